@@ -1,0 +1,75 @@
+//! The record of each present that a profiler receives.
+
+use std::sync::Arc;
+
+use super::{FeedbackFlags, Outcome, PresentMode, Refresh};
+
+/// All that is known of one present, once nothing more can be learnt.
+///
+/// Times are nanoseconds on `CLOCK_MONOTONIC`, so that records of several
+/// swapchains and processes line up. `None` is unknown.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct FrameRecord {
+    /// The present's place among those of its swapchain, from 0.
+    pub frame: u64,
+    /// The id that the application gave the present.
+    pub present_id: Option<u64>,
+    /// The mode that it was presented in, if it is one that waypace knows.
+    pub mode: Option<PresentMode>,
+    /// When the call that acquired its image began.
+    pub acquire_start: Option<u64>,
+    /// When that call returned.
+    pub acquire_end: Option<u64>,
+    /// When the present call began.
+    pub present_start: u64,
+    /// When the present call had done its work.
+    pub present_end: u64,
+    /// When its rendering, and any work of ours, ended.
+    pub queue_end: Option<u64>,
+    /// When the compositor had it, with its rendering complete.
+    pub dequeued: Option<u64>,
+    /// When it reached the screen. This is both display stages.
+    pub displayed: Option<u64>,
+    /// When it was to be shown. A relative target is resolved to an instant.
+    pub target: Option<u64>,
+    /// Whether the target allowed the nearest cycle, up to half of one early.
+    pub nearest: bool,
+    /// What became of it.
+    pub outcome: Outcome,
+    /// The refresh cycle when it was answered.
+    pub refresh: Refresh,
+    /// How it was shown.
+    pub flags: FeedbackFlags,
+    /// The output's count of retraces, where it keeps one.
+    pub sequence: Option<u64>,
+    /// The name of the output that showed it.
+    pub output: Option<Arc<str>>,
+}
+
+/// What a stream of records comes from.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct StreamInfo {
+    /// The width of the frames, in pixels.
+    pub width: u32,
+    /// The height of the frames, in pixels.
+    pub height: u32,
+    /// The driver's own WSI presented the frames, and waypace only watched.
+    pub observed: bool,
+}
+
+/// A destination for the records of any number of swapchains.
+pub trait Recording: Send + Sync {
+    /// Begins the stream of a new swapchain. It ends when the sink is dropped.
+    fn stream(&self, info: &StreamInfo) -> Box<dyn FrameSink>;
+}
+
+/// Takes the records of one swapchain, in the order of their presents.
+pub trait FrameSink: Send {
+    /// Takes one record.
+    ///
+    /// This runs on the event thread or inside a present, with the swapchain
+    /// locked. It must not block, and must not call into the swapchain.
+    fn record(&mut self, record: &FrameRecord);
+}
