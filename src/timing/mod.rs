@@ -3,8 +3,10 @@
 
 mod feedback;
 mod mode;
+mod rate;
 mod record;
 
 pub use feedback::{FeedbackFlags, Outcome, Refresh};
 pub use mode::PresentMode;
+pub use rate::{FrameRate, ParseRateError};
 pub use record::{FrameRecord, FrameSink, Recording, StreamInfo};

@@ -1,0 +1,245 @@
+//! The `WAYPACE_` variables. This is the one place that reads them.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::sync::OnceLock;
+
+use crate::log::{self, Level};
+use crate::timing::FrameRate;
+
+/// Every variable that [`Settings::parse`] knows.
+const NAMES: &[&str] = &[
+    "WAYPACE_BUFFERS",
+    "WAYPACE_CAPTURE",
+    "WAYPACE_DISABLE",
+    "WAYPACE_FPS",
+    "WAYPACE_LOG",
+    "WAYPACE_OBSERVE",
+    "WAYPACE_OFF",
+    "WAYPACE_PULSE",
+    "WAYPACE_SCHEDULER",
+];
+
+/// The Wayland globals that `WAYPACE_DISABLE` can name.
+const PROTOCOLS: &[&str] = &[
+    "wl_subcompositor",
+    "wp_color_manager_v1",
+    "wp_commit_timing_manager_v1",
+    "wp_fifo_manager_v1",
+    "wp_linux_drm_syncobj_manager_v1",
+    "wp_presentation",
+    "wp_tearing_control_manager_v1",
+    "zwp_linux_dmabuf_v1",
+];
+
+/// How frames travel to the compositor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Buffers {
+    Auto,
+    Dmabuf,
+    Shm,
+    /// Shared memory, with a copy even where the driver could do without.
+    ShmCopy,
+}
+
+#[derive(Debug)]
+pub(crate) struct Settings {
+    pub log: Level,
+    /// Wait for targets in present, even where the compositor could.
+    pub client_scheduler: bool,
+    pub pulse: bool,
+    pub buffers: Buffers,
+    pub fps: Option<FrameRate>,
+    pub capture: Option<PathBuf>,
+    /// The layer leaves the driver's WSI in charge.
+    #[cfg_attr(not(feature = "layer"), allow(dead_code))]
+    pub observe: bool,
+    disabled: Vec<String>,
+    /// What was wrong with the variables. Each such one keeps its default.
+    pub complaints: Vec<String>,
+}
+
+/// The process's settings. They are read once, and complaints are printed then.
+pub(crate) fn get() -> &'static Settings {
+    static SETTINGS: OnceLock<Settings> = OnceLock::new();
+    SETTINGS.get_or_init(|| {
+        let settings = Settings::parse(std::env::vars_os());
+        if settings.log >= Level::Error {
+            for complaint in &settings.complaints {
+                log::write(format_args!("{complaint}"));
+            }
+        }
+        settings
+    })
+}
+
+impl Settings {
+    /// Whether the user turned off this Wayland global or Vulkan extension.
+    pub fn disables(&self, name: &str) -> bool {
+        self.disabled.iter().any(|item| same_name(item, name))
+    }
+
+    pub fn parse(variables: impl Iterator<Item = (OsString, OsString)>) -> Self {
+        let mut settings = Self {
+            log: Level::Error,
+            client_scheduler: false,
+            pulse: true,
+            buffers: Buffers::Auto,
+            fps: None,
+            capture: None,
+            observe: false,
+            disabled: Vec::new(),
+            complaints: Vec::new(),
+        };
+        for (name, value) in variables {
+            let Some(name) = name.to_str().filter(|name| name.starts_with("WAYPACE_")) else {
+                continue;
+            };
+            // `WAYPACE_CI_` is the harness's, and an empty value is as good as none.
+            if !name.starts_with("WAYPACE_CI_")
+                && !value.is_empty()
+                && let Err(why) = settings.set(name, value)
+            {
+                settings.complaints.push(format!("{name}: {why}"));
+            }
+        }
+        settings
+    }
+
+    fn set(&mut self, name: &str, value: OsString) -> Result<(), String> {
+        const SWITCH: &[(&str, bool)] = &[("1", true), ("on", true), ("0", false), ("off", false)];
+        let text = value.to_string_lossy();
+        match name {
+            "WAYPACE_LOG" => {
+                let levels = [
+                    ("off", Level::Off),
+                    ("0", Level::Off),
+                    ("error", Level::Error),
+                    ("info", Level::Info),
+                    ("1", Level::Info),
+                    ("debug", Level::Debug),
+                ];
+                self.log = choose(&text, &levels)?;
+            }
+            "WAYPACE_SCHEDULER" => {
+                self.client_scheduler = choose(&text, &[("auto", false), ("client", true)])?;
+            }
+            "WAYPACE_BUFFERS" => {
+                let paths = [
+                    ("auto", Buffers::Auto),
+                    ("dmabuf", Buffers::Dmabuf),
+                    ("shm", Buffers::Shm),
+                    ("shm-copy", Buffers::ShmCopy),
+                ];
+                self.buffers = choose(&text, &paths)?;
+            }
+            "WAYPACE_PULSE" => self.pulse = choose(&text, SWITCH)?,
+            "WAYPACE_OBSERVE" => self.observe = choose(&text, SWITCH)?,
+            "WAYPACE_FPS" => self.fps = Some(text.parse().map_err(|error| format!("{error}"))?),
+            "WAYPACE_CAPTURE" => self.capture = Some(value.into()),
+            "WAYPACE_DISABLE" => return self.disable(&text),
+            // The loader reads this one, from the layer's manifest.
+            "WAYPACE_OFF" => {}
+            _ => return Err(format!("no such setting{}", suggest(name, NAMES))),
+        }
+        Ok(())
+    }
+
+    fn disable(&mut self, list: &str) -> Result<(), String> {
+        self.disabled = list
+            .split([',', ' '])
+            .filter(|item| !item.is_empty())
+            .map(String::from)
+            .collect();
+        let known = |item: &str| {
+            item.starts_with("VK_") || PROTOCOLS.iter().any(|name| same_name(item, name))
+        };
+        match self.disabled.iter().find(|item| !known(item)) {
+            Some(item) => Err(format!(
+                "{item:?} is neither a Vulkan extension nor a protocol that can be turned off{}",
+                suggest(item, PROTOCOLS)
+            )),
+            None => Ok(()),
+        }
+    }
+}
+
+/// Users know a protocol as `wp_fifo_v1` as often as by its global's name.
+fn same_name(item: &str, name: &str) -> bool {
+    item == name
+        || item == name.replace("_manager", "")
+        || item == name.replace("_manager", "_management")
+}
+
+fn choose<T: Copy>(text: &str, choices: &[(&str, T)]) -> Result<T, String> {
+    let found = choices
+        .iter()
+        .find(|(name, _)| name.eq_ignore_ascii_case(text.trim()));
+    found.map(|&(_, value)| value).ok_or_else(|| {
+        let names: Vec<_> = choices.iter().map(|&(name, _)| name).collect();
+        format!("{text:?} is not one of {}", names.join(", "))
+    })
+}
+
+/// Names the nearest candidate, or all of them when none is near.
+fn suggest(word: &str, candidates: &[&str]) -> String {
+    let distance = |name: &&&str| strsim::osa_distance(word, name);
+    match candidates.iter().min_by_key(distance) {
+        Some(name) if distance(&name) <= 3 => format!("; did you mean {name}?"),
+        _ => format!("; there are {}", candidates.join(", ")),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn parse(variables: &[(&str, &str)]) -> Settings {
+        Settings::parse(
+            variables
+                .iter()
+                .map(|&(name, value)| (name.into(), value.into())),
+        )
+    }
+
+    #[test]
+    fn every_listed_name_is_a_setting() {
+        for name in NAMES {
+            let complaints = parse(&[(name, "?")]).complaints.concat();
+            assert!(!complaints.contains("no such setting"), "{complaints}");
+        }
+    }
+
+    #[test]
+    fn a_mistyped_name_gets_a_suggestion() {
+        assert_eq!(
+            parse(&[("WAYPACE_SHEDULER", "client")]).complaints,
+            ["WAYPACE_SHEDULER: no such setting; did you mean WAYPACE_SCHEDULER?"]
+        );
+    }
+
+    #[test]
+    fn a_bad_value_lists_the_good_ones_and_keeps_the_default() {
+        let settings = parse(&[("WAYPACE_PULSE", "maybe"), ("WAYPACE_SCHEDULER", "Client")]);
+        assert!(settings.pulse && settings.client_scheduler);
+        assert_eq!(
+            settings.complaints,
+            ["WAYPACE_PULSE: \"maybe\" is not one of 1, on, 0, off"]
+        );
+    }
+
+    #[test]
+    fn a_protocol_is_turned_off_by_either_of_its_names() {
+        let list = "wp_fifo_v1,wp_color_management_v1 VK_KHR_present_wait,wp_presentation";
+        let settings = parse(&[("WAYPACE_DISABLE", list)]);
+        assert_eq!(settings.complaints, [""; 0]);
+        for name in [
+            "wp_fifo_manager_v1",
+            "wp_color_manager_v1",
+            "VK_KHR_present_wait",
+        ] {
+            assert!(settings.disables(name), "{name}");
+        }
+        assert!(!settings.disables("VK_KHR_present_wait2"));
+    }
+}
