@@ -2,6 +2,7 @@
 
 #[allow(dead_code, unused)]
 mod log;
+pub mod profile;
 #[allow(dead_code)]
 mod settings;
 #[allow(dead_code)]

@@ -1,0 +1,11 @@
+//! Recording presents to a capture, which `waypace report` reads.
+//!
+//! A [`Recorder`] is a [`Recording`](crate::timing::Recording): give it to a
+//! swapchain, and each present becomes one line of a JSON Lines file.
+
+mod format;
+mod output;
+mod recorder;
+mod writer;
+
+pub use recorder::Recorder;

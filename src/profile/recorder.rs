@@ -1,0 +1,162 @@
+//! The recorder, and its life within a process that may fork or exit at any time.
+
+use std::hash::{BuildHasher, RandomState};
+use std::io;
+use std::path::Path;
+use std::sync::atomic::{AtomicU32, Ordering};
+use std::sync::{Arc, Mutex, Once, Weak};
+use std::time::Instant;
+
+use super::output::Output;
+use super::writer::{CAPACITY, Stream, Writer, lock};
+use crate::timing::{FrameRecord, FrameSink, Recording, StreamInfo};
+
+/// Writes the presents of any number of swapchains to a capture file.
+///
+/// No present waits for the disk: records go to a bounded buffer, which a
+/// thread writes out ten times a second. Records that fit neither there nor on
+/// the disk are dropped, and the capture says how many.
+///
+/// The capture is complete once the recorder and its swapchains are dropped,
+/// or the process exits normally.
+///
+/// ```
+/// use waypace::profile::Recorder;
+/// use waypace::timing::{FrameRecord, Recording, StreamInfo};
+///
+/// # let folder = tempfile::tempdir()?;
+/// # let path = folder.path().join("game.jsonl");
+/// let recorder = Recorder::create(&path)?;
+/// // A swapchain that is given the recorder does this for each present.
+/// recorder.stream(&StreamInfo::default()).record(&FrameRecord::default());
+/// drop(recorder);
+/// assert!(std::fs::read_to_string(&path)?.contains(r#""type":"frame""#));
+/// # Ok::<(), std::io::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Recorder {
+    output: Arc<Output>,
+    /// Made for the first stream, so that a program that never presents pays nothing.
+    running: Mutex<Option<Arc<Running>>>,
+}
+
+impl Recorder {
+    /// Starts a new capture at `path`, in place of any file that is there.
+    ///
+    /// # Errors
+    /// If the file cannot be made or its header cannot be written.
+    pub fn create(path: impl AsRef<Path>) -> io::Result<Self> {
+        Output::open(path.as_ref(), true).map(Self::new)
+    }
+
+    /// Joins the capture at `path`, or starts one if there is none. Any number
+    /// of recorders and processes may add to one capture at once.
+    ///
+    /// # Errors
+    /// If the file cannot be opened, or holds something other than a capture
+    /// of this version. It is then left as it was.
+    pub fn append(path: impl AsRef<Path>) -> io::Result<Self> {
+        Output::open(path.as_ref(), false).map(Self::new)
+    }
+
+    fn new(output: Output) -> Self {
+        Self {
+            output: Arc::new(output),
+            running: Mutex::default(),
+        }
+    }
+
+    fn running(&self) -> Arc<Running> {
+        let mut running = lock(&self.running);
+        running.take_if(|running| running.0.is_inherited());
+        Arc::clone(running.get_or_insert_with(|| {
+            let writer = Writer::new(Arc::clone(&self.output), program_name());
+            stop_at_exit(&writer);
+            Arc::new(Running(writer))
+        }))
+    }
+}
+
+impl Recording for Recorder {
+    fn stream(&self, info: &StreamInfo) -> Box<dyn FrameSink> {
+        let running = self.running();
+        // Random, since process ids repeat across namespaces and `exec`. A forked
+        // child inherits the hasher's keys, so the input must differ too.
+        let id = RandomState::new().hash_one((std::process::id(), Instant::now()));
+        let stream = running.0.open(id as u32, info);
+        Box::new(Sink {
+            running,
+            stream,
+            count: 0,
+        })
+    }
+}
+
+/// Keeps the thread going for as long as the recorder or any of its sinks lives.
+#[derive(Debug)]
+struct Running(Arc<Writer>);
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.0.stop();
+    }
+}
+
+struct Sink {
+    running: Arc<Running>,
+    stream: Arc<Stream>,
+    count: usize,
+}
+
+impl FrameSink for Sink {
+    fn record(&mut self, record: &FrameRecord) {
+        let writer = &self.running.0;
+        writer.push(&self.stream, record);
+        // An unthrottled program could fill the buffer between two timed writes.
+        self.count = (self.count + 1) % (CAPACITY / 8);
+        if self.count == 0 {
+            writer.ring();
+        }
+    }
+}
+
+impl Drop for Sink {
+    fn drop(&mut self) {
+        self.running.0.close(&self.stream);
+    }
+}
+
+fn program_name() -> String {
+    let command = std::env::args_os().next().unwrap_or_default();
+    // Under Wine the command is a Windows path.
+    let command = command.to_string_lossy();
+    command.rsplit(['/', '\\']).next().unwrap_or("").to_owned()
+}
+
+static WRITERS: Mutex<Vec<Weak<Writer>>> = Mutex::new(Vec::new());
+/// The process that last added to [`WRITERS`]. In any other, a thread that the
+/// fork left behind may hold the lock.
+static WRITERS_PID: AtomicU32 = AtomicU32::new(0);
+
+fn stop_at_exit(writer: &Arc<Writer>) {
+    extern "C" fn stop_all() {
+        if WRITERS_PID.load(Ordering::SeqCst) == std::process::id() {
+            let writers = std::mem::take(&mut *lock(&WRITERS));
+            writers
+                .iter()
+                .filter_map(Weak::upgrade)
+                .for_each(|writer| writer.stop());
+        }
+    }
+
+    static REGISTER: Once = Once::new();
+    REGISTER.call_once(|| {
+        // SAFETY: `stop_all` takes no arguments and does not unwind. In a shared
+        // object the C library runs it at `dlclose`, before the code is unmapped.
+        unsafe { libc::atexit(stop_all) };
+    });
+    let mut writers = lock(&WRITERS);
+    writers.retain(|writer| writer.strong_count() > 0);
+    writers.push(Arc::downgrade(writer));
+    WRITERS_PID.store(std::process::id(), Ordering::SeqCst);
+}
