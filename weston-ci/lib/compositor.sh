@@ -1,0 +1,67 @@
+# shellcheck shell=bash
+# What each compositor needs, and how it starts headless.
+
+# sway cannot be told its socket's name, and takes this one in an empty folder.
+readonly SOCKET=wayland-1
+
+# compositor_packages NAME: what it needs beyond the base. Fails for an unknown name.
+compositor_packages() {
+    case $1 in
+    weston) ;;
+    mutter) echo mutter dbus-daemon wayland-utils ;;
+    kwin) echo kwin-wayland dbus-daemon wayland-utils ;;
+    sway) echo sway wayland-utils ;;
+    *) return 1 ;;
+    esac
+}
+
+# millihertz HZ
+millihertz() {
+    [[ $1 =~ ^([0-9]{1,4})(\.([0-9]{1,3}))?$ ]] || return
+    local fraction=${BASH_REMATCH[3]}000
+    local value=$((10#${BASH_REMATCH[1]} * 1000 + 10#${fraction:0:3}))
+    ((value >= 1000 && value <= 1000000)) && echo "$value"
+}
+
+# compositor_start NAME MILLIHERTZ [ARGUMENT...]
+compositor_start() {
+    local name=$1 rate=$2 hertz command
+    shift 2
+    printf -v hertz '%d.%03d' $((rate / 1000)) $((rate % 1000))
+    case $name in
+    weston)
+        command=(weston --backend=headless --renderer=pixman --no-config --idle-time=0
+            "--socket=$SOCKET" "--refresh-rate=$rate")
+        ;;
+    mutter)
+        command=(dbus-run-session -- mutter --headless --wayland --no-x11
+            --virtual-monitor "1024x640@$hertz" --wayland-display "$SOCKET")
+        ;;
+    kwin)
+        command=(dbus-run-session -- kwin_wayland --virtual --no-lockscreen --width 1024 --height 640 --socket "$SOCKET")
+        ;;
+    sway)
+        printf '%s\n' 'xwayland disable' 'swaybg_command -' "output * mode --custom 1024x640@${hertz}Hz" >"$SESSION/sway.conf"
+        command=(WLR_BACKENDS=headless WLR_RENDERER=pixman sway --config "$SESSION/sway.conf")
+        ;;
+    esac
+
+    mkdir "$SESSION/home"
+    session_start "${ENTER[@]}" env --default-signal -i PATH="$PATH" LANG=C.UTF-8 HOME="$SESSION/home" XDG_RUNTIME_DIR="$SESSION" \
+        "${command[@]}" "$@" </dev/null >"$SESSION/compositor.log" 2>&1
+    local pid=$! deadline=$((SECONDS + 120))
+    until compositor_ready "$name"; do
+        if ! kill -0 "$pid" 2>/dev/null || ((SECONDS > deadline)); then
+            tail -n 20 "$SESSION/compositor.log" >&2
+            die "$name did not start; the end of its log is above"
+        fi
+        sleep 0.02
+    done
+}
+
+# Weston serves no client before its output exists. The others may, so they are asked.
+compositor_ready() {
+    [[ -S $SESSION/$SOCKET ]] || return
+    [[ $1 == weston ]] ||
+        [[ $(WAYLAND_DISPLAY=$SESSION/$SOCKET timeout 60 "${ENTER[@]}" wayland-info -i wl_output 2>/dev/null) == *wl_output* ]]
+}
