@@ -1,0 +1,4 @@
+//! The Wayland presenter, through its public API, on scripted and real compositors.
+
+#[path = "../support/mod.rs"]
+mod support;

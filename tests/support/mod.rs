@@ -1,0 +1,10 @@
+//! Fixtures that the test crates share: `#[path = "../support/mod.rs"] mod support;`.
+#![allow(
+    dead_code,
+    reason = "each test crate uses its own part of the fixtures"
+)]
+
+pub mod process;
+pub mod wait;
+pub mod weston;
+pub mod window;

@@ -1,0 +1,108 @@
+//! Tests that need a process of their own, and counts of what a process holds.
+
+use std::fs::{self, File};
+use std::process::{Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+use std::{env, thread};
+
+use super::wait::HANG;
+
+/// Set in a child. It has no `WAYPACE_` prefix, since the library reads those as settings.
+const MARK: &str = "ISOLATED_TEST";
+
+/// Whether this process was started by [`rerun`].
+pub fn is_child() -> bool {
+    env::var_os(MARK).is_some()
+}
+
+/// How a child ended.
+pub struct Ended {
+    pub status: ExitStatus,
+    /// Its standard output and standard error, as they came.
+    pub output: String,
+}
+
+/// Runs the calling test again, alone in a new process with these variables.
+///
+/// The test runner names each test's thread after it, so call this from that thread.
+pub fn rerun(variables: &[(&str, &str)], limit: Duration) -> Ended {
+    let test = thread::current()
+        .name()
+        .expect("a test's thread")
+        .to_owned();
+    let log = tempfile::NamedTempFile::new().unwrap();
+    let file = File::options().append(true).open(log.path()).unwrap();
+    let mut child = Command::new(env::current_exe().unwrap())
+        .args(["--exact", &test, "--nocapture", "--include-ignored"])
+        .env(MARK, "1")
+        .envs(variables.iter().copied())
+        .stdin(Stdio::null())
+        .stdout(file.try_clone().unwrap())
+        .stderr(file)
+        .spawn()
+        .unwrap();
+    let start = Instant::now();
+    while child.try_wait().unwrap().is_none() && start.elapsed() < limit {
+        thread::sleep(Duration::from_millis(5));
+    }
+    let hung = child.try_wait().unwrap().is_none();
+    let _ = child.kill();
+    let status = child.wait().unwrap();
+    let output = String::from_utf8_lossy(&fs::read(log.path()).unwrap()).into_owned();
+    assert!(!hung, "{test} hung:\n{output}");
+    assert!(
+        output.contains("running 1 test"),
+        "{test} is no test's name:\n{output}"
+    );
+    Ended { status, output }
+}
+
+/// Runs `body` in a process of its own, and fails if that does.
+///
+/// The parent gets what the child printed. The child gets `None`.
+#[track_caller]
+pub fn isolated(variables: &[(&str, &str)], body: impl FnOnce()) -> Option<String> {
+    if is_child() {
+        body();
+        return None;
+    }
+    let Ended { status, output } = rerun(variables, 6 * HANG);
+    assert!(status.success(), "the child ended with {status}:\n{output}");
+    Some(output)
+}
+
+/// What the process holds. Only an [`isolated`] test can compare two of these.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Holdings {
+    pub descriptors: usize,
+    pub threads: usize,
+    /// Shared mappings alone: the allocator's private ones come and go as it likes.
+    pub mappings: usize,
+}
+
+impl Holdings {
+    pub fn count() -> Self {
+        let entries = |path| fs::read_dir(path).unwrap().count();
+        let shared = |line: &&str| {
+            line.split(' ')
+                .nth(1)
+                .is_some_and(|mode| mode.ends_with('s'))
+        };
+        Self {
+            descriptors: entries("/proc/self/fd"),
+            threads: entries("/proc/self/task"),
+            mappings: fs::read_to_string("/proc/self/maps")
+                .unwrap()
+                .lines()
+                .filter(shared)
+                .count(),
+        }
+    }
+}
+
+/// The bytes that the C allocator has handed out and not had back.
+pub fn heap_in_use() -> usize {
+    // SAFETY: the call takes nothing and returns plain numbers.
+    let info = unsafe { libc::mallinfo2() };
+    info.uordblks + info.hblkhd
+}

@@ -1,0 +1,114 @@
+//! A real headless Weston that belongs to one test, which may stop or kill it.
+
+use std::fs::{self, File};
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::CommandExt;
+use std::path::PathBuf;
+use std::process::{Child, Command, Stdio};
+
+use rustix::process::{Pid, Signal, kill_process, set_parent_process_death_signal};
+use tempfile::TempDir;
+use wayland_client::Connection;
+
+use super::wait::{wait_for, wait_until};
+
+const SOCKET: &str = "wayland-private";
+
+/// It is killed when dropped, or when the thread that started it ends.
+pub struct Weston {
+    child: Child,
+    home: TempDir,
+}
+
+impl Weston {
+    /// Starts one at 60 Hz.
+    pub fn start() -> Self {
+        Self::with_arguments(&[])
+    }
+
+    /// Starts one with more arguments, such as `--refresh-rate=144000`.
+    pub fn with_arguments(arguments: &[&str]) -> Self {
+        let home = TempDir::new().unwrap();
+        let log = home.path().join("log");
+        let file = File::create(&log).unwrap();
+        let mut command = Command::new("weston");
+        command
+            .args([
+                "--backend=headless",
+                "--renderer=pixman",
+                "--idle-time=0",
+                "--no-config",
+            ])
+            .args(["--width=320", "--height=240", &format!("--socket={SOCKET}")])
+            .args(arguments)
+            .env("XDG_RUNTIME_DIR", home.path())
+            .env("HOME", home.path())
+            .env_remove("WAYLAND_DISPLAY")
+            .env_remove("WAYLAND_DEBUG")
+            .stdin(Stdio::null())
+            .stdout(file.try_clone().unwrap())
+            .stderr(file);
+        // SAFETY: the closure makes one system call, and neither allocates nor locks.
+        unsafe { command.pre_exec(|| Ok(set_parent_process_death_signal(Some(Signal::KILL))?)) };
+        let child = command
+            .spawn()
+            .expect("weston did not start: run the tests with weston-ci/test");
+        let mut weston = Self { child, home };
+        let probe = wait_for("Weston's socket", || {
+            if let Some(status) = weston.child.try_wait().unwrap() {
+                panic!(
+                    "Weston ended with {status}:\n{}",
+                    fs::read_to_string(&log).unwrap()
+                );
+            }
+            UnixStream::connect(weston.socket()).ok()
+        });
+        // It listens before it has loaded its shell, and answers only afterwards.
+        Connection::from_socket(probe).unwrap().roundtrip().unwrap();
+        weston
+    }
+
+    /// Its socket's full path, which also serves as `WAYLAND_DISPLAY`.
+    pub fn socket(&self) -> PathBuf {
+        self.home.path().join(SOCKET)
+    }
+
+    pub fn connect(&self) -> Connection {
+        super::window::connect_to(&self.socket())
+    }
+
+    /// Freezes it, and returns once it is frozen.
+    pub fn stop(&self) {
+        self.signal(Signal::STOP);
+        self.await_state('T');
+    }
+
+    /// Lets it run again.
+    pub fn resume(&self) {
+        self.signal(Signal::CONT);
+    }
+
+    /// Kills it, and returns once it is dead. It is reaped on drop, so its id is never another's.
+    pub fn kill(&self) {
+        self.signal(Signal::KILL);
+        self.await_state('Z');
+    }
+
+    fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
+    fn await_state(&self, state: char) {
+        wait_until("Weston to take a signal", || {
+            let stat = fs::read_to_string(format!("/proc/{}/stat", self.child.id())).unwrap();
+            stat.rsplit(") ").next().unwrap().starts_with(state)
+        });
+    }
+}
+
+impl Drop for Weston {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
