@@ -4,7 +4,9 @@
     reason = "each test crate uses its own part of the fixtures"
 )]
 
+pub mod pool;
 pub mod process;
+pub mod scripted;
 pub mod wait;
 pub mod weston;
 pub mod window;

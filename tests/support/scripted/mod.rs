@@ -1,0 +1,264 @@
+//! A compositor on a thread of the test process, for what no real one here will do on demand.
+//!
+//! ```text
+//! let compositor = Script::vsync().without(FIFO).start();
+//! let window = Window::on(compositor.connect());
+//! // present …
+//! let frames = compositor.frames();
+//! ```
+//!
+//! Every method first reads what clients have flushed, so a test needs no round trip before it
+//! looks. A protocol error that the test has not [taken](Compositor::take_errors) fails it on drop.
+//! Times are nanoseconds on the script's clock.
+
+mod display;
+mod faults;
+mod log;
+mod protocols;
+mod script;
+mod server;
+mod updates;
+mod wire;
+
+use std::collections::BTreeMap;
+use std::os::unix::net::UnixStream;
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::thread::{self, JoinHandle};
+
+use wayland_client::Connection;
+use wayland_server::backend::protocol::ProtocolError;
+
+#[allow(unused_imports, reason = "each test crate uses its own part")]
+pub use self::{
+    faults::Faults,
+    log::{Answer, Arg, Commit, Logged, Pixels, Presented},
+    script::*,
+};
+use super::wait::{now_on, wait_for};
+use server::{Server, State};
+
+pub struct Compositor {
+    server: Arc<Server>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Script {
+    pub fn start(self) -> Compositor {
+        let server = Arc::new(Server::new(self));
+        let running = server.clone();
+        let thread = thread::Builder::new()
+            .name("scripted".into())
+            .spawn(move || running.run());
+        Compositor {
+            server,
+            thread: Some(thread.unwrap()),
+        }
+    }
+}
+
+/// Ways in.
+impl Compositor {
+    /// A new client, over a socket pair.
+    pub fn connect(&self) -> Connection {
+        let (ours, theirs) = UnixStream::pair().unwrap();
+        self.with(|state| state.admit(ours));
+        super::window::connect_over(theirs)
+    }
+
+    /// A named socket, for a child process's `WAYLAND_DISPLAY`.
+    pub fn socket(&self) -> PathBuf {
+        self.server.socket()
+    }
+
+    fn with<T>(&self, work: impl FnOnce(&mut State) -> T) -> T {
+        self.server.with(work)
+    }
+}
+
+/// What it has seen.
+impl Compositor {
+    /// The time on its clock.
+    pub fn now(&self) -> u64 {
+        now_on(self.with(|state| state.script.clock))
+    }
+
+    /// Every request but `wl_display`'s, which the backend keeps to itself.
+    pub fn requests(&self) -> Vec<Logged> {
+        self.with(|state| state.log.requests.clone())
+    }
+
+    /// How many requests had this `interface.name`.
+    pub fn count(&self, request: &str) -> usize {
+        self.with(|state| {
+            state
+                .log
+                .requests
+                .iter()
+                .filter(|logged| logged.is(request))
+                .count()
+        })
+    }
+
+    /// Every commit of every surface, with the answer to its feedback once that is sent.
+    pub fn commits(&self) -> Vec<Commit> {
+        self.with(|state| state.log.commits.clone())
+    }
+
+    /// The commits that brought a buffer to a surface that is no subsurface.
+    pub fn frames(&self) -> Vec<Commit> {
+        self.with(|state| state.log.frames().cloned().collect())
+    }
+
+    /// Waits until there are at least `count` [frames](Self::frames).
+    #[track_caller]
+    pub fn await_frames(&self, count: usize) -> Vec<Commit> {
+        wait_for("frames", || {
+            Some(self.frames()).filter(|frames| frames.len() >= count)
+        })
+    }
+
+    /// What is in the surface's current buffer now.
+    pub fn pixels(&self, surface: u32) -> Option<Pixels> {
+        self.with(|state| {
+            let (_, surface) = state
+                .surfaces
+                .iter()
+                .find(|(id, _)| id.protocol_id() == surface)?;
+            Some(surface.current.as_ref()?.buffer.read())
+        })
+    }
+
+    /// The live objects of all clients, by interface.
+    pub fn objects(&self) -> BTreeMap<&'static str, usize> {
+        self.with(|state| state.census())
+    }
+
+    /// How many objects of this interface live.
+    pub fn live(&self, interface: &str) -> usize {
+        self.objects().get(interface).copied().unwrap_or(0)
+    }
+
+    /// The protocol errors raised so far, which the test hereby expects.
+    pub fn take_errors(&self) -> Vec<ProtocolError> {
+        self.with(|state| state.take_errors())
+    }
+}
+
+/// Frames under the test's control, mostly for [`Display::Manual`].
+impl Compositor {
+    /// Refreshes the windows' output now, and returns the time that it reported.
+    pub fn refresh(&self) -> u64 {
+        self.with(|state| {
+            state.repaint(state.now);
+            state.now
+        })
+    }
+
+    /// Latches what is ready for `time`, and reports it shown then.
+    pub fn refresh_at(&self, time: u64) {
+        self.with(|state| state.repaint(time));
+    }
+
+    /// While this is on, frames are latched and buffers released, but feedback is kept back.
+    pub fn hold_answers(&self, hold: bool) {
+        self.with(|state| state.outbox.held = hold);
+    }
+
+    /// Answers the feedback of one of [`Self::frames`] with anything, whatever became of the frame.
+    #[track_caller]
+    pub fn answer(&self, frame: usize, answer: Answer) {
+        let sent = self.with(|state| {
+            let commit = state.log.frames().nth(frame).map(|commit| commit.number);
+            commit.is_some_and(|commit| state.send_answer(commit, answer))
+        });
+        assert!(sent, "frame {frame} has no feedback to answer");
+    }
+}
+
+/// Things that happen to a window.
+impl Compositor {
+    /// Covers every window, and treats it as [`Script::hidden`] says.
+    pub fn hide(&self) {
+        self.with(|state| state.set_covered(true));
+    }
+
+    /// Shows every window again, minimised ones too.
+    pub fn show(&self) {
+        self.with(|state| state.set_covered(false));
+    }
+
+    /// Asks every toplevel to take this size.
+    pub fn configure(&self, width: i32, height: i32) {
+        self.with(|state| protocols::xdg::configure_all(state, width, height));
+    }
+
+    pub fn ping(&self) {
+        self.with(protocols::xdg::ping);
+    }
+
+    /// Moves every window to another of [`Script::outputs`].
+    pub fn move_to(&self, output: usize) {
+        self.with(|state| protocols::output::move_to(state, output));
+    }
+
+    /// Changes an output's rate or its kind of display, and tells clients its mode.
+    pub fn change_output(&self, output: usize, change: impl FnOnce(&mut Output)) {
+        self.with(|state| {
+            change(&mut state.script.outputs[output]);
+            protocols::output::announce(state, output);
+        });
+    }
+}
+
+/// Things that go wrong.
+impl Compositor {
+    pub fn set_faults(&self, faults: Faults) {
+        self.with(|state| state.set_faults(faults));
+    }
+
+    /// Withdraws the first global of this interface that is still on offer.
+    pub fn withdraw(&self, interface: &str) {
+        assert!(
+            self.with(|state| state.withdraw(interface)),
+            "{interface} is not on offer"
+        );
+    }
+
+    /// Neither reads nor writes from now on, like a stopped process, so that sockets fill.
+    pub fn stop(&self) {
+        self.with(|state| state.stopped = true);
+    }
+
+    pub fn resume(&self) {
+        self.with(|state| state.stopped = false);
+    }
+
+    /// Hangs up on every client.
+    pub fn die(&self) {
+        self.with(State::die);
+    }
+
+    /// Hangs up on every client once it has read this many more requests.
+    pub fn die_after(&self, requests: usize) {
+        self.with(|state| state.requests_to_live = Some(requests));
+    }
+}
+
+impl Drop for Compositor {
+    fn drop(&mut self) {
+        let errors = self.server.finish();
+        let ended = self.thread.take().map(JoinHandle::join);
+        if thread::panicking() {
+            errors
+                .iter()
+                .for_each(|error| eprintln!("the compositor raised: {error}"));
+        } else {
+            assert!(
+                matches!(ended, Some(Ok(()))),
+                "the scripted compositor panicked"
+            );
+            assert!(errors.is_empty(), "protocol errors: {errors:?}");
+        }
+    }
+}

@@ -1,0 +1,61 @@
+//! `wl_subcompositor` and `wl_subsurface`.
+
+use wayland_server::Resource;
+use wayland_server::backend::ObjectId;
+use wayland_server::protocol::wl_subcompositor::WlSubcompositor;
+
+use super::{Protocol, Request, State, Verdict};
+
+pub struct Placement {
+    pub parent: ObjectId,
+    /// Its commits wait for its parent's.
+    pub synchronised: bool,
+    /// The parent has applied a commit since the subsurface was made. Until then it is not shown.
+    pub joined: bool,
+}
+
+pub const PROTOCOL: Protocol = Protocol::new(WlSubcompositor::interface, 1, request);
+
+fn request(state: &mut State, request: &Request) -> Verdict {
+    let Some(id) = request
+        .surface
+        .clone()
+        .filter(|id| state.surfaces.contains_key(id))
+    else {
+        return Ok(());
+    };
+    match (request.name, &mut state.surface(&id).placement) {
+        ("get_subsurface", _) => {
+            let parent = request.id(2).unwrap();
+            request.require(state.surface(&id).shell.is_none(), 0, "bad_surface")?;
+            request.require(parent != id, 1, "bad_parent")?;
+            state.extend(request, 0, "bad_surface")?;
+            state.surface(&parent).pending.children.push(id.clone());
+            state.surface(&id).placement = Some(Placement {
+                parent,
+                synchronised: true,
+                joined: false,
+            });
+        }
+        ("set_sync" | "set_desync", Some(placement)) => {
+            placement.synchronised = request.name == "set_sync";
+            state.apply_ready(&id, state.now);
+        }
+        ("place_above" | "place_below", Some(placement)) => {
+            let (parent, other) = (placement.parent.clone(), request.id(0).unwrap());
+            let sibling = state
+                .surface(&other)
+                .placement
+                .as_ref()
+                .is_some_and(|p| p.parent == parent);
+            request.require(
+                other == parent || (sibling && other != id),
+                0,
+                "bad_surface",
+            )?;
+        }
+        ("destroy", Some(placement)) => placement.joined = false,
+        _ => {}
+    }
+    Ok(())
+}
