@@ -1,0 +1,220 @@
+//! Why a frame came late.
+//!
+//! First: did the compositor have the frame in time? If not, the time since
+//! the frame before it was ready is split by what the late frame was waiting
+//! for, and the part that grew is blamed. A part that is merely large is not:
+//! under FIFO most of every frame is spent blocked, and that is healthy.
+
+use std::fmt;
+
+use serde::Serialize;
+
+use super::ASSUMED_CYCLE;
+use super::cadence::{self, Interval, NEIGHBOURS, around};
+use super::spread::rank;
+use crate::capture::{Frame, Nanos, millis};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Cause {
+    Application,
+    Rendering,
+    Compositor,
+    /// The capture does not say when rendering ended, so either may be at fault.
+    RenderingOrCompositor,
+}
+
+impl Cause {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Application => "application",
+            Self::Rendering => "rendering",
+            Self::Compositor => "compositor",
+            Self::RenderingOrCompositor => "rendering or compositor",
+        }
+    }
+}
+
+/// Where a frame's time can go.
+#[derive(Clone, Copy, PartialEq)]
+enum Part {
+    /// Outside acquire and present.
+    Application,
+    /// From the present call until rendering ended.
+    Rendering,
+    /// In acquire, or in present with rendering over.
+    Blocked,
+    /// With the compositor.
+    Held,
+    /// After a frame that the compositor had just held back.
+    Aftermath,
+}
+
+pub struct Finding {
+    part: Part,
+    took: Nanos,
+    usual: Nanos,
+    rendering_known: bool,
+}
+
+impl Finding {
+    pub fn cause(&self) -> Cause {
+        match self.part {
+            Part::Application => Cause::Application,
+            Part::Rendering => Cause::Rendering,
+            _ if self.rendering_known => Cause::Compositor,
+            _ => Cause::RenderingOrCompositor,
+        }
+    }
+}
+
+impl fmt::Display for Finding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (took, usual) = (millis(self.took), millis(self.usual));
+        match self.part {
+            Part::Application => write!(f, "{took:.1} ms outside acquire and present"),
+            Part::Rendering => write!(f, "{took:.1} ms waiting for rendering to end"),
+            Part::Blocked => write!(f, "{took:.1} ms blocked in acquire and present"),
+            Part::Held => write!(f, "shown {took:.1} ms after it was handed over"),
+            Part::Aftermath => return write!(f, "the frame before was held back"),
+        }?;
+        write!(f, ", usually {usual:.1}")
+    }
+}
+
+pub struct Stutter {
+    pub interval: Interval,
+    pub expected: Nanos,
+    pub finding: Finding,
+}
+
+pub fn stutters(frames: &[Frame], intervals: &[Interval]) -> Vec<Stutter> {
+    let mut holds: Vec<_> = frames.iter().filter_map(hold).collect();
+    let least_hold = rank(&mut holds, 20).unwrap_or(0);
+    let mut judge = Judge {
+        frames,
+        least_hold,
+        usual_hold: rank(&mut holds, 500).unwrap_or(0),
+        usual: None,
+    };
+    drop(holds);
+    let mut stutters: Vec<Stutter> = Vec::new();
+    for (place, expected) in cadence::breaks(frames, intervals) {
+        let interval = intervals[place];
+        let after_hold = stutters.last().is_some_and(|last| {
+            last.interval.to() == interval.from() && last.finding.part == Part::Held
+        });
+        let finding = judge.find(interval, expected, after_hold);
+        stutters.push(Stutter {
+            interval,
+            expected,
+            finding,
+        });
+    }
+    stutters
+}
+
+/// For how long the compositor had a frame before it showed it.
+fn hold(frame: &Frame) -> Option<Nanos> {
+    Some(frame.displayed.get()? - frame.ready())
+}
+
+const PARTS: [Part; 3] = [Part::Application, Part::Rendering, Part::Blocked];
+
+/// Splits the time from `since` until `frame` was ready among [`PARTS`].
+fn split(before: &Frame, frame: &Frame, since: Nanos) -> [Nanos; 3] {
+    let until = frame.ready().max(since);
+    let within = |from: Option<Nanos>, to: Option<Nanos>| match from.zip(to) {
+        Some((from, to)) => (to.min(until) - from.max(since)).max(0),
+        None => 0,
+    };
+    let presenting = Some(frame.present);
+    let acquiring = within(
+        frame.acquire.get().max(before.returned.get()),
+        frame.acquired.get(),
+    );
+    let application = (within(before.returned.get(), presenting) - acquiring).max(0);
+    let rendering = within(presenting, frame.rendered.get());
+    [
+        application,
+        rendering,
+        (until - since - application - rendering).max(0),
+    ]
+}
+
+struct Judge<'a> {
+    frames: &'a [Frame],
+    /// The least time that the compositor has been seen to need for a frame.
+    least_hold: Nanos,
+    usual_hold: Nanos,
+    /// The median of each part, and the place around which it was taken.
+    usual: Option<(usize, [Nanos; 3])>,
+}
+
+impl Judge<'_> {
+    fn find(&mut self, interval: Interval, expected: Nanos, after_hold: bool) -> Finding {
+        // Where later frames replaced this one, it was still the first that could have shown.
+        let (stayed, late) = (
+            &self.frames[interval.from()],
+            &self.frames[interval.from() + 1],
+        );
+        let cycle = late.cycle().or(stayed.cycle()).unwrap_or(ASSUMED_CYCLE);
+        let start = interval.start(self.frames);
+        let shown = start + interval.length;
+        let finding = |part, took, usual| Finding {
+            part,
+            took,
+            usual,
+            rendering_known: late.rendered.get().is_some(),
+        };
+        let held = finding(Part::Held, shown - late.ready(), self.usual_hold);
+
+        // A queue that is always full hides how little the compositor needs.
+        let showable = late.ready() + self.least_hold.clamp(0, 2 * cycle);
+        let wanted = (start + expected).max(late.due().unwrap_or(Nanos::MIN).min(shown));
+        let lateness = showable - (start + expected);
+        // Having missed a cycle, a frame waits for the next through no one's fault.
+        let overdue = shown - showable.max(wanted) - late.grid().unwrap_or(0);
+        if lateness <= 0 || overdue > lateness {
+            return held;
+        }
+
+        // A program that waits for its frames to show was idle while the last was held.
+        let mut since = stayed.ready();
+        if after_hold {
+            since = since.max(start);
+        }
+        let took = split(stayed, late, since);
+        let usual = self.usual_around(interval.from());
+        let growth = |part: &usize| took[*part] - usual[*part];
+        let part = match (0..3).max_by_key(growth) {
+            Some(part) if growth(&part) > cycle / 8 => part,
+            _ if after_hold => return finding(Part::Aftermath, 0, 0),
+            // Nothing grew: either every frame takes about all the time there is, ...
+            _ if took[0] + took[1] > expected * 3 / 4 => usize::from(took[1] > took[0]),
+            // ... or the program did as it always does, and the compositor did not.
+            _ => return held,
+        };
+        finding(PARTS[part], took[part], usual[part])
+    }
+
+    fn usual_around(&mut self, place: usize) -> [Nanos; 3] {
+        // Stutters that are close together share it, which keeps the whole linear.
+        if let Some((_, usual)) = self
+            .usual
+            .filter(|(at, _)| at.abs_diff(place) < NEIGHBOURS / 2)
+        {
+            return usual;
+        }
+        let near = self.frames[around(place, NEIGHBOURS, self.frames.len())].windows(2);
+        let splits: Vec<_> = near
+            .map(|pair| split(&pair[0], &pair[1], pair[0].ready()))
+            .collect();
+        let usual = [0, 1, 2].map(|part| {
+            let mut values: Vec<_> = splits.iter().map(|split| split[part]).collect();
+            rank(&mut values, 500).unwrap_or(0)
+        });
+        self.usual = Some((place, usual));
+        usual
+    }
+}

@@ -1,0 +1,190 @@
+//! The intervals between changes of the picture, and which of them break the rhythm.
+
+use std::ops::Range;
+
+use super::{ASSUMED_CYCLE, missed_target};
+use crate::capture::{Frame, Nanos};
+
+/// An interval is judged against this many on each side of it.
+pub const NEIGHBOURS: usize = 30;
+/// Presents that go unshown for this long are taken for a hidden window.
+const HIDDEN_AFTER: Nanos = 1_000_000_000;
+/// The longest pattern that counts as a steady cadence: 50 fps on 60 Hz takes five.
+const MAX_PERIOD: usize = 6;
+
+/// The time for which one frame stayed on the screen.
+#[derive(Clone, Copy)]
+pub struct Interval {
+    from: u32,
+    to: u32,
+    pub length: Nanos,
+}
+
+impl Interval {
+    /// The place of the frame that stayed.
+    pub fn from(self) -> usize {
+        self.from as usize
+    }
+
+    /// The place of the frame that replaced it. Those between were not shown.
+    pub fn to(self) -> usize {
+        self.to as usize
+    }
+
+    pub fn start(self, frames: &[Frame]) -> Nanos {
+        frames[self.from()].displayed.get().unwrap_or_default()
+    }
+
+    /// Its length in whole cycles, on an output that has a grid.
+    pub fn cycles(self, frames: &[Frame]) -> Option<u64> {
+        let cycle = frames[self.to()].grid()?;
+        Some(((self.length + cycle / 2) / cycle) as u64)
+    }
+}
+
+/// The display intervals, and the time for which the window seemed hidden.
+/// No interval spans such a time, or missing records.
+pub fn intervals(frames: &[Frame]) -> (Vec<Interval>, Nanos) {
+    let mut intervals = Vec::new();
+    let mut hidden: Nanos = 0;
+    let mut shown: Option<(usize, Nanos)> = None;
+    // The first of the latest run of frames that were not shown.
+    let mut unshown = 0;
+    for (to, frame) in frames.iter().enumerate() {
+        if to > 0 && !frame.follows(&frames[to - 1]) {
+            hidden = hidden.saturating_add(hidden_span(&frames[unshown..to]));
+            (shown, unshown) = (None, to);
+        }
+        let Some(time) = frame.displayed.get() else {
+            continue;
+        };
+        let span = hidden_span(&frames[unshown..to]);
+        hidden = hidden.saturating_add(span);
+        if let Some((from, since)) = shown.filter(|&(_, since)| time > since && span == 0) {
+            let (from, to, length) = (from as u32, to as u32, time - since);
+            intervals.push(Interval { from, to, length });
+        }
+        (shown, unshown) = (Some((to, time)), to + 1);
+    }
+    (
+        intervals,
+        hidden.saturating_add(hidden_span(&frames[unshown..])),
+    )
+}
+
+/// For how long the program kept presenting these frames, none of which was
+/// shown, if that is long enough to mean a hidden window. One long pause with
+/// a discarded frame on each side of it is a stall instead.
+fn hidden_span(unshown: &[Frame]) -> Nanos {
+    let [first, .., last] = unshown else { return 0 };
+    let span = last.present - first.present;
+    let busy = || {
+        unshown
+            .windows(2)
+            .all(|pair| pair[1].present - pair[0].present <= span / 2)
+    };
+    if span >= HIDDEN_AFTER && busy() {
+        span
+    } else {
+        0
+    }
+}
+
+/// How often a frame lasted another number of cycles than the one before it.
+pub fn changes(frames: &[Frame], intervals: &[Interval]) -> usize {
+    let changed = |pair: &&[Interval]| {
+        let cycles = pair[0].cycles(frames).zip(pair[1].cycles(frames));
+        pair[0].to == pair[1].from && cycles.is_some_and(|(before, after)| before != after)
+    };
+    intervals.windows(2).filter(changed).count()
+}
+
+/// The places within `reach` of `place`, among `count`.
+pub fn around(place: usize, reach: usize, count: usize) -> Range<usize> {
+    place.saturating_sub(reach)..count.min(place + reach + 1)
+}
+
+/// The place of each interval that is a stutter, with the length expected of it.
+pub fn breaks(frames: &[Frame], intervals: &[Interval]) -> Vec<(usize, Nanos)> {
+    let mut breaks = Vec::new();
+    // The lengths in `window`, kept in order as it slides.
+    let mut sorted: Vec<Nanos> = Vec::new();
+    let mut window = 0..0;
+    for (place, interval) in intervals.iter().enumerate() {
+        let next = around(place, NEIGHBOURS, intervals.len());
+        for new in &intervals[window.end..next.end] {
+            sorted.insert(
+                sorted.partition_point(|&length| length < new.length),
+                new.length,
+            );
+        }
+        for old in &intervals[window.start..next.start] {
+            sorted.remove(sorted.partition_point(|&length| length < old.length));
+        }
+        window = next;
+
+        let usual = sorted[(sorted.len() - 1) / 2];
+        let excess = interval.length - usual;
+        let grid = frames[interval.to()].grid();
+        // On a grid, the least stutter is a whole cycle, and half of one tells it from jitter.
+        let tolerance = grid.map_or((usual / 2).max(2_000_000), |cycle| cycle / 2);
+        if excess <= tolerance || was_asked_for(frames, *interval, usual) {
+            continue;
+        }
+        if let Some(cycle) = grid.filter(|&cycle| excess < cycle + tolerance) {
+            // Film on a fixed rate mixes two lengths, and its pattern slips now and then.
+            let as_long = sorted.len() - sorted.partition_point(|&n| n <= usual + tolerance);
+            let pulldown = usual > cycle + tolerance && as_long * 3 >= sorted.len();
+            if pulldown || is_in_pattern(frames, intervals, place) {
+                continue;
+            }
+        }
+        breaks.push((place, usual));
+    }
+    breaks
+}
+
+/// Whether the interval is long only because a target said so.
+///
+/// Meeting the target is not enough: after a stall, a limiter or a pacer moves
+/// its targets, and the late frame meets the new one.
+fn was_asked_for(frames: &[Frame], interval: Interval, usual: Nanos) -> bool {
+    let (stayed, next) = (&frames[interval.from()], &frames[interval.to()]);
+    let Some(due) = next.due() else { return false };
+    let cycle = next.cycle().unwrap_or(ASSUMED_CYCLE);
+    let expected = interval.start(frames) + usual;
+    let finished = next
+        .rendered
+        .get()
+        .unwrap_or(next.present)
+        .max(next.present);
+    let waited = finished <= expected && due - finished > cycle && due > expected - cycle;
+    let before = interval
+        .from()
+        .checked_sub(1)
+        .and_then(|place| frames[place].target.get());
+    let on_schedule = match (before, stayed.target.get(), next.target.get()) {
+        (Some(a), Some(b), Some(c)) => ((c - b) - (b - a)).abs() < cycle / 4,
+        _ => false,
+    };
+    !missed_target(next) && (waited || on_schedule)
+}
+
+/// Whether the interval lies in a run that repeats a short pattern of cycles.
+fn is_in_pattern(frames: &[Frame], intervals: &[Interval], place: usize) -> bool {
+    let cycles = |place: usize| intervals[place].cycles(frames);
+    (1..=MAX_PERIOD).any(|period| {
+        // Long enough that frames which miss at random seldom make one.
+        let run = (3 * period).max(10);
+        let near = around(place, run - 1, intervals.len());
+        let mut repeats = 0;
+        (near.start + period..near.end).any(|at| {
+            repeats = if cycles(at) == cycles(at - period) {
+                repeats + 1
+            } else {
+                0
+            };
+            repeats + period >= run
+        })
+    })
+}

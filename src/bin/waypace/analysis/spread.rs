@@ -1,0 +1,53 @@
+//! Percentiles, in time that is linear in the number of values.
+
+use serde::Serialize;
+
+use crate::capture::{Nanos, millis};
+
+/// How a set of durations is spread, in milliseconds.
+#[derive(Clone, Copy, Serialize)]
+pub struct Spread {
+    pub min: f64,
+    pub mean: f64,
+    pub p50: f64,
+    pub p90: f64,
+    pub p99: f64,
+    pub p99_9: f64,
+    pub max: f64,
+}
+
+impl Spread {
+    pub fn of(values: &mut [Nanos]) -> Option<Self> {
+        let mut at = |permille| rank(values, permille).map(millis);
+        Some(Self {
+            min: at(0)?,
+            p50: at(500)?,
+            p90: at(900)?,
+            p99: at(990)?,
+            p99_9: at(999)?,
+            max: at(1000)?,
+            mean: mean(values),
+        })
+    }
+}
+
+fn mean(values: &[Nanos]) -> f64 {
+    let sum: i128 = values.iter().copied().map(i128::from).sum();
+    sum as f64 / values.len() as f64 / 1e6
+}
+
+/// The least value that so many thousandths of all do not exceed. It is always
+/// one of the values, never a point between two cycles that no frame had.
+pub fn rank(values: &mut [Nanos], permille: u64) -> Option<Nanos> {
+    let place = (values.len() as u64 * permille).div_ceil(1000).max(1) as usize - 1;
+    (!values.is_empty()).then(|| *values.select_nth_unstable(place).1)
+}
+
+/// The mean of the longest 1% of the values, in milliseconds.
+pub fn slowest_hundredth(values: &mut [Nanos]) -> Option<f64> {
+    let first = values.len() - values.len().div_ceil(100);
+    (!values.is_empty()).then(|| {
+        values.select_nth_unstable(first);
+        mean(&values[first..])
+    })
+}

@@ -1,0 +1,87 @@
+//! A file as numbered lines of bounded length.
+
+use std::io::{BufRead, BufReader, Read};
+
+/// The longest line that the format allows, in bytes.
+const MAX_LINE: usize = 64 << 10;
+
+pub const NOT_A_CAPTURE: &str =
+    "it is not a waypace capture; record one with `waypace run -o FILE -- PROGRAM`";
+
+pub struct Lines<R> {
+    source: BufReader<R>,
+    line: Vec<u8>,
+    number: u64,
+}
+
+pub struct Line<'a> {
+    pub number: u64,
+    pub bytes: &'a [u8],
+    /// A line break follows it.
+    pub whole: bool,
+}
+
+impl<R: Read> Lines<R> {
+    pub fn new(source: R) -> Self {
+        Self {
+            source: BufReader::with_capacity(256 << 10, source),
+            line: Vec::new(),
+            number: 0,
+        }
+    }
+
+    /// The next line, without white space or a byte-order mark around it.
+    pub fn next(&mut self) -> Result<Option<Line<'_>>, String> {
+        self.line.clear();
+        self.number += 1;
+        let mut source = (&mut self.source).take(MAX_LINE as u64 + 1);
+        let length = source.read_until(b'\n', &mut self.line);
+        if length.map_err(|error| error.to_string())? == 0 {
+            return Ok(None);
+        }
+        if self.number == 1 {
+            refuse_foreign(&self.line)?;
+        }
+        let whole = self.line.ends_with(b"\n");
+        // Captures that were joined with `cat` have a mark on later lines too.
+        let bytes = self
+            .line
+            .strip_prefix(b"\xef\xbb\xbf")
+            .unwrap_or(&self.line)
+            .trim_ascii();
+        if !whole && self.line.len() > MAX_LINE {
+            return Err(match self.number {
+                1 if !bytes.starts_with(br#"{"type""#) => NOT_A_CAPTURE.into(),
+                number => format!("line {number} is longer than the limit of {MAX_LINE} bytes"),
+            });
+        }
+        let number = self.number;
+        Ok(Some(Line {
+            number,
+            bytes,
+            whole,
+        }))
+    }
+}
+
+/// Names the encoding or the compression that a file's first line shows.
+fn refuse_foreign(start: &[u8]) -> Result<(), String> {
+    let encoded =
+        |name: &str| format!("it is saved as {name}; convert it with `iconv -f {name} -t UTF-8`");
+    let packed = |tool: &str| format!("it is compressed; unpack it with `{tool} -d`");
+    Err(match start {
+        [0xff, 0xfe, 0, 0, ..] | [0, 0, 0xfe, 0xff, ..] => encoded("UTF-32"),
+        [b'{', 0, 0, 0, ..] => encoded("UTF-32LE"),
+        [0, 0, 0, b'{', ..] => encoded("UTF-32BE"),
+        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => encoded("UTF-16"),
+        [b'{', 0, ..] => encoded("UTF-16LE"),
+        [0, b'{', ..] => encoded("UTF-16BE"),
+        [0x1f, 0x8b, ..] => packed("gzip"),
+        [0x28, 0xb5, 0x2f, 0xfd, ..] => packed("zstd"),
+        [0xfd, b'7', b'z', b'X', b'Z', ..] => packed("xz"),
+        _ if start.windows(3).any(|bytes| bytes == b"}\r{") => {
+            "its lines end in a bare CR; convert it with `tr '\\r' '\\n'`".into()
+        }
+        _ => return Ok(()),
+    })
+}

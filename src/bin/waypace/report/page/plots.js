@@ -1,0 +1,232 @@
+// The two figures, as plotly's traces and layouts. Each holds only what is in view.
+
+/** @typedef {{data: object[], layout: object}} Figure */
+
+/** The timeline draws no more frames than this, nor more lines of the grid. */
+const MAX_ROWS = 1500;
+const MAX_GRID_LINES = 200;
+
+/**
+ * A colour of the style sheet, in the present scheme.
+ * @param {string} name
+ * @returns {string}
+ */
+function colour(name) {
+  return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+}
+
+/**
+ * @param {object} settings
+ * @returns {object}
+ */
+function axis(settings) {
+  const rule = colour('rule');
+  return { gridcolor: rule, linecolor: rule, zeroline: false, exponentformat: 'none', ...settings };
+}
+
+/**
+ * @param {object} settings
+ * @returns {object}
+ */
+function layout(settings) {
+  return {
+    margin: { l: 64, r: 8, t: 26, b: 24 },
+    paper_bgcolor: colour('card'),
+    plot_bgcolor: colour('card'),
+    font: { family: 'system-ui, sans-serif', size: 12, color: colour('quiet') },
+    hoverlabel: { bgcolor: colour('card'), font: { color: colour('text') }, align: 'left' },
+    legend: { orientation: 'h', x: 0, y: 1, yanchor: 'bottom', itemclick: false, itemdoubleclick: false },
+    showlegend: true,
+    ...settings,
+  };
+}
+
+/**
+ * A shaded stretch of time.
+ * @param {Span} span
+ * @returns {object}
+ */
+function band([x0, x1]) {
+  const fillcolor = colour('band');
+  const line = { color: fillcolor, width: 2 };
+  return { type: 'rect', layer: 'below', yref: 'paper', x0, x1, y0: 0, y1: 1, fillcolor, line };
+}
+
+/**
+ * Display intervals and latency, with the stutters marked.
+ * @param {View} view
+ * @param {number} width In pixels.
+ * @returns {Figure}
+ */
+function overviewFigure({ frames, stutters, overview, timeline }, width) {
+  /** @type {(values: Float64Array, yaxis: string, what: string) => object} */
+  const curve = (values, yaxis, what) => {
+    const points = thin(frames, values, overview, Math.max(100, width / 2));
+    return {
+      ...points,
+      yaxis,
+      mode: points.x.length < width / 8 ? 'lines+markers' : 'lines',
+      line: { color: colour('line'), width: 1 },
+      marker: { size: 4 },
+      showlegend: false,
+      hovertemplate: `frame %{customdata}<br>%{y:.2f} ms ${what}<extra></extra>`,
+    };
+  };
+  const inView = stutters.filter((s) => s.time_s >= overview[0] && s.time_s <= overview[1]);
+  const marks = Object.entries(CAUSES).map(([cause, { label, symbol }]) => {
+    const own = inView.filter((stutter) => stutter.cause === cause).slice(0, 100);
+    return {
+      name: `Stutter: ${label.toLowerCase()}`,
+      x: own.map((stutter) => stutter.time_s),
+      y: own.map((stutter) => stutter.interval_ms),
+      text: own.map((stutter) => `${label}: ${stutter.evidence}`),
+      meta: own.map((stutter) => stutters.indexOf(stutter)),
+      mode: 'markers',
+      marker: { color: colour(cause), symbol, size: 10, line: { color: colour('card'), width: 1 } },
+      cliponaxis: false,
+      hovertemplate: 'froze for %{y:.1f} ms<br>%{text}<extra></extra>',
+    };
+  });
+  /** @type {(text: string, domain: Span) => object} */
+  const upright = (text, domain) =>
+    axis({ title: { text, font: { size: 12 } }, domain, rangemode: 'tozero', fixedrange: true });
+  return {
+    data: [
+      curve(frames.stayed, 'y', 'on screen'),
+      curve(frames.latency, 'y2', 'from present to display'),
+      ...marks,
+    ],
+    layout: layout({
+      xaxis: axis({ range: [...overview], anchor: 'y2', ticksuffix: ' s' }),
+      yaxis: upright('Interval (ms)', [0.46, 1]),
+      yaxis2: upright('Latency (ms)', [0, 0.4]),
+      shapes: [band(timeline)],
+    }),
+  };
+}
+
+/**
+ * Each stage's name, colour, and stretches of time in frame `i`.
+ * @type {[string, string, (f: Frames, i: number) => Span[]][]}
+ */
+const STAGES = [
+  ['Application', 'application', (f, i) => {
+    const start = f.number[i - 1] === f.number[i] - 1 ? f.returned[i - 1] : f.acquire[i];
+    // An image that was acquired before the previous present held nothing up.
+    if (!(f.acquire[i] >= start)) return [[start, f.present[i]]];
+    return [[start, f.acquire[i]], [f.acquired[i], f.present[i]]];
+  }],
+  ['Blocked', 'blocked', (f, i) => [
+    [f.acquire[i], f.acquired[i]],
+    [Math.max(f.present[i], f.rendered[i] || 0), f.ready[i]],
+  ]],
+  ['Rendering', 'rendering', (f, i) => [[f.present[i], f.rendered[i]]]],
+  ['Compositor', 'compositor', (f, i) => [[f.ready[i], f.displayed[i]]]],
+  ['On screen', 'screen', (f, i) => [[f.displayed[i], f.displayed[i] + f.stayed[i]]]],
+];
+
+/**
+ * The refresh cycles in `span`. They count from each display time, since an
+ * output's phase may slip.
+ * @param {Frames} f
+ * @param {number[]} rows
+ * @param {Span} span
+ * @returns {number[]}
+ */
+function refreshGrid(f, rows, [from, to]) {
+  const lines = [];
+  for (const i of rows) {
+    const [start, cycle] = [f.displayed[i], f.cycle[i]];
+    if ((to - from) / cycle > MAX_GRID_LINES) return [];
+    const end = Math.min(to, start + (f.stayed[i] || cycle) - cycle / 2);
+    const skipped = Math.max(0, Math.floor((from - start) / cycle));
+    for (let n = skipped; start + n * cycle < end; n++) lines.push(start + n * cycle);
+  }
+  return lines;
+}
+
+/**
+ * A row for each frame, with its stages from left to right.
+ * @param {View} view
+ * @param {number} height In pixels.
+ * @returns {Figure}
+ */
+function timelineFigure({ frames: f, stutters, timeline }, height) {
+  const [first, end] = framesIn(f, timeline);
+  const step = Math.ceil((end - first) / MAX_ROWS);
+  const rows = [];
+  for (let i = first; i < end; i += step) rows.push(i);
+  const [top, bottom] = [f.number[first] - 0.7, f.number[end - 1] + 0.7];
+  const width = Math.min(16, Math.max(1, (0.68 * (height - 50)) / (bottom - top)));
+  const pixel = (timeline[1] - timeline[0]) / 1000;
+
+  /** @type {{x: number[], y: number[], text: string[]}} */
+  const hints = { x: [], y: [], text: [] };
+  const bars = STAGES.map(([name, tint, stretches]) => {
+    // One broken line draws all of a stage's bars, far faster than a shape for each.
+    /** @type {(number | null)[][]} */
+    const [x, y] = [[null], [null]];
+    for (const i of rows) {
+      for (const [from, to] of stretches(f, i)) {
+        const [left, right] = [Math.max(from, timeline[0] - 1), Math.min(to, timeline[1] + 1)];
+        if (!(right > left)) continue;
+        x.push(left, Math.max(right, left + pixel), null);
+        y.push(f.number[i], f.number[i], null);
+        if (rows.length > 100) continue;
+        hints.x.push((Math.max(from, timeline[0]) + Math.min(to, timeline[1])) / 2);
+        hints.y.push(f.number[i]);
+        hints.text.push(`frame ${f.number[i]}<br>${name}: ${((to - from) * 1e3).toFixed(2)} ms`);
+      }
+    }
+    return { name, x, y, mode: 'lines', line: { color: colour(tint), width }, hoverinfo: 'skip' };
+  });
+
+  /** @type {(name: string, symbol: string, times: Float64Array, test: (i: number) => boolean) => object} */
+  const marks = (name, symbol, times, test) => {
+    const own = rows.length > 300 ? [] : rows.filter(test);
+    return {
+      name,
+      x: own.map((i) => times[i]),
+      y: own.map((i) => f.number[i]),
+      mode: 'markers',
+      marker: { symbol, size: Math.max(5, Math.min(9, width)), color: colour('text') },
+      hovertemplate: `frame %{y}<br>${name}<extra></extra>`,
+    };
+  };
+  const grid = refreshGrid(f, rows, timeline);
+  const frozen = stutters
+    .map((s) => /** @type {Span} */ ([s.time_s, s.time_s + s.interval_ms / 1e3]))
+    .filter(([from, to]) => to > timeline[0] && from < timeline[1]);
+  return {
+    data: [
+      {
+        x: grid.flatMap((time) => [time, time, null]),
+        y: grid.flatMap(() => [top, bottom, null]),
+        mode: 'lines',
+        line: { color: colour('rule'), width: 1 },
+        showlegend: false,
+        hoverinfo: 'skip',
+      },
+      ...bars,
+      marks('Target', 'diamond', f.target, (i) => !Number.isNaN(f.target[i])),
+      marks('Discarded', 'x', f.ready, (i) => f.discarded[i] === 1),
+      marks('Unanswered', 'circle-open', f.ready, (i) => !f.discarded[i] && Number.isNaN(f.displayed[i])),
+      { ...hints, mode: 'markers', marker: { opacity: 0 }, showlegend: false, hoverinfo: 'text' },
+    ],
+    layout: layout({
+      dragmode: 'pan',
+      hoverdistance: 80,
+      xaxis: axis({ range: [...timeline], showgrid: false, showline: true, ticks: 'outside', ticksuffix: ' s' }),
+      yaxis: axis({
+        title: { text: 'Frame', font: { size: 12 } },
+        range: [bottom, top],
+        showgrid: false,
+        fixedrange: true,
+        automargin: true,
+        tickformat: 'd',
+        ...(bottom - top < 10 && { dtick: 1 }),
+      }),
+      shapes: frozen.slice(0, 20).map(band),
+    }),
+  };
+}

@@ -1,0 +1,12 @@
+//! The recorder, the commands that read captures, and the pacer.
+#![cfg(feature = "cli")]
+
+mod bad_input;
+mod exports;
+mod gate;
+mod page;
+mod recorder;
+mod report;
+mod simulation;
+mod stutters;
+mod tool;

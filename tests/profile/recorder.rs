@@ -1,0 +1,308 @@
+//! The recorder, among threads and processes that exit, die, fork and fill their disk.
+
+use std::alloc::{GlobalAlloc, Layout, System};
+use std::cell::Cell;
+use std::fs::{self, File};
+use std::io::Read;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+use rustix::fs::{CWD, Mode, mkfifoat};
+use rustix::process::{Resource, Rlimit, setrlimit};
+use serde_json::{Value, json};
+use waypace::profile::Recorder;
+use waypace::timing::{FrameRecord, FrameSink, Recording, StreamInfo};
+
+use crate::simulation::cadence;
+use crate::tool::{Folder, Ran};
+
+thread_local!(static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
+
+struct Counting;
+
+// SAFETY: every call goes to the system's allocator unchanged.
+unsafe impl GlobalAlloc for Counting {
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
+        // SAFETY: the caller's promises are passed on.
+        unsafe { System.alloc(layout) }
+    }
+
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        // SAFETY: the caller's promises are passed on.
+        unsafe { System.dealloc(pointer, layout) }
+    }
+}
+
+#[global_allocator]
+static ALLOCATOR: Counting = Counting;
+
+const CHILD: &str = "RECORDER_TEST_CAPTURE";
+
+/// A command that runs the calling test again, where `as_child` gives the capture's path.
+fn child(folder: &Folder) -> Command {
+    let mut command = Command::new(std::env::current_exe().unwrap());
+    let test = std::thread::current().name().unwrap().to_owned();
+    command
+        .args(["--exact", &test, "--nocapture"])
+        .env(CHILD, folder.path("c"));
+    command
+}
+
+fn as_child() -> Option<Recorder> {
+    Some(Recorder::append(PathBuf::from(std::env::var_os(CHILD)?)).unwrap())
+}
+
+fn record(recorder: &Recorder, count: u64) -> Box<dyn FrameSink> {
+    let mut sink = recorder.stream(&StreamInfo::default());
+    let mut frame = FrameRecord::default();
+    for number in 0..count {
+        frame.frame = number;
+        sink.record(&frame);
+    }
+    sink
+}
+
+/// The lines of one type. Every line must be JSON on its own.
+fn lines(text: &str, kind: &str) -> Vec<Value> {
+    let lines = text
+        .trim_end()
+        .lines()
+        .map(|line| serde_json::from_str::<Value>(line).unwrap());
+    lines.filter(|line| line["type"] == kind).collect()
+}
+
+fn dropped(text: &str) -> u64 {
+    lines(text, "dropped")
+        .iter()
+        .map(|line| line["count"].as_u64().unwrap())
+        .sum()
+}
+
+fn wait_until(condition: impl Fn() -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(30);
+    while !condition() {
+        assert!(Instant::now() < deadline, "it never happened");
+        std::thread::sleep(Duration::from_millis(5));
+    }
+}
+
+fn frames_in(path: impl AsRef<Path>) -> usize {
+    fs::read_to_string(path)
+        .unwrap()
+        .matches("\"unanswered\"}\n")
+        .count()
+}
+
+#[test]
+fn a_frame_is_written_as_the_format_says() {
+    let mut frames = cadence([]);
+    frames[0].present_id = Some(9);
+    (frames[0].target, frames[0].nearest) = (Some(u64::MAX), true);
+    (frames[0].sequence, frames[0].output) = (Some(5), Some("a\"\\\n\u{7f}é".into()));
+    let mut line = lines(&Folder::recorded(&frames).read("c"), "frame").remove(0);
+    assert!(line["stream"].take().is_u64());
+    let expected = json!({
+        "type": "frame", "stream": null, "frame": 0, "id": 9, "t": 10_002_000_200_u64,
+        "acquire": -2_000_000, "acquired": -2_000_000, "returned": 100_000,
+        "rendered": 1_000_000, "dequeued": 1_000_000, "displayed": 14_666_667,
+        "target": i64::MAX, "nearest": true, "outcome": "presented", "mode": "fifo",
+        "refresh": 16_666_667, "rate": "fixed", "flags": 7, "seq": 5, "output": "a\"\\\n\u{7f}é",
+    });
+    assert_eq!(line, expected);
+}
+
+#[test]
+fn recording_allocates_nothing() {
+    let folder = Folder::new();
+    let recorder = Recorder::create(folder.path("c")).unwrap();
+    let mut sink = recorder.stream(&StreamInfo::default());
+    let mut frame = FrameRecord::default();
+    frame.output = Some("DP-1".into());
+    let before = ALLOCATIONS.get();
+    (0..20_000).for_each(|_| sink.record(&frame));
+    assert_eq!(ALLOCATIONS.get(), before);
+}
+
+#[test]
+fn threads_and_processes_share_one_capture() {
+    if let Some(recorder) = as_child() {
+        return std::thread::scope(|scope| {
+            (0..3).for_each(|_| drop(scope.spawn(|| drop(record(&recorder, 1000)))));
+        });
+    }
+    let folder = Folder::new();
+    drop(Recorder::create(folder.path("c")).unwrap());
+    let quiet = std::process::Stdio::null;
+    let children = [(); 3].map(|()| child(&folder).stdout(quiet()).spawn().unwrap());
+    let mut expected = Vec::new();
+    for mut child in children {
+        assert!(child.wait().unwrap().success());
+        expected.extend([(u64::from(child.id()), 1000); 3]);
+    }
+    let number = |chain: &Value, key: &str| chain[key].as_u64().unwrap();
+    let chains = folder.swapchains();
+    let mut found: Vec<_> = chains
+        .iter()
+        .map(|c| (number(c, "pid"), number(c, "presents")))
+        .collect();
+    found.sort();
+    expected.sort();
+    assert_eq!(found, expected);
+    assert!(
+        chains[0]["program"]
+            .as_str()
+            .unwrap()
+            .starts_with("profile-")
+    );
+}
+
+#[test]
+fn exit_completes_the_capture_though_nothing_was_dropped() {
+    if let Some(recorder) = as_child() {
+        let _sink = record(&recorder, 500);
+        std::process::exit(0);
+    }
+    let folder = Folder::new();
+    Ran::of(&mut child(&folder)).ok();
+    assert_eq!(frames_in(folder.path("c")), 500);
+    assert_eq!(folder.waypace("report c").err, "");
+}
+
+#[test]
+fn a_killed_program_leaves_a_capture_that_opens() {
+    if let Some(recorder) = as_child() {
+        let _sink = record(&recorder, 50);
+        return std::thread::sleep(Duration::from_secs(60));
+    }
+    let folder = Folder::with("");
+    let mut child = child(&folder)
+        .stdout(std::process::Stdio::null())
+        .spawn()
+        .unwrap();
+    wait_until(|| frames_in(folder.path("c")) == 50);
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert_eq!(folder.summary()["presents"], 50);
+    assert!(
+        folder
+            .waypace("report c")
+            .err
+            .contains("the program was killed")
+    );
+}
+
+#[test]
+fn a_forked_child_records_for_itself_and_repeats_nothing() {
+    if let Some(recorder) = as_child() {
+        let sink = record(&recorder, 10);
+        wait_until(|| frames_in(std::env::var(CHILD).unwrap()) == 10);
+        // SAFETY: the only other threads are asleep, and the child ends in `exit`.
+        if unsafe { libc::fork() } == 0 {
+            drop(sink);
+            let _own = record(&recorder, 5);
+            std::process::exit(0);
+        }
+        let (_, status) = rustix::process::wait(rustix::process::WaitOptions::empty())
+            .unwrap()
+            .unwrap();
+        return assert_eq!(status.exit_status(), Some(0));
+    }
+    let folder = Folder::new();
+    assert_eq!(Ran::of(&mut child(&folder)).err, "");
+    let chains = folder.swapchains();
+    assert_eq!([&chains[0]["presents"], &chains[1]["presents"]], [10, 5]);
+    assert_ne!(chains[0]["pid"], chains[1]["pid"]);
+    assert_eq!(lines(&folder.read("c"), "end").len(), 2);
+}
+
+#[test]
+fn an_idle_recorder_sleeps_until_the_next_record() {
+    if let Some(recorder) = as_child() {
+        let mut sink = record(&recorder, 1);
+        let switches = || {
+            let tasks = fs::read_dir("/proc/self/task").unwrap();
+            let mut all = tasks.map(|task| fs::read_to_string(task.unwrap().path().join("status")));
+            let status =
+                all.find_map(|status| status.ok().filter(|s| s.contains("waypace-capture")));
+            status?
+                .lines()
+                .find(|line| line.starts_with("voluntary_ctxt"))
+                .map(str::to_owned)
+        };
+        wait_until(|| {
+            let before = switches();
+            std::thread::sleep(Duration::from_millis(500));
+            before.is_some() && switches() == before
+        });
+        sink.record(&FrameRecord::default());
+        return wait_until(|| frames_in(std::env::var(CHILD).unwrap()) == 2);
+    }
+    Ran::of(&mut child(&Folder::new())).ok();
+}
+
+#[test]
+fn a_stuck_disk_holds_up_no_present_and_the_loss_is_counted() {
+    let folder = Folder::new();
+    let path = folder.path("c");
+    mkfifoat(CWD, &path, Mode::RWXU).unwrap();
+    let (mut pipe, recorder) = std::thread::scope(|scope| {
+        let recorder = scope.spawn(|| Recorder::create(&path).unwrap());
+        (File::open(&path).unwrap(), recorder.join().unwrap())
+    });
+    let sink = record(&recorder, 20_000);
+    let ending = std::thread::spawn(move || drop((sink, recorder)));
+    let mut text = String::new();
+    pipe.read_to_string(&mut text).unwrap();
+    ending.join().unwrap();
+    assert!(dropped(&text) > 0);
+    assert_eq!(lines(&text, "frame").len() as u64 + dropped(&text), 20_000);
+}
+
+/// A limit on the file's size stands in for the disk. It also raises SIGXFSZ, which kills.
+#[test]
+fn a_full_disk_is_reported_once_and_spoils_no_later_line() {
+    fn limit(current: Option<u64>) -> std::io::Result<()> {
+        Ok(setrlimit(
+            Resource::Fsize,
+            Rlimit {
+                current,
+                maximum: None,
+            },
+        )?)
+    }
+    if let Some(recorder) = as_child() {
+        let _sink = record(&recorder, 3000);
+        wait_until(|| fs::metadata(std::env::var(CHILD).unwrap()).unwrap().len() == 5000);
+        return limit(None).unwrap();
+    }
+    let folder = Folder::new();
+    let mut command = child(&folder);
+    // SAFETY: `setrlimit` is one system call, which is safe after a fork.
+    unsafe { command.pre_exec(|| limit(Some(5000))) };
+    let ran = Ran::of(&mut command);
+    assert_eq!(
+        ran.err.matches("cannot write the capture").count(),
+        1,
+        "{ran:?}"
+    );
+    ran.ok();
+    let text = folder.read("c");
+    assert_eq!(lines(&text, "frame").len() as u64 + dropped(&text), 3000);
+    assert!(
+        folder
+            .waypace("report c")
+            .err
+            .contains("records were dropped")
+    );
+}
+
+#[test]
+fn joining_leaves_another_kind_of_file_alone() {
+    let folder = Folder::with("my notes\n");
+    let error = Recorder::append(folder.path("c")).unwrap_err();
+    assert!(error.to_string().contains("not a capture"));
+    assert_eq!(folder.read("c"), "my notes\n");
+}

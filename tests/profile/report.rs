@@ -1,0 +1,121 @@
+//! The figures of `report` and `compare`.
+
+use serde_json::json;
+
+use crate::simulation::{CYCLE, MS, cadence};
+use crate::tool::{Folder, SAMPLE, assert_near};
+
+#[test]
+fn version_1_of_the_format_keeps_its_meaning() {
+    let [game, player] = &Folder::with(SAMPLE).swapchains()[..] else {
+        panic!("not two")
+    };
+    let expected = json!({
+        "program": "game", "pid": 4100, "width": 1920, "height": 1080, "observed": false,
+        "modes": ["fifo"], "outputs": ["DP-1"], "presents": 24, "displayed": 24,
+        "cycles_per_frame": {"1": 22, "4": 1}, "cadence_changes": 2,
+        "targets": 24, "missed_targets": 1, "early_targets": 0,
+        "vsync_percent": 100.0, "zero_copy_percent": 50.0,
+        "stutters_by_cause": {"rendering": 1},
+    });
+    for (key, value) in expected.as_object().unwrap() {
+        assert_eq!(&game[key], value, "{key}");
+    }
+    assert_near(&game["refresh_hz"], 60.0);
+    assert_near(&game["displayed_fps"], 60.0 * 23.0 / 26.0);
+    assert_near(&game["latency_ms"]["p50"], 10.0);
+    assert_near(&game["worst_stutters"][0]["interval_ms"], 66.67);
+    assert_eq!(game["worst_stutters"][0]["frame"], 12);
+    let outcomes = ["displayed", "discarded", "unanswered"].map(|key| player[key].as_u64());
+    assert_eq!(outcomes, [Some(2), Some(1), Some(1)]);
+    assert_eq!(
+        [&player["observed"], &player["variable_refresh"]],
+        [true, true]
+    );
+}
+
+#[test]
+fn the_text_gives_the_same_figures() {
+    let text = Folder::with(SAMPLE).waypace("report c").ok();
+    let text = text.split_whitespace().collect::<Vec<_>>().join(" ");
+    for part in [
+        "game (pid 4100, 1920x1080): fifo, waypace's WSI, DP-1, 60.00 Hz",
+        "displayed 53.1 fps, 1% low 15.0 fps",
+        "100.0% vsynced, 50.0% zero-copy",
+        "1 of 24 missed",
+        "display interval 16.67 16.67 16.67 66.67 66.67 66.67",
+        "1 22 95.7%",
+        "12 66.7 16.7 rendering: 52.0 ms waiting for rendering to end, usually 2.0",
+        "2 displayed, 1 discarded, 1 unanswered",
+    ] {
+        assert!(text.contains(part), "no {part:?} in {text}");
+    }
+}
+
+#[test]
+fn percentiles_and_the_low_come_from_the_slowest_frames() {
+    let cycles = (0..1000).map(|n| match n {
+        500 => 12,
+        _ if n % 100 == 0 => 2,
+        _ => 1,
+    });
+    let summary = Folder::recorded(&cadence(cycles)).summary();
+    for (key, cycles) in [("p50", 1.0), ("p99", 1.0), ("p99_9", 2.0), ("max", 12.0)] {
+        assert_near(&summary["display_interval_ms"][key], cycles * 1e3 / 60.0);
+    }
+    assert_near(&summary["low_1_percent_fps"], 20.0);
+    assert_eq!(
+        summary["cycles_per_frame"],
+        json!({"1": 990, "2": 9, "8": 1})
+    );
+}
+
+#[test]
+fn a_target_is_missed_when_the_first_cycle_that_it_allows_goes_by() {
+    for (lateness, nearest, missed, early) in [
+        (CYCLE as i64 - 1, false, 0, 0),
+        (CYCLE as i64 * 3 / 2, false, 1, 0),
+        (-5 * MS as i64, false, 0, 1),
+        (-5 * MS as i64, true, 0, 0),
+        (CYCLE as i64, true, 1, 0),
+    ] {
+        let mut frames = cadence([]);
+        frames[0].target = frames[0].displayed.unwrap().checked_add_signed(-lateness);
+        frames[0].nearest = nearest;
+        let s = Folder::recorded(&frames).summary();
+        assert_eq!(
+            [&s["missed_targets"], &s["early_targets"]],
+            [missed, early],
+            "{lateness}"
+        );
+    }
+}
+
+#[test]
+fn what_one_frame_cannot_tell_is_unknown() {
+    let folder = Folder::recorded(&cadence([]));
+    assert!(folder.summary()["displayed_fps"].is_null());
+    assert!(
+        folder
+            .waypace("report c")
+            .ok()
+            .contains("displayed unknown")
+    );
+}
+
+#[test]
+fn compare_sets_two_captures_side_by_side() {
+    let folder = Folder::recorded(&cadence([1; 60]));
+    folder.record("d", &cadence([2; 60]));
+    let table = folder.waypace("compare c d").ok();
+    let rate = table
+        .lines()
+        .find_map(|line| line.strip_prefix("displayed rate (fps)"))
+        .unwrap();
+    assert_eq!(
+        rate.split_whitespace().collect::<Vec<_>>(),
+        ["60.00", "30.00", "-30.00"]
+    );
+    folder.record("e", &[]);
+    folder.waypace("compare c e").refused("e has no frames");
+}

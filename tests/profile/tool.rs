@@ -1,0 +1,141 @@
+//! Running the command on files in a folder of the test's own.
+
+use std::fs;
+use std::path::PathBuf;
+use std::process::Command;
+
+use serde_json::Value;
+use tempfile::TempDir;
+use waypace::profile::Recorder;
+use waypace::timing::{FrameRecord, Recording, StreamInfo};
+
+/// A capture in version 1 of the format. Every later release must read it as this one does.
+pub const SAMPLE: &str = include_str!("captures/v1.jsonl");
+
+#[derive(Debug, PartialEq)]
+pub struct Ran {
+    pub status: i32,
+    pub out: String,
+    pub err: String,
+}
+
+impl Ran {
+    pub fn of(command: &mut Command) -> Self {
+        let output = command
+            .output()
+            .unwrap_or_else(|error| panic!("{command:?}: {error}"));
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        let status = output.status.code().unwrap_or(-1);
+        Self {
+            status,
+            out: text(output.stdout),
+            err: text(output.stderr),
+        }
+    }
+
+    #[track_caller]
+    pub fn ok(self) -> String {
+        assert_eq!(self.status, 0, "{}{}", self.out, self.err);
+        self.out
+    }
+
+    /// Asserts that the command gave up with one line that holds `cause`.
+    #[track_caller]
+    pub fn refused(self, cause: &str) {
+        assert_eq!(
+            (self.status, &*self.out, self.err.lines().count()),
+            (2, "", 1),
+            "{self:?}"
+        );
+        assert!(self.err.contains(cause), "no {cause:?} in {}", self.err);
+    }
+}
+
+/// A folder whose capture is the file `c`.
+pub struct Folder(TempDir);
+
+impl Folder {
+    pub fn new() -> Self {
+        Self(TempDir::new().unwrap())
+    }
+
+    pub fn with(capture: impl AsRef<[u8]>) -> Self {
+        let folder = Self::new();
+        fs::write(folder.path("c"), capture).unwrap();
+        folder
+    }
+
+    pub fn recorded(frames: &[FrameRecord]) -> Self {
+        let folder = Self::new();
+        folder.record("c", frames);
+        folder
+    }
+
+    pub fn record(&self, name: &str, frames: &[FrameRecord]) {
+        let recorder = Recorder::create(self.path(name)).unwrap();
+        let mut sink = recorder.stream(&StreamInfo::default());
+        frames.iter().for_each(|frame| sink.record(frame));
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    pub fn waypace(&self, arguments: &str) -> Ran {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_waypace"));
+        Ran::of(
+            command
+                .args(arguments.split(' '))
+                .current_dir(self.0.path()),
+        )
+    }
+
+    /// What `report --json` says of each swapchain.
+    #[track_caller]
+    pub fn swapchains(&self) -> Vec<Value> {
+        let json = self.waypace("report c --json --stutters 1000").ok();
+        let report: Value = serde_json::from_str(&json).unwrap();
+        report["swapchains"].as_array().unwrap().clone()
+    }
+
+    #[track_caller]
+    pub fn summary(&self) -> Value {
+        self.swapchains().swap_remove(0)
+    }
+
+    /// One column of `report --csv`.
+    #[track_caller]
+    pub fn column(&self, name: &str) -> Vec<String> {
+        let csv = self.waypace("report c --csv -").ok();
+        let mut rows = csv.lines().map(|line| line.split(','));
+        let place = rows
+            .next()
+            .unwrap()
+            .position(|heading| heading == name)
+            .unwrap();
+        rows.map(|mut row| row.nth(place).unwrap().to_owned())
+            .collect()
+    }
+}
+
+#[track_caller]
+pub fn assert_near(value: &Value, expected: f64) {
+    let near = value
+        .as_f64()
+        .is_some_and(|value| (value - expected).abs() < 0.01);
+    assert!(near, "{value} is not {expected}");
+}
+
+/// The sample, with a program and an output whose names try to be more than text.
+pub fn with_name(name: &str) -> Folder {
+    let name = Value::from(name).to_string();
+    Folder::with(
+        SAMPLE
+            .replace(r#""game""#, &name)
+            .replace(r#""DP-1""#, &name),
+    )
+}
