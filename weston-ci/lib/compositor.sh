@@ -47,7 +47,8 @@ compositor_start() {
     esac
 
     mkdir "$SESSION/home"
-    session_start "${ENTER[@]}" env --default-signal -i PATH="$PATH" LANG=C.UTF-8 HOME="$SESSION/home" XDG_RUNTIME_DIR="$SESSION" \
+    session_start "${ENTER[@]}" env --default-signal -i PATH="$PATH" LANG=C.UTF-8 \
+        HOME="$SESSION/home" XDG_RUNTIME_DIR="$SESSION" WAYPACE_CI_SESSION="$SESSION" \
         "${command[@]}" "$@" </dev/null >"$SESSION/compositor.log" 2>&1
     local pid=$! deadline=$((SECONDS + 120))
     until compositor_ready "$name"; do

@@ -51,6 +51,7 @@ root_bootstrap() {
     say "making a Debian testing root in $CACHE (once)"
     rm -rf "$ROOT" "$STATE"/installed/*
     apt_settings >"$STATE/apt.conf"
+    # shellcheck disable=SC2016 # mmdebstrap expands the hook.
     step "fetching the base system" mmdebstrap --mode=chrootless --variant=extract \
         --skip=check/chrootless --include='?essential' --include='apt,mawk,fakeroot,debian-archive-keyring' \
         --aptopt="$STATE/apt.conf" --keyring="$KEYRING" \

@@ -9,7 +9,7 @@ session_open() {
     # A socket's path holds 107 bytes at most.
     [[ $parent == /* && ${#parent} -le 50 ]] || parent=/tmp
     SESSION=$(mktemp -d "$parent/weston-ci.XXXXXX") || die "cannot make a folder in $parent: set TMPDIR"
-    exec {JANITOR_PIPE}> >(exec setsid "$HARNESS/lib/janitor" "$SESSION" >/dev/null 2>&1)
+    exec {JANITOR_PIPE}> >(exec setsid env -u WAYPACE_CI_SESSION "$HARNESS/lib/janitor" "$SESSION" >/dev/null 2>&1)
     JANITOR=$!
     trap session_close EXIT
 }
@@ -34,7 +34,8 @@ session_start() {
 # Runs a command on the chosen system, passes signals on to it, and returns its status.
 session_run() {
     local signal status
-    session_start "${ENTER[@]}" env --default-signal "$HARNESS/lib/launch" "$SESSION/launched" "$@"
+    session_start "${ENTER[@]}" env --default-signal WAYPACE_CI_SESSION="$SESSION" \
+        "$HARNESS/lib/launch" "$SESSION/launched" "$@"
     COMMAND=$!
     for signal in "${PASSED_SIGNALS[@]}"; do
         # shellcheck disable=SC2064 # Each trap names its own signal.

@@ -17,10 +17,15 @@ system_choose() {
     else
         local packages
         read -ra packages <<<"$(compositor_packages "$compositor")"
-        root_provide "${BASE_PACKAGES[@]}" "${packages[@]}" "$@"
-        DRIVER=$(lavapipe_in "$ROOT") || die "the root has lost its driver: remove $CACHE and run again"
-        system_enter_root
+        system_use_root "${packages[@]}" "$@"
     fi
+}
+
+# system_use_root PACKAGE...
+system_use_root() {
+    root_provide "${BASE_PACKAGES[@]}" "$@"
+    DRIVER=$(lavapipe_in "$ROOT") || die "the root has lost its driver: remove $CACHE and run again"
+    system_enter_root
 }
 
 # host_will_do COMPOSITOR PACKAGE...
