@@ -24,10 +24,6 @@ fn harmless_differences_give_the_same_report() {
         format!("\n{}", SAMPLE.replace('\n', "\n \t\n\n  ")),
         SAMPLE.trim_end().to_owned(),
         SAMPLE.replace("}\n", ",\"new\":{\"type\":\"frame\",\"list\":[1,null]}}\n"),
-        SAMPLE.replace(
-            "}\n",
-            "}\n{\"type\":\"new\",\"t\":\"soon\",\"stream\":[]}\n",
-        ),
         SAMPLE.replace("\":", "\" : ").replace("fifo", "f\\u0069fo"),
     ] {
         assert_eq!(report(&same), clean, "{same}");
@@ -64,6 +60,20 @@ fn a_line_that_follows_another_processs_cut_one_is_kept() {
     let ran = report(spoilt(|line| format!("{}{line}", &line[..50])));
     assert!(
         ran.err.contains("line 10 begins with a cut record"),
+        "{ran:?}"
+    );
+    assert_eq!(ran.ok(), report(SAMPLE).out);
+}
+
+#[test]
+fn a_new_type_of_line_is_left_out_with_one_warning() {
+    let ran = report(SAMPLE.replace(
+        "}\n",
+        "}\n{\"type\":\"new\",\"t\":\"soon\",\"stream\":[]}\n",
+    ));
+    assert_eq!(
+        ran.err.matches("unknown type \"new\"").count(),
+        1,
         "{ran:?}"
     );
     assert_eq!(ran.ok(), report(SAMPLE).out);

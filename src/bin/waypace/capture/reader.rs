@@ -126,7 +126,7 @@ pub fn read(source: impl Read) -> Result<Capture, String> {
                      version {VERSION}; read it with the waypace that wrote it, or a newer one"
                 ));
             }
-            Err(_) if !reader.begun => return Err(not_a_capture(&line)),
+            Err(fault) if !reader.begun => return Err(not_a_capture(&line, &fault)),
             Err(Fault::Damaged(what)) if line.whole => return Err(damaged(line.number, &what)),
             Err(_) => cut = Some(line.number),
         }
@@ -141,14 +141,13 @@ fn damaged(number: u64, what: &str) -> String {
     format!("line {number} is damaged: {what}; mend or delete that line")
 }
 
-fn not_a_capture(first: &Line<'_>) -> String {
-    if String::from_utf8_lossy(first.bytes).contains(HEADER) {
-        format!(
-            "its header, on line {}, is damaged or is not a line of its own",
-            first.number
-        )
-    } else {
-        format!("line {} is no header, so {NOT_A_CAPTURE}", first.number)
+fn not_a_capture(first: &Line<'_>, fault: &Fault) -> String {
+    let number = first.number;
+    match fault {
+        Fault::Damaged(what) if String::from_utf8_lossy(first.bytes).contains(HEADER) => {
+            format!("its header, on line {number}, is damaged: {what}")
+        }
+        _ => format!("line {number} is no header, so {NOT_A_CAPTURE}"),
     }
 }
 
@@ -176,7 +175,7 @@ impl Reader {
                 VERSION => self.begun = true,
                 other => return Err(Fault::Version(other)),
             },
-            _ if !self.begun => return Err(Fault::Damaged("no header".into())),
+            _ if !self.begun => return Err(Fault::Damaged("its type is wrong".into())),
             "frame" => drop(fields?),
             "stream" => self.stream(serde_json::from_str(text)?),
             "dropped" => {
@@ -189,7 +188,9 @@ impl Reader {
                     .ended = true
             }
             // A later release may add types of line without a new version.
-            _ => {}
+            other => self.warn(format!(
+                "lines of the unknown type \"{other}\" are left out"
+            )),
         }
         Ok(())
     }
@@ -211,12 +212,20 @@ impl Reader {
             return Err(fault);
         }
         // If only its line break was lost, the first record is whole too.
-        if self.take(part).is_err() && self.capture.warnings.len() < MAX_WARNINGS {
+        if self.take(part).is_err() {
             let number = line.number;
-            let warning = format!("line {number} begins with a cut record, which is left out");
-            self.capture.warnings.push(warning);
+            self.warn(format!(
+                "line {number} begins with a cut record, which is left out"
+            ));
         }
         Ok(())
+    }
+
+    fn warn(&mut self, warning: String) {
+        let warnings = &mut self.capture.warnings;
+        if warnings.len() < MAX_WARNINGS && !warnings.contains(&warning) {
+            warnings.push(warning);
+        }
     }
 
     fn stream(&mut self, line: Stream) {
