@@ -34,12 +34,14 @@ test_weston_has_the_timing_protocols() {
 }
 
 test_each_compositor_takes_a_fractional_rate() {
-    local name
-    for name in weston mutter kwin sway; do
-        "$run" --compositor $name --refresh 59.94 --with wayland-utils -- \
+    local pair name
+    # KWin rounds, and says so.
+    for pair in weston:59.940 mutter:59.940 sway:59.940 'kwin:59.[89]..'; do
+        name=${pair%:*}
+        "$run" --compositor "$name" --refresh 59.94 --with wayland-utils -- \
             sh -c 'echo "is $WAYPACE_CI_COMPOSITOR"; wayland-info -i wl_output' >info
         grep -qx "is $name" info
-        grep -B1 'flags:.*current' info | grep -q 'refresh: 59.940 Hz' || fail "$(<info)"
+        grep -B1 'flags:.*current' info | grep -q "refresh: ${pair#*:} Hz" || fail "$(<info)"
     done
 }
 
@@ -49,6 +51,17 @@ test_extra_arguments_reach_the_compositor() {
 
 test_a_compositor_that_cannot_start_shows_its_log() {
     expect 125 'no-such-shell' "$run" --compositor-arg --shell=no-such-shell -- true
+}
+
+test_a_compositor_that_dies_under_a_failing_command_is_blamed() {
+    expect 3 'weston ended before the command' "$run" -- bash -c '
+        for process in $(grep -lsxzF "WAYPACE_CI_SESSION=$WAYPACE_CI_SESSION" /proc/[0-9]*/environ | cut -d/ -f3); do
+            [[ $(cat /proc/$process/comm) == weston ]] || continue
+            group=$(cut -d" " -f5 /proc/$process/stat)
+        done
+        kill -KILL -- "-${group:?}"
+        while [[ -e /proc/$group ]]; do sleep 0.05; done
+        exit 3'
 }
 
 # The root is itself a system with a new Weston, and no cache can be made under /dev/null.

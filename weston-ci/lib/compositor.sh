@@ -9,7 +9,7 @@ compositor_packages() {
     case $1 in
     weston) ;;
     mutter) echo mutter dbus-daemon wayland-utils ;;
-    kwin) echo kwin-wayland dbus-daemon wayland-utils ;;
+    kwin) echo kwin-wayland dbus-daemon wayland-utils libkscreen-bin qt6-wayland ;;
     sway) echo sway wayland-utils ;;
     *) return 1 ;;
     esac
@@ -47,22 +47,47 @@ compositor_start() {
     esac
 
     mkdir "$SESSION/home"
-    session_start "${ENTER[@]}" env --default-signal -i PATH="$PATH" LANG=C.UTF-8 \
-        HOME="$SESSION/home" XDG_RUNTIME_DIR="$SESSION" WAYPACE_CI_SESSION="$SESSION" \
-        "${command[@]}" "$@" </dev/null >"$SESSION/compositor.log" 2>&1
-    local pid=$! deadline=$((SECONDS + 120))
+    PRIVATE=("${ENTER[@]}" env --default-signal -i PATH="$PATH" LANG=C.UTF-8
+        HOME="$SESSION/home" XDG_RUNTIME_DIR="$SESSION" WAYPACE_CI_SESSION="$SESSION")
+    session_start "${PRIVATE[@]}" "${command[@]}" "$@" </dev/null >"$SESSION/compositor.log" 2>&1
+    COMPOSITOR=$!
+    local deadline=$((SECONDS + 120))
     until compositor_ready "$name"; do
-        if ! kill -0 "$pid" 2>/dev/null || ((SECONDS > deadline)); then
-            tail -n 20 "$SESSION/compositor.log" >&2
+        if ! compositor_alive || ((SECONDS > deadline)); then
+            compositor_log
             die "$name did not start; the end of its log is above"
         fi
         sleep 0.02
     done
+    [[ $name != kwin ]] || ((rate == 60000)) || kwin_set_rate "$rate"
+}
+
+compositor_alive() {
+    kill -0 "$COMPOSITOR" 2>/dev/null
+}
+
+compositor_log() {
+    tail -n 20 "$SESSION/compositor.log" >&2
+}
+
+# compositor_client COMMAND...: one of the harness's own clients.
+compositor_client() {
+    "${PRIVATE[@]}" WAYLAND_DISPLAY=$SOCKET QT_QPA_PLATFORM=wayland timeout 60 "$@" </dev/null 2>>"$SESSION/client.log"
 }
 
 # Weston serves no client before its output exists. The others may, so they are asked.
 compositor_ready() {
     [[ -S $SESSION/$SOCKET ]] || return
-    [[ $1 == weston ]] ||
-        [[ $(WAYLAND_DISPLAY=$SESSION/$SOCKET timeout 60 "${ENTER[@]}" wayland-info -i wl_output 2>/dev/null) == *wl_output* ]]
+    [[ $1 == weston || $(compositor_client wayland-info -i wl_output) == *wl_output* ]]
+}
+
+# KWin has no flag for the rate. It takes a custom mode, and rounds that as it would for a monitor.
+kwin_set_rate() {
+    local hertz
+    if ! compositor_client kscreen-doctor "output.1.addCustomMode.1024.640.$1.full" >/dev/null ||
+        ! compositor_client kscreen-doctor output.1.mode.2 >/dev/null; then
+        die "kwin refused that --refresh: leave it out, or use another compositor"
+    fi
+    hertz=$(compositor_client wayland-info -i wl_output | sed -n 's/.*refresh: \([0-9.]*\) Hz.*/\1/p')
+    [[ $(millihertz "$hertz") == "$1" ]] || say "kwin rounded the refresh rate to $hertz Hz"
 }

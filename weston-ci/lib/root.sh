@@ -31,8 +31,10 @@ root_provide() {
     mapfile -t missing < <(root_lacks "$@")
     if ((${#missing[@]})); then
         : >"$STATE/setup.log"
-        [[ -e $STATE/bootstrapped ]] || root_bootstrap
+        trap 'say "interrupted; the next run finishes the set-up"; exit 130' INT
+        [[ -e $STATE/bootstrapped && -d $ROOT ]] || root_bootstrap
         root_install "${missing[@]}"
+        trap - INT
     fi
     exec {lock}>&-
 }
@@ -49,7 +51,7 @@ root_lacks() {
 root_bootstrap() {
     need_tools mmdebstrap:mmdebstrap "$KEYRING:debian-archive-keyring"
     say "making a Debian testing root in $CACHE (once)"
-    rm -rf "$ROOT" "$STATE"/installed/*
+    rm -rf "$STATE"/{bootstrapped,installing,installed/*} "$ROOT"
     apt_settings >"$STATE/apt.conf"
     # shellcheck disable=SC2016 # mmdebstrap expands the hook.
     step "fetching the base system" mmdebstrap --mode=chrootless --variant=extract \

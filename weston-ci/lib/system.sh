@@ -54,6 +54,10 @@ lavapipe_in() {
 # same paths, so that a binary built there finds its files. This is not a sandbox.
 system_enter_root() {
     local path
+    for path in "$HARNESS" "$(pwd -P)"; do
+        [[ $path != /usr/* && $path != /etc/* || $path/ =~ ^/usr/(local|src)/ || -d $ROOT$path ]] ||
+            die "$path is hidden by the root's own /usr and /etc: work from a folder outside them"
+    done
     ENTER=(bwrap --ro-bind "$ROOT/usr" /usr --ro-bind "$ROOT/etc" /etc)
     for path in /* /.[!.]*; do
         case $path in
