@@ -53,17 +53,6 @@ test_a_compositor_that_cannot_start_shows_its_log() {
     expect 125 'no-such-shell' "$run" --compositor-arg --shell=no-such-shell -- true
 }
 
-test_a_compositor_that_dies_under_a_failing_command_is_blamed() {
-    expect 3 'weston ended before the command' "$run" -- bash -c '
-        for process in $(grep -lsxzF "WAYPACE_CI_SESSION=$WAYPACE_CI_SESSION" /proc/[0-9]*/environ | cut -d/ -f3); do
-            [[ $(cat /proc/$process/comm) == weston ]] || continue
-            group=$(cut -d" " -f5 /proc/$process/stat)
-        done
-        kill -KILL -- "-${group:?}"
-        while [[ -e /proc/$group ]]; do sleep 0.05; done
-        exit 3'
-}
-
 # The root is itself a system with a new Weston, and no cache can be made under /dev/null.
 test_a_host_that_is_new_enough_needs_no_root() {
     expect 0 llvmpipe "$run" -- env WAYPACE_CI_FORCE_ROOT= WAYPACE_CI_CACHE=/dev/null/cache \
@@ -76,7 +65,8 @@ start_untidy_run() {
         for signal in HUP INT TERM; do trap "echo $signal >caught; exit 42" $signal; done
         setsid sleep 600 &
         echo "$XDG_RUNTIME_DIR" >session.new && mv session.new session
-        until [[ -e finish ]]; do sleep 0.05; done' >/dev/null 2>&1 &
+        until [[ -s finish ]]; do sleep 0.05; done
+        exit "$(<finish)"' >log 2>&1 &
     pid=$!
     eventually test -e session
     ! nothing_is_left || fail "the session cannot be seen"
@@ -88,7 +78,7 @@ nothing_is_left() {
 
 test_nothing_outlives_a_run() {
     start_untidy_run
-    touch finish
+    echo 0 >finish
     wait "$pid"
     nothing_is_left || fail "$(<session) or its processes remain"
 }
@@ -97,6 +87,18 @@ test_nothing_outlives_a_killed_run() {
     start_untidy_run
     kill -KILL "$pid"
     eventually nothing_is_left
+}
+
+test_a_compositor_that_dies_under_a_failing_command_is_blamed() {
+    local stats group status
+    start_untidy_run
+    stats=$(grep -lsxzF "HOME=$(<session)/home" /proc/[0-9]*/environ | sed 's/environ/stat/' || true)
+    group=$(xargs grep -hsF '(weston)' <<<"$stats" | awk 'NR == 1 { print $5 }' || true)
+    kill -KILL -- "-${group:?}"
+    eventually test ! -e "/proc/$group"
+    echo 3 >finish
+    wait "$pid" && status=0 || status=$?
+    [[ $status == 3 && $(<log) == *'weston ended before the command'* ]] || fail "status $status: $(<log)"
 }
 
 test_signals_reach_the_command_which_decides_the_status() {
@@ -143,5 +145,6 @@ test_a_cache_that_cannot_be_written_names_its_setting() {
 test_an_old_rust_is_refused_with_the_cure() {
     printf '#!/bin/sh\necho rustc 1.63.0\n' >rustc
     chmod +x rustc
+    cp rustc cargo
     refuses 125 'rustup update' env PATH="$PWD:$PATH" "$harness/demo"
 }
