@@ -6,6 +6,7 @@ use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
 
+use super::fields::Fields;
 use super::reader::read;
 
 const SAMPLE: &str = include_str!("../../../../tests/profile/captures/v1.jsonl");
@@ -75,6 +76,21 @@ proptest! {
             }
         }
         survives(lines.join("\n").as_bytes())?;
+    }
+
+    #[test]
+    fn the_quick_parser_agrees_with_the_full_one(
+        line in select(SAMPLE.lines().filter(|line| line.contains(r#""t":"#)).collect::<Vec<_>>()),
+        new in select(vec!["", "0", "-", "-0", "9999999999", ".", "\"", "\\", "\t", ",", "}", "é"]),
+        length in 0..3_usize,
+    ) {
+        prop_assert!(Fields::as_we_write(line).is_some());
+        for at in 0..=line.len() - length {
+            let line = [&line[..at], new, &line[at + length..]].concat();
+            if let Some(quick) = Fields::as_we_write(&line) {
+                prop_assert_eq!(Some(quick), serde_json::from_str(&line).ok(), "{}", line);
+            }
+        }
     }
 
     #[test]

@@ -1,5 +1,6 @@
 //! A capture in memory, and the reader that puts it there.
 
+mod fields;
 #[cfg(test)]
 mod fuzz;
 mod lines;
@@ -72,6 +73,7 @@ pub struct Frame {
     refresh: u32,
     pub flags: FeedbackFlags,
     pub variable: bool,
+    /// Its target allowed the nearest cycle, which counts only on a fixed rate.
     pub nearest: bool,
     pub outcome: Outcome,
     pub mode: Option<PresentMode>,

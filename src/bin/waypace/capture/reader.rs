@@ -1,14 +1,14 @@
 //! From lines of JSON to swapchains and frames.
 
-use std::borrow::Cow;
 use std::collections::HashMap;
 use std::io::Read;
 
 use serde::Deserialize;
 use waypace::timing::{FeedbackFlags, PresentMode};
 
+use super::fields::{Fields, Text};
 use super::lines::{Line, Lines, NOT_A_CAPTURE};
-use super::{Capture, Frame, Nanos, Outcome, Swapchain, Time};
+use super::{Capture, Frame, Nanos, Swapchain, Time};
 
 const VERSION: u64 = 1;
 const HEADER: &str = "waypace-capture";
@@ -19,35 +19,6 @@ const MAX_OFFSET: Nanos = 1 << 56;
 /// More output names, or warnings, than these tell the user nothing new.
 const MAX_OUTPUTS: usize = 16;
 const MAX_WARNINGS: usize = 16;
-
-/// A string that is copied only if it has escapes.
-#[derive(Deserialize)]
-struct Text<'a>(#[serde(borrow)] Cow<'a, str>);
-
-/// The fields of every type of line. One flat structure parses in a single
-/// pass, where a tagged enum would buffer each line first.
-#[derive(Deserialize)]
-struct Fields<'a> {
-    #[serde(rename = "type", borrow)]
-    kind: Text<'a>,
-    stream: Option<u64>,
-    frame: Option<u64>,
-    t: Option<u64>,
-    acquire: Option<Nanos>,
-    acquired: Option<Nanos>,
-    returned: Option<Nanos>,
-    rendered: Option<Nanos>,
-    dequeued: Option<Nanos>,
-    displayed: Option<Nanos>,
-    target: Option<Nanos>,
-    nearest: Option<bool>,
-    outcome: Option<Outcome>,
-    mode: Option<Text<'a>>,
-    refresh: Option<u64>,
-    rate: Option<Text<'a>>,
-    flags: Option<u32>,
-    output: Option<Text<'a>>,
-}
 
 #[derive(Deserialize)]
 struct Kind {
@@ -163,12 +134,8 @@ impl Reader {
     fn take(&mut self, bytes: &[u8]) -> Result<(), Fault> {
         let text = str::from_utf8(bytes)
             .map_err(|_| Fault::Damaged("it is not UTF-8, as a capture must be".into()))?;
-        let fields = serde_json::from_str::<Fields<'_>>(text);
-        if let Ok(fields) = &fields
-            && self.begun
-            && fields.kind.0 == "frame"
-        {
-            return self.frame(fields);
+        if let Some(fields) = Fields::as_we_write(text).filter(|_| self.begun) {
+            return self.frame(&fields);
         }
         match serde_json::from_str::<Kind>(text)?.kind.as_str() {
             HEADER => match serde_json::from_str::<Header>(text)?.version {
@@ -176,7 +143,7 @@ impl Reader {
                 other => return Err(Fault::Version(other)),
             },
             _ if !self.begun => return Err(Fault::Damaged("its type is wrong".into())),
-            "frame" => drop(fields?),
+            "frame" => self.frame(&serde_json::from_str(text)?)?,
             "stream" => self.stream(serde_json::from_str(text)?),
             "dropped" => {
                 let Dropped { stream, count } = serde_json::from_str(text)?;
@@ -265,6 +232,7 @@ impl Reader {
                 .copied()
                 .find(|mode| mode.name() == name.0)
         });
+        let rate = fields.rate.as_ref().map(|rate| &*rate.0);
         let frame = Frame {
             number: required(fields.frame, "frame")?,
             present,
@@ -280,11 +248,8 @@ impl Reader {
                 .and_then(|cycle| cycle.try_into().ok())
                 .unwrap_or(0),
             flags: FeedbackFlags::from_bits(fields.flags.unwrap_or(0)),
-            variable: fields
-                .rate
-                .as_ref()
-                .is_some_and(|rate| rate.0 == "variable"),
-            nearest: fields.nearest.unwrap_or(false),
+            variable: rate == Some("variable"),
+            nearest: fields.nearest == Some(true) && rate == Some("fixed"),
             outcome: required(fields.outcome, "outcome")?,
             mode,
         };

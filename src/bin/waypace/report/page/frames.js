@@ -8,7 +8,7 @@
  */
 
 /**
- * Undoes `pack` in html.rs. Values pass 32 bits, so this uses no bit operations on them.
+ * Undoes `pack` in html.rs. Values pass 32 bits, so they are multiplied, not shifted.
  * @param {string} text
  * @param {number} count
  * @param {number} unit How many of the packed steps make one.
@@ -19,12 +19,14 @@ function unpack(text, count, unit) {
   const values = new Float64Array(count);
   let last = 0;
   for (let i = 0, at = 0; i < count; i++) {
-    let code = 0;
-    for (let scale = 1, byte = 128; byte >= 128; scale *= 128) {
+    let byte = bytes.charCodeAt(at++);
+    const rises = byte & 1;
+    let code = byte & 127;
+    for (let scale = 128; byte >= 128; scale *= 128) {
       byte = bytes.charCodeAt(at++);
       code += (byte & 127) * scale;
     }
-    if (code > 0) last += code % 2 ? (code - 1) / 2 : -code / 2;
+    last += rises ? (code - 1) / 2 : -code / 2;
     values[i] = code > 0 ? last / unit : NaN;
   }
   return values;

@@ -83,13 +83,21 @@ function followAddress() {
 }
 
 function listen() {
+  let pause = 0;
+  byId('all').addEventListener('click', () => {
+    view.overview = view.whole;
+    draw('overview');
+  });
   for (const name of /** @type {const} */ (['overview', 'timeline'])) {
     /** @type {any} */ (byId(name)).on('plotly_relayout', (/** @type {Record<string, any>} */ change) => {
       const span = change['xaxis.range'] ?? [change['xaxis.range[0]'], change['xaxis.range[1]']];
       if (change['xaxis.autorange']) view[name] = view.whole;
       else if (span[1] > span[0]) view[name] = span;
       else return;
-      draw('overview', 'timeline');
+      draw(name);
+      // The overview only shades the timeline's place, which can wait for a pause.
+      clearTimeout(pause);
+      if (name === 'timeline') pause = setTimeout(draw, 300, 'overview');
     });
   }
   /** @type {any} */ (byId('overview')).on('plotly_click', (/** @type {any} */ { points: [point] }) => {

@@ -203,7 +203,7 @@ function timelineFigure({ frames: f, stutters, timeline }, height) {
         x: grid.flatMap((time) => [time, time, null]),
         y: grid.flatMap(() => [top, bottom, null]),
         mode: 'lines',
-        line: { color: colour('rule'), width: 1 },
+        line: { color: colour('blocked'), width: 0.7 },
         showlegend: false,
         hoverinfo: 'skip',
       },

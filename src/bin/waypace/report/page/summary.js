@@ -56,10 +56,10 @@ function figure(value, unit) {
 function showTiles({ summary: s, tally }) {
   const tiles = [
     ['Displayed rate', figure(s.displayed_fps, ' fps'), `presented at ${figure(s.presented_fps, ' fps')}`],
-    ['1% low', figure(s.low_1_percent_fps, ' fps'), `changes of cadence: ${s.cadence_changes}`],
+    ['1% low', figure(s.low_1_percent_fps, ' fps'), `cadence changes: ${s.cadence_changes}`],
     ['Median latency', figure(s.latency_ms?.p50, ' ms'), `99% within ${figure(s.latency_ms?.p99, ' ms')}`],
-    ['Stutters', `${s.stutters}`, tally.match(/\((.*)\)/)?.[1] ?? ''],
-    ['Frames shown', `${s.displayed}`, `${s.discarded} discarded, ${s.unanswered} unanswered`],
+    ['Stutters', `${s.stutters}`, tally.match(/\((.*)\)/)?.[1].replaceAll(', ', '\n') ?? ''],
+    ['Frames shown', `${s.displayed}`, `${s.discarded} discarded\n${s.unanswered} unanswered`],
     s.targets
       ? ['Missed targets', `${s.missed_targets}`, `of ${s.targets}; ${s.early_targets} early`]
       : ['Missed targets', '–', 'no targets were set'],
