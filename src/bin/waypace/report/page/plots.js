@@ -154,6 +154,7 @@ function refreshGrid(f, rows, [from, to]) {
 function timelineFigure({ frames: f, stutters, timeline }, height) {
   const [first, end] = framesIn(f, timeline);
   const step = Math.ceil((end - first) / MAX_ROWS);
+  /** @type {number[]} */
   const rows = [];
   for (let i = first; i < end; i += step) rows.push(i);
   const [top, bottom] = [f.number[first] - 0.7, f.number[end - 1] + 0.7];
