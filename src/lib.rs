@@ -1,10 +1,12 @@
 //! A Vulkan window-system integration for Wayland with present timing.
 
-#[allow(dead_code, unused)]
+mod error;
 mod log;
 pub mod profile;
-#[allow(dead_code)]
 mod settings;
-#[allow(dead_code)]
 mod sys;
 pub mod timing;
+pub mod vulkan;
+pub mod wayland;
+
+pub use error::{Error, Result};

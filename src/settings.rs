@@ -22,6 +22,7 @@ const NAMES: &[&str] = &[
 
 /// The Wayland globals that `WAYPACE_DISABLE` can name.
 const PROTOCOLS: &[&str] = &[
+    "wl_output",
     "wl_subcompositor",
     "wp_color_manager_v1",
     "wp_commit_timing_manager_v1",

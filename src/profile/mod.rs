@@ -3,9 +3,12 @@
 //! A [`Recorder`] is a [`Recording`](crate::timing::Recording): give it to a
 //! swapchain, and each present becomes one line of a JSON Lines file.
 
+mod ambient;
 mod format;
 mod output;
 mod recorder;
 mod writer;
 
 pub use recorder::Recorder;
+
+pub(crate) use ambient::ambient;

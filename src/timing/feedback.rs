@@ -1,6 +1,9 @@
 //! What a compositor says of a frame.
 
+use std::sync::Arc;
 use std::time::Duration;
+
+use super::Time;
 
 /// An output's refresh cycle, as far as there is evidence for it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -74,4 +77,35 @@ pub enum Outcome {
     /// The compositor gave no usable answer, or has not yet.
     #[default]
     Unanswered,
+}
+
+/// One answer from the compositor.
+#[derive(Clone, Debug)]
+pub(crate) enum Answer {
+    Presented(Shown),
+    Discarded,
+    /// A frame callback: the window is being drawn, but there is no time.
+    Repainted,
+}
+
+/// The contents of a `presented` event, not yet checked for sense.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Shown {
+    pub time: Option<Time>,
+    /// Zero if the compositor states none.
+    pub refresh: Duration,
+    /// This version of the protocol states a refresh only for a constant rate.
+    pub constant_rate: bool,
+    pub flags: FeedbackFlags,
+    pub sequence: Option<u64>,
+    pub output: Option<OutputInfo>,
+}
+
+/// The output that showed a frame.
+#[derive(Clone, Debug)]
+pub(crate) struct OutputInfo {
+    pub key: u32,
+    pub name: Option<Arc<str>>,
+    /// The cycle of its current mode.
+    pub mode: Option<Duration>,
 }

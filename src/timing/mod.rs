@@ -1,12 +1,39 @@
-//! The rules of present timing, with no I/O, no clock and no `unsafe`.
+//! The rules of present timing, and the types that an application speaks them in.
+//!
+//! Nothing here does I/O, reads a clock or is `unsafe`. It takes events and the
+//! time, and returns decisions, so every rule is tested in virtual time.
 #![forbid(unsafe_code)]
 
+mod chain;
+mod correlation;
+mod domain;
+mod engine;
 mod feedback;
+mod journal;
+mod limiter;
 mod mode;
+mod queue;
 mod rate;
 mod record;
+mod refresh;
+mod request;
+mod result;
+mod stage;
+mod time;
+mod visibility;
 
+pub use domain::{DomainKind, TimeDomain};
 pub use feedback::{FeedbackFlags, Outcome, Refresh};
 pub use mode::PresentMode;
+pub use queue::MAX_QUEUE_SIZE;
 pub use rate::{FrameRate, ParseRateError};
 pub use record::{FrameRecord, FrameSink, Recording, StreamInfo};
+pub use request::{Present, Rect, Target};
+pub use result::{FrameTiming, Query, QuerySummary};
+pub use stage::{Stage, Stages};
+
+pub(crate) use chain::{Calls, ChainId, ChainOptions};
+pub(crate) use correlation::Reading;
+pub(crate) use engine::{Demand, Engine, Plan, Probe, Protocols, Rendering, Step, Ticket, Token};
+pub(crate) use feedback::{Answer, OutputInfo, Shown};
+pub(crate) use time::Time;

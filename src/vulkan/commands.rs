@@ -1,0 +1,73 @@
+//! The prerecorded commands of a swapchain's presents.
+
+use std::sync::Arc;
+
+use ash::vk;
+
+use super::backing::Backing;
+use super::image::{Maker, Owned};
+use crate::Result;
+
+/// A present may come from any queue family, so each is served when it first does.
+#[derive(Default)]
+pub struct Commands(Vec<Family>);
+
+struct Family {
+    index: u32,
+    /// One for each image. They are freed with the pool.
+    buffers: Vec<vk::CommandBuffer>,
+    _pool: Owned<vk::CommandPool>,
+}
+
+impl Commands {
+    /// What a present of image `index` runs on a queue of `family`, if anything.
+    pub fn get(
+        &mut self,
+        maker: &Arc<Maker>,
+        images: &[Box<dyn Backing>],
+        family: u32,
+        index: usize,
+    ) -> Result<Option<vk::CommandBuffer>> {
+        if !images[index].has_commands() {
+            return Ok(None);
+        }
+        if self.0.iter().all(|known| known.index != family) {
+            self.0.push(Family::record(maker, images, family)?);
+        }
+        Ok(self
+            .0
+            .iter()
+            .find(|known| known.index == family)
+            .map(|known| known.buffers[index]))
+    }
+}
+
+impl Family {
+    fn record(maker: &Arc<Maker>, images: &[Box<dyn Backing>], index: u32) -> Result<Self> {
+        let device = maker.raw();
+        let info = vk::CommandPoolCreateInfo::default().queue_family_index(index);
+        // SAFETY: the application presents from this family, so the device has it.
+        let pool = unsafe { device.create_command_pool(&info, maker.allocator()) }?;
+        let pool = maker.own(pool, ash::Device::destroy_command_pool);
+        let info = vk::CommandBufferAllocateInfo::default()
+            .command_pool(pool.handle)
+            .command_buffer_count(images.len() as u32);
+        // SAFETY: the pool is ours alone.
+        let buffers = unsafe { device.allocate_command_buffers(&info) }?;
+        for (image, &commands) in images.iter().zip(&buffers) {
+            if let Some(adopt) = &maker.device.0.adopt {
+                adopt(commands).result()?;
+            }
+            // SAFETY: the command buffer is new.
+            unsafe { device.begin_command_buffer(commands, &Default::default()) }?;
+            image.record(maker, commands);
+            // SAFETY: it is being recorded.
+            unsafe { device.end_command_buffer(commands) }?;
+        }
+        Ok(Self {
+            index,
+            buffers,
+            _pool: pool,
+        })
+    }
+}

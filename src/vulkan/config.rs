@@ -1,0 +1,79 @@
+//! How a swapchain is set up.
+
+use std::fmt;
+use std::sync::Arc;
+
+use ash::vk;
+
+use crate::timing::{FrameRate, PresentMode, Recording};
+
+/// How a [`Swapchain`](super::Swapchain) is set up. Start from [`new`](Self::new)
+/// and change the fields that matter.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct SwapchainConfig {
+    /// The images' size, which becomes the window's.
+    pub extent: vk::Extent2D,
+    /// One of [`Adapter::surface_formats`](super::Adapter::surface_formats). The
+    /// default is `B8G8R8A8_SRGB`, which every compositor takes.
+    pub format: vk::SurfaceFormatKHR,
+    /// What the images are used for. The default is colour attachment.
+    pub usage: vk::ImageUsageFlags,
+    /// The fewest images to make. The default is 3.
+    pub min_images: u32,
+    /// The mode, until a present changes it. The default is FIFO.
+    pub mode: PresentMode,
+    /// The images have premultiplied alpha. By default the window is opaque.
+    pub transparent: bool,
+    /// With two or more queue families, the images are shared between them.
+    pub queue_families: Vec<u32>,
+    /// If there are any, views of the images may have these formats.
+    pub view_formats: Vec<vk::Format>,
+    /// The allocator for the swapchain's Vulkan objects.
+    pub allocator: Option<vk::AllocationCallbacks<'static>>,
+    /// Shows no more frames a second than this. The default is `WAYPACE_FPS`.
+    pub frame_limit: Option<FrameRate>,
+    /// Where each present's record goes. The default is `WAYPACE_CAPTURE`.
+    pub recording: Option<Arc<dyn Recording>>,
+}
+
+impl SwapchainConfig {
+    /// The defaults, for images of this size.
+    pub fn new(width: u32, height: u32) -> Self {
+        Self {
+            extent: vk::Extent2D { width, height },
+            format: vk::SurfaceFormatKHR {
+                format: vk::Format::B8G8R8A8_SRGB,
+                color_space: vk::ColorSpaceKHR::SRGB_NONLINEAR,
+            },
+            usage: vk::ImageUsageFlags::COLOR_ATTACHMENT,
+            min_images: 3,
+            mode: PresentMode::Fifo,
+            transparent: false,
+            queue_families: Vec::new(),
+            view_formats: Vec::new(),
+            allocator: None,
+            frame_limit: None,
+            recording: None,
+        }
+    }
+
+    /// How many images to make. A spare costs nothing until it is needed, and
+    /// saves a mode that never blocks from waiting for a release.
+    pub(super) fn image_count(&self) -> u32 {
+        self.min_images
+            .max(if self.mode.takes_targets() { 2 } else { 4 })
+    }
+}
+
+impl fmt::Debug for SwapchainConfig {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("SwapchainConfig")
+            .field("extent", &self.extent)
+            .field("format", &self.format)
+            .field("usage", &self.usage)
+            .field("min_images", &self.min_images)
+            .field("mode", &self.mode)
+            .finish_non_exhaustive()
+    }
+}

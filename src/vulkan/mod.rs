@@ -1,0 +1,23 @@
+//! A swapchain on the application's own ash device.
+//!
+//! An [`Adapter`] says what a physical device can present and which extensions
+//! help. A [`Device`] wraps the logical device, and a [`Swapchain`] puts its
+//! images on a [`Surface`](crate::wayland::Surface). The crate's front page has
+//! a whole frame loop.
+
+mod adapter;
+mod backing;
+mod commands;
+mod config;
+mod device;
+mod format;
+mod image;
+mod present;
+mod swapchain;
+
+pub use adapter::Adapter;
+pub use backing::BufferPath;
+pub use config::SwapchainConfig;
+pub use device::{Device, Queue};
+pub use present::Frame;
+pub use swapchain::Swapchain;

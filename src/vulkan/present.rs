@@ -1,0 +1,205 @@
+//! A present, of one swapchain's image or of several.
+
+use ash::vk;
+use ash::vk::Handle;
+use smallvec::{SmallVec, smallvec};
+
+use super::{Device, Queue, Swapchain};
+use crate::timing::{Present, Rendering, Ticket};
+use crate::{Error, Result};
+
+/// One image of a [`Device::present`].
+#[derive(Debug)]
+pub struct Frame<'a> {
+    swapchain: &'a mut Swapchain,
+    index: usize,
+    present: Present<'a>,
+    fence: vk::Fence,
+    ticket: Option<Ticket>,
+    result: Result<()>,
+}
+
+impl<'a> Frame<'a> {
+    /// The acquired image `index` of `swapchain`.
+    pub fn new(swapchain: &'a mut Swapchain, index: u32, present: Present<'a>) -> Self {
+        let (index, fence) = (index as usize, vk::Fence::null());
+        Self {
+            swapchain,
+            index,
+            present,
+            fence,
+            ticket: None,
+            result: Ok(()),
+        }
+    }
+
+    /// Has `fence` signal once the present's semaphores may be used again.
+    #[must_use]
+    pub fn fence(self, fence: vk::Fence) -> Self {
+        Self { fence, ..self }
+    }
+
+    /// How this frame's part of the present went.
+    pub fn result(&self) -> Result<()> {
+        self.result.clone()
+    }
+
+    /// Whether a new swapchain would reach the screen in a better way.
+    pub fn is_suboptimal(&self) -> bool {
+        self.swapchain.is_suboptimal()
+    }
+}
+
+/// The place of a refusal in Vulkan's order for several swapchains, worst first.
+/// Any other error is not a refusal, and stops the whole present.
+fn refusal(error: &Error) -> Option<u8> {
+    match error {
+        Error::SurfaceLost(_) => Some(0),
+        Error::OutOfDate => Some(1),
+        Error::QueueFull => Some(2),
+        _ => None,
+    }
+}
+
+impl Device {
+    /// Shows each frame once `wait` has signalled, and commits its `wl_surface`
+    /// before returning. The result is the worst of the frames' own.
+    ///
+    /// It may block: for rendering into shared memory, for a target that the
+    /// compositor cannot keep, for the frame before, or to pace a hidden window.
+    ///
+    /// A frame may be refused with [`Error::QueueFull`], [`Error::OutOfDate`] or
+    /// [`Error::SurfaceLost`]. The other frames are then still shown, `wait` is
+    /// consumed and the fences signal. The image can be presented again, with no
+    /// semaphores. After any other error but a lost device, nothing has happened.
+    ///
+    /// # Safety
+    ///
+    /// The rules of `vkQueuePresentKHR` hold. The swapchains, the queue, the
+    /// semaphores and the fences are this device's, and no other thread is using
+    /// the queue. The semaphores are binary, and their signals have been
+    /// submitted. Each image will by then be in its swapchain's
+    /// [`present_layout`](Swapchain::present_layout), and belong to the queue's family.
+    pub unsafe fn present(
+        &self,
+        queue: Queue,
+        wait: &[vk::Semaphore],
+        frames: &mut [Frame<'_>],
+    ) -> Result<()> {
+        // SAFETY: the caller's contract is the same.
+        let run = admit(frames, queue.family)
+            .and_then(|work| unsafe { self.run(queue, wait, &work, frames) });
+        if let Err(error) = run {
+            for frame in frames {
+                frame
+                    .ticket
+                    .take()
+                    .into_iter()
+                    .for_each(|ticket| frame.swapchain.chain.abandon(ticket));
+                frame.result = Err(error.clone());
+            }
+            return Err(error);
+        }
+        commit(frames);
+        let errors = frames
+            .iter()
+            .filter_map(|frame| frame.result.as_ref().err());
+        errors
+            .min_by_key(|error| refusal(error))
+            .cloned()
+            .map_or(Ok(()), Err)
+    }
+
+    /// Runs the present's queue operations to their end. The compositor reads
+    /// shared memory as soon as it is committed.
+    unsafe fn run(
+        &self,
+        queue: Queue,
+        wait: &[vk::Semaphore],
+        work: &[vk::CommandBuffer],
+        frames: &[Frame<'_>],
+    ) -> Result<()> {
+        let Some(done) = frames.first().map(|frame| frame.swapchain.fence.handle) else {
+            return Err(Error::Invalid("a present needs at least one frame".into()));
+        };
+        let stages: SmallVec<[_; 16]> = smallvec![vk::PipelineStageFlags::ALL_COMMANDS; wait.len()];
+        let batch = vk::SubmitInfo::default()
+            .wait_semaphores(wait)
+            .wait_dst_stage_mask(&stages)
+            .command_buffers(work);
+        // SAFETY: the caller vouches for the queue and the semaphores. Our fence
+        // and commands are idle, since each present waits for its own.
+        unsafe { self.submit(queue.handle, &[batch], done) }?;
+
+        // A submit signals one fence, so each of the application's takes another.
+        let mut fences = frames
+            .iter()
+            .map(|frame| frame.fence)
+            .filter(|fence| !fence.is_null());
+        // SAFETY: the caller vouches for the queue and the fences.
+        let signalled =
+            fences.try_for_each(|fence| unsafe { self.submit(queue.handle, &[], fence) });
+        // SAFETY: the fence is ours, and has been submitted.
+        let ended = unsafe {
+            let raw = &self.0.raw;
+            raw.wait_for_fences(&[done], true, u64::MAX)
+                .and_then(|()| raw.reset_fences(&[done]))
+        };
+        // The semaphores are consumed, so Vulkan allows no lesser error.
+        signalled
+            .and(ended.map_err(Error::from))
+            .map_err(|_| vk::Result::ERROR_DEVICE_LOST.into())
+    }
+}
+
+/// Admits each frame that can be shown, and gathers the commands to run for them.
+fn admit(frames: &mut [Frame<'_>], family: u32) -> Result<SmallVec<[vk::CommandBuffer; 8]>> {
+    let mut work = SmallVec::new();
+    for frame in frames {
+        let Swapchain {
+            chain,
+            commands,
+            backings,
+            maker,
+            ..
+        } = &mut *frame.swapchain;
+        frame.result = match chain.admit(Some(frame.index), &frame.present, chain.now()) {
+            Ok(ticket) => {
+                frame.ticket = Some(ticket);
+                work.extend(commands.get(maker, &backings.images, family, frame.index)?);
+                Ok(())
+            }
+            Err(error) if refusal(&error).is_some() => Err(error),
+            Err(error) => return Err(error),
+        };
+    }
+    Ok(work)
+}
+
+/// Commits the admitted frames, whose queue operations have ended.
+fn commit(frames: &mut [Frame<'_>]) {
+    let mut order = SmallVec::<[_; 8]>::new();
+    let several = frames.len() > 1;
+    for (place, frame) in frames.iter_mut().enumerate() {
+        let Some(ticket) = &frame.ticket else {
+            continue;
+        };
+        frame.swapchain.backings.images[frame.index].finish();
+        let chain = &frame.swapchain.chain;
+        order.push((several.then(|| chain.delay(ticket)), place, chain.now()));
+    }
+    // One frame's wait for its target must not hold up a frame that is due sooner.
+    order.sort_unstable();
+    for (_, place, ended) in order {
+        let frame = &mut frames[place];
+        if let Some(ticket) = frame.ticket.take() {
+            let chain = &frame.swapchain.chain;
+            frame.result = chain.commit(
+                ticket,
+                frame.index,
+                frame.present.damage,
+                Rendering::Ended(ended),
+            );
+        }
+    }
+}

@@ -1,0 +1,246 @@
+//! The swapchain: its creation, its images, and acquiring them.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use ash::vk;
+
+use super::backing::Backings;
+use super::commands::Commands;
+use super::format::Format;
+use super::image::{Maker, Owned};
+use super::{BufferPath, Device, Frame, Queue, SwapchainConfig};
+use crate::timing::{Present, StreamInfo};
+use crate::wayland::{Chain, ChainConfig, Surface, Timing};
+use crate::{Error, Result, log};
+
+/// Vulkan images that are shown on a Wayland window, with timing.
+///
+/// Drop it only when the device has finished the application's own work on its
+/// images. Dropping never waits for a frame's target.
+pub struct Swapchain {
+    // The compositor lets go first, then the commands, and then their images.
+    pub(super) chain: Chain,
+    pub(super) commands: Commands,
+    /// A present's submit signals it, and that present waits for it and resets
+    /// it before it returns. So between presents nothing of ours is pending.
+    pub(super) fence: Owned<vk::Fence>,
+    pub(super) backings: Backings,
+    pub(super) maker: Arc<Maker>,
+    images: Vec<vk::Image>,
+}
+
+impl Swapchain {
+    /// Makes a swapchain. A window takes one at a time, so to resize, pass the
+    /// `old` one. That is retired even if this fails: it acquires no more, but
+    /// its acquired images can be presented, and its results still come.
+    ///
+    /// # Safety
+    ///
+    /// The configuration's usage, queue families and view formats are valid for
+    /// the device, and its allocator stays valid until the swapchain is dropped.
+    pub unsafe fn new(
+        device: &Device,
+        surface: &Surface,
+        config: &SwapchainConfig,
+        old: Option<&Self>,
+    ) -> Result<Self> {
+        old.inspect(|old| old.retire());
+        let vk::Extent2D { width, height } = config.extent;
+        let offered = device
+            .0
+            .adapter
+            .surface_formats(surface)?
+            .contains(&config.format);
+        let format = Format::find(config.format.format)
+            .filter(|_| offered)
+            .ok_or_else(|| {
+                Error::Unsupported(format!(
+                    "{:?} is not one of the surface's formats",
+                    config.format
+                ))
+            })?;
+        if config.usage.is_empty() {
+            return Err(Error::Invalid("the images have no usage".into()));
+        }
+        let chain = ChainConfig {
+            stream: StreamInfo {
+                width,
+                height,
+                observed: false,
+            },
+            images: config.image_count(),
+            mode: config.mode,
+            limit: config.frame_limit,
+            recording: config.recording.clone(),
+            device_clock: device.0.clock.clone(),
+        };
+        let chain = Chain::open(surface, chain)?;
+
+        let maker = Arc::new(Maker {
+            device: device.clone(),
+            config: config.clone(),
+            format,
+        });
+        let backings = Backings::new(&maker)?;
+        // SAFETY: the device is live.
+        let fence = unsafe {
+            maker
+                .raw()
+                .create_fence(&Default::default(), maker.allocator())
+        }?;
+        log::info!(
+            "swapchain of {} {width}x{height} {:?} images in {} mode: {}",
+            backings.images.len(),
+            format.vulkan,
+            config.mode.name(),
+            backings.path.description()
+        );
+        Ok(Self {
+            chain,
+            commands: Commands::default(),
+            fence: maker.own(fence, ash::Device::destroy_fence),
+            images: backings
+                .images
+                .iter()
+                .map(|backing| backing.image().handle)
+                .collect(),
+            backings,
+            maker,
+        })
+    }
+
+    /// Retires the swapchain, as making its successor does.
+    pub(crate) fn retire(&self) {
+        self.chain.retire();
+    }
+
+    /// The images, by index. They belong to the swapchain.
+    pub fn images(&self) -> &[vk::Image] {
+        &self.images
+    }
+
+    /// The configuration that it was made with.
+    pub fn config(&self) -> &SwapchainConfig {
+        &self.maker.config
+    }
+
+    /// The layout that an image must be in when it is presented:
+    /// `PRESENT_SRC_KHR` if the device has `VK_KHR_swapchain` enabled, and
+    /// otherwise `GENERAL`.
+    pub fn present_layout(&self) -> vk::ImageLayout {
+        self.maker.device.0.layout
+    }
+
+    /// How its frames reach the compositor.
+    pub fn buffer_path(&self) -> BufferPath {
+        self.backings.path
+    }
+
+    /// Whether a new swapchain would reach the screen in a better way.
+    pub fn is_suboptimal(&self) -> bool {
+        false
+    }
+
+    /// The results, refresh, clocks and waits.
+    pub fn timing(&self) -> &Timing {
+        self.chain.timing()
+    }
+
+    /// Whether an acquire with a null semaphore would save a submit, and wait no longer.
+    pub(crate) fn semaphore_is_wasted(&self) -> bool {
+        self.maker.device.signals_by_submit()
+    }
+
+    /// Waits for an image to render to, and returns its index. Give
+    /// [`Duration::MAX`] to wait for as long as it takes.
+    ///
+    /// The semaphore and the fence signal when the image may be written. If both
+    /// are null, it may be written as soon as this returns, which on shared
+    /// memory is the cheapest way.
+    ///
+    /// # Safety
+    ///
+    /// Each is null, or an unsignalled object of the device with nothing pending.
+    pub unsafe fn acquire(
+        &mut self,
+        timeout: Duration,
+        semaphore: vk::Semaphore,
+        fence: vk::Fence,
+    ) -> Result<u32> {
+        let index = self.chain.acquire(timeout)?;
+        let shared = self.backings.images[index].share(&mut self.chain, index);
+        // SAFETY: the caller vouches for both objects.
+        if let Err(error) =
+            shared.and_then(|()| unsafe { self.maker.device.signal(semaphore, fence) })
+        {
+            self.chain.release(index)?;
+            return Err(error);
+        }
+        Ok(index as u32)
+    }
+
+    /// Takes back an acquired image without showing it. The device must have
+    /// finished with it.
+    pub fn release(&mut self, index: u32) -> Result<()> {
+        self.chain.release(index as usize)
+    }
+
+    /// Shows an acquired image once `wait` has signalled, and commits the
+    /// `wl_surface` before it returns. [`Device::present`] has the details.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Device::present`].
+    pub unsafe fn present(
+        &mut self,
+        queue: Queue,
+        wait: &[vk::Semaphore],
+        index: u32,
+        present: &Present<'_>,
+    ) -> Result<()> {
+        let device = self.maker.device.clone();
+        // SAFETY: the caller's contract is the same.
+        unsafe { device.present(queue, wait, &mut [Frame::new(self, index, *present)]) }
+    }
+
+    /// Makes an image like the swapchain's own, to be bound to one of them by
+    /// [`bind_alias`](Self::bind_alias). The caller destroys it.
+    ///
+    /// # Safety
+    ///
+    /// The allocator is valid.
+    pub unsafe fn create_alias(
+        &self,
+        allocator: Option<&vk::AllocationCallbacks<'_>>,
+    ) -> Result<vk::Image> {
+        self.maker.bare_image(self.backings.shape, allocator)
+    }
+
+    /// Binds `alias` to the memory of image `index`.
+    ///
+    /// # Safety
+    ///
+    /// `alias` came from this swapchain's [`create_alias`](Self::create_alias), and is not yet bound.
+    pub unsafe fn bind_alias(&self, alias: vk::Image, index: u32) -> Result<()> {
+        let backing = self.backings.images.get(index as usize);
+        let backing =
+            backing.ok_or_else(|| Error::Invalid(format!("the swapchain has no image {index}")))?;
+        // SAFETY: the alias has the requirements of the image that owns the memory.
+        Ok(unsafe {
+            self.maker
+                .raw()
+                .bind_image_memory(alias, backing.memory(), 0)
+        }?)
+    }
+}
+
+impl fmt::Debug for Swapchain {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Swapchain")
+            .field(self.timing())
+            .field(self.config())
+            .finish()
+    }
+}

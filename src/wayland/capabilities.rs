@@ -1,0 +1,119 @@
+//! What a compositor gives.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Surface;
+use super::protocol::{output, registry};
+use crate::timing::{PresentMode, Protocols, Stages};
+use crate::{Result, settings};
+
+/// Who holds a frame until its target.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Scheduler {
+    /// The compositor does, by `wp_commit_timing_v1`.
+    Compositor,
+    /// The present call does, by waiting before it commits.
+    Client,
+}
+
+/// What presents on a [`Surface`] can do.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Capabilities {
+    /// The modes that can be kept.
+    pub modes: Vec<PresentMode>,
+    /// The stages that can be timed. Without `wp_presentation` there are none.
+    pub stages: Stages,
+    /// How targets, absolute and relative, are kept. Without `wp_presentation`
+    /// they are not offered, and are kept only by the application's clock.
+    pub scheduler: Option<Scheduler>,
+    /// The compositor queues FIFO frames. If not, present waits for the frame before.
+    pub fifo_barrier: bool,
+    /// The name of the compositor's presentation clock.
+    pub clock: Option<&'static str>,
+}
+
+/// A global that the compositor offers.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Global {
+    /// Its interface, such as `wp_presentation`.
+    pub interface: String,
+    /// The highest version that the compositor speaks.
+    pub version: u32,
+    /// `WAYPACE_DISABLE` names it.
+    pub disabled: bool,
+}
+
+/// One of the compositor's outputs.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Output {
+    /// Its name, such as `DP-1`.
+    pub name: Option<Arc<str>>,
+    /// The refresh cycle of its current mode.
+    pub cycle: Option<Duration>,
+}
+
+pub(super) fn keeps(protocols: Protocols, mode: PresentMode) -> bool {
+    protocols.tearing || !matches!(mode, PresentMode::FifoRelaxed | PresentMode::Immediate)
+}
+
+impl Surface {
+    /// What presents on this surface can do. A display's first call waits for
+    /// the compositor to say.
+    pub fn capabilities(&self) -> Result<Capabilities> {
+        registry::wait_ready(self.display())?;
+        let protocols = self.display().globals.lock().protocols();
+        let scheduler = if protocols.commit_timing {
+            Scheduler::Compositor
+        } else {
+            Scheduler::Client
+        };
+        Ok(Capabilities {
+            modes: PresentMode::ALL
+                .iter()
+                .copied()
+                .filter(|&mode| keeps(protocols, mode))
+                .collect(),
+            stages: if protocols.presentation {
+                Stages::ALL
+            } else {
+                Stages::NONE
+            },
+            scheduler: protocols.presentation.then_some(scheduler),
+            fifo_barrier: protocols.fifo,
+            clock: protocols
+                .presentation
+                .then(|| self.display().clock().name()),
+        })
+    }
+
+    /// The compositor's globals, which tell why a capability is missing.
+    pub fn globals(&self) -> Result<Vec<Global>> {
+        registry::wait_ready(self.display())?;
+        let globals = self.display().globals.lock();
+        let list = globals.announced.iter().map(|global| Global {
+            interface: global.interface.clone(),
+            version: global.version,
+            disabled: settings::get().disables(&global.interface),
+        });
+        Ok(list.collect())
+    }
+
+    /// The compositor's outputs.
+    pub fn outputs(&self) -> Result<Vec<Output>> {
+        output::follow(self.display());
+        registry::wait(self.display(), Duration::from_secs(10), |globals| {
+            globals.settling == 0
+        })?;
+        let globals = self.display().globals.lock();
+        let list = globals.outputs.iter().map(|info| Output {
+            name: info.name.clone(),
+            cycle: info.mode,
+        });
+        Ok(list.collect())
+    }
+}

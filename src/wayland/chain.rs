@@ -1,0 +1,405 @@
+//! A swapchain without its memory: acquire, admit and commit.
+//!
+//! The presenter and the Vulkan swapchain each put their own images on it.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use wayland_client::Proxy;
+use wayland_client::protocol::wl_buffer::WlBuffer;
+use wayland_client::protocol::wl_surface;
+
+use super::capabilities::keeps;
+use super::protocol::{Handler, handler, output, registry, sync};
+use super::slots::{Next, Owner, Slots};
+use super::window::{State, Until, Window};
+use super::{DeviceClock, Layout, SharedMemory, Surface, Timing};
+use crate::timing::{
+    Calls, ChainOptions, FrameRate, Present, PresentMode, Recording, Rect, Rendering, Step,
+    StreamInfo, Target, Ticket, Time,
+};
+use crate::{Error, Result, log, profile, settings};
+
+/// The largest width or height of an image.
+pub const MAX_EXTENT: u32 = 16_384;
+/// The most images that a swapchain or presenter may have.
+pub const MAX_IMAGES: u32 = 64;
+/// More rectangles than this cost more to send than they save.
+const MAX_DAMAGE: usize = 64;
+
+#[derive(Default)]
+pub(crate) struct ChainConfig {
+    pub stream: StreamInfo,
+    pub images: u32,
+    pub mode: PresentMode,
+    pub limit: Option<FrameRate>,
+    pub recording: Option<Arc<dyn Recording>>,
+    pub device_clock: Option<DeviceClock>,
+}
+
+pub(crate) struct Chain {
+    timing: Timing,
+    mode: PresentMode,
+    size: (u32, u32),
+    images: Vec<Image>,
+    records: bool,
+}
+
+#[derive(Clone, Default)]
+struct Image {
+    buffer: Option<WlBuffer>,
+    /// When the call that last acquired it began and ended.
+    acquired: Option<(Time, Time)>,
+}
+
+impl Chain {
+    pub fn open(surface: &Surface, config: ChainConfig) -> Result<Self> {
+        let StreamInfo {
+            width,
+            height,
+            observed,
+        } = config.stream;
+        if !observed {
+            if width == 0 || height == 0 {
+                let why = format!("an extent of {width}x{height} is empty: give the window's size");
+                return Err(Error::Invalid(why));
+            }
+            Error::within("a width or height", width.max(height), MAX_EXTENT)?;
+            Error::within("an image count", config.images, MAX_IMAGES)?;
+        }
+        let display = surface.display();
+        registry::wait_ready(display)?;
+        check_mode(surface, config.mode)?;
+
+        let recording = config.recording.or_else(profile::ambient);
+        let mut state = surface.window.state.lock();
+        let chain = state.engine.open(observed, || ChainOptions {
+            native: display.clock().native(),
+            device_clock: config.device_clock.is_some(),
+            limit: config.limit.or(settings::get().fps).filter(|_| !observed),
+            sink: recording
+                .as_ref()
+                .map(|recording| recording.stream(&config.stream)),
+        })?;
+        state
+            .slots
+            .push((chain, Slots::new(config.images as usize)));
+        drop(state);
+        if recording.is_some() {
+            output::follow(display);
+        }
+        Ok(Self {
+            timing: Timing {
+                surface: surface.clone(),
+                chain,
+                device_clock: config.device_clock,
+            },
+            mode: config.mode,
+            size: (width, height),
+            images: vec![Image::default(); config.images as usize],
+            records: recording.is_some(),
+        })
+    }
+
+    pub fn timing(&self) -> &Timing {
+        &self.timing
+    }
+
+    fn window(&self) -> &Arc<Window> {
+        &self.timing.surface.window
+    }
+
+    pub fn now(&self) -> Time {
+        self.window().now()
+    }
+
+    /// Makes room for a successor. Images that are acquired can still be presented.
+    pub fn retire(&self) {
+        self.window()
+            .update(|state| state.engine.retire(self.timing.chain));
+    }
+
+    /// A handler that passes an event on to this swapchain's slots.
+    fn on_slots<F: Fn(&mut Slots, Time) + Send + Sync>(
+        &self,
+        change: F,
+    ) -> impl Fn() + Send + Sync + use<F> {
+        let (window, chain) = (Arc::downgrade(self.window()), self.timing.chain);
+        move || {
+            let Some(window) = window.upgrade() else {
+                return;
+            };
+            let _ = window.update(|state| {
+                state
+                    .parts(chain)
+                    .map(|(_, slots)| change(slots, window.now()))
+            });
+        }
+    }
+
+    fn on_release(&self, index: usize) -> Handler {
+        let released = self.on_slots(move |slots, _| slots.released(index));
+        handler(move |_: WlBuffer, _| released())
+    }
+
+    /// Gives image `index` its buffer in shared memory, unless it has one.
+    pub fn share(&mut self, index: usize, memory: &mut SharedMemory, layout: Layout) -> Result<()> {
+        if self.images[index].buffer.is_none() {
+            let shm = self.window().display.globals.lock().shm.clone();
+            let shm =
+                shm.ok_or_else(|| Error::SurfaceLost("the compositor has no wl_shm".into()))?;
+            self.images[index].buffer = Some(memory.share(&shm, layout, self.on_release(index))?);
+        }
+        Ok(())
+    }
+
+    pub fn acquire(&mut self, timeout: Duration) -> Result<usize> {
+        let (window, chain) = (self.window(), self.timing.chain);
+        let display = &window.display;
+        let mut start = None;
+        let acquired = window.wait(timeout, |state, now| {
+            start.get_or_insert(now);
+            let (engine, slots) = state.parts(chain)?;
+            if engine.is_retired(chain) {
+                return Err(Error::OutOfDate);
+            }
+            let deaf = slots.free() == 0 && display.is_blocked();
+            Ok(match slots.acquire(engine, deaf, now) {
+                Next::Take(index) => Until::Done((index, slots.free(), now)),
+                Next::Wait(time) => Until::Time(time),
+                Next::Probe => {
+                    sync(display, self.on_slots(Slots::probe_answered));
+                    display.flush();
+                    Until::Time(now)
+                }
+            })
+        });
+        // Releases are read only on demand. Asking one image ahead lets the read
+        // overlap the rendering, and serves a caller that never blocks.
+        if matches!(acquired, Ok((_, 0, _)) | Err(Error::Timeout)) {
+            display.request_read();
+        }
+        let (index, _, end) = acquired?;
+        self.images[index].acquired = start.zip(Some(end));
+        Ok(index)
+    }
+
+    /// Fails unless the application holds image `index`.
+    pub fn check(&self, index: usize) -> Result<()> {
+        self.window()
+            .state
+            .lock()
+            .parts(self.timing.chain)?
+            .1
+            .check(index)
+    }
+
+    /// Takes back an acquired image without presenting it.
+    pub fn release(&self, index: usize) -> Result<()> {
+        let mut state = self.window().state.lock();
+        let (_, slots) = state.parts(self.timing.chain)?;
+        slots
+            .check(index)
+            .map(|()| slots.give(index, Owner::Nobody))
+    }
+
+    /// Checks a present that began at `start`, and reserves its result.
+    pub fn admit(
+        &mut self,
+        index: Option<usize>,
+        present: &Present<'_>,
+        start: Time,
+    ) -> Result<Ticket> {
+        let mode = present.mode.unwrap_or(self.mode);
+        let Timing {
+            surface,
+            chain,
+            device_clock,
+        } = &self.timing;
+        if mode != self.mode {
+            check_mode(surface, mode)?;
+        }
+        let mut state = surface.window.state.lock();
+        let (engine, slots) = state.parts(*chain)?;
+        index.map(|index| slots.check(index)).transpose()?;
+        let acquire = index.and_then(|index| self.images[index].acquired);
+        let read = |kind| {
+            surface
+                .display()
+                .clock()
+                .reading(kind, device_clock.as_ref())
+        };
+        let ticket = surface.display().check().and_then(|()| {
+            engine.admit(
+                *chain,
+                present,
+                mode,
+                Calls {
+                    acquire,
+                    present_start: start,
+                },
+                read,
+            )
+        });
+        match (&ticket, index) {
+            (Err(Error::QueueFull | Error::SurfaceLost(_)), Some(index)) => {
+                slots.give(index, Owner::Refused)
+            }
+            (Ok(_), _) => self.mode = mode,
+            _ => {}
+        }
+        ticket
+    }
+
+    /// Undoes [`admit`](Self::admit). The application still holds the image.
+    pub fn abandon(&self, ticket: Ticket) {
+        self.window().state.lock().engine.abandon(ticket);
+    }
+
+    /// How long [`commit`](Self::commit) would wait if called now, at most.
+    pub fn delay(&self, ticket: &Ticket) -> Duration {
+        let now = self.now();
+        match self.window().state.lock().engine.plan(ticket, now) {
+            Step::Wait(time) => time - now,
+            Step::Go(_) => Duration::ZERO,
+        }
+    }
+
+    /// Waits for the frame's turn, and commits image `index`.
+    pub fn commit(
+        &self,
+        ticket: Ticket,
+        index: usize,
+        damage: &[Rect],
+        rendering: Rendering,
+    ) -> Result<()> {
+        self.commit_buffer(
+            ticket,
+            self.images[index].buffer.as_ref(),
+            Some(index),
+            damage,
+            rendering,
+        )
+    }
+
+    pub(super) fn commit_buffer(
+        &self,
+        ticket: Ticket,
+        buffer: Option<&WlBuffer>,
+        index: Option<usize>,
+        damage: &[Rect],
+        rendering: Rendering,
+    ) -> Result<()> {
+        let (window, chain) = (self.window(), self.timing.chain);
+        let surface = &self.timing.surface.proxy;
+        let mut ticket = Some(ticket);
+        let committed = window.wait(Duration::MAX, |state, now| {
+            state.engine.protocols = window.display.globals.lock().protocols();
+            let plan = match ticket.as_ref().map(|ticket| state.engine.plan(ticket, now)) {
+                Some(Step::Go(plan)) => plan,
+                Some(Step::Wait(time)) => return Ok(Until::Time(time)),
+                None => return Ok(Until::Done(())),
+            };
+            let mut token = None;
+            if plan.withheld {
+                log::error!(
+                    "a frame was discarded: its target is more than {:?} ahead. Is it in the right time domain?",
+                    Target::HORIZON
+                );
+                state.content = None;
+            } else {
+                token = window.send(state, &plan, surface);
+                surface.attach(buffer, 0, 0);
+                self.damage(state, damage);
+                surface.commit();
+            }
+            log::debug!("commit at {} with {token:?}: {plan:?}", now.0);
+            let (engine, slots) = state.parts(chain)?;
+            if let Some(ticket) = ticket.take() { engine.commit(ticket, plan, token, rendering, now); }
+            let owner = if plan.withheld { Owner::Nobody } else { Owner::Compositor };
+            if let Some(index) = index { slots.give(index, owner); }
+            window.beat(state, now);
+            Ok(Until::Done(()))
+        });
+        if let Some(ticket) = ticket {
+            self.abandon(ticket);
+        }
+        committed?;
+        // A wait on an id that had not been presented yet has a deadline now.
+        window.state.update(|_| ());
+        self.flush()
+    }
+
+    /// Sends the requests. If the socket is broken, it waits a moment to learn why.
+    fn flush(&self) -> Result<()> {
+        let window = self.window();
+        if !window.display.flush() {
+            let _ = window.wait(Duration::from_millis(200), |_, _| {
+                Ok(Until::<()>::Time(Time::NEVER))
+            });
+            window
+                .display
+                .lose("the connection to the compositor broke".into());
+        }
+        window.display.check()
+    }
+
+    /// Damage is in buffer coordinates, so the application's scale, transform
+    /// and viewport do not matter.
+    fn damage(&self, state: &mut State, damage: &[Rect]) {
+        let surface = &self.timing.surface.proxy;
+        let follows = state.content.replace(self.timing.chain) == Some(self.timing.chain);
+        let (width, height) = self.size;
+        if surface.version() < wl_surface::REQ_DAMAGE_BUFFER_SINCE {
+            surface.damage(0, 0, i32::MAX, i32::MAX);
+        } else if !follows || damage.is_empty() || damage.len() > MAX_DAMAGE {
+            surface.damage_buffer(0, 0, width as i32, height as i32);
+        } else {
+            for rect in damage.iter().map(|rect| rect.clipped(width, height)) {
+                surface.damage_buffer(rect.x, rect.y, rect.width as i32, rect.height as i32);
+            }
+        }
+    }
+}
+
+fn check_mode(surface: &Surface, mode: PresentMode) -> Result<()> {
+    if keeps(surface.display().globals.lock().protocols(), mode) {
+        return Ok(());
+    }
+    let why = format!(
+        "{} mode needs wp_tearing_control_v1, which is missing",
+        mode.name()
+    );
+    Err(Error::Unsupported(why))
+}
+
+impl Drop for Chain {
+    fn drop(&mut self) {
+        let (window, chain) = (self.window(), self.timing.chain);
+        let exists = window.display.exists();
+        if self.records && exists {
+            // A capture should end with its last frames' answers. A successor
+            // keeps the window open for them, so a retired swapchain need not wait.
+            let _ = window.wait(Duration::from_millis(150), |state, _| {
+                let open = state
+                    .engine
+                    .quiet_at()
+                    .filter(|_| !state.engine.is_retired(chain));
+                Ok(open.map_or(Until::Done(()), Until::Time))
+            });
+        }
+        window.update(|state| {
+            state.slots.retain(|(id, _)| *id != chain);
+            if state.engine.close(chain) {
+                Window::vacate(state, exists);
+            }
+        });
+        if exists {
+            self.images
+                .iter()
+                .filter_map(|image| image.buffer.as_ref())
+                .for_each(WlBuffer::destroy);
+            window.display.flush();
+        }
+    }
+}

@@ -1,0 +1,1 @@
+//! The hand-over between threads, under loom.

@@ -1,0 +1,47 @@
+//! Timed presents of Wayland buffers, with no Vulkan.
+//!
+//! A [`Surface`] joins the application's window. A [`Presenter`] shows buffers
+//! on it, and its [`Timing`] tells when they were shown. The Vulkan swapchain is
+//! built on the same parts.
+//!
+//! ```no_run
+//! use std::time::Duration;
+//! use waypace::timing::{Present, Query, Stages, Target};
+//! use waypace::wayland::{Presenter, PresenterConfig, Surface};
+//!
+//! # fn play(surface: &Surface) -> waypace::Result<()> {
+//! let mut presenter = Presenter::new(surface, &PresenterConfig::new(640, 360), None)?;
+//! presenter.timing().set_queue_size(16)?;
+//! let every_40_ms = Target::after(Duration::from_millis(40)).nearest();
+//! for shade in 0..=255 {
+//!     let buffer = presenter.acquire(Duration::MAX)?;
+//!     presenter.pixels(buffer)?.fill(shade * 0x01_01_01);
+//!     presenter.present(buffer, &Present::new().target(every_40_ms).stages(Stages::DISPLAY))?;
+//!     presenter.timing().results(Query::new(), |frame| println!("{:?}", frame.displayed()))?;
+//! }
+//! # Ok(())
+//! # }
+//! ```
+
+mod capabilities;
+mod chain;
+mod clock;
+mod link;
+mod observer;
+mod presenter;
+mod protocol;
+mod slots;
+mod surface;
+mod timing;
+mod window;
+
+pub use capabilities::{Capabilities, Global, Output, Scheduler};
+pub use chain::{MAX_EXTENT, MAX_IMAGES};
+pub use observer::Observer;
+pub use presenter::{Presenter, PresenterConfig};
+pub use surface::Surface;
+pub use timing::Timing;
+
+pub(crate) use chain::{Chain, ChainConfig};
+pub(crate) use clock::DeviceClock;
+pub(crate) use protocol::shm::{Layout, SharedMemory};

@@ -1,0 +1,204 @@
+//! Timed presents for software renderers and video players.
+
+use std::ffi::c_void;
+use std::fmt;
+use std::ptr::NonNull;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::protocol::shm::{ARGB8888, XRGB8888};
+use super::surface::adopt;
+use super::{Chain, ChainConfig, Layout, SharedMemory, Surface, Timing};
+use crate::timing::{FrameRate, Present, PresentMode, Recording, Rendering, StreamInfo};
+use crate::{Error, Result};
+
+/// How a [`Presenter`] is set up.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct PresenterConfig {
+    /// The frames' width, in pixels.
+    pub width: u32,
+    /// The frames' height, in pixels.
+    pub height: u32,
+    /// How many buffers to draw in: 3 by default, and at least 2. With 0, the
+    /// presenter shows only [the application's own](Presenter::present_buffer).
+    pub buffers: u32,
+    /// The mode, until a present changes it. The default is FIFO.
+    pub mode: PresentMode,
+    /// The pixels' top byte is premultiplied alpha. By default it is ignored.
+    pub transparent: bool,
+    /// Shows no more frames a second than this. The default is `WAYPACE_FPS`.
+    pub frame_limit: Option<FrameRate>,
+    /// Where each present's record goes. The default is `WAYPACE_CAPTURE`.
+    pub recording: Option<Arc<dyn Recording>>,
+}
+
+impl PresenterConfig {
+    /// The defaults, for frames of this size.
+    pub fn new(width: u32, height: u32) -> Self {
+        Self {
+            width,
+            height,
+            buffers: 3,
+            mode: PresentMode::Fifo,
+            transparent: false,
+            frame_limit: None,
+            recording: None,
+        }
+    }
+}
+
+impl fmt::Debug for PresenterConfig {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self {
+            width,
+            height,
+            buffers,
+            mode,
+            ..
+        } = self;
+        write!(
+            f,
+            "PresenterConfig({width}x{height}, {buffers} buffers, {mode:?})"
+        )
+    }
+}
+
+/// A swapchain of shared-memory buffers. See the [module](super) for a frame loop.
+pub struct Presenter {
+    chain: Chain,
+    memory: Vec<SharedMemory>,
+    layout: Layout,
+}
+
+impl Presenter {
+    /// Makes a presenter. A window takes one at a time, so to resize, pass the
+    /// `old` one. That is retired even if this fails: it acquires no more, but
+    /// its results still come.
+    pub fn new(surface: &Surface, config: &PresenterConfig, old: Option<&Self>) -> Result<Self> {
+        old.inspect(|old| old.chain.retire());
+        let &PresenterConfig { width, height, .. } = config;
+        if config.buffers == 1 {
+            return Err(Error::Invalid(
+                "one buffer is too few: the compositor keeps one".into(),
+            ));
+        }
+        let chain = ChainConfig {
+            stream: StreamInfo {
+                width,
+                height,
+                observed: false,
+            },
+            images: config.buffers,
+            mode: config.mode,
+            limit: config.frame_limit,
+            recording: config.recording.clone(),
+            device_clock: None,
+        };
+        let chain = Chain::open(surface, chain)?;
+        let fourcc = if config.transparent {
+            ARGB8888
+        } else {
+            XRGB8888
+        };
+        let layout = Layout {
+            width,
+            height,
+            offset: 0,
+            stride: width * 4,
+            fourcc,
+        };
+        let size = u64::from(layout.stride) * u64::from(height);
+        let memory = (0..config.buffers)
+            .map(|_| SharedMemory::new(size))
+            .collect::<Result<_>>()?;
+        Ok(Self {
+            chain,
+            memory,
+            layout,
+        })
+    }
+
+    /// The results, refresh, clocks and waits.
+    pub fn timing(&self) -> &Timing {
+        self.chain.timing()
+    }
+
+    /// Waits for a buffer to draw in, and returns its index. Give
+    /// [`Duration::MAX`] to wait for as long as it takes.
+    pub fn acquire(&mut self, timeout: Duration) -> Result<u32> {
+        if self.memory.is_empty() {
+            return Err(Error::Invalid(
+                "the presenter was made with no buffers".into(),
+            ));
+        }
+        let index = self.chain.acquire(timeout)?;
+        if let Err(error) = self
+            .chain
+            .share(index, &mut self.memory[index], self.layout)
+        {
+            self.chain.release(index)?;
+            return Err(error);
+        }
+        Ok(index as u32)
+    }
+
+    /// The pixels of an acquired buffer, row after row, each `0xAARRGGBB`. They
+    /// are as the buffer was last presented.
+    pub fn pixels(&mut self, buffer: u32) -> Result<&mut [u32]> {
+        self.chain.check(buffer as usize)?;
+        Ok(self.memory[buffer as usize].pixels())
+    }
+
+    /// Takes back an acquired buffer without showing it.
+    pub fn release(&mut self, buffer: u32) -> Result<()> {
+        self.chain.release(buffer as usize)
+    }
+
+    /// Shows an acquired buffer, and commits the `wl_surface` before it returns.
+    ///
+    /// It may block: for a target that the compositor cannot keep, for the frame
+    /// before, or to pace a hidden window. After an error the buffer is still
+    /// acquired.
+    pub fn present(&mut self, buffer: u32, present: &Present<'_>) -> Result<()> {
+        let (index, start) = (buffer as usize, self.chain.now());
+        let ticket = self.chain.admit(Some(index), present, start)?;
+        self.chain
+            .commit(ticket, index, present.damage, Rendering::Ended(start))
+    }
+
+    /// As [`present`](Self::present), for a finished `wl_buffer` of the
+    /// application's own, such as a decoder's dma-buf. Its `release` event stays
+    /// the application's, and none comes for a frame that is discarded for a
+    /// target beyond the [horizon](crate::timing::Target::HORIZON).
+    ///
+    /// # Safety
+    ///
+    /// `buffer` is a live `wl_buffer` of the surface's display.
+    pub unsafe fn present_buffer(
+        &mut self,
+        buffer: NonNull<c_void>,
+        present: &Present<'_>,
+    ) -> Result<()> {
+        // SAFETY: the caller vouches for the buffer, which is used only in this call.
+        let buffer = unsafe { adopt(self.timing().surface.display(), buffer) }?;
+        let start = self.chain.now();
+        let ticket = self.chain.admit(None, present, start)?;
+        self.chain.commit_buffer(
+            ticket,
+            Some(&buffer),
+            None,
+            present.damage,
+            Rendering::Ended(start),
+        )
+    }
+}
+
+impl fmt::Debug for Presenter {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Presenter")
+            .field(self.timing())
+            .field(&self.layout)
+            .finish()
+    }
+}

@@ -1,0 +1,113 @@
+//! `wl_output`: the outputs' names and modes.
+//!
+//! Each output that we bind also appears in the `enter` events of the
+//! application's surfaces, which not every toolkit expects. So they are bound
+//! only once someone asks about timing.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use wayland_client::protocol::wl_output::{self, Event, Mode, WlOutput};
+use wayland_client::{Proxy, WEnum};
+
+use super::globals::{Globals, on_event};
+use super::registry;
+use crate::timing::OutputInfo;
+use crate::wayland::link::Display;
+
+#[derive(Default)]
+pub struct Outputs {
+    pub wanted: bool,
+    bound: Vec<Bound>,
+}
+
+struct Bound {
+    proxy: WlOutput,
+    info: OutputInfo,
+}
+
+impl Drop for Bound {
+    fn drop(&mut self) {
+        if self.proxy.version() >= wl_output::REQ_RELEASE_SINCE {
+            self.proxy.release();
+        }
+    }
+}
+
+impl Outputs {
+    pub fn iter(&self) -> impl Iterator<Item = &OutputInfo> {
+        self.bound.iter().map(|output| &output.info)
+    }
+
+    /// The output behind `proxy`, unless that is one of the application's.
+    pub fn find(&self, proxy: &WlOutput) -> Option<&OutputInfo> {
+        self.bound
+            .iter()
+            .find(|output| output.proxy == *proxy)
+            .map(|output| &output.info)
+    }
+
+    /// The cycle that the window has, whichever output it is on.
+    pub fn common_mode(&self) -> Option<Duration> {
+        let first = self.iter().next()?.mode;
+        first.filter(|_| self.iter().all(|output| output.mode == first))
+    }
+
+    pub fn remove(&mut self, name: u32) {
+        self.bound.retain(|output| output.info.key != name);
+    }
+}
+
+/// Starts to follow the outputs. It does not wait for them.
+pub fn follow(display: &Arc<Display>) {
+    let mut globals = display.globals.lock();
+    if display.check().is_ok() && !std::mem::replace(&mut globals.outputs.wanted, true) {
+        registry::refresh(&mut globals, display);
+        drop(globals);
+        display.flush();
+    }
+}
+
+pub fn bind_new(globals: &mut Globals, display: &Arc<Display>) {
+    let events = on_event(display, |globals, _, proxy: WlOutput, event| {
+        let Some(output) = globals
+            .outputs
+            .bound
+            .iter_mut()
+            .find(|output| output.proxy == proxy)
+        else {
+            return;
+        };
+        match event {
+            Event::Name { name } => output.info.name = Some(name.into()),
+            Event::Mode {
+                flags: WEnum::Value(flags),
+                refresh,
+                ..
+            } if flags.contains(Mode::Current) => {
+                let millihertz = u64::try_from(refresh).unwrap_or(0);
+                output.info.mode = 1_000_000_000_000u64
+                    .checked_div(millihertz)
+                    .map(Duration::from_nanos);
+            }
+            _ => {}
+        }
+    });
+    for global in &globals.announced {
+        if globals.outputs.wanted
+            && global.interface == WlOutput::interface().name
+            && globals
+                .outputs
+                .iter()
+                .all(|output| output.key != global.name)
+            && let Some(proxy) = globals.bind_named(global, 4, events.clone())
+        {
+            let info = OutputInfo {
+                key: global.name,
+                name: None,
+                mode: None,
+            };
+            globals.outputs.bound.push(Bound { proxy, info });
+        }
+    }
+}

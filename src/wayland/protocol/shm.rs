@@ -1,0 +1,161 @@
+//! `wl_shm`: memory that we share with the compositor.
+
+use std::ffi::c_void;
+use std::os::fd::{AsFd, OwnedFd};
+use std::ptr::NonNull;
+
+use rustix::fs::{FallocateFlags, MemfdFlags, SealFlags};
+use rustix::io::Errno;
+use rustix::mm::{Advice, MapFlags, ProtFlags};
+use rustix::process::{Resource, getrlimit};
+use wayland_client::protocol::wl_buffer::WlBuffer;
+use wayland_client::protocol::wl_shm::{self, WlShm};
+use wayland_client::protocol::wl_shm_pool::{self, WlShmPool};
+use wayland_client::{Proxy, WEnum};
+
+use super::{Handler, create};
+use crate::{Error, Result};
+
+pub const ARGB8888: u32 = u32::from_le_bytes(*b"AR24");
+pub const XRGB8888: u32 = u32::from_le_bytes(*b"XR24");
+
+/// The two formats that `wl_shm` does not name by their fourcc, in its order.
+const RENAMED: [u32; 2] = [ARGB8888, XRGB8888];
+
+/// The DRM fourcc of a `wl_shm` format.
+pub fn fourcc(format: u32) -> u32 {
+    RENAMED.get(format as usize).copied().unwrap_or(format)
+}
+
+/// Where an image lies in its memory.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Layout {
+    pub width: u32,
+    pub height: u32,
+    pub offset: u32,
+    pub stride: u32,
+    pub fourcc: u32,
+}
+
+/// A mapped, sealed memfd. Its pages cost nothing until it is shared.
+pub(crate) struct SharedMemory {
+    /// It is closed once the compositor has it.
+    file: Option<OwnedFd>,
+    address: NonNull<c_void>,
+    size: usize,
+}
+
+// SAFETY: the mapping belongs to the process, and is reached only through `&mut` or raw pointers.
+unsafe impl Send for SharedMemory {}
+// SAFETY: as above.
+unsafe impl Sync for SharedMemory {}
+
+impl SharedMemory {
+    pub fn new(size: u64) -> Result<Self> {
+        // A pool's size is an `int` on the wire.
+        if size > i32::MAX as u64 {
+            let what = "an image's size in bytes";
+            return Err(Error::Limit {
+                what,
+                asked: size,
+                limit: i32::MAX as u64,
+            });
+        }
+        let failed = Error::system("allocate shared memory");
+        // Past this limit the kernel would raise `SIGXFSZ` in the host program.
+        if getrlimit(Resource::Fsize)
+            .current
+            .is_some_and(|limit| size > limit)
+        {
+            return Err(failed(Errno::FBIG));
+        }
+        let flags = MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING;
+        let file = rustix::fs::memfd_create(c"waypace", flags).map_err(&failed)?;
+        rustix::fs::ftruncate(&file, size).map_err(&failed)?;
+        // If the compositor could shrink the file, we would die of `SIGBUS`.
+        rustix::fs::fcntl_add_seals(&file, SealFlags::SHRINK | SealFlags::SEAL).map_err(&failed)?;
+        let (size, access) = (size as usize, ProtFlags::READ | ProtFlags::WRITE);
+        // SAFETY: a new mapping, at an address of the kernel's choice, overlaps nothing.
+        let address = unsafe {
+            rustix::mm::mmap(
+                std::ptr::null_mut(),
+                size,
+                access,
+                MapFlags::SHARED,
+                &file,
+                0,
+            )
+        };
+        let address = NonNull::new(address.map_err(&failed)?).ok_or(failed(Errno::NOMEM))?;
+        Ok(Self {
+            file: Some(file),
+            address,
+            size,
+        })
+    }
+
+    pub fn address(&self) -> NonNull<c_void> {
+        self.address
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    /// The memory as 32-bit pixels.
+    pub fn pixels(&mut self) -> &mut [u32] {
+        // SAFETY: the mapping is page-aligned, lives as long as `self`, and starts
+        // zeroed. The compositor only reads it.
+        unsafe { std::slice::from_raw_parts_mut(self.address.as_ptr().cast(), self.size / 4) }
+    }
+
+    /// Backs the memory with pages, and makes its one buffer. A shortage is an
+    /// error here, where it would be a signal at the first write.
+    pub(in crate::wayland) fn share(
+        &mut self,
+        shm: &WlShm,
+        layout: Layout,
+        events: Handler,
+    ) -> Result<WlBuffer> {
+        let unusable = || Error::SurfaceLost("the compositor's wl_shm has gone".into());
+        let file = self.file.as_ref().ok_or_else(unusable)?;
+        // SAFETY: the range is our mapping, and this advice changes no contents.
+        match unsafe {
+            rustix::mm::madvise(self.address.as_ptr(), self.size, Advice::LinuxPopulateWrite)
+        } {
+            // Before Linux 5.14.
+            Err(Errno::INVAL) => {
+                rustix::fs::fallocate(file, FallocateFlags::empty(), 0, self.size as u64)
+            }
+            result => result,
+        }
+        .map_err(Error::system("back shared memory with pages"))?;
+        // libwayland duplicates the descriptor, and ends the connection if it cannot.
+        rustix::io::fcntl_dupfd_cloexec(file, 0).map_err(Error::system("send shared memory"))?;
+
+        let request = wl_shm::Request::CreatePool {
+            fd: file.as_fd(),
+            size: self.size as i32,
+        };
+        let pool: WlShmPool = create(shm, request).ok_or_else(unusable)?;
+        let format = RENAMED.iter().position(|&fourcc| fourcc == layout.fourcc);
+        let request = wl_shm_pool::Request::CreateBuffer {
+            offset: layout.offset as i32,
+            width: layout.width as i32,
+            height: layout.height as i32,
+            stride: layout.stride as i32,
+            format: WEnum::from(format.map_or(layout.fourcc, |index| index as u32)),
+        };
+        let buffer = pool.send_constructor(request, events);
+        pool.destroy();
+        self.file = None;
+        buffer.map_err(|_| unusable())
+    }
+}
+
+impl Drop for SharedMemory {
+    fn drop(&mut self) {
+        // SAFETY: the mapping is ours, and whatever borrowed it has been dropped.
+        let _ = unsafe { rustix::mm::munmap(self.address.as_ptr(), self.size) };
+    }
+}

@@ -1,0 +1,164 @@
+//! Who has each of a swapchain's buffers.
+
+use std::time::Duration;
+
+use crate::timing::{Engine, Time};
+use crate::{Error, Result};
+
+/// A compositor that answers a round trip within this is running normally.
+const PROMPT: Duration = Duration::from_millis(50);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Owner {
+    Nobody,
+    Application,
+    /// Its present was refused. The application may present it again, or may
+    /// take it as released and acquire another.
+    Refused,
+    Compositor,
+}
+
+#[derive(Clone, Copy)]
+struct Slot {
+    owner: Owner,
+    /// Its place among the commits, or 0 before its first.
+    age: u64,
+}
+
+/// How far it is proven that the compositor is running, and yet keeps every buffer.
+#[derive(Clone, Copy)]
+enum Famine {
+    None,
+    Since(Time),
+    /// A round trip was begun at this time. A stopped compositor does not finish
+    /// it, and will want its buffers unchanged when it continues.
+    Probing(Time),
+    Proven,
+}
+
+/// What an acquire is to do next.
+pub enum Next {
+    Take(usize),
+    /// Begin a round trip, whose end goes to [`Slots::probe_answered`].
+    Probe,
+    Wait(Time),
+}
+
+pub struct Slots {
+    slots: Vec<Slot>,
+    commits: u64,
+    famine: Famine,
+    /// The last buffer had to be taken back, and none has been released since.
+    reclaiming: bool,
+}
+
+impl Slots {
+    pub fn new(count: usize) -> Self {
+        let slots = vec![
+            Slot {
+                owner: Owner::Nobody,
+                age: 0
+            };
+            count
+        ];
+        Self {
+            slots,
+            commits: 0,
+            famine: Famine::None,
+            reclaiming: false,
+        }
+    }
+
+    fn owned_by(&self, owner: Owner) -> impl Iterator<Item = usize> {
+        (0..self.slots.len()).filter(move |&index| self.slots[index].owner == owner)
+    }
+
+    pub fn free(&self) -> usize {
+        self.owned_by(Owner::Nobody).count()
+    }
+
+    /// Fails unless the application may use this buffer.
+    pub fn check(&self, index: usize) -> Result<()> {
+        match self.slots.get(index).map(|slot| slot.owner) {
+            Some(Owner::Application | Owner::Refused) => Ok(()),
+            _ => Err(Error::Invalid(format!(
+                "image {index} is not acquired: acquire it first"
+            ))),
+        }
+    }
+
+    pub fn give(&mut self, index: usize, owner: Owner) {
+        let slot = &mut self.slots[index];
+        slot.owner = owner;
+        if owner == Owner::Compositor {
+            self.commits += 1;
+            slot.age = self.commits;
+        }
+    }
+
+    /// The compositor has released a buffer.
+    pub fn released(&mut self, index: usize) {
+        if self.slots[index].owner == Owner::Compositor {
+            self.slots[index].owner = Owner::Nobody;
+        }
+        (self.famine, self.reclaiming) = (Famine::None, false);
+    }
+
+    pub fn probe_answered(&mut self, now: Time) {
+        if let Famine::Probing(sent) = self.famine {
+            self.famine = if now - sent <= PROMPT {
+                Famine::Proven
+            } else {
+                Famine::Since(now)
+            };
+        }
+    }
+
+    /// One step of an acquire. `deaf` says that no event can be read at present.
+    pub fn acquire(&mut self, engine: &mut Engine, deaf: bool, now: Time) -> Next {
+        // The one used last is likeliest to be in the cache, and spares may never be touched.
+        let warmest = self
+            .owned_by(Owner::Nobody)
+            .min_by_key(|&index| !self.slots[index].age);
+        let next = match warmest.or_else(|| self.owned_by(Owner::Refused).next()) {
+            Some(index) => Next::Take(index),
+            None => self.reclaim(engine, deaf, now),
+        };
+        if let Next::Take(index) = next {
+            self.famine = Famine::None;
+            self.give(index, Owner::Application);
+        }
+        next
+    }
+
+    /// Takes the oldest buffer back from a compositor that will not release it.
+    /// At worst a frame that nobody sees is torn, where the other choice is a hang.
+    fn reclaim(&mut self, engine: &mut Engine, deaf: bool, now: Time) -> Next {
+        let held = self.owned_by(Owner::Compositor).count();
+        let oldest = self
+            .owned_by(Owner::Compositor)
+            .min_by_key(|&index| self.slots[index].age);
+        // A single buffer is the one on the screen, and the application has the rest.
+        let Some(oldest) = oldest.filter(|_| held > 1) else {
+            return Next::Wait(Time::NEVER);
+        };
+        let since = match self.famine {
+            Famine::None => now,
+            Famine::Since(since) => since,
+            Famine::Probing(_) if !deaf => return Next::Wait(now + PROMPT),
+            Famine::Probing(_) | Famine::Proven => {
+                self.reclaiming = true;
+                engine.starved();
+                return Next::Take(oldest);
+            }
+        };
+        self.famine = Famine::Since(since);
+        // Once it is known that releases do not come, answers stand in for them.
+        let replaced = self.reclaiming && (engine.is_hidden() || engine.awaited() + 1 < held);
+        if !replaced && now < engine.starved_at(since) {
+            return Next::Wait(engine.starved_at(since));
+        }
+        self.famine = Famine::Probing(now);
+        Next::Probe
+    }
+}

@@ -1,0 +1,104 @@
+//! The application's window, as waypace sees it.
+
+use std::ffi::c_void;
+use std::fmt;
+use std::ptr::NonNull;
+use std::sync::Arc;
+
+use raw_window_handle::{HasDisplayHandle, HasWindowHandle, RawDisplayHandle, RawWindowHandle};
+use wayland_backend::client::ObjectId;
+use wayland_client::Proxy;
+use wayland_client::protocol::wl_surface::WlSurface;
+
+use super::link::{Display, Lease};
+use super::protocol::registry;
+use super::window::Window;
+use crate::{Error, Result};
+
+/// A Wayland window to present to. Clones name the same window.
+///
+/// All surfaces of one display share a private event queue and one thread,
+/// which ends when the last of them is dropped. The application keeps its own
+/// event loop, and none of its listeners runs on our behalf.
+#[derive(Clone)]
+pub struct Surface {
+    // The lease comes last, so that the window is gone before the connection's state.
+    pub(super) window: Arc<Window>,
+    pub(super) proxy: WlSurface,
+    lease: Arc<Lease>,
+}
+
+impl Surface {
+    /// Joins a window of winit, SDL or any other `raw-window-handle` provider.
+    ///
+    /// # Safety
+    ///
+    /// As for [`from_raw`](Self::from_raw): the window and its event loop must
+    /// outlive the surface and all that is made from it.
+    pub unsafe fn new(window: &(impl HasDisplayHandle + HasWindowHandle)) -> Result<Self> {
+        let unavailable = |error| Error::Invalid(format!("the window has no handle: {error}"));
+        let display = window.display_handle().map_err(unavailable)?.as_raw();
+        match (
+            display,
+            window.window_handle().map_err(unavailable)?.as_raw(),
+        ) {
+            (RawDisplayHandle::Wayland(display), RawWindowHandle::Wayland(window)) => {
+                // SAFETY: the handles vouch for the pointers, and the caller for how long they live.
+                unsafe { Self::from_raw(display.display, window.surface) }
+            }
+            _ => Err(Error::Unsupported(
+                "the window is not a Wayland one: is WAYLAND_DISPLAY set?".into(),
+            )),
+        }
+    }
+
+    /// Joins a window by its `wl_display` and `wl_surface`. It does not wait for
+    /// the compositor.
+    ///
+    /// # Safety
+    ///
+    /// Both are live objects of libwayland-client, and the surface is of that
+    /// display. The `wl_surface` must outlive every swapchain or presenter on it.
+    /// The display must outlive this surface, its clones and every
+    /// [`Timing`](super::Timing) that came from it.
+    pub unsafe fn from_raw(display: NonNull<c_void>, surface: NonNull<c_void>) -> Result<Self> {
+        // SAFETY: the caller vouches for the display.
+        let lease = unsafe { Lease::new(display) }?;
+        // SAFETY: the caller vouches for the surface.
+        let proxy = unsafe { adopt(&lease.display, surface) }?;
+        let window = Window::get(&lease.display, surface.as_ptr() as usize);
+        Ok(Self {
+            window,
+            proxy,
+            lease,
+        })
+    }
+
+    pub(super) fn display(&self) -> &Arc<Display> {
+        &self.lease.display
+    }
+
+    /// The DRM fourcc codes of the formats that the compositor takes in shared memory.
+    pub(crate) fn shm_formats(&self) -> Result<Vec<u32>> {
+        registry::wait_ready(self.display())?;
+        Ok(self.display().globals.lock().shm_formats.clone())
+    }
+}
+
+/// Makes a proxy for an object of the application's. Its events stay the application's.
+///
+/// # Safety
+///
+/// `object` is a live `wl_proxy` of `display`, and outlives the proxy's use.
+pub(super) unsafe fn adopt<P: Proxy>(display: &Display, object: NonNull<c_void>) -> Result<P> {
+    // SAFETY: the caller vouches for the object, and this checks its interface.
+    unsafe { ObjectId::from_ptr(P::interface(), object.as_ptr().cast()) }
+        .and_then(|id| P::from_id(&display.connection, id))
+        .map_err(|_| Error::Invalid(format!("the object is not a {}", P::interface().name)))
+}
+
+impl fmt::Debug for Surface {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Surface").field(&self.proxy.id()).finish()
+    }
+}

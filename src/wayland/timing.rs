@@ -1,0 +1,137 @@
+//! A swapchain's results, refresh, clocks and waits.
+
+use std::fmt;
+use std::time::Duration;
+
+use super::protocol::{output, registry};
+use super::window::Until;
+use super::{DeviceClock, Surface};
+use crate::timing::{ChainId, FrameTiming, Query, QuerySummary, Refresh, TimeDomain};
+use crate::{Error, Result};
+
+/// The timing side of a swapchain or presenter.
+///
+/// Any thread may use it or a clone, even during a present. It still works for
+/// a retired swapchain, and gives [`Error::OutOfDate`] once that is dropped.
+#[derive(Clone)]
+pub struct Timing {
+    pub(super) surface: Surface,
+    pub(super) chain: ChainId,
+    pub(super) device_clock: Option<DeviceClock>,
+}
+
+impl Timing {
+    /// Sets how many results the queue holds. It starts at 0, and a present that
+    /// asks for stages fails with [`Error::QueueFull`] unless a slot is free.
+    ///
+    /// It fails with [`Error::QueueBusy`] if more than `size` are outstanding,
+    /// and with [`Error::Limit`] beyond [`MAX_QUEUE_SIZE`](crate::timing::MAX_QUEUE_SIZE).
+    /// The queue is then as it was.
+    pub fn set_queue_size(&self, size: u32) -> Result<()> {
+        self.surface
+            .window
+            .state
+            .lock()
+            .engine
+            .set_queue_size(self.chain, size)?;
+        output::follow(self.surface.display());
+        Ok(())
+    }
+
+    /// Hands the results that match `query` to `each`, and frees the slots of
+    /// the complete ones. It never blocks, and never touches the socket.
+    ///
+    /// The swapchain is locked while `each` runs, so `each` must not call into it.
+    /// On a lost surface the remaining results come first, and then the error.
+    pub fn results(&self, query: Query, each: impl FnMut(FrameTiming)) -> Result<QuerySummary> {
+        let window = &self.surface.window;
+        window.display.dispatch();
+        let mut state = window.state.lock();
+        let alive = window.display.check();
+        if alive.is_err() {
+            state.engine.abandon_flight();
+        }
+        window.advance(&mut state);
+        let summary = state.engine.query(self.chain, query, each)?;
+        if summary.available == 0 {
+            alive.map(|()| summary)
+        } else {
+            Ok(summary)
+        }
+    }
+
+    /// The refresh cycle, and a counter that rises whenever it changes.
+    ///
+    /// Before the first feedback it comes from the outputs' modes, for which
+    /// the first call may wait a moment.
+    pub fn refresh(&self) -> Result<(Refresh, u64)> {
+        let window = &self.surface.window;
+        window.display.dispatch();
+        window.display.check()?;
+        if window.state.lock().engine.refresh().0 == Refresh::Unknown {
+            output::follow(&window.display);
+            let known = Duration::from_millis(200);
+            match registry::wait(&window.display, known, |globals| globals.settling == 0) {
+                Ok(()) | Err(Error::Timeout) => {}
+                Err(error) => return Err(error),
+            }
+            let mode = window.display.globals.lock().outputs.common_mode();
+            mode.inspect(|&mode| window.state.lock().engine.assume_refresh(mode));
+        }
+        Ok(window.state.lock().engine.refresh())
+    }
+
+    /// The time domains on offer, and a counter that rises whenever they change.
+    pub fn time_domains(&self) -> Result<(Vec<TimeDomain>, u64)> {
+        self.surface.window.state.lock().engine.domains(self.chain)
+    }
+
+    /// The time now in the default domain, [`TimeDomain::SWAPCHAIN_LOCAL`].
+    pub fn now(&self) -> u64 {
+        self.surface.window.now().0
+    }
+
+    /// Reads several domains at one instant. A domain that has gone reads as
+    /// `None`. The duration bounds how far apart the readings were.
+    pub fn calibrate<const N: usize>(
+        &self,
+        domains: [TimeDomain; N],
+    ) -> Result<([Option<u64>; N], Duration)> {
+        let window = &self.surface.window;
+        let mut offered = [None; N];
+        for (kind, domain) in offered.iter_mut().zip(domains) {
+            *kind = window
+                .state
+                .lock()
+                .engine
+                .offers(self.chain, domain)?
+                .then(|| domain.kind());
+        }
+        let clock = window.display.clock();
+        let before = clock.now();
+        let times = offered.map(|kind| clock.read(kind?, self.device_clock.as_ref()));
+        Ok((times, clock.now() - before + Duration::from_nanos(1)))
+    }
+
+    /// Waits until the present with this id has been shown or replaced.
+    ///
+    /// It also returns when the compositor leaves the frame unanswered, as it
+    /// may for a hidden window. The frame's result tells which it was.
+    pub fn wait(&self, present_id: u64, timeout: Duration) -> Result<()> {
+        self.surface.window.wait(timeout, |state, _| {
+            Ok(state
+                .engine
+                .wait(self.chain, present_id)?
+                .map_or(Until::Done(()), Until::Time))
+        })
+    }
+}
+
+impl fmt::Debug for Timing {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Timing")
+            .field(&self.surface)
+            .field(&self.chain)
+            .finish()
+    }
+}
