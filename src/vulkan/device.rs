@@ -121,7 +121,7 @@ impl Device {
     }
 
     /// Whether signalling a semaphore costs a submit.
-    pub(crate) fn signals_by_submit(&self) -> bool {
+    pub(super) fn signals_by_submit(&self) -> bool {
         self.0.semaphore_fd.is_none()
     }
 

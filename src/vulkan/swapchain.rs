@@ -149,7 +149,7 @@ impl Swapchain {
     }
 
     /// Whether an acquire with a null semaphore would save a submit, and wait no longer.
-    pub(crate) fn semaphore_is_wasted(&self) -> bool {
+    pub fn semaphore_is_wasted(&self) -> bool {
         self.maker.device.signals_by_submit()
     }
 
@@ -172,9 +172,8 @@ impl Swapchain {
         let index = self.chain.acquire(timeout)?;
         let shared = self.backings.images[index].share(&mut self.chain, index);
         // SAFETY: the caller vouches for both objects.
-        if let Err(error) =
-            shared.and_then(|()| unsafe { self.maker.device.signal(semaphore, fence) })
-        {
+        let signal = |()| unsafe { self.maker.device.signal(semaphore, fence) };
+        if let Err(error) = shared.and_then(signal) {
             self.chain.release(index)?;
             return Err(error);
         }
