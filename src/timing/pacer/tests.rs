@@ -1,0 +1,393 @@
+//! The pacer against a simulated display, in virtual time.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use proptest::prelude::*;
+
+use super::{FramePlan, Pacer};
+use crate::timing::{FrameTiming, Refresh};
+
+const MS: u64 = 1_000_000;
+const CYCLE: u64 = 16_666_667;
+const IMAGES: usize = 3;
+
+/// The same numbers below `limit` on every run.
+fn scatter(seed: u64, limit: u64) -> u64 {
+    use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
+    BuildHasherDefault::<DefaultHasher>::default().hash_one(seed) % limit
+}
+
+fn result(id: u64, ready: Option<u64>, displayed: Option<u64>) -> FrameTiming {
+    let times = [ready, ready, displayed, displayed];
+    FrameTiming {
+        present_id: Some(id),
+        times,
+        ..FrameTiming::default()
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Shown {
+    plan: FramePlan,
+    start: u64,
+    /// When it was shown, or discarded.
+    at: u64,
+}
+
+/// A FIFO swapchain with three images, and a loop that draws on it.
+#[derive(Clone)]
+struct Sim {
+    refresh: Refresh,
+    cycle: u64,
+    /// Without a grid, a frame shows as soon as it may.
+    grid: bool,
+    lead: u64,
+    /// The phase slips by 1.5 to 4 ms now and then.
+    slips: bool,
+    hidden: bool,
+    /// Otherwise it is plain FIFO: the plans are not followed.
+    paced: bool,
+    pacer: Pacer,
+    now: u64,
+    phase: u64,
+    frames: Vec<Shown>,
+    results: VecDeque<(u64, FrameTiming)>,
+}
+
+impl Sim {
+    fn desktop() -> Self {
+        Self {
+            refresh: Refresh::Fixed(Duration::from_nanos(CYCLE)),
+            cycle: CYCLE,
+            grid: true,
+            lead: 3 * MS,
+            slips: false,
+            hidden: false,
+            paced: true,
+            pacer: Pacer::new(),
+            now: 1000 * MS,
+            phase: 0,
+            frames: Vec::new(),
+            results: VecDeque::new(),
+        }
+    }
+
+    fn headless() -> Self {
+        let refresh = Refresh::Nominal(Duration::from_nanos(CYCLE));
+        Self {
+            refresh,
+            lead: CYCLE,
+            slips: true,
+            ..Self::desktop()
+        }
+    }
+
+    fn plain(&self) -> Self {
+        Self {
+            paced: false,
+            ..self.clone()
+        }
+    }
+
+    fn frame(&mut self, work: u64) {
+        let id = self.frames.len();
+        // An image comes back when the frame after its own is shown.
+        if id >= IMAGES {
+            self.now = self.now.max(self.frames[id + 1 - IMAGES].at);
+        }
+        while let Some((_, result)) = self.results.front().filter(|(at, _)| *at <= self.now) {
+            self.pacer.observe(result);
+            self.results.pop_front();
+        }
+        let plan = self.pacer.plan(id as u64, self.now, self.refresh);
+        assert!(plan.start >= self.now);
+        let start = if self.paced {
+            plan.start + MS / 10
+        } else {
+            self.now
+        };
+        self.now = start + work;
+
+        let target = plan.target.filter(|_| self.paced);
+        let due = target.map_or(0, |t| {
+            t.nanos() - u64::from(t.is_nearest()) * self.cycle / 2
+        });
+        let turn = self.frames.last().map_or(0, |last| last.at + self.cycle);
+        let mut at = (self.now + self.lead).max(due).max(turn);
+        if self.hidden {
+            at = self.now;
+        } else if self.grid {
+            at = (at - self.phase).next_multiple_of(self.cycle) + self.phase;
+        }
+        if self.slips && scatter(at, 50) == 0 {
+            let slip = 3 * MS / 2 + scatter(at + 1, 5 * MS / 2);
+            (at, self.phase) = (at + slip, self.phase + slip);
+        }
+        let displayed = Some(at).filter(|_| !self.hidden);
+        self.results
+            .push_back((at + MS / 2, result(id as u64, Some(self.now), displayed)));
+        self.frames.push(Shown { plan, start, at });
+    }
+
+    /// Runs `count` frames whose work takes from `least` to `most` ms, and gives them.
+    fn run(&mut self, count: usize, least: u64, most: u64) -> Vec<Shown> {
+        let first = self.frames.len();
+        for id in first..first + count {
+            self.frame(least * MS + scatter(id as u64, (most - least) * MS + 1));
+        }
+        self.frames[first..].to_vec()
+    }
+
+    fn settled(mut self, least: u64, most: u64) -> Self {
+        self.run(300, least, most);
+        self
+    }
+}
+
+fn intervals(frames: &[Shown]) -> impl Iterator<Item = u64> {
+    frames.windows(2).map(|pair| pair[1].at - pair[0].at)
+}
+
+fn cycles(frames: &[Shown]) -> Vec<u64> {
+    intervals(frames)
+        .map(|interval| (interval + CYCLE / 2) / CYCLE)
+        .collect()
+}
+
+fn changes(frames: &[Shown]) -> usize {
+    cycles(frames)
+        .windows(2)
+        .filter(|pair| pair[0] != pair[1])
+        .count()
+}
+
+fn latency(frames: &[Shown]) -> u64 {
+    frames
+        .iter()
+        .map(|frame| frame.at - frame.start)
+        .sum::<u64>()
+        / frames.len() as u64
+}
+
+fn worst_prediction(frames: &[Shown]) -> u64 {
+    frames
+        .iter()
+        .map(|frame| frame.at.abs_diff(frame.plan.predicted_display))
+        .max()
+        .unwrap()
+}
+
+#[test]
+fn work_of_14_to_20_ms_has_a_fifth_of_fifos_changes_of_cadence() {
+    for mut sim in [Sim::desktop(), Sim::headless()] {
+        let plain = changes(&sim.plain().run(1200, 14, 20));
+        let paced = changes(&sim.run(1200, 14, 20));
+        assert!(paced * 5 <= plain, "{paced} against {plain}");
+    }
+}
+
+#[test]
+fn light_work_has_half_of_fifos_latency_at_the_full_rate() {
+    let mut sim = Sim::desktop();
+    let plain = latency(&sim.plain().run(1200, 1, 2));
+    let paced = sim.run(1200, 1, 2);
+    assert!(
+        latency(&paced) * 2 <= plain,
+        "{} against {plain}",
+        latency(&paced)
+    );
+    assert_eq!(cycles(&paced[100..]), [1; 1099]);
+}
+
+#[test]
+fn the_compositors_lead_is_learnt_whatever_it_is() {
+    for lead in [0, 3, 7, 12, 17, 24, 30].map(|ms| ms * MS) {
+        let frames = Sim {
+            lead,
+            ..Sim::desktop()
+        }
+        .settled(2, 2)
+        .run(2000, 2, 2);
+
+        assert_eq!(changes(&frames), 0, "{lead}");
+        assert_eq!(worst_prediction(&frames), 0, "{lead}");
+        assert!(
+            latency(&frames) <= lead + 6 * MS,
+            "{} for {lead}",
+            latency(&frames)
+        );
+    }
+}
+
+#[test]
+fn a_lead_that_grows_or_shrinks_is_followed() {
+    let mut sim = Sim::desktop().settled(2, 2);
+    sim.lead = 12 * MS;
+    assert_eq!(cycles(&sim.run(1000, 2, 2)[900..]), [1; 99]);
+    sim.lead = 3 * MS;
+    assert!(latency(&sim.run(20_000, 2, 2)[19_000..]) < 8 * MS);
+}
+
+#[test]
+fn a_slipping_phase_is_followed() {
+    let frames = Sim::headless().settled(1, 2).run(2000, 1, 2);
+    assert!(changes(&frames) <= 8, "{}", changes(&frames));
+    assert!(latency(&frames) < CYCLE + 7 * MS, "{}", latency(&frames));
+}
+
+#[test]
+fn it_steps_down_under_load_and_up_only_after_a_while() {
+    let mut sim = Sim::desktop().settled(2, 3);
+    assert_eq!(cycles(&sim.run(200, 36, 40)[60..]), [3; 139]);
+    let eased = cycles(&sim.run(400, 2, 3));
+    assert_eq!((&eased[..60], &eased[200..]), (&[3; 60][..], &[1; 199][..]));
+}
+
+#[test]
+fn one_slow_frame_changes_no_rate() {
+    let mut sim = Sim::desktop().settled(2, 3);
+    sim.frame(200 * MS);
+    let after = sim.run(200, 2, 3);
+    assert!(after.iter().all(|frame| frame.plan.cycles == Some(1)));
+    assert_eq!(worst_prediction(&after[2..]), 0);
+    assert!(latency(&after[2..]) < 9 * MS);
+}
+
+#[test]
+fn load_that_comes_and_goes_does_not_make_the_rate_flap() {
+    let mut sim = Sim::desktop();
+    for _ in 0..40 {
+        sim.run(30, 19, 22);
+        sim.run(150, 5, 6);
+    }
+    let steps = sim
+        .frames
+        .windows(2)
+        .filter(|pair| pair[0].plan.cycles != pair[1].plan.cycles);
+    assert!(steps.count() <= 8);
+}
+
+#[test]
+fn a_minimum_interval_is_rounded_up_to_whole_cycles() {
+    for (micros, expected) in [(16_700, 1), (20_000, 2), (33_334, 2), (50_000, 3)] {
+        let mut sim = Sim::desktop();
+        sim.pacer.set_min_interval(Duration::from_micros(micros));
+        assert_eq!(cycles(&sim.settled(1, 2).run(50, 1, 2)), [expected; 49]);
+    }
+}
+
+#[test]
+fn a_variable_rate_gets_an_even_interval_just_above_the_work() {
+    let cycle = 6_944_444;
+    let refresh = Refresh::Variable(Duration::from_nanos(cycle));
+    let sim = Sim {
+        refresh,
+        cycle,
+        grid: false,
+        lead: MS,
+        ..Sim::desktop()
+    };
+    let frames = sim.settled(9, 12).run(500, 9, 12);
+    let interval = frames[0].plan.interval.as_nanos() as u64;
+    assert!((11 * MS..15 * MS).contains(&interval), "{interval}");
+    assert!(intervals(&frames).all(|each| each.abs_diff(interval) < MS));
+    assert_eq!(frames[0].plan.cycles, None);
+}
+
+#[test]
+fn an_output_that_only_claims_a_grid_keeps_the_rate() {
+    let mut sim = Sim {
+        grid: false,
+        slips: false,
+        lead: MS,
+        ..Sim::headless()
+    };
+    sim.pacer.set_min_interval(Duration::from_nanos(2 * CYCLE));
+    let frames = sim.settled(1, 2).run(301, 1, 2);
+    let mean = intervals(&frames).sum::<u64>() / 300;
+    assert!(mean.abs_diff(2 * CYCLE) < MS / 10, "{mean}");
+}
+
+#[test]
+fn an_unknown_rate_is_left_to_fifo_and_still_predicted() {
+    let sim = Sim {
+        refresh: Refresh::Unknown,
+        cycle: 10 * MS,
+        ..Sim::desktop()
+    };
+    let frames = sim.settled(1, 2).run(100, 1, 2);
+    assert!(frames.iter().all(|frame| frame.plan.target.is_none()));
+    assert!(intervals(&frames).all(|interval| interval == 10 * MS));
+    assert_eq!(worst_prediction(&frames), 0);
+}
+
+#[test]
+fn a_new_refresh_rate_is_followed() {
+    let mut sim = Sim::desktop().settled(1, 2);
+    sim.cycle = 6_944_444;
+    sim.refresh = Refresh::Fixed(Duration::from_nanos(sim.cycle));
+    let frames = sim.run(400, 1, 2);
+    let cycles: Vec<_> = intervals(&frames)
+        .map(|interval| interval / sim.cycle)
+        .collect();
+    assert_eq!(cycles[200..], [1; 199], "{cycles:?}");
+}
+
+#[test]
+fn a_hidden_window_neither_spins_nor_builds_a_backlog() {
+    let mut sim = Sim::desktop().settled(1, 2);
+    sim.hidden = true;
+    let hidden = &sim.run(600, 1, 2)[10..];
+    assert!(
+        hidden
+            .iter()
+            .all(|frame| frame.plan.hidden && frame.plan.target.is_none())
+    );
+    assert!(
+        hidden
+            .windows(2)
+            .all(|pair| pair[1].start - pair[0].start == CYCLE)
+    );
+    sim.hidden = false;
+    let back = &sim.run(100, 1, 2)[5..];
+    assert!(back.iter().all(|frame| !frame.plan.hidden));
+    assert_eq!((cycles(back), worst_prediction(back)), (vec![1; 94], 0));
+    assert!(latency(back) < 8 * MS);
+}
+
+#[test]
+fn a_display_time_in_the_future_causes_no_long_sleep() {
+    let mut sim = Sim::desktop().settled(1, 2);
+    sim.results.back_mut().unwrap().1.times[3] = Some(u64::MAX);
+    let before = sim.now;
+    sim.run(60, 1, 2);
+    assert!(sim.now - before < 64 * CYCLE);
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { failure_persistence: None, ..ProptestConfig::default() })]
+
+
+    #[test]
+    fn nonsense_overflows_nothing_and_predictions_still_rise(
+        base in prop_oneof![Just(0), Just(u64::MAX - 2_000 * MS), any::<u64>()],
+        cycle in prop_oneof![Just(0), Just(CYCLE), 0..100 * MS, any::<u64>()],
+        steps in prop::collection::vec(
+            (0..40 * MS, 0..4_usize, any::<Option<u64>>(), any::<Option<u64>>(), any::<bool>()),
+            1..100,
+        ),
+    ) {
+        let (mut pacer, mut now, mut last) = (Pacer::new(), base, 0);
+        let cycle = Duration::from_nanos(cycle);
+        let rates = [Refresh::Unknown, Refresh::Variable(cycle), Refresh::Fixed(cycle)];
+        for (id, (step, rate, ready, displayed, sane)) in (0..).zip(steps) {
+            now = now.saturating_add(step);
+            let plan = pacer.plan(id, now, rates[rate.min(2)]);
+            prop_assert!(now <= plan.start && plan.start <= plan.predicted_display);
+            prop_assert!(plan.predicted_display > last || last == u64::MAX);
+            last = plan.predicted_display;
+            pacer.observe(&result(id, ready, if sane { Some(now) } else { displayed }));
+        }
+    }
+}
