@@ -196,6 +196,8 @@ impl Pacer {
             .predicted_display
             .saturating_sub(ready.unwrap_or(plan.start));
         match late {
+            // Having given up rate for steadiness, do not risk a stutter for latency.
+            false if self.cadence.is_forced() && lead <= cycle => {}
             false => self.lead.sufficed(lead),
             true if slack >= lead => self.lead.fell_short(lead),
             // The work overran, which says nothing of the compositor.

@@ -4,9 +4,12 @@
 mod bad_input;
 mod exports;
 mod gate;
+mod pacer;
 mod page;
 mod recorder;
 mod report;
 mod simulation;
 mod stutters;
+#[path = "../support/mod.rs"]
+mod support;
 mod tool;

@@ -61,6 +61,11 @@ impl Cadence {
         slow + slow / 8 + WAKE_UP
     }
 
+    /// Whether misses are holding the rate below the one that was asked for.
+    pub(super) fn is_forced(&self) -> bool {
+        self.forced > 0
+    }
+
     pub(super) fn judge(&mut self, missed: bool) {
         self.misses = self.misses << 1 | u64::from(missed);
     }
@@ -94,19 +99,21 @@ impl Cadence {
                 Some(_) => 0,
                 None => self.wariness,
             };
-            return self.change(holding(heavy).max(interval + step));
+            let longer = holding(heavy).max(interval + step);
+            self.change(longer);
+            return longer;
         }
         let fits = holding(budget) < interval && self.misses & 1 == 0;
         self.fitted = if fits { self.fitted + 1 } else { 0 };
         if self.fitted >= PATIENCE + self.wariness {
             self.since_rise = Some(0);
-            return self.change(holding(budget));
+            self.change(if budget <= least { 0 } else { holding(budget) });
+            return holding(budget);
         }
         interval
     }
 
-    fn change(&mut self, interval: u64) -> u64 {
+    fn change(&mut self, interval: u64) {
         (self.forced, self.misses, self.fitted) = (interval.min(super::LONGEST), 0, 0);
-        interval
     }
 }

@@ -221,6 +221,16 @@ fn the_compositors_lead_is_learnt_whatever_it_is() {
 }
 
 #[test]
+fn a_rate_that_was_stepped_down_is_not_risked_for_latency() {
+    let frames = Sim {
+        lead: 7 * MS,
+        ..Sim::desktop()
+    }
+    .run(600, 18, 20);
+    assert_eq!(cycles(&frames[10..]), [2; 589]);
+}
+
+#[test]
 fn a_lead_that_grows_or_shrinks_is_followed() {
     let mut sim = Sim::desktop().settled(2, 2);
     sim.lead = 12 * MS;
