@@ -40,7 +40,8 @@ function draw(...names) {
  */
 function focusOn(time, length) {
   const margin = Math.max(length / 4, 6 * view.usual);
-  view.timeline = [time - 1.4 * margin, time + length + margin];
+  const [first, last] = [view.whole[0] - 2 * view.usual, view.whole[1] + view.usual];
+  view.timeline = [Math.max(first, time - 1.4 * margin), Math.min(last, time + length + margin)];
   if (time < view.overview[0] || time > view.overview[1]) view.overview = view.whole;
   draw('overview', 'timeline');
 }
