@@ -7,6 +7,7 @@
 pub mod pool;
 pub mod process;
 pub mod scripted;
+pub mod vulkan;
 pub mod wait;
 pub mod weston;
 pub mod window;

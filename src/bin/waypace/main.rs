@@ -4,8 +4,11 @@ mod analysis;
 mod capture;
 mod check;
 mod compare;
+mod install;
 mod report;
+mod run;
 mod terminal;
+mod unpack;
 
 use std::process::ExitCode;
 
@@ -21,15 +24,21 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Run(run::Args),
     Report(report::Args),
     Compare(compare::Args),
     Check(Box<check::Args>),
+    Install(install::Args),
+    Uninstall(install::UninstallArgs),
 }
 
 fn main() -> ExitCode {
     match Cli::parse().command {
+        Command::Run(args) => run::run(&args),
         Command::Report(args) => report::run(&args),
         Command::Compare(args) => compare::run(&args),
         Command::Check(args) => check::run(&args),
+        Command::Install(args) => install::install(&args),
+        Command::Uninstall(_) => install::uninstall(),
     }
 }

@@ -1,0 +1,14 @@
+//! The layer, as a Vulkan program meets it through the loader.
+#![allow(
+    clippy::undocumented_unsafe_blocks,
+    reason = "each is a Vulkan call on handles that the test owns"
+)]
+
+#[allow(dead_code)]
+#[path = "../../src/layer/link.rs"]
+mod link;
+#[path = "../support/mod.rs"]
+mod support;
+
+mod fixture;
+mod headers;

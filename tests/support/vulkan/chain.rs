@@ -1,0 +1,265 @@
+//! A swapchain and the usual frame loop, with two frames in flight. A frame allocates nothing.
+
+use ash::prelude::VkResult;
+use ash::vk;
+
+use super::super::wait::HANG;
+use super::{Gpu, ext};
+
+/// [`HANG`] as a Vulkan timeout.
+pub const PATIENCE: u64 = HANG.as_nanos() as u64;
+pub const ALL_STAGES: ext::Flags = ext::Flags(0xf);
+
+pub const WHOLE_IMAGE: vk::ImageSubresourceRange = vk::ImageSubresourceRange {
+    aspect_mask: vk::ImageAspectFlags::COLOR,
+    base_mip_level: 0,
+    level_count: 1,
+    base_array_layer: 0,
+    layer_count: 1,
+};
+
+/// What to draw and ask of one present. With the default, the present has no `pNext` chain.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Frame {
+    /// `0xAARRGGBB`.
+    pub colour: u32,
+    pub id: u64,
+    pub stages: ext::Flags,
+    pub target: u64,
+    /// [`ext::RELATIVE`] and [`ext::NEAREST`].
+    pub flags: ext::Flags,
+    pub domain: u64,
+}
+
+impl Frame {
+    /// With this id, and every stage asked for.
+    pub fn timed(id: u64) -> Self {
+        Self {
+            id,
+            stages: ALL_STAGES,
+            ..Self::default()
+        }
+    }
+
+    pub fn timing(&self) -> ext::PresentTimingInfoEXT {
+        ext::PresentTimingInfoEXT {
+            flags: self.flags,
+            target_time: self.target,
+            time_domain_id: self.domain,
+            present_stage_queries: self.stages,
+            target_time_domain_present_stage: ext::FIRST_PIXEL_VISIBLE,
+            ..Default::default()
+        }
+    }
+}
+
+/// What one frame in flight uses.
+pub struct Slot {
+    pub acquired: vk::Semaphore,
+    pub commands: vk::CommandBuffer,
+    done: vk::Fence,
+    in_flight: bool,
+}
+
+pub struct Chain<'a> {
+    pub gpu: &'a Gpu,
+    pub handle: vk::SwapchainKHR,
+    pub images: Vec<vk::Image>,
+    /// For each image: drawing signals it, and the present waits on it.
+    pub drawn: Vec<vk::Semaphore>,
+    pool: vk::CommandPool,
+    /// The first belongs to the frame that is being made.
+    pub slots: [Slot; 2],
+}
+
+impl<'a> Chain<'a> {
+    pub fn new(gpu: &'a Gpu, info: &vk::SwapchainCreateInfoKHR<'_>) -> VkResult<Self> {
+        Ok(Self::over(gpu, unsafe {
+            gpu.swapchains.create_swapchain(info, None)
+        }?))
+    }
+
+    /// Takes over a swapchain.
+    pub fn over(gpu: &'a Gpu, handle: vk::SwapchainKHR) -> Self {
+        let images = unsafe { gpu.swapchains.get_swapchain_images(handle) }.unwrap();
+        let pool = vk::CommandPoolCreateInfo::default()
+            .flags(vk::CommandPoolCreateFlags::RESET_COMMAND_BUFFER);
+        let pool = unsafe { gpu.device.create_command_pool(&pool, None) }.unwrap();
+        let one = vk::CommandBufferAllocateInfo::default()
+            .command_pool(pool)
+            .command_buffer_count(1);
+        let slots = [(); 2].map(|()| Slot {
+            acquired: gpu.semaphore(),
+            commands: unsafe { gpu.device.allocate_command_buffers(&one) }.unwrap()[0],
+            done: gpu.fence(),
+            in_flight: false,
+        });
+        let drawn = images.iter().map(|_| gpu.semaphore()).collect();
+        Self {
+            gpu,
+            handle,
+            images,
+            drawn,
+            pool,
+            slots,
+        }
+    }
+
+    /// Acquires, draws and presents. `Ok(true)` is `SUBOPTIMAL`.
+    pub fn frame(&mut self, frame: &Frame) -> VkResult<bool> {
+        let index = self.drawn_image(frame.colour)?;
+        self.present(index, frame, self.present_info(&index))
+    }
+
+    /// Acquires an image and clears it.
+    pub fn drawn_image(&mut self, colour: u32) -> VkResult<u32> {
+        self.next_slot()?;
+        let index = self.acquire(PATIENCE)?;
+        self.clear(index, colour)?;
+        Ok(index)
+    }
+
+    /// Moves on to the other slot, once its frame is drawn.
+    pub fn next_slot(&mut self) -> VkResult<()> {
+        self.slots.swap(0, 1);
+        let slot = &mut self.slots[0];
+        if slot.in_flight {
+            unsafe {
+                self.gpu
+                    .device
+                    .wait_for_fences(&[slot.done], true, PATIENCE)
+            }?;
+            unsafe { self.gpu.device.reset_fences(&[slot.done]) }?;
+            slot.in_flight = false;
+        }
+        Ok(())
+    }
+
+    /// The bare acquire, with the current slot's semaphore.
+    pub fn acquire(&self, timeout: u64) -> VkResult<u32> {
+        let (swapchains, semaphore) = (&self.gpu.swapchains, self.slots[0].acquired);
+        unsafe { swapchains.acquire_next_image(self.handle, timeout, semaphore, vk::Fence::null()) }
+            .map(|(index, _)| index)
+    }
+
+    pub fn clear(&mut self, index: u32, colour: u32) -> VkResult<()> {
+        let float32 = [16, 8, 0, 24].map(|shift| f32::from((colour >> shift) as u8) / 255.0);
+        let (device, colour) = (&self.gpu.device, vk::ClearColorValue { float32 });
+        let layout = vk::ImageLayout::TRANSFER_DST_OPTIMAL;
+        self.draw(
+            index,
+            self.images[index as usize],
+            |commands, image| unsafe {
+                device.cmd_clear_color_image(commands, image, layout, &colour, &[WHOLE_IMAGE]);
+            },
+        )
+    }
+
+    /// Submits what `record` does to `image`, which it finds in `TRANSFER_DST_OPTIMAL`.
+    pub fn draw(
+        &mut self,
+        index: u32,
+        image: vk::Image,
+        record: impl FnOnce(vk::CommandBuffer, vk::Image),
+    ) -> VkResult<()> {
+        use vk::{AccessFlags as Access, ImageLayout as Layout, PipelineStageFlags as Stage};
+        let (device, slot) = (&self.gpu.device, &mut self.slots[0]);
+        let change = |(old, done), (new, next), stage| unsafe {
+            let barrier = vk::ImageMemoryBarrier::default()
+                .src_access_mask(done)
+                .dst_access_mask(next)
+                .old_layout(old)
+                .new_layout(new)
+                .src_queue_family_index(vk::QUEUE_FAMILY_IGNORED)
+                .dst_queue_family_index(vk::QUEUE_FAMILY_IGNORED)
+                .image(image)
+                .subresource_range(WHOLE_IMAGE);
+            let (commands, flags) = (slot.commands, Default::default());
+            device.cmd_pipeline_barrier(
+                commands,
+                Stage::TRANSFER,
+                stage,
+                flags,
+                &[],
+                &[],
+                &[barrier],
+            );
+        };
+        let writing = (Layout::TRANSFER_DST_OPTIMAL, Access::TRANSFER_WRITE);
+        unsafe { device.begin_command_buffer(slot.commands, &Default::default()) }?;
+        change((Layout::UNDEFINED, Access::NONE), writing, Stage::TRANSFER);
+        record(slot.commands, image);
+        change(
+            writing,
+            (Layout::PRESENT_SRC_KHR, Access::NONE),
+            Stage::BOTTOM_OF_PIPE,
+        );
+        unsafe { device.end_command_buffer(slot.commands) }?;
+
+        let (wait, commands) = ([slot.acquired], [slot.commands]);
+        let signal = [self.drawn[index as usize]];
+        let submit = vk::SubmitInfo::default()
+            .wait_semaphores(&wait)
+            .wait_dst_stage_mask(&[Stage::TRANSFER])
+            .command_buffers(&commands)
+            .signal_semaphores(&signal);
+        unsafe { device.queue_submit(self.gpu.queue, &[submit], slot.done) }?;
+        slot.in_flight = true;
+        Ok(())
+    }
+
+    /// A present of one drawn image, to which a test can add.
+    pub fn present_info<'b>(&'b self, index: &'b u32) -> vk::PresentInfoKHR<'b> {
+        vk::PresentInfoKHR::default()
+            .wait_semaphores(std::slice::from_ref(&self.drawn[*index as usize]))
+            .swapchains(std::slice::from_ref(&self.handle))
+            .image_indices(std::slice::from_ref(index))
+    }
+
+    /// Presents image `index` as `info` says, with the frame's id and timing.
+    pub fn present(
+        &self,
+        index: u32,
+        frame: &Frame,
+        info: vk::PresentInfoKHR<'_>,
+    ) -> VkResult<bool> {
+        let (indices, timing) = ([index], frame.timing());
+        let (swapchain_count, p_present_ids) = (1, &raw const frame.id);
+        let mut id = ext::PresentId2KHR {
+            swapchain_count,
+            p_present_ids,
+            ..Default::default()
+        };
+        let mut timings = ext::PresentTimingsInfoEXT {
+            swapchain_count,
+            p_timing_infos: &timing,
+            ..Default::default()
+        };
+        let mut info = info.image_indices(&indices);
+        if frame.id != 0 {
+            info = info.push_next(&mut id);
+        }
+        if frame.stages.0 != 0 || frame.target != 0 {
+            info = info.push_next(&mut timings);
+        }
+        unsafe { self.gpu.swapchains.queue_present(self.gpu.queue, &info) }
+    }
+}
+
+impl Drop for Chain<'_> {
+    fn drop(&mut self) {
+        let device = &self.gpu.device;
+        unsafe {
+            let _ = device.device_wait_idle();
+            self.gpu.swapchains.destroy_swapchain(self.handle, None);
+            device.destroy_command_pool(self.pool, None);
+            for slot in &self.slots {
+                device.destroy_semaphore(slot.acquired, None);
+                device.destroy_fence(slot.done, None);
+            }
+            for &semaphore in &self.drawn {
+                device.destroy_semaphore(semaphore, None);
+            }
+        }
+    }
+}

@@ -1,0 +1,306 @@
+//! A plain Vulkan application on the real loader. It knows nothing of waypace, so it runs on the
+//! driver's own WSI too.
+//!
+//! ```text
+//! let window = Window::open();
+//! let gpu = Setup::timed().on_layer().start();
+//! let surface = gpu.surface(&window);
+//! let mut chain = surface.chain(&surface.info(64, 36));
+//! chain.frame(&Frame { id: 1, stages: ALL_STAGES, ..Frame::default() })?;
+//! ```
+//!
+//! [`with_layer`] runs a test where the loader can find the layer.
+#![allow(
+    clippy::undocumented_unsafe_blocks,
+    reason = "each is a Vulkan call on handles that the fixture owns"
+)]
+
+mod chain;
+#[path = "../../../src/layer/ext.rs"]
+pub mod ext;
+mod timing;
+
+use std::ffi::CStr;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::sync::OnceLock;
+
+use ash::{khr, vk};
+
+#[allow(unused_imports, reason = "each test crate uses its own part")]
+pub use self::{chain::*, timing::*};
+use super::process::{is_child, isolated};
+use super::window::Window;
+
+pub const LAYER: &CStr = c"VK_LAYER_WAYPACE_wsi";
+pub const VALIDATION: &CStr = c"VK_LAYER_KHRONOS_validation";
+
+/// The folder that holds the layer and its manifest.
+pub fn layer_folder() -> &'static Path {
+    static FOLDER: OnceLock<PathBuf> = OnceLock::new();
+    FOLDER.get_or_init(|| {
+        // Cargo sets these for tests and benchmarks. An example can use the rest of the fixture.
+        let (Some(command), Some(scratch)) = (
+            option_env!("CARGO_BIN_EXE_waypace"),
+            option_env!("CARGO_TARGET_TMPDIR"),
+        ) else {
+            panic!("only a test can unpack the layer");
+        };
+        let profile = if cfg!(debug_assertions) {
+            "layer-debug"
+        } else {
+            "layer-release"
+        };
+        let folder = Path::new(scratch).join(profile);
+        if !is_child() {
+            let mut install = Command::new(command);
+            let output = install
+                .args(["install", "--to"])
+                .arg(&folder)
+                .output()
+                .unwrap();
+            assert!(output.status.success(), "{output:?}");
+        }
+        folder
+    })
+}
+
+/// Runs `body` in a process of its own, in which [`LAYER`] can be asked for by name.
+///
+/// The parent gets what the child printed. The child gets `None`.
+#[track_caller]
+pub fn with_layer(variables: &[(&str, &str)], body: impl FnOnce()) -> Option<String> {
+    let path = [("VK_ADD_LAYER_PATH", layer_folder().to_str().unwrap())];
+    let output = isolated(&[&path, variables].concat(), body)?;
+    // The layer catches its own panics, so the status alone would not show one.
+    assert!(!output.contains("panicked"), "{output}");
+    Some(output)
+}
+
+/// What the application asks for. Each device extension gets its features too.
+#[derive(Clone)]
+pub struct Setup {
+    pub entry: ash::Entry,
+    pub api: u32,
+    /// From the application down.
+    pub layers: Vec<&'static CStr>,
+    pub instance_extensions: Vec<&'static CStr>,
+    pub device_extensions: Vec<&'static CStr>,
+}
+
+impl Setup {
+    /// Vulkan 1.3 with a Wayland swapchain, and no more.
+    pub fn plain() -> Self {
+        static ENTRY: OnceLock<ash::Entry> = OnceLock::new();
+        let load = || unsafe { ash::Entry::load() }.expect("no Vulkan loader: use weston-ci/test");
+        Self {
+            entry: ENTRY.get_or_init(load).clone(),
+            api: vk::API_VERSION_1_3,
+            layers: Vec::new(),
+            instance_extensions: vec![khr::surface::NAME, khr::wayland_surface::NAME],
+            device_extensions: vec![khr::swapchain::NAME],
+        }
+    }
+
+    /// With present timing, ids, waits and calibration.
+    pub fn timed() -> Self {
+        let timing = [ext::PRESENT_TIMING, ext::PRESENT_ID_2, ext::PRESENT_WAIT_2];
+        Self::plain()
+            .instance(&[khr::get_surface_capabilities2::NAME])
+            .device(&timing)
+            .device(&[khr::calibrated_timestamps::NAME])
+    }
+
+    /// Asks for the layer by name. Under `waypace run` there is no need.
+    pub fn on_layer(self) -> Self {
+        self.layer(LAYER)
+    }
+
+    pub fn layer(mut self, name: &'static CStr) -> Self {
+        self.layers.push(name);
+        self
+    }
+
+    pub fn instance(mut self, extensions: &[&'static CStr]) -> Self {
+        self.instance_extensions.extend(extensions);
+        self
+    }
+
+    pub fn device(mut self, extensions: &[&'static CStr]) -> Self {
+        self.device_extensions.extend(extensions);
+        self
+    }
+
+    pub fn create_instance(&self) -> ash::prelude::VkResult<ash::Instance> {
+        let (layers, extensions) = (pointers(&self.layers), pointers(&self.instance_extensions));
+        let application = vk::ApplicationInfo::default().api_version(self.api);
+        let info = vk::InstanceCreateInfo::default()
+            .application_info(&application)
+            .enabled_layer_names(&layers)
+            .enabled_extension_names(&extensions);
+        unsafe { self.entry.create_instance(&info, None) }
+    }
+
+    /// A device with one queue, of family 0.
+    pub fn create_device(
+        &self,
+        instance: &ash::Instance,
+        physical: vk::PhysicalDevice,
+    ) -> ash::prelude::VkResult<ash::Device> {
+        let queues = [vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0])];
+        let extensions = pointers(&self.device_extensions);
+        let mut info = vk::DeviceCreateInfo::default()
+            .queue_create_infos(&queues)
+            .enabled_extension_names(&extensions);
+        macro_rules! feature {
+            ($($name:expr),+ => $type:ty { $($field:ident),+ }) => {
+                let mut feature = <$type>::default();
+                $(feature.$field = vk::TRUE;)+
+                if $(self.device_extensions.contains(&$name))||+ {
+                    info = info.push_next(&mut feature);
+                }
+            };
+        }
+        feature!(ext::PRESENT_TIMING => ext::PhysicalDevicePresentTimingFeaturesEXT {
+            present_timing, present_at_absolute_time, present_at_relative_time
+        });
+        feature!(ext::PRESENT_ID_2 => ext::PhysicalDevicePresentId2FeaturesKHR { present_id2 });
+        feature!(ext::PRESENT_WAIT_2 => ext::PhysicalDevicePresentWait2FeaturesKHR { present_wait2 });
+        feature!(khr::present_id::NAME => vk::PhysicalDevicePresentIdFeaturesKHR { present_id });
+        feature!(khr::present_wait::NAME => vk::PhysicalDevicePresentWaitFeaturesKHR { present_wait });
+        feature!(ext::FIFO_LATEST_READY_KHR, ext::FIFO_LATEST_READY_EXT
+            => ext::PhysicalDevicePresentModeFifoLatestReadyFeaturesKHR { present_mode_fifo_latest_ready });
+        feature!(ext::SWAPCHAIN_MAINTENANCE_1, ash::ext::swapchain_maintenance1::NAME
+            => vk::PhysicalDeviceSwapchainMaintenance1FeaturesEXT { swapchain_maintenance1 });
+        feature!(ash::ext::private_data::NAME => vk::PhysicalDevicePrivateDataFeatures { private_data });
+        feature!(khr::synchronization2::NAME => vk::PhysicalDeviceSynchronization2Features { synchronization2 });
+        feature!(khr::timeline_semaphore::NAME => vk::PhysicalDeviceTimelineSemaphoreFeatures { timeline_semaphore });
+        unsafe { instance.create_device(physical, &info, None) }
+    }
+
+    #[track_caller]
+    pub fn start(self) -> Gpu {
+        let instance = self.create_instance().expect("no instance");
+        let physical = unsafe { instance.enumerate_physical_devices() }.unwrap()[0];
+        let device = self.create_device(&instance, physical).expect("no device");
+        Gpu {
+            surfaces: khr::surface::Instance::new(&self.entry, &instance),
+            swapchains: khr::swapchain::Device::new(&instance, &device),
+            timing: TimingCalls::load(&instance, &device),
+            queue: unsafe { device.get_device_queue(0, 0) },
+            setup: self,
+            instance,
+            physical,
+            device,
+        }
+    }
+}
+
+fn pointers(names: &[&CStr]) -> Vec<*const std::ffi::c_char> {
+    names.iter().map(|name| name.as_ptr()).collect()
+}
+
+/// An instance and a device.
+pub struct Gpu {
+    pub setup: Setup,
+    pub instance: ash::Instance,
+    pub physical: vk::PhysicalDevice,
+    pub device: ash::Device,
+    pub queue: vk::Queue,
+    pub surfaces: khr::surface::Instance,
+    pub swapchains: khr::swapchain::Device,
+    pub timing: TimingCalls,
+}
+
+impl Gpu {
+    /// The surface must be dropped before its window.
+    pub fn surface(&self, window: &Window) -> Surface<'_> {
+        let info = vk::WaylandSurfaceCreateInfoKHR::default()
+            .display(window.display_ptr().as_ptr())
+            .surface(window.surface_ptr().as_ptr());
+        let wayland = khr::wayland_surface::Instance::new(&self.setup.entry, &self.instance);
+        let handle = unsafe { wayland.create_wayland_surface(&info, None) }.unwrap();
+        Surface { gpu: self, handle }
+    }
+
+    /// The names of the device extensions on offer.
+    pub fn extensions(&self) -> Vec<String> {
+        let list = unsafe {
+            self.instance
+                .enumerate_device_extension_properties(self.physical)
+        };
+        let name = |item: &vk::ExtensionProperties| {
+            item.extension_name_as_c_str()
+                .unwrap()
+                .to_str()
+                .unwrap()
+                .to_owned()
+        };
+        list.unwrap().iter().map(name).collect()
+    }
+
+    pub fn semaphore(&self) -> vk::Semaphore {
+        unsafe { self.device.create_semaphore(&Default::default(), None) }.unwrap()
+    }
+
+    pub fn fence(&self) -> vk::Fence {
+        unsafe { self.device.create_fence(&Default::default(), None) }.unwrap()
+    }
+}
+
+impl Drop for Gpu {
+    fn drop(&mut self) {
+        unsafe {
+            self.device.destroy_device(None);
+            self.instance.destroy_instance(None);
+        }
+    }
+}
+
+pub struct Surface<'a> {
+    pub gpu: &'a Gpu,
+    pub handle: vk::SurfaceKHR,
+}
+
+impl<'a> Surface<'a> {
+    pub fn capabilities(&self) -> ash::prelude::VkResult<vk::SurfaceCapabilitiesKHR> {
+        let Gpu {
+            surfaces, physical, ..
+        } = self.gpu;
+        unsafe { surfaces.get_physical_device_surface_capabilities(*physical, self.handle) }
+    }
+
+    /// An opaque BGRA FIFO swapchain with the fewest images, and the flags of the enabled extensions.
+    pub fn info(&self, width: u32, height: u32) -> vk::SwapchainCreateInfoKHR<'static> {
+        let flags = [
+            (ext::PRESENT_TIMING, ext::CREATE_PRESENT_TIMING),
+            (ext::PRESENT_ID_2, ext::CREATE_PRESENT_ID_2),
+            (ext::PRESENT_WAIT_2, ext::CREATE_PRESENT_WAIT_2),
+        ];
+        let enabled = &self.gpu.setup.device_extensions;
+        let flags = flags.into_iter().filter(|(name, _)| enabled.contains(name));
+        vk::SwapchainCreateInfoKHR::default()
+            .flags(flags.fold(Default::default(), |all, (_, flag)| all | flag))
+            .surface(self.handle)
+            .min_image_count(self.capabilities().unwrap().min_image_count)
+            .image_format(vk::Format::B8G8R8A8_UNORM)
+            .image_extent(vk::Extent2D { width, height })
+            .image_array_layers(1)
+            .image_usage(vk::ImageUsageFlags::COLOR_ATTACHMENT | vk::ImageUsageFlags::TRANSFER_DST)
+            .pre_transform(vk::SurfaceTransformFlagsKHR::IDENTITY)
+            .composite_alpha(vk::CompositeAlphaFlagsKHR::OPAQUE)
+            .present_mode(vk::PresentModeKHR::FIFO)
+            .clipped(true)
+    }
+
+    #[track_caller]
+    pub fn chain(&self, info: &vk::SwapchainCreateInfoKHR<'_>) -> Chain<'a> {
+        Chain::new(self.gpu, info).expect("no swapchain")
+    }
+}
+
+impl Drop for Surface<'_> {
+    fn drop(&mut self) {
+        unsafe { self.gpu.surfaces.destroy_surface(self.handle, None) };
+    }
+}
