@@ -1,6 +1,8 @@
 //! A Vulkan window-system integration for Wayland with present timing.
 
 mod error;
+#[cfg(feature = "layer")]
+mod layer;
 mod log;
 pub mod profile;
 mod settings;

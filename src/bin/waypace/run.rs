@@ -122,14 +122,15 @@ fn start(args: &Args) -> Result<ExitCode, Failure> {
     command.env("WAYPACE_CAPTURE", start_capture(&capture, &found)?);
 
     let status = child::supervise(command).map_err(cannot_start)?;
+    // Of the captures that nobody named, only the last is kept.
+    let last = unpacked.join("observed.jsonl");
+    let moved = args.output.is_none() && fs::rename(&capture, &last).is_ok();
+    let capture = if moved { last } else { capture };
     if capture.is_file() && !report::summarize(&capture) {
         say(
             "no frame was recorded. The program may use X11 or OpenGL instead of Vulkan on \
              Wayland, or run in a sandbox that hides the layer; WAYPACE_LOG=info shows what loads",
         );
-    }
-    if args.output.is_none() {
-        let _ = fs::remove_file(capture);
     }
     Ok(child::end_like(status))
 }

@@ -19,7 +19,13 @@ pub struct Spread {
 impl Spread {
     pub fn of(values: &mut [Nanos]) -> Option<Self> {
         // The noise of converting clocks would print as -0.00.
-        let clean = |nanos: Nanos| if (-5_000..0).contains(&nanos) { 0.0 } else { millis(nanos) };
+        let clean = |nanos: Nanos| {
+            if (-5_000..0).contains(&nanos) {
+                0.0
+            } else {
+                millis(nanos)
+            }
+        };
         let mut at = |permille| rank(values, permille).map(clean);
         Some(Self {
             min: at(0)?,

@@ -1,0 +1,128 @@
+//! Calibrated timestamps, with the swapchains' domains added to the driver's.
+
+use std::ptr;
+
+use ash::prelude::VkResult;
+use ash::vk::{self, TimeDomainKHR as Domain};
+use rustix::time::{ClockId, clock_gettime};
+
+use super::device::Device;
+use super::dispatch::{on_device, on_instance};
+use super::{chain, ext};
+use crate::log;
+use crate::timing::TimeDomain;
+
+pub unsafe extern "system" fn domains(
+    physical: vk::PhysicalDevice,
+    count: &mut u32,
+    out: *mut Domain,
+) -> vk::Result {
+    // SAFETY: valid usage, and the driver is asked only through an extension that it has.
+    unsafe {
+        on_instance(physical, |instance| {
+            let offer = instance.offer(physical)?;
+            let khr = instance
+                .next
+                .domains_khr
+                .filter(|_| offer.is_below(ash::khr::calibrated_timestamps::NAME));
+            let ext = instance
+                .next
+                .domains_ext
+                .filter(|_| offer.is_below(ash::ext::calibrated_timestamps::NAME));
+            let mut domains = Vec::new();
+            if let Some(next) = khr.or(ext) {
+                let mut count = 0;
+                next(physical, &mut count, ptr::null_mut()).result()?;
+                domains.resize(count as usize, Domain::DEVICE);
+                next(physical, &mut count, domains.as_mut_ptr()).result()?;
+            }
+            let ours = [
+                Domain::CLOCK_MONOTONIC,
+                Domain::CLOCK_MONOTONIC_RAW,
+                ext::STAGE_LOCAL,
+                ext::SWAPCHAIN_LOCAL,
+            ];
+            domains.retain(|domain| !ours.contains(domain));
+            domains.extend(if offer.lists(ext::PRESENT_TIMING) {
+                &ours[..]
+            } else {
+                &ours[..2]
+            });
+            chain::answer(domains, count, out)
+        })
+    }
+}
+
+fn read(clock: ClockId) -> u64 {
+    let time = clock_gettime(clock);
+    time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64
+}
+
+/// One timestamp, and how far its source says that it may be off.
+unsafe fn timestamp(
+    device: &Device,
+    info: &vk::CalibratedTimestampInfoKHR<'_>,
+) -> VkResult<(u64, u64)> {
+    // Host clocks are read here, since lavapipe gives CLOCK_MONOTONIC for each.
+    match info.time_domain {
+        Domain::CLOCK_MONOTONIC => return Ok((read(ClockId::Monotonic), 0)),
+        Domain::CLOCK_MONOTONIC_RAW => return Ok((read(ClockId::MonotonicRaw), 0)),
+        ext::STAGE_LOCAL | ext::SWAPCHAIN_LOCAL => {
+            // SAFETY: valid usage.
+            let local =
+                unsafe { chain::find::<ext::SwapchainCalibratedTimestampInfoEXT>(info.p_next) };
+            let Some(local) = local else {
+                return Ok((0, 0));
+            };
+            if let Some(swapchain) = device.swapchains.get(local.swapchain) {
+                let read = swapchain
+                    .timing
+                    .calibrate([TimeDomain::from_id(local.time_domain_id)]);
+                let time = read
+                    .inspect_err(|error| log::error!("{error}"))
+                    .ok()
+                    .and_then(|read| read.0[0]);
+                return Ok((time.unwrap_or(0), 0));
+            }
+            if device.next.past.is_none() {
+                return Ok((0, 0));
+            }
+        }
+        _ => {}
+    }
+    let Some(next) = device.next.timestamps else {
+        return Ok((0, 0));
+    };
+    // SAFETY: valid usage.
+    let local = unsafe { chain::find::<ext::SwapchainCalibratedTimestampInfoEXT>(info.p_next) };
+    let ours = local.is_some_and(|local| device.swapchains.get(local.swapchain).is_some());
+    let p_next = if ours { ptr::null() } else { info.p_next };
+    let (mut time, mut deviation) = (0, 0);
+    let info = vk::CalibratedTimestampInfoKHR { p_next, ..*info };
+    // SAFETY: valid usage, for one timestamp.
+    unsafe { next(device.handle, 1, &info, &mut time, &mut deviation) }.result()?;
+    Ok((time, deviation))
+}
+
+pub unsafe extern "system" fn timestamps(
+    handle: vk::Device,
+    count: u32,
+    infos: *const vk::CalibratedTimestampInfoKHR<'_>,
+    out: *mut u64,
+    deviation: &mut u64,
+) -> vk::Result {
+    // SAFETY: valid usage gives `count` of each.
+    unsafe {
+        on_device(handle, |device| {
+            let (start, mut worst) = (read(ClockId::MonotonicRaw), 1);
+            for (index, info) in chain::array(infos, count).iter().enumerate() {
+                let (time, error) = timestamp(device, info)?;
+                out.add(index).write(time);
+                worst = error.max(worst);
+            }
+            // Every reading lies within this span, give or take its own clock's tick.
+            *deviation = (read(ClockId::MonotonicRaw) - start).saturating_add(worst);
+            Ok(())
+        })
+    }
+}

@@ -1,0 +1,130 @@
+//! From a handle to our state for it, with no panic getting out.
+
+use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
+
+use ash::prelude::VkResult;
+use ash::vk::{self, Handle};
+
+use super::device::Device;
+use super::instance::Instance;
+
+/// Values by handle. No lock is held while one is waited on or dropped.
+pub struct Registry<T>(RwLock<BTreeMap<u64, Arc<T>>>);
+
+impl<T> Registry<T> {
+    pub const fn new() -> Self {
+        Self(RwLock::new(BTreeMap::new()))
+    }
+
+    pub fn get(&self, handle: impl Handle) -> Option<Arc<T>> {
+        self.0
+            .read()
+            .unwrap_or_else(PoisonError::into_inner)
+            .get(&handle.as_raw())
+            .cloned()
+    }
+
+    pub fn insert(&self, handle: impl Handle, value: T) -> Arc<T> {
+        let value = Arc::new(value);
+        let mut map = self.0.write().unwrap_or_else(PoisonError::into_inner);
+        // An old value is of an object that went without our knowing, so its parts are gone too.
+        std::mem::forget(map.insert(handle.as_raw(), value.clone()));
+        value
+    }
+
+    /// For what is costly to learn and never changes.
+    pub fn get_or_make(
+        &self,
+        handle: impl Handle + Copy,
+        make: impl FnOnce() -> VkResult<T>,
+    ) -> VkResult<Arc<T>> {
+        if let Some(known) = self.get(handle) {
+            return Ok(known);
+        }
+        let made = Arc::new(make()?);
+        let mut map = self.0.write().unwrap_or_else(PoisonError::into_inner);
+        Ok(map.entry(handle.as_raw()).or_insert(made).clone())
+    }
+
+    pub fn remove(&self, handle: impl Handle) -> Option<Arc<T>> {
+        self.0
+            .write()
+            .unwrap_or_else(PoisonError::into_inner)
+            .remove(&handle.as_raw())
+    }
+
+    pub fn for_each(&self, visit: impl Fn(&T)) {
+        self.0
+            .read()
+            .unwrap_or_else(PoisonError::into_inner)
+            .values()
+            .for_each(|value| visit(value));
+    }
+
+    /// Forgets what the application never destroyed. Dropping it would talk to a
+    /// display that may have been disconnected.
+    pub fn leak(&self) {
+        let mut map = self.0.write().unwrap_or_else(PoisonError::into_inner);
+        std::mem::forget(std::mem::take(&mut *map));
+    }
+}
+
+// Statics are never dropped, so at process exit everything leaks, as it must.
+pub static INSTANCES: Registry<Instance> = Registry::new();
+pub static DEVICES: Registry<Device> = Registry::new();
+
+/// The address of the loader's dispatch table. An instance shares it with its
+/// physical devices, and a device with its queues.
+#[derive(Clone, Copy)]
+pub struct Key(u64);
+
+impl Handle for Key {
+    const TYPE: vk::ObjectType = vk::ObjectType::UNKNOWN;
+
+    fn as_raw(self) -> u64 {
+        self.0
+    }
+
+    fn from_raw(key: u64) -> Self {
+        Self(key)
+    }
+}
+
+/// The key of a dispatchable handle. That of a null one matches nothing.
+pub unsafe fn key(handle: impl Handle) -> Key {
+    // SAFETY: a dispatchable object begins with the pointer to its table.
+    Key(unsafe { (handle.as_raw() as *const usize).as_ref() }.map_or(0, |&table| table as u64))
+}
+
+/// Runs the body of an entry point. `Err` carries any code but `SUCCESS`.
+pub fn guard(body: impl FnOnce() -> VkResult<()>) -> vk::Result {
+    let outcome = catch_unwind(AssertUnwindSafe(body)).unwrap_or(Err(vk::Result::ERROR_UNKNOWN));
+    outcome.err().unwrap_or(vk::Result::SUCCESS)
+}
+
+/// Runs the body of an entry point whose first argument is an instance or a physical device.
+pub unsafe fn on_instance(
+    handle: impl Handle,
+    body: impl FnOnce(&Arc<Instance>) -> VkResult<()>,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    let key = unsafe { key(handle) };
+    guard(|| body(&INSTANCES.get(key).ok_or(vk::Result::ERROR_UNKNOWN)?))
+}
+
+/// Runs the body of an entry point whose first argument is a device or a queue.
+pub unsafe fn on_device(
+    handle: impl Handle,
+    body: impl FnOnce(&Device) -> VkResult<()>,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    let key = unsafe { key(handle) };
+    guard(|| body(&*DEVICES.get(key).ok_or(vk::Result::ERROR_UNKNOWN)?))
+}
+
+/// Locks, even after a caught panic: the program must still be able to tear down.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

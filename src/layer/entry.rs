@@ -1,0 +1,261 @@
+//! The one symbol that the loader looks up, and the functions that it leads to.
+
+use std::ffi::{CStr, c_char};
+use std::mem::transmute;
+
+use ash::vk;
+
+use super::device::Role;
+use super::dispatch::{on_device, on_instance};
+use super::link::Negotiation;
+use super::{
+    acquire, calibration, device, ext, extensions, google, images, instance, objects, present,
+    queue, surface, swapchain, timing,
+};
+use crate::settings;
+
+/// The version of the loader's interface that this layer speaks.
+const INTERFACE: u32 = 2;
+
+#[unsafe(no_mangle)]
+unsafe extern "system" fn vkNegotiateLoaderLayerInterfaceVersion(
+    loader: &mut Negotiation,
+) -> vk::Result {
+    if loader.version < INTERFACE {
+        return vk::Result::ERROR_INITIALIZATION_FAILED;
+    }
+    loader.version = INTERFACE;
+    loader.get_instance_proc_addr = Some(get_instance_proc_addr);
+    loader.get_device_proc_addr = Some(get_device_proc_addr);
+    loader.get_physical_device_proc_addr = Some(get_physical_device_proc_addr);
+    vk::Result::SUCCESS
+}
+
+/// When a function of ours stands in for the next layer's.
+#[derive(Clone, Copy)]
+enum When {
+    /// Wherever the next layer has it.
+    Always,
+    /// The same, on a device whose presents are ours or are observed.
+    Watching,
+    /// The same, on a device whose presents are ours.
+    Presenting,
+    /// Wherever this extension is enabled, since it may be ours alone.
+    Enabled(&'static CStr),
+}
+
+type Hook = (unsafe extern "system" fn(), When);
+
+macro_rules! hooks {
+    ($name:expr; $($when:expr => { $($($command:literal)|+: $function:path,)* })*) => {
+        Some(match $name.to_bytes().strip_prefix(b"vk")? {
+            $($($($command)|+ => {
+                // SAFETY: one function pointer to another, which the caller casts back.
+                let function = unsafe {
+                    transmute::<*const (), unsafe extern "system" fn()>($function as *const ())
+                };
+                (function, $when)
+            })*)*
+            _ => return None,
+        })
+    };
+}
+
+fn global_hook(name: &CStr) -> Option<Hook> {
+    hooks! { name;
+        When::Always => {
+            b"GetInstanceProcAddr": get_instance_proc_addr,
+            b"_layerGetPhysicalDeviceProcAddr": get_physical_device_proc_addr,
+            b"CreateInstance": instance::create,
+            b"CreateDevice": device::create,
+        }
+    }
+}
+
+fn instance_hook(name: &CStr) -> Option<Hook> {
+    hooks! { name;
+        When::Always => {
+            b"DestroyInstance": instance::destroy,
+            b"CreateWaylandSurfaceKHR": surface::create,
+            b"DestroySurfaceKHR": surface::destroy,
+        }
+    }
+}
+
+fn physical_device_hook(name: &CStr) -> Option<Hook> {
+    hooks! { name;
+        When::Presenting => {
+            b"EnumerateDeviceExtensionProperties": extensions::enumerate,
+            b"GetPhysicalDeviceFeatures2" | b"GetPhysicalDeviceFeatures2KHR": extensions::features,
+            b"GetPhysicalDeviceWaylandPresentationSupportKHR": surface::wayland_support,
+            b"GetPhysicalDeviceSurfaceSupportKHR": surface::support,
+            b"GetPhysicalDeviceSurfaceCapabilitiesKHR": surface::capabilities,
+            b"GetPhysicalDeviceSurfaceCapabilities2KHR": surface::capabilities2,
+            b"GetPhysicalDeviceSurfaceCapabilities2EXT": surface::counters,
+            b"GetPhysicalDeviceSurfaceFormatsKHR": surface::formats,
+            b"GetPhysicalDeviceSurfaceFormats2KHR": surface::formats2,
+            b"GetPhysicalDeviceSurfacePresentModesKHR": surface::modes,
+            b"GetPhysicalDevicePresentRectanglesKHR": surface::rectangles,
+        }
+        When::Enabled(ash::khr::calibrated_timestamps::NAME) => {
+            b"GetPhysicalDeviceCalibrateableTimeDomainsKHR": calibration::domains,
+        }
+        When::Enabled(ash::ext::calibrated_timestamps::NAME) => {
+            b"GetPhysicalDeviceCalibrateableTimeDomainsEXT": calibration::domains,
+        }
+    }
+}
+
+fn device_hook(name: &CStr) -> Option<Hook> {
+    hooks! { name;
+        When::Always => {
+            b"GetDeviceProcAddr": get_device_proc_addr,
+            b"DestroyDevice": device::destroy,
+            b"CreateSwapchainKHR": swapchain::create,
+        }
+        When::Watching => {
+            b"DestroySwapchainKHR": swapchain::destroy,
+            b"AcquireNextImageKHR": acquire::acquire,
+            b"AcquireNextImage2KHR": acquire::acquire2,
+            b"QueuePresentKHR": present::present,
+        }
+        When::Presenting => {
+            b"GetSwapchainImagesKHR": images::list,
+            b"CreateImage": images::create,
+            b"BindImageMemory2" | b"BindImageMemory2KHR": images::bind,
+            b"QueueSubmit": queue::submit,
+            b"QueueSubmit2" | b"QueueSubmit2KHR": queue::submit2,
+            b"QueueBindSparse": queue::bind_sparse,
+            b"QueueWaitIdle": queue::wait_idle,
+            b"DeviceWaitIdle": queue::device_wait_idle,
+            b"QueueBeginDebugUtilsLabelEXT": queue::begin_label,
+            b"QueueInsertDebugUtilsLabelEXT": queue::insert_label,
+            b"QueueEndDebugUtilsLabelEXT": queue::end_label,
+            b"DestroySemaphore": acquire::destroy_semaphore,
+            b"GetDeviceGroupSurfacePresentModesKHR": surface::group_modes,
+            b"CreateSharedSwapchainsKHR": objects::create_shared,
+            b"GetSwapchainStatusKHR": objects::status,
+            b"GetSwapchainCounterEXT": objects::counter,
+            b"SetLocalDimmingAMD": objects::set_local_dimming,
+            b"SetHdrMetadataEXT": objects::set_hdr_metadata,
+            b"SetDebugUtilsObjectNameEXT": objects::set_name,
+            b"SetDebugUtilsObjectTagEXT": objects::set_tag,
+            b"DebugMarkerSetObjectNameEXT": objects::set_marker_name,
+            b"DebugMarkerSetObjectTagEXT": objects::set_marker_tag,
+            b"SetPrivateData" | b"SetPrivateDataEXT": objects::set_private_data,
+            b"GetPrivateData" | b"GetPrivateDataEXT": objects::get_private_data,
+            b"DestroyPrivateDataSlot" | b"DestroyPrivateDataSlotEXT": objects::destroy_slot,
+        }
+        When::Enabled(ext::PRESENT_TIMING) => {
+            b"SetSwapchainPresentTimingQueueSizeEXT": timing::set_queue_size,
+            b"GetSwapchainTimingPropertiesEXT": timing::properties,
+            b"GetSwapchainTimeDomainPropertiesEXT": timing::domains,
+            b"GetPastPresentationTimingEXT": timing::past,
+        }
+        When::Enabled(ext::PRESENT_WAIT_2) => { b"WaitForPresent2KHR": timing::wait2, }
+        When::Enabled(ash::khr::present_wait::NAME) => { b"WaitForPresentKHR": timing::wait, }
+        When::Enabled(ash::google::display_timing::NAME) => {
+            b"GetRefreshCycleDurationGOOGLE": google::refresh,
+            b"GetPastPresentationTimingGOOGLE": google::past,
+        }
+        When::Enabled(ext::SWAPCHAIN_MAINTENANCE_1) => {
+            b"ReleaseSwapchainImagesKHR": acquire::release,
+        }
+        When::Enabled(ash::ext::swapchain_maintenance1::NAME) => {
+            b"ReleaseSwapchainImagesEXT": acquire::release,
+        }
+        When::Enabled(ash::khr::calibrated_timestamps::NAME) => {
+            b"GetCalibratedTimestampsKHR": calibration::timestamps,
+        }
+        When::Enabled(ash::ext::calibrated_timestamps::NAME) => {
+            b"GetCalibratedTimestampsEXT": calibration::timestamps,
+        }
+    }
+}
+
+/// The extension of ours that a device's command belongs to.
+pub fn extension_of(command: &CStr) -> Option<&'static CStr> {
+    match device_hook(command)? {
+        (_, When::Enabled(extension)) => Some(extension),
+        _ => None,
+    }
+}
+
+/// Chooses with no device at hand. A device's hook gets here only for a loader
+/// that is older than its extension, or for debug labels and names.
+fn choose(hook: Option<Hook>, next: vk::PFN_vkVoidFunction) -> vk::PFN_vkVoidFunction {
+    match hook {
+        Some((ours, When::Always | When::Watching)) => next.and(Some(ours)),
+        None => next,
+        Some(_) if settings::get().observe => next,
+        Some((ours, When::Presenting)) => next.and(Some(ours)),
+        Some((ours, When::Enabled(_))) => Some(ours),
+    }
+}
+
+unsafe extern "system" fn get_instance_proc_addr(
+    handle: vk::Instance,
+    name: *const c_char,
+) -> vk::PFN_vkVoidFunction {
+    // SAFETY: valid usage.
+    let name = unsafe { CStr::from_ptr(name) };
+    if let Some((function, _)) = global_hook(name) {
+        return Some(function);
+    }
+    let mut found = None;
+    // SAFETY: valid usage.
+    let _ = unsafe {
+        on_instance(handle, |instance| {
+            let hook = instance_hook(name)
+                .or(physical_device_hook(name))
+                .or(device_hook(name));
+            found = choose(hook, (instance.get_proc_addr)(handle, name.as_ptr()));
+            Ok(())
+        })
+    };
+    found
+}
+
+unsafe extern "system" fn get_physical_device_proc_addr(
+    handle: vk::Instance,
+    name: *const c_char,
+) -> vk::PFN_vkVoidFunction {
+    let mut found = None;
+    // SAFETY: valid usage.
+    let _ = unsafe {
+        on_instance(handle, |instance| {
+            let next = instance
+                .get_physical_proc_addr
+                .and_then(|get| get(handle, name));
+            found = choose(physical_device_hook(CStr::from_ptr(name)), next);
+            Ok(())
+        })
+    };
+    found
+}
+
+unsafe extern "system" fn get_device_proc_addr(
+    handle: vk::Device,
+    name: *const c_char,
+) -> vk::PFN_vkVoidFunction {
+    let mut found = None;
+    // SAFETY: valid usage.
+    let _ = unsafe {
+        on_device(handle, |device| {
+            let next = (device.get_proc_addr)(handle, name);
+            let presenting = device.role == Role::Presenting;
+            found = match device_hook(CStr::from_ptr(name)) {
+                Some((ours, When::Always)) => next.and(Some(ours)),
+                Some((ours, When::Watching)) if device.role != Role::Idle => next.and(Some(ours)),
+                Some((ours, When::Presenting)) if presenting => next.and(Some(ours)),
+                // The next layer may have it only because the library enabled it there.
+                Some((ours, When::Enabled(extension))) if !settings::get().observe => {
+                    device.enabled(extension).then_some(ours)
+                }
+                _ => next,
+            };
+            Ok(())
+        })
+    };
+    found
+}

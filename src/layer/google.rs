@@ -1,0 +1,182 @@
+//! `VK_GOOGLE_display_timing`, on the same results queue as present timing.
+
+use std::collections::VecDeque;
+
+use ash::vk;
+
+use super::chain;
+use super::dispatch::{lock, on_device};
+use crate::timing::{
+    FrameTiming, MAX_QUEUE_SIZE, Present, PresentMode, Query, Refresh, Stage, Target, TimeDomain,
+};
+use crate::wayland::Timing;
+use crate::{Result, log};
+
+/// How many unread results are kept. The extension lets older ones go.
+const KEPT: usize = 256;
+
+/// Marks the tag of a present that this extension timed. The rest is its id.
+const MARK: u64 = 1 << 32;
+
+/// The cycle given while the real one is unknown, which the extension cannot say.
+const NOMINAL_CYCLE: u64 = 16_666_667;
+
+pub fn asked_for(frame: &FrameTiming) -> bool {
+    frame.tag & MARK != 0
+}
+
+/// Whose results a swapchain's queue holds.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+enum Owner {
+    #[default]
+    Nobody,
+    DisplayTiming,
+    /// The application has sized it, and counts on each of its slots.
+    PresentTiming,
+}
+
+#[derive(Default)]
+pub struct History {
+    owner: Owner,
+    /// The presents whose results are to come.
+    asked: VecDeque<vk::PresentTimeGOOGLE>,
+    unread: VecDeque<vk::PastPresentationTimingGOOGLE>,
+    last_shown: u64,
+    /// With its counter.
+    refresh: (Refresh, u64),
+    /// The last query asked only for the count.
+    counted: bool,
+}
+
+impl History {
+    pub fn yield_queue(&mut self) {
+        self.owner = Owner::PresentTiming;
+    }
+
+    /// Adds a `VkPresentTimeGOOGLE` to a present that has no timing of its own.
+    pub fn request(
+        &mut self,
+        timing: &Timing,
+        time: vk::PresentTimeGOOGLE,
+        present: &mut Present<'_>,
+    ) {
+        present.domain = TimeDomain::MONOTONIC;
+        if time.desired_present_time != 0 && present.mode != Some(PresentMode::Immediate) {
+            present.target = Some(Target::at(time.desired_present_time));
+            // MAILBOX with targets is what FIFO_LATEST_READY is.
+            if present.mode == Some(PresentMode::Mailbox) {
+                present.mode = Some(PresentMode::FifoLatestReady);
+            }
+        }
+        // The queue is drained at each present, so its size costs nothing and it never fills.
+        if self.owner == Owner::Nobody && timing.set_queue_size(MAX_QUEUE_SIZE).is_ok() {
+            self.owner = Owner::DisplayTiming;
+            self.unread.reserve(KEPT);
+        }
+        if self.owner == Owner::DisplayTiming && self.collect(timing).is_ok() {
+            present.stages = Stage::RequestDequeued | Stage::FirstPixelVisible;
+            present.tag = MARK | u64::from(time.present_id);
+            self.asked.push_back(time);
+        }
+    }
+
+    fn collect(&mut self, timing: &Timing) -> Result<()> {
+        if self.owner != Owner::DisplayTiming {
+            return Ok(());
+        }
+        let found = timing.results(Query::new(), |frame| self.add(&frame))?;
+        if found.refresh_counter != self.refresh.1 {
+            self.refresh = timing.refresh()?;
+        }
+        Ok(())
+    }
+
+    fn add(&mut self, frame: &FrameTiming) {
+        // A present that failed has no result, so those before this one are skipped.
+        let asked = std::iter::from_fn(|| self.asked.pop_front())
+            .find(|asked| frame.tag == MARK | u64::from(asked.present_id));
+        let (Some(asked), Some(shown)) = (asked, frame.displayed()) else {
+            return;
+        };
+        let (mut earliest, mut margin) = (shown, 0);
+        // A compositor takes a frame at most a cycle ahead. So one that was ready before
+        // that would have made an earlier cycle, if that was free and its target allowed.
+        if let (Refresh::Fixed(cycle), Some(ready), Some(_)) = (
+            self.refresh.0,
+            frame.time(Stage::RequestDequeued),
+            frame.target,
+        ) {
+            let cycle = (cycle.as_nanos() as u64).max(1);
+            let possible = (ready + cycle).max(self.last_shown + cycle / 2);
+            earliest -= shown.saturating_sub(possible) / cycle * cycle;
+            margin = earliest.saturating_sub(ready + cycle);
+        }
+        self.last_shown = shown;
+        if self.unread.len() == KEPT {
+            self.unread.pop_front();
+        }
+        self.unread.push_back(vk::PastPresentationTimingGOOGLE {
+            present_id: asked.present_id,
+            desired_present_time: asked.desired_present_time,
+            actual_present_time: shown,
+            earliest_present_time: earliest,
+            present_margin: margin,
+        });
+    }
+}
+
+pub unsafe extern "system" fn refresh(
+    handle: vk::Device,
+    swapchain: vk::SwapchainKHR,
+    out: &mut vk::RefreshCycleDurationGOOGLE,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_device(handle, |device| {
+            let cycle = match (device.swapchains.get(swapchain), device.next.google_refresh) {
+                (Some(ours), _) => ours.timing.refresh()?.0.cycle(),
+                (None, Some(next)) => return next(handle, swapchain, out).result(),
+                (None, None) => None,
+            };
+            if cycle.is_none() {
+                log::info!("the refresh cycle is unknown, so VK_GOOGLE_display_timing says 60 Hz");
+            }
+            out.refresh_duration = cycle.map_or(NOMINAL_CYCLE, |cycle| cycle.as_nanos() as u64);
+            Ok(())
+        })
+    }
+}
+
+pub unsafe extern "system" fn past(
+    handle: vk::Device,
+    swapchain: vk::SwapchainKHR,
+    count: &mut u32,
+    out: *mut vk::PastPresentationTimingGOOGLE,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_device(handle, |device| {
+            let ours = match (device.swapchains.get(swapchain), device.next.google_past) {
+                (Some(ours), _) => ours,
+                (None, Some(next)) => return next(handle, swapchain, count, out).result(),
+                (None, None) => return chain::answer([], count, out),
+            };
+            let mut history = lock(&ours.google);
+            // Programs count, then read that many, and take INCOMPLETE for a failure.
+            // So a result that comes between the two calls waits for the next pair.
+            let counted = std::mem::replace(&mut history.counted, out.is_null());
+            if out.is_null() || !counted {
+                let collected = history.collect(&ours.timing);
+                if history.unread.is_empty() {
+                    *count = 0;
+                    return Ok(collected?);
+                }
+            }
+            let status = chain::answer(history.unread.iter().copied(), count, out);
+            if !out.is_null() {
+                history.unread.drain(..*count as usize);
+            }
+            status
+        })
+    }
+}

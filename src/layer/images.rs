@@ -1,0 +1,94 @@
+//! A swapchain's images, and the images that the application binds to their memory.
+
+use ash::prelude::VkResult;
+use ash::vk;
+
+use super::chain;
+use super::device::Device;
+use super::dispatch::{lock, on_device};
+use super::next::need;
+
+pub unsafe extern "system" fn list(
+    handle: vk::Device,
+    swapchain: vk::SwapchainKHR,
+    count: &mut u32,
+    out: *mut vk::Image,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_device(handle, |device| match device.swapchains.get(swapchain) {
+            Some(ours) => chain::answer(ours.images.iter().copied(), count, out),
+            None => need(device.next.images)?(handle, swapchain, count, out).result(),
+        })
+    }
+}
+
+pub unsafe extern "system" fn create(
+    handle: vk::Device,
+    info: &vk::ImageCreateInfo<'_>,
+    allocator: *const vk::AllocationCallbacks<'_>,
+    out: *mut vk::Image,
+) -> vk::Result {
+    // SAFETY: valid usage, which makes an alias's parameters those of its swapchain.
+    unsafe {
+        on_device(handle, |device| {
+            let alias = chain::find::<vk::ImageSwapchainCreateInfoKHR<'_>>(info.p_next);
+            let Some(ours) = alias.and_then(|alias| device.swapchains.get(alias.swapchain)) else {
+                return need(device.next.create_image)?(handle, info, allocator, out).result();
+            };
+            out.write(lock(&ours.library).create_alias(allocator.as_ref())?);
+            Ok(())
+        })
+    }
+}
+
+/// Binds an image, if it is to be bound to a swapchain of ours.
+unsafe fn bind_alias(device: &Device, info: &vk::BindImageMemoryInfo<'_>) -> Option<VkResult<()>> {
+    // SAFETY: valid usage.
+    unsafe {
+        let to = chain::find::<vk::BindImageMemorySwapchainInfoKHR<'_>>(info.p_next)?;
+        let ours = device.swapchains.get(to.swapchain)?;
+        let bound = lock(&ours.library)
+            .bind_alias(info.image, to.image_index)
+            .map_err(vk::Result::from);
+        if let Some(status) = chain::find::<vk::BindMemoryStatusKHR<'_>>(info.p_next) {
+            status
+                .p_result
+                .write(bound.err().unwrap_or(vk::Result::SUCCESS));
+        }
+        Some(bound)
+    }
+}
+
+pub unsafe extern "system" fn bind(
+    handle: vk::Device,
+    count: u32,
+    infos: *const vk::BindImageMemoryInfo<'_>,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_device(handle, |device| {
+            let next = need(device.next.bind_images)?;
+            let all = chain::array(infos, count);
+            let to_swapchain = |info: &vk::BindImageMemoryInfo<'_>| {
+                chain::find::<vk::BindImageMemorySwapchainInfoKHR<'_>>(info.p_next).is_some()
+            };
+            if !all.iter().any(to_swapchain) {
+                return next(handle, count, infos).result();
+            }
+            // Each is tried, as `VkBindMemoryStatus` requires. The rest stay in one
+            // call, since the planes of a disjoint image must be bound together.
+            let (mut outcome, mut rest) = (Ok(()), Vec::new());
+            for info in all {
+                match bind_alias(device, info) {
+                    Some(bound) => outcome = outcome.and(bound),
+                    None => rest.push(*info),
+                }
+            }
+            if !rest.is_empty() {
+                outcome = outcome.and(next(handle, rest.len() as u32, rest.as_ptr()).result());
+            }
+            outcome
+        })
+    }
+}

@@ -1,0 +1,124 @@
+//! The functions of the next layer, or of the driver.
+//!
+//! ash's tables put a function that aborts in place of a missing one. These say
+//! that it is missing.
+
+use std::ffi::{CStr, CString, c_void};
+use std::mem::transmute;
+
+use ash::prelude::VkResult;
+use ash::vk;
+
+use super::ext;
+
+/// The next layer's function, which only invalid usage can find missing.
+pub fn need<F>(function: Option<F>) -> VkResult<F> {
+    function.ok_or(vk::Result::ERROR_UNKNOWN)
+}
+
+/// Looks a function up for ash. Before Vulkan 1.1 many core ones have only their KHR names.
+pub fn core_function(
+    api: u32,
+    name: &CStr,
+    get: impl Fn(&CStr) -> vk::PFN_vkVoidFunction,
+) -> *const c_void {
+    let alias = || get(&CString::new([name.to_bytes(), b"KHR"].concat()).ok()?);
+    let function = if api < vk::API_VERSION_1_1 {
+        alias().or_else(|| get(name))
+    } else {
+        get(name).or_else(alias)
+    };
+    function.map_or(std::ptr::null(), |function| function as *const c_void)
+}
+
+macro_rules! table {
+    ($table:ident { $($field:ident: $type:ty = $($name:literal)|+,)* }) => {
+        pub struct $table {
+            $(pub $field: Option<$type>,)*
+        }
+
+        impl $table {
+            pub unsafe fn load(get: impl Fn(&CStr) -> vk::PFN_vkVoidFunction) -> Self {
+                Self {$(
+                    // SAFETY: the registry gives the function of these names this type.
+                    $field: unsafe {
+                        let function = [$($name),+].into_iter().find_map(&get);
+                        transmute::<vk::PFN_vkVoidFunction, Option<$type>>(function)
+                    },
+                )*}
+            }
+        }
+    };
+}
+
+table!(InstanceNext {
+    create_surface: vk::PFN_vkCreateWaylandSurfaceKHR = c"vkCreateWaylandSurfaceKHR",
+    destroy_surface: vk::PFN_vkDestroySurfaceKHR = c"vkDestroySurfaceKHR",
+    support: vk::PFN_vkGetPhysicalDeviceSurfaceSupportKHR = c"vkGetPhysicalDeviceSurfaceSupportKHR",
+    capabilities: vk::PFN_vkGetPhysicalDeviceSurfaceCapabilitiesKHR =
+        c"vkGetPhysicalDeviceSurfaceCapabilitiesKHR",
+    capabilities2: vk::PFN_vkGetPhysicalDeviceSurfaceCapabilities2KHR =
+        c"vkGetPhysicalDeviceSurfaceCapabilities2KHR",
+    counters: vk::PFN_vkGetPhysicalDeviceSurfaceCapabilities2EXT =
+        c"vkGetPhysicalDeviceSurfaceCapabilities2EXT",
+    formats: vk::PFN_vkGetPhysicalDeviceSurfaceFormatsKHR = c"vkGetPhysicalDeviceSurfaceFormatsKHR",
+    formats2: vk::PFN_vkGetPhysicalDeviceSurfaceFormats2KHR =
+        c"vkGetPhysicalDeviceSurfaceFormats2KHR",
+    modes: vk::PFN_vkGetPhysicalDeviceSurfacePresentModesKHR =
+        c"vkGetPhysicalDeviceSurfacePresentModesKHR",
+    rectangles: vk::PFN_vkGetPhysicalDevicePresentRectanglesKHR =
+        c"vkGetPhysicalDevicePresentRectanglesKHR",
+    domains_khr: vk::PFN_vkGetPhysicalDeviceCalibrateableTimeDomainsKHR =
+        c"vkGetPhysicalDeviceCalibrateableTimeDomainsKHR",
+    domains_ext: vk::PFN_vkGetPhysicalDeviceCalibrateableTimeDomainsKHR =
+        c"vkGetPhysicalDeviceCalibrateableTimeDomainsEXT",
+});
+
+table!(DeviceNext {
+    destroy_device: vk::PFN_vkDestroyDevice = c"vkDestroyDevice",
+    device_wait_idle: vk::PFN_vkDeviceWaitIdle = c"vkDeviceWaitIdle",
+    queue_wait_idle: vk::PFN_vkQueueWaitIdle = c"vkQueueWaitIdle",
+    submit: vk::PFN_vkQueueSubmit = c"vkQueueSubmit",
+    submit2: vk::PFN_vkQueueSubmit2 = c"vkQueueSubmit2" | c"vkQueueSubmit2KHR",
+    bind_sparse: vk::PFN_vkQueueBindSparse = c"vkQueueBindSparse",
+    begin_label: vk::PFN_vkQueueBeginDebugUtilsLabelEXT = c"vkQueueBeginDebugUtilsLabelEXT",
+    insert_label: vk::PFN_vkQueueInsertDebugUtilsLabelEXT = c"vkQueueInsertDebugUtilsLabelEXT",
+    end_label: vk::PFN_vkQueueEndDebugUtilsLabelEXT = c"vkQueueEndDebugUtilsLabelEXT",
+    destroy_semaphore: vk::PFN_vkDestroySemaphore = c"vkDestroySemaphore",
+    create_image: vk::PFN_vkCreateImage = c"vkCreateImage",
+    bind_images: vk::PFN_vkBindImageMemory2 = c"vkBindImageMemory2" | c"vkBindImageMemory2KHR",
+    create_swapchain: vk::PFN_vkCreateSwapchainKHR = c"vkCreateSwapchainKHR",
+    create_shared: vk::PFN_vkCreateSharedSwapchainsKHR = c"vkCreateSharedSwapchainsKHR",
+    destroy_swapchain: vk::PFN_vkDestroySwapchainKHR = c"vkDestroySwapchainKHR",
+    images: vk::PFN_vkGetSwapchainImagesKHR = c"vkGetSwapchainImagesKHR",
+    acquire: vk::PFN_vkAcquireNextImageKHR = c"vkAcquireNextImageKHR",
+    acquire2: vk::PFN_vkAcquireNextImage2KHR = c"vkAcquireNextImage2KHR",
+    release: vk::PFN_vkReleaseSwapchainImagesEXT =
+        c"vkReleaseSwapchainImagesKHR" | c"vkReleaseSwapchainImagesEXT",
+    present: vk::PFN_vkQueuePresentKHR = c"vkQueuePresentKHR",
+    group_modes: vk::PFN_vkGetDeviceGroupSurfacePresentModesKHR =
+        c"vkGetDeviceGroupSurfacePresentModesKHR",
+    status: vk::PFN_vkGetSwapchainStatusKHR = c"vkGetSwapchainStatusKHR",
+    counter: vk::PFN_vkGetSwapchainCounterEXT = c"vkGetSwapchainCounterEXT",
+    local_dimming: vk::PFN_vkSetLocalDimmingAMD = c"vkSetLocalDimmingAMD",
+    hdr_metadata: vk::PFN_vkSetHdrMetadataEXT = c"vkSetHdrMetadataEXT",
+    object_name: vk::PFN_vkSetDebugUtilsObjectNameEXT = c"vkSetDebugUtilsObjectNameEXT",
+    object_tag: vk::PFN_vkSetDebugUtilsObjectTagEXT = c"vkSetDebugUtilsObjectTagEXT",
+    marker_name: vk::PFN_vkDebugMarkerSetObjectNameEXT = c"vkDebugMarkerSetObjectNameEXT",
+    marker_tag: vk::PFN_vkDebugMarkerSetObjectTagEXT = c"vkDebugMarkerSetObjectTagEXT",
+    set_private: vk::PFN_vkSetPrivateData = c"vkSetPrivateData" | c"vkSetPrivateDataEXT",
+    get_private: vk::PFN_vkGetPrivateData = c"vkGetPrivateData" | c"vkGetPrivateDataEXT",
+    destroy_slot: vk::PFN_vkDestroyPrivateDataSlot =
+        c"vkDestroyPrivateDataSlot" | c"vkDestroyPrivateDataSlotEXT",
+    timestamps: vk::PFN_vkGetCalibratedTimestampsKHR =
+        c"vkGetCalibratedTimestampsKHR" | c"vkGetCalibratedTimestampsEXT",
+    wait: vk::PFN_vkWaitForPresentKHR = c"vkWaitForPresentKHR",
+    wait2: ext::WaitForPresent2 = c"vkWaitForPresent2KHR",
+    set_queue_size: ext::SetSwapchainPresentTimingQueueSize =
+        c"vkSetSwapchainPresentTimingQueueSizeEXT",
+    timing_properties: ext::GetSwapchainTimingProperties = c"vkGetSwapchainTimingPropertiesEXT",
+    time_domains: ext::GetSwapchainTimeDomainProperties = c"vkGetSwapchainTimeDomainPropertiesEXT",
+    past: ext::GetPastPresentationTiming = c"vkGetPastPresentationTimingEXT",
+    google_refresh: vk::PFN_vkGetRefreshCycleDurationGOOGLE = c"vkGetRefreshCycleDurationGOOGLE",
+    google_past: vk::PFN_vkGetPastPresentationTimingGOOGLE = c"vkGetPastPresentationTimingGOOGLE",
+});

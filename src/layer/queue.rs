@@ -1,0 +1,178 @@
+//! The application's uses of its queues.
+//!
+//! Each is kept apart from an acquire's submit, and loses the waits on semaphores
+//! that [`acquire`](super::acquire) only remembered.
+
+use ash::prelude::VkResult;
+use ash::vk;
+use smallvec::SmallVec;
+
+use super::acquire::Met;
+use super::chain::{self, array};
+use super::device::Device;
+use super::dispatch::on_device;
+use super::next::need;
+
+/// The batches of one submit, and the waits of all of them. Ordinary ones fit on the stack.
+type Batches<T> = SmallVec<[T; 8]>;
+type Waits<T> = SmallVec<[T; 32]>;
+
+unsafe fn on_queue(
+    queue: vk::Queue,
+    body: impl FnOnce(&Device, &mut Met<'_>) -> VkResult<()>,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_device(queue, |device| {
+            let _held = device.lock(queue);
+            device.signalled.consume(|met| body(device, met))
+        })
+    }
+}
+
+/// Whether nothing in the batch's chain has an entry for each wait.
+unsafe fn waits_stand_alone(batch: &vk::SubmitInfo<'_>) -> bool {
+    // SAFETY: valid usage.
+    unsafe {
+        chain::walk(batch.p_next).all(|(kind, node)| {
+            kind == vk::StructureType::TIMELINE_SEMAPHORE_SUBMIT_INFO
+                && (*node.cast::<vk::TimelineSemaphoreSubmitInfo<'_>>()).wait_semaphore_value_count
+                    == 0
+        })
+    }
+}
+
+pub unsafe extern "system" fn submit(
+    queue: vk::Queue,
+    count: u32,
+    batches: *const vk::SubmitInfo<'_>,
+    fence: vk::Fence,
+) -> vk::Result {
+    // SAFETY: valid usage. The edited batches point into lists that are complete by then.
+    unsafe {
+        on_queue(queue, |device, met| {
+            let next = need(device.next.submit)?;
+            if device.signalled.is_empty() {
+                return next(queue, count, batches, fence).result();
+            }
+            let mut batches = Batches::from_slice(array(batches, count));
+            let (mut waits, mut stages) = (Waits::new(), Waits::new());
+            for batch in &mut batches {
+                let asked = array(batch.p_wait_semaphores, batch.wait_semaphore_count);
+                if !waits_stand_alone(batch) {
+                    met.signal(device, queue, asked)?;
+                }
+                let asked_stages = array(batch.p_wait_dst_stage_mask, batch.wait_semaphore_count);
+                for (&semaphore, &stage) in asked.iter().zip(asked_stages) {
+                    if met.take(semaphore) {
+                        batch.wait_semaphore_count -= 1;
+                    } else {
+                        waits.push(semaphore);
+                        stages.push(stage);
+                    }
+                }
+            }
+            let mut first = 0;
+            for batch in &mut batches {
+                batch.p_wait_semaphores = waits[first..].as_ptr();
+                batch.p_wait_dst_stage_mask = stages[first..].as_ptr();
+                first += batch.wait_semaphore_count as usize;
+            }
+            next(queue, count, batches.as_ptr(), fence).result()
+        })
+    }
+}
+
+pub unsafe extern "system" fn submit2(
+    queue: vk::Queue,
+    count: u32,
+    batches: *const vk::SubmitInfo2<'_>,
+    fence: vk::Fence,
+) -> vk::Result {
+    // SAFETY: valid usage. The edited batches point into a list that is complete by then.
+    unsafe {
+        on_queue(queue, |device, met| {
+            let next = need(device.next.submit2)?;
+            if device.signalled.is_empty() {
+                return next(queue, count, batches, fence).result();
+            }
+            let (mut batches, mut waits) =
+                (Batches::from_slice(array(batches, count)), Waits::new());
+            for batch in &mut batches {
+                let asked = array(
+                    batch.p_wait_semaphore_infos,
+                    batch.wait_semaphore_info_count,
+                );
+                let before = waits.len();
+                waits.extend(
+                    asked
+                        .iter()
+                        .copied()
+                        .filter(|wait| !met.take(wait.semaphore)),
+                );
+                batch.wait_semaphore_info_count = (waits.len() - before) as u32;
+            }
+            let mut first = 0;
+            for batch in &mut batches {
+                batch.p_wait_semaphore_infos = waits[first..].as_ptr();
+                first += batch.wait_semaphore_info_count as usize;
+            }
+            next(queue, count, batches.as_ptr(), fence).result()
+        })
+    }
+}
+
+pub unsafe extern "system" fn bind_sparse(
+    queue: vk::Queue,
+    count: u32,
+    binds: *const vk::BindSparseInfo<'_>,
+    fence: vk::Fence,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_queue(queue, |device, met| {
+            for bind in array(binds, count) {
+                met.signal(
+                    device,
+                    queue,
+                    array(bind.p_wait_semaphores, bind.wait_semaphore_count),
+                )?;
+            }
+            need(device.next.bind_sparse)?(queue, count, binds, fence).result()
+        })
+    }
+}
+
+pub unsafe extern "system" fn wait_idle(queue: vk::Queue) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_queue(queue, |device, _| {
+            need(device.next.queue_wait_idle)?(queue).result()
+        })
+    }
+}
+
+pub unsafe extern "system" fn device_wait_idle(handle: vk::Device) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_device(handle, |device| {
+            let _held = device.presenter()?.library.lock_queue();
+            need(device.next.device_wait_idle)?(handle).result()
+        })
+    }
+}
+
+macro_rules! label {
+    ($name:ident($($label:ident)?)) => {
+        pub unsafe extern "system" fn $name(queue: vk::Queue $(, $label: *const vk::DebugUtilsLabelEXT<'_>)?) {
+            // SAFETY: valid usage.
+            let _ = unsafe {
+                on_queue(queue, |device, _| need(device.next.$name).map(|next| next(queue $(, $label)?)))
+            };
+        }
+    };
+}
+
+label!(begin_label(label));
+label!(insert_label(label));
+label!(end_label());

@@ -1,0 +1,299 @@
+//! Wayland surfaces, and what they say that they can do.
+
+use std::ptr::NonNull;
+
+use ash::prelude::VkResult;
+use ash::vk;
+
+use super::chain::{self, find_mut};
+use super::dispatch::{on_device, on_instance};
+use super::extensions::Offer;
+use super::instance::Instance;
+use super::next::need;
+use super::{MODES, ext, mode_of};
+use crate::timing::Stages;
+use crate::wayland::Surface;
+use crate::{Error, log};
+
+pub unsafe extern "system" fn create(
+    handle: vk::Instance,
+    info: &vk::WaylandSurfaceCreateInfoKHR<'_>,
+    allocator: *const vk::AllocationCallbacks<'_>,
+    out: *mut vk::SurfaceKHR,
+) -> vk::Result {
+    // SAFETY: valid usage, which has the display and the window outlive the surface.
+    unsafe {
+        on_instance(handle, |instance| {
+            let joined = match NonNull::new(info.display).zip(NonNull::new(info.surface)) {
+                Some((display, surface)) => Surface::from_raw(display, surface),
+                None => Err(Error::Invalid(
+                    "the wl_display or the wl_surface is null".into(),
+                )),
+            };
+            let surface = match joined {
+                Err(error @ Error::System { .. }) => return Err(error.into()),
+                joined => joined
+                    .inspect_err(|error| log::error!("{error}, so the driver gets this surface")),
+            };
+            need(instance.next.create_surface)?(handle, info, allocator, out).result()?;
+            if let Ok(surface) = surface {
+                instance.surfaces.insert(*out, surface);
+            }
+            Ok(())
+        })
+    }
+}
+
+pub unsafe extern "system" fn destroy(
+    handle: vk::Instance,
+    surface: vk::SurfaceKHR,
+    allocator: *const vk::AllocationCallbacks<'_>,
+) {
+    // SAFETY: valid usage.
+    let _ = unsafe {
+        on_instance(handle, |instance| {
+            instance.surfaces.remove(surface);
+            need(instance.next.destroy_surface)?(handle, surface, allocator);
+            Ok(())
+        })
+    };
+}
+
+/// Answers for a surface of ours, and passes the query on for any other.
+macro_rules! query {
+    ($name:ident($($argument:ident: $type:ty),*) of $surface:expr, |$instance:ident, $physical:ident, $ours:pat_param| $body:expr) => {
+        pub unsafe extern "system" fn $name($physical: vk::PhysicalDevice, $($argument: $type),*) -> vk::Result {
+            // SAFETY: valid usage.
+            unsafe {
+                on_instance($physical, |$instance| match $instance.own_surface($surface) {
+                    Some($ours) => $body,
+                    None => need($instance.next.$name)?($physical, $($argument),*).result(),
+                })
+            }
+        }
+    };
+}
+
+query!(support(family: u32, surface: vk::SurfaceKHR, out: &mut vk::Bool32) of surface,
+    |instance, physical, _| {
+        *out = instance.adapter(physical)?.can_present(family).into();
+        Ok(())
+    }
+);
+
+query!(capabilities(surface: vk::SurfaceKHR, out: &mut vk::SurfaceCapabilitiesKHR) of surface,
+    |instance, physical, ours| {
+        ours.capabilities()?;
+        *out = instance.adapter(physical)?.surface_capabilities(None);
+        Ok(())
+    }
+);
+
+query!(counters(surface: vk::SurfaceKHR, out: &mut vk::SurfaceCapabilities2EXT<'_>) of surface,
+    |instance, physical, ours| {
+        ours.capabilities()?;
+        let limits = instance.adapter(physical)?.surface_capabilities(None);
+        *out = vk::SurfaceCapabilities2EXT { p_next: out.p_next, ..Default::default() }
+            .min_image_count(limits.min_image_count)
+            .max_image_count(limits.max_image_count)
+            .current_extent(limits.current_extent)
+            .min_image_extent(limits.min_image_extent)
+            .max_image_extent(limits.max_image_extent)
+            .max_image_array_layers(limits.max_image_array_layers)
+            .supported_transforms(limits.supported_transforms)
+            .current_transform(limits.current_transform)
+            .supported_composite_alpha(limits.supported_composite_alpha)
+            .supported_usage_flags(limits.supported_usage_flags);
+        Ok(())
+    }
+);
+
+query!(formats(surface: vk::SurfaceKHR, count: &mut u32, out: *mut vk::SurfaceFormatKHR) of surface,
+    |instance, physical, ours| chain::answer(instance.adapter(physical)?.surface_formats(&ours)?, count, out)
+);
+
+query!(formats2(info: &vk::PhysicalDeviceSurfaceInfo2KHR<'_>, count: &mut u32, out: *mut vk::SurfaceFormat2KHR<'_>) of info.surface,
+    |instance, physical, ours| {
+        let formats = instance.adapter(physical)?.surface_formats(&ours)?;
+        chain::answer_with(formats, count, out, |place, format| (*place).surface_format = format)
+    }
+);
+
+query!(modes(surface: vk::SurfaceKHR, count: &mut u32, out: *mut vk::PresentModeKHR) of surface,
+    |instance, physical, ours| chain::answer(offered_modes(&ours, &*instance.offer(physical)?)?, count, out)
+);
+
+// The window takes the size of its frames, so all of any frame is shown.
+query!(rectangles(surface: vk::SurfaceKHR, count: &mut u32, out: *mut vk::Rect2D) of surface,
+    |instance, physical, _| {
+        let whole = instance.adapter(physical)?.surface_capabilities(None).current_extent;
+        chain::answer([whole.into()], count, out)
+    }
+);
+
+fn offered_modes(surface: &Surface, offer: &Offer) -> VkResult<Vec<vk::PresentModeKHR>> {
+    let kept = surface.capabilities()?.modes;
+    let latest_ready =
+        offer.lists(ext::FIFO_LATEST_READY_KHR) || offer.lists(ext::FIFO_LATEST_READY_EXT);
+    let modes = MODES
+        .iter()
+        .filter(|pair| kept.contains(&pair.0))
+        .map(|pair| pair.1);
+    Ok(modes
+        .filter(|&mode| latest_ready || mode != ext::FIFO_LATEST_READY)
+        .collect())
+}
+
+pub unsafe extern "system" fn wayland_support(
+    physical: vk::PhysicalDevice,
+    family: u32,
+    _display: *mut vk::wl_display,
+) -> vk::Bool32 {
+    let mut supported = false;
+    // SAFETY: valid usage.
+    let _ = unsafe {
+        on_instance(physical, |instance| {
+            supported = instance.adapter(physical)?.can_present(family);
+            Ok(())
+        })
+    };
+    supported.into()
+}
+
+pub unsafe extern "system" fn group_modes(
+    handle: vk::Device,
+    surface: vk::SurfaceKHR,
+    out: &mut vk::DeviceGroupPresentModeFlagsKHR,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_device(handle, |device| {
+            if device.instance.own_surface(surface).is_none() {
+                return need(device.next.group_modes)?(handle, surface, out).result();
+            }
+            *out = vk::DeviceGroupPresentModeFlagsKHR::LOCAL;
+            Ok(())
+        })
+    }
+}
+
+pub unsafe extern "system" fn capabilities2(
+    physical: vk::PhysicalDevice,
+    info: &vk::PhysicalDeviceSurfaceInfo2KHR<'_>,
+    out: &mut vk::SurfaceCapabilities2KHR<'_>,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_instance(physical, |instance| {
+            let mode = chain::find::<vk::SurfacePresentModeEXT<'_>>(info.p_next)
+                .map(|asked| asked.present_mode);
+            let offer = instance.offer(physical)?;
+            clear_extensions(out);
+            if let Some(ours) = instance.own_surface(info.surface) {
+                return own_capabilities(instance, physical, &ours, mode, out);
+            }
+            need(instance.next.capabilities2)?(physical, info, out).result()?;
+            // Our manifest offers the instance's half of maintenance1, which this driver may lack.
+            if !offer.is_below(ext::SWAPCHAIN_MAINTENANCE_1)
+                && !offer.is_below(ash::ext::swapchain_maintenance1::NAME)
+            {
+                describe_modes(out, mode);
+            }
+            Ok(())
+        })
+    }
+}
+
+/// Says no to everything. A driver skips the structures that it does not know.
+unsafe fn clear_extensions(out: &mut vk::SurfaceCapabilities2KHR<'_>) {
+    macro_rules! clear {
+        ($($type:ty),*) => {$(
+            // SAFETY: valid usage.
+            if let Some(found) = unsafe { find_mut::<$type>(out.p_next) } {
+                let p_next = found.p_next;
+                *found = Default::default();
+                found.p_next = p_next;
+            }
+        )*};
+    }
+    clear!(
+        ext::PresentTimingSurfaceCapabilitiesEXT,
+        ext::SurfaceCapabilitiesPresentId2KHR,
+        ext::SurfaceCapabilitiesPresentWait2KHR,
+        ext::SharedPresentSurfaceCapabilities2KHR,
+        vk::SharedPresentSurfaceCapabilitiesKHR<'_>,
+        vk::SurfaceProtectedCapabilitiesKHR<'_>,
+        vk::SurfacePresentScalingCapabilitiesEXT<'_>,
+        vk::SurfaceCapabilitiesPresentBarrierNV<'_>,
+        vk::DisplayNativeHdrSurfaceCapabilitiesAMD<'_>
+    );
+}
+
+/// Fills in maintenance1's structures: these compatible modes, and no scaling.
+/// A viewport would scale, but that belongs to the application.
+unsafe fn describe_modes(
+    out: &mut vk::SurfaceCapabilities2KHR<'_>,
+    compatible: impl IntoIterator<Item = vk::PresentModeKHR>,
+) {
+    // SAFETY: valid usage.
+    unsafe {
+        if let Some(scaling) = find_mut::<vk::SurfacePresentScalingCapabilitiesEXT<'_>>(out.p_next)
+        {
+            scaling.min_scaled_image_extent = out.surface_capabilities.min_image_extent;
+            scaling.max_scaled_image_extent = out.surface_capabilities.max_image_extent;
+        }
+        if let Some(list) = find_mut::<vk::SurfacePresentModeCompatibilityEXT<'_>>(out.p_next) {
+            // Too little room is no error here.
+            let _ = chain::answer(
+                compatible,
+                &mut list.present_mode_count,
+                list.p_present_modes,
+            );
+        }
+    }
+}
+
+unsafe fn own_capabilities(
+    instance: &Instance,
+    physical: vk::PhysicalDevice,
+    surface: &Surface,
+    mode: Option<vk::PresentModeKHR>,
+    out: &mut vk::SurfaceCapabilities2KHR<'_>,
+) -> VkResult<()> {
+    let given = surface.capabilities()?;
+    // SAFETY: valid usage.
+    unsafe {
+        let offer = instance.offer(physical)?;
+        out.surface_capabilities = instance
+            .adapter(physical)?
+            .surface_capabilities(mode.and_then(mode_of));
+        // The mode that was asked about comes first, so that any room at all holds it.
+        let others = offered_modes(surface, &offer)?
+            .into_iter()
+            .filter(|&other| mode.is_some_and(|mode| mode != other));
+        describe_modes(out, mode.into_iter().chain(others));
+
+        if let Some(timing) = find_mut::<ext::PresentTimingSurfaceCapabilitiesEXT>(out.p_next)
+            && offer.lists(ext::PRESENT_TIMING)
+        {
+            timing.present_timing_supported = (given.stages != Stages::NONE).into();
+            timing.present_at_absolute_time_supported = given.scheduler.is_some().into();
+            timing.present_at_relative_time_supported = given.scheduler.is_some().into();
+            timing.present_stage_queries = ext::Flags(given.stages.bits());
+        }
+        if let Some(id) = find_mut::<ext::SurfaceCapabilitiesPresentId2KHR>(out.p_next) {
+            id.present_id2_supported = offer.lists(ext::PRESENT_ID_2).into();
+        }
+        if let Some(wait) = find_mut::<ext::SurfaceCapabilitiesPresentWait2KHR>(out.p_next) {
+            wait.present_wait2_supported = offer.lists(ext::PRESENT_WAIT_2).into();
+        }
+        if let Some(wide) = find_mut::<ext::ImageUsageFlags2CreateInfoKHR>(out.p_next) {
+            wide.usage = out
+                .surface_capabilities
+                .supported_usage_flags
+                .as_raw()
+                .into();
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,216 @@
+//! `VK_EXT_present_timing`'s queries, and both kinds of present wait.
+//!
+//! A foreign swapchain goes to a driver that has the extension. Otherwise it has
+//! no results and nothing to wait for, as its surface's capabilities said.
+
+use std::time::Duration;
+
+use ash::prelude::VkResult;
+use ash::vk;
+
+use super::dispatch::{lock, on_device};
+use super::{chain, ext, google};
+use crate::timing::{DomainKind, FrameTiming, Query, Refresh, Stages, TimeDomain};
+
+fn vulkan_domain(domain: TimeDomain) -> vk::TimeDomainKHR {
+    match domain.kind() {
+        DomainKind::StageLocal => ext::STAGE_LOCAL,
+        DomainKind::SwapchainLocal => ext::SWAPCHAIN_LOCAL,
+        DomainKind::Monotonic => vk::TimeDomainKHR::CLOCK_MONOTONIC,
+        DomainKind::MonotonicRaw => vk::TimeDomainKHR::CLOCK_MONOTONIC_RAW,
+        DomainKind::Device => vk::TimeDomainKHR::DEVICE,
+    }
+}
+
+pub unsafe extern "system" fn set_queue_size(
+    handle: vk::Device,
+    swapchain: vk::SwapchainKHR,
+    size: u32,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_device(handle, |device| {
+            match (device.swapchains.get(swapchain), device.next.set_queue_size) {
+                (Some(ours), _) => {
+                    let mut history = lock(&ours.google);
+                    ours.timing.set_queue_size(size)?;
+                    history.yield_queue();
+                    Ok(())
+                }
+                (None, Some(next)) => next(handle, swapchain, size).result(),
+                (None, None) => Ok(()),
+            }
+        })
+    }
+}
+
+pub unsafe extern "system" fn properties(
+    handle: vk::Device,
+    swapchain: vk::SwapchainKHR,
+    out: &mut ext::SwapchainTimingPropertiesEXT,
+    counter: *mut u64,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_device(handle, |device| {
+            let (refresh, count) = match (
+                device.swapchains.get(swapchain),
+                device.next.timing_properties,
+            ) {
+                (Some(ours), _) => ours.timing.refresh()?,
+                (None, Some(next)) => return next(handle, swapchain, out, counter).result(),
+                (None, None) => (Refresh::Unknown, 0),
+            };
+            out.refresh_duration = refresh.cycle().map_or(0, |cycle| cycle.as_nanos() as u64);
+            out.refresh_interval = match refresh {
+                Refresh::Fixed(_) => out.refresh_duration,
+                Refresh::Variable(_) => u64::MAX,
+                _ => 0,
+            };
+            if let Some(counter) = counter.as_mut() {
+                *counter = count;
+            }
+            if out.refresh_duration == 0 {
+                Err(vk::Result::NOT_READY)
+            } else {
+                Ok(())
+            }
+        })
+    }
+}
+
+pub unsafe extern "system" fn domains(
+    handle: vk::Device,
+    swapchain: vk::SwapchainKHR,
+    out: &mut ext::SwapchainTimeDomainPropertiesEXT,
+    counter: *mut u64,
+) -> vk::Result {
+    // SAFETY: valid usage gives both arrays room for the count.
+    unsafe {
+        on_device(handle, |device| {
+            let (domains, count) =
+                match (device.swapchains.get(swapchain), device.next.time_domains) {
+                    (Some(ours), _) => ours.timing.time_domains()?,
+                    (None, Some(next)) => return next(handle, swapchain, out, counter).result(),
+                    (None, None) => (vec![TimeDomain::STAGE_LOCAL], 0),
+                };
+            if let Some(counter) = counter.as_mut() {
+                *counter = count;
+            }
+            let kinds = domains.iter().copied().map(vulkan_domain);
+            let ids = domains.iter().map(|domain| domain.id());
+            let mut room = out.time_domain_count;
+            let kinds = chain::answer(kinds, &mut room, out.p_time_domains);
+            kinds.and(chain::answer(
+                ids,
+                &mut out.time_domain_count,
+                out.p_time_domain_ids,
+            ))
+        })
+    }
+}
+
+unsafe fn write_result(out: &mut ext::PastPresentationTimingEXT, frame: &FrameTiming) {
+    out.present_id = frame.present_id.unwrap_or(0);
+    out.target_time = frame.target.map_or(0, |target| target.nanos());
+    out.time_domain = vulkan_domain(frame.domain);
+    out.time_domain_id = frame.domain.id();
+    out.report_complete = frame.is_complete().into();
+    let stages = frame.settled.iter().map(|stage| ext::PresentStageTimeEXT {
+        stage: ext::Flags(Stages::from(stage).bits()),
+        time: frame.time(stage).unwrap_or(0),
+    });
+    // SAFETY: valid usage gives room for the count. Too little loses stages, and overruns nothing.
+    let _ = unsafe { chain::answer(stages, &mut out.present_stage_count, out.p_present_stages) };
+}
+
+pub unsafe extern "system" fn past(
+    handle: vk::Device,
+    info: &ext::PastPresentationTimingInfoEXT,
+    out: &mut ext::PastPresentationTimingPropertiesEXT,
+) -> vk::Result {
+    // SAFETY: valid usage gives room for the count, which limits the query.
+    unsafe {
+        on_device(handle, |device| {
+            let ours = match (device.swapchains.get(info.swapchain), device.next.past) {
+                (None, Some(next)) => return next(handle, info, out).result(),
+                (ours, _) => ours,
+            };
+            let (results, counting) = (
+                out.p_presentation_timings,
+                out.p_presentation_timings.is_null(),
+            );
+            let room = std::mem::take(&mut out.presentation_timing_count);
+            (out.timing_properties_counter, out.time_domains_counter) = (0, 0);
+            let Some(ours) = ours else { return Ok(()) };
+            let query = Query::new()
+                .partial(info.flags.contains(ext::ALLOW_PARTIAL))
+                .out_of_order(info.flags.contains(ext::ALLOW_OUT_OF_ORDER))
+                .limit(if counting { 0 } else { room as usize });
+            let summary = ours.timing.results(query, |frame| {
+                if !google::asked_for(&frame) {
+                    write_result(
+                        &mut *results.add(out.presentation_timing_count as usize),
+                        &frame,
+                    );
+                    out.presentation_timing_count += 1;
+                }
+            })?;
+            out.timing_properties_counter = summary.refresh_counter;
+            out.time_domains_counter = summary.domains_counter;
+            if counting {
+                out.presentation_timing_count = summary.available as u32;
+            } else if summary.read < summary.available {
+                return Err(vk::Result::INCOMPLETE);
+            }
+            Ok(())
+        })
+    }
+}
+
+/// A Vulkan timeout, whose largest value means for ever.
+pub fn timeout(nanos: u64) -> Duration {
+    if nanos == u64::MAX {
+        Duration::MAX
+    } else {
+        Duration::from_nanos(nanos)
+    }
+}
+
+pub unsafe extern "system" fn wait(
+    handle: vk::Device,
+    swapchain: vk::SwapchainKHR,
+    id: u64,
+    nanos: u64,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_device(handle, |device| match device.swapchains.get(swapchain) {
+            Some(ours) => Ok(ours.timing.wait(id, timeout(nanos))?),
+            None => or_done(
+                device
+                    .next
+                    .wait
+                    .map(|next| next(handle, swapchain, id, nanos)),
+            ),
+        })
+    }
+}
+
+pub unsafe extern "system" fn wait2(
+    handle: vk::Device,
+    swapchain: vk::SwapchainKHR,
+    info: &ext::PresentWait2InfoKHR,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_device(handle, |device| match device.swapchains.get(swapchain) {
+            Some(ours) => Ok(ours.timing.wait(info.present_id, timeout(info.timeout))?),
+            None => or_done(device.next.wait2.map(|next| next(handle, swapchain, info))),
+        })
+    }
+}
+
+fn or_done(waited: Option<vk::Result>) -> VkResult<()> {
+    waited.map_or(Ok(()), vk::Result::result)
+}
