@@ -6,7 +6,9 @@ use std::sync::Arc;
 
 use ash::{ext, khr, vk};
 
-use super::format::FORMATS;
+use super::colour;
+use super::format::{FORMATS, Format};
+use crate::settings::Buffers;
 use crate::timing::PresentMode;
 use crate::wayland::{MAX_EXTENT, MAX_IMAGES, Surface};
 use crate::{Result, settings};
@@ -27,6 +29,18 @@ const HELPFUL: &[&CStr] = &[
     ext::calibrated_timestamps::NAME,
 ];
 
+/// Those that only dma-bufs need, in the same order.
+const FOR_DMABUF: &[&CStr] = &[
+    khr::maintenance1::NAME,
+    khr::get_memory_requirements2::NAME,
+    khr::dedicated_allocation::NAME,
+    khr::sampler_ycbcr_conversion::NAME,
+    khr::external_memory_fd::NAME,
+    ext::external_memory_dma_buf::NAME,
+    ext::image_drm_format_modifier::NAME,
+    ext::queue_family_foreign::NAME,
+];
+
 /// A physical device, with what it offers for presenting.
 #[derive(Clone)]
 pub struct Adapter(pub(super) Arc<Properties>);
@@ -40,6 +54,9 @@ pub(super) struct Properties {
     pub has_clock: bool,
     /// What imported host memory must be aligned to.
     pub host_alignment: u64,
+    /// The device's DRM nodes, if the driver tells them.
+    pub render_node: Option<u64>,
+    pub primary_node: Option<u64>,
     families: Vec<vk::QueueFamilyProperties>,
     extensions: Vec<CString>,
 }
@@ -120,6 +137,19 @@ impl Adapter {
         }
         let host_alignment = host.min_imported_host_pointer_alignment.max(1);
 
+        let mut drm = vk::PhysicalDeviceDrmPropertiesEXT::default();
+        if extensions
+            .iter()
+            .any(|has| **has == *ext::physical_device_drm::NAME)
+        {
+            let mut all = vk::PhysicalDeviceProperties2::default().push_next(&mut drm);
+            // SAFETY: the driver knows the structure.
+            unsafe { instance.get_physical_device_properties2(physical, &mut all) };
+        }
+        let node = |has, major, minor| {
+            (has != vk::FALSE).then(|| rustix::fs::makedev(major as u32, minor as u32))
+        };
+
         let instance = instance.clone();
         Ok(Self(Arc::new(Properties {
             instance,
@@ -128,6 +158,8 @@ impl Adapter {
             memory,
             has_clock,
             host_alignment,
+            render_node: node(drm.has_render, drm.render_major, drm.render_minor),
+            primary_node: node(drm.has_primary, drm.primary_major, drm.primary_minor),
             families,
             extensions,
         })))
@@ -140,14 +172,19 @@ impl Adapter {
             .any(|extension| **extension == *name)
     }
 
+    pub(super) fn exports_dmabufs(&self) -> bool {
+        self.has(khr::external_memory_fd::NAME) && self.has(ext::external_memory_dma_buf::NAME)
+    }
+
     /// The device extensions to enable, beside the application's own. None is
-    /// required: each saves a copy or a submit, or adds a time domain.
+    /// required: each saves a copy, a wait or a submit, or adds a time domain.
     pub fn device_extensions(&self) -> Vec<&'static CStr> {
         let twin = |name| {
             name == ext::calibrated_timestamps::NAME && self.has(khr::calibrated_timestamps::NAME)
         };
         HELPFUL
             .iter()
+            .chain(FOR_DMABUF.iter().filter(|_| self.exports_dmabufs()))
             .copied()
             .filter(|&name| self.has(name) && !twin(name))
             .collect()
@@ -160,23 +197,35 @@ impl Adapter {
         family.is_some_and(|family| family.queue_flags.intersects(copies))
     }
 
-    /// The formats that both the driver and the compositor have, best first.
+    /// The formats and colour spaces that both the driver and the compositor
+    /// have, best first. Those in sRGB come before all others.
     pub fn surface_formats(&self, surface: &Surface) -> Result<Vec<vk::SurfaceFormatKHR>> {
         let taken = surface.shm_formats()?;
-        let known = FORMATS.iter().filter(|format| {
-            format.is_among(&taken)
-                && (!format.is_4444_extension() || self.has(ext::_4444_formats::NAME))
-        });
-        let usable = known
-            .map(|format| format.vulkan)
-            .filter(|&format| self.can_render(format));
-        let color_space = vk::ColorSpaceKHR::SRGB_NONLINEAR;
-        Ok(usable
-            .map(|format| vk::SurfaceFormatKHR {
-                format,
-                color_space,
-            })
-            .collect())
+        let allowed = matches!(settings::get().buffers, Buffers::Auto | Buffers::Dmabuf);
+        let feedback = surface
+            .default_feedback()
+            .filter(|_| allowed && self.exports_dmabufs());
+        let as_dmabuf = |format: Format| {
+            let feedback = feedback.as_ref()?;
+            let modifiers: Vec<_> = self
+                .modifiers(format)
+                .iter()
+                .map(|&(modifier, _)| modifier)
+                .collect();
+            let routed = |alpha| {
+                !self
+                    .routes(feedback, format.fourcc(alpha), &modifiers)
+                    .is_empty()
+            };
+            Some(routed(false) && routed(true))
+        };
+        let usable = |format: &Format| {
+            (!format.is_4444_extension() || self.has(ext::_4444_formats::NAME))
+                && (format.is_among(&taken) || as_dmabuf(*format) == Some(true))
+                && self.can_render(format.vulkan)
+        };
+        let formats: Vec<_> = FORMATS.iter().copied().filter(usable).collect();
+        Ok(colour::pairs(surface, &formats))
     }
 
     fn can_render(&self, format: vk::Format) -> bool {

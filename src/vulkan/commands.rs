@@ -60,7 +60,7 @@ impl Family {
             }
             // SAFETY: the command buffer is new.
             unsafe { device.begin_command_buffer(commands, &Default::default()) }?;
-            image.record(maker, commands);
+            image.record(maker, commands, index);
             // SAFETY: it is being recorded.
             unsafe { device.end_command_buffer(commands) }?;
         }

@@ -2,14 +2,16 @@
 
 use std::ffi::CStr;
 use std::fmt;
+use std::os::fd::{AsFd, AsRawFd, IntoRawFd, OwnedFd};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::time::Duration;
 
 use ash::vk::Handle;
 use ash::{ext, khr, vk};
 
 use super::Adapter;
-use crate::Result;
-use crate::wayland::DeviceClock;
+use crate::wayland::{DeviceClock, wait_for_sync_file};
+use crate::{Error, Result};
 
 /// A queue, with its family.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,6 +35,13 @@ pub(super) struct Shared {
     /// The layout that images are presented in.
     pub layout: vk::ImageLayout,
     pub host_memory: Option<ext::external_memory_host::Device>,
+    /// There is one if memory can be exported as a dma-buf.
+    pub dmabuf_memory: Option<khr::external_memory_fd::Device>,
+    pub modifiers: Option<ext::image_drm_format_modifier::Device>,
+    /// There is one if semaphores can be exported as sync files.
+    pub sync_export: Option<khr::external_semaphore_fd::Device>,
+    /// The queue family that stands for the compositor.
+    pub foreign_family: u32,
     pub has_format_list: bool,
     pub clock: Option<DeviceClock>,
     pub adopt: Option<AdoptCommands>,
@@ -73,7 +82,11 @@ impl Device {
     ) -> Self {
         let instance = &adapter.0.instance;
         let has = |name: &CStr| enabled.contains(&name) && adapter.has(name);
-        let (semaphores, fences) = imports_sync_files(adapter);
+        let (semaphores, fences) = sync_file_features(adapter);
+        let semaphore_fd = |feature| {
+            (semaphores.contains(feature) && has(khr::external_semaphore_fd::NAME))
+                .then(|| khr::external_semaphore_fd::Device::new(instance, device))
+        };
         let calibrate = match () {
             () if has(khr::calibrated_timestamps::NAME) => Some(
                 khr::calibrated_timestamps::Device::new(instance, device)
@@ -97,15 +110,27 @@ impl Device {
             },
             host_memory: has(ext::external_memory_host::NAME)
                 .then(|| ext::external_memory_host::Device::new(instance, device)),
-            has_format_list: enabled.contains(&khr::image_format_list::NAME),
+            dmabuf_memory: (has(khr::external_memory_fd::NAME)
+                && has(ext::external_memory_dma_buf::NAME))
+            .then(|| khr::external_memory_fd::Device::new(instance, device)),
+            modifiers: has(ext::image_drm_format_modifier::NAME)
+                .then(|| ext::image_drm_format_modifier::Device::new(instance, device)),
+            sync_export: semaphore_fd(vk::ExternalSemaphoreFeatureFlags::EXPORTABLE),
+            foreign_family: match has(ext::queue_family_foreign::NAME) {
+                true => vk::QUEUE_FAMILY_FOREIGN_EXT,
+                false => vk::QUEUE_FAMILY_EXTERNAL,
+            },
+            // Modifiers need the list, from its extension or from Vulkan 1.2.
+            has_format_list: enabled.contains(&khr::image_format_list::NAME)
+                || has(ext::image_drm_format_modifier::NAME),
             clock: calibrate
                 .filter(|_| adapter.0.has_clock && period > 0.0)
                 .map(|calibrate| device_clock(calibrate, device.handle(), period)),
             adopt,
-            semaphore_fd: (semaphores && has(khr::external_semaphore_fd::NAME))
-                .then(|| khr::external_semaphore_fd::Device::new(instance, device)),
-            fence_fd: (fences && has(khr::external_fence_fd::NAME))
-                .then(|| khr::external_fence_fd::Device::new(instance, device)),
+            semaphore_fd: semaphore_fd(vk::ExternalSemaphoreFeatureFlags::IMPORTABLE),
+            fence_fd: (fences.contains(vk::ExternalFenceFeatureFlags::IMPORTABLE)
+                && has(khr::external_fence_fd::NAME))
+            .then(|| khr::external_fence_fd::Device::new(instance, device)),
             queue,
             queue_lock: Mutex::new(()),
         }))
@@ -140,41 +165,62 @@ impl Device {
         Ok(unsafe { self.0.raw.queue_submit(queue, batches, fence) }?)
     }
 
-    /// Signals a semaphore and a fence, either of which may be null, for an
-    /// image that is ready now.
+    /// Signals a semaphore and a fence, either of which may be null, once the
+    /// sync file `after` has signalled, or now. Where they cannot carry that wait,
+    /// as when both are null, this waits for it, up to `timeout`.
     ///
     /// # Safety
     ///
     /// Both are this device's, unsignalled, and have no operation pending.
-    pub(crate) unsafe fn signal(
+    pub(super) unsafe fn signal(
         &self,
         mut semaphore: vk::Semaphore,
         mut fence: vk::Fence,
+        mut after: Option<OwnedFd>,
+        timeout: Duration,
     ) -> Result<()> {
-        // A descriptor of -1 is a sync file that has signalled. The import is
-        // temporary, and ends with the next wait or reset.
-        if let Some(import) = self
+        let to_semaphore = self
             .0
             .semaphore_fd
             .as_ref()
-            .filter(|_| !semaphore.is_null())
+            .filter(|_| !semaphore.is_null());
+        let to_fence = self.0.fence_fd.as_ref().filter(|_| !fence.is_null());
+        let carried = (to_semaphore.is_some() || to_fence.is_some())
+            && to_semaphore.is_none() == semaphore.is_null()
+            && to_fence.is_none() == fence.is_null();
+        if let Some(file) = after.take_if(|_| !carried)
+            && !wait_for_sync_file(file.as_fd(), timeout)
         {
+            return Err(Error::Timeout);
+        }
+        let copy = after
+            .as_ref()
+            .filter(|_| to_semaphore.is_some() && to_fence.is_some());
+        let copy = copy
+            .map(OwnedFd::try_clone)
+            .transpose()
+            .map_err(Error::system("copy a sync file"))?;
+
+        // The imports are temporary, and end with the next wait or reset.
+        if let Some(import) = to_semaphore {
             let info = vk::ImportSemaphoreFdInfoKHR::default()
                 .semaphore(std::mem::take(&mut semaphore))
                 .flags(vk::SemaphoreImportFlags::TEMPORARY)
-                .handle_type(vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD)
-                .fd(-1);
+                .handle_type(vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD);
             // SAFETY: the driver imports this type, and the semaphore is idle.
-            unsafe { import.import_semaphore_fd(&info) }?;
+            give_away(after.take(), |fd| unsafe {
+                import.import_semaphore_fd(&info.fd(fd))
+            })?;
         }
-        if let Some(import) = self.0.fence_fd.as_ref().filter(|_| !fence.is_null()) {
+        if let Some(import) = to_fence {
             let info = vk::ImportFenceFdInfoKHR::default()
                 .fence(std::mem::take(&mut fence))
                 .flags(vk::FenceImportFlags::TEMPORARY)
-                .handle_type(vk::ExternalFenceHandleTypeFlags::SYNC_FD)
-                .fd(-1);
+                .handle_type(vk::ExternalFenceHandleTypeFlags::SYNC_FD);
             // SAFETY: the driver imports this type, and the fence is idle.
-            unsafe { import.import_fence_fd(&info) }?;
+            give_away(after.or(copy), |fd| unsafe {
+                import.import_fence_fd(&info.fd(fd))
+            })?;
         }
         if semaphore.is_null() && fence.is_null() {
             return Ok(());
@@ -187,8 +233,13 @@ impl Device {
     }
 }
 
-/// Whether the driver imports sync files into semaphores, and into fences.
-fn imports_sync_files(adapter: &Adapter) -> (bool, bool) {
+/// What the driver does with sync files for semaphores, and for fences.
+fn sync_file_features(
+    adapter: &Adapter,
+) -> (
+    vk::ExternalSemaphoreFeatureFlags,
+    vk::ExternalFenceFeatureFlags,
+) {
     let (instance, physical) = (&adapter.0.instance, adapter.0.physical);
     let mut semaphore = vk::ExternalSemaphoreProperties::default();
     let mut fence = vk::ExternalFenceProperties::default();
@@ -213,13 +264,20 @@ fn imports_sync_files(adapter: &Adapter) -> (bool, bool) {
         };
     }
     (
-        semaphore
-            .external_semaphore_features
-            .contains(vk::ExternalSemaphoreFeatureFlags::IMPORTABLE),
-        fence
-            .external_fence_features
-            .contains(vk::ExternalFenceFeatureFlags::IMPORTABLE),
+        semaphore.external_semaphore_features,
+        fence.external_fence_features,
     )
+}
+
+/// Runs an import, which takes the descriptor only if it succeeds. A descriptor
+/// of -1 is a sync file that has signalled.
+fn give_away(
+    file: Option<OwnedFd>,
+    import: impl FnOnce(i32) -> ash::prelude::VkResult<()>,
+) -> Result<()> {
+    import(file.as_ref().map_or(-1, AsRawFd::as_raw_fd))?;
+    let _ = file.map(IntoRawFd::into_raw_fd);
+    Ok(())
 }
 
 /// Only the device's domain is asked of the driver: lavapipe gives

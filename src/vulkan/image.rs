@@ -1,5 +1,6 @@
 //! Making a swapchain's Vulkan objects, each of which destroys itself.
 
+use std::os::fd::{FromRawFd, OwnedFd};
 use std::sync::Arc;
 
 use ash::vk;
@@ -11,6 +12,9 @@ use crate::{Error, Result};
 
 pub const HOST_MEMORY: vk::ExternalMemoryHandleTypeFlags =
     vk::ExternalMemoryHandleTypeFlags::HOST_ALLOCATION_EXT;
+
+pub const DMA_BUF: vk::ExternalMemoryHandleTypeFlags =
+    vk::ExternalMemoryHandleTypeFlags::DMA_BUF_EXT;
 
 /// What all of one swapchain's objects are made from.
 pub struct Maker {
@@ -41,6 +45,19 @@ pub struct Shape {
     pub tiling: vk::ImageTiling,
     pub usage: vk::ImageUsageFlags,
     pub external: vk::ExternalMemoryHandleTypeFlags,
+    pub modifier: Option<u64>,
+}
+
+impl Shape {
+    /// That of an image which is itself a dma-buf.
+    pub fn exported(modifier: u64) -> Self {
+        Self {
+            tiling: vk::ImageTiling::DRM_FORMAT_MODIFIER_EXT,
+            usage: vk::ImageUsageFlags::empty(),
+            external: DMA_BUF,
+            modifier: Some(modifier),
+        }
+    }
 }
 
 impl Maker {
@@ -60,9 +77,26 @@ impl Maker {
         }
     }
 
-    fn flags(&self) -> vk::ImageCreateFlags {
-        // The application may bind images of its own to the same memory.
-        let mut flags = vk::ImageCreateFlags::ALIAS;
+    pub fn fourcc(&self) -> u32 {
+        self.format.fourcc(self.config.transparent)
+    }
+
+    pub fn fence(self: &Arc<Self>) -> Result<Owned<vk::Fence>> {
+        // SAFETY: the device is live.
+        let fence = unsafe {
+            self.raw()
+                .create_fence(&Default::default(), self.allocator())
+        }?;
+        Ok(self.own(fence, ash::Device::destroy_fence))
+    }
+
+    fn flags(&self, shape: Shape) -> vk::ImageCreateFlags {
+        // The application may bind images of its own to the same memory. An external
+        // image allows that already, and the flag would rule out compressed modifiers.
+        let mut flags = match shape.modifier {
+            Some(_) => vk::ImageCreateFlags::empty(),
+            None => vk::ImageCreateFlags::ALIAS,
+        };
         if !self.config.view_formats.is_empty() {
             flags |= vk::ImageCreateFlags::MUTABLE_FORMAT | vk::ImageCreateFlags::EXTENDED_USAGE;
         }
@@ -76,14 +110,15 @@ impl Maker {
     }
 
     /// Fails, with the reason, unless the driver makes images of this shape.
-    pub fn check(&self, shape: Shape) -> Result<()> {
+    /// Returns what their external memory can do.
+    pub fn check(&self, shape: Shape) -> Result<vk::ExternalMemoryFeatureFlags> {
         let adapter = &self.device.0.adapter.0;
         let mut info = vk::PhysicalDeviceImageFormatInfo2::default()
             .format(self.format.vulkan)
             .ty(vk::ImageType::TYPE_2D)
             .tiling(shape.tiling)
             .usage(self.config.usage | shape.usage)
-            .flags(self.flags());
+            .flags(self.flags(shape));
         let mut list = self.format_list();
         if let Some(list) = &mut list {
             info = info.push_next(list);
@@ -93,7 +128,18 @@ impl Maker {
         if !shape.external.is_empty() {
             info = info.push_next(&mut external);
         }
-        let mut found = vk::ImageFormatProperties2::default();
+        let mut modifier = vk::PhysicalDeviceImageDrmFormatModifierInfoEXT::default();
+        if let Some(chosen) = shape.modifier {
+            modifier.drm_format_modifier = chosen;
+            if self.config.queue_families.len() > 1 {
+                modifier = modifier
+                    .sharing_mode(vk::SharingMode::CONCURRENT)
+                    .queue_family_indices(&self.config.queue_families);
+            }
+            info = info.push_next(&mut modifier);
+        }
+        let mut memory = vk::ExternalImageFormatProperties::default();
+        let mut found = vk::ImageFormatProperties2::default().push_next(&mut memory);
         // SAFETY: the instance is live, and the chain outlives the call.
         let result = unsafe {
             adapter
@@ -101,8 +147,13 @@ impl Maker {
                 .get_physical_device_image_format_properties2(adapter.physical, &info, &mut found)
         };
         let (most, wanted) = (found.image_format_properties.max_extent, self.config.extent);
+        let features = memory.external_memory_properties.external_memory_features;
+        let exports = shape.external != DMA_BUF
+            || features.contains(vk::ExternalMemoryFeatureFlags::EXPORTABLE);
         match result {
-            Ok(()) if wanted.width <= most.width && wanted.height <= most.height => Ok(()),
+            Ok(()) if exports && wanted.width <= most.width && wanted.height <= most.height => {
+                Ok(features)
+            }
             Ok(()) | Err(vk::Result::ERROR_FORMAT_NOT_SUPPORTED) => {
                 Err(Error::Unsupported(format!(
                     "the driver makes no {:?} {:?} image of {}x{} for {:?}",
@@ -119,8 +170,18 @@ impl Maker {
         shape: Shape,
         allocator: Option<&vk::AllocationCallbacks<'_>>,
     ) -> Result<vk::Image> {
+        self.image_among(shape, shape.modifier.as_slice(), allocator)
+    }
+
+    /// The same, where the driver chooses among `modifiers`, each of which has passed.
+    pub fn image_among(
+        &self,
+        shape: Shape,
+        modifiers: &[u64],
+        allocator: Option<&vk::AllocationCallbacks<'_>>,
+    ) -> Result<vk::Image> {
         let mut info = vk::ImageCreateInfo::default()
-            .flags(self.flags())
+            .flags(self.flags(shape))
             .image_type(vk::ImageType::TYPE_2D)
             .format(self.format.vulkan)
             .extent(self.config.extent.into())
@@ -142,6 +203,11 @@ impl Maker {
             vk::ExternalMemoryImageCreateInfo::default().handle_types(shape.external);
         if !shape.external.is_empty() {
             info = info.push_next(&mut external);
+        }
+        let mut among =
+            vk::ImageDrmFormatModifierListCreateInfoEXT::default().drm_format_modifiers(modifiers);
+        if !modifiers.is_empty() {
+            info = info.push_next(&mut among);
         }
         // SAFETY: the driver has said that it makes such images.
         Ok(unsafe { self.raw().create_image(&info, allocator) }?)
@@ -186,6 +252,38 @@ impl Maker {
         // SAFETY: the type is one of the device's.
         let memory = unsafe { self.raw().allocate_memory(&info, self.allocator()) }?;
         Ok(self.own(memory, ash::Device::free_memory))
+    }
+
+    /// Memory for the image or buffer in `owner`, and the same as a dma-buf.
+    pub fn export(
+        self: &Arc<Self>,
+        needs: vk::MemoryRequirements,
+        features: vk::ExternalMemoryFeatureFlags,
+        mut owner: vk::MemoryDedicatedAllocateInfo<'_>,
+        wanted: &[vk::MemoryPropertyFlags],
+    ) -> Result<(Owned<vk::DeviceMemory>, OwnedFd)> {
+        let device = &self.device.0;
+        let none = || Error::Unsupported("the driver gave no dma-buf".into());
+        let extension = device.dmabuf_memory.as_ref().ok_or_else(none)?;
+        let mut export = vk::ExportMemoryAllocateInfo::default().handle_types(DMA_BUF);
+        let mut info = vk::MemoryAllocateInfo::default()
+            .allocation_size(needs.size)
+            .push_next(&mut export);
+        // A GPU's driver tells the kernel of tiling only for memory that has one owner.
+        if features.contains(vk::ExternalMemoryFeatureFlags::DEDICATED_ONLY)
+            || device.adapter.0.device.device_type != vk::PhysicalDeviceType::CPU
+        {
+            info = info.push_next(&mut owner);
+        }
+        let memory = self.allocate(info, needs.memory_type_bits, wanted)?;
+        let info = vk::MemoryGetFdInfoKHR::default()
+            .memory(memory.handle)
+            .handle_type(DMA_BUF);
+        // SAFETY: the memory was made to be exported so.
+        let fd = unsafe { extension.get_memory_fd(&info) }?;
+        // SAFETY: the descriptor is new and ours.
+        let file = (fd >= 0).then(|| unsafe { OwnedFd::from_raw_fd(fd) });
+        Ok((memory, file.ok_or_else(none)?))
     }
 
     /// Shared memory that the device can write. The Vulkan memory must be dropped first.

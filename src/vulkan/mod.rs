@@ -7,12 +7,15 @@
 
 mod adapter;
 mod backing;
+mod colour;
 mod commands;
 mod config;
 mod device;
+mod flights;
 mod format;
 mod image;
 mod present;
+mod route;
 mod swapchain;
 
 pub use adapter::Adapter;
@@ -21,3 +24,5 @@ pub use config::SwapchainConfig;
 pub use device::{Device, Queue};
 pub use present::Frame;
 pub use swapchain::Swapchain;
+
+pub use crate::wayland::chain::Synchronisation;

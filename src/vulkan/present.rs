@@ -1,11 +1,14 @@
 //! A present, of one swapchain's image or of several.
 
+use std::time::Duration;
+
 use ash::vk;
 use ash::vk::Handle;
 use smallvec::{SmallVec, smallvec};
 
 use super::{Device, Queue, Swapchain};
-use crate::timing::{Present, Rendering, Ticket};
+use crate::timing::{Present, Ticket};
+use crate::wayland::Render;
 use crate::{Error, Result};
 
 /// One image of a [`Device::present`].
@@ -16,6 +19,9 @@ pub struct Frame<'a> {
     present: Present<'a>,
     fence: vk::Fence,
     ticket: Option<Ticket>,
+    /// What its queue operations signal, if the present need not wait for them.
+    signals: Option<(vk::Semaphore, vk::Fence)>,
+    render: Option<Render>,
     result: Result<()>,
 }
 
@@ -29,6 +35,8 @@ impl<'a> Frame<'a> {
             present,
             fence,
             ticket: None,
+            signals: None,
+            render: None,
             result: Ok(()),
         }
     }
@@ -65,8 +73,9 @@ impl Device {
     /// Shows each frame once `wait` has signalled, and commits its `wl_surface`
     /// before returning. The result is the worst of the frames' own.
     ///
-    /// It may block: for rendering into shared memory, for a target that the
-    /// compositor cannot keep, for the frame before, or to pace a hidden window.
+    /// It may block: for rendering, if a swapchain [synchronises](Swapchain::synchronisation)
+    /// on the CPU; for a target that the compositor cannot keep; for the frame
+    /// before; or to pace a hidden window.
     ///
     /// A frame may be refused with [`Error::QueueFull`], [`Error::OutOfDate`] or
     /// [`Error::SurfaceLost`]. The other frames are then still shown, `wait` is
@@ -110,14 +119,15 @@ impl Device {
             .map_or(Ok(()), Err)
     }
 
-    /// Runs the present's queue operations to their end. The compositor reads
-    /// shared memory as soon as it is committed.
+    /// Submits the present's queue operations, and waits for their end unless
+    /// every frame can carry a fence. The compositor reads shared memory as soon
+    /// as it is committed, and a refused image may come again with no semaphores.
     unsafe fn run(
         &self,
         queue: Queue,
         wait: &[vk::Semaphore],
         work: &[vk::CommandBuffer],
-        frames: &[Frame<'_>],
+        frames: &mut [Frame<'_>],
     ) -> Result<()> {
         let Some(done) = frames.first().map(|frame| frame.swapchain.fence.handle) else {
             return Err(Error::Invalid("a present needs at least one frame".into()));
@@ -127,18 +137,16 @@ impl Device {
             .wait_semaphores(wait)
             .wait_dst_stage_mask(&stages)
             .command_buffers(work);
+        if frames.iter().all(|frame| frame.signals.is_some()) {
+            // SAFETY: the caller's contract is the same.
+            return unsafe { self.launch(queue.handle, batch, frames) };
+        }
         // SAFETY: the caller vouches for the queue and the semaphores. Our fence
-        // and commands are idle, since each present waits for its own.
+        // and commands are idle, since their last use has been waited for.
         unsafe { self.submit(queue.handle, &[batch], done) }?;
 
-        // A submit signals one fence, so each of the application's takes another.
-        let mut fences = frames
-            .iter()
-            .map(|frame| frame.fence)
-            .filter(|fence| !fence.is_null());
         // SAFETY: the caller vouches for the queue and the fences.
-        let signalled =
-            fences.try_for_each(|fence| unsafe { self.submit(queue.handle, &[], fence) });
+        let signalled = unsafe { self.signal_fences(queue.handle, frames) };
         // SAFETY: the fence is ours, and has been submitted.
         let ended = unsafe {
             let raw = &self.0.raw;
@@ -150,6 +158,59 @@ impl Device {
             .and(ended.map_err(Error::from))
             .map_err(|_| vk::Result::ERROR_DEVICE_LOST.into())
     }
+
+    /// A submit signals one fence, so each of the application's takes another.
+    unsafe fn signal_fences(&self, queue: vk::Queue, frames: &[Frame<'_>]) -> Result<()> {
+        let mut fences = frames
+            .iter()
+            .map(|frame| frame.fence)
+            .filter(|fence| !fence.is_null());
+        // SAFETY: the caller vouches for the queue and the fences.
+        fences.try_for_each(|fence| unsafe { self.submit(queue, &[], fence) })
+    }
+
+    /// Submits `batch`, and gives each frame a sync file of its end.
+    unsafe fn launch(
+        &self,
+        queue: vk::Queue,
+        batch: vk::SubmitInfo<'_>,
+        frames: &mut [Frame<'_>],
+    ) -> Result<()> {
+        let signals = frames.iter().filter_map(|frame| frame.signals);
+        let (semaphores, fences): (SmallVec<[_; 8]>, SmallVec<[_; 8]>) = signals.unzip();
+        let clocks: SmallVec<[_; 8]> = frames
+            .iter()
+            .map(|frame| frame.swapchain.chain.now())
+            .collect();
+        // SAFETY: the caller vouches for the queue and the waits, and the flights are idle.
+        unsafe { self.submit(queue, &[batch.signal_semaphores(&semaphores)], fences[0]) }?;
+
+        let rest = || {
+            for (place, frame) in frames.iter_mut().enumerate() {
+                if place > 0 {
+                    // SAFETY: as above. Each swapchain may be dropped without the others.
+                    unsafe { self.submit(queue, &[], fences[place]) }?;
+                }
+                frame.swapchain.flights.launched(frame.index);
+            }
+            // SAFETY: the caller vouches for the queue and the fences.
+            unsafe { self.signal_fences(queue, frames) }?;
+            for (frame, submitted) in frames.iter_mut().zip(clocks) {
+                let file = frame.swapchain.flights.export(frame.index)?;
+                frame.render = file.map(|file| Render { file, submitted });
+            }
+            Ok(())
+        };
+        // The semaphores are consumed, so Vulkan allows no lesser error. A swapchain
+        // whose fence was not submitted must still find its commands idle.
+        rest().map_err(|_: Error| {
+            let _ = frames[0]
+                .swapchain
+                .flights
+                .land(frames[0].index, Duration::MAX);
+            vk::Result::ERROR_DEVICE_LOST.into()
+        })
+    }
 }
 
 /// Admits each frame that can be shown, and gathers the commands to run for them.
@@ -158,14 +219,17 @@ fn admit(frames: &mut [Frame<'_>], family: u32) -> Result<SmallVec<[vk::CommandB
     for frame in frames {
         let Swapchain {
             chain,
+            flights,
             commands,
             backings,
             maker,
             ..
         } = &mut *frame.swapchain;
+        frame.signals = None;
         frame.result = match chain.admit(Some(frame.index), &frame.present, chain.now()) {
             Ok(ticket) => {
                 frame.ticket = Some(ticket);
+                frame.signals = flights.prepare(frame.index)?;
                 work.extend(commands.get(maker, &backings.images, family, frame.index)?);
                 Ok(())
             }
@@ -176,7 +240,7 @@ fn admit(frames: &mut [Frame<'_>], family: u32) -> Result<SmallVec<[vk::CommandB
     Ok(work)
 }
 
-/// Commits the admitted frames, whose queue operations have ended.
+/// Commits the admitted frames, whose queue operations have ended or carry a fence.
 fn commit(frames: &mut [Frame<'_>]) {
     let mut order = SmallVec::<[_; 8]>::new();
     let several = frames.len() > 1;
@@ -186,20 +250,16 @@ fn commit(frames: &mut [Frame<'_>]) {
         };
         frame.swapchain.backings.images[frame.index].finish();
         let chain = &frame.swapchain.chain;
-        order.push((several.then(|| chain.delay(ticket)), place, chain.now()));
+        let rendering = chain.hand_over(frame.index, frame.render.take());
+        order.push((several.then(|| chain.delay(ticket)), place, rendering));
     }
     // One frame's wait for its target must not hold up a frame that is due sooner.
-    order.sort_unstable();
-    for (_, place, ended) in order {
+    order.sort_unstable_by_key(|&(delay, place, _)| (delay, place));
+    for (_, place, rendering) in order {
         let frame = &mut frames[place];
         if let Some(ticket) = frame.ticket.take() {
             let chain = &frame.swapchain.chain;
-            frame.result = chain.commit(
-                ticket,
-                frame.index,
-                frame.present.damage,
-                Rendering::Ended(ended),
-            );
+            frame.result = chain.commit(ticket, frame.index, frame.present.damage, rendering);
         }
     }
 }

@@ -8,9 +8,10 @@ use ash::vk;
 
 use super::backing::Backings;
 use super::commands::Commands;
+use super::flights::Flights;
 use super::format::Format;
 use super::image::{Maker, Owned};
-use super::{BufferPath, Device, Frame, Queue, SwapchainConfig};
+use super::{BufferPath, Device, Frame, Queue, SwapchainConfig, Synchronisation, colour};
 use crate::timing::{Present, StreamInfo};
 use crate::wayland::{Chain, ChainConfig, Surface, Timing};
 use crate::{Error, Result, log};
@@ -18,13 +19,15 @@ use crate::{Error, Result, log};
 /// Vulkan images that are shown on a Wayland window, with timing.
 ///
 /// Drop it only when the device has finished the application's own work on its
-/// images. Dropping never waits for a frame's target.
+/// images. Dropping waits for the queue operations of its presents, and never
+/// for a frame's target.
 pub struct Swapchain {
-    // The compositor lets go first, then the commands, and then their images.
+    // The device lets go first, then the compositor, the commands, and their images.
+    pub(super) flights: Flights,
     pub(super) chain: Chain,
     pub(super) commands: Commands,
-    /// A present's submit signals it, and that present waits for it and resets
-    /// it before it returns. So between presents nothing of ours is pending.
+    /// A present that waits for its submit has that signal it, and resets it
+    /// before it returns.
     pub(super) fence: Owned<vk::Fence>,
     pub(super) backings: Backings,
     pub(super) maker: Arc<Maker>,
@@ -76,31 +79,34 @@ impl Swapchain {
             recording: config.recording.clone(),
             device_clock: device.0.clock.clone(),
         };
-        let chain = Chain::open(surface, chain)?;
+        let mut chain = Chain::open(surface, chain)?;
+        if let Some(space) = colour::space(config.format.color_space) {
+            chain.set_space(space)?;
+        }
 
         let maker = Arc::new(Maker {
             device: device.clone(),
             config: config.clone(),
             format,
         });
-        let backings = Backings::new(&maker)?;
-        // SAFETY: the device is live.
-        let fence = unsafe {
-            maker
-                .raw()
-                .create_fence(&Default::default(), maker.allocator())
-        }?;
+        let backings = Backings::new(&maker, surface, &mut chain)?;
+        let overlaps = backings.sync != Synchronisation::Cpu;
+        let flights = Flights::new(&maker, if overlaps { backings.images.len() } else { 0 })?;
+        let fence = maker.fence()?;
         log::info!(
-            "swapchain of {} {width}x{height} {:?} images in {} mode: {}",
+            "swapchain of {} {width}x{height} {:?} images in {} mode: {} and {}, since {}",
             backings.images.len(),
             format.vulkan,
             config.mode.name(),
-            backings.path.description()
+            backings.path.description(),
+            backings.sync.description(),
+            backings.reason
         );
         Ok(Self {
+            flights,
             chain,
             commands: Commands::default(),
-            fence: maker.own(fence, ash::Device::destroy_fence),
+            fence,
             images: backings
                 .images
                 .iter()
@@ -138,9 +144,27 @@ impl Swapchain {
         self.backings.path
     }
 
-    /// Whether a new swapchain would reach the screen in a better way.
+    /// Why it has that path, in words for people.
+    pub fn buffer_reason(&self) -> &str {
+        &self.backings.reason
+    }
+
+    /// How its rendering and the compositor's reading are kept apart.
+    pub fn synchronisation(&self) -> Synchronisation {
+        self.backings.sync
+    }
+
+    /// Whether a new swapchain would reach the screen in a better way, as when
+    /// the compositor has offered to scan out another kind of dma-buf.
     pub fn is_suboptimal(&self) -> bool {
-        false
+        self.backings.is_suboptimal(&self.maker, &self.chain)
+    }
+
+    /// Sets the HDR metadata of the presents to come. Only an HDR10 swapchain
+    /// uses it. Values that the compositor would reject are corrected or left
+    /// out. New values cost a short wait for the compositor, and old ones nothing.
+    pub fn set_hdr_metadata(&mut self, metadata: &vk::HdrMetadataEXT<'_>) {
+        self.chain.set_metadata(&colour::metadata(metadata));
     }
 
     /// The results, refresh, clocks and waits.
@@ -148,7 +172,8 @@ impl Swapchain {
         self.chain.timing()
     }
 
-    /// Whether an acquire with a null semaphore would save a submit, and wait no longer.
+    /// Whether an acquire with a null semaphore would save a submit, and wait no
+    /// longer. A semaphore that takes a submit carries no wait: acquire has waited.
     pub fn semaphore_is_wasted(&self) -> bool {
         self.maker.device.signals_by_submit()
     }
@@ -169,11 +194,22 @@ impl Swapchain {
         semaphore: vk::Semaphore,
         fence: vk::Fence,
     ) -> Result<u32> {
+        // Only dma-bufs have more to wait for, and only they pay for the clock.
+        let deadline = self
+            .backings
+            .path
+            .is_dmabuf()
+            .then(|| self.chain.now() + timeout);
         let index = self.chain.acquire(timeout)?;
-        let shared = self.backings.images[index].share(&mut self.chain, index);
-        // SAFETY: the caller vouches for both objects.
-        let signal = |()| unsafe { self.maker.device.signal(semaphore, fence) };
-        if let Err(error) = shared.and_then(signal) {
+        let mut prepare = || {
+            self.backings.images[index].share(&mut self.chain, index)?;
+            let left = || deadline.map_or(Duration::ZERO, |deadline| deadline - self.chain.now());
+            self.flights.land(index, left())?;
+            let readers = self.chain.readers(index, left())?;
+            // SAFETY: the caller vouches for both objects.
+            unsafe { self.maker.device.signal(semaphore, fence, readers, left()) }
+        };
+        if let Err(error) = prepare() {
             self.chain.release(index)?;
             return Err(error);
         }

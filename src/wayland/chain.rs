@@ -2,6 +2,9 @@
 //!
 //! The presenter and the Vulkan swapchain each put their own images on it.
 
+mod colour;
+mod gpu;
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -9,7 +12,9 @@ use wayland_client::Proxy;
 use wayland_client::protocol::wl_buffer::WlBuffer;
 use wayland_client::protocol::wl_surface;
 
+pub use self::gpu::Synchronisation;
 use super::capabilities::keeps;
+use super::link::Monitor;
 use super::protocol::{Handler, handler, output, registry, sync};
 use super::slots::{Next, Owner, Slots};
 use super::window::{State, Until, Window};
@@ -43,6 +48,9 @@ pub(crate) struct Chain {
     size: (u32, u32),
     images: Vec<Image>,
     records: bool,
+    /// Only the chain's owner locks it, after the window and before the globals.
+    gpu: Option<Monitor<gpu::Gpu>>,
+    colour: Option<colour::Colour>,
 }
 
 #[derive(Clone, Default)]
@@ -98,6 +106,8 @@ impl Chain {
             size: (width, height),
             images: vec![Image::default(); config.images as usize],
             records: recording.is_some(),
+            gpu: None,
+            colour: None,
         })
     }
 
@@ -157,7 +167,7 @@ impl Chain {
         let (window, chain) = (self.window(), self.timing.chain);
         let display = &window.display;
         let mut start = None;
-        let acquired = window.wait(timeout, |state, now| {
+        let acquired = self.wait_for_release(timeout, |state, now| {
             start.get_or_insert(now);
             let (engine, slots) = state.parts(chain)?;
             if engine.is_retired(chain) {
@@ -292,7 +302,7 @@ impl Chain {
     ) -> Result<()> {
         let (window, chain) = (self.window(), self.timing.chain);
         let surface = &self.timing.surface.proxy;
-        let mut ticket = Some(ticket);
+        let (number, mut ticket) = (ticket.number(), Some(ticket));
         let committed = window.wait(Duration::MAX, |state, now| {
             state.engine.protocols = window.display.globals.lock().protocols();
             let plan = match ticket.as_ref().map(|ticket| state.engine.plan(ticket, now)) {
@@ -309,6 +319,8 @@ impl Chain {
                 state.content = None;
             } else {
                 token = window.send(state, &plan, surface);
+                self.send_fences(state, index, number);
+                self.send_colour(state);
                 surface.attach(buffer, 0, 0);
                 self.damage(state, damage);
                 surface.commit();
@@ -390,6 +402,13 @@ impl Drop for Chain {
         }
         window.update(|state| {
             state.slots.retain(|(id, _)| *id != chain);
+            state
+                .renders
+                .collect(&mut state.engine, window.display.clock());
+            state.renders.forget(chain);
+            self.colour
+                .iter()
+                .for_each(|colour| colour.destroy(state, exists));
             if state.engine.close(chain) {
                 Window::vacate(state, exists);
             }
@@ -399,6 +418,7 @@ impl Drop for Chain {
                 .iter()
                 .filter_map(|image| image.buffer.as_ref())
                 .for_each(WlBuffer::destroy);
+            self.gpu.iter().for_each(|gpu| gpu.lock().destroy());
             window.display.flush();
         }
     }

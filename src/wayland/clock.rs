@@ -132,6 +132,15 @@ impl Clock {
         best.map(|(_, reading)| reading)
     }
 
+    /// A past instant on `CLOCK_MONOTONIC`, as the kernel gives for a fence.
+    pub fn since_uptime(self, nanos: u64) -> Option<Time> {
+        if self.local == CLOCK_MONOTONIC {
+            return Some(Time(nanos));
+        }
+        let now = self.bracket(|| read(CLOCK_MONOTONIC))?;
+        Some(now.local - Duration::from_nanos(now.other.checked_sub(nanos)?))
+    }
+
     /// What to add to a local time to get the compositor's.
     fn offset(self) -> i128 {
         let reading = (self.wire != self.local).then(|| self.bracket(|| read(self.wire)));

@@ -24,12 +24,14 @@
 //! ```
 
 mod capabilities;
-mod chain;
+pub(crate) mod chain;
 mod clock;
+mod kernel;
 mod link;
 mod observer;
 mod presenter;
 mod protocol;
+mod renders;
 mod slots;
 mod surface;
 mod timing;
@@ -42,6 +44,11 @@ pub use presenter::{Presenter, PresenterConfig};
 pub use surface::Surface;
 pub use timing::Timing;
 
-pub(crate) use chain::{Chain, ChainConfig};
+pub(crate) use chain::{Chain, ChainConfig, Synchronisation};
 pub(crate) use clock::DeviceClock;
+pub(crate) use kernel::sync_file::wait as wait_for_sync_file;
+pub(crate) use protocol::colour::{Metadata, Space};
+pub(crate) use protocol::dmabuf::feedback::Feedback;
+pub(crate) use protocol::dmabuf::import::Dmabuf;
 pub(crate) use protocol::shm::{Layout, SharedMemory};
+pub(crate) use renders::Render;

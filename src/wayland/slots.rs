@@ -50,6 +50,9 @@ pub struct Slots {
     famine: Famine,
     /// The last buffer had to be taken back, and none has been released since.
     reclaiming: bool,
+    /// Give out the buffer that was used longest ago, whose fences have had
+    /// the most time to signal.
+    pub rotates: bool,
 }
 
 impl Slots {
@@ -66,6 +69,7 @@ impl Slots {
             commits: 0,
             famine: Famine::None,
             reclaiming: false,
+            rotates: false,
         }
     }
 
@@ -117,10 +121,11 @@ impl Slots {
     /// One step of an acquire. `deaf` says that no event can be read at present.
     pub fn acquire(&mut self, engine: &mut Engine, deaf: bool, now: Time) -> Next {
         // The one used last is likeliest to be in the cache, and spares may never be touched.
-        let warmest = self
+        let rank = |age: u64| if self.rotates { age } else { !age };
+        let best = self
             .owned_by(Owner::Nobody)
-            .min_by_key(|&index| !self.slots[index].age);
-        let next = match warmest.or_else(|| self.owned_by(Owner::Refused).next()) {
+            .min_by_key(|&index| rank(self.slots[index].age));
+        let next = match best.or_else(|| self.owned_by(Owner::Refused).next()) {
             Some(index) => Next::Take(index),
             None => self.reclaim(engine, deaf, now),
         };

@@ -13,6 +13,7 @@ use wayland_client::protocol::wl_surface::WlSurface;
 use super::link::{Display, Lease};
 use super::protocol::registry;
 use super::window::Window;
+use super::{Feedback, Space};
 use crate::{Error, Result};
 
 /// A Wayland window to present to. Clones name the same window.
@@ -82,6 +83,19 @@ impl Surface {
     pub(crate) fn shm_formats(&self) -> Result<Vec<u32>> {
         registry::wait_ready(self.display())?;
         Ok(self.display().globals.lock().shm_formats.clone())
+    }
+
+    /// The dma-bufs that the compositor takes for any surface, once the globals are known.
+    pub(crate) fn default_feedback(&self) -> Option<Arc<Feedback>> {
+        let globals = self.display().globals.lock();
+        globals.dmabuf.as_ref().map(|dmabuf| dmabuf.default.clone())
+    }
+
+    /// Whether the compositor manages colour and, if one is given, knows `space`.
+    pub(crate) fn takes_colour(&self, space: Option<Space>) -> bool {
+        let globals = self.display().globals.lock();
+        let manager = globals.colour.as_ref();
+        manager.is_some_and(|manager| space.is_none_or(|space| manager.supports(space)))
     }
 }
 

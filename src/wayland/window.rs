@@ -4,11 +4,16 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use wayland_client::protocol::wl_surface::WlSurface;
+use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_feedback_v1::ZwpLinuxDmabufFeedbackV1;
 
+use super::Feedback;
 use super::link::{Display, Monitor, Poll};
+use super::protocol::colour::ColourSurface;
 use super::protocol::controls::Controls;
 use super::protocol::feedback::Probes;
 use super::protocol::pulse::Pulse;
+use super::protocol::syncobj::SyncSurface;
+use super::renders::Renders;
 use super::slots::Slots;
 use crate::timing::{Answer, ChainId, Demand, Engine, OutputInfo, Plan, Time, Token};
 use crate::{Error, Result, log};
@@ -31,6 +36,12 @@ pub struct State {
     pub content: Option<ChainId>,
     /// The output that a feedback has named ahead of its `presented`.
     pub synced: Option<(Token, OutputInfo)>,
+    pub renders: Renders,
+    /// The newest dma-buf feedback for this surface, and the object that brings it.
+    pub feedback: Option<Arc<Feedback>>,
+    pub subscription: Option<ZwpLinuxDmabufFeedbackV1>,
+    pub syncobj: SyncSurface,
+    pub colour: ColourSurface,
     controls: Controls,
     pulse: Option<Pulse>,
     /// What the event thread has last been told.
@@ -117,6 +128,9 @@ impl Window {
             return (now, Duration::ZERO);
         }
         let backlog = self.display.backlog();
+        state
+            .renders
+            .collect(&mut state.engine, self.display.clock());
         state.engine.advance(now - backlog);
         self.publish(state);
         (now, backlog)
@@ -171,8 +185,15 @@ impl Window {
     /// Gives the `wl_surface` back as we found it.
     pub fn vacate(state: &mut State, display_exists: bool) {
         let (controls, pulse) = (std::mem::take(&mut state.controls), state.pulse.take());
+        let (mut syncobj, subscription) = (
+            std::mem::take(&mut state.syncobj),
+            state.subscription.take(),
+        );
+        (state.feedback, state.colour) = Default::default();
         if display_exists {
             controls.destroy();
+            syncobj.destroy();
+            subscription.inspect(|feedback| feedback.destroy());
             pulse.into_iter().for_each(Pulse::destroy);
         }
     }
@@ -195,6 +216,7 @@ impl Window {
         log::debug!("{token:?} at {}: {answer:?}", now.0);
         self.update(|state| {
             state.engine.measure(now, |kind| clock.reading(kind, None));
+            state.renders.collect(&mut state.engine, clock);
             state.engine.answer(token, answer, now);
         });
     }

@@ -1,4 +1,4 @@
-//! An ordinary image, which each present copies into shared memory.
+//! An ordinary image, which each present copies into a linear buffer.
 
 use std::ptr::NonNull;
 use std::sync::Arc;
@@ -6,26 +6,31 @@ use std::sync::Arc;
 use ash::vk;
 use ash::vk::MemoryPropertyFlags as Memory;
 
-use super::{Backing, publish_to_host};
-use crate::Result;
-use crate::vulkan::image::{HOST_MEMORY, Maker, Owned, Shape};
-use crate::wayland::{Chain, Layout, SharedMemory};
+use super::{Backing, image_barrier, publish_to_host, record_barriers};
+use crate::vulkan::image::{DMA_BUF, HOST_MEMORY, Maker, Owned, Shape};
+use crate::vulkan::route::LINEAR;
+use crate::wayland::{Chain, Dmabuf, Layout, SharedMemory};
+use crate::{Error, Result};
 
 pub const SHAPE: Shape = Shape {
     tiling: vk::ImageTiling::OPTIMAL,
     usage: vk::ImageUsageFlags::TRANSFER_SRC,
     external: vk::ExternalMemoryHandleTypeFlags::empty(),
+    modifier: None,
 };
+/// Every GPU in use reads linear rows that are a multiple of this many bytes.
+const GPU_ROW: u32 = 256;
 
 pub struct Copied {
     // Each field is dropped before the one that it lives in.
     image: Owned<vk::Image>,
     memory: Owned<vk::DeviceMemory>,
     buffer: Owned<vk::Buffer>,
-    _buffer_memory: Owned<vk::DeviceMemory>,
-    shared: SharedMemory,
+    buffer_memory: Option<Owned<vk::DeviceMemory>>,
+    /// There is none if the buffer is a dma-buf.
+    shared: Option<SharedMemory>,
     layout: Layout,
-    /// The buffer's mapping, if the buffer is not the shared memory itself.
+    /// The buffer's mapping, if the CPU copies it to the shared memory.
     staging: Option<NonNull<u8>>,
 }
 
@@ -34,12 +39,18 @@ unsafe impl Send for Copied {}
 // SAFETY: as above.
 unsafe impl Sync for Copied {}
 
+fn sized(needs: vk::MemoryRequirements) -> vk::MemoryAllocateInfo<'static> {
+    vk::MemoryAllocateInfo::default().allocation_size(needs.size)
+}
+
 impl Copied {
-    pub fn new(maker: &Arc<Maker>, staged: bool) -> Result<Self> {
+    /// The image, and a buffer with no memory whose rows are a multiple of `row` pixels.
+    fn unbound(
+        maker: &Arc<Maker>,
+        row: u32,
+        external: vk::ExternalMemoryHandleTypeFlags,
+    ) -> Result<(Self, vk::MemoryRequirements)> {
         let (device, vk::Extent2D { width, height }) = (maker.raw(), maker.config.extent);
-        let sized = |needs: vk::MemoryRequirements| {
-            vk::MemoryAllocateInfo::default().allocation_size(needs.size)
-        };
         let (image, needs) = maker.image(SHAPE)?;
         let memory = maker.allocate(
             sized(needs),
@@ -49,59 +60,121 @@ impl Copied {
         // SAFETY: the memory meets the image's requirements.
         unsafe { device.bind_image_memory(image.handle, memory.handle, 0) }?;
 
-        // Four pixels are a whole number of 32-bit words in any format.
-        let stride = width.next_multiple_of(4) * maker.format.bytes;
-        let size = u64::from(stride) * u64::from(height);
-        let mut external = vk::ExternalMemoryBufferCreateInfo::default().handle_types(HOST_MEMORY);
+        let stride = width.next_multiple_of(row) * maker.format.bytes;
+        let layout = Layout {
+            width,
+            height,
+            offset: 0,
+            stride,
+            fourcc: maker.fourcc(),
+        };
+        let mut handles = vk::ExternalMemoryBufferCreateInfo::default().handle_types(external);
         let mut info = vk::BufferCreateInfo::default()
-            .size(size)
+            .size(u64::from(stride) * u64::from(height))
             .usage(vk::BufferUsageFlags::TRANSFER_DST);
-        if !staged {
-            info = info.push_next(&mut external);
+        if !external.is_empty() {
+            info = info.push_next(&mut handles);
         }
         // SAFETY: the size is not 0, and the chain outlives the call.
         let buffer = unsafe { device.create_buffer(&info, maker.allocator()) }?;
         let buffer = maker.own(buffer, ash::Device::destroy_buffer);
         // SAFETY: the buffer is live.
         let needs = unsafe { device.get_buffer_memory_requirements(buffer.handle) };
-        let shared;
-        let (buffer_memory, staging) = if staged {
-            shared = SharedMemory::new(size)?;
-            let readable = Memory::HOST_VISIBLE | Memory::HOST_COHERENT;
-            let memory = maker.allocate(
-                sized(needs),
-                needs.memory_type_bits,
-                &[readable | Memory::HOST_CACHED, readable],
-            )?;
-            // SAFETY: the memory is host-visible and not yet mapped.
-            let mapped =
-                unsafe { device.map_memory(memory.handle, 0, vk::WHOLE_SIZE, Default::default()) }?;
-            (memory, NonNull::new(mapped.cast()))
-        } else {
-            let memory;
-            (memory, shared) = maker.import(needs)?;
-            (memory, None)
-        };
-        // SAFETY: the memory meets the buffer's requirements.
-        unsafe { device.bind_buffer_memory(buffer.handle, buffer_memory.handle, 0) }?;
-
-        let fourcc = maker.format.fourcc(maker.config.transparent);
-        let layout = Layout {
-            width,
-            height,
-            offset: 0,
-            stride,
-            fourcc,
-        };
-        Ok(Self {
+        let copied = Self {
             image,
             memory,
             buffer,
-            _buffer_memory: buffer_memory,
-            shared,
+            buffer_memory: None,
+            shared: None,
             layout,
-            staging,
-        })
+            staging: None,
+        };
+        Ok((copied, needs))
+    }
+
+    /// `memory` meets the buffer's requirements.
+    fn bound(mut self, maker: &Maker, memory: Owned<vk::DeviceMemory>) -> Result<Self> {
+        let memory = self.buffer_memory.insert(memory);
+        // SAFETY: the buffer has no memory yet, and this was made for it.
+        unsafe {
+            maker
+                .raw()
+                .bind_buffer_memory(self.buffer.handle, memory.handle, 0)
+        }?;
+        Ok(self)
+    }
+
+    pub fn to_shared_memory(maker: &Arc<Maker>, staged: bool) -> Result<Self> {
+        // Four pixels are a whole number of 32-bit words in any format.
+        let external = if staged {
+            Default::default()
+        } else {
+            HOST_MEMORY
+        };
+        let (mut copied, needs) = Self::unbound(maker, 4, external)?;
+        if !staged {
+            let (memory, shared) = maker.import(needs)?;
+            copied.shared = Some(shared);
+            return copied.bound(maker, memory);
+        }
+        let Layout { stride, height, .. } = copied.layout;
+        copied.shared = Some(SharedMemory::new(u64::from(stride) * u64::from(height))?);
+        let readable = Memory::HOST_VISIBLE | Memory::HOST_COHERENT;
+        let memory = maker.allocate(
+            sized(needs),
+            needs.memory_type_bits,
+            &[readable | Memory::HOST_CACHED, readable],
+        )?;
+        // SAFETY: the memory is host-visible and not yet mapped.
+        let mapped = unsafe {
+            maker
+                .raw()
+                .map_memory(memory.handle, 0, vk::WHOLE_SIZE, Default::default())
+        }?;
+        copied.staging = NonNull::new(mapped.cast());
+        copied.bound(maker, memory)
+    }
+
+    pub fn to_dmabuf(maker: &Arc<Maker>) -> Result<(Self, Dmabuf)> {
+        let adapter = &maker.device.0.adapter.0;
+        let info = vk::PhysicalDeviceExternalBufferInfo::default()
+            .usage(vk::BufferUsageFlags::TRANSFER_DST)
+            .handle_type(DMA_BUF);
+        let mut found = vk::ExternalBufferProperties::default();
+        // SAFETY: the instance is live.
+        unsafe {
+            adapter
+                .instance
+                .get_physical_device_external_buffer_properties(adapter.physical, &info, &mut found)
+        };
+        let features = found.external_memory_properties.external_memory_features;
+        if !features.contains(vk::ExternalMemoryFeatureFlags::EXPORTABLE) {
+            return Err(Error::Unsupported(
+                "the driver exports no buffer as a dma-buf".into(),
+            ));
+        }
+
+        let row = GPU_ROW >> maker.format.bytes.trailing_zeros();
+        let (copied, mut needs) = Self::unbound(maker, row, DMA_BUF)?;
+        // Another GPU can reach system memory, and seldom this one's own.
+        let types = adapter.memory.memory_types_as_slice().iter().zip(0..);
+        let system = types.filter(|(kind, _)| !kind.property_flags.contains(Memory::DEVICE_LOCAL));
+        let system = system.fold(0, |bits, (_, index)| bits | 1 << index) & needs.memory_type_bits;
+        if system != 0 {
+            needs.memory_type_bits = system;
+        }
+        let owner = vk::MemoryDedicatedAllocateInfo::default().buffer(copied.buffer.handle);
+        let (memory, file) = maker.export(needs, features, owner, &[Memory::empty()])?;
+        let Layout { stride, fourcc, .. } = copied.layout;
+        Ok((
+            copied.bound(maker, memory)?,
+            Dmabuf {
+                file,
+                fourcc,
+                modifier: LINEAR,
+                planes: vec![(0, stride)],
+            },
+        ))
     }
 }
 
@@ -115,87 +188,59 @@ impl Backing for Copied {
     }
 
     fn share(&mut self, chain: &mut Chain, index: usize) -> Result<()> {
-        chain.share(index, &mut self.shared, self.layout)
+        let shared = self.shared.as_mut();
+        shared.map_or(Ok(()), |shared| chain.share(index, shared, self.layout))
     }
 
-    fn has_commands(&self) -> bool {
-        true
-    }
-
-    fn record(&self, maker: &Maker, commands: vk::CommandBuffer) {
-        let (device, presented) = (maker.raw(), maker.device.0.layout);
+    fn record(&self, maker: &Maker, commands: vk::CommandBuffer, family: u32) {
+        let (image, presented) = (self.image.handle, maker.device.0.layout);
         let source = vk::ImageLayout::TRANSFER_SRC_OPTIMAL;
-        let colour = vk::ImageAspectFlags::COLOR;
-        let transition = |from, to, before, after| {
-            let barrier = vk::ImageMemoryBarrier::default()
-                .src_access_mask(before)
-                .dst_access_mask(after)
-                .old_layout(from)
-                .new_layout(to)
-                .src_queue_family_index(vk::QUEUE_FAMILY_IGNORED)
-                .dst_queue_family_index(vk::QUEUE_FAMILY_IGNORED)
-                .image(self.image.handle)
-                .subresource_range(
-                    vk::ImageSubresourceRange::default()
-                        .aspect_mask(colour)
-                        .level_count(1)
-                        .layer_count(1),
-                );
-            let all = vk::PipelineStageFlags::ALL_COMMANDS;
-            // SAFETY: the command buffer is ours and is being recorded, and the image is live.
-            unsafe {
-                device.cmd_pipeline_barrier(
-                    commands,
-                    all,
-                    all,
-                    Default::default(),
-                    &[],
-                    &[],
-                    &[barrier],
-                )
-            };
-        };
+        let before = image_barrier(image, presented, source)
+            .src_access_mask(vk::AccessFlags::MEMORY_WRITE)
+            .dst_access_mask(vk::AccessFlags::TRANSFER_READ);
+        record_barriers(maker, commands, &[], &[before]);
+        let layers = vk::ImageSubresourceLayers::default()
+            .aspect_mask(vk::ImageAspectFlags::COLOR)
+            .layer_count(1);
         let region = vk::BufferImageCopy::default()
             .buffer_row_length(self.layout.stride / maker.format.bytes)
-            .image_subresource(
-                vk::ImageSubresourceLayers::default()
-                    .aspect_mask(colour)
-                    .layer_count(1),
-            )
+            .image_subresource(layers)
             .image_extent(maker.config.extent.into());
-
-        transition(
-            presented,
-            source,
-            vk::AccessFlags::MEMORY_WRITE,
-            vk::AccessFlags::TRANSFER_READ,
-        );
-        // SAFETY: as above, and the buffer holds the whole image.
+        // SAFETY: the command buffer is ours and is being recorded, and the buffer holds the whole image.
         unsafe {
-            device.cmd_copy_image_to_buffer(
+            maker.raw().cmd_copy_image_to_buffer(
                 commands,
-                self.image.handle,
+                image,
                 source,
                 self.buffer.handle,
                 &[region],
             )
         };
         // A present leaves the image as it found it.
-        transition(
-            source,
-            presented,
-            vk::AccessFlags::empty(),
-            vk::AccessFlags::empty(),
+        record_barriers(
+            maker,
+            commands,
+            &[],
+            &[image_barrier(image, source, presented)],
         );
-        publish_to_host(maker, commands);
+        if self.shared.is_some() {
+            return publish_to_host(maker, commands);
+        }
+        // The buffer is never taken back, since each copy replaces its content.
+        let release = vk::BufferMemoryBarrier::default()
+            .src_access_mask(vk::AccessFlags::TRANSFER_WRITE)
+            .src_queue_family_index(family)
+            .dst_queue_family_index(maker.device.0.foreign_family)
+            .buffer(self.buffer.handle)
+            .size(vk::WHOLE_SIZE);
+        record_barriers(maker, commands, &[release], &[]);
     }
 
     fn finish(&mut self) {
-        if let Some(staging) = self.staging {
-            let shared = self.shared.address().cast::<u8>();
+        if let (Some(staging), Some(shared)) = (self.staging, &self.shared) {
             // SAFETY: both mappings are live, apart, and at least this long. The
             // device's copy has ended, and the compositor does not hold the buffer.
-            unsafe { staging.copy_to_nonoverlapping(shared, self.shared.size()) };
+            unsafe { staging.copy_to_nonoverlapping(shared.address().cast(), shared.size()) };
         }
     }
 }

@@ -13,6 +13,7 @@ pub const SHAPE: Shape = Shape {
     tiling: vk::ImageTiling::LINEAR,
     usage: vk::ImageUsageFlags::empty(),
     external: HOST_MEMORY,
+    modifier: None,
 };
 
 pub struct Direct {
@@ -56,7 +57,7 @@ impl Direct {
                 .bind_image_memory(image.handle, memory.handle, 0)
         }?;
 
-        let fourcc = maker.format.fourcc(maker.config.transparent);
+        let fourcc = maker.fourcc();
         let layout = Layout {
             width,
             height,
@@ -92,7 +93,7 @@ impl Backing for Direct {
         self.has_caches
     }
 
-    fn record(&self, maker: &Maker, commands: vk::CommandBuffer) {
+    fn record(&self, maker: &Maker, commands: vk::CommandBuffer, _: u32) {
         publish_to_host(maker, commands);
     }
 }

@@ -1,16 +1,16 @@
 //! The ways from a Vulkan image to a Wayland buffer, behind one interface.
 
+mod choice;
 mod copy;
 mod direct;
-
-use std::sync::Arc;
+mod exported;
 
 use ash::vk;
 
-use super::image::{Maker, Owned, Shape};
-use crate::settings::{self, Buffers};
+pub use self::choice::Backings;
+use super::image::{Maker, Owned};
+use crate::Result;
 use crate::wayland::Chain;
-use crate::{Error, Result, log};
 
 /// How a swapchain's frames reach the compositor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,6 +23,10 @@ pub enum BufferPath {
     /// The device copies each frame into memory of its own that the CPU can
     /// read, and the CPU copies that on. It works on every driver.
     Staged,
+    /// The compositor reads the images themselves, as dma-bufs.
+    Dmabuf,
+    /// The device copies each frame into a linear dma-buf, which another GPU can read.
+    DmabufCopy,
 }
 
 impl BufferPath {
@@ -32,7 +36,14 @@ impl BufferPath {
             Self::Direct => "shared memory, with no copy",
             Self::DeviceCopy => "shared memory, with a copy by the device",
             Self::Staged => "shared memory, with a copy by the device and one by the CPU",
+            Self::Dmabuf => "dma-buf, with no copy",
+            Self::DmabufCopy => "dma-buf, with a copy by the device",
         }
+    }
+
+    /// Whether the compositor is given dma-bufs, and not shared memory.
+    pub const fn is_dmabuf(self) -> bool {
+        matches!(self, Self::Dmabuf | Self::DmabufCopy)
     }
 }
 
@@ -42,80 +53,63 @@ pub trait Backing: Send + Sync {
 
     fn memory(&self) -> vk::DeviceMemory;
 
-    /// Gives the image its Wayland buffer, unless it has one.
-    fn share(&mut self, chain: &mut Chain, index: usize) -> Result<()>;
+    /// Gives the image its Wayland buffer, unless it has one. A dma-buf has
+    /// one from the start, since a refusal must come while there is another path.
+    fn share(&mut self, _chain: &mut Chain, _index: usize) -> Result<()> {
+        Ok(())
+    }
 
     /// Whether a present has commands to run.
-    fn has_commands(&self) -> bool;
+    fn has_commands(&self) -> bool {
+        true
+    }
 
-    /// Records those commands. They are recorded once, and run at each present.
-    fn record(&self, maker: &Maker, commands: vk::CommandBuffer);
+    /// Records those commands, once for each queue family that presents.
+    fn record(&self, maker: &Maker, commands: vk::CommandBuffer, family: u32);
 
     /// The CPU's part of a present, once those commands have run.
     fn finish(&mut self) {}
 }
 
-/// A swapchain's images.
-pub struct Backings {
-    pub path: BufferPath,
-    pub shape: Shape,
-    pub images: Vec<Box<dyn Backing>>,
+/// A change of layout, of the whole of a swapchain's image.
+fn image_barrier(
+    image: vk::Image,
+    from: vk::ImageLayout,
+    to: vk::ImageLayout,
+) -> vk::ImageMemoryBarrier<'static> {
+    let whole = vk::ImageSubresourceRange::default()
+        .aspect_mask(vk::ImageAspectFlags::COLOR)
+        .level_count(1)
+        .layer_count(1);
+    vk::ImageMemoryBarrier::default()
+        .old_layout(from)
+        .new_layout(to)
+        .src_queue_family_index(vk::QUEUE_FAMILY_IGNORED)
+        .dst_queue_family_index(vk::QUEUE_FAMILY_IGNORED)
+        .image(image)
+        .subresource_range(whole)
 }
 
-impl Backings {
-    /// Makes the images on the best path that works.
-    pub fn new(maker: &Arc<Maker>) -> Result<Self> {
-        let better: &[_] = match settings::get().buffers {
-            Buffers::ShmCopy => &[BufferPath::DeviceCopy],
-            _ => &[BufferPath::Direct, BufferPath::DeviceCopy],
-        };
-        for &path in better {
-            match Self::on(maker, path) {
-                // A shortage on the host would hit the next path too, and the
-                // application must hear of it.
-                Err(error @ (Error::Unsupported(_) | Error::Vulkan(_))) if !is_fatal(&error) => {
-                    log::info!("not using {}: {error}", path.description());
-                }
-                result => return result,
-            }
-        }
-        Self::on(maker, BufferPath::Staged)
-    }
-
-    fn on(maker: &Arc<Maker>, path: BufferPath) -> Result<Self> {
-        let shape = if path == BufferPath::Direct {
-            direct::SHAPE
-        } else {
-            copy::SHAPE
-        };
-        if path != BufferPath::Staged && maker.device.0.host_memory.is_none() {
-            return Err(Error::Unsupported(
-                "VK_EXT_external_memory_host is not enabled".into(),
-            ));
-        }
-        maker.check(shape)?;
-        let make = |_| -> Result<Box<dyn Backing>> {
-            Ok(match path {
-                BufferPath::Direct => Box::new(direct::Direct::new(maker)?),
-                _ => Box::new(copy::Copied::new(maker, path == BufferPath::Staged)?),
-            })
-        };
-        let images = (0..maker.config.image_count())
-            .map(make)
-            .collect::<Result<_>>()?;
-        Ok(Self {
-            path,
-            shape,
+/// Records barriers between all that comes before and all that comes after.
+fn record_barriers(
+    maker: &Maker,
+    commands: vk::CommandBuffer,
+    buffers: &[vk::BufferMemoryBarrier<'_>],
+    images: &[vk::ImageMemoryBarrier<'_>],
+) {
+    let all = vk::PipelineStageFlags::ALL_COMMANDS;
+    // SAFETY: the command buffer is ours and is being recorded, and a backing names only its own objects.
+    unsafe {
+        maker.raw().cmd_pipeline_barrier(
+            commands,
+            all,
+            all,
+            Default::default(),
+            &[],
+            buffers,
             images,
-        })
-    }
-}
-
-fn is_fatal(error: &Error) -> bool {
-    matches!(
-        error,
-        Error::Vulkan(vk::Result::ERROR_OUT_OF_HOST_MEMORY | vk::Result::ERROR_DEVICE_LOST)
-    )
+        )
+    };
 }
 
 /// Records that the device's writes, up to here, can be read by the CPU.

@@ -10,11 +10,12 @@ use wayland_client::protocol::wl_shm::{self, WlShm};
 use wayland_client::protocol::wl_subcompositor::WlSubcompositor;
 use wayland_protocols::wp::commit_timing::v1::client::wp_commit_timing_manager_v1::WpCommitTimingManagerV1;
 use wayland_protocols::wp::fifo::v1::client::wp_fifo_manager_v1::WpFifoManagerV1;
+use wayland_protocols::wp::linux_drm_syncobj::v1::client::wp_linux_drm_syncobj_manager_v1::WpLinuxDrmSyncobjManagerV1;
 use wayland_protocols::wp::presentation_time::client::wp_presentation::{self, WpPresentation};
 use wayland_protocols::wp::tearing_control::v1::client::wp_tearing_control_manager_v1::WpTearingControlManagerV1;
 
 use super::output::Outputs;
-use super::{Handler, handler, shm};
+use super::{Handler, colour, dmabuf, handler, shm};
 use crate::timing::Protocols;
 use crate::wayland::clock::Clock;
 use crate::wayland::link::Display;
@@ -45,6 +46,9 @@ pub struct Globals {
     pub commit_timing: Option<WpCommitTimingManagerV1>,
     pub tearing: Option<WpTearingControlManagerV1>,
     pub subcompositor: Option<WlSubcompositor>,
+    pub dmabuf: Option<dmabuf::Manager>,
+    pub syncobj: Option<WpLinuxDrmSyncobjManagerV1>,
+    pub colour: Option<colour::Manager>,
     pub outputs: Outputs,
     /// It has no destructor, so it is bound only if the pulse needs it.
     compositor: Option<WlCompositor>,
@@ -82,7 +86,7 @@ impl Globals {
             .ok()
     }
 
-    fn bind_with<P: Proxy + 'static>(&self, version: u32, events: Handler) -> Option<P> {
+    pub fn bind_with<P: Proxy + 'static>(&self, version: u32, events: Handler) -> Option<P> {
         self.bind_named(self.find(P::interface().name)?, version, events)
     }
 
@@ -113,6 +117,9 @@ impl Globals {
         self.commit_timing = self.bind();
         self.tearing = self.bind();
         self.subcompositor = self.bind();
+        self.dmabuf = dmabuf::Manager::bind(self, display);
+        self.syncobj = self.bind();
+        self.colour = colour::Manager::bind(self, display);
         self.fixes = self.bind();
     }
 
@@ -166,6 +173,17 @@ impl Globals {
             WpTearingControlManagerV1::destroy,
         );
         take(&mut self.subcompositor, &chosen, WlSubcompositor::destroy);
+        take(
+            &mut self.syncobj,
+            &chosen,
+            WpLinuxDrmSyncobjManagerV1::destroy,
+        );
+        if let Some(dmabuf) = self.dmabuf.take_if(|_| chosen("zwp_linux_dmabuf_v1")) {
+            dmabuf.destroy();
+        }
+        if let Some(colour) = self.colour.take_if(|_| chosen("wp_color_manager_v1")) {
+            colour.proxy.destroy();
+        }
         take(&mut self.fixes, &chosen, WlFixes::destroy);
     }
 

@@ -1,15 +1,18 @@
 //! One module for each protocol that we speak.
 
+pub mod colour;
 pub mod controls;
+pub mod dmabuf;
 pub mod feedback;
 pub mod globals;
 pub mod output;
 pub mod pulse;
 pub mod registry;
 pub mod shm;
+pub mod syncobj;
 
 use std::marker::PhantomData;
-use std::os::fd::OwnedFd;
+use std::os::fd::{BorrowedFd, OwnedFd};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
@@ -20,7 +23,7 @@ use wayland_client::protocol::wl_display;
 use wayland_client::{Connection, Proxy};
 
 use super::link::Display;
-use crate::log;
+use crate::{Error, Result, log};
 
 /// What receives an object's events. One can serve many objects.
 pub type Handler = Arc<dyn ObjectData>;
@@ -65,6 +68,16 @@ pub fn handler<P: Proxy + 'static>(
 /// `None` if `parent`, or an object in the request, has been destroyed.
 pub fn create<P: Proxy, C: Proxy + 'static>(parent: &P, request: P::Request<'_>) -> Option<C> {
     parent.send_constructor(request, handler(|_: C, _| ())).ok()
+}
+
+/// Fails unless `file` can be sent this many times. libwayland duplicates a
+/// descriptor to send it, and ends the connection if it cannot.
+pub fn check_sendable(file: BorrowedFd<'_>, times: usize) -> Result<()> {
+    let copies = (0..times).map(|_| file.try_clone_to_owned());
+    let copies: std::io::Result<Vec<_>> = copies.collect();
+    copies
+        .map(drop)
+        .map_err(Error::system("send a file to the compositor"))
 }
 
 /// Calls `done` when the compositor has handled every request so far.

@@ -21,6 +21,9 @@ use crate::{Error, Result, log};
 /// Compositors keep a withdrawn global bindable for longer than this.
 const FRESH: Duration = Duration::from_secs(3);
 
+/// How long a new swapchain waits for the compositor to answer a request.
+pub const PATIENCE: Duration = Duration::from_secs(5);
+
 /// Starts to learn the globals. It does not wait for them.
 pub fn begin(display: &Arc<Display>) {
     let events = on_event(
@@ -110,6 +113,22 @@ pub fn wait(display: &Display, timeout: Duration, done: impl Fn(&Globals) -> boo
             left => Poll::Sleep(left),
         }
     })
+}
+
+/// Waits for an answer whose handler wakes those who wait on the globals. It gives
+/// up early if the application's read guard keeps the answer from being read.
+pub fn wait_answer(
+    display: &Display,
+    timeout: Duration,
+    answered: impl Fn() -> bool,
+) -> Result<()> {
+    let deadline = uptime() + timeout;
+    loop {
+        match wait(display, Duration::from_millis(50), |_| answered()) {
+            Err(Error::Timeout) if uptime() < deadline && !display.is_blocked() => {}
+            result => return result,
+        }
+    }
 }
 
 /// Waits until the first globals are known.

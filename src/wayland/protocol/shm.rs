@@ -13,7 +13,7 @@ use wayland_client::protocol::wl_shm::{self, WlShm};
 use wayland_client::protocol::wl_shm_pool::{self, WlShmPool};
 use wayland_client::{Proxy, WEnum};
 
-use super::{Handler, create};
+use super::{Handler, check_sendable, create};
 use crate::{Error, Result};
 
 pub const ARGB8888: u32 = u32::from_le_bytes(*b"AR24");
@@ -130,8 +130,7 @@ impl SharedMemory {
             result => result,
         }
         .map_err(Error::system("back shared memory with pages"))?;
-        // libwayland duplicates the descriptor, and ends the connection if it cannot.
-        rustix::io::fcntl_dupfd_cloexec(file, 0).map_err(Error::system("send shared memory"))?;
+        check_sendable(file.as_fd(), 1)?;
 
         let request = wl_shm::Request::CreatePool {
             fd: file.as_fd(),

@@ -1,0 +1,233 @@
+//! Making a swapchain's images on the best path that works.
+
+use std::sync::Arc;
+
+use super::copy::{self, Copied};
+use super::direct::{self, Direct};
+use super::exported::{self, Exported};
+use super::{Backing, BufferPath};
+use crate::settings::{self, Buffers};
+use crate::vulkan::image::{Maker, Shape};
+use crate::vulkan::route::{Route, Routes};
+use crate::wayland::{Chain, Dmabuf, Surface, Synchronisation};
+use crate::{Error, Result, log};
+
+/// A swapchain's images.
+pub struct Backings {
+    pub path: BufferPath,
+    /// Why it is that path.
+    pub reason: String,
+    pub sync: Synchronisation,
+    pub shape: Shape,
+    pub images: Vec<Box<dyn Backing>>,
+    /// There are none where no feedback could change the choice.
+    routes: Option<Routes>,
+}
+
+/// Whether an error ends the search. A shortage on the host would hit the next
+/// path too, and the application must hear of it.
+fn is_fatal(error: &Error) -> bool {
+    use ash::vk::Result as Code;
+    matches!(
+        error,
+        Error::Vulkan(Code::ERROR_OUT_OF_HOST_MEMORY | Code::ERROR_DEVICE_LOST)
+            | Error::SurfaceLost(_)
+    )
+}
+
+impl Backings {
+    pub fn new(maker: &Arc<Maker>, surface: &Surface, chain: &mut Chain) -> Result<Self> {
+        let mut routes = None;
+        let chosen = match Self::on_dmabuf(maker, chain, &mut routes) {
+            Err(error) if is_fatal(&error) => return Err(error),
+            Err(why) if settings::get().buffers == Buffers::Dmabuf => {
+                return Err(Error::Unsupported(format!(
+                    "WAYPACE_BUFFERS asks for dma-buf, but {why}"
+                )));
+            }
+            Err(why) if !surface.shm_formats()?.contains(&maker.fourcc()) => {
+                let format = maker.format.vulkan;
+                return Err(Error::Unsupported(format!(
+                    "the compositor takes {format:?} only as a dma-buf, but {why}"
+                )));
+            }
+            Err(why) => Self {
+                reason: why.to_string(),
+                ..Self::on_shared_memory(maker)?
+            },
+            Ok(chosen) => chosen,
+        };
+        Ok(Self { routes, ..chosen })
+    }
+
+    /// Whether the compositor's newest feedback would give a better path.
+    pub fn is_suboptimal(&self, maker: &Maker, chain: &Chain) -> bool {
+        let used = self.path.is_dmabuf().then_some(self.shape.modifier);
+        let routes = self.routes.as_ref();
+        routes.is_some_and(|routes| {
+            chain
+                .newest_feedback()
+                .is_some_and(|new| routes.has_better(maker, new, used))
+        })
+    }
+
+    fn on_dmabuf(maker: &Arc<Maker>, chain: &mut Chain, kept: &mut Option<Routes>) -> Result<Self> {
+        let no = |why: &str| Error::Unsupported(why.into());
+        let device = &maker.device.0;
+        if matches!(settings::get().buffers, Buffers::Shm | Buffers::ShmCopy) {
+            return Err(no("WAYPACE_BUFFERS asks for shared memory"));
+        } else if !device.adapter.exports_dmabufs() {
+            return Err(no("the driver has no VK_EXT_external_memory_dma_buf"));
+        } else if device.dmabuf_memory.is_none() {
+            return Err(no(
+                "VK_EXT_external_memory_dma_buf is not enabled on the device",
+            ));
+        }
+        let feedback = chain.feedback()?;
+        let feedback = feedback
+            .ok_or_else(|| no("the compositor has no zwp_linux_dmabuf_v1 of version 3 or later"))?;
+        let (routes, candidates) = Routes::new(maker, feedback.clone());
+        *kept = Some(routes);
+
+        let mut failure = None;
+        for route in &candidates {
+            match Self::on_route(maker, chain, route) {
+                Err(Error::Timeout) => {
+                    failure = Some(no("the compositor's answer to an import did not come"));
+                    break;
+                }
+                Err(error) if !is_fatal(&error) => {
+                    log::info!("not using dma-bufs as {route:x?}: {error}");
+                    failure = Some(error);
+                }
+                result => return result,
+            }
+        }
+        let why = match (failure, &feedback.fault) {
+            (Some(error), _) => error,
+            (None, Some(fault)) => no(&format!(
+                "the compositor's dma-buf feedback is faulty: {fault}"
+            )),
+            // That is a compositor with no GPU, and nothing is wrong.
+            (None, None)
+                if feedback
+                    .tranches
+                    .iter()
+                    .all(|tranche| tranche.formats.is_empty()) =>
+            {
+                return Err(no("the compositor lists no dma-buf format"));
+            }
+            (None, None) => no(&format!(
+                "the driver and the compositor have no modifier in common for {:?}",
+                maker.format.vulkan
+            )),
+        };
+        log::error!("not using dma-buf: {why}");
+        Err(why)
+    }
+
+    fn on_route(maker: &Arc<Maker>, chain: &mut Chain, route: &Route) -> Result<Self> {
+        fn boxed(
+            (backing, dmabuf): (impl Backing + 'static, Dmabuf),
+        ) -> (Box<dyn Backing>, Dmabuf) {
+            (Box::new(backing), dmabuf)
+        }
+        let each = 0..maker.config.image_count();
+        let (path, shape, reason, made): (_, _, _, Result<Vec<_>>) = match *route {
+            Route::Images {
+                ref modifiers,
+                scanout,
+            } => {
+                let (modifier, planes) = exported::choose(maker, modifiers)?;
+                let purpose = if scanout { " for scan-out" } else { "" };
+                let reason =
+                    format!("the compositor takes the driver's modifier {modifier:#x}{purpose}");
+                let made = each.map(|_| Exported::new(maker, modifier, planes).map(boxed));
+                (
+                    BufferPath::Dmabuf,
+                    Shape::exported(modifier),
+                    reason,
+                    made.collect(),
+                )
+            }
+            Route::Copy { other_gpu } => {
+                maker.check(copy::SHAPE)?;
+                let reason = match other_gpu {
+                    true => "the compositor is on another GPU",
+                    false => {
+                        "the compositor takes linear buffers, and no image that the driver makes"
+                    }
+                };
+                let made = each.map(|_| Copied::to_dmabuf(maker).map(boxed));
+                (
+                    BufferPath::DmabufCopy,
+                    copy::SHAPE,
+                    reason.into(),
+                    made.collect(),
+                )
+            }
+        };
+        let (images, dmabufs) = made?.into_iter().unzip();
+        let device = &maker.device.0;
+        let sync = chain.import(
+            dmabufs,
+            device.sync_export.is_some(),
+            device.adapter.0.render_node,
+        )?;
+        Ok(Self {
+            path,
+            reason,
+            sync,
+            shape,
+            images,
+            routes: None,
+        })
+    }
+
+    fn on_shared_memory(maker: &Arc<Maker>) -> Result<Self> {
+        let better: &[_] = match settings::get().buffers {
+            Buffers::ShmCopy => &[BufferPath::DeviceCopy],
+            _ => &[BufferPath::Direct, BufferPath::DeviceCopy],
+        };
+        for &path in better {
+            match Self::on(maker, path) {
+                Err(error @ (Error::Unsupported(_) | Error::Vulkan(_))) if !is_fatal(&error) => {
+                    log::info!("not using {}: {error}", path.description());
+                }
+                result => return result,
+            }
+        }
+        Self::on(maker, BufferPath::Staged)
+    }
+
+    fn on(maker: &Arc<Maker>, path: BufferPath) -> Result<Self> {
+        let shape = if path == BufferPath::Direct {
+            direct::SHAPE
+        } else {
+            copy::SHAPE
+        };
+        if path != BufferPath::Staged && maker.device.0.host_memory.is_none() {
+            return Err(Error::Unsupported(
+                "VK_EXT_external_memory_host is not enabled".into(),
+            ));
+        }
+        maker.check(shape)?;
+        let make = |_| -> Result<Box<dyn Backing>> {
+            Ok(match path {
+                BufferPath::Direct => Box::new(Direct::new(maker)?),
+                _ => Box::new(Copied::to_shared_memory(maker, path == BufferPath::Staged)?),
+            })
+        };
+        let images = (0..maker.config.image_count())
+            .map(make)
+            .collect::<Result<_>>()?;
+        Ok(Self {
+            path,
+            reason: String::new(),
+            sync: Synchronisation::Cpu,
+            shape,
+            images,
+            routes: None,
+        })
+    }
+}

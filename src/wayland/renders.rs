@@ -1,0 +1,65 @@
+//! Frames that were committed while their rendering ran.
+//!
+//! A sync file keeps the time at which it signalled. So nothing waits on one: it
+//! is read whenever the window is next looked at, by a caller or by the sweep.
+
+use std::os::fd::{AsFd, OwnedFd};
+
+use super::clock::Clock;
+use super::kernel::sync_file::{self, Status};
+use crate::timing::{ChainId, Engine, Time};
+
+/// The queue operations of one present.
+#[derive(Debug)]
+pub(crate) struct Render {
+    /// It signals when they end.
+    pub file: OwnedFd,
+    /// They cannot have ended before this.
+    pub submitted: Time,
+}
+
+impl Render {
+    /// `None` while they run, and then their end, if that is known. A driver may
+    /// stand in for work that is over with any old fence, whose time is not ours.
+    pub(super) fn end(&self, clock: Clock) -> Option<Option<Time>> {
+        let Status::Signalled(time) = sync_file::status(self.file.as_fd()) else {
+            return None;
+        };
+        let time = time.and_then(|time| clock.since_uptime(time));
+        Some(time.filter(|&time| time >= self.submitted))
+    }
+}
+
+/// In the order of their commits, each with its swapchain and its number there.
+#[derive(Default)]
+pub struct Renders(Vec<(ChainId, u64, Render)>);
+
+impl Renders {
+    pub fn reserve(&mut self, images: usize) {
+        self.0.reserve(images);
+    }
+
+    pub fn push(&mut self, chain: ChainId, number: u64, render: Render) {
+        self.0.push((chain, number, render));
+    }
+
+    /// Tells the engine of those that have ended, in each swapchain's order.
+    pub fn collect(&mut self, engine: &mut Engine, clock: Clock) {
+        let mut place = 0;
+        while let Some((chain, number, render)) = self.0.get(place) {
+            let is_first = self.0[..place].iter().all(|(other, ..)| other != chain);
+            match is_first.then(|| render.end(clock)).flatten() {
+                Some(time) => {
+                    engine.rendered(*chain, *number, time);
+                    self.0.remove(place);
+                }
+                None => place += 1,
+            }
+        }
+    }
+
+    /// Lets go of a swapchain's, which the engine then gives up on in time.
+    pub fn forget(&mut self, chain: ChainId) {
+        self.0.retain(|(other, ..)| *other != chain);
+    }
+}
