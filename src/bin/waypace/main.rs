@@ -3,7 +3,10 @@
 mod analysis;
 mod capture;
 mod check;
+mod client;
 mod compare;
+mod demo;
+mod info;
 mod install;
 mod report;
 mod run;
@@ -25,6 +28,8 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Run(run::Args),
+    Info(info::Args),
+    Demo(demo::Args),
     Report(report::Args),
     Compare(compare::Args),
     Check(Box<check::Args>),
@@ -35,6 +40,8 @@ enum Command {
 fn main() -> ExitCode {
     match Cli::parse().command {
         Command::Run(args) => run::run(&args),
+        Command::Info(args) => info::run(&args),
+        Command::Demo(args) => demo::run(&args),
         Command::Report(args) => report::run(&args),
         Command::Compare(args) => compare::run(&args),
         Command::Check(args) => check::run(&args),

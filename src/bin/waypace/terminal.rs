@@ -39,6 +39,13 @@ pub fn trouble(message: String) -> ExitCode {
     ExitCode::from(2)
 }
 
+/// Prints why a command failed, if it did, and gives its status.
+pub fn status(outcome: Result<(), impl std::fmt::Display>) -> ExitCode {
+    outcome
+        .inspect_err(|error| say(&error.to_string()))
+        .map_or(ExitCode::FAILURE, |()| ExitCode::SUCCESS)
+}
+
 /// Parses a flag's value. `NaN` would make a limit that nothing can breach.
 pub fn amount(text: &str) -> Result<f64, String> {
     match text.trim().parse::<f64>() {

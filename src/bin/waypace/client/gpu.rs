@@ -1,0 +1,100 @@
+//! A Vulkan device, with one queue.
+
+use ash::vk;
+use waypace::vulkan::{Adapter, Device, Queue, Swapchain, SwapchainConfig};
+use waypace::wayland::Surface;
+
+use super::Outcome;
+
+const NO_DRIVER: &str =
+    "no Vulkan 1.1 driver: install one, such as mesa-vulkan-drivers, or run under weston-ci/run";
+
+/// It lasts until the process ends, so nothing made from it can outlive it.
+pub struct Gpu {
+    pub name: String,
+    pub raw: ash::Device,
+    pub queue: Queue,
+    pub adapter: Adapter,
+    device: Device,
+}
+
+impl Gpu {
+    pub fn open() -> Outcome<Self> {
+        // SAFETY: the system's loader is trusted, and is never unloaded.
+        let entry = unsafe { ash::Entry::load() }
+            .map_err(|_| "no Vulkan loader: install libvulkan1, or run under weston-ci/run")?;
+        let entry = Box::leak(Box::new(entry));
+        let application = vk::ApplicationInfo::default()
+            .application_name(c"waypace")
+            .api_version(vk::API_VERSION_1_1);
+        let info = vk::InstanceCreateInfo::default().application_info(&application);
+        // SAFETY: the structures outlive the call.
+        let instance = unsafe { entry.create_instance(&info, None) }.map_err(|_| NO_DRIVER)?;
+
+        // SAFETY: the instance is live.
+        let all = unsafe { instance.enumerate_physical_devices() }.map_err(|_| NO_DRIVER)?;
+        let usable = all.into_iter().filter_map(|physical| {
+            // SAFETY: the physical device is the instance's.
+            let (properties, families) = unsafe {
+                (
+                    instance.get_physical_device_properties(physical),
+                    instance.get_physical_device_queue_family_properties(physical),
+                )
+            };
+            let family = families
+                .iter()
+                .position(|family| family.queue_flags.contains(vk::QueueFlags::GRAPHICS))?;
+            (properties.api_version >= vk::API_VERSION_1_1).then_some((
+                physical,
+                properties,
+                family as u32,
+            ))
+        });
+        let in_software = |(_, properties, _): &(_, vk::PhysicalDeviceProperties, _)| {
+            properties.device_type == vk::PhysicalDeviceType::CPU
+        };
+        let (physical, properties, family) = usable.min_by_key(in_software).ok_or(NO_DRIVER)?;
+
+        // SAFETY: the instance is of Vulkan 1.1, and is never destroyed.
+        let adapter = unsafe { Adapter::new(entry, &instance, physical) }?;
+        let extensions = adapter.device_extensions();
+        let names: Vec<_> = extensions.iter().map(|name| name.as_ptr()).collect();
+        let queues = [vk::DeviceQueueCreateInfo::default()
+            .queue_family_index(family)
+            .queue_priorities(&[1.0])];
+        let info = vk::DeviceCreateInfo::default()
+            .queue_create_infos(&queues)
+            .enabled_extension_names(&names);
+        // SAFETY: the driver has these extensions. The device is never destroyed,
+        // and one thread uses its queue.
+        unsafe {
+            let raw = instance.create_device(physical, &info, None)?;
+            let queue = Queue {
+                handle: raw.get_device_queue(family, 0),
+                family,
+            };
+            let device = Device::new(&adapter, &raw, &extensions, queue.handle);
+            let name = properties.device_name_as_c_str()?.to_string_lossy().into();
+            Ok(Self {
+                name,
+                raw,
+                queue,
+                adapter,
+                device,
+            })
+        }
+    }
+
+    /// A FIFO swapchain whose images can be cleared.
+    pub fn swapchain(
+        &self,
+        surface: &Surface,
+        (width, height): (u32, u32),
+        old: Option<&Swapchain>,
+    ) -> Outcome<Swapchain> {
+        let mut config = SwapchainConfig::new(width, height);
+        config.usage = vk::ImageUsageFlags::TRANSFER_DST;
+        // SAFETY: every device can copy to an image of the default format.
+        Ok(unsafe { Swapchain::new(&self.device, surface, &config, old) }?)
+    }
+}

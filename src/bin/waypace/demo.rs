@@ -1,0 +1,142 @@
+//! `waypace demo`: a window that presents with targets, and says how they were met.
+
+mod table;
+
+use std::process::ExitCode;
+use std::thread::sleep;
+use std::time::Duration;
+
+use waypace::timing::{FrameRate, Pacer, Present, Query, Stages, Target};
+use waypace::vulkan::Swapchain;
+
+use self::table::Table;
+use crate::client::{Gpu, Outcome, Painter, Window};
+use crate::terminal;
+
+/// Open a window, present frames with targets, and print when each was shown.
+///
+/// The pacer sets the targets, unless --fps or --plain says otherwise.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  waypace demo
+  waypace demo --fps 24000/1001          film, on a fixed schedule
+  waypace demo --load 14-20 --quiet      the pacer settles on a steady rate
+  waypace demo --load 14-20 --plain      the same work stutters in plain FIFO")]
+pub struct Args {
+    /// How many frames to present
+    #[arg(long, default_value_t = 120, value_parser = clap::value_parser!(u64).range(1..=10_000_000))]
+    frames: u64,
+    /// Show frames at this rate, each no sooner than its target: 30, 23.976 or 24000/1001
+    #[arg(long, value_name = "N")]
+    fps: Option<FrameRate>,
+    /// Present in plain FIFO with no targets, for comparison
+    #[arg(long, conflicts_with = "fps")]
+    plain: bool,
+    /// Milliseconds of work for each frame, or a range such as 14-20
+    #[arg(long, value_name = "MS", value_parser = load, default_value = "0")]
+    load: (f64, f64),
+    /// Print only the summary
+    #[arg(long, short)]
+    quiet: bool,
+}
+
+fn load(text: &str) -> Result<(f64, f64), String> {
+    let (least, most) = text.split_once('-').unwrap_or((text, text));
+    match (terminal::amount(least)?, terminal::amount(most)?) {
+        (least, most) if least <= most && most <= 1000.0 => Ok((least, most)),
+        _ => Err("give up to 1000 ms, with the smaller end of a range first".into()),
+    }
+}
+
+impl Args {
+    /// The golden ratio's multiples cover a range evenly, and never repeat.
+    fn work(&self, frame: u64) -> Duration {
+        let (least, most) = self.load;
+        let share = (frame as f64 * 0.618_033_988_749_895).fract();
+        Duration::from_secs_f64((least + (most - least) * share) / 1e3)
+    }
+}
+
+pub fn run(args: &Args) -> ExitCode {
+    terminal::status(show(args))
+}
+
+fn show(args: &Args) -> Outcome<()> {
+    const SIZE: (u32, u32) = (480, 270);
+    let mut window = Window::open("waypace demo")?;
+    let gpu = Gpu::open()?;
+    let mut painter = Painter::new(&gpu)?;
+    if window.surface.capabilities()?.stages.is_empty() {
+        terminal::say("frames will be shown but not timed: `waypace info` says why");
+    }
+    let mut size = window.state.size.unwrap_or(SIZE);
+    let mut swapchain = gpu.swapchain(&window.surface, size, None)?;
+    swapchain.timing().set_queue_size(256)?;
+    let (mut pacer, mut table) = (Pacer::new(), Table::new(args.quiet));
+    let mut origin = None;
+
+    for id in 1..=args.frames {
+        window.dispatch()?;
+        if window.state.closed {
+            break;
+        }
+        if window.state.size.is_some_and(|wanted| wanted != size) || swapchain.is_suboptimal() {
+            size = window.state.size.unwrap_or(size);
+            painter.finish()?;
+            drain(&swapchain, &mut table)?;
+            swapchain = gpu.swapchain(&window.surface, size, Some(&swapchain))?;
+            swapchain.timing().set_queue_size(256)?;
+        }
+
+        let index = painter.acquire(&mut swapchain)?;
+        let timing = swapchain.timing();
+        timing.results(Query::new(), |frame| {
+            pacer.observe(&frame);
+            table.finish(frame);
+        })?;
+        table.print()?;
+        let now = timing.now();
+        let (start, moment, target) = match args.fps {
+            Some(rate) => {
+                // The first frame maps the window, so the schedule starts well after it.
+                let due = *origin.get_or_insert(now + 100_000_000)
+                    + rate.time_of(id - 1).as_nanos() as u64;
+                (now, due, Some(Target::at(due)).filter(|_| id > 1))
+            }
+            None if args.plain => (now, now, None),
+            None => {
+                let plan = pacer.plan(id, now, timing.refresh()?.0);
+                (plan.start, plan.predicted_display, plan.target)
+            }
+        };
+        sleep(Duration::from_nanos(start - now) + args.work(id));
+        let present = Present::new()
+            .id(id)
+            .tag(start)
+            .target(target)
+            .stages(Stages::ALL);
+        painter.show(&mut swapchain, index, colour(moment), &present)?;
+        table.presented = id;
+    }
+    painter.finish()?;
+    drain(&swapchain, &mut table)?;
+    Ok(table.summarise(swapchain.timing().refresh()?.0)?)
+}
+
+/// Waits for the results that are still to come. Each does, in finite time.
+fn drain(swapchain: &Swapchain, table: &mut Table) -> Outcome<()> {
+    while table.is_behind() {
+        sleep(Duration::from_millis(2));
+        swapchain
+            .timing()
+            .results(Query::new(), |frame| table.finish(frame))?;
+    }
+    Ok(table.print()?)
+}
+
+/// A colour that goes round the wheel every four seconds.
+fn colour(moment: u64) -> [f32; 4] {
+    let turn = (moment % 4_000_000_000) as f32 / 4e9;
+    let channel = |phase: f32| 0.3 + 0.25 * (std::f32::consts::TAU * (turn + phase)).cos();
+    [channel(0.0), channel(1.0 / 3.0), channel(2.0 / 3.0), 1.0]
+}
