@@ -20,6 +20,8 @@ mod refresh;
 mod request;
 mod result;
 mod stage;
+#[cfg(test)]
+mod tests;
 mod time;
 mod visibility;
 

@@ -1,0 +1,10 @@
+//! The rules, in virtual time.
+
+mod domains;
+mod hidden;
+mod properties;
+mod refresh;
+mod results;
+mod rig;
+mod screen;
+mod targets;

@@ -1,0 +1,133 @@
+//! A compositor in virtual time, which keeps the barrier and timestamps.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use crate::timing::{Answer, FeedbackFlags, Plan, Probe, Shown, Time, Token};
+
+/// How long before it is shown a commit must have arrived.
+pub const LATCH: Duration = Duration::from_millis(1);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sight {
+    Visible,
+    /// Each commit discards the one before, and the last is never answered.
+    Discarding,
+    /// Nothing is answered, unless the test does it.
+    Silent,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Commit {
+    pub time: Time,
+    pub plan: Plan,
+    pub token: Option<Token>,
+}
+
+pub struct Screen {
+    /// The least time between frames.
+    pub period: Duration,
+    /// Frames appear only at multiples of the period.
+    pub grid: bool,
+    /// What feedback says, but for the time.
+    pub says: Shown,
+    pub sight: Sight,
+    pub queue: VecDeque<Commit>,
+    last: Time,
+}
+
+impl Screen {
+    /// A real display with a fixed rate.
+    pub fn vsynced(cycle: Duration) -> Self {
+        let says = Shown {
+            refresh: cycle,
+            flags: FeedbackFlags::from_bits(0x7),
+            ..Shown::default()
+        };
+        Self {
+            period: cycle,
+            grid: true,
+            says,
+            sight: Sight::Visible,
+            queue: VecDeque::new(),
+            last: Time(0),
+        }
+    }
+
+    /// A real display with a variable rate, whose feedback states the fastest.
+    pub fn variable(cycle: Duration) -> Self {
+        Self {
+            grid: false,
+            ..Self::vsynced(cycle)
+        }
+    }
+
+    /// An output with no retrace, which shows a frame as soon as it can.
+    pub fn headless(cycle: Duration) -> Self {
+        let mut screen = Self::variable(cycle);
+        screen.says.flags = FeedbackFlags::default();
+        screen
+    }
+
+    pub fn commit(&mut self, commit: Commit) -> Vec<(Token, Answer)> {
+        let replaced = match self.sight {
+            Sight::Visible => Vec::new(),
+            _ => self.queue.drain(..).collect(),
+        };
+        self.queue.push_back(commit);
+        let answered = replaced.iter().filter(|_| self.sight == Sight::Discarding);
+        answered.filter_map(|commit| discard(*commit)).collect()
+    }
+
+    fn ready(commit: &Commit) -> Time {
+        (commit.time + LATCH).max(commit.plan.timestamp.unwrap_or_default())
+    }
+
+    /// When the next frame will be shown, if nothing more is committed.
+    pub fn next_frame(&self, now: Time) -> Option<Time> {
+        let first = self
+            .queue
+            .front()
+            .filter(|_| self.sight == Sight::Visible)?;
+        let time = Self::ready(first).max(self.last + self.period).max(now);
+        let period = self.period.as_nanos() as u64;
+        Some(if self.grid {
+            Time(time.0.next_multiple_of(period))
+        } else {
+            time
+        })
+    }
+
+    /// Shows the newest frame that is ready at `time`.
+    pub fn show(&mut self, time: Time) -> Vec<(Token, Answer)> {
+        self.last = time;
+        let (mut applied, mut barrier) = (Vec::new(), false);
+        while let Some(commit) = self.queue.front().copied()
+            && Self::ready(&commit) <= time
+            && !(barrier && commit.plan.wait_barrier)
+        {
+            barrier |= commit.plan.set_barrier;
+            applied.extend(self.queue.pop_front());
+        }
+        let newest = applied.len() - 1;
+        let answer = |(place, commit): (usize, Commit)| match commit.plan.probe {
+            Probe::Callback => Some((commit.token?, Answer::Repainted)),
+            _ if place < newest => discard(commit),
+            _ => Some((
+                commit.token?,
+                Answer::Presented(Shown {
+                    time: Some(time),
+                    ..self.says.clone()
+                }),
+            )),
+        };
+        applied.into_iter().enumerate().filter_map(answer).collect()
+    }
+}
+
+fn discard(commit: Commit) -> Option<(Token, Answer)> {
+    commit
+        .token
+        .filter(|_| commit.plan.probe == Probe::Feedback)
+        .map(|token| (token, Answer::Discarded))
+}
