@@ -20,6 +20,8 @@ pub(crate) struct ChainOptions {
     /// The host clock that the surface's own clock is, if it is either.
     pub native: Option<TimeDomain>,
     pub device_clock: bool,
+    /// How many images it has, or 0 if the application keeps its own.
+    pub images: u32,
     pub limit: Option<FrameRate>,
     pub sink: Option<Box<dyn FrameSink>>,
 }
@@ -41,6 +43,8 @@ pub(super) struct Previous {
 
 pub(super) struct Chain {
     pub id: ChainId,
+    /// The most frames that it can have queued.
+    pub images: usize,
     pub results: ResultsQueue,
     pub domains: Domains,
     pub limiter: Option<Limiter>,
@@ -65,6 +69,11 @@ impl Chain {
         }
         Self {
             id,
+            images: if options.images == 0 {
+                8
+            } else {
+                options.images as usize
+            },
             results: ResultsQueue::default(),
             domains,
             limiter: options.limit.map(Limiter::new),

@@ -23,7 +23,7 @@ pub(super) struct RefreshTracker {
     output: Option<u32>,
     grid: Grid,
     /// How long each of the last frames took from being ready to being shown.
-    latencies: [Duration; 8],
+    latencies: [Option<Duration>; 8],
 }
 
 /// The evidence that vsynced display times keep to a grid, or leave it.
@@ -132,7 +132,7 @@ impl RefreshTracker {
         }
         if let Some(time) = shown.time {
             self.latencies.rotate_right(1);
-            self.latencies[0] = time - ready;
+            self.latencies[0] = Some(time - ready);
         }
         let output = shown.output.as_ref().map(|output| output.key);
         if output.is_some() && std::mem::replace(&mut self.output, output) != output {
@@ -181,7 +181,15 @@ impl RefreshTracker {
                 })
             }
             // Such an output may show a frame at once.
-            _ => earliest.max(target - self.latencies.into_iter().min().unwrap_or_default()),
+            _ => earliest.max(
+                target
+                    - self
+                        .latencies
+                        .into_iter()
+                        .flatten()
+                        .min()
+                        .unwrap_or_default(),
+            ),
         }
     }
 }

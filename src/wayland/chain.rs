@@ -84,6 +84,7 @@ impl Chain {
         let chain = state.engine.open(observed, || ChainOptions {
             native: display.clock().native(),
             device_clock: config.device_clock.is_some(),
+            images: config.images,
             limit: config.limit.or(settings::get().fps).filter(|_| !observed),
             sink: recording
                 .as_ref()

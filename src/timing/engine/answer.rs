@@ -34,8 +34,14 @@ impl Engine {
                 let frame = &self.flight[index];
                 // An overdue frame has had its strike, and a passed one is old news.
                 if !frame.overdue && frame.ceiling == Time::NEVER {
+                    // No frame is replaced before it is due, unless timestamps are being ignored.
+                    let cycle = self.refresh.pace();
+                    let premature = frame
+                        .plan
+                        .timestamp
+                        .is_some_and(|time| time > now + cycle * 2);
                     self.visibility
-                        .discarded(now, !frame.plan.shows_all, self.refresh.pace());
+                        .discarded(now, !frame.plan.shows_all && !premature, cycle);
                 }
                 self.settle(index, Outcome::Discarded, &Shown::default());
             }

@@ -12,7 +12,9 @@ use crate::timing::{PresentMode, Refresh, Target, Time};
 
 /// Unanswered requests live on in both processes. Past this many, they are
 /// made ever more rarely, until the compositor answers one.
-const MAX_OWED: u32 = 96;
+const MAX_OWED: u32 = 2 * MAILBOX_DEPTH as u32;
+/// How many frames may await their answers where frames replace each other.
+const MAILBOX_DEPTH: usize = 64;
 /// How often a window that nobody watches is checked for being hidden.
 const HEARTBEAT: Duration = millis(50);
 
@@ -138,6 +140,21 @@ impl Engine {
             return Ok(plan);
         }
 
+        // A compositor may release buffers and yet not answer. The loop, and its
+        // schedule, would then run ahead with nothing to hold them.
+        let depth = if mode.takes_targets() {
+            chain.images
+        } else {
+            MAILBOX_DEPTH
+        };
+        let mut awaited = self
+            .flight
+            .iter()
+            .rev()
+            .filter(|frame| frame.is_awaited() && frame.ceiling == Time::NEVER);
+        if let Some(oldest) = awaited.nth(depth) {
+            return Err(self.overdue_at(oldest));
+        }
         // A frame that leaves the FIFO modes still lets the last of them be shown.
         let queues = shows_all || (self.barrier && !mode.takes_targets());
         plan.wait_barrier = queues && self.protocols.fifo;
@@ -266,12 +283,11 @@ impl Engine {
     fn probe(&self, ticket: &Ticket, now: Time) -> Probe {
         let needed = ticket.watched || ticket.mode.takes_targets();
         let spaced = now - self.last_probe >= HEARTBEAT.max(millis(4) * self.owed);
-        if !spaced && (!needed || self.owed >= MAX_OWED) {
-            Probe::None
-        } else if needed && self.protocols.presentation {
-            Probe::Feedback
-        } else {
-            Probe::Callback
+        match needed && self.owed < MAX_OWED {
+            true if self.protocols.presentation => Probe::Feedback,
+            // A callback outlives its frame, and fires when the window is drawn again.
+            needed if needed || spaced => Probe::Callback,
+            _ => Probe::None,
         }
     }
 }

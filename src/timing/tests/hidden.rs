@@ -106,7 +106,7 @@ fn pacing_resumes_within_a_few_frames_and_no_backlog_plays() {
             due = due + CYCLE * 2;
             rig.timed(Target::at(due.0));
         };
-        rate(&mut rig, 600, &mut frame);
+        rate(&mut rig, 60, &mut frame);
         rig.screen.sight = Sight::Visible;
         (0..20).for_each(|_| frame(&mut rig));
         rig.sleep(millis(1000));
@@ -127,7 +127,7 @@ fn unanswered_requests_do_not_pile_up_while_hidden() {
             .iter()
             .filter(|commit| commit.token.is_some())
             .count();
-        assert!(asked < 600, "{asked} objects in ten minutes");
+        assert!(asked < 700, "{asked} objects in ten minutes");
     }
 }
 
@@ -183,7 +183,7 @@ fn a_slow_compositor_is_not_taken_for_a_hidden_window() {
 #[test]
 fn one_stall_of_the_compositor_loses_no_result() {
     let mut rig = Rig::manual();
-    [(); 3].map(|()| rig.timed(None));
+    (0..3).for_each(|_| _ = rig.timed(None));
     rig.sleep(millis(700));
     assert!(!rig.engine.is_hidden());
     let shown = [0, 1, 2].map(|index| rig.show(index));

@@ -264,7 +264,7 @@ fn a_display_time_that_cannot_be_true_is_unknown() {
     ];
     for lie in lies {
         let mut rig = Rig::manual();
-        [(); 3].map(|()| rig.timed(None));
+        (0..3).for_each(|_| _ = rig.timed(None));
         let first = rig.show(0);
         rig.show_at(1, lie(Time(first), rig.now));
         let third = rig.show(2);
@@ -277,7 +277,7 @@ fn a_display_time_that_cannot_be_true_is_unknown() {
 fn a_late_answer_keeps_its_time_only_if_that_is_before_its_successors() {
     for (shift, kept) in [(-1000, true), (1000, false)] {
         let mut rig = Rig::manual();
-        [(); 2].map(|()| rig.timed(None));
+        (0..2).for_each(|_| _ = rig.timed(None));
         let time = rig.show(1).saturating_add_signed(shift);
         rig.show_at(0, Time(time));
         assert_eq!(rig.results()[0].displayed(), kept.then_some(time));

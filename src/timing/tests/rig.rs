@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 pub use super::screen::{Commit, Screen, Sight};
-pub use crate::timing::time::{millis, nanos};
-pub use crate::timing::*;
+pub(crate) use crate::timing::time::{millis, nanos};
+pub(crate) use crate::timing::*;
 pub use crate::{Error, Result};
 
 pub const CYCLE: Duration = Duration::from_nanos(16_666_667);
@@ -39,7 +39,7 @@ pub struct Rig {
     pub offset: Option<i64>,
     /// The longest that a call has blocked.
     pub longest_call: Duration,
-    ids: u64,
+    pub ids: u64,
 }
 
 impl Rig {
@@ -53,6 +53,7 @@ impl Rig {
         let chain = engine
             .open(false, || ChainOptions {
                 device_clock: true,
+                images: 3,
                 ..options
             })
             .unwrap();

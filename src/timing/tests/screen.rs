@@ -33,7 +33,9 @@ pub struct Screen {
     pub says: Shown,
     pub sight: Sight,
     pub queue: VecDeque<Commit>,
-    last: Time,
+    /// Frame callbacks of commits that were replaced unseen.
+    pub callbacks: Vec<Token>,
+    pub last: Time,
 }
 
 impl Screen {
@@ -50,6 +52,7 @@ impl Screen {
             says,
             sight: Sight::Visible,
             queue: VecDeque::new(),
+            callbacks: Vec::new(),
             last: Time(0),
         }
     }
@@ -75,6 +78,11 @@ impl Screen {
             _ => self.queue.drain(..).collect(),
         };
         self.queue.push_back(commit);
+        let called_back = replaced
+            .iter()
+            .filter(|commit| commit.plan.probe == Probe::Callback);
+        self.callbacks
+            .extend(called_back.filter_map(|commit| commit.token));
         let answered = replaced.iter().filter(|_| self.sight == Sight::Discarding);
         answered.filter_map(|commit| discard(*commit)).collect()
     }
@@ -121,7 +129,13 @@ impl Screen {
                 }),
             )),
         };
-        applied.into_iter().enumerate().filter_map(answer).collect()
+        let callbacks = self
+            .callbacks
+            .drain(..)
+            .map(|token| (token, Answer::Repainted));
+        callbacks
+            .chain(applied.into_iter().enumerate().filter_map(answer))
+            .collect()
     }
 }
 

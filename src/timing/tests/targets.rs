@@ -173,7 +173,7 @@ fn a_target_beyond_the_horizon_is_discarded_and_holds_nothing_up() {
         ];
         for domain in [TimeDomain::SWAPCHAIN_LOCAL, TimeDomain::MONOTONIC] {
             rig.offset = Some(0);
-            targets.map(|target| {
+            targets.into_iter().for_each(|target| {
                 rig.present(
                     Present::new()
                         .target(target)
@@ -242,7 +242,7 @@ fn each_mode_has_its_own_barrier_and_hint() {
             mode,
             ..Rig::ordinary()
         };
-        [(); 2].map(|()| rig.timed(None));
+        (0..2).for_each(|_| _ = rig.timed(None));
         let sent = [0, 1]
             .map(|index| rig.wire[index].plan)
             .map(|plan| (plan.set_barrier, plan.wait_barrier, plan.tear));
@@ -262,7 +262,8 @@ fn in_fifo_latest_ready_the_newest_frame_that_is_due_wins() {
         retrace - millis(1),
         retrace + millis(1),
     ]
-    .map(|time| rig.timed(Target::at(time.0)));
+    .into_iter()
+    .for_each(|time| _ = rig.timed(Target::at(time.0)));
     rig.sleep(millis(200));
     let displays: Vec<_> = rig.results().iter().map(FrameTiming::displayed).collect();
     assert_eq!(displays, [None, Some(retrace.0), Some((retrace + CYCLE).0)]);
@@ -293,7 +294,7 @@ fn the_pulse_runs_only_while_a_timed_frame_is_pending_and_never_with_vsync() {
         .warm();
         rig.timed(None);
         assert!(!rig.wire[0].plan.pulse);
-        [50, 50].map(|ahead| rig.timed(Target::at((rig.now + millis(ahead)).0)));
+        (0..2).for_each(|_| _ = rig.timed(Target::at((rig.now + millis(50)).0)));
         assert_eq!(
             (rig.engine.wants_pulse(), rig.wire[2].plan.pulse),
             (runs, runs)
