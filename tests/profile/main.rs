@@ -4,6 +4,7 @@
 mod bad_input;
 mod exports;
 mod gate;
+mod live;
 mod pacer;
 mod page;
 mod recorder;

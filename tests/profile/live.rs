@@ -1,0 +1,182 @@
+//! Unmodified programs, recorded through the real loader on real Weston.
+
+use std::process::Command;
+use std::thread::{scope, sleep};
+use std::time::Duration;
+
+use ash::vk;
+use serde_json::Value;
+
+use crate::support::vulkan::{Chain, Frame, Setup};
+use crate::support::weston::Weston;
+use crate::support::window::Window;
+use crate::tool::{Folder, Ran};
+
+/// Far longer than any hiccup of a busy machine.
+const STALL: Duration = Duration::from_millis(600);
+/// The frame at which each place stalls.
+const STALLS: [(u64, &str); 3] = [(30, "application"), (60, "rendering"), (90, "compositor")];
+const CHILD: &str = "STALLING_PROGRAM";
+
+/// `waypace run`, with a guard against a hang.
+fn run(folder: &Folder, flags: &[&str]) -> Command {
+    let mut command = Command::new("timeout");
+    command
+        .args(["120", env!("CARGO_BIN_EXE_waypace"), "run"])
+        .args(flags);
+    command.arg("-o").arg(folder.path("c")).arg("--");
+    command
+}
+
+#[test]
+fn vkcube_gives_a_row_for_each_frame_and_the_interval_that_it_ran_at() {
+    for (flags, interval) in [(&["--fps", "30"][..], 33.3), (&["--observe"], 16.7)] {
+        let folder = Folder::new();
+        let vkcube = "vkcube --wsi wayland --width 64 --height 64 --c 120".split(' ');
+        let ran = Ran::of(run(&folder, flags).args(vkcube));
+        assert!(
+            ran.err.contains("vkcube") && ran.err.contains("frames shown"),
+            "{ran:?}"
+        );
+        ran.ok();
+        let numbers: Vec<_> = (0..120).map(|number| number.to_string()).collect();
+        assert_eq!(folder.column("Frame"), numbers, "{flags:?}");
+        let cells = folder.column("MsBetweenDisplayChange");
+        let mut intervals: Vec<f64> = cells.iter().filter_map(|cell| cell.parse().ok()).collect();
+        intervals.sort_by(f64::total_cmp);
+        let median = intervals[intervals.len() / 2];
+        assert!((median - interval).abs() < 1.0, "{flags:?}: {intervals:?}");
+    }
+}
+
+/// A frame whose commands wait for an event, which is set only after the stall.
+fn render_slowly(chain: &mut Chain<'_>) {
+    let device = &chain.gpu.device;
+    // SAFETY: the device is live.
+    let event = unsafe { device.create_event(&Default::default(), None) }.unwrap();
+    let wait = |commands, _| {
+        let (host, all) = (
+            vk::PipelineStageFlags::HOST,
+            vk::PipelineStageFlags::ALL_COMMANDS,
+        );
+        // SAFETY: the buffer is recording, and the event outlives its execution.
+        unsafe { device.cmd_wait_events(commands, &[event], host, all, &[], &[], &[]) };
+    };
+    chain.next_slot().unwrap();
+    let index = chain.acquire(u64::MAX).unwrap();
+    scope(|scope| {
+        chain
+            .draw(index, chain.images[index as usize], wait)
+            .unwrap();
+        scope.spawn(|| {
+            sleep(STALL);
+            // SAFETY: no other thread uses the event.
+            unsafe { device.set_event(event) }.unwrap();
+        });
+        chain
+            .present(index, &Frame::default(), chain.present_info(&index))
+            .unwrap();
+    });
+    // SAFETY: once the device is idle, nothing uses the event.
+    unsafe {
+        device.device_wait_idle().unwrap();
+        device.destroy_event(event, None);
+    }
+}
+
+fn stalling_program() {
+    let weston = Weston::start();
+    let mut window = Window::on(weston.connect());
+    let gpu = Setup::plain().start();
+    let surface = gpu.surface(&window);
+    let mut chain = surface.chain(&surface.info(64, 36));
+    scope(|scope| {
+        for number in 0..120 {
+            match STALLS.iter().find(|(frame, _)| *frame == number) {
+                Some((_, "application")) => sleep(STALL),
+                Some((_, "rendering")) => render_slowly(&mut chain),
+                Some(_) => {
+                    weston.stop();
+                    scope.spawn(|| {
+                        sleep(STALL);
+                        weston.resume();
+                    });
+                }
+                None => {}
+            }
+            chain.frame(&Frame::default()).unwrap();
+        }
+    });
+    window.pump();
+}
+
+/// Records the calling test as a program that stalls, and gives the cause found for each stall.
+fn causes(flags: &[&str]) -> Option<[String; 3]> {
+    if std::env::var_os(CHILD).is_some() {
+        stalling_program();
+        return None;
+    }
+    let folder = Folder::new();
+    let test = std::thread::current().name().unwrap().to_owned();
+    let mut command = run(&folder, flags);
+    command
+        .arg(std::env::current_exe().unwrap())
+        .args(["--exact", &test]);
+    Ran::of(command.env(CHILD, "1")).ok();
+    let summary = folder.summary();
+    Some(STALLS.map(|(frame, _)| {
+        // The compositor stops with some earlier frames still in its queue.
+        let is_near = |stutter: &&Value| stutter["frame"].as_u64().unwrap().abs_diff(frame) < 8;
+        let worst = summary["worst_stutters"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .find(is_near);
+        let worst = worst.filter(|stutter| stutter["interval_ms"].as_f64() > Some(300.0));
+        let worst = worst.unwrap_or_else(|| panic!("no stall near frame {frame}: {summary:#}"));
+        worst["cause"].as_str().unwrap().to_owned()
+    }))
+}
+
+#[test]
+fn a_stall_in_each_place_is_found_and_blamed_on_it() {
+    if let Some(causes) = causes(&[]) {
+        assert_eq!(causes, STALLS.map(|(_, place)| place));
+    }
+}
+
+#[test]
+fn a_limit_on_the_rate_moves_no_blame() {
+    if let Some(causes) = causes(&["--fps", "30"]) {
+        assert_eq!(causes, STALLS.map(|(_, place)| place));
+    }
+}
+
+#[test]
+fn observing_finds_each_stall_and_blames_no_wrong_place() {
+    for (cause, (_, place)) in causes(&["--observe"]).iter().flatten().zip(STALLS) {
+        assert!(cause.contains(place), "{place} was blamed on {cause}");
+    }
+}
+
+#[test]
+fn the_gate_in_the_manual_passes() {
+    let manual = include_str!("../../docs/profiling.md");
+    let gate = manual
+        .split_once("weston-ci/run -- ")
+        .unwrap()
+        .1
+        .split_once("```")
+        .unwrap()
+        .0;
+    let folder = Folder::new();
+    // The tests are already inside the harness.
+    let commands: Vec<_> = gate
+        .lines()
+        .map(|line| line.strip_prefix("waypace ").unwrap())
+        .collect();
+    assert_eq!(commands.len(), 2);
+    for command in commands {
+        folder.waypace(command).ok();
+    }
+}
