@@ -100,6 +100,8 @@ function overviewFigure({ frames, stutters, overview, timeline }, width) {
       xaxis: axis({ range: [...overview], anchor: 'y2', ticksuffix: ' s' }),
       yaxis: upright('Interval (ms)', [0.46, 1]),
       yaxis2: upright('Latency (ms)', [0, 0.4]),
+      // A click anywhere then finds its nearest frame.
+      hoverdistance: -1,
       shapes: [band(timeline)],
     }),
   };
