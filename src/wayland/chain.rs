@@ -306,7 +306,7 @@ impl Chain {
         let (number, mut ticket) = (ticket.number(), Some(ticket));
         let committed = window.wait(Duration::MAX, |state, now| {
             state.engine.protocols = window.display.globals.lock().protocols();
-            let plan = match ticket.as_ref().map(|ticket| state.engine.plan(ticket, now)) {
+            let mut plan = match ticket.as_ref().map(|ticket| state.engine.plan(ticket, now)) {
                 Some(Step::Go(plan)) => plan,
                 Some(Step::Wait(time)) => return Ok(Until::Time(time)),
                 None => return Ok(Until::Done(())),
@@ -319,7 +319,7 @@ impl Chain {
                 );
                 state.content = None;
             } else {
-                token = window.send(state, &plan, surface);
+                token = window.send(state, &mut plan, surface);
                 self.send_fences(state, index, number);
                 self.send_colour(state);
                 surface.attach(buffer, 0, 0);

@@ -83,11 +83,11 @@ impl Observer {
                 state
                     .engine
                     .admit(timing.chain, &present, PresentMode::Fifo, calls, read)?;
-            let (number, plan) = (
+            let (number, mut plan) = (
                 ticket.number(),
                 state.engine.plan_observed(&ticket, calls.present_start),
             );
-            let token = window.send(state, &plan, &surface.proxy);
+            let token = window.send(state, &mut plan, &surface.proxy);
             state
                 .engine
                 .commit(ticket, plan, token, Rendering::Running, calls.present_start);

@@ -168,14 +168,19 @@ impl Window {
     }
 
     /// Sends all that goes with a frame but its buffer and its commit.
-    pub fn send(&self, state: &mut State, plan: &Plan, surface: &WlSurface) -> Option<Token> {
+    pub fn send(&self, state: &mut State, plan: &mut Plan, surface: &WlSurface) -> Option<Token> {
         let mut globals = self.display.globals.lock();
         if let Some(pulse) = state.pulse.take_if(|_| !plan.pulse) {
             pulse.destroy();
         } else if plan.pulse && state.pulse.is_none() {
-            log::info!("the output is not vsynced: a pulse will keep it awake for timed frames");
             state.pulse = Pulse::new(surface, &mut globals, self.this.clone());
+            if state.pulse.is_some() {
+                log::info!("the output is not vsynced: a pulse keeps it awake for timed frames");
+            }
         }
+        // Without the pulse an idle output might never show a timestamped frame,
+        // so the engine must go on waiting for targets itself.
+        plan.pulse = state.pulse.is_some();
         state
             .controls
             .send(plan, surface, &globals, self.display.clock());

@@ -31,6 +31,7 @@ pub(crate) struct Protocols {
     pub fifo: bool,
     pub commit_timing: bool,
     pub tearing: bool,
+    /// The pulse is wanted. Where it cannot be made, presents wait for targets.
     pub pulse: bool,
 }
 

@@ -108,12 +108,24 @@ impl Display {
     }
 
     fn fail(&self, error: &WaylandError) {
+        const TOO_SOON: &str = "a present before the window's first configure was acknowledged";
         self.lose(match error {
-            WaylandError::Protocol(error) => format!(
-                "the compositor ended the connection over protocol error {} on {}@{}",
-                error.code, error.object_interface, error.object_id
+            WaylandError::Protocol(error) => {
+                let (code, interface) = (error.code, &*error.object_interface);
+                let ended = format!(
+                    "the compositor ended the connection over protocol error {code} on {interface}@{}",
+                    error.object_id
+                );
+                match (interface, code) {
+                    ("xdg_surface", 3) => format!("{ended}: {TOO_SOON}"),
+                    _ => ended,
+                }
+            }
+            // libwayland drops an error's text when the hang-up comes in the same read.
+            WaylandError::Io(error) => format!(
+                "the connection to the compositor broke: {error}. The compositor has exited, or \
+                 refused a request, such as {TOO_SOON}"
             ),
-            WaylandError::Io(error) => format!("the connection to the compositor broke: {error}"),
         });
     }
 

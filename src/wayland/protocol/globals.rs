@@ -137,7 +137,7 @@ impl Globals {
         };
         let gone = self.announced.remove(index);
         log::info!("the compositor withdrew a {}", gone.interface);
-        self.outputs.remove(name);
+        self.outputs.release_if(|output| output == name);
         self.release_if(|interface| interface == gone.interface);
     }
 
@@ -146,7 +146,7 @@ impl Globals {
         if let (Some(fixes), Some(registry)) = (&self.fixes, self.registry.take()) {
             fixes.destroy_registry(&registry);
         }
-        self.outputs = Outputs::default();
+        self.outputs.release_if(|_| true);
         self.release_if(|_| true);
     }
 
@@ -198,7 +198,7 @@ impl Globals {
                 && self.commit_timing.is_some()
                 && !settings.client_scheduler,
             tearing: self.tearing.is_some(),
-            pulse: settings.pulse && self.subcompositor.is_some() && self.shm.is_some(),
+            pulse: settings.pulse,
         }
     }
 }

@@ -26,14 +26,6 @@ struct Bound {
     info: OutputInfo,
 }
 
-impl Drop for Bound {
-    fn drop(&mut self) {
-        if self.proxy.version() >= wl_output::REQ_RELEASE_SINCE {
-            self.proxy.release();
-        }
-    }
-}
-
 impl Outputs {
     pub fn iter(&self) -> impl Iterator<Item = &OutputInfo> {
         self.bound.iter().map(|output| &output.info)
@@ -53,8 +45,14 @@ impl Outputs {
         first.filter(|_| self.iter().all(|output| output.mode == first))
     }
 
-    pub fn remove(&mut self, name: u32) {
-        self.bound.retain(|output| output.info.key != name);
+    /// Releases the outputs whose global has a `chosen` name. Dropping one must
+    /// send nothing, since the application may have disconnected by then.
+    pub fn release_if(&mut self, chosen: impl Fn(u32) -> bool) {
+        for output in self.bound.extract_if(.., |output| chosen(output.info.key)) {
+            if output.proxy.version() >= wl_output::REQ_RELEASE_SINCE {
+                output.proxy.release();
+            }
+        }
     }
 }
 
