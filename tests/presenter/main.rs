@@ -1,6 +1,26 @@
 //! The Wayland presenter, through its public API, on scripted and real compositors.
+//!
+//! A busy machine can make a frame late and never early. So these tests assert what noise cannot
+//! break, and for the rest they present until the wanted thing happens, under a hang guard.
 
 #[path = "../support/mod.rs"]
 mod support;
 
+mod clocks;
+mod event_loops;
+mod feedback;
+mod hidden;
+mod limits;
+mod lost;
+mod missing;
+mod modes;
+mod player;
+mod pulse;
+mod real;
+mod refresh;
+mod results;
 mod scripted_compositor;
+mod soak;
+mod targets;
+mod windows;
+mod wire;

@@ -1,5 +1,9 @@
 //! Clocks, and waits that fail a test instead of hanging it.
 
+use std::fmt::Debug;
+use std::io::Write;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -43,21 +47,50 @@ pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     wait_for(what, || condition().then_some(()));
 }
 
-/// Runs `work`, and aborts the process if it takes three times [`HANG`].
+/// Aborts the process once it has gone unfed for three times [`HANG`].
 ///
 /// A thread that is stuck inside the library cannot be unwound, so nothing gentler would end it.
-pub fn must_return<T>(what: &str, work: impl FnOnce() -> T) -> T {
-    let (done, watched) = mpsc::channel::<()>();
-    thread::scope(|scope| {
-        scope.spawn(move || {
-            if watched.recv_timeout(3 * HANG) == Err(RecvTimeoutError::Timeout) {
-                // The test runner captures `eprintln!`, and would never print it.
-                let line = format!("hang: {what} did not return\n");
-                let _ = std::io::Write::write_all(&mut std::io::stderr(), line.as_bytes());
-                std::process::abort();
+pub struct Watchdog {
+    fed: Arc<AtomicBool>,
+    _leash: mpsc::Sender<()>,
+}
+
+impl Watchdog {
+    pub fn new(what: &str) -> Self {
+        let line = format!("hang: {what} did not return\n");
+        let (leash, held) = mpsc::channel();
+        let fed = Arc::new(AtomicBool::new(false));
+        let bowl = fed.clone();
+        thread::spawn(move || {
+            while held.recv_timeout(3 * HANG) == Err(RecvTimeoutError::Timeout) {
+                if !bowl.swap(false, Ordering::Relaxed) {
+                    // The test runner captures `eprintln!`, and would never print it.
+                    let _ = std::io::stderr().write_all(line.as_bytes());
+                    std::process::abort();
+                }
             }
         });
-        let _done = done;
-        work()
-    })
+        Self { fed, _leash: leash }
+    }
+
+    pub fn feed(&self) {
+        self.fed.store(true, Ordering::Relaxed);
+    }
+}
+
+/// Runs `work` under a [`Watchdog`].
+pub fn must_return<T>(what: &str, work: impl FnOnce() -> T) -> T {
+    let _watchdog = Watchdog::new(what);
+    work()
+}
+
+/// Runs `test` on all cases at once, since each mostly sleeps. A failure names its case.
+pub fn for_each<T: Debug + Send>(cases: impl IntoIterator<Item = T>, test: impl Fn(T) + Sync) {
+    let parent = thread::current().name().unwrap_or_default().to_owned();
+    thread::scope(|scope| {
+        for case in cases {
+            let named = thread::Builder::new().name(format!("{parent}: {case:?}"));
+            named.spawn_scoped(scope, || test(case)).unwrap();
+        }
+    });
 }

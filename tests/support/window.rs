@@ -99,25 +99,21 @@ impl Window {
         let handle = queue.handle();
         let compositor: WlCompositor = globals.bind(&handle, 1..=6, Ignored).unwrap();
         let surface = compositor.create_surface(&handle, Ignored);
-        let shell = (role != Role::None).then(|| {
-            let base: XdgWmBase = globals.bind(&handle, 1..=2, ()).unwrap();
-            let xdg = base.get_xdg_surface(&surface, &handle, ());
-            (base, xdg)
-        });
-        let toplevel = shell.as_ref().map(|(_, xdg)| xdg.get_toplevel(&handle, ()));
         let heard = Heard::default();
         let mut window = Self {
             heard,
             surface,
             globals,
-            shell,
-            toplevel,
+            shell: None,
+            toplevel: None,
             viewport: None,
             queue,
             connection,
         };
-        if role == Role::Toplevel {
-            window.show();
+        match role {
+            Role::Toplevel => window.show(),
+            Role::Unconfigured => window.take_role(),
+            Role::None => {}
         }
         window.roundtrip();
         window
@@ -164,8 +160,11 @@ impl Window {
         self.roundtrip();
     }
 
-    /// Unmaps the window by committing no buffer. Nothing may present until [`Self::show`].
+    /// Takes the role and the buffer away. Nothing may present until [`Self::show`].
+    ///
+    /// A toplevel that is only unmapped gets no new configure from Weston.
     pub fn hide(&mut self) {
+        self.drop_role();
         self.surface.attach(None, 0, 0);
         self.surface.commit();
         self.roundtrip();
@@ -174,6 +173,9 @@ impl Window {
     /// Makes a toplevel's first commit, and acknowledges the configure that answers it.
     pub fn show(&mut self) {
         let before = self.heard.configures;
+        if self.shell.is_none() {
+            self.take_role();
+        }
         self.surface.commit();
         self.dispatch_until("a configure", |heard| heard.configures > before);
     }
@@ -263,6 +265,14 @@ impl Window {
         }
         self.queue.dispatch_pending(&mut self.heard)?;
         Ok(flushed?)
+    }
+
+    fn take_role(&mut self) {
+        let handle = self.queue.handle();
+        let base: XdgWmBase = self.globals.bind(&handle, 1..=2, ()).unwrap();
+        let xdg = base.get_xdg_surface(&self.surface, &handle, ());
+        self.toplevel = Some(xdg.get_toplevel(&handle, ()));
+        self.shell = Some((base, xdg));
     }
 
     fn drop_role(&mut self) {

@@ -142,7 +142,8 @@ impl State {
     }
 
     fn apply_next(&mut self, id: &ObjectId, time: u64) {
-        let silent = self.script.hidden == Hidden::Silent && !self.visible(id);
+        let was_visible = self.visible(id);
+        let silent = self.script.hidden == Hidden::Silent && !was_visible;
         let surface = self.surface(id);
         let update = surface.queue.pop_front().expect("a queued update");
         surface.barrier |= update.record.set_barrier;
@@ -155,6 +156,9 @@ impl State {
             Some(superseded) if silent => surface.untold.push(superseded),
             Some(superseded) => self.post_answer(superseded, Answer::Discarded),
             None => {}
+        }
+        if self.visible(id) != was_visible || !update.children.is_empty() {
+            self.scene_changed();
         }
         if !self.script.copies_buffers {
             self.let_go(id, replaced);
