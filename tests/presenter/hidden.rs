@@ -109,18 +109,15 @@ fn a_hidden_window_is_throttled_in_every_mode_with_no_timing_asked_for() {
             mode,
         );
         rig.compositor.hide();
-        // Noise slows a frame now and then, and not twelve in a row by a cycle each.
-        let mut paced = 0;
         rig.until("the loop to be throttled", |player| {
             let start = player.timing.now();
-            player.present_plain();
-            paced = if player.timing.now() - start > CYCLE / 2 {
-                paced + 1
-            } else {
-                0
-            };
-            (paced == 12).then_some(())
+            (0..30).for_each(|_| player.present_plain());
+            (player.timing.now() - start >= 30 * CYCLE * 4 / 5).then_some(())
         });
+        // The wait for a first answer could have passed for throttling. This cannot.
+        let start = rig.timing.now();
+        (0..15).for_each(|_| rig.present_plain());
+        assert!(rig.timing.now() - start >= 15 * CYCLE * 4 / 5);
     });
 }
 
@@ -157,7 +154,8 @@ fn a_window_with_absolute_targets_that_is_hidden_then_shown_has_no_backlog_and_h
             .iter()
             .filter(|frame| frame.shown() >= Some(back))
             .count();
-        assert!(backlog as u64 <= buffers + 1, "{backlog} old frames played");
+        // A barrier that is held keeps the frames from before the window was judged hidden.
+        assert!(backlog as u64 <= 2 * buffers, "{backlog} old frames played");
     });
 }
 

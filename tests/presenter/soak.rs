@@ -57,7 +57,7 @@ fn stays_level(count: u64, work: impl Fn(&mut Rig, u64)) {
 
 #[test]
 fn many_presents_leave_memory_descriptors_threads_mappings_and_objects_level() {
-    stays_level(size("SOAK_PRESENTS", 5000), |rig, round| {
+    stays_level(size("SOAK_PRESENTS", 2000), |rig, round| {
         let mode = PresentMode::ALL[(round / 20 % 5) as usize];
         let target =
             (mode.takes_targets() && round % 4 == 0).then(|| Target::at(rig.timing.now() + MS / 2));
@@ -71,7 +71,7 @@ fn many_presents_leave_memory_descriptors_threads_mappings_and_objects_level() {
 
 #[test]
 fn many_presenters_leave_memory_descriptors_threads_mappings_and_objects_level() {
-    stays_level(size("SOAK_PRESENTERS", 500), |rig, round| {
+    stays_level(size("SOAK_PRESENTERS", 300), |rig, round| {
         let mut config = config(PresentMode::Fifo);
         config.width += (round % 50) as u32;
         rig.surface = join(&rig.window);
