@@ -119,15 +119,7 @@ fn frames_results_and_teardown_go_on_under_a_read_guard_that_is_never_let_go() {
     rig.window.roundtrip();
     let guard = rig.window.queue.prepare_read().unwrap();
     assert_eq!(rig.play(8).len(), 8);
-    let Player {
-        presenter,
-        timing,
-        surface,
-        mut window,
-        watchdog: _watchdog,
-        ..
-    } = rig.player;
-    drop((presenter, timing, surface));
+    let mut window = rig.player.leave();
     drop(guard);
     window.roundtrip();
 }
@@ -165,14 +157,7 @@ fn no_listener_of_the_applications_runs_on_our_thread_or_inside_our_calls() {
     let mut player = Player::new(window, &config(PresentMode::Fifo));
     player.present_mixed_targets(0, 6);
     player.drain();
-    let Player {
-        presenter,
-        timing,
-        surface,
-        window,
-        ..
-    } = player;
-    drop((presenter, timing, surface));
+    let window = player.leave();
     assert_eq!(*listener.0.lock().unwrap(), []);
     window.connection.backend().dispatch_inner_queue().unwrap();
     assert_eq!(*listener.0.lock().unwrap(), [thread::current().id()]);

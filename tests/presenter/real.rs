@@ -194,14 +194,7 @@ fn every_compositor_keeps_the_connection_through_bad_targets_and_a_teardown_with
         player.warm_up();
     }
     player.present(waypace::timing::Target::after(Duration::from_millis(300)));
-    let Player {
-        presenter,
-        timing,
-        surface,
-        mut window,
-        ..
-    } = player;
-    drop((presenter, timing, surface));
+    let mut window = player.leave();
     window.roundtrip();
 }
 

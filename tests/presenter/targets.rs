@@ -90,6 +90,23 @@ fn a_relative_target_after_a_discard_counts_from_when_that_frame_was_due() {
 }
 
 #[test]
+fn a_relative_target_of_one_cycle_is_kept_after_a_frame_that_tore() {
+    let mut rig = Rig::new(
+        Script::vsync().output(|output| output.tears = true),
+        PresentMode::FifoRelaxed,
+    );
+    rig.until("a torn frame and a prompt one", |player| {
+        player.warm_up();
+        // This makes the next frame late, and puts it between two retraces.
+        std::thread::sleep(Duration::from_nanos(CYCLE * 5 / 2));
+        player.present(None);
+        player.present(after(CYCLE));
+        let results = player.drain();
+        (count_on_time(&results, CYCLE) == 1 && !results[0].flags.vsync()).then_some(())
+    });
+}
+
+#[test]
 fn a_relative_target_is_ignored_on_a_swapchains_first_present() {
     let mut rig = Rig::fifo(Script::manual());
     for _ in 0..2 {

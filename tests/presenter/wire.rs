@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use waypace::timing::{Present, PresentMode, Target};
 
-use crate::player::{Kind, MS, Player, Rig, after, config};
+use crate::player::{Kind, MS, Rig, after, config};
 use crate::support::scripted::{
     Answer, Arg, COMMIT_TIMING, Compositor, FIFO, Logged, PRESENTATION, Presented, Script,
 };
@@ -290,14 +290,7 @@ fn attach_damage_and_commit_on_the_applications_surface_happen_only_inside_a_pre
                 .unwrap();
             assert_eq!(news(), ["attach", "damage_buffer", "commit"]);
         }
-        let Player {
-            presenter,
-            timing,
-            surface,
-            window: _window,
-            ..
-        } = player;
-        drop((presenter, timing, surface));
+        let _window = player.leave();
         assert_eq!(news(), [""; 0], "at teardown");
     });
 }
