@@ -21,6 +21,9 @@ const MARK: u64 = 1 << 32;
 /// The cycle given while the real one is unknown, which the extension cannot say.
 const NOMINAL_CYCLE: u64 = 16_666_667;
 
+/// How much sooner a target that names a refresh cycle is put.
+const SLACK: u64 = 250_000;
+
 pub fn asked_for(frame: &FrameTiming) -> bool {
     frame.tag & MARK != 0
 }
@@ -41,7 +44,8 @@ pub struct History {
     /// The presents whose results are to come.
     asked: VecDeque<vk::PresentTimeGOOGLE>,
     unread: VecDeque<vk::PastPresentationTimingGOOGLE>,
-    last_shown: u64,
+    /// The latest display times, newest first.
+    recent: [u64; 8],
     /// With its counter.
     refresh: (Refresh, u64),
     /// The last query asked only for the count.
@@ -62,7 +66,7 @@ impl History {
     ) {
         present.domain = TimeDomain::MONOTONIC;
         if time.desired_present_time != 0 && present.mode != Some(PresentMode::Immediate) {
-            present.target = Some(Target::at(time.desired_present_time));
+            present.target = Some(self.target(time.desired_present_time));
             // MAILBOX with targets is what FIFO_LATEST_READY is.
             if present.mode == Some(PresentMode::Mailbox) {
                 present.mode = Some(PresentMode::FifoLatestReady);
@@ -78,6 +82,14 @@ impl History {
             present.tag = MARK | u64::from(time.present_id);
             self.asked.push_back(time);
         }
+    }
+
+    /// The extension has no flag for the nearest cycle. Programs name a cycle by adding
+    /// whole cycles to a display time, and would lose it to a nanosecond of jitter.
+    fn target(&self, desired: u64) -> Target {
+        let cycle = self.refresh.0.cycle().map_or(0, |cycle| cycle.as_nanos() as u64);
+        let counts_from = |&shown: &u64| shown != 0 && desired > shown && (desired - shown).is_multiple_of(cycle);
+        Target::at(if self.recent.iter().any(counts_from) { desired.saturating_sub(SLACK) } else { desired })
     }
 
     fn collect(&mut self, timing: &Timing) -> Result<()> {
@@ -107,11 +119,12 @@ impl History {
             frame.target,
         ) {
             let cycle = (cycle.as_nanos() as u64).max(1);
-            let possible = (ready + cycle).max(self.last_shown + cycle / 2);
+            let possible = (ready + cycle).max(self.recent[0] + cycle / 2);
             earliest -= shown.saturating_sub(possible) / cycle * cycle;
             margin = earliest.saturating_sub(ready + cycle);
         }
-        self.last_shown = shown;
+        self.recent.rotate_right(1);
+        self.recent[0] = shown;
         if self.unread.len() == KEPT {
             self.unread.pop_front();
         }
