@@ -87,9 +87,18 @@ impl History {
     /// The extension has no flag for the nearest cycle. Programs name a cycle by adding
     /// whole cycles to a display time, and would lose it to a nanosecond of jitter.
     fn target(&self, desired: u64) -> Target {
-        let cycle = self.refresh.0.cycle().map_or(0, |cycle| cycle.as_nanos() as u64);
-        let counts_from = |&shown: &u64| shown != 0 && desired > shown && (desired - shown).is_multiple_of(cycle);
-        Target::at(if self.recent.iter().any(counts_from) { desired.saturating_sub(SLACK) } else { desired })
+        let cycle = self
+            .refresh
+            .0
+            .cycle()
+            .map_or(0, |cycle| cycle.as_nanos() as u64);
+        let counts_from =
+            |&shown: &u64| shown != 0 && desired > shown && (desired - shown).is_multiple_of(cycle);
+        Target::at(if self.recent.iter().any(counts_from) {
+            desired.saturating_sub(SLACK)
+        } else {
+            desired
+        })
     }
 
     fn collect(&mut self, timing: &Timing) -> Result<()> {

@@ -1,26 +1,147 @@
-//! The application that these tests use is an ordinary one.
+//! What most tests begin with.
 
-use crate::support::scripted::Script;
-use crate::support::vulkan::*;
-use crate::support::window::Window;
+pub use ash::vk::{self, Handle, Result as Code};
+pub use ash::{google, khr};
 
-#[test]
-fn the_fixture_presents_on_the_drivers_own_wsi() {
-    let mut script = Script::vsync();
+pub use crate::support::scripted::{self, Compositor, Script};
+pub use crate::support::vulkan::*;
+pub use crate::support::window::Window;
+
+/// A cycle short enough to keep tests quick.
+pub const FAST: u64 = 2_000_000;
+
+/// A vsynced compositor at 500 Hz that keeps each frame's pixels.
+pub fn fast() -> Script {
+    let mut script = Script::vsync().cycle(FAST);
     script.keeps_pixels = true;
-    let compositor = script.start();
-    let window = Window::on(compositor.connect());
-    let gpu = Setup::plain().start();
-    let surface = gpu.surface(&window);
-    let mut chain = surface.chain(&surface.info(64, 36));
-    for colour in [0xff11_2233, 0xff44_5566] {
-        chain
-            .frame(&Frame {
-                colour,
-                ..Frame::default()
-            })
-            .unwrap();
+    script
+}
+
+/// Runs `body` on the layer, with a window on a scripted compositor. The parent gets the output.
+#[track_caller]
+pub fn scene(
+    variables: &[(&str, &str)],
+    script: Script,
+    setup: impl FnOnce() -> Setup,
+    body: impl FnOnce(&Compositor, &Surface<'_>),
+) -> Option<String> {
+    with_layer(variables, || {
+        let compositor = script.start();
+        let window = Window::on(compositor.connect());
+        let gpu = setup().start();
+        body(&compositor, &gpu.surface(&window));
+    })
+}
+
+pub fn timed() -> Setup {
+    Setup::timed().on_layer()
+}
+
+/// With maintenance1 as well.
+pub fn maintained() -> Setup {
+    timed()
+        .instance(&[ext::SURFACE_MAINTENANCE_1])
+        .device(&[ext::SWAPCHAIN_MAINTENANCE_1])
+}
+
+/// A small FIFO swapchain with room for 512 results.
+#[track_caller]
+pub fn small<'a>(surface: &Surface<'a>) -> Chain<'a> {
+    let chain = surface.chain(&surface.info(64, 36));
+    if chain.gpu.timing.set_queue_size.is_some() {
+        assert_eq!(chain.set_queue_size(512), Code::SUCCESS);
     }
-    let last = compositor.await_frames(2).pop().unwrap();
-    assert_eq!(last.pixels.unwrap().at(63, 35), 0xff44_5566);
+    chain
+}
+
+#[track_caller]
+pub fn await_fence(gpu: &Gpu, fence: vk::Fence) {
+    unsafe { gpu.device.wait_for_fences(&[fence], true, PATIENCE) }.unwrap();
+    unsafe { gpu.device.destroy_fence(fence, None) };
+}
+
+/// The surface's second kind of capabilities, with `more` chained to them.
+pub fn capabilities2(
+    surface: &Surface<'_>,
+    mode: Option<vk::PresentModeKHR>,
+    more: &mut impl vk::ExtendsSurfaceCapabilities2KHR,
+) -> vk::SurfaceCapabilitiesKHR {
+    let gpu = surface.gpu;
+    let mut asked = vk::SurfacePresentModeEXT::default().present_mode(mode.unwrap_or_default());
+    let mut info = vk::PhysicalDeviceSurfaceInfo2KHR::default().surface(surface.handle);
+    if mode.is_some() {
+        info = info.push_next(&mut asked);
+    }
+    let mut out = vk::SurfaceCapabilities2KHR::default().push_next(more);
+    let calls = khr::get_surface_capabilities2::Instance::new(&gpu.setup.entry, &gpu.instance);
+    unsafe { calls.get_physical_device_surface_capabilities2(gpu.physical, &info, &mut out) }
+        .unwrap();
+    out.surface_capabilities
+}
+
+pub fn timing_capabilities(surface: &Surface<'_>) -> [u32; 4] {
+    let mut timing = ext::PresentTimingSurfaceCapabilitiesEXT {
+        present_timing_supported: 7,
+        ..Default::default()
+    };
+    capabilities2(surface, None, &mut timing);
+    [
+        timing.present_timing_supported,
+        timing.present_at_absolute_time_supported,
+        timing.present_at_relative_time_supported,
+        timing.present_stage_queries.0,
+    ]
+}
+
+/// How many lines of the layer's own hold `words`.
+pub fn said(output: &str, words: &str) -> usize {
+    output
+        .lines()
+        .filter(|line| line.contains("waypace: ") && line.contains(words))
+        .count()
+}
+
+/// Draws a frame for each swapchain, and presents them in one call.
+pub fn present_together<const N: usize>(
+    chains: &mut [Chain<'_>; N],
+    frames: [Frame; N],
+    results: &mut [Code; N],
+) -> ash::prelude::VkResult<bool> {
+    let indices: [u32; N] =
+        std::array::from_fn(|at| chains[at].drawn_image(frames[at].colour).unwrap());
+    let waits: [_; N] = std::array::from_fn(|at| chains[at].drawn[indices[at] as usize]);
+    let handles = chains.each_ref().map(|chain| chain.handle);
+    let (ids, timings) = (
+        frames.map(|frame| frame.id),
+        frames.map(|frame| frame.timing()),
+    );
+    let swapchain_count = N as u32;
+    let mut ids = ext::PresentId2KHR {
+        swapchain_count,
+        p_present_ids: ids.as_ptr(),
+        ..Default::default()
+    };
+    let mut timings = ext::PresentTimingsInfoEXT {
+        swapchain_count,
+        p_timing_infos: timings.as_ptr(),
+        ..Default::default()
+    };
+    let info = vk::PresentInfoKHR::default()
+        .wait_semaphores(&waits)
+        .swapchains(&handles)
+        .image_indices(&indices)
+        .results(results)
+        .push_next(&mut ids)
+        .push_next(&mut timings);
+    let gpu = chains[0].gpu;
+    unsafe { gpu.swapchains.queue_present(gpu.queue, &info) }
+}
+
+/// A surface of another platform than Wayland, which needs no server.
+pub fn headless(gpu: &Gpu) -> Surface<'_> {
+    let calls = ash::ext::headless_surface::Instance::new(&gpu.setup.entry, &gpu.instance);
+    Surface {
+        gpu,
+        handle: unsafe { calls.create_headless_surface(&Default::default(), None) }.unwrap(),
+    }
 }

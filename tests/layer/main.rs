@@ -10,5 +10,20 @@ mod link;
 #[path = "../support/mod.rs"]
 mod support;
 
+mod acquire;
+mod bad_input;
+mod chains;
+mod display_timing;
+mod failures;
+mod fake;
 mod fixture;
+mod foreign;
 mod headers;
+mod lost;
+mod objects;
+mod observe;
+mod offer;
+mod presents;
+mod registry;
+mod results;
+mod swapchains;

@@ -282,7 +282,10 @@ impl<'a> Surface<'a> {
         vk::SwapchainCreateInfoKHR::default()
             .flags(flags.fold(Default::default(), |all, (_, flag)| all | flag))
             .surface(self.handle)
-            .min_image_count(self.capabilities().unwrap().min_image_count)
+            .min_image_count(
+                self.capabilities()
+                    .map_or(3, |limits| limits.min_image_count),
+            )
             .image_format(vk::Format::B8G8R8A8_UNORM)
             .image_extent(vk::Extent2D { width, height })
             .image_array_layers(1)

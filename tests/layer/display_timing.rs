@@ -1,0 +1,120 @@
+//! `VK_GOOGLE_display_timing`.
+
+use crate::fixture::*;
+use crate::support::wait::wait_until;
+
+fn setup() -> Setup {
+    Setup::plain()
+        .on_layer()
+        .device(&[google::display_timing::NAME])
+}
+
+fn calls(gpu: &Gpu) -> google::display_timing::Device {
+    google::display_timing::Device::new(&gpu.instance, &gpu.device)
+}
+
+fn present(chain: &mut Chain<'_>, present_id: u32, desired_present_time: u64) {
+    let index = chain.drawn_image(0).unwrap();
+    let times = [vk::PresentTimeGOOGLE {
+        present_id,
+        desired_present_time,
+    }];
+    let mut times = vk::PresentTimesInfoGOOGLE::default().times(&times);
+    chain
+        .present(
+            index,
+            &Frame::default(),
+            chain.present_info(&index).push_next(&mut times),
+        )
+        .unwrap();
+}
+
+/// Reads until the result with this id has come.
+fn read_to(chain: &Chain<'_>, id: u32) -> Vec<vk::PastPresentationTimingGOOGLE> {
+    let mut all = Vec::new();
+    wait_until("a result", || {
+        all.extend(unsafe { calls(chain.gpu).get_past_presentation_timing(chain.handle) }.unwrap());
+        all.iter().any(|result| result.present_id == id)
+    });
+    all
+}
+
+fn desired_times_are_honoured(mode: vk::PresentModeKHR) {
+    scene(&[], fast(), setup, |compositor, surface| {
+        let mut chain = surface.chain(&surface.info(64, 36).present_mode(mode));
+        let cycle = unsafe { calls(chain.gpu).get_refresh_cycle_duration(chain.handle) }.unwrap();
+        assert_eq!(cycle.refresh_duration, FAST);
+        for id in 0..5 {
+            let desired = compositor.now() + 10 * FAST;
+            present(&mut chain, id, desired);
+            let [result] = read_to(&chain, id)[..] else {
+                panic!("a result came twice")
+            };
+            assert_eq!(result.desired_present_time, desired);
+            assert_eq!(
+                Some(result.actual_present_time),
+                compositor.frames()[id as usize].shown()
+            );
+            assert!(result.actual_present_time >= desired.max(result.earliest_present_time));
+        }
+    });
+}
+
+#[test]
+fn fifo_honours_a_desired_time_and_reports_the_compositors_own() {
+    desired_times_are_honoured(vk::PresentModeKHR::FIFO);
+}
+
+#[test]
+fn mailbox_honours_a_desired_time_too() {
+    desired_times_are_honoured(vk::PresentModeKHR::MAILBOX);
+}
+
+#[test]
+fn a_frame_that_its_target_held_back_could_have_been_earlier() {
+    scene(&[], fast(), setup, |compositor, surface| {
+        let mut chain = small(surface);
+        let mut ids = 0..;
+        wait_until("a frame that was ready in time", || {
+            let id = ids.next().unwrap();
+            present(&mut chain, id, compositor.now() + 50 * FAST);
+            let result = read_to(&chain, id)[0];
+            let sooner = result.actual_present_time - result.earliest_present_time;
+            assert!(
+                sooner.is_multiple_of(FAST)
+                    && sooner < 50 * FAST + (compositor.now() - result.desired_present_time)
+            );
+            sooner > 0
+        });
+    });
+}
+
+#[test]
+fn only_a_target_of_whole_cycles_after_a_display_time_gets_slack() {
+    scene(&[], fast(), setup, |compositor, surface| {
+        let mut chain = small(surface);
+        present(&mut chain, 1, 0);
+        let cycle_start = read_to(&chain, 1)[0].actual_present_time + 2000 * FAST;
+        present(&mut chain, 2, cycle_start);
+        present(&mut chain, 3, cycle_start + FAST + 1);
+        let frames = compositor.await_frames(3);
+        assert_eq!(frames[1].timestamp, Some(cycle_start - 250_000));
+        assert_eq!(frames[2].timestamp, Some(cycle_start + FAST + 1));
+    });
+}
+
+#[test]
+fn a_program_that_never_reads_goes_on_and_finds_the_newest_results() {
+    scene(&[], fast(), setup, |_, surface| {
+        let mut chain = small(surface);
+        (1..=400).for_each(|id| present(&mut chain, id, 0));
+        let ids: Vec<_> = read_to(&chain, 400)
+            .iter()
+            .map(|result| result.present_id)
+            .collect();
+        assert!(
+            ids.is_sorted() && (256..300).contains(&ids.len()),
+            "{ids:?}"
+        );
+    });
+}
