@@ -17,7 +17,7 @@ use super::link::{self, SetLoaderData};
 use super::next::{DeviceNext, core_function, need};
 use super::observe::Observed;
 use super::swapchain::Swapchain;
-use super::{chain, entry};
+use super::{chain, entry, ext};
 use crate::settings;
 use crate::vulkan::{self, Queue};
 
@@ -54,6 +54,8 @@ pub struct Presenter {
     pub raw: ash::Device,
     /// Every queue. An acquire may submit to the first.
     pub queues: Vec<Queue>,
+    /// The driver lets threads share that queue, so we must not make one wait for another.
+    shared: bool,
 }
 
 impl Device {
@@ -70,7 +72,8 @@ impl Device {
     /// Keeps an acquire on another thread off `queue`, which the application thinks is its alone.
     pub fn lock(&self, queue: vk::Queue) -> Option<MutexGuard<'_, ()>> {
         let presenter = self.presenter.get()?;
-        (presenter.queues[0].handle == queue).then(|| presenter.library.lock_queue())
+        (presenter.queues[0].handle == queue && !presenter.shared)
+            .then(|| presenter.library.lock_queue())
     }
 }
 
@@ -254,7 +257,8 @@ impl Presenter {
             let raw = ash::Device::load_with(|name| core_function(instance.api, name, get), handle);
 
             let mut queues = Vec::new();
-            for made in chain::array(info.p_queue_create_infos, info.queue_create_info_count) {
+            let families = chain::array(info.p_queue_create_infos, info.queue_create_info_count);
+            for made in families {
                 let family = made.queue_family_index;
                 for index in 0..made.queue_count {
                     let place = vk::DeviceQueueInfo2::default()
@@ -283,6 +287,7 @@ impl Presenter {
                 library,
                 raw,
                 queues,
+                shared: families[0].flags.contains(ext::INTERNALLY_SYNCHRONIZED),
             })
         }
     }

@@ -159,7 +159,7 @@ impl Request {
                 present.target = present.target.filter(|target| target.is_relative());
             }
             Error::TargetNotAllowed(mode)
-                if present.mode == Some(mode) && present.target.is_some() =>
+                if present.mode.unwrap_or(mode) == mode && present.target.is_some() =>
             {
                 log::error!("{error}; the target is ignored");
                 present.target = None;

@@ -156,7 +156,7 @@ pub unsafe extern "system" fn device_wait_idle(handle: vk::Device) -> vk::Result
     // SAFETY: valid usage.
     unsafe {
         on_device(handle, |device| {
-            let _held = device.presenter()?.library.lock_queue();
+            let _held = device.lock(device.presenter()?.queues[0].handle);
             need(device.next.device_wait_idle)?(handle).result()
         })
     }

@@ -6,9 +6,18 @@ use crate::fixture::*;
 const STAGE: [vk::PipelineStageFlags; 3] = [vk::PipelineStageFlags::ALL_COMMANDS; 3];
 
 #[test]
-fn an_acquire_makes_no_submit() {
+fn a_steady_frame_makes_one_submit_of_ours_where_sync_files_are_imported() {
+    only_the_present_submits(&[]);
+}
+
+#[test]
+fn a_steady_frame_makes_one_submit_of_ours_where_they_are_not() {
+    only_the_present_submits(NO_SYNC_FILES);
+}
+
+fn only_the_present_submits(variables: &[(&str, &str)]) {
     scene(
-        &[],
+        variables,
         fast(),
         || fake::under(Setup::timed()),
         |_, surface| {
@@ -24,7 +33,7 @@ fn an_acquire_makes_no_submit() {
                 chain
                     .present(index, &Frame::default(), chain.present_info(&index))
                     .unwrap();
-                assert!(fake::calls("vkQueueSubmit") - before <= 2);
+                assert_eq!(fake::calls("vkQueueSubmit") - before, 2);
             }
         },
     );
@@ -39,7 +48,7 @@ fn the_wait_ends(wait: impl Fn(&Gpu, vk::Semaphore, vk::Fence)) {
             .device(&[khr::synchronization2::NAME, khr::timeline_semaphore::NAME])
             .layer(VALIDATION)
     };
-    let output = scene(&[], fast(), setup, |_, surface| {
+    let output = scene(NO_SYNC_FILES, fast(), setup, |_, surface| {
         let chain = small(surface);
         // The second round finds the semaphore unsignalled again.
         for _ in 0..2 {
@@ -135,7 +144,7 @@ fn a_wait_in_a_sparse_bind_is_met() {
 
 #[test]
 fn a_present_may_wait_on_the_acquire_itself() {
-    scene(&[], fast(), timed, |compositor, surface| {
+    scene(NO_SYNC_FILES, fast(), timed, |compositor, surface| {
         let chain = small(surface);
         for _ in 0..6 {
             let (index, waits) = (chain.acquire(PATIENCE).unwrap(), [chain.slots[0].acquired]);
@@ -154,7 +163,7 @@ fn a_present_may_wait_on_the_acquire_itself() {
 #[test]
 fn a_submit_that_fails_leaves_the_semaphore_signalled() {
     scene(
-        &[],
+        NO_SYNC_FILES,
         fast(),
         || fake::under(Setup::timed()),
         |_, surface| unsafe {
@@ -165,9 +174,7 @@ fn a_submit_that_fails_leaves_the_semaphore_signalled() {
                 .wait_semaphores(&waits)
                 .wait_dst_stage_mask(&STAGE[..1]);
             fake::state().fail = Some((0, Code::ERROR_OUT_OF_HOST_MEMORY));
-            gpu.device
-                .queue_submit(gpu.queue, &[batch], fence)
-                .unwrap_err();
+            assert!(gpu.device.queue_submit(gpu.queue, &[batch], fence).is_err());
             gpu.device.queue_submit(gpu.queue, &[batch], fence).unwrap();
             await_fence(gpu, fence);
         },
@@ -177,7 +184,7 @@ fn a_submit_that_fails_leaves_the_semaphore_signalled() {
 #[test]
 fn a_destroyed_semaphores_signal_does_not_pass_to_the_next_with_its_handle() {
     scene(
-        &[],
+        NO_SYNC_FILES,
         fast(),
         || fake::under(Setup::timed()),
         |_, surface| unsafe {
@@ -208,7 +215,7 @@ fn a_destroyed_semaphores_signal_does_not_pass_to_the_next_with_its_handle() {
 #[test]
 fn acquires_with_fences_do_not_race_another_threads_submits() {
     let output = scene(
-        &[],
+        NO_SYNC_FILES,
         fast(),
         || maintained().layer(VALIDATION),
         |_, surface| unsafe {

@@ -119,7 +119,7 @@ fn a_lost_device_is_reported_at_each_step_and_everything_can_be_destroyed() {
 
 #[test]
 fn an_acquire_whose_fence_cannot_be_signalled_keeps_the_image() {
-    scene(&[], fast(), on_fake, |_, surface| unsafe {
+    scene(NO_SYNC_FILES, fast(), on_fake, |_, surface| unsafe {
         let (chain, gpu) = (small(surface), surface.gpu);
         let fence = gpu.fence();
         let acquire = || {

@@ -7,6 +7,12 @@ pub use crate::support::scripted::{self, Compositor, Script};
 pub use crate::support::vulkan::*;
 pub use crate::support::window::Window;
 
+/// A driver that cannot import a sync file, so that an acquire has only a submit to signal with.
+pub const NO_SYNC_FILES: &[(&str, &str)] = &[(
+    "WAYPACE_DISABLE",
+    "VK_KHR_external_semaphore_fd,VK_KHR_external_fence_fd",
+)];
+
 /// A cycle short enough to keep tests quick.
 pub const FAST: u64 = 2_000_000;
 
@@ -84,7 +90,7 @@ pub fn timing_capabilities(surface: &Surface<'_>) -> [u32; 4] {
         present_timing_supported: 7,
         ..Default::default()
     };
-    capabilities2(surface, None, &mut timing);
+    _ = capabilities2(surface, None, &mut timing);
     [
         timing.present_timing_supported,
         timing.present_at_absolute_time_supported,

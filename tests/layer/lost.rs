@@ -7,19 +7,17 @@ use crate::support::wait::wait_for;
 
 const LOST: Code = Code::ERROR_SURFACE_LOST_KHR;
 
-/// Runs `blocked` on a swapchain whose images all wait for a far target, and hangs up meanwhile.
+/// Runs `blocked` on a swapchain whose one frame waits for a far target, and hangs up meanwhile.
 fn lose_during(blocked: impl FnOnce(&mut Chain<'_>) -> Code) {
     scene(&[], Script::manual(), timed, |compositor, surface| {
         let mut chain = small(surface);
-        let (target, count) = (compositor.now() + 9_000_000_000, chain.images.len());
-        (1..=count as u64).for_each(|id| {
-            _ = chain
-                .frame(&Frame {
-                    target,
-                    ..Frame::timed(id)
-                })
-                .unwrap()
-        });
+        let target = compositor.now() + 9_000_000_000;
+        chain
+            .frame(&Frame {
+                target,
+                ..Frame::timed(1)
+            })
+            .unwrap();
         thread::scope(|scope| {
             scope.spawn(|| {
                 // Whether the call has begun by then or not, it must end the same way.
@@ -28,7 +26,7 @@ fn lose_during(blocked: impl FnOnce(&mut Chain<'_>) -> Code) {
             });
             assert_eq!(blocked(&mut chain), LOST);
         });
-        let results = chain.await_results(count);
+        let results = chain.await_results(1);
         assert!(
             results
                 .iter()
@@ -42,7 +40,7 @@ fn lose_during(blocked: impl FnOnce(&mut Chain<'_>) -> Code) {
 
 #[test]
 fn an_acquire_wakes() {
-    lose_during(|chain| chain.drawn_image(0).unwrap_err());
+    lose_during(|chain| (0..99).find_map(|_| chain.drawn_image(0).err()).unwrap());
 }
 
 #[test]

@@ -111,8 +111,8 @@ fn a_surface_offers_every_stage_and_both_kinds_of_target() {
         assert_eq!(timing_capabilities(surface), [1, 1, 1, 0xf]);
         let mut id = ext::SurfaceCapabilitiesPresentId2KHR::default();
         let mut wait = ext::SurfaceCapabilitiesPresentWait2KHR::default();
-        capabilities2(surface, None, &mut id);
-        capabilities2(surface, None, &mut wait);
+        _ = capabilities2(surface, None, &mut id);
+        _ = capabilities2(surface, None, &mut wait);
         assert_eq!(
             (id.present_id2_supported, wait.present_wait2_supported),
             (1, 1)

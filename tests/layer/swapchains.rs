@@ -45,7 +45,7 @@ fn descriptors_threads_mappings_and_wayland_objects_stay_level() {
             }
         };
         // The first surface's own first round trip must not be counted as a change.
-        surface.capabilities().unwrap();
+        _ = surface.capabilities().unwrap();
         let count = || (compositor.objects(), Holdings::count());
         let before = count();
         (0..10).for_each(|_| round());
@@ -115,7 +115,7 @@ fn modes_are_compatible_with_the_one_asked_about_first_and_nothing_scales() {
                 let mut modes = vec![Mode::IMMEDIATE; room];
                 let mut list =
                     vk::SurfacePresentModeCompatibilityEXT::default().present_modes(&mut modes);
-                capabilities2(surface, Some(Mode::FIFO), &mut list);
+                _ = capabilities2(surface, Some(Mode::FIFO), &mut list);
                 let count = list.present_mode_count as usize;
                 modes[..count].to_vec()
             };

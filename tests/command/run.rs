@@ -1,0 +1,213 @@
+//! `waypace run`.
+
+use std::io::{BufRead, BufReader};
+use std::os::unix::process::ExitStatusExt;
+use std::process::Stdio;
+
+use rustix::process::{Pid, Signal, kill_process};
+
+use crate::home::{Home, with_home_mounted};
+
+/// The layers of the instance's chain in the loader's log, from the program down.
+fn layer_order(log: &str) -> Vec<&str> {
+    let chain = log.split("<Application>").nth(1).expect(log);
+    let words = chain.split("<Drivers>").next().unwrap().split_whitespace();
+    words.filter(|word| word.starts_with("VK_LAYER_")).collect()
+}
+
+#[test]
+fn vkcube_finds_display_timing_and_each_of_its_frames_is_recorded() {
+    let home = Home::new();
+    // The capture's path must hold after the program has moved.
+    let output = home.ok("$W run -o c.jsonl -- sh -c 'cd / && $CUBE --display_timing --c 30'");
+    assert!(
+        output.contains("VK_GOOGLE_display_timing extension enabled"),
+        "{output}"
+    );
+    assert!(output.contains("of 30 frames shown"), "{output}");
+    let capture = std::fs::read_to_string(home.path("c.jsonl")).unwrap();
+    assert_eq!(capture.matches("\"target\":").count(), 30);
+}
+
+#[test]
+fn a_limit_gives_each_frame_its_time() {
+    let home = Home::new();
+    home.ok("$W run --fps 10 -o c.jsonl -- $CUBE --c 6");
+    let capture = std::fs::read_to_string(home.path("c.jsonl")).unwrap();
+    let lines = capture
+        .lines()
+        .map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap());
+    let shown: Vec<_> = lines
+        .filter_map(|line| Some(line["t"].as_i64()? + line["displayed"].as_i64()?))
+        .collect();
+    assert!(shown[shown.len() - 1] - shown[0] > 250_000_000, "{capture}");
+}
+
+#[test]
+fn observing_gives_a_summary_even_with_no_capture_named() {
+    let output = Home::new().ok("WAYPACE_LOG=info $W run --observe -- $CUBE --c 10");
+    assert!(
+        output.contains("of 10 frames shown") && !output.contains("swapchain of"),
+        "{output}"
+    );
+}
+
+#[test]
+fn output_and_status_pass_through_and_our_words_go_to_standard_error() {
+    let (home, program) = (Home::new(), "sh -c 'cat; echo two >&2; exit 3'");
+    assert_eq!(
+        home.run(&format!("echo one | $W run -- {program}")),
+        (Some(3), "one\n".into(), "two\n".into())
+    );
+    let (status, out, errors) = home.run(&format!("echo one | $W run -o c -- {program}"));
+    assert_eq!((status, &*out), (Some(3), "one\n"));
+    assert!(
+        errors.starts_with("two\nwaypace: no frame was recorded") && errors.contains("X11"),
+        "{errors}"
+    );
+}
+
+#[test]
+fn a_signal_reaches_the_program_and_its_death_by_one_is_ours() {
+    let home = Home::new();
+    for (trap, expected) in [
+        ("trap \"exit 7\" TERM;", (Some(7), None)),
+        ("", (None, Some(15))),
+    ] {
+        let script =
+            format!("exec $W run -o c -- sh -c '{trap} echo ready; while sleep 0.01; do :; done'");
+        let mut child = home
+            .shell(&script)
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        BufReader::new(child.stdout.as_mut().unwrap())
+            .read_line(&mut String::new())
+            .unwrap();
+        kill_process(Pid::from_child(&child), Signal::TERM).unwrap();
+        let status = child.wait().unwrap();
+        assert_eq!((status.code(), status.signal()), expected);
+    }
+}
+
+#[test]
+fn each_lack_gets_one_line_and_an_old_capture_is_kept() {
+    let home = Home::new();
+    home.ok("echo old > c && cp /bin/true program");
+    home.refused(
+        "$W run -o c -- no-such-program",
+        127,
+        "no-such-program: no such program",
+    );
+    home.refused("$W run -o c -- ./c", 126, "cannot run ./c");
+    home.refused(
+        "WAYLAND_DISPLAY=none $W run -o c -- true",
+        125,
+        "no Wayland compositor",
+    );
+    home.refused(
+        "VK_DRIVER_FILES=/none.json $W run -o c -- true",
+        125,
+        "no Vulkan driver",
+    );
+    home.refused(
+        "$W run -o c --fps 30 --observe -- true",
+        125,
+        "drop one of them",
+    );
+    home.refused("$W run -o none/c -- true", 125, "cannot write none/c");
+    home.refused("$W run -o program -- ./program", 125, "the program itself");
+    assert_eq!(home.run("$W run -o c --fps fast -- true").0, Some(2));
+    assert_eq!(home.ok("./program && cat c"), "old\n");
+}
+
+#[test]
+fn the_layer_is_below_overlays_however_they_are_enabled() {
+    let home = Home::new();
+    for (before, inside) in [
+        ("VK_INSTANCE_LAYERS=VK_LAYER_MESA_overlay", ""),
+        ("VK_LOADER_LAYERS_ENABLE=*overlay", ""),
+        (
+            "VK_LAYER_PATH=/usr/share/vulkan/explicit_layer.d VK_LOADER_LAYERS_ENABLE=*overlay",
+            "",
+        ),
+        ("", "VK_INSTANCE_LAYERS=VK_LAYER_MESA_overlay"),
+    ] {
+        let log = home.ok(&format!(
+            "env {before} $W run -- env {inside} VK_LOADER_DEBUG=layer vulkaninfo --summary"
+        ));
+        let order = layer_order(&log);
+        assert!(
+            order.ends_with(&["VK_LAYER_MESA_overlay", "VK_LAYER_WAYPACE_wsi"]),
+            "{before}{inside}: {order:?}"
+        );
+    }
+}
+
+#[test]
+fn the_commands_own_layer_runs_once_beside_an_install_and_inside_another_run() {
+    let home = Home::new();
+    home.ok("$W install && echo broken > .local/share/waypace/libVkLayer_waypace.so");
+    let log = home.ok("WAYPACE=1 WAYPACE_LOG=info $W run -- $W run -- $CUBE --c 2");
+    assert_eq!(log.matches("the layer is loaded").count(), 1, "{log}");
+    let log = home.ok("$W uninstall && WAYPACE_LOG=info $W run -- $W run -- $CUBE --c 2");
+    assert_eq!(log.matches("the layer is loaded").count(), 1, "{log}");
+}
+
+#[test]
+fn the_users_data_folders_stay_first() {
+    let home = Home::new();
+    let show = "$W run -- printenv XDG_DATA_DIRS";
+    assert!(
+        home.ok(&format!("XDG_DATA_DIRS=/a:/b {show}"))
+            .starts_with("/a:/b:/")
+    );
+    assert!(
+        home.ok(&format!("env -u XDG_DATA_DIRS {show}"))
+            .starts_with("/usr/local/share:/usr/share:/")
+    );
+}
+
+#[test]
+fn several_first_runs_at_once_unpack_one_private_layer_and_a_damaged_one_is_replaced() {
+    let home = Home::new();
+    let check = "$W run -- sh -c 'cmp .cache/waypace/layers/*/*.so whole/*.so && echo whole'";
+    home.ok("$W install --to whole");
+    assert_eq!(
+        home.ok(&format!("{check} & {check} & {check}; wait")),
+        "whole\n".repeat(3)
+    );
+    assert_eq!(
+        home.ok("stat -c %a .cache/waypace; find .cache -type f | wc -l"),
+        "700\n2\n"
+    );
+    assert_eq!(
+        home.ok(&format!(
+            "truncate -s 9 .cache/waypace/layers/*/*.so && {check}"
+        )),
+        "whole\n"
+    );
+}
+
+#[test]
+fn a_folder_that_cannot_be_trusted_or_used_is_named_with_the_cause() {
+    let home = Home::new();
+    let alone = "WAYLAND_DISPLAY=$XDG_RUNTIME_DIR/$WAYLAND_DISPLAY XDG_RUNTIME_DIR= $W run -- true";
+    home.refused(
+        &format!("mkdir -m 777 .cache && {alone}"),
+        125,
+        "another user can write to",
+    );
+    home.refused(&with_home_mounted("ro", alone), 125, "is read-only");
+    home.refused(
+        &with_home_mounted("noexec", alone),
+        125,
+        "is mounted noexec",
+    );
+    let log = home.ok("WAYPACE_LOG=info $W run -- $CUBE --c 2");
+    assert!(
+        log.contains("unpacked under XDG_RUNTIME_DIR") && log.contains("swapchain of"),
+        "{log}"
+    );
+}
