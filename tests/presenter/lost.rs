@@ -122,23 +122,23 @@ fn a_compositor_that_dies_after_any_request_gives_surface_lost_and_nothing_else(
 fn survive_a_stop(player: &mut Player, stop: impl FnOnce(), resume: impl FnOnce()) {
     player.present_mixed_targets(0, 4);
     stop();
-    let starved = wait_for("the buffers to run out", || {
-        match player.presenter.acquire(Duration::from_millis(30)) {
-            Ok(buffer) => {
-                player.presenter.release(buffer).unwrap();
-                player.present(None);
-                None
+    let at_stop = player.last;
+    // The second timeout outlasts the patience after which a running compositor loses a buffer.
+    for timeout in [30, 400].map(Duration::from_millis) {
+        let error = loop {
+            match player.presenter.acquire(timeout) {
+                Ok(buffer) => player.presenter.release(buffer).unwrap(),
+                Err(error) => break error,
             }
-            Err(error) => Some(error),
-        }
-    });
-    assert_eq!(starved, Error::Timeout);
-    assert_eq!(player.timing.wait(player.last, HANG), Ok(()));
-    player.drain();
-    assert_eq!(
-        player.presenter.acquire(Duration::from_millis(30)),
-        Err(Error::Timeout)
-    );
+            assert!(
+                player.present(None) <= at_stop + 3,
+                "a buffer was taken back"
+            );
+        };
+        assert_eq!(error, Error::Timeout);
+        assert_eq!(player.timing.wait(player.last, HANG), Ok(()));
+        player.drain();
+    }
     resume();
     player.until("frames to be shown again", |player| {
         player
