@@ -137,7 +137,6 @@ fn device_hook(name: &CStr) -> Option<Hook> {
             b"GetSwapchainStatusKHR": objects::status,
             b"GetSwapchainCounterEXT": objects::counter,
             b"SetLocalDimmingAMD": objects::set_local_dimming,
-            b"SetHdrMetadataEXT": objects::set_hdr_metadata,
             b"SetDebugUtilsObjectNameEXT": objects::set_name,
             b"SetDebugUtilsObjectTagEXT": objects::set_tag,
             b"DebugMarkerSetObjectNameEXT": objects::set_marker_name,
@@ -151,6 +150,9 @@ fn device_hook(name: &CStr) -> Option<Hook> {
             b"GetSwapchainTimingPropertiesEXT": timing::properties,
             b"GetSwapchainTimeDomainPropertiesEXT": timing::domains,
             b"GetPastPresentationTimingEXT": timing::past,
+        }
+        When::Enabled(ash::ext::hdr_metadata::NAME) => {
+            b"SetHdrMetadataEXT": objects::set_hdr_metadata,
         }
         When::Enabled(ext::PRESENT_WAIT_2) => { b"WaitForPresent2KHR": timing::wait2, }
         When::Enabled(ash::khr::present_wait::NAME) => { b"WaitForPresentKHR": timing::wait, }

@@ -78,6 +78,7 @@ const OURS: &[Extension] = &[
         .features::<ext::PhysicalDevicePresentTimingFeaturesEXT>(3),
     Extension::new(google::display_timing::NAME, 1),
     Extension::new(khr::incremental_present::NAME, 2),
+    Extension::new(ash::ext::hdr_metadata::NAME, 3),
     Extension::new(ext::FIFO_LATEST_READY_KHR, 1).features::<LatestReady>(1),
     Extension::new(ext::FIFO_LATEST_READY_EXT, 1).features::<LatestReady>(1),
     Extension::new(khr::present_id::NAME, 1)

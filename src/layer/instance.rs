@@ -35,6 +35,8 @@ pub struct Instance {
     pub wayland: bool,
     /// It can make surfaces of another kind.
     pub other_platforms: bool,
+    /// It may be told of colour spaces other than sRGB.
+    colour_spaces: bool,
     /// By the handle of the driver's own surface for the same window. With that as
     /// the application's handle, a command that we do not know still gets a valid one.
     pub surfaces: Registry<Surface>,
@@ -54,6 +56,19 @@ impl Instance {
         // SAFETY: valid usage.
         self.offers
             .get_or_make(physical, || unsafe { Offer::new(self, physical) })
+    }
+
+    pub unsafe fn formats(
+        &self,
+        physical: vk::PhysicalDevice,
+        surface: &Surface,
+    ) -> VkResult<Vec<vk::SurfaceFormatKHR>> {
+        // SAFETY: valid usage.
+        let mut formats = unsafe { self.adapter(physical) }?.surface_formats(surface)?;
+        formats.retain(|pair| {
+            self.colour_spaces || pair.color_space == vk::ColorSpaceKHR::SRGB_NONLINEAR
+        });
+        Ok(formats)
     }
 
     pub unsafe fn adapter(&self, physical: vk::PhysicalDevice) -> VkResult<Arc<Adapter>> {
@@ -147,6 +162,9 @@ pub unsafe extern "system" fn create(
         );
         let wayland = names.contains(&khr::wayland_surface::NAME);
         let other_platforms = names.iter().copied().any(is_other_platform);
+        let colour = ash::ext::swapchain_colorspace::NAME;
+        let colour_spaces =
+            names.contains(&colour) && !settings::get().disables(&colour.to_string_lossy());
         if wayland && api < vk::API_VERSION_1_1 && !settings::get().observe {
             chain::add_names(&mut names, PROMOTED);
         }
@@ -167,6 +185,7 @@ pub unsafe extern "system" fn create(
             api,
             wayland,
             other_platforms,
+            colour_spaces,
             surfaces: Registry::new(),
             offers: Registry::new(),
             adapters: Registry::new(),

@@ -149,11 +149,11 @@ pub unsafe extern "system" fn set_hdr_metadata(
                 .iter()
                 .zip(chain::array(metadata, count));
             for (swapchain, metadata) in pairs {
-                // Ours are sRGB, for which the metadata means nothing.
-                if let (None, Some(next)) =
-                    (device.swapchains.get(*swapchain), device.next.hdr_metadata)
-                {
-                    next(handle, 1, swapchain, metadata);
+                match (device.swapchains.get(*swapchain), device.next.hdr_metadata) {
+                    (Some(ours), _) => lock(&ours.library).set_hdr_metadata(metadata),
+                    (None, Some(next)) => next(handle, 1, swapchain, metadata),
+                    // The extension is ours alone, and metadata is only a hint.
+                    (None, None) => {}
                 }
             }
             Ok(())

@@ -109,12 +109,12 @@ query!(counters(surface: vk::SurfaceKHR, out: &mut vk::SurfaceCapabilities2EXT<'
 );
 
 query!(formats(surface: vk::SurfaceKHR, count: &mut u32, out: *mut vk::SurfaceFormatKHR) of surface,
-    |instance, physical, ours| chain::answer(instance.adapter(physical)?.surface_formats(&ours)?, count, out)
+    |instance, physical, ours| chain::answer(instance.formats(physical, &ours)?, count, out)
 );
 
 query!(formats2(info: &vk::PhysicalDeviceSurfaceInfo2KHR<'_>, count: &mut u32, out: *mut vk::SurfaceFormat2KHR<'_>) of info.surface,
     |instance, physical, ours| {
-        let formats = instance.adapter(physical)?.surface_formats(&ours)?;
+        let formats = instance.formats(physical, &ours)?;
         chain::answer_with(formats, count, out, |place, format| (*place).surface_format = format)
     }
 );

@@ -8,6 +8,7 @@ use ash::{ext, khr, vk};
 
 use super::colour;
 use super::format::{FORMATS, Format};
+use super::image::DMA_BUF;
 use crate::settings::Buffers;
 use crate::timing::PresentMode;
 use crate::wayland::{MAX_EXTENT, MAX_IMAGES, Surface};
@@ -57,6 +58,8 @@ pub(super) struct Properties {
     /// The device's DRM nodes, if the driver tells them.
     pub render_node: Option<u64>,
     pub primary_node: Option<u64>,
+    /// What the driver can do with a buffer whose memory is a dma-buf.
+    pub dmabuf_buffers: vk::ExternalMemoryFeatureFlags,
     families: Vec<vk::QueueFamilyProperties>,
     extensions: Vec<CString>,
 }
@@ -150,6 +153,28 @@ impl Adapter {
             (has != vk::FALSE).then(|| rustix::fs::makedev(major as u32, minor as u32))
         };
 
+        let mut buffers = vk::ExternalBufferProperties::default();
+        let needed = [
+            khr::external_memory_fd::NAME,
+            ext::external_memory_dma_buf::NAME,
+        ];
+        if needed
+            .iter()
+            .all(|name| extensions.iter().any(|has| **has == **name))
+        {
+            let info = vk::PhysicalDeviceExternalBufferInfo::default()
+                .usage(vk::BufferUsageFlags::TRANSFER_DST)
+                .handle_type(DMA_BUF);
+            // SAFETY: the driver knows the handle type.
+            unsafe {
+                instance.get_physical_device_external_buffer_properties(
+                    physical,
+                    &info,
+                    &mut buffers,
+                )
+            };
+        }
+
         let instance = instance.clone();
         Ok(Self(Arc::new(Properties {
             instance,
@@ -158,6 +183,7 @@ impl Adapter {
             memory,
             has_clock,
             host_alignment,
+            dmabuf_buffers: buffers.external_memory_properties.external_memory_features,
             render_node: node(drm.has_render, drm.render_major, drm.render_minor),
             primary_node: node(drm.has_primary, drm.primary_major, drm.primary_minor),
             families,
@@ -172,8 +198,11 @@ impl Adapter {
             .any(|extension| **extension == *name)
     }
 
+    /// The extension is not enough: with no `/dev/udmabuf`, lavapipe only imports.
     pub(super) fn exports_dmabufs(&self) -> bool {
-        self.has(khr::external_memory_fd::NAME) && self.has(ext::external_memory_dma_buf::NAME)
+        self.0
+            .dmabuf_buffers
+            .contains(vk::ExternalMemoryFeatureFlags::EXPORTABLE)
     }
 
     /// The device extensions to enable, beside the application's own. None is

@@ -43,6 +43,10 @@ impl Renders {
         self.0.push((chain, number, render));
     }
 
+    pub fn has(&self, chain: ChainId) -> bool {
+        self.0.iter().any(|(other, ..)| *other == chain)
+    }
+
     /// Tells the engine of those that have ended, in each swapchain's order.
     pub fn collect(&mut self, engine: &mut Engine, clock: Clock) {
         let mut place = 0;

@@ -4,6 +4,7 @@
     reason = "each test crate uses its own part of the fixtures"
 )]
 
+pub mod gpu;
 pub mod pool;
 pub mod process;
 pub mod scripted;

@@ -91,10 +91,14 @@ fn describe(page: &mut Page) -> Outcome<()> {
 
     page.heading("Vulkan");
     page.row("device", &gpu.name);
-    page.row(
-        "formats",
-        gpu.adapter.surface_formats(surface)?.len().to_string(),
-    );
+    let formats = gpu.adapter.surface_formats(surface)?;
+    page.row("formats", formats.len().to_string());
+    let mut spaces: Vec<_> = formats
+        .iter()
+        .map(|pair| format!("{:?}", pair.color_space))
+        .collect();
+    spaces.dedup();
+    page.row("colour spaces", spaces.join(", "));
     swapchain(page, &gpu.swapchain(surface, (64, 64), None)?)
 }
 
@@ -201,7 +205,12 @@ fn offers(page: &mut Page, capabilities: &Capabilities, globals: &[Global]) {
 }
 
 fn swapchain(page: &mut Page, swapchain: &Swapchain) -> Outcome<()> {
-    page.row("buffers", swapchain.buffer_path().description());
+    let (path, reason) = (
+        swapchain.buffer_path().description(),
+        swapchain.buffer_reason(),
+    );
+    page.row("buffers", format!("{path}: {reason}"));
+    page.row("synchronisation", swapchain.synchronisation().description());
     let (domains, _) = swapchain.timing().time_domains()?;
     let names = domains.iter().map(|domain| match domain.kind() {
         DomainKind::StageLocal => "stage-local",

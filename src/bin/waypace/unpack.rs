@@ -51,6 +51,7 @@ pub fn write_manifest(folder: &Path, name: &str, library: &Path) -> Result<(), S
         "VK_KHR_surface_maintenance1",
         "VK_EXT_surface_maintenance1",
         "VK_KHR_surface_protected_capabilities",
+        "VK_EXT_swapchain_colorspace",
     ]
     .map(|name| serde_json::json!({ "name": name, "spec_version": "1" }));
     let manifest = serde_json::json!({

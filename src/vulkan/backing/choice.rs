@@ -77,7 +77,7 @@ impl Backings {
         if matches!(settings::get().buffers, Buffers::Shm | Buffers::ShmCopy) {
             return Err(no("WAYPACE_BUFFERS asks for shared memory"));
         } else if !device.adapter.exports_dmabufs() {
-            return Err(no("the driver has no VK_EXT_external_memory_dma_buf"));
+            return Err(no("the driver exports no dma-bufs"));
         } else if device.dmabuf_memory.is_none() {
             return Err(no(
                 "VK_EXT_external_memory_dma_buf is not enabled on the device",

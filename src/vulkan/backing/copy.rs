@@ -7,10 +7,10 @@ use ash::vk;
 use ash::vk::MemoryPropertyFlags as Memory;
 
 use super::{Backing, image_barrier, publish_to_host, record_barriers};
+use crate::Result;
 use crate::vulkan::image::{DMA_BUF, HOST_MEMORY, Maker, Owned, Shape};
 use crate::vulkan::route::LINEAR;
 use crate::wayland::{Chain, Dmabuf, Layout, SharedMemory};
-use crate::{Error, Result};
 
 pub const SHAPE: Shape = Shape {
     tiling: vk::ImageTiling::OPTIMAL,
@@ -137,23 +137,6 @@ impl Copied {
 
     pub fn to_dmabuf(maker: &Arc<Maker>) -> Result<(Self, Dmabuf)> {
         let adapter = &maker.device.0.adapter.0;
-        let info = vk::PhysicalDeviceExternalBufferInfo::default()
-            .usage(vk::BufferUsageFlags::TRANSFER_DST)
-            .handle_type(DMA_BUF);
-        let mut found = vk::ExternalBufferProperties::default();
-        // SAFETY: the instance is live.
-        unsafe {
-            adapter
-                .instance
-                .get_physical_device_external_buffer_properties(adapter.physical, &info, &mut found)
-        };
-        let features = found.external_memory_properties.external_memory_features;
-        if !features.contains(vk::ExternalMemoryFeatureFlags::EXPORTABLE) {
-            return Err(Error::Unsupported(
-                "the driver exports no buffer as a dma-buf".into(),
-            ));
-        }
-
         let row = GPU_ROW >> maker.format.bytes.trailing_zeros();
         let (copied, mut needs) = Self::unbound(maker, row, DMA_BUF)?;
         // Another GPU can reach system memory, and seldom this one's own.
@@ -164,7 +147,8 @@ impl Copied {
             needs.memory_type_bits = system;
         }
         let owner = vk::MemoryDedicatedAllocateInfo::default().buffer(copied.buffer.handle);
-        let (memory, file) = maker.export(needs, features, owner, &[Memory::empty()])?;
+        let (memory, file) =
+            maker.export(needs, adapter.dmabuf_buffers, owner, &[Memory::empty()])?;
         let Layout { stride, fourcc, .. } = copied.layout;
         Ok((
             copied.bound(maker, memory)?,

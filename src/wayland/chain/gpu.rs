@@ -227,9 +227,19 @@ impl Chain {
         let Some(gpu) = &self.gpu else {
             return Rendering::Ended(self.now());
         };
-        let gpu = &mut *gpu.lock();
         let clock = self.window().display.clock();
-        let ended = render.as_ref().and_then(|render| render.end(clock));
+        // On another queue, this frame may end before the one ahead of it. It is
+        // then reported after that one.
+        let is_next = {
+            let state = &mut *self.window().state.lock();
+            state.renders.collect(&mut state.engine, clock);
+            !state.renders.has(self.timing.chain)
+        };
+        let gpu = &mut *gpu.lock();
+        let ended = render
+            .as_ref()
+            .filter(|_| is_next)
+            .and_then(|render| render.end(clock));
         render.take_if(|_| ended.is_some());
         if let Some(Render { file, .. }) = &render {
             let attached = match &mut gpu.fences {

@@ -33,6 +33,7 @@ use wayland_server::backend::protocol::ProtocolError;
 pub use self::{
     faults::Faults,
     log::{Answer, Arg, Commit, Logged, Pixels, Presented},
+    protocols::{colour, dmabuf},
     script::*,
 };
 use super::wait::{now_on, wait_for};

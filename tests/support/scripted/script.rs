@@ -1,6 +1,8 @@
 //! What a scripted compositor offers, and how its displays behave.
 
 use super::Faults;
+use super::colour::Palette;
+use super::dmabuf::Offer;
 
 pub const PRESENTATION: &str = "wp_presentation";
 pub const FIFO: &str = "wp_fifo_manager_v1";
@@ -97,6 +99,10 @@ pub struct Script {
     /// Keep the logs, which grow without bound.
     pub logs: bool,
     pub faults: Faults,
+    /// These three protocols are offered only when they are asked for.
+    pub dmabuf: Option<Offer>,
+    pub syncobj: bool,
+    pub colour: Option<Palette>,
 }
 
 impl Script {
@@ -113,6 +119,9 @@ impl Script {
             keeps_pixels: false,
             logs: true,
             faults: Faults::default(),
+            dmabuf: None,
+            syncobj: false,
+            colour: None,
         }
     }
 

@@ -131,7 +131,8 @@ impl State {
             .placement
             .as_ref()
             .is_some_and(|placement| placement.synchronised);
-        (!barred && !cached).then_some(next.timestamp.unwrap_or(0))
+        let rendered = self.objects.syncobjs.is_rendered(next.number);
+        (!barred && !cached && rendered).then_some(next.timestamp.unwrap_or(0))
     }
 
     /// Applies, in order, the updates that may be shown at `time`.
@@ -216,7 +217,7 @@ impl State {
                 .as_ref()
                 .is_some_and(|old| *old != held.buffer.read());
         }
-        if !self.dice.hits(self.script.faults.keep_buffer) {
+        if !self.dice.hits(self.script.faults.keep_buffer) && !self.objects.syncobjs.release(held) {
             self.send(&held.id, "release", []);
         }
     }

@@ -5,13 +5,16 @@
 //! `wl_buffer` goes in [`Objects::buffers`], a check at commit in `surface::commit`, and a new
 //! reason for an update to wait in `State::ready_at`.
 
+pub mod colour;
 mod commit_timing;
+pub mod dmabuf;
 mod fifo;
 pub mod output;
 mod presentation;
 pub mod shm;
 pub mod subsurface;
 mod surface;
+mod syncobj;
 mod tearing;
 mod viewporter;
 pub mod xdg;
@@ -37,6 +40,9 @@ pub const ALL: &[&Protocol] = &[
     &fifo::PROTOCOL,
     &commit_timing::PROTOCOL,
     &tearing::PROTOCOL,
+    &dmabuf::PROTOCOL,
+    &syncobj::PROTOCOL,
+    &colour::PROTOCOL,
 ];
 
 pub struct Protocol {
@@ -80,6 +86,9 @@ pub struct Objects {
     /// Unanswered feedback, by the number of its commit.
     pub feedback: HashMap<usize, Vec<ObjectId>>,
     pub serial: u32,
+    pub dmabufs: dmabuf::Dmabufs,
+    pub syncobjs: syncobj::Syncobjs,
+    pub colours: colour::Colours,
 }
 
 impl State {

@@ -29,9 +29,10 @@ pub struct Buffer {
 impl Buffer {
     pub fn read(&self) -> Pixels {
         let mut bytes = vec![0; self.stride as usize * self.height as usize];
-        self.file
-            .read_exact_at(&mut bytes, self.offset)
-            .expect("the client shrank its pool");
+        match self.file.read_exact_at(&mut bytes, self.offset) {
+            Err(error) if error.raw_os_error().is_some() => self.read_dmabuf(&mut bytes),
+            read => read.expect("the client shrank its pool"),
+        }
         let [width, height, stride] = [self.width, self.height, self.stride].map(|n| n as u32);
         Pixels {
             width,
@@ -39,6 +40,28 @@ impl Buffer {
             stride,
             format: self.format,
             bytes: bytes.into(),
+        }
+    }
+
+    /// A dma-buf can only be mapped, and cannot shrink.
+    fn read_dmabuf(&self, bytes: &mut [u8]) {
+        use rustix::mm::{MapFlags, ProtFlags, mmap, munmap};
+        let (start, end) = (self.offset as usize, self.offset as usize + bytes.len());
+        // SAFETY: the mapping is new, and the import has checked that the buffer lies in it.
+        unsafe {
+            let mapped = mmap(
+                std::ptr::null_mut(),
+                end,
+                ProtFlags::READ,
+                MapFlags::SHARED,
+                &self.file,
+                0,
+            )
+            .unwrap();
+            bytes
+                .as_mut_ptr()
+                .copy_from(mapped.cast::<u8>().add(start), bytes.len());
+            munmap(mapped, end).unwrap();
         }
     }
 }

@@ -1,0 +1,8 @@
+//! The Vulkan swapchain, through its public API.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod colour;
+mod colour_layer;
+mod gpu;
