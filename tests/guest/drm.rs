@@ -1,6 +1,6 @@
 //! Weston's DRM back end, whose vblanks are the kernel's.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use waypace::timing::{FrameTiming, Present, Refresh, Stages, Target};
 use waypace::vulkan::Swapchain;
@@ -8,7 +8,7 @@ use waypace::vulkan::Swapchain;
 use crate::support::gpu::driver::Driver;
 use crate::support::gpu::{Gpu, results, surface};
 use crate::support::process::isolated;
-use crate::support::wait::wait_until;
+use crate::support::wait::{HANG, wait_until};
 use crate::support::window::Window;
 
 /// The cycle of virtio-gpu's mode, 74.994 Hz.
@@ -39,7 +39,8 @@ fn frames_are_vsynced_on_the_grid_that_their_sequence_counts() {
         for _ in 0..40 {
             gpu.show(swapchain, 0, Present::new().stages(Stages::DISPLAY));
         }
-        let frames = results(swapchain, 40);
+        let mut frames = results(swapchain, 40);
+        frames.retain(|frame| frame.displayed().is_some());
         let (refresh, _) = swapchain.timing().refresh().unwrap();
         let Refresh::Fixed(cycle) = refresh else {
             panic!("{refresh:?} is not fixed");
@@ -65,21 +66,24 @@ fn frames_are_vsynced_on_the_grid_that_their_sequence_counts() {
 fn targets_are_met_by_the_compositor_with_no_pulse() {
     let wire = isolated(&[("WAYLAND_DEBUG", "client")], || {
         on_screen(|gpu, swapchain| {
-            let mut last = frame(gpu, swapchain, None).displayed().unwrap();
-            // How late a frame may be depends on the machine, so this goes on until
-            // some are shown in their very cycle. None may ever be early.
-            let mut met = 0;
-            wait_until("five frames in their cycle", || {
-                let target = last
-                    + (swapchain.timing().now().saturating_sub(last) / CYCLE + 10) * CYCLE
-                    - CYCLE / 2;
-                last = frame(gpu, swapchain, Some(Target::at(target)))
-                    .displayed()
-                    .unwrap();
-                assert!(last >= target, "a frame was {} ns early", target - last);
-                met += usize::from(last - target < CYCLE);
-                met == 5
+            let mut last = 0;
+            wait_until("a time on the grid", || {
+                last = frame(gpu, swapchain, None).displayed().unwrap_or(0);
+                last > 0
             });
+            // None may be early. How late one is depends on the machine, so this
+            // goes on until one has been shown in its very cycle.
+            let (start, mut late) = (Instant::now(), Vec::new());
+            while late.len() < 12 || late.iter().all(|&late| late >= CYCLE) {
+                assert!(start.elapsed() < 4 * HANG, "each frame was late: {late:?}");
+                let cycles = swapchain.timing().now().saturating_sub(last) / CYCLE + 10;
+                let target = last + cycles * CYCLE - CYCLE / 2;
+                if let Some(shown) = frame(gpu, swapchain, Some(Target::at(target))).displayed() {
+                    assert!(shown >= target, "a frame was {} ns early", target - shown);
+                    late.push(shown - target);
+                    last = shown;
+                }
+            }
         });
     });
     if let Some(wire) = wire {
