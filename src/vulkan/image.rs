@@ -110,7 +110,7 @@ impl Maker {
     }
 
     /// Fails, with the reason, unless the driver makes images of this shape.
-    /// Returns what their external memory can do.
+    /// Returns what their memory can do as a dma-buf, if it is one.
     pub fn check(&self, shape: Shape) -> Result<vk::ExternalMemoryFeatureFlags> {
         let adapter = &self.device.0.adapter.0;
         let mut info = vk::PhysicalDeviceImageFormatInfo2::default()
@@ -139,7 +139,10 @@ impl Maker {
             info = info.push_next(&mut modifier);
         }
         let mut memory = vk::ExternalImageFormatProperties::default();
-        let mut found = vk::ImageFormatProperties2::default().push_next(&mut memory);
+        let mut found = vk::ImageFormatProperties2::default();
+        if shape.external == DMA_BUF {
+            found = found.push_next(&mut memory);
+        }
         // SAFETY: the instance is live, and the chain outlives the call.
         let result = unsafe {
             adapter
