@@ -1,8 +1,8 @@
 //! `wl_output`: the outputs' names and modes.
 //!
 //! Each output that we bind also appears in the `enter` events of the
-//! application's surfaces, which not every toolkit expects. So they are bound
-//! only once someone asks about timing.
+//! application's surfaces, which not every toolkit expects: mpv crashes on one.
+//! So they are bound only once the application itself asks about timing.
 
 use std::sync::Arc;
 use std::time::Duration;
