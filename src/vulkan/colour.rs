@@ -6,7 +6,7 @@ use super::format::Format;
 use crate::wayland::{Metadata, Space, Surface};
 
 /// The spaces beyond sRGB, with what the compositor is told of each. Like sRGB,
-/// pass-through tells it nothing.
+/// pass-through tells it nothing, and so is offered everywhere.
 const SPACES: &[(vk::ColorSpaceKHR, Option<Space>)] = &[
     (vk::ColorSpaceKHR::HDR10_ST2084_EXT, Some(Space::Hdr10)),
     (
@@ -33,7 +33,7 @@ pub fn space(colour: vk::ColorSpaceKHR) -> Option<Space> {
 pub fn pairs(surface: &Surface, formats: &[Format]) -> Vec<vk::SurfaceFormatKHR> {
     let known = SPACES
         .iter()
-        .filter(|(_, space)| surface.takes_colour(*space));
+        .filter(|(_, space)| space.is_none() || surface.takes_colour(*space));
     let all = [&(vk::ColorSpaceKHR::SRGB_NONLINEAR, None)]
         .into_iter()
         .chain(known);

@@ -112,7 +112,7 @@ fn sent(
 fn a_space_is_offered_only_where_the_compositor_has_all_that_it_needs() {
     let full = Palette::full;
     for (palette, offered) in [
-        (None, &[SRGB][..]),
+        (None, &[SRGB, PASS][..]),
         (Some(full()), &[SRGB, HDR10, SCRGB, P3, BT2020, PASS]),
         (
             Some(Palette {
@@ -344,7 +344,7 @@ fn every_compositor_offers_its_spaces_and_shows_each() {
     let offered: &[_] = match std::env::var("WAYPACE_CI_COMPOSITOR").unwrap().as_str() {
         "mutter" => &[SRGB, HDR10, P3, BT2020, PASS],
         "kwin" => &[SRGB, HDR10, P3, BT2020, PASS],
-        _ => &[SRGB],
+        _ => &[SRGB, PASS],
     };
     let (mut window, gpu) = (Window::open(), Gpu::new(Driver::default()));
     let surface = surface(&window);

@@ -105,6 +105,9 @@ impl Copied {
     }
 
     pub fn to_shared_memory(maker: &Arc<Maker>, staged: bool) -> Result<Self> {
+        // This comes first, since lavapipe's own memory is a file that it grows unchecked.
+        let vk::Extent2D { width, height } = maker.config.extent;
+        SharedMemory::check(u64::from(width) * u64::from(height) * u64::from(maker.format.bytes))?;
         // Four pixels are a whole number of 32-bit words in any format.
         let external = if staged {
             Default::default()

@@ -51,7 +51,8 @@ unsafe impl Send for SharedMemory {}
 unsafe impl Sync for SharedMemory {}
 
 impl SharedMemory {
-    pub fn new(size: u64) -> Result<Self> {
+    /// Fails if no memory of this size can be made.
+    pub fn check(size: u64) -> Result<()> {
         // A pool's size is an `int` on the wire.
         if size > i32::MAX as u64 {
             let what = "an image's size in bytes";
@@ -61,14 +62,19 @@ impl SharedMemory {
                 limit: i32::MAX as u64,
             });
         }
-        let failed = Error::system("allocate shared memory");
         // Past this limit the kernel would raise `SIGXFSZ` in the host program.
         if getrlimit(Resource::Fsize)
             .current
             .is_some_and(|limit| size > limit)
         {
-            return Err(failed(Errno::FBIG));
+            return Err(Error::system("allocate shared memory")(Errno::FBIG));
         }
+        Ok(())
+    }
+
+    pub fn new(size: u64) -> Result<Self> {
+        Self::check(size)?;
+        let failed = Error::system("allocate shared memory");
         let flags = MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING;
         let file = rustix::fs::memfd_create(c"waypace", flags).map_err(&failed)?;
         rustix::fs::ftruncate(&file, size).map_err(&failed)?;
