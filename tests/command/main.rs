@@ -1,5 +1,12 @@
 //! The `waypace` command, run as a user runs it.
 
+#[path = "../support/mod.rs"]
+mod support;
+
+mod bad_input;
+mod demo;
+mod help;
 mod home;
+mod info;
 mod install;
 mod run;

@@ -7,6 +7,7 @@
 pub mod gpu;
 pub mod pool;
 pub mod process;
+pub mod program;
 pub mod scripted;
 pub mod vulkan;
 pub mod wait;

@@ -5,4 +5,8 @@ mod support;
 
 mod colour;
 mod colour_layer;
+mod frames;
 mod gpu;
+mod lifetime;
+mod limits;
+mod stage;

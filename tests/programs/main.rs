@@ -1,0 +1,12 @@
+//! Real programs and the examples, under a real compositor.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod examples;
+mod overlays;
+mod soak;
+mod unmodified;
+mod validation;
+mod vulkaninfo;
+mod watch;

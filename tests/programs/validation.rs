@@ -1,0 +1,182 @@
+//! Khronos validation, with its synchronisation checks, has nothing to say.
+//!
+//! Above the layer it judges what we tell the program. Below, it judges our own calls.
+
+use std::process::Command;
+
+use ash::vk;
+use waypace::vulkan::BufferPath;
+
+use crate::support::program::Ran;
+use crate::support::vulkan::{Frame, Setup, WHOLE_IMAGE, layer_folder, with_layer};
+use crate::support::window::Window;
+use crate::watch::{PRINT_STACK, assert_stacked, c_example, example, vkcube};
+
+const OURS: &str = "VK_LAYER_WAYPACE_wsi";
+const KHRONOS: &str = "VK_LAYER_KHRONOS_validation";
+const ABOVE: &[&str] = &[KHRONOS, OURS];
+const BELOW: &[&str] = &[OURS, KHRONOS];
+
+/// One run: the layers from the program down, and the way of its frames.
+struct Case {
+    layers: &'static [&'static str],
+    list: String,
+    path: BufferPath,
+    /// For `WAYPACE_DISABLE`.
+    without: &'static str,
+}
+
+impl Case {
+    fn new(layers: &'static [&'static str], path: BufferPath) -> Self {
+        let list = layers.join(":");
+        let without = match path {
+            BufferPath::Staged => "VK_EXT_external_memory_host",
+            _ => "",
+        };
+        Self {
+            layers,
+            list,
+            path,
+            without,
+        }
+    }
+
+    fn variables(&self) -> Vec<(&str, &str)> {
+        let copies = self.path == BufferPath::DeviceCopy;
+        vec![
+            ("WAYPACE_BUFFERS", if copies { "shm-copy" } else { "shm" }),
+            ("WAYPACE_DISABLE", self.without),
+            PRINT_STACK,
+            ("WAYPACE_LOG", "info"),
+            ("VK_INSTANCE_LAYERS", &self.list),
+            ("VK_KHRONOS_VALIDATION_VALIDATE_SYNC", "true"),
+            ("VK_KHRONOS_VALIDATION_REPORT_FLAGS", "error,warn,info"),
+        ]
+    }
+
+    #[track_caller]
+    fn judge(&self, output: &str) {
+        assert_stacked(output, self.layers);
+        let path = format!("mode: {} and ", self.path.description());
+        assert!(output.contains(&path), "not on that path:\n{output}");
+        let greeting = output.split_once("Validation Information");
+        let synchronised = greeting.is_some_and(|(_, rest)| rest.contains("Synchronization"));
+        assert!(synchronised, "no synchronisation checks:\n{output}");
+        for kind in ["Validation Error", "Validation Warning"] {
+            let complaint = output.find(kind).map(|start| &output[start..]);
+            assert!(complaint.is_none(), "{}", complaint.unwrap());
+        }
+    }
+
+    #[track_caller]
+    fn run(&self, command: &mut Command) {
+        command.env("VK_ADD_LAYER_PATH", layer_folder());
+        self.judge(&Ran::well(command.envs(self.variables())).to_string());
+    }
+
+    /// A timed program that makes a second swapchain, and then a mistake that must be caught.
+    fn run_until_a_hazard(&self) {
+        const TURN: &str = "now the mistake";
+        let output = with_layer(&self.variables(), || {
+            let window = Window::open();
+            let gpu = Setup::timed().start();
+            let surface = gpu.surface(&window);
+            let mut chain = surface.chain(&surface.info(64, 36));
+            for width in [80, 96] {
+                assert_eq!(chain.set_queue_size(8), vk::Result::SUCCESS);
+                let domain = chain.domains()[0].1;
+                for id in 1..=8 {
+                    chain
+                        .frame(&Frame {
+                            domain,
+                            ..Frame::timed(id)
+                        })
+                        .unwrap();
+                }
+                chain.await_results(8);
+                chain = surface.chain(&surface.info(width, 36).old_swapchain(chain.handle));
+            }
+
+            println!("{TURN}");
+            let index = chain.acquire(u64::MAX).unwrap();
+            let (layout, black) = (vk::ImageLayout::TRANSFER_DST_OPTIMAL, Default::default());
+            let twice = |commands, image| {
+                for _ in 0..2 {
+                    // SAFETY: the handles are live. Both writes are of one colour.
+                    unsafe {
+                        let device = &gpu.device;
+                        device.cmd_clear_color_image(
+                            commands,
+                            image,
+                            layout,
+                            &black,
+                            &[WHOLE_IMAGE],
+                        );
+                    }
+                }
+            };
+            chain
+                .draw(index, chain.images[index as usize], twice)
+                .unwrap();
+        });
+        if let Some((before, after)) = output.as_ref().map(|all| all.split_once(TURN).unwrap()) {
+            self.judge(before);
+            assert!(
+                after.contains("Validation Error: [ SYNC-HAZARD-WRITE-AFTER-WRITE"),
+                "{after}"
+            );
+        }
+    }
+
+    fn run_programs(&self) {
+        let cube = vkcube(10, "--display_timing --incremental_present");
+        self.run(Command::new(&cube[0]).args(&cube[1..]));
+        self.run(&mut Command::new(c_example()));
+    }
+}
+
+macro_rules! on_path {
+    ($module:ident, $path:ident) => {
+        mod $module {
+            use super::*;
+
+            #[test]
+            fn the_vulkan_examples_are_valid() {
+                let case = Case::new(&[KHRONOS], BufferPath::$path);
+                let script = ["--frames", "12", "--resize-at", "6"];
+                case.run(&mut example("frame_loop", &script));
+                case.run(&mut example("game_loop", &script[..2]));
+            }
+
+            #[test]
+            fn real_programs_are_valid_above_the_layer_and_below() {
+                Case::new(ABOVE, BufferPath::$path).run_programs();
+                Case::new(BELOW, BufferPath::$path).run_programs();
+            }
+
+            #[test]
+            fn above_the_layer_only_the_programs_own_mistake_is_reported() {
+                Case::new(ABOVE, BufferPath::$path).run_until_a_hazard();
+            }
+
+            #[test]
+            fn below_the_layer_only_the_programs_own_mistake_is_reported() {
+                Case::new(BELOW, BufferPath::$path).run_until_a_hazard();
+            }
+        }
+    };
+}
+
+on_path!(direct, Direct);
+on_path!(device_copy, DeviceCopy);
+on_path!(staged, Staged);
+
+/// An acquire's semaphore is then left out of the submit that waits on it.
+#[test]
+fn programs_are_valid_on_a_driver_that_imports_no_sync_file() {
+    for layers in [ABOVE, BELOW] {
+        let mut case = Case::new(layers, BufferPath::Direct);
+        case.without = "VK_KHR_external_semaphore_fd,VK_KHR_external_fence_fd";
+        case.run_programs();
+    }
+}
