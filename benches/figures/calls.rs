@@ -1,0 +1,91 @@
+//! The cost of single calls.
+
+use std::thread;
+use std::time::Duration;
+
+use ash::vk;
+
+use crate::measure::{Sample, heading, now, timed};
+use crate::support::scripted::Script;
+use crate::support::vulkan::{Frame, PATIENCE, Setup, ext};
+use crate::support::window::Window;
+
+/// With the queue all but full: a present, and a query that takes one result.
+fn queue(size: u32) {
+    let window = Window::open();
+    let gpu = Setup::timed().on_layer().start();
+    let surface = gpu.surface(&window);
+    let mut chain = surface.chain(
+        &surface
+            .info(64, 36)
+            .present_mode(vk::PresentModeKHR::MAILBOX),
+    );
+    assert_eq!(chain.set_queue_size(size), vk::Result::SUCCESS);
+    for id in 1..size.into() {
+        chain.frame(&Frame::timed(id)).unwrap();
+    }
+    let costs: Vec<_> = (size.into()..)
+        .take(5000)
+        .map(|id| {
+            let index = chain.drawn_image(0).unwrap();
+            let present = timed(|| {
+                chain
+                    .present(index, &Frame::timed(id), chain.present_info(&index))
+                    .unwrap()
+            })
+            .1;
+            let mut read = 0;
+            let query = timed(|| chain.read::<1>(ext::Flags(0), |_| read += 1)).1;
+            assert_eq!(read, 1);
+            let count = timed(|| chain.query(ext::Flags(0), &mut Default::default())).1;
+            [present, query, count]
+        })
+        .collect();
+    let [present, query, count] =
+        [0, 1, 2].map(|call| costs.iter().map(|cost| cost[call]).collect::<Sample>());
+    println!("| {size} | {present:.1} | {query:.2} | {count:.2} |");
+}
+
+/// The scripted compositor reads its clock just before it answers, so this includes its sending.
+fn wake_up() -> Sample {
+    let compositor = Script::manual().start();
+    let window = Window::on(compositor.connect());
+    let gpu = Setup::timed().on_layer().start();
+    let surface = gpu.surface(&window);
+    let mut chain = surface.chain(&surface.info(64, 36));
+    let (wait, device, swapchain) = (gpu.timing.wait.unwrap(), gpu.device.handle(), chain.handle);
+    let frame = |id| {
+        chain
+            .frame(&Frame {
+                id,
+                ..Frame::default()
+            })
+            .unwrap();
+        thread::scope(|scope| {
+            let waiter = scope.spawn(move || {
+                let info = ext::PresentWait2InfoKHR {
+                    present_id: id,
+                    timeout: PATIENCE,
+                    ..Default::default()
+                };
+                // SAFETY: the swapchain outlives the scope, and any thread may wait on it.
+                unsafe { wait(device, swapchain, &info) }.result().unwrap();
+                now()
+            });
+            thread::sleep(Duration::from_millis(8));
+            let answered = compositor.refresh();
+            (waiter.join().unwrap() as f64 - answered as f64) / 1e3
+        })
+    };
+    (1..=400).map(frame).collect()
+}
+
+pub fn run() {
+    heading("Queue size, all but full | Present, µs | Query, µs | Count query, µs");
+    [64, 640, 65_536].into_iter().for_each(queue);
+    heading("Call | µs");
+    println!(
+        "| from feedback to the return of a present wait | {:.0} |",
+        wake_up()
+    );
+}

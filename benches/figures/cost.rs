@@ -1,0 +1,282 @@
+//! What frames cost on waypace and on the driver's own WSI.
+//!
+//! Each measurement is a process of its own, and the contenders take turns, so
+//! a ratio compares neighbours in time.
+
+use std::os::fd::AsFd;
+use std::process::Command;
+
+use ash::vk;
+
+use crate::measure::{Sample, clock, heading, timed};
+use crate::support::vulkan::{Chain, Frame, Gpu, Setup, ext};
+use crate::support::window::{Window, connect};
+
+const ROUNDS: usize = 11;
+const MAILBOX: vk::PresentModeKHR = vk::PresentModeKHR::MAILBOX;
+
+fn gpu(who: &str) -> Gpu {
+    match who {
+        "floor" | "driver" => Setup::plain(),
+        "waypace" => Setup::plain().on_layer(),
+        _ => Setup::timed().on_layer(),
+    }
+    .start()
+}
+
+/// The clock of the compositor's CPU time.
+fn compositor_cpu(window: &Window) -> libc::clockid_t {
+    let backend = window.connection.backend();
+    let peer = rustix::net::sockopt::socket_peercred(backend.poll_fd().as_fd()).unwrap();
+    let mut id = 0;
+    // SAFETY: `id` is ours to write.
+    let status = unsafe { libc::clock_getcpuclockid(peer.pid.as_raw_nonzero().get(), &mut id) };
+    assert_eq!(status, 0);
+    id
+}
+
+/// Draws into the one acquired image again and waits, with no present.
+fn draw_alone(chain: &mut Chain<'_>, index: u32, colour: u32) {
+    // The semaphore that the last drawing signalled stands in for an acquire's.
+    chain.next_slot().unwrap();
+    std::mem::swap(
+        &mut chain.slots[0].acquired,
+        &mut chain.drawn[index as usize],
+    );
+    chain.clear(index, colour).unwrap();
+    // SAFETY: this thread alone uses the queue.
+    unsafe { chain.gpu.device.queue_wait_idle(chain.gpu.queue) }.unwrap();
+}
+
+/// CPU a frame here and in the compositor, then acquire and present at the median and the 99th percentile.
+fn loop_of(who: &str, (width, height): (u32, u32), frames: u64, windows: usize) -> Vec<f64> {
+    let connection = connect();
+    let mut windows: Vec<_> = (0..windows)
+        .map(|_| Window::on(connection.clone()))
+        .collect();
+    let gpu = gpu(who);
+    let surfaces: Vec<_> = windows.iter().map(|window| gpu.surface(window)).collect();
+    let mut chains: Vec<_> = surfaces
+        .iter()
+        .map(|surface| surface.chain(&surface.info(width, height).present_mode(MAILBOX)))
+        .collect();
+    let is_timed = matches!(who, "timed" | "recording");
+    for chain in chains.iter().filter(|_| is_timed) {
+        assert_eq!(chain.set_queue_size(256), vk::Result::SUCCESS);
+    }
+    let held = (who == "floor").then(|| chains[0].drawn_image(0).unwrap());
+    let clocks = [libc::CLOCK_PROCESS_CPUTIME_ID, compositor_cpu(&windows[0])];
+    let warm_up = (frames / 10).max(8 * chains.len() as u64);
+    let (mut start, mut calls) = ([0; 2], Vec::with_capacity((warm_up + frames) as usize));
+
+    for id in 1..=warm_up + frames {
+        if id == warm_up + 1 {
+            start = clocks.map(clock);
+            calls.clear();
+        }
+        let place = id as usize % chains.len();
+        let chain = &mut chains[place];
+        if let Some(index) = held {
+            draw_alone(chain, index, id as u32);
+            continue;
+        }
+        let window = &mut windows[place];
+        window.queue.dispatch_pending(&mut window.heard).unwrap();
+        chain.next_slot().unwrap();
+        let (index, acquire) = timed(|| chain.acquire(u64::MAX).unwrap());
+        chain.clear(index, id as u32).unwrap();
+        let frame = if is_timed {
+            Frame::timed(id)
+        } else {
+            Frame::default()
+        };
+        calls.push([
+            acquire,
+            timed(|| {
+                chain
+                    .present(index, &frame, chain.present_info(&index))
+                    .unwrap()
+            })
+            .1,
+        ]);
+        if is_timed {
+            assert!(chain.read::<8>(ext::Flags(0), |_| ()).as_raw() >= 0);
+        }
+    }
+    let cpu =
+        [0, 1].map(|place| (clock(clocks[place]) - start[place]) as f64 / 1e3 / frames as f64);
+    let calls = [0, 1].map(|call| calls.iter().map(|times| times[call]).collect::<Sample>());
+    let threads = std::fs::read_dir("/proc/self/task").unwrap().count() as f64;
+    vec![
+        cpu[0],
+        cpu[1],
+        calls[0].median(),
+        calls[0].at(0.99),
+        calls[1].median(),
+        calls[1].at(0.99),
+        threads,
+    ]
+}
+
+/// From the creation of a swapchain of a new size to the return of its first present.
+fn recreation(who: &str, (width, height): (u32, u32)) -> Vec<f64> {
+    let window = Window::open();
+    let gpu = gpu(who);
+    let surface = gpu.surface(&window);
+    let info = |step: u32| {
+        surface
+            .info(width - step % 7, height - step % 5)
+            .present_mode(MAILBOX)
+    };
+    let mut chain = surface.chain(&info(0));
+    let times = (1..=40).map(|step| {
+        (0..6).for_each(|_| _ = chain.frame(&Frame::default()).unwrap());
+        let info = info(step).old_swapchain(chain.handle);
+        let (next, time) = timed(|| {
+            let mut next = surface.chain(&info);
+            next.frame(&Frame::default()).unwrap();
+            next
+        });
+        chain = next;
+        time
+    });
+    vec![times.collect::<Sample>().median()]
+}
+
+pub fn child(job: &[&str]) {
+    let size = |text: &str| {
+        text.split_once('x')
+            .map(|(w, h)| (w.parse().unwrap(), h.parse().unwrap()))
+            .unwrap()
+    };
+    let figures = match *job {
+        [who, "loop", extent, frames, windows] => loop_of(
+            who,
+            size(extent),
+            frames.parse().unwrap(),
+            windows.parse().unwrap(),
+        ),
+        [who, "recreate", extent] => recreation(who, size(extent)),
+        [who, "start"] => vec![timed(|| drop(gpu(who))).1],
+        _ => panic!("no such job: {job:?}"),
+    };
+    figures.iter().for_each(|figure| println!("{figure}"));
+}
+
+/// For each round and each contender, a job's figures.
+struct Rounds(Vec<Vec<Vec<f64>>>);
+
+impl Rounds {
+    fn run(contenders: &[&str], job: &[&str], rounds: usize) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let one = |who: &&str| {
+            let mut command = Command::new(std::env::current_exe().unwrap());
+            if *who == "recording" {
+                command.env("WAYPACE_CAPTURE", folder.path().join("capture.jsonl"));
+            }
+            let output = command.args(["child", who]).args(job).output().unwrap();
+            assert!(output.status.success(), "{output:?}");
+            String::from_utf8(output.stdout)
+                .unwrap()
+                .lines()
+                .map(|line| line.parse().unwrap())
+                .collect()
+        };
+        Self(
+            (0..rounds)
+                .map(|_| contenders.iter().map(one).collect())
+                .collect(),
+        )
+    }
+
+    fn of(&self, figure: impl Fn(&[Vec<f64>]) -> f64) -> Sample {
+        self.0.iter().map(|round| figure(round)).collect()
+    }
+
+    fn median(&self, who: usize, figure: usize) -> f64 {
+        self.of(|round| round[who][figure]).median()
+    }
+
+    /// A contender's figure over the first contender's.
+    fn ratio(&self, who: usize, figure: usize) -> Sample {
+        self.of(|round| round[who][figure] / round[0][figure])
+    }
+}
+
+pub fn frames(size: &str, frames: &str) {
+    let rounds = Rounds::run(
+        &["driver", "waypace", "timed", "floor"],
+        &["loop", size, frames, "1"],
+        ROUNDS,
+    );
+    heading(&format!(
+        "{size}, µs | Driver's WSI | waypace | Ratio | waypace, timed | Ratio"
+    ));
+    let names = [
+        "CPU a frame",
+        "the compositor's",
+        "acquire, median",
+        "acquire, 99%",
+        "present, median",
+        "present, 99%",
+    ];
+    for (figure, name) in names.iter().enumerate() {
+        let [driver, plain, timed] = [0, 1, 2].map(|who| rounds.median(who, figure));
+        let (first, second) = (rounds.ratio(1, figure), rounds.ratio(2, figure));
+        println!("| {name} | {driver:.1} | {plain:.1} | {first} | {timed:.1} | {second} |");
+    }
+    println!(
+        "| CPU with no present | {:.1} | | | | |",
+        rounds.median(3, 0)
+    );
+}
+
+pub fn run() {
+    for (size, count) in [
+        ("64x36", "6000"),
+        ("1920x1080", "600"),
+        ("3840x2160", "150"),
+    ] {
+        frames(size, count);
+    }
+
+    heading("Work, µs | Driver's WSI | waypace | Ratio");
+    let pair = |name: &str, job: &[&str], rounds| {
+        let rounds = Rounds::run(&["driver", "waypace"], job, rounds);
+        println!(
+            "| {name} | {:.0} | {:.0} | {} |",
+            rounds.median(0, 0),
+            rounds.median(1, 0),
+            rounds.ratio(1, 0)
+        );
+    };
+    pair("recreation at 64x36", &["recreate", "64x36"], ROUNDS);
+    pair("recreation at 1920x1080", &["recreate", "1920x1080"], 5);
+    pair("an instance and a device, with no present", &["start"], 31);
+
+    heading("Swapchains | Driver's WSI, CPU a frame, µs | waypace, timed | Ratio | More threads");
+    for windows in ["1", "10", "100"] {
+        let rounds = Rounds::run(&["driver", "timed"], &["loop", "64x36", "5000", windows], 5);
+        let [driver, ours] = [0, 1].map(|who| rounds.median(who, 0));
+        let threads = rounds.median(1, 6) - rounds.median(0, 6);
+        println!(
+            "| {windows} | {driver:.1} | {ours:.1} | {} | {threads} |",
+            rounds.ratio(1, 0)
+        );
+    }
+
+    heading("Recording | µs");
+    let rounds = Rounds::run(
+        &["timed", "recording"],
+        &["loop", "64x36", "6000", "1"],
+        ROUNDS,
+    );
+    println!(
+        "| added to a present | {:.1} |",
+        rounds.of(|round| round[1][4] - round[0][4])
+    );
+    println!(
+        "| added to a frame's CPU | {:.1} |",
+        rounds.of(|round| round[1][0] - round[0][0])
+    );
+}

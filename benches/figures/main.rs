@@ -1,0 +1,28 @@
+//! The figures of `docs/performance.md`. `weston-ci/bench` runs each part under its compositor.
+
+mod accuracy;
+mod calls;
+mod cost;
+mod hidden;
+mod measure;
+mod pacer;
+mod profiler;
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
+fn main() {
+    let arguments: Vec<String> = std::env::args().skip(1).collect();
+    let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
+    match arguments[..] {
+        ["accuracy", label] => accuracy::targets(label),
+        ["rate", label] => accuracy::rate(label),
+        ["hidden", label] => hidden::run(label),
+        ["pacer"] => pacer::run(),
+        ["profiler"] => profiler::run(),
+        ["cost"] => cost::run(),
+        ["cost", size, frames] => cost::frames(size, frames),
+        ["calls"] => calls::run(),
+        ["child", ref job @ ..] => cost::child(job),
+        _ => eprintln!("run the benchmark with weston-ci/bench"),
+    }
+}

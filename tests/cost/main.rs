@@ -1,0 +1,6 @@
+//! Costs that noise cannot move, counted through the real loader. Times are the benchmark's.
+
+mod allocations;
+mod quiet;
+#[path = "../support/mod.rs"]
+mod support;
