@@ -212,6 +212,16 @@ mod tests {
     }
 
     #[test]
+    fn the_manual_lists_every_setting_and_protocol() {
+        for name in NAMES.iter().chain(PROTOCOLS) {
+            assert!(
+                include_str!("../docs/settings.md").contains(&format!("`{name}`")),
+                "{name}"
+            );
+        }
+    }
+
+    #[test]
     fn a_mistyped_name_gets_a_suggestion() {
         assert_eq!(
             parse(&[("WAYPACE_SHEDULER", "client")]).complaints,

@@ -8,6 +8,7 @@ mod compare;
 mod demo;
 mod info;
 mod install;
+mod manual;
 mod report;
 mod run;
 mod terminal;
@@ -15,11 +16,20 @@ mod unpack;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 
 /// Timed Vulkan presents on Wayland: run, record and judge a program's frame pacing.
 #[derive(Parser)]
-#[command(version)]
+#[command(
+    name = "waypace",
+    version,
+    after_help = "\
+Examples:
+  waypace info                                what this compositor gives
+  waypace run -o game.jsonl -- ./game         record a Vulkan program
+  waypace report game.jsonl --html game.html  see why it stutters
+  waypace check game.jsonl --min-fps 59       gate its pacing in CI"
+)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -35,6 +45,7 @@ enum Command {
     Check(Box<check::Args>),
     Install(install::Args),
     Uninstall(install::UninstallArgs),
+    Manual(manual::Args),
 }
 
 fn main() -> ExitCode {
@@ -46,6 +57,7 @@ fn main() -> ExitCode {
         Command::Compare(args) => compare::run(&args),
         Command::Check(args) => check::run(&args),
         Command::Install(args) => install::install(&args),
+        Command::Manual(args) => manual::run(&args, Cli::command()),
         Command::Uninstall(_) => install::uninstall(),
     }
 }
