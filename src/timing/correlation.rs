@@ -16,6 +16,8 @@ const FRESH: Duration = millis(50);
 const HISTORY: usize = 64;
 /// A clock that has lost more than this has restarted, and not drifted.
 const BREAK: Duration = millis(100);
+/// Two readings of clocks that have not drifted differ by up to this many nanoseconds.
+const NOISE: u64 = 250;
 /// `adjtimex` slews a clock by at most one part in this many.
 const DRIFT: u32 = 2000;
 
@@ -42,7 +44,7 @@ impl Correlation {
 
     /// Takes a measurement. Returns false if the other clock has restarted, in
     /// which case earlier times no longer compare with later ones.
-    pub fn measure(&mut self, reading: Reading) -> bool {
+    pub fn measure(&mut self, mut reading: Reading) -> bool {
         let Some(&last) = self.points.back() else {
             self.points.reserve(HISTORY);
             self.points.push_back(reading);
@@ -56,6 +58,11 @@ impl Correlation {
             local: fixed,
             other: self.value(fixed),
         };
+        // Following noise would put an exact grid a few nanoseconds out.
+        let expected = self.value(reading.local);
+        if expected.abs_diff(reading.other) <= NOISE {
+            reading.other = expected;
+        }
         // Half speed is the slowest at which `Time::follows` still holds.
         let least = from
             .other

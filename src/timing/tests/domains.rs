@@ -91,6 +91,17 @@ fn a_drifting_clock_is_followed_and_no_frame_is_early_on_it() {
 }
 
 #[test]
+fn noise_in_the_measurements_does_not_move_an_exact_grid() {
+    let mut rig = Rig::ordinary();
+    for noise in [0, 90, -70, 200, -200].repeat(4) {
+        rig.offset = Some(5_000_000_000 + noise);
+        rig.present(timed(TimeDomain::MONOTONIC)).unwrap();
+        rig.sleep(millis(60));
+        assert_eq!((rig.results()[0].displayed().unwrap() - 5_000_000_000) % nanos(CYCLE), 0);
+    }
+}
+
+#[test]
 fn results_of_a_domain_that_has_gone_fall_back_and_the_counter_rises() {
     // The device's clock restarts, or can no longer be read.
     for (offset, successor) in [(Some(-900_000_000_000), Some(5)), (None, None)] {
