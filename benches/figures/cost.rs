@@ -106,6 +106,11 @@ fn loop_of(who: &str, (width, height): (u32, u32), frames: u64, windows: usize) 
     let cpu =
         [0, 1].map(|place| (clock(clocks[place]) - start[place]) as f64 / 1e3 / frames as f64);
     let calls = [0, 1].map(|call| calls.iter().map(|times| times[call]).collect::<Sample>());
+    // Both WSIs name the memfds of their shared memory. lavapipe's own dma-bufs have another name.
+    let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
+    let shares_memory = ["memfd:waypace", "memfd:mesa-shared"]
+        .iter()
+        .any(|name| maps.contains(name));
     let threads = std::fs::read_dir("/proc/self/task").unwrap().count() as f64;
     vec![
         cpu[0],
@@ -115,6 +120,7 @@ fn loop_of(who: &str, (width, height): (u32, u32), frames: u64, windows: usize) 
         calls[1].median(),
         calls[1].at(0.99),
         threads,
+        f64::from(!shares_memory),
     ]
 }
 
@@ -225,6 +231,17 @@ pub fn frames(size: &str, frames: &str) {
         let (first, second) = (rounds.ratio(1, figure), rounds.ratio(2, figure));
         println!("| {name} | {driver:.1} | {plain:.1} | {first} | {timed:.1} | {second} |");
     }
+    let paths = [0, 1, 2].map(|who| {
+        if rounds.median(who, 7) > 0.0 {
+            "dma-buf"
+        } else {
+            "shared memory"
+        }
+    });
+    println!(
+        "| buffers | {} | {} | | {} | |",
+        paths[0], paths[1], paths[2]
+    );
     println!(
         "| CPU with no present | {:.1} | | | | |",
         rounds.median(3, 0)

@@ -151,9 +151,9 @@ unsafe fn create_own(
     allocator: Option<vk::AllocationCallbacks<'static>>,
 ) -> VkResult<vk::SwapchainKHR> {
     // The old one is retired even if the creation fails.
-    if let Some(old) = device.swapchains.get(info.old_swapchain) {
-        lock(&old.library).retire();
-    }
+    let old = device.swapchains.get(info.old_swapchain);
+    let old = old.as_ref().map(|old| lock(&old.library));
+    old.iter().for_each(|old| old.retire());
     let presenter = device.presenter()?;
     // SAFETY: valid usage, which keeps the allocator working until the swapchain is destroyed.
     let (token, made) = unsafe {
@@ -163,7 +163,7 @@ unsafe fn create_own(
                 allocator,
                 ..config
             };
-            vulkan::Swapchain::new(&presenter.library, surface, &config, None)
+            vulkan::Swapchain::new(&presenter.library, surface, &config, old.as_deref())
         });
         (token, made)
     };

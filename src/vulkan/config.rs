@@ -61,8 +61,15 @@ impl SwapchainConfig {
     /// How many images to make. A spare costs nothing until it is needed, and
     /// saves a mode that never blocks from waiting for a release.
     pub(super) fn image_count(&self) -> u32 {
-        self.min_images
-            .max(if self.mode.takes_targets() { 2 } else { 4 })
+        let vk::Extent2D { width, height } = self.extent;
+        self.min_images.max(match self.mode.takes_targets() {
+            true => 2,
+            // Such a frame costs little more than a wake-up of the event thread, and
+            // with more images one wake-up reads more releases. Some programs have
+            // room for only a few, so windows of an ordinary size get no more.
+            false if width.max(height) <= 256 => 8,
+            false => 4,
+        })
     }
 }
 

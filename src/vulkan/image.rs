@@ -1,13 +1,13 @@
 //! Making a swapchain's Vulkan objects, each of which destroys itself.
 
 use std::os::fd::{FromRawFd, OwnedFd};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use ash::vk;
 
 use super::format::Format;
 use super::{Device, SwapchainConfig};
-use crate::wayland::SharedMemory;
+use crate::wayland::{SharedMemory, Supply};
 use crate::{Error, Result};
 
 pub const HOST_MEMORY: vk::ExternalMemoryHandleTypeFlags =
@@ -21,6 +21,7 @@ pub struct Maker {
     pub device: Device,
     pub config: SwapchainConfig,
     pub format: Format,
+    pub supply: Mutex<Supply>,
 }
 
 /// A Vulkan object of ours. The device must have finished with it when it drops.
@@ -289,6 +290,13 @@ impl Maker {
         Ok((memory, file.ok_or_else(none)?))
     }
 
+    pub fn shared_memory(&self, size: u64) -> Result<SharedMemory> {
+        self.supply
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .take(size)
+    }
+
     /// Shared memory that the device can write. The Vulkan memory must be dropped first.
     pub fn import(
         self: &Arc<Self>,
@@ -300,7 +308,7 @@ impl Maker {
             .host_memory
             .as_ref()
             .ok_or_else(|| unsupported("VK_EXT_external_memory_host is not enabled"))?;
-        let shared = SharedMemory::new(
+        let shared = self.shared_memory(
             needs
                 .size
                 .next_multiple_of(rustix::param::page_size() as u64),

@@ -13,7 +13,7 @@ use super::format::Format;
 use super::image::{Maker, Owned};
 use super::{BufferPath, Device, Frame, Queue, SwapchainConfig, Synchronisation, colour};
 use crate::timing::{Present, StreamInfo};
-use crate::wayland::{Chain, ChainConfig, Surface, Timing};
+use crate::wayland::{Chain, ChainConfig, Supply, Surface, Timing};
 use crate::{Error, Result, log};
 
 /// Vulkan images that are shown on a Wayland window, with timing.
@@ -88,8 +88,13 @@ impl Swapchain {
             device: device.clone(),
             config: config.clone(),
             format,
+            supply: old.map(Self::bequeath).unwrap_or_default().into(),
         });
         let backings = Backings::new(&maker, surface, &mut chain)?;
+        // What was inherited and not used must be freed with the old swapchain.
+        if let Ok(mut supply) = maker.supply.lock() {
+            *supply = Supply::default();
+        }
         let overlaps = backings.sync != Synchronisation::Cpu;
         let flights = Flights::new(&maker, if overlaps { backings.images.len() } else { 0 })?;
         let fence = maker.fence()?;
@@ -115,6 +120,15 @@ impl Swapchain {
             backings,
             maker,
         })
+    }
+
+    /// The pages of a retired swapchain's images that nobody holds.
+    fn bequeath(&self) -> Supply {
+        let mut supply = Supply::default();
+        let idle = self.chain.give_up_idle().into_iter();
+        idle.filter_map(|index| self.backings.images[index].shared())
+            .for_each(|memory| supply.inherit(memory));
+        supply
     }
 
     /// Retires the swapchain, as making its successor does.
@@ -172,10 +186,10 @@ impl Swapchain {
         self.chain.timing()
     }
 
-    /// Whether an acquire with a null semaphore would save a submit, and wait no
-    /// longer. A semaphore that takes a submit carries no wait: acquire has waited.
+    /// Whether an acquire with a null semaphore would be cheaper, and wait no
+    /// longer. That is so wherever acquire itself waits until the image is ready.
     pub fn semaphore_is_wasted(&self) -> bool {
-        self.maker.device.signals_by_submit()
+        self.maker.device.signals_by_submit() || !self.backings.path.is_dmabuf()
     }
 
     /// Waits for an image to render to, and returns its index. Give

@@ -192,6 +192,17 @@ impl Chain {
         Ok(index)
     }
 
+    /// The images of a retired swapchain that have been used and that nobody
+    /// holds. Each is given up once.
+    pub fn give_up_idle(&self) -> Vec<usize> {
+        self.window().display.dispatch();
+        let mut state = self.window().state.lock();
+        state
+            .parts(self.timing.chain)
+            .map(|(_, slots)| slots.give_up_idle())
+            .unwrap_or_default()
+    }
+
     /// Fails unless the application holds image `index`.
     pub fn check(&self, index: usize) -> Result<()> {
         self.window()

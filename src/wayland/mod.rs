@@ -50,5 +50,5 @@ pub(crate) use kernel::sync_file::wait as wait_for_sync_file;
 pub(crate) use protocol::colour::{Metadata, Space};
 pub(crate) use protocol::dmabuf::feedback::Feedback;
 pub(crate) use protocol::dmabuf::import::Dmabuf;
-pub(crate) use protocol::shm::{Layout, SharedMemory};
+pub(crate) use protocol::shm::{Layout, SharedMemory, Supply};
 pub(crate) use renders::Render;

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use super::protocol::shm::{ARGB8888, XRGB8888};
 use super::surface::adopt;
-use super::{Chain, ChainConfig, Layout, SharedMemory, Surface, Timing};
+use super::{Chain, ChainConfig, Layout, SharedMemory, Supply, Surface, Timing};
 use crate::timing::{FrameRate, Present, PresentMode, Recording, Rendering, StreamInfo};
 use crate::{Error, Result};
 
@@ -109,8 +109,9 @@ impl Presenter {
             fourcc,
         };
         let size = u64::from(layout.stride) * u64::from(height);
+        let mut supply = Supply::default();
         let memory = (0..config.buffers)
-            .map(|_| SharedMemory::new(size))
+            .map(|_| supply.take(size))
             .collect::<Result<_>>()?;
         Ok(Self {
             chain,

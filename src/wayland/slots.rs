@@ -100,6 +100,14 @@ impl Slots {
         }
     }
 
+    /// The buffers that have been used and are free. They count as unused from now on.
+    pub fn give_up_idle(&mut self) -> Vec<usize> {
+        let free: Vec<_> = self.owned_by(Owner::Nobody).collect();
+        free.into_iter()
+            .filter(|&index| std::mem::take(&mut self.slots[index].age) != 0)
+            .collect()
+    }
+
     /// The compositor has released a buffer.
     pub fn released(&mut self, index: usize) {
         if self.slots[index].owner == Owner::Compositor {

@@ -9,4 +9,5 @@ mod help;
 mod home;
 mod info;
 mod install;
+mod manual;
 mod run;

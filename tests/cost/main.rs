@@ -2,5 +2,6 @@
 
 mod allocations;
 mod quiet;
+mod recreation;
 #[path = "../support/mod.rs"]
 mod support;

@@ -97,7 +97,10 @@ fn noise_in_the_measurements_does_not_move_an_exact_grid() {
         rig.offset = Some(5_000_000_000 + noise);
         rig.present(timed(TimeDomain::MONOTONIC)).unwrap();
         rig.sleep(millis(60));
-        assert_eq!((rig.results()[0].displayed().unwrap() - 5_000_000_000) % nanos(CYCLE), 0);
+        assert_eq!(
+            (rig.results()[0].displayed().unwrap() - 5_000_000_000) % nanos(CYCLE),
+            0
+        );
     }
 }
 

@@ -121,7 +121,7 @@ impl Copied {
             return copied.bound(maker, memory);
         }
         let Layout { stride, height, .. } = copied.layout;
-        copied.shared = Some(SharedMemory::new(u64::from(stride) * u64::from(height))?);
+        copied.shared = Some(maker.shared_memory(u64::from(stride) * u64::from(height))?);
         let readable = Memory::HOST_VISIBLE | Memory::HOST_COHERENT;
         let memory = maker.allocate(
             sized(needs),
@@ -172,6 +172,10 @@ impl Backing for Copied {
 
     fn memory(&self) -> vk::DeviceMemory {
         self.memory.handle
+    }
+
+    fn shared(&self) -> Option<&SharedMemory> {
+        self.shared.as_ref()
     }
 
     fn share(&mut self, chain: &mut Chain, index: usize) -> Result<()> {

@@ -85,6 +85,10 @@ impl Backing for Direct {
         self.memory.handle
     }
 
+    fn shared(&self) -> Option<&SharedMemory> {
+        Some(&self.shared)
+    }
+
     fn share(&mut self, chain: &mut Chain, index: usize) -> Result<()> {
         chain.share(index, &mut self.shared, self.layout)
     }

@@ -10,7 +10,7 @@ use ash::vk;
 pub use self::choice::Backings;
 use super::image::{Maker, Owned};
 use crate::Result;
-use crate::wayland::Chain;
+use crate::wayland::{Chain, SharedMemory};
 
 /// How a swapchain's frames reach the compositor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -57,6 +57,11 @@ pub trait Backing: Send + Sync {
     /// one from the start, since a refusal must come while there is another path.
     fn share(&mut self, _chain: &mut Chain, _index: usize) -> Result<()> {
         Ok(())
+    }
+
+    /// The shared memory that the compositor reads, if that is what it reads.
+    fn shared(&self) -> Option<&SharedMemory> {
+        None
     }
 
     /// Whether a present has commands to run.

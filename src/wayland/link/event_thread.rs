@@ -21,7 +21,7 @@ use crate::{Error, Result, log, sys};
 const SWEEP: Duration = Duration::from_millis(50);
 const PULSE_TICK: Duration = Duration::from_millis(3);
 /// Reads closer together than this are batched.
-const REST: Duration = Duration::from_millis(1);
+const REST: Duration = Duration::from_millis(2);
 /// How long teardown waits for a read that the application's guard blocks.
 const JOIN: Duration = Duration::from_millis(200);
 
@@ -110,7 +110,7 @@ fn run(display: &Display, event_loop: &mut EventLoop<'_, bool>) -> calloop::Resu
 
         let read = display.duty.serve(display, fired);
         let now = uptime();
-        let hurried = read && fired && now - last_read < REST * 2;
+        let hurried = read && fired && now - last_read < REST + REST / 2;
         if read {
             (last_read, owes_nudge) = (now, true);
             if now - last_sweep >= SWEEP && !display.duty.is_stopped() {

@@ -17,7 +17,7 @@ use wayland_client::protocol::wl_subsurface::WlSubsurface;
 use wayland_client::protocol::wl_surface::{self, WlSurface};
 
 use super::globals::Globals;
-use super::shm::{ARGB8888, Layout, SharedMemory};
+use super::shm::{ARGB8888, Layout, Supply};
 use super::{Handler, create, handler};
 use crate::timing::Time;
 use crate::wayland::window::Window;
@@ -46,7 +46,8 @@ impl Pulse {
             fourcc: ARGB8888,
         };
         let quiet = handler(|_: WlBuffer, _| ());
-        let buffer = SharedMemory::new(4)
+        let buffer = Supply::default()
+            .take(4)
             .ok()?
             .share(globals.shm.as_ref()?, layout, quiet)
             .ok()?;

@@ -3,6 +3,7 @@
 use std::ffi::c_void;
 use std::os::fd::{AsFd, OwnedFd};
 use std::ptr::NonNull;
+use std::sync::Arc;
 
 use rustix::fs::{FallocateFlags, MemfdFlags, SealFlags};
 use rustix::io::Errno;
@@ -37,10 +38,89 @@ pub(crate) struct Layout {
     pub fourcc: u32,
 }
 
-/// A mapped, sealed memfd. Its pages cost nothing until it is shared.
+/// Images smaller than this share a file, which saves descriptors and system calls.
+const SMALL: u64 = 1 << 20;
+
+/// Where one swapchain's shared memory comes from.
+#[derive(Default)]
+pub(crate) struct Supply {
+    /// The file of the small images, and its length.
+    common: Option<(Arc<OwnedFd>, u64)>,
+    /// Files whose pages a retired swapchain has given up, and their lengths.
+    inherited: Vec<(Arc<OwnedFd>, u64)>,
+}
+
+impl Supply {
+    /// Lets a later image use the pages of `old`, which nobody will read or write
+    /// again. Fresh pages are most of the cost of a resize.
+    pub fn inherit(&mut self, old: &SharedMemory) {
+        if old.size as u64 >= SMALL {
+            self.inherited.push((old.file.clone(), old.length));
+        }
+    }
+
+    pub fn take(&mut self, size: u64) -> Result<SharedMemory> {
+        let failed = Error::system("allocate shared memory");
+        let found = match size < SMALL {
+            true => self.common.clone(),
+            // A file cannot shrink, so one that is far too long would be waste.
+            false => self
+                .inherited
+                .pop()
+                .filter(|&(_, length)| length <= 2 * size),
+        };
+        let (file, old) = found
+            .map_or_else(|| new_file().map(|file| (file, 0)), Ok)
+            .map_err(&failed)?;
+        let offset = if size < SMALL {
+            old.next_multiple_of(rustix::param::page_size() as u64)
+        } else {
+            0
+        };
+        let length = old.max(offset + size);
+        SharedMemory::check(length)?;
+        rustix::fs::ftruncate(&file, length).map_err(&failed)?;
+        if size < SMALL {
+            self.common = Some((file.clone(), length));
+        }
+
+        let (size, access) = (size as usize, ProtFlags::READ | ProtFlags::WRITE);
+        // SAFETY: a new mapping, at an address of the kernel's choice, overlaps nothing.
+        let address = unsafe {
+            rustix::mm::mmap(
+                std::ptr::null_mut(),
+                size,
+                access,
+                MapFlags::SHARED,
+                &file,
+                offset,
+            )
+        };
+        let address = NonNull::new(address.map_err(&failed)?).ok_or(failed(Errno::NOMEM))?;
+        Ok(SharedMemory {
+            file,
+            length,
+            offset,
+            address,
+            size,
+        })
+    }
+}
+
+fn new_file() -> rustix::io::Result<Arc<OwnedFd>> {
+    let file =
+        rustix::fs::memfd_create(c"waypace", MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING)?;
+    // If the compositor could shrink the file, we would die of `SIGBUS`.
+    rustix::fs::fcntl_add_seals(&file, SealFlags::SHRINK | SealFlags::SEAL)?;
+    Ok(Arc::new(file))
+}
+
+/// A mapped part of a sealed memfd. Its pages cost nothing until it is shared.
 pub(crate) struct SharedMemory {
-    /// It is closed once the compositor has it.
-    file: Option<OwnedFd>,
+    file: Arc<OwnedFd>,
+    /// The file's length when this was made.
+    length: u64,
+    offset: u64,
     address: NonNull<c_void>,
     size: usize,
 }
@@ -51,7 +131,7 @@ unsafe impl Send for SharedMemory {}
 unsafe impl Sync for SharedMemory {}
 
 impl SharedMemory {
-    /// Fails if no memory of this size can be made.
+    /// Fails if no file of this size can be made.
     pub fn check(size: u64) -> Result<()> {
         // A pool's size is an `int` on the wire.
         if size > i32::MAX as u64 {
@@ -72,34 +152,6 @@ impl SharedMemory {
         Ok(())
     }
 
-    pub fn new(size: u64) -> Result<Self> {
-        Self::check(size)?;
-        let failed = Error::system("allocate shared memory");
-        let flags = MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING;
-        let file = rustix::fs::memfd_create(c"waypace", flags).map_err(&failed)?;
-        rustix::fs::ftruncate(&file, size).map_err(&failed)?;
-        // If the compositor could shrink the file, we would die of `SIGBUS`.
-        rustix::fs::fcntl_add_seals(&file, SealFlags::SHRINK | SealFlags::SEAL).map_err(&failed)?;
-        let (size, access) = (size as usize, ProtFlags::READ | ProtFlags::WRITE);
-        // SAFETY: a new mapping, at an address of the kernel's choice, overlaps nothing.
-        let address = unsafe {
-            rustix::mm::mmap(
-                std::ptr::null_mut(),
-                size,
-                access,
-                MapFlags::SHARED,
-                &file,
-                0,
-            )
-        };
-        let address = NonNull::new(address.map_err(&failed)?).ok_or(failed(Errno::NOMEM))?;
-        Ok(Self {
-            file: Some(file),
-            address,
-            size,
-        })
-    }
-
     pub fn address(&self) -> NonNull<c_void> {
         self.address
     }
@@ -110,8 +162,8 @@ impl SharedMemory {
 
     /// The memory as 32-bit pixels.
     pub fn pixels(&mut self) -> &mut [u32] {
-        // SAFETY: the mapping is page-aligned, lives as long as `self`, and starts
-        // zeroed. The compositor only reads it.
+        // SAFETY: the mapping is page-aligned, lives as long as `self`, and is
+        // initialised. The compositor only reads it.
         unsafe { std::slice::from_raw_parts_mut(self.address.as_ptr().cast(), self.size / 4) }
     }
 
@@ -124,14 +176,14 @@ impl SharedMemory {
         events: Handler,
     ) -> Result<WlBuffer> {
         let unusable = || Error::SurfaceLost("the compositor's wl_shm has gone".into());
-        let file = self.file.as_ref().ok_or_else(unusable)?;
+        let file = &self.file;
         // SAFETY: the range is our mapping, and this advice changes no contents.
         match unsafe {
             rustix::mm::madvise(self.address.as_ptr(), self.size, Advice::LinuxPopulateWrite)
         } {
             // Before Linux 5.14.
             Err(Errno::INVAL) => {
-                rustix::fs::fallocate(file, FallocateFlags::empty(), 0, self.size as u64)
+                rustix::fs::fallocate(file, FallocateFlags::empty(), self.offset, self.size as u64)
             }
             result => result,
         }
@@ -140,12 +192,12 @@ impl SharedMemory {
 
         let request = wl_shm::Request::CreatePool {
             fd: file.as_fd(),
-            size: self.size as i32,
+            size: self.offset as i32 + self.size as i32,
         };
         let pool: WlShmPool = create(shm, request).ok_or_else(unusable)?;
         let format = RENAMED.iter().position(|&fourcc| fourcc == layout.fourcc);
         let request = wl_shm_pool::Request::CreateBuffer {
-            offset: layout.offset as i32,
+            offset: self.offset as i32 + layout.offset as i32,
             width: layout.width as i32,
             height: layout.height as i32,
             stride: layout.stride as i32,
@@ -153,7 +205,6 @@ impl SharedMemory {
         };
         let buffer = pool.send_constructor(request, events);
         pool.destroy();
-        self.file = None;
         buffer.map_err(|_| unusable())
     }
 }
