@@ -15,7 +15,7 @@ use wayland_client::protocol::wl_surface;
 pub use self::gpu::Synchronisation;
 use super::capabilities::keeps;
 use super::link::Monitor;
-use super::protocol::{Handler, handler, registry, sync};
+use super::protocol::{Handler, handler, output, registry, sync};
 use super::slots::{Next, Owner, Slots};
 use super::window::{State, Until, Window};
 use super::{DeviceClock, Layout, SharedMemory, Surface, Timing};
@@ -94,6 +94,9 @@ impl Chain {
             .slots
             .push((chain, Slots::new(config.images as usize)));
         drop(state);
+        if recording.is_some() {
+            output::name_lone(display);
+        }
         Ok(Self {
             timing: Timing {
                 surface: surface.clone(),

@@ -98,7 +98,9 @@ fn on_feedback(window: &Window, proxy: &WpPresentationFeedback, event: Event) {
                 flags: FeedbackFlags::from_bits(flags.into()),
                 // 0 is how an output says that it keeps no count.
                 sequence: Some(sequence).filter(|&sequence| sequence != 0),
-                output: synced.map(|(_, output)| output),
+                output: synced
+                    .map(|(_, output)| output)
+                    .or_else(|| window.display.globals.lock().lone_output()),
             };
             window.answer(token(proxy), Answer::Presented(shown));
         }

@@ -1,5 +1,6 @@
 //! One module for each protocol that we speak.
 
+mod aside;
 pub mod colour;
 pub mod controls;
 pub mod dmabuf;

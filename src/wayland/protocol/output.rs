@@ -10,8 +10,8 @@ use std::time::Duration;
 use wayland_client::protocol::wl_output::{self, Event, Mode, WlOutput};
 use wayland_client::{Proxy, WEnum};
 
-use super::globals::{Globals, on_event};
-use super::registry;
+use super::globals::{Announced, Globals, on_event};
+use super::{aside, registry};
 use crate::timing::OutputInfo;
 use crate::wayland::link::Display;
 
@@ -19,6 +19,8 @@ use crate::wayland::link::Display;
 pub struct Outputs {
     pub wanted: bool,
     bound: Vec<Bound>,
+    /// The compositor's only output, if its name has been asked for without binding it.
+    lone: Option<OutputInfo>,
 }
 
 struct Bound {
@@ -53,6 +55,42 @@ impl Outputs {
                 output.proxy.release();
             }
         }
+    }
+}
+
+impl Globals {
+    fn only_output(&self) -> Option<&Announced> {
+        let mut outputs = self
+            .announced
+            .iter()
+            .filter(|global| global.interface == WlOutput::interface().name);
+        outputs.next().filter(|_| outputs.next().is_none())
+    }
+
+    /// The output that showed a frame whose feedback names none of ours.
+    pub fn lone_output(&self) -> Option<OutputInfo> {
+        let lone = self.outputs.lone.as_ref()?;
+        (self.only_output()?.name == lone.key).then(|| lone.clone())
+    }
+}
+
+/// Learns the output's name for a capture, if there is only one. It binds nothing.
+pub fn name_lone(display: &Display) {
+    let globals = display.globals.lock();
+    let named = globals
+        .only_output()
+        .filter(|global| global.version >= wl_output::EVT_NAME_SINCE);
+    let unknown = named
+        .map(|global| global.name)
+        .filter(|_| globals.lone_output().is_none());
+    drop(globals);
+    if let Some(key) = unknown {
+        let name = aside::output_name(display.connection.backend().poll_fd(), key);
+        display.globals.lock().outputs.lone = Some(OutputInfo {
+            key,
+            name,
+            mode: None,
+        });
     }
 }
 
