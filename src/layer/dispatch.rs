@@ -67,7 +67,8 @@ impl<T> Registry<T> {
     /// display that may have been disconnected.
     pub fn leak(&self) {
         let mut map = self.0.write().unwrap_or_else(PoisonError::into_inner);
-        std::mem::forget(std::mem::take(&mut *map));
+        let abandoned = std::mem::take(&mut *map);
+        abandoned.into_values().for_each(std::mem::forget);
     }
 }
 
