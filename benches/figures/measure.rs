@@ -1,23 +1,9 @@
-//! Clocks and statistics.
+//! Timing a call, and statistics.
 
 use std::fmt;
 use std::time::Instant;
 
-/// A clock's time, in nanoseconds.
-pub fn clock(id: libc::clockid_t) -> u64 {
-    let mut time = libc::timespec {
-        tv_sec: 0,
-        tv_nsec: 0,
-    };
-    // SAFETY: `time` is ours to write.
-    let status = unsafe { libc::clock_gettime(id, &mut time) };
-    assert_eq!(status, 0, "no clock {id}");
-    time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64
-}
-
-pub fn now() -> u64 {
-    clock(libc::CLOCK_MONOTONIC)
-}
+pub use crate::support::wait::{now, now_on as clock};
 
 /// What `call` returns, and the microseconds that it took.
 pub fn timed<R>(call: impl FnOnce() -> R) -> (R, f64) {

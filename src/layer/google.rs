@@ -22,7 +22,7 @@ const MARK: u64 = 1 << 32;
 const NOMINAL_CYCLE: u64 = 16_666_667;
 
 /// How much sooner a target that names a refresh cycle is put.
-const SLACK: u64 = 250_000;
+const SLACK: u64 = 100_000;
 
 pub fn asked_for(frame: &FrameTiming) -> bool {
     frame.tag & MARK != 0

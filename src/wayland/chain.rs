@@ -1,36 +1,30 @@
-//! A swapchain without its memory: acquire, admit and commit.
+//! A swapchain without its memory: its lifetime, and who has each image.
 //!
 //! The presenter and the Vulkan swapchain each put their own images on it.
 
 mod colour;
 mod gpu;
+mod present;
 
 use std::sync::Arc;
 use std::time::Duration;
 
-use wayland_client::Proxy;
 use wayland_client::protocol::wl_buffer::WlBuffer;
-use wayland_client::protocol::wl_surface;
 
 pub use self::gpu::Synchronisation;
 use super::capabilities::keeps;
 use super::link::Monitor;
 use super::protocol::{Handler, handler, output, registry, sync};
 use super::slots::{Next, Owner, Slots};
-use super::window::{State, Until, Window};
+use super::window::{Until, Window};
 use super::{DeviceClock, Layout, SharedMemory, Surface, Timing};
-use crate::timing::{
-    Calls, ChainOptions, FrameRate, Present, PresentMode, Recording, Rect, Rendering, Step,
-    StreamInfo, Target, Ticket, Time,
-};
-use crate::{Error, Result, log, profile, settings};
+use crate::timing::{ChainOptions, FrameRate, PresentMode, Recording, StreamInfo, Time};
+use crate::{Error, Result, profile, settings};
 
 /// The largest width or height of an image.
 pub const MAX_EXTENT: u32 = 16_384;
 /// The most images that a swapchain or presenter may have.
 pub const MAX_IMAGES: u32 = 64;
-/// More rectangles than this cost more to send than they save.
-const MAX_DAMAGE: usize = 64;
 
 #[derive(Default)]
 pub(crate) struct ChainConfig {
@@ -223,166 +217,6 @@ impl Chain {
         slots
             .check(index)
             .map(|()| slots.give(index, Owner::Nobody))
-    }
-
-    /// Checks a present that began at `start`, and reserves its result.
-    pub fn admit(
-        &mut self,
-        index: Option<usize>,
-        present: &Present<'_>,
-        start: Time,
-    ) -> Result<Ticket> {
-        let mode = present.mode.unwrap_or(self.mode);
-        let Timing {
-            surface,
-            chain,
-            device_clock,
-        } = &self.timing;
-        if mode != self.mode {
-            check_mode(surface, mode)?;
-        }
-        let mut state = surface.window.state.lock();
-        let (engine, slots) = state.parts(*chain)?;
-        index.map(|index| slots.check(index)).transpose()?;
-        let acquire = index.and_then(|index| self.images[index].acquired);
-        let read = |kind| {
-            surface
-                .display()
-                .clock()
-                .reading(kind, device_clock.as_ref())
-        };
-        let ticket = surface.display().check().and_then(|()| {
-            engine.admit(
-                *chain,
-                present,
-                mode,
-                Calls {
-                    acquire,
-                    present_start: start,
-                },
-                read,
-            )
-        });
-        match (&ticket, index) {
-            (Err(Error::QueueFull | Error::SurfaceLost(_)), Some(index)) => {
-                slots.give(index, Owner::Refused)
-            }
-            (Ok(_), _) => self.mode = mode,
-            _ => {}
-        }
-        ticket
-    }
-
-    /// Undoes [`admit`](Self::admit). The application still holds the image.
-    pub fn abandon(&self, ticket: Ticket) {
-        self.window().state.lock().engine.abandon(ticket);
-    }
-
-    /// How long [`commit`](Self::commit) would wait if called now, at most.
-    pub fn delay(&self, ticket: &Ticket) -> Duration {
-        let now = self.now();
-        match self.window().state.lock().engine.plan(ticket, now) {
-            Step::Wait(time) => time - now,
-            Step::Go(_) => Duration::ZERO,
-        }
-    }
-
-    /// Waits for the frame's turn, and commits image `index`.
-    pub fn commit(
-        &self,
-        ticket: Ticket,
-        index: usize,
-        damage: &[Rect],
-        rendering: Rendering,
-    ) -> Result<()> {
-        self.commit_buffer(
-            ticket,
-            self.images[index].buffer.as_ref(),
-            Some(index),
-            damage,
-            rendering,
-        )
-    }
-
-    pub(super) fn commit_buffer(
-        &self,
-        ticket: Ticket,
-        buffer: Option<&WlBuffer>,
-        index: Option<usize>,
-        damage: &[Rect],
-        rendering: Rendering,
-    ) -> Result<()> {
-        let (window, chain) = (self.window(), self.timing.chain);
-        let surface = &self.timing.surface.proxy;
-        let (number, mut ticket) = (ticket.number(), Some(ticket));
-        let committed = window.wait(Duration::MAX, |state, now| {
-            state.engine.protocols = window.display.globals.lock().protocols();
-            let mut plan = match ticket.as_ref().map(|ticket| state.engine.plan(ticket, now)) {
-                Some(Step::Go(plan)) => plan,
-                Some(Step::Wait(time)) => return Ok(Until::Time(time)),
-                None => return Ok(Until::Done(())),
-            };
-            let mut token = None;
-            if plan.withheld {
-                log::error!(
-                    "a frame was discarded: its target is more than {:?} ahead. Is it in the right time domain?",
-                    Target::HORIZON
-                );
-                state.content = None;
-            } else {
-                token = window.send(state, &mut plan, surface);
-                self.send_fences(state, index, number);
-                self.send_colour(state);
-                surface.attach(buffer, 0, 0);
-                self.damage(state, damage);
-                surface.commit();
-            }
-            log::debug!("commit at {} with {token:?}: {plan:?}", now.0);
-            let (engine, slots) = state.parts(chain)?;
-            if let Some(ticket) = ticket.take() { engine.commit(ticket, plan, token, rendering, now); }
-            let owner = if plan.withheld { Owner::Nobody } else { Owner::Compositor };
-            if let Some(index) = index { slots.give(index, owner); }
-            window.beat(state, now);
-            Ok(Until::Done(()))
-        });
-        if let Some(ticket) = ticket {
-            self.abandon(ticket);
-        }
-        committed?;
-        // A wait on an id that had not been presented yet has a deadline now.
-        window.state.update(|_| ());
-        self.flush()
-    }
-
-    /// Sends the requests. If the socket is broken, it waits a moment to learn why.
-    fn flush(&self) -> Result<()> {
-        let window = self.window();
-        if !window.display.flush() {
-            let _ = window.wait(Duration::from_millis(200), |_, _| {
-                Ok(Until::<()>::Time(Time::NEVER))
-            });
-            window
-                .display
-                .lose("the connection to the compositor broke".into());
-        }
-        window.display.check()
-    }
-
-    /// Damage is in buffer coordinates, so the application's scale, transform
-    /// and viewport do not matter.
-    fn damage(&self, state: &mut State, damage: &[Rect]) {
-        let surface = &self.timing.surface.proxy;
-        let follows = state.content.replace(self.timing.chain) == Some(self.timing.chain);
-        let (width, height) = self.size;
-        if surface.version() < wl_surface::REQ_DAMAGE_BUFFER_SINCE {
-            surface.damage(0, 0, i32::MAX, i32::MAX);
-        } else if !follows || damage.is_empty() || damage.len() > MAX_DAMAGE {
-            surface.damage_buffer(0, 0, width as i32, height as i32);
-        } else {
-            for rect in damage.iter().map(|rect| rect.clipped(width, height)) {
-                surface.damage_buffer(rect.x, rect.y, rect.width as i32, rect.height as i32);
-            }
-        }
     }
 }
 

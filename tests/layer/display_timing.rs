@@ -98,7 +98,7 @@ fn only_a_target_of_whole_cycles_after_a_display_time_gets_slack() {
         present(&mut chain, 2, cycle_start);
         present(&mut chain, 3, cycle_start + FAST + 1);
         let frames = compositor.await_frames(3);
-        assert_eq!(frames[1].timestamp, Some(cycle_start - 250_000));
+        assert_eq!(frames[1].timestamp, Some(cycle_start - 100_000));
         assert_eq!(frames[2].timestamp, Some(cycle_start + FAST + 1));
     });
 }

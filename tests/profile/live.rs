@@ -41,6 +41,10 @@ fn vkcube_gives_a_row_for_each_frame_and_the_interval_that_it_ran_at() {
         ran.ok();
         let numbers: Vec<_> = (0..120).map(|number| number.to_string()).collect();
         assert_eq!(folder.column("Frame"), numbers, "{flags:?}");
+        assert!(
+            folder.read("c").contains(r#""output":"headless""#),
+            "{flags:?}"
+        );
         let cells = folder.column("MsBetweenDisplayChange");
         let mut intervals: Vec<f64> = cells.iter().filter_map(|cell| cell.parse().ok()).collect();
         intervals.sort_by(f64::total_cmp);

@@ -53,12 +53,14 @@ root_bootstrap() {
     say "making a Debian testing root in $CACHE (once)"
     rm -rf "$STATE"/{bootstrapped,installing,installed/*} "$ROOT"
     apt_settings >"$STATE/apt.conf"
+    local mirror
+    mirror=$(debian_mirror)
     # shellcheck disable=SC2016 # mmdebstrap expands the hook.
     step "fetching the base system" mmdebstrap --mode=chrootless --variant=extract \
         --skip=check/chrootless --include='?essential' --include='apt,mawk,fakeroot,debian-archive-keyring' \
         --aptopt="$STATE/apt.conf" --keyring="$KEYRING" \
         --extract-hook='mkdir "$1/base" && cp "$1"/var/cache/apt/archives/*.deb "$1/base"' \
-        "$SUITE" "$ROOT" "deb $(debian_mirror) $SUITE main" || setup_failed "fetch the base system"
+        "$SUITE" "$ROOT" ${mirror:+"deb $mirror $SUITE main"} || setup_failed "fetch the base system"
 
     cp "$HARNESS/lib/dpkg.cfg" "$ROOT/etc/dpkg/dpkg.cfg.d/harness"
     printf '#!/bin/sh\nexit 101\n' >"$ROOT/usr/sbin/policy-rc.d"
@@ -118,13 +120,14 @@ root_admin() {
         ${no_proxy:+"no_proxy=$no_proxy"} "${fake[@]}" "$@" </dev/null
 }
 
-# The host's own mirror, which may be the only one that it can reach.
+# The host's own mirror, which may be the only one that it can reach. With none,
+# mmdebstrap uses its default.
 debian_mirror() {
     local mirror=${WAYPACE_CI_MIRROR-}
     # shellcheck disable=SC2016 # apt's own syntax.
     [[ -n $mirror ]] ||
         mirror=$(apt-get indextargets --format '$(REPO_URI)' 'Origin: Debian' 'Label: Debian' | grep -m1 '^http' || true)
-    echo "${mirror:-http://deb.debian.org/debian}"
+    echo "$mirror"
 }
 
 apt_settings() {
