@@ -7,6 +7,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
+use smallvec::SmallVec;
+
 use super::format;
 use super::output::Output;
 use crate::timing::{FrameRecord, StreamInfo};
@@ -165,7 +167,7 @@ impl Writer {
         let mut batch = Batch {
             writer: self,
             text: String::with_capacity(2 * BATCH_BYTES),
-            lines: Vec::new(),
+            lines: Vec::with_capacity(BATCH_BYTES / 64),
         };
         loop {
             let last = self.stopping.load(SeqCst);
@@ -208,7 +210,7 @@ impl Batch<'_> {
     /// Writes what is buffered, and tells whether there were records.
     fn drain(&mut self, queued: &Receiver<Entry>, last: bool) -> bool {
         // Noted first: a stream that is closed by now has all its records in the buffer.
-        let streams: Vec<_> = lock(&self.writer.streams)
+        let streams: SmallVec<[_; 16]> = lock(&self.writer.streams)
             .iter()
             .map(|stream| (Arc::clone(stream), stream.closed.load(SeqCst)))
             .collect();

@@ -116,7 +116,8 @@ impl Timing {
     /// Waits until the present with this id has been shown or replaced.
     ///
     /// It also returns when the compositor leaves the frame unanswered, as it
-    /// may for a hidden window. The frame's result tells which it was.
+    /// may for a hidden window. The frame's result tells which it was, and
+    /// in that case completes a little later.
     pub fn wait(&self, present_id: u64, timeout: Duration) -> Result<()> {
         self.surface.window.wait(timeout, |state, _| {
             Ok(state

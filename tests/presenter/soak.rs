@@ -37,6 +37,9 @@ fn stays_level(count: u64, work: impl Fn(&mut Rig, u64)) {
         rig.warm_up();
         rig.recreate(&config(PresentMode::Fifo));
         rig.window.roundtrip();
+        wait_until("the pulse's last callback", || {
+            rig.compositor.live("wl_callback") == 0
+        });
         let mut objects = rig.compositor.objects();
         // These come with the first frame that needs them, and a window has at most one.
         let once = ["wp_tearing_control_v1", "wp_commit_timer_v1"];

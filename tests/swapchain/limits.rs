@@ -140,7 +140,8 @@ fn running_out_of_descriptors_at_any_step_gives_an_error(_: BufferPath) {
     let refusals = capped(Resource::Nofile, 256, || {
         let mut hoard: Vec<_> = std::iter::from_fn(|| File::open("/dev/null").ok()).collect();
         let mut refusals = 0;
-        while let Err(error) = scene.attempt(64) {
+        // Images of this size have a descriptor each.
+        while let Err(error) = scene.attempt(512) {
             assert!(
                 matches!(
                     error,
