@@ -34,9 +34,11 @@ fn queue(size: u32) {
                     .unwrap()
             })
             .1;
-            let mut read = 0;
-            let query = timed(|| chain.read::<1>(ext::Flags(0), |_| read += 1)).1;
-            assert_eq!(read, 1);
+            // The frame on its way to the screen holds up those behind it, for up to a cycle.
+            let (mut read, mut query) = (false, 0.0);
+            while !read {
+                query = timed(|| chain.read::<1>(ext::Flags(0), |_| read = true)).1;
+            }
             let count = timed(|| chain.query(ext::Flags(0), &mut Default::default())).1;
             [present, query, count]
         })
