@@ -55,6 +55,8 @@ impl Transcript {
     fn present(&mut self, rig: &mut Rig, heading: &str, present: Present<'_>) {
         let Rig { player, compositor } = rig;
         let buffer = player.presenter.acquire(HANG).unwrap();
+        // Outputs are bound in the background, once timing is used.
+        player.surface.outputs().unwrap();
         player.window.roundtrip();
         player.last += 1;
         let present = present.id(player.last).stages(waypace::timing::Stages::ALL);
