@@ -209,11 +209,11 @@ impl Rounds {
     }
 }
 
-pub fn frames(size: &str, frames: &str) {
+pub fn frames(size: &str, frames: &str, rounds: usize) {
     let rounds = Rounds::run(
         &["driver", "waypace", "timed", "floor"],
         &["loop", size, frames, "1"],
-        ROUNDS,
+        rounds,
     );
     heading(&format!(
         "{size}, µs | Driver's WSI | waypace | Ratio | waypace, timed | Ratio"
@@ -254,7 +254,7 @@ pub fn run() {
         ("1920x1080", "600"),
         ("3840x2160", "150"),
     ] {
-        frames(size, count);
+        frames(size, count, ROUNDS);
     }
 
     heading("Work, µs | Driver's WSI | waypace | Ratio");

@@ -20,7 +20,7 @@ fn main() {
         ["pacer"] => pacer::run(),
         ["profiler"] => profiler::run(),
         ["cost"] => cost::run(),
-        ["cost", size, frames] => cost::frames(size, frames),
+        ["cost", size, frames, rounds] => cost::frames(size, frames, rounds.parse().unwrap()),
         ["calls"] => calls::run(),
         ["child", ref job @ ..] => cost::child(job),
         _ => eprintln!("run the benchmark with weston-ci/bench"),
