@@ -7,7 +7,8 @@ use ash::vk;
 use super::chain;
 use super::dispatch::{lock, on_device};
 use crate::timing::{
-    FrameTiming, MAX_QUEUE_SIZE, Present, PresentMode, Query, Refresh, Stage, Target, TimeDomain,
+    ASSUMED_CYCLE, FrameTiming, MAX_QUEUE_SIZE, Present, PresentMode, Query, Refresh, Stage,
+    Target, TimeDomain,
 };
 use crate::wayland::Timing;
 use crate::{Result, log};
@@ -17,9 +18,6 @@ const KEPT: usize = 256;
 
 /// Marks the tag of a present that this extension timed. The rest is its id.
 const MARK: u64 = 1 << 32;
-
-/// The cycle given while the real one is unknown, which the extension cannot say.
-const NOMINAL_CYCLE: u64 = 16_666_667;
 
 /// How much sooner a target that names a refresh cycle is put.
 const SLACK: u64 = 100_000;
@@ -163,7 +161,7 @@ pub unsafe extern "system" fn refresh(
             if cycle.is_none() {
                 log::info!("the refresh cycle is unknown, so VK_GOOGLE_display_timing says 60 Hz");
             }
-            out.refresh_duration = cycle.map_or(NOMINAL_CYCLE, |cycle| cycle.as_nanos() as u64);
+            out.refresh_duration = cycle.map_or(ASSUMED_CYCLE, |cycle| cycle.as_nanos() as u64);
             Ok(())
         })
     }

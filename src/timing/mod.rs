@@ -40,4 +40,5 @@ pub(crate) use chain::{Calls, ChainId, ChainOptions};
 pub(crate) use correlation::Reading;
 pub(crate) use engine::{Demand, Engine, Plan, Probe, Protocols, Rendering, Step, Ticket, Token};
 pub(crate) use feedback::{Answer, OutputInfo, Shown};
+pub(crate) use refresh::ASSUMED_CYCLE;
 pub(crate) use time::Time;

@@ -10,10 +10,8 @@ use std::time::Duration;
 
 use self::cadence::{Cadence, Recent};
 use self::lead::Lead;
-use super::{FrameTiming, Refresh, Stage, Target};
+use super::{ASSUMED_CYCLE, FrameTiming, Refresh, Stage, Target};
 
-/// Stands in for the cycle until the output or its frames tell the real one.
-const ASSUMED_CYCLE: u64 = 16_666_667;
 /// A longer gap between frames is a stall, and no measure of an unknown cycle.
 const LONGEST_GUESS: u64 = 50_000_000;
 /// Longer cycles and intervals are taken as this long.

@@ -5,8 +5,9 @@ use std::time::Duration;
 use super::time::{millis, nanos};
 use super::{Refresh, Shown, Time};
 
-/// The cycle to pace by while none is known. It is never reported.
-const ASSUMED: Duration = Duration::from_nanos(16_666_667);
+/// What stands in for the cycle while none is known, in nanoseconds. It is never a [`Refresh`].
+pub(crate) const ASSUMED_CYCLE: u64 = 16_666_667;
+const ASSUMED: Duration = Duration::from_nanos(ASSUMED_CYCLE);
 /// A reported cycle outside this range is nonsense.
 const PLAUSIBLE: std::ops::RangeInclusive<Duration> = Duration::from_micros(250)..=millis(1000);
 /// Beyond this many cycles of silence, an output may have restarted its grid.
