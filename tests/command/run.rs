@@ -7,6 +7,7 @@ use std::process::Stdio;
 use rustix::process::{Pid, Signal, kill_process};
 
 use crate::home::{Home, with_home_mounted};
+use crate::support::weston::Weston;
 
 /// The layers of the instance's chain in the loader's log, from the program down.
 fn layer_order(log: &str) -> Vec<&str> {
@@ -31,8 +32,11 @@ fn vkcube_finds_display_timing_and_each_of_its_frames_is_recorded() {
 
 #[test]
 fn a_limit_gives_each_frame_its_time() {
-    let home = Home::new();
-    home.ok("$W run --fps 10 -o c.jsonl -- $CUBE --c 6");
+    let (home, weston) = (Home::new(), Weston::start());
+    let socket = weston.socket();
+    home.ok(&format!(
+        "WAYLAND_DISPLAY={socket:?} $W run --fps 10 -o c.jsonl -- $CUBE --c 12"
+    ));
     let capture = std::fs::read_to_string(home.path("c.jsonl")).unwrap();
     let lines = capture
         .lines()
@@ -40,7 +44,7 @@ fn a_limit_gives_each_frame_its_time() {
     let shown: Vec<_> = lines
         .filter_map(|line| Some(line["t"].as_i64()? + line["displayed"].as_i64()?))
         .collect();
-    assert!(shown[shown.len() - 1] - shown[0] > 250_000_000, "{capture}");
+    assert!(shown[shown.len() - 1] - shown[0] > 750_000_000, "{capture}");
 }
 
 #[test]

@@ -60,6 +60,17 @@ pub fn small<'a>(surface: &Surface<'a>) -> Chain<'a> {
     chain
 }
 
+/// The same on a manual display, with one frame shown. From then on the compositor holds a frame
+/// for its target, and present returns.
+#[track_caller]
+pub fn mapped<'a>(compositor: &Compositor, surface: &Surface<'a>) -> Chain<'a> {
+    let mut chain = small(surface);
+    chain.frame(&Frame::timed(0)).unwrap();
+    compositor.refresh();
+    assert_ne!(chain.await_results(1)[0].shown(), 0);
+    chain
+}
+
 #[track_caller]
 pub fn await_fence(gpu: &Gpu, fence: vk::Fence) {
     unsafe { gpu.device.wait_for_fences(&[fence], true, PATIENCE) }.unwrap();

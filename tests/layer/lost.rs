@@ -10,11 +10,7 @@ const LOST: Code = Code::ERROR_SURFACE_LOST_KHR;
 /// Runs `blocked` on a swapchain whose timed frame waits for a far target, and hangs up meanwhile.
 fn lose_during(blocked: impl FnOnce(&mut Chain<'_>) -> Code) {
     scene(&[], Script::manual(), timed, |compositor, surface| {
-        let mut chain = small(surface);
-        // Once the window is shown, the compositor holds a frame for its target, and present returns.
-        chain.frame(&Frame::default()).unwrap();
-        compositor.await_frames(1);
-        compositor.refresh();
+        let mut chain = mapped(compositor, surface);
         let target = compositor.now() + 9_000_000_000;
         chain
             .frame(&Frame {

@@ -34,7 +34,7 @@ fn a_count_takes_nothing_and_too_little_room_is_incomplete() {
 #[test]
 fn partial_and_out_of_order_results_come_only_when_their_flags_ask() {
     scene(&[], Script::manual(), timed, |compositor, surface| {
-        let mut chain = small(surface);
+        let mut chain = mapped(compositor, surface);
         // A target keeps the first frame from being given up on while the test looks.
         chain
             .frame(&Frame {
@@ -218,7 +218,7 @@ fn calibration_reads_each_host_clock_itself() {
 fn both_kinds_of_wait_time_out_until_the_frame_is_shown() {
     let setup = || timed().device(&[khr::present_id::NAME, khr::present_wait::NAME]);
     scene(&[], Script::manual(), setup, |compositor, surface| {
-        let mut chain = small(surface);
+        let mut chain = mapped(compositor, surface);
         let first = khr::present_wait::Device::new(&chain.gpu.instance, &chain.gpu.device);
         let index = chain.drawn_image(0).unwrap();
         let mut id = vk::PresentIdKHR::default().present_ids(&[7]);
@@ -234,7 +234,7 @@ fn both_kinds_of_wait_time_out_until_the_frame_is_shown() {
             unsafe { first.wait_for_present(chain.handle, 7, 1000) },
             Err(Code::TIMEOUT)
         );
-        compositor.answer(0, scripted::Answer::Discarded);
+        compositor.answer(1, scripted::Answer::Discarded);
         assert_eq!(chain.wait(7, u64::MAX), Code::SUCCESS);
         assert_eq!(
             unsafe { first.wait_for_present(chain.handle, 7, 0) },

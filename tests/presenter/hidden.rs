@@ -150,12 +150,21 @@ fn a_window_with_absolute_targets_that_is_hidden_then_shown_has_no_backlog_and_h
             (last.displayed()? - last.target?.nanos() <= CYCLE).then_some(())
         });
         let frames = rig.compositor.frames();
-        let backlog = frames[..old]
+        let played = frames[..old]
             .iter()
-            .filter(|frame| frame.shown() >= Some(back))
-            .count();
-        // A barrier that is held keeps the frames from before the window was judged hidden.
-        assert!(backlog as u64 <= 2 * buffers, "{backlog} old frames played");
+            .filter(|frame| frame.shown() >= Some(back));
+        let (queued, paced): (Vec<_>, Vec<_>) = played.partition(|frame| frame.wait_barrier);
+        // Of the frames that were paced by the clock, only the newest may be shown. A barrier
+        // that is held also keeps those from before the window was judged hidden.
+        let kept = if hidden == Hidden::HoldsBarrier {
+            2 * buffers - 1
+        } else {
+            0
+        };
+        assert!(
+            paced.len() <= 1 && queued.len() as u64 <= kept,
+            "{queued:?} and {paced:?} played"
+        );
     });
 }
 

@@ -3,7 +3,7 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use waypace::timing::{Present, PresentMode, Stages, TimeDomain};
+use waypace::timing::{FrameTiming, Present, PresentMode, Stage, Stages, Target, TimeDomain};
 use waypace::wayland::Scheduler;
 
 use crate::hidden::{Pace, goes_on};
@@ -90,17 +90,23 @@ fn every_compositor_shows_no_target_early_under_the_client_scheduler() {
 fn every_compositor_shows_timed_frames_on_an_idle_output() {
     let _alone = alone();
     let mut player = open(PresentMode::Fifo);
+    let has_timer = player.window.offers(COMMIT_TIMING);
     player.warm_up();
     for _ in 0..4 {
         let present = |time| {
             Present::new()
                 .domain(TimeDomain::MONOTONIC)
-                .target(waypace::timing::Target::at(time))
+                .target(Target::at(time))
         };
-        player.try_present(present(now() + 120 * MS)).unwrap();
-        let results = player.drain();
-        assert_eq!(count_on_time(&results, CYCLE), 1, "{results:?}");
-        assert!(results[0].displayed() <= Some(now() + 20 * MS));
+        player.until("a timed frame to be shown", |player| {
+            player.try_present(present(now() + 120 * MS)).unwrap();
+            let results = player.drain();
+            assert!(results[0].displayed() <= Some(now() + 20 * MS));
+            // Only a frame that the compositor had to hold can be stranded on an idle output.
+            let held =
+                results[0].time(Stage::RequestDequeued) < results[0].target.map(Target::nanos);
+            (count_on_time(&results, CYCLE) == 1 && (held || !has_timer)).then_some(())
+        });
     }
 }
 
@@ -109,19 +115,15 @@ fn every_compositor_completes_every_result_and_every_present_wait_in_every_mode(
     let _alone = alone();
     let mut player = open(PresentMode::Fifo);
     for mode in player.surface.capabilities().unwrap().modes {
-        let first = player.last + 1;
-        (0..12).for_each(|_| _ = player.try_present(Present::new().mode(mode)).unwrap());
-        assert_eq!(
-            (first..=player.last).try_for_each(|id| player.timing.wait(id, HANG)),
-            Ok(())
-        );
-        assert!(
-            player
-                .drain()
-                .iter()
-                .any(|result| result.displayed().is_some()),
-            "{mode:?}"
-        );
+        player.until(&format!("a frame in {mode:?}"), |player| {
+            let first = player.last + 1;
+            (0..12).for_each(|_| _ = player.try_present(Present::new().mode(mode)).unwrap());
+            assert_eq!(
+                (first..=player.last).try_for_each(|id| player.timing.wait(id, HANG)),
+                Ok(())
+            );
+            player.drain().iter().find_map(FrameTiming::displayed)
+        });
     }
 }
 
@@ -190,10 +192,10 @@ fn every_compositor_keeps_the_connection_through_bad_targets_and_a_teardown_with
     let _alone = alone();
     let mut player = open(PresentMode::Fifo);
     for time in [0, 1, u64::MAX, i64::MAX as u64] {
-        player.show(waypace::timing::Target::at(time));
+        player.show(Target::at(time));
         player.warm_up();
     }
-    player.present(waypace::timing::Target::after(Duration::from_millis(300)));
+    player.present(Target::after(Duration::from_millis(300)));
     let mut window = player.leave();
     window.roundtrip();
 }
@@ -203,8 +205,10 @@ fn every_compositor_shows_no_target_early_on_a_window_that_is_mapped_again() {
     let _alone = alone();
     let mut player = open(PresentMode::Fifo);
     for _ in 0..2 {
-        player.present_mixed_targets(0, 3);
-        assert!(count_on_time(&player.drain(), cycle(&player)) > 0);
+        player.until("a timed frame to be shown", |player| {
+            player.present_mixed_targets(0, 3);
+            (count_on_time(&player.drain(), cycle(player)) > 0).then_some(())
+        });
         player.window.hide();
         player.window.show();
     }

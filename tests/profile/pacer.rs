@@ -7,11 +7,13 @@ use waypace::timing::{FramePlan, Pacer, Present, Query, Refresh, Stages};
 use waypace::wayland::{Presenter, PresenterConfig, Surface};
 
 use crate::support::wait::HANG;
+use crate::support::weston::Weston;
 use crate::support::window::Window;
 
 /// Each frame's plan, and its display time.
 fn paced(count: u64, work: Duration) -> Vec<(FramePlan, Option<u64>)> {
-    let mut window = Window::open();
+    let weston = Weston::start();
+    let mut window = Window::on(weston.connect());
     // SAFETY: the window outlives the surface.
     let surface = unsafe { Surface::from_raw(window.display_ptr(), window.surface_ptr()) }.unwrap();
     let mut presenter = Presenter::new(&surface, &PresenterConfig::new(64, 36), None).unwrap();

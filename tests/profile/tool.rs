@@ -85,13 +85,14 @@ impl Folder {
         fs::read_to_string(self.path(name)).unwrap()
     }
 
-    pub fn waypace(&self, arguments: &str) -> Ran {
+    pub fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_waypace"));
-        Ran::of(
-            command
-                .args(arguments.split(' '))
-                .current_dir(self.0.path()),
-        )
+        command.args(arguments.split(' ')).current_dir(&self.0);
+        command
+    }
+
+    pub fn waypace(&self, arguments: &str) -> Ran {
+        Ran::of(&mut self.command(arguments))
     }
 
     /// What `report --json` says of each swapchain.

@@ -33,8 +33,8 @@ fn vkcube_runs_in_each_present_mode() {
 #[test]
 fn vkcube_ends_and_is_shown_on_every_compositor() {
     let capture = Capture::new();
-    Ran::well(&mut capture.run(vkcube(FRAMES, "")));
-    assert_eq!(capture.frames().len(), FRAMES);
+    Ran::well(&mut capture.run(vkcube(60, "")));
+    assert_eq!(capture.frames().len(), 60);
 }
 
 #[test]

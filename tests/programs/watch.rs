@@ -1,15 +1,16 @@
 //! Starting the programs, and the evidence of what they went through.
 
 use std::ffi::OsStr;
-use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::OnceLock;
+use std::{env, fs};
 
 use serde_json::Value;
 use tempfile::NamedTempFile;
 
 use crate::support::program::{Ran, waypace};
+use crate::support::weston::Weston;
 
 const COMMAND: &str = env!("CARGO_BIN_EXE_waypace");
 
@@ -41,17 +42,30 @@ pub fn vkcube(frames: usize, more: &str) -> Vec<String> {
 }
 
 /// A capture, which only presents that go through waypace can fill.
-pub struct Capture(NamedTempFile);
+pub struct Capture {
+    file: NamedTempFile,
+    /// Where the harness runs Weston, the program gets one to itself.
+    weston: Option<Weston>,
+}
 
 impl Capture {
     pub fn new() -> Self {
-        Self(NamedTempFile::new().unwrap())
+        let on_weston = env::var("WAYPACE_CI_COMPOSITOR").is_ok_and(|name| name == "weston");
+        Self {
+            file: NamedTempFile::new().unwrap(),
+            weston: on_weston.then(Weston::start),
+        }
+    }
+
+    fn display(&self) -> Option<(&str, PathBuf)> {
+        Some(("WAYLAND_DISPLAY", self.weston.as_ref()?.socket()))
     }
 
     /// `waypace run`, recording here.
     pub fn run(&self, program: impl IntoIterator<Item: AsRef<OsStr>>) -> Command {
         let mut command = waypace(&["run", "-o"]);
-        command.arg(self.0.path()).arg("--").args(program);
+        command.arg(self.file.path()).arg("--").args(program);
+        command.envs(self.display());
         command
     }
 
@@ -59,13 +73,14 @@ impl Capture {
     #[track_caller]
     pub fn of(command: &mut Command) -> (Self, Ran) {
         let capture = Self::new();
-        let ran = Ran::well(command.env("WAYPACE_CAPTURE", capture.0.path()));
+        command.env("WAYPACE_CAPTURE", capture.file.path());
+        let ran = Ran::well(command.envs(capture.display()));
         (capture, ran)
     }
 
     /// The lines of one type. A program that crashes may leave the last one cut.
     pub fn lines(&self, kind: &str) -> Vec<Value> {
-        let text = fs::read_to_string(self.0.path()).unwrap();
+        let text = fs::read_to_string(self.file.path()).unwrap();
         let lines = text.lines().flat_map(serde_json::from_str::<Value>);
         lines.filter(|line| line["type"] == kind).collect()
     }

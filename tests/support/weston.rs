@@ -1,4 +1,7 @@
 //! A real headless Weston that belongs to one test, which may stop or kill it.
+//!
+//! A test also needs one if its frames must be shown. On the harness's, which the tests of a
+//! binary share, another test's window may cover its own.
 
 use std::fs::{self, File};
 use std::os::unix::net::UnixStream;
@@ -39,7 +42,7 @@ impl Weston {
                 "--idle-time=0",
                 "--no-config",
             ])
-            .args(["--width=320", "--height=240", &format!("--socket={SOCKET}")])
+            .arg(format!("--socket={SOCKET}"))
             .args(arguments)
             .env("XDG_RUNTIME_DIR", home.path())
             .env("HOME", home.path())

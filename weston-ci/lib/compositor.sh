@@ -34,7 +34,7 @@ compositor_start() {
             "--socket=$SOCKET" "--refresh-rate=$rate")
         ;;
     mutter)
-        command=(dbus-run-session -- mutter --headless --wayland --no-x11
+        command=(MUTTER_DEBUG_DISABLE_ANIMATIONS=1 dbus-run-session -- mutter --headless --wayland --no-x11
             --virtual-monitor "1024x640@$hertz" --wayland-display "$SOCKET")
         ;;
     kwin)
@@ -60,6 +60,7 @@ compositor_start() {
         sleep 0.02
     done
     [[ $name != kwin ]] || ((rate == 60000)) || kwin_set_rate "$rate"
+    [[ $name != mutter ]] || mutter_warm_up
 }
 
 compositor_alive() {
@@ -79,6 +80,14 @@ compositor_client() {
 compositor_ready() {
     [[ -S $SESSION/$SOCKET ]] || return
     [[ $1 == weston || $(compositor_client wayland-info -i wl_output) == *wl_output* ]]
+}
+
+# Mutter compiles its shaders for its first window, and stops for up to a second.
+# That window should be ours, and not the command's. Each line is a frame that was shown.
+mutter_warm_up() {
+    local shown
+    shown=$(compositor_client stdbuf -oL weston-presentation-shm | head -n 3 | wc -l) || true
+    ((shown == 3)) || { compositor_log && die "mutter shows no frames; the end of its log is above"; }
 }
 
 # KWin has no flag for the rate. It takes a custom mode, and rounds that as it would for a monitor.
