@@ -24,7 +24,7 @@ fn main() -> Outcome {
     let mut gpu = Gpu::new()?;
     let mut size = window.size();
     let mut swapchain = gpu.swapchain(&window.surface, size, None)?;
-    let (mut id, mut due, mut unread) = (0, 0, 0);
+    let (mut id, mut due) = (0, 0);
 
     while id < frames.unwrap_or(90) && window.poll() {
         // These stand in for a user. A minimised window needs no code: the loop
@@ -40,7 +40,7 @@ fn main() -> Outcome {
         // out of date by itself. Results stay with the swapchain that presented.
         if window.size() != size || swapchain.is_suboptimal() {
             size = window.size();
-            finish(swapchain.timing(), &mut unread)?;
+            finish(swapchain.timing())?;
             swapchain = gpu.swapchain(&window.surface, size, Some(&swapchain))?;
             println!("resized to {}x{}", size.0, size.1);
         }
@@ -68,19 +68,15 @@ fn main() -> Outcome {
             .stages(Stages::ALL);
         // SAFETY: the semaphore's signal is submitted, and by then the image is in `layout`.
         unsafe { swapchain.present(gpu.queue, &[drawn], index, &present) }?;
-        unread += 1;
-        unread -= swapchain.timing().results(Query::new(), print)?.read;
+        swapchain.timing().results(Query::new(), print)?;
     }
-    Ok(finish(swapchain.timing(), &mut unread)?)
+    Ok(finish(swapchain.timing())?)
 }
 
 /// Prints the results that are still to come. Each does, even from a hidden window.
-fn finish(timing: &Timing, unread: &mut usize) -> waypace::Result<()> {
-    while *unread > 0 {
-        std::thread::sleep(Duration::from_millis(1));
-        *unread -= timing.results(Query::new(), print)?.read;
-    }
-    Ok(())
+fn finish(timing: &Timing) -> waypace::Result<()> {
+    timing.wait_for_results(Duration::MAX)?;
+    timing.results(Query::new(), print).map(drop)
 }
 
 fn print(frame: FrameTiming) {

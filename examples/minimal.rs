@@ -19,11 +19,11 @@ fn play(window: &Window) -> waypace::Result<()> {
         let buffer = presenter.acquire(Duration::MAX)?;
         presenter.pixels(buffer)?.fill(id as u32 * 0x00_06_0a);
         let target = Target::at(start + id * 40_000_000);
-        let present = Present::new().id(id).tag(id).target(target);
+        let present = Present::new().tag(id).target(target);
         presenter.present(buffer, &present.stages(Stages::DISPLAY))?;
     }
 
-    timing.wait(25, Duration::MAX)?;
+    timing.wait_for_results(Duration::MAX)?;
     timing.results(Query::new(), |frame| {
         let shown = frame.displayed().map(|time| (time - start) as f64 / 1e6);
         match shown {

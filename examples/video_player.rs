@@ -34,7 +34,7 @@ fn main() -> Outcome {
     // with sound would take `start` from its audio clock, by `Timing::calibrate`.
     let start = timing.now() + 100_000_000;
     let due = |frame| start + rate.time_of(frame).as_nanos() as u64;
-    let (mut presented, mut skipped) = (0, 0);
+    let mut skipped = 0;
     let mut results = Vec::new();
 
     for frame in 1..=frames {
@@ -54,12 +54,9 @@ fn main() -> Outcome {
         let present = Present::new().id(frame).target(Target::at(due(frame)));
         presenter.present(buffer, &present.stages(Stages::DISPLAY))?;
         timing.results(Query::new(), |result| results.push(result))?;
-        presented += 1;
     }
-    while results.len() < presented {
-        sleep(Duration::from_millis(1));
-        timing.results(Query::new(), |result| results.push(result))?;
-    }
+    timing.wait_for_results(Duration::MAX)?;
+    timing.results(Query::new(), |result| results.push(result))?;
 
     let lateness = |result: &FrameTiming| Some(millis(result.displayed()?, result.target?.nanos()));
     let mut late: Vec<_> = results.iter().filter_map(lateness).collect();

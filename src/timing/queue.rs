@@ -61,6 +61,11 @@ impl ResultsQueue {
         Ok(())
     }
 
+    /// Whether every result is complete.
+    pub fn is_settled(&self) -> bool {
+        self.ready == self.slots.len()
+    }
+
     /// Gives back the slot of a present that failed after reserving it.
     pub fn cancel(&mut self, frame: u64) {
         if self.slots.back().is_some_and(|slot| slot.frame == frame) {

@@ -117,7 +117,7 @@ impl Timing {
     ///
     /// It also returns when the compositor leaves the frame unanswered, as it
     /// may for a hidden window. The frame's result tells which it was, and
-    /// in that case completes a little later.
+    /// in that case [completes](Self::wait_for_results) a little later.
     pub fn wait(&self, present_id: u64, timeout: Duration) -> Result<()> {
         self.surface.window.wait(timeout, |state, _| {
             Ok(state
@@ -125,6 +125,21 @@ impl Timing {
                 .wait(self.chain, present_id)?
                 .map_or(Until::Done(()), Until::Time))
         })
+    }
+
+    /// Waits until every result in the queue is complete, as before a resize or an exit.
+    ///
+    /// That takes at most a second past the last frame's target, even if the
+    /// window is hidden. A lost surface has completed them all.
+    pub fn wait_for_results(&self, timeout: Duration) -> Result<()> {
+        let waited = self.surface.window.wait(timeout, |state, _| {
+            let until = state.engine.wait_for_results(self.chain)?;
+            Ok(until.map_or(Until::Done(()), Until::Time))
+        });
+        match waited {
+            Err(Error::SurfaceLost(_)) => Ok(()),
+            waited => waited,
+        }
     }
 }
 

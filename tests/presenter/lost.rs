@@ -9,7 +9,7 @@ use waypace::{Error, Result};
 
 use crate::player::{Kind, MS, Player, Rig, config};
 use crate::support::scripted::Script;
-use crate::support::wait::{HANG, for_each, must_return, wait_for};
+use crate::support::wait::{HANG, for_each, must_return, wait_for, wait_until};
 use crate::support::weston::Weston;
 use crate::support::window::Window;
 
@@ -25,14 +25,16 @@ enum Point {
     Present,
     Wait,
     Polling,
+    Results,
     Teardown,
 }
 
-const POINTS: [Point; 5] = [
+const POINTS: [Point; 6] = [
     Point::Acquire,
     Point::Present,
     Point::Wait,
     Point::Polling,
+    Point::Results,
     Point::Teardown,
 ];
 
@@ -59,7 +61,11 @@ fn lose_at(point: Point, mut player: Player, kill: impl FnOnce() + Send) {
                 player.try_present(Present::new().target(crate::player::after(50 * MS))),
             ),
             Point::Wait => assert_lost(player.timing.wait(id, HANG)),
-            Point::Polling => {}
+            Point::Polling => wait_until("the result", || {
+                let counted = player.timing.results(Query::new().limit(0), drop);
+                counted.unwrap().available == 1
+            }),
+            Point::Results => player.timing.wait_for_results(HANG).unwrap(),
             Point::Teardown => return drop(player),
         }
         assert_eq!(

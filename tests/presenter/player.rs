@@ -12,7 +12,7 @@ use waypace::timing::{FrameTiming, Outcome, Present, PresentMode, Query, Stage, 
 use waypace::wayland::{Presenter, PresenterConfig, Surface, Timing};
 
 use crate::support::scripted::{Answer, CYCLE, Commit, Compositor, Display, Script};
-use crate::support::wait::{HANG, Watchdog, wait_until};
+use crate::support::wait::{HANG, Watchdog};
 use crate::support::window::Window;
 
 pub const MS: u64 = 1_000_000;
@@ -158,11 +158,10 @@ impl Player {
         let seen = all.len();
         let id =
             |result: Option<&FrameTiming>| result.map_or(0, |result| result.present_id.unwrap());
-        wait_until("every result", || {
-            // A lost surface gives its error only once it has no result left.
-            let _ = self.timing.results(Query::new(), |result| all.push(result));
-            id(all.last()) >= self.last
-        });
+        self.timing.wait_for_results(HANG).unwrap();
+        // A lost surface gives its error only once it has no result left.
+        let _ = self.timing.results(Query::new(), |result| all.push(result));
+        assert!(id(all.last()) >= self.last, "a result is missing");
         let ids = Vec::from_iter(all[seen..].iter().map(|result| id(Some(result))));
         assert_eq!(
             ids,

@@ -116,7 +116,6 @@ fn show(args: &Args) -> Outcome<()> {
             .target(target)
             .stages(Stages::ALL);
         painter.show(&mut swapchain, index, colour(moment), &present)?;
-        table.presented = id;
     }
     painter.finish()?;
     drain(&swapchain, &mut table)?;
@@ -125,12 +124,9 @@ fn show(args: &Args) -> Outcome<()> {
 
 /// Waits for the results that are still to come. Each does, in finite time.
 fn drain(swapchain: &Swapchain, table: &mut Table) -> Outcome<()> {
-    while table.is_behind() {
-        sleep(Duration::from_millis(2));
-        swapchain
-            .timing()
-            .results(Query::new(), |frame| table.finish(frame))?;
-    }
+    let timing = swapchain.timing();
+    timing.wait_for_results(Duration::MAX)?;
+    timing.results(Query::new(), |frame| table.finish(frame))?;
     Ok(table.print()?)
 }
 

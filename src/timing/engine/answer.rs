@@ -137,7 +137,6 @@ impl Engine {
     /// Applies the deadlines up to `now`. Every answer sent before then should
     /// have been taken first.
     pub fn advance(&mut self, now: Time) {
-        let cycle = self.refresh.pace();
         let mut expired = false;
         for index in 0..self.flight.len() {
             let deadline = self.overdue_at(&self.flight[index]);
@@ -149,7 +148,7 @@ impl Engine {
                     self.visibility.overdue(frame.committed, deadline);
                 }
             }
-            if now >= frame.due + self.visibility.lifetime(cycle, frame.plan.hidden) {
+            if now >= self.expires_at(&self.flight[index]) {
                 self.give_up(index);
                 expired = true;
             }

@@ -233,6 +233,14 @@ impl Engine {
         Ok(open.map(|frame| self.overdue_at(frame)))
     }
 
+    /// When a wait for all of a swapchain's results must look again, or `None` if it is over.
+    pub fn wait_for_results(&self, id: ChainId) -> Result<Option<Time>> {
+        let open = self.flight.iter().filter(|frame| frame.chain == id);
+        let next = open.map(|frame| self.expires_at(frame)).min();
+        let settled = self.chain(id)?.results.is_settled();
+        Ok((!settled).then(|| next.unwrap_or(Time::NEVER)))
+    }
+
     /// When the last frame that is still awaited stops being so.
     pub fn quiet_at(&self) -> Option<Time> {
         let frame = self.flight.iter().rev().find(|frame| frame.is_awaited())?;
@@ -252,6 +260,14 @@ impl Engine {
             + self
                 .visibility
                 .patience(self.refresh.pace(), frame.plan.hidden)
+    }
+
+    /// When a frame's result completes, answered or not.
+    fn expires_at(&self, frame: &Frame) -> Time {
+        frame.due
+            + self
+                .visibility
+                .lifetime(self.refresh.pace(), frame.plan.hidden)
     }
 
     /// When a compositor that has released no buffer since `since` is

@@ -255,6 +255,24 @@ fn an_unanswered_result_completes_within_a_second_and_a_later_answer_is_ignored(
 }
 
 #[test]
+fn a_wait_for_results_ends_with_the_last_of_them_answered_or_not() {
+    let mut rig = Rig::manual();
+    let until = |rig: &Rig| rig.engine.wait_for_results(rig.chain).unwrap();
+    rig.present(Present::new().stages(Stage::QueueOperationsEnd))
+        .unwrap();
+    assert_eq!(until(&rig), None);
+
+    (0..2).for_each(|_| _ = rig.timed(None));
+    let start = rig.now;
+    rig.show(1);
+    while let Some(time) = until(&rig) {
+        assert!(time > rig.now && time - start < millis(1000));
+        rig.sleep(time - rig.now);
+    }
+    assert_eq!(rig.results().len(), 3);
+}
+
+#[test]
 fn a_display_time_that_cannot_be_true_is_unknown() {
     let lies: [fn(Time, Time) -> Time; 4] = [
         |_, now| now + millis(500),

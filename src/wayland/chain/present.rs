@@ -67,7 +67,7 @@ impl Chain {
 
     /// Undoes [`admit`](Self::admit). The application still holds the image.
     pub fn abandon(&self, ticket: Ticket) {
-        self.window().state.lock().engine.abandon(ticket);
+        self.window().update(|state| state.engine.abandon(ticket));
     }
 
     /// How long [`commit`](Self::commit) would wait if called now, at most.

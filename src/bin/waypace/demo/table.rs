@@ -5,8 +5,6 @@ use waypace::timing::{FrameTiming, Refresh};
 use crate::terminal;
 
 pub struct Table {
-    /// How many frames have been presented.
-    pub presented: u64,
     quiet: bool,
     rows: Vec<Row>,
     printed: usize,
@@ -36,15 +34,10 @@ fn range(values: impl Iterator<Item = f64>) -> Option<[f64; 3]> {
 impl Table {
     pub fn new(quiet: bool) -> Self {
         Self {
-            presented: 0,
             quiet,
             rows: Vec::new(),
             printed: 0,
         }
-    }
-
-    pub fn is_behind(&self) -> bool {
-        (self.rows.len() as u64) < self.presented
     }
 
     /// Takes a frame's result, whose tag is when its work started.
