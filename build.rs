@@ -70,16 +70,14 @@ fn build_layer(out: &Path) -> Vec<u8> {
         let debug = variable("DEBUG") != "false";
         cargo
             .arg("--release")
-            .env("CARGO_PROFILE_RELEASE_LTO", "false")
+            .env("CARGO_PROFILE_RELEASE_LTO", "fat")
+            .env("CARGO_PROFILE_RELEASE_CODEGEN_UNITS", "1")
             .env("CARGO_PROFILE_RELEASE_DEBUG", debug.to_string())
             .env("CARGO_PROFILE_RELEASE_STRIP", (!debug).to_string());
     }
     // The loader unloads a layer with its last instance, while our threads and
     // thread-local destructors may still point into it.
     cargo.args(["--", "-Clink-arg=-Wl,-z,nodelete"]);
-    // wayland-backend has symbols that rustc would export. LTO is off because it would
-    // move them out of their archive, where this cannot hide them.
-    cargo.arg("-Clink-arg=-Wl,--exclude-libs,ALL");
     let status = cargo.status().expect("cannot start cargo");
     assert!(status.success(), "the layer did not build: see above");
     let library = folder.join(target).join(profile).join("libwaypace.so");

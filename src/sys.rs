@@ -1,8 +1,24 @@
-//! Threads that keep out of the host program's way.
+//! The system's clocks, and threads that keep out of the host program's way.
 
 use std::io;
 use std::mem::MaybeUninit;
 use std::thread::{Builder, JoinHandle};
+
+/// Nanoseconds on a POSIX clock, unless this process cannot read it.
+pub(crate) fn read_clock(id: libc::clockid_t) -> Option<u64> {
+    let mut time = libc::timespec {
+        tv_sec: 0,
+        tv_nsec: 0,
+    };
+    // SAFETY: `time` is ours to write, and an unknown id only makes the call fail.
+    if unsafe { libc::clock_gettime(id, &mut time) } != 0 {
+        return None;
+    }
+    let whole = u64::try_from(time.tv_sec)
+        .ok()?
+        .checked_mul(1_000_000_000)?;
+    whole.checked_add(time.tv_nsec.try_into().ok()?)
+}
 
 /// Starts a thread with every signal blocked, so that none of the host
 /// program's handlers ever runs on it.

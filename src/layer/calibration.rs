@@ -4,13 +4,12 @@ use std::ptr;
 
 use ash::prelude::VkResult;
 use ash::vk::{self, TimeDomainKHR as Domain};
-use rustix::time::{ClockId, clock_gettime};
 
 use super::device::Device;
 use super::dispatch::{on_device, on_instance};
 use super::{chain, ext};
-use crate::log;
 use crate::timing::TimeDomain;
+use crate::{log, sys};
 
 pub unsafe extern "system" fn domains(
     physical: vk::PhysicalDevice,
@@ -53,9 +52,8 @@ pub unsafe extern "system" fn domains(
     }
 }
 
-fn read(clock: ClockId) -> u64 {
-    let time = clock_gettime(clock);
-    time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64
+fn read(clock: libc::clockid_t) -> u64 {
+    sys::read_clock(clock).unwrap_or(0)
 }
 
 /// One timestamp, and how far its source says that it may be off.
@@ -65,8 +63,8 @@ unsafe fn timestamp(
 ) -> VkResult<(u64, u64)> {
     // Host clocks are read here, since lavapipe gives CLOCK_MONOTONIC for each.
     match info.time_domain {
-        Domain::CLOCK_MONOTONIC => return Ok((read(ClockId::Monotonic), 0)),
-        Domain::CLOCK_MONOTONIC_RAW => return Ok((read(ClockId::MonotonicRaw), 0)),
+        Domain::CLOCK_MONOTONIC => return Ok((read(libc::CLOCK_MONOTONIC), 0)),
+        Domain::CLOCK_MONOTONIC_RAW => return Ok((read(libc::CLOCK_MONOTONIC_RAW), 0)),
         ext::STAGE_LOCAL | ext::SWAPCHAIN_LOCAL => {
             // SAFETY: valid usage.
             let local =
@@ -114,14 +112,14 @@ pub unsafe extern "system" fn timestamps(
     // SAFETY: valid usage gives `count` of each.
     unsafe {
         on_device(handle, |device| {
-            let (start, mut worst) = (read(ClockId::MonotonicRaw), 1);
+            let (start, mut worst) = (read(libc::CLOCK_MONOTONIC_RAW), 1);
             for (index, info) in chain::array(infos, count).iter().enumerate() {
                 let (time, error) = timestamp(device, info)?;
                 out.add(index).write(time);
                 worst = error.max(worst);
             }
             // Every reading lies within this span, give or take its own clock's tick.
-            *deviation = (read(ClockId::MonotonicRaw) - start).saturating_add(worst);
+            *deviation = (read(libc::CLOCK_MONOTONIC_RAW) - start).saturating_add(worst);
             Ok(())
         })
     }

@@ -17,6 +17,12 @@ use crate::settings;
 /// The version of the loader's interface that this layer speaks.
 const INTERFACE: u32 = 2;
 
+// wayland-backend gives these C names, which rustc would export into the host program.
+std::arch::global_asm!(
+    ".hidden wl_log_rust_logger_client",
+    ".hidden wl_log_rust_logger_server"
+);
+
 #[unsafe(no_mangle)]
 unsafe extern "system" fn vkNegotiateLoaderLayerInterfaceVersion(
     loader: &mut Negotiation,

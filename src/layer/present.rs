@@ -1,5 +1,6 @@
 //! `vkQueuePresentKHR`: from its chain of structures to the library's frames.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,13 +16,14 @@ use super::swapchain::Swapchain;
 use super::{ext, mixed, mode_of, observe};
 use crate::timing::{Present, Rect, Stages, Target, TimeDomain};
 use crate::vulkan::Frame;
+use crate::wayland::chain::MAX_DAMAGE;
 use crate::{Error, log};
 
 /// One item for each swapchain of a present. Ordinary presents fit on the stack.
 type Each<T> = SmallVec<[T; 4]>;
 
-/// The most damaged rectangles that are passed on. Beyond it, everything is damaged.
-const MOST_RECTANGLES: usize = 32;
+/// The damaged rectangles of all of a present's swapchains.
+type Damage = SmallVec<[Rect; MAX_DAMAGE]>;
 
 /// What each structure that has an entry for every swapchain begins with.
 #[repr(C)]
@@ -74,7 +76,8 @@ struct Request {
     index: u32,
     fence: vk::Fence,
     present: Present<'static>,
-    damage: SmallVec<[Rect; MOST_RECTANGLES]>,
+    /// Its part of the present's [`Damage`].
+    damage: Range<usize>,
 }
 
 fn target_of(timing: &ext::PresentTimingInfoEXT) -> Option<Target> {
@@ -91,7 +94,12 @@ fn target_of(timing: &ext::PresentTimingInfoEXT) -> Option<Target> {
 }
 
 impl Request {
-    unsafe fn read(swapchain: Arc<Swapchain>, info: &vk::PresentInfoKHR<'_>, place: usize) -> Self {
+    unsafe fn read(
+        swapchain: Arc<Swapchain>,
+        info: &vk::PresentInfoKHR<'_>,
+        place: usize,
+        damage: &mut Damage,
+    ) -> Self {
         let mut present = Present::new();
         // SAFETY: valid usage.
         let (index, mode, timing, google, fence, rectangles) = unsafe {
@@ -123,26 +131,29 @@ impl Request {
                 }
             }
         }
-        let rectangles = if rectangles.len() > MOST_RECTANGLES {
+        let rectangles = if rectangles.len() > MAX_DAMAGE {
             &[]
         } else {
             rectangles
         };
-        let damage = rectangles
-            .iter()
-            .map(|&vk::RectLayerKHR { offset, extent, .. }| Rect {
-                x: offset.x,
-                y: offset.y,
-                width: extent.width,
-                height: extent.height,
-            });
+        let first = damage.len();
+        damage.extend(
+            rectangles
+                .iter()
+                .map(|&vk::RectLayerKHR { offset, extent, .. }| Rect {
+                    x: offset.x,
+                    y: offset.y,
+                    width: extent.width,
+                    height: extent.height,
+                }),
+        );
         Self {
             swapchain,
             place,
             index,
             fence: fence.unwrap_or_default(),
             present,
-            damage: damage.collect(),
+            damage: first..damage.len(),
         }
     }
 
@@ -190,17 +201,15 @@ pub unsafe fn present_own(
         )
     };
     let mut requests = Each::new();
+    let mut damage = Damage::new();
     for (place, handle) in handles.iter().enumerate() {
         if handles[..place].contains(handle) {
             return Err(Error::Invalid("a present names one swapchain twice".into()).into());
         }
-        // SAFETY: valid usage.
-        requests.extend(
-            device
-                .swapchains
-                .get(*handle)
-                .map(|ours| unsafe { Request::read(ours, info, place) }),
-        );
+        if let Some(ours) = device.swapchains.get(*handle) {
+            // SAFETY: valid usage.
+            requests.push(unsafe { Request::read(ours, info, place, &mut damage) });
+        }
     }
     loop {
         let mut held: Each<_> = requests
@@ -211,7 +220,7 @@ pub unsafe fn present_own(
             Frame::new(
                 swapchain,
                 request.index,
-                request.present.damage(&request.damage),
+                request.present.damage(&damage[request.damage.clone()]),
             )
             .fence(request.fence)
         });

@@ -12,10 +12,18 @@ use std::str::FromStr;
 /// assert_eq!(film.time_of(24_000).as_secs(), 1001);
 /// # Ok::<(), waypace::timing::ParseRateError>(())
 /// ```
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Eq)]
 pub struct FrameRate {
     frames: u64,
     seconds: u64,
+}
+
+/// Rates are equal by their value, however they were written.
+impl PartialEq for FrameRate {
+    fn eq(&self, other: &Self) -> bool {
+        let cross = |a: &Self, b: &Self| u128::from(a.frames) * u128::from(b.seconds);
+        cross(self, other) == cross(other, self)
+    }
 }
 
 impl FrameRate {
@@ -88,6 +96,12 @@ mod tests {
         assert_eq!(nanos("30", 30 * 86_400), 86_400_000_000_000);
         assert_eq!(nanos("23.976", 23_976), 1_000_000_000_000);
         assert_eq!(nanos(" 24000/1001 ", 24_000), 1_001_000_000_000);
+    }
+
+    #[test]
+    fn rates_are_equal_by_their_value() {
+        assert_eq!("30.0".parse().ok(), FrameRate::new(60, 2));
+        assert_ne!("23.976".parse().ok(), FrameRate::new(24_000, 1001));
     }
 
     #[test]

@@ -146,6 +146,7 @@ impl Device {
     }
 
     /// Whether signalling a semaphore costs a submit.
+    #[cfg(feature = "layer")]
     pub(super) fn signals_by_submit(&self) -> bool {
         self.0.semaphore_fd.is_none()
     }

@@ -103,8 +103,8 @@ impl Swapchain {
             backings.images.len(),
             format.vulkan,
             config.mode.name(),
-            backings.path.description(),
-            backings.sync.description(),
+            backings.path,
+            backings.sync,
             backings.reason
         );
         Ok(Self {
@@ -188,7 +188,8 @@ impl Swapchain {
 
     /// Whether an acquire with a null semaphore would be cheaper, and wait no
     /// longer. That is so wherever acquire itself waits until the image is ready.
-    pub fn semaphore_is_wasted(&self) -> bool {
+    #[cfg(feature = "layer")]
+    pub(crate) fn semaphore_is_wasted(&self) -> bool {
         self.maker.device.signals_by_submit() || !self.backings.path.is_dmabuf()
     }
 

@@ -12,6 +12,8 @@ use std::time::Duration;
 use wayland_client::protocol::wl_buffer::WlBuffer;
 
 pub use self::gpu::Synchronisation;
+#[cfg(feature = "layer")]
+pub(crate) use self::present::MAX_DAMAGE;
 use super::capabilities::keeps;
 use super::link::Monitor;
 use super::protocol::{Handler, handler, output, registry, sync};

@@ -5,22 +5,11 @@ use std::time::Duration;
 
 use libc::{CLOCK_BOOTTIME, CLOCK_MONOTONIC, CLOCK_MONOTONIC_RAW, clockid_t};
 
+use crate::sys::read_clock as read;
 use crate::timing::{DomainKind, Reading, Time, TimeDomain};
 
 /// Reads a device's clock, in nanoseconds.
 pub(crate) type DeviceClock = Arc<dyn Fn() -> Option<u64> + Send + Sync>;
-
-fn read(id: clockid_t) -> Option<u64> {
-    let mut time = libc::timespec {
-        tv_sec: 0,
-        tv_nsec: 0,
-    };
-    // SAFETY: `time` is ours to write, and an unknown id only makes the call fail.
-    if unsafe { libc::clock_gettime(id, &mut time) } != 0 {
-        return None;
-    }
-    join(time.tv_sec.try_into().ok()?, time.tv_nsec.try_into().ok()?)
-}
 
 fn join(seconds: u64, nanos: u32) -> Option<u64> {
     let whole = seconds

@@ -57,7 +57,7 @@ impl Case {
     #[track_caller]
     fn judge(&self, output: &str) {
         assert_stacked(output, self.layers);
-        let path = format!("mode: {} and ", self.path.description());
+        let path = format!("mode: {} and ", self.path);
         assert!(output.contains(&path), "not on that path:\n{output}");
         let greeting = output.split_once("Validation Information");
         let synchronised = greeting.is_some_and(|(_, rest)| rest.contains("Synchronization"));

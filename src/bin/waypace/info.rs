@@ -205,12 +205,9 @@ fn offers(page: &mut Page, capabilities: &Capabilities, globals: &[Global]) {
 }
 
 fn swapchain(page: &mut Page, swapchain: &Swapchain) -> Outcome<()> {
-    let (path, reason) = (
-        swapchain.buffer_path().description(),
-        swapchain.buffer_reason(),
-    );
+    let (path, reason) = (swapchain.buffer_path(), swapchain.buffer_reason());
     page.row("buffers", format!("{path}: {reason}"));
-    page.row("synchronisation", swapchain.synchronisation().description());
+    page.row("synchronisation", swapchain.synchronisation().to_string());
     let (domains, _) = swapchain.timing().time_domains()?;
     let names = domains.iter().map(|domain| match domain.kind() {
         DomainKind::StageLocal => "stage-local",

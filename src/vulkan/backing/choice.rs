@@ -192,7 +192,7 @@ impl Backings {
         for &path in better {
             match Self::on(maker, path) {
                 Err(error @ (Error::Unsupported(_) | Error::Vulkan(_))) if !is_fatal(&error) => {
-                    log::info!("not using {}: {error}", path.description());
+                    log::info!("not using {path}: {error}");
                 }
                 result => return result,
             }

@@ -5,6 +5,8 @@ mod copy;
 mod direct;
 mod exported;
 
+use std::fmt;
+
 use ash::vk;
 
 pub use self::choice::Backings;
@@ -29,18 +31,20 @@ pub enum BufferPath {
     DmabufCopy,
 }
 
-impl BufferPath {
-    /// A few words for people.
-    pub const fn description(self) -> &'static str {
-        match self {
+/// A few words for people.
+impl fmt::Display for BufferPath {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
             Self::Direct => "shared memory, with no copy",
             Self::DeviceCopy => "shared memory, with a copy by the device",
             Self::Staged => "shared memory, with a copy by the device and one by the CPU",
             Self::Dmabuf => "dma-buf, with no copy",
             Self::DmabufCopy => "dma-buf, with a copy by the device",
-        }
+        })
     }
+}
 
+impl BufferPath {
     /// Whether the compositor is given dma-bufs, and not shared memory.
     pub const fn is_dmabuf(self) -> bool {
         matches!(self, Self::Dmabuf | Self::DmabufCopy)

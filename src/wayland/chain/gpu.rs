@@ -1,5 +1,6 @@
 //! A chain whose buffers are dma-bufs: their import, and the fences that go with them.
 
+use std::fmt;
 use std::os::fd::{AsFd, OwnedFd};
 use std::sync::Arc;
 use std::time::Duration;
@@ -36,14 +37,14 @@ pub enum Synchronisation {
     Cpu,
 }
 
-impl Synchronisation {
-    /// A few words for people.
-    pub const fn description(self) -> &'static str {
-        match self {
+/// A few words for people.
+impl fmt::Display for Synchronisation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
             Self::Explicit => "explicit sync",
             Self::Implicit => "implicit sync",
             Self::Cpu => "a wait on the CPU",
-        }
+        })
     }
 }
 

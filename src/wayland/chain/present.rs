@@ -14,7 +14,7 @@ use crate::wayland::window::{State, Until};
 use crate::{Error, Result, log};
 
 /// More rectangles than this cost more to send than they save.
-const MAX_DAMAGE: usize = 64;
+pub(crate) const MAX_DAMAGE: usize = 64;
 
 impl Chain {
     /// Checks a present that began at `start`, and reserves its result.

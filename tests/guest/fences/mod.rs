@@ -205,7 +205,6 @@ fn present_does_not_wait_for_rendering_and_its_end_is_the_fences_time(sync: Sync
 
 fn the_acquires_semaphore_and_fence_carry_the_compositors_reads(sync: Synchronisation) {
     with(Script::manual(), sync, |rig, swapchain| {
-        assert!(!swapchain.semaphore_is_wasted());
         let (image, work) = release_while_reading(rig, swapchain);
         let (semaphore, fence) = (rig.gpu.semaphore(), rig.gpu.fence());
         // SAFETY: both are new.
