@@ -229,6 +229,15 @@ impl Adapter {
     /// The formats and colour spaces that both the driver and the compositor
     /// have, best first. Those in sRGB come before all others.
     pub fn surface_formats(&self, surface: &Surface) -> Result<Vec<vk::SurfaceFormatKHR>> {
+        self.offered_among(surface, FORMATS)
+    }
+
+    /// Those of [`surface_formats`](Self::surface_formats) that have one of `formats`.
+    pub(super) fn offered_among(
+        &self,
+        surface: &Surface,
+        formats: &[Format],
+    ) -> Result<Vec<vk::SurfaceFormatKHR>> {
         let taken = surface.shm_formats()?;
         let allowed = matches!(settings::get().buffers, Buffers::Auto | Buffers::Dmabuf);
         let feedback = surface
@@ -253,7 +262,7 @@ impl Adapter {
                 && (format.is_among(&taken) || as_dmabuf(*format) == Some(true))
                 && self.can_render(format.vulkan)
         };
-        let formats: Vec<_> = FORMATS.iter().copied().filter(usable).collect();
+        let formats: Vec<_> = formats.iter().copied().filter(usable).collect();
         Ok(colour::pairs(surface, &formats))
     }
 

@@ -147,6 +147,9 @@ impl Device {
 
         // SAFETY: the caller vouches for the queue and the fences.
         let signalled = unsafe { self.signal_fences(queue.handle, frames) };
+        frames
+            .iter_mut()
+            .for_each(|frame| frame.swapchain.chain.read_ahead());
         // SAFETY: the fence is ours, and has been submitted.
         let ended = unsafe {
             let raw = &self.0.raw;
@@ -192,6 +195,7 @@ impl Device {
                     unsafe { self.submit(queue, &[], fences[place]) }?;
                 }
                 frame.swapchain.flights.launched(frame.index);
+                frame.swapchain.chain.read_ahead();
             }
             // SAFETY: the caller vouches for the queue and the fences.
             unsafe { self.signal_fences(queue, frames) }?;

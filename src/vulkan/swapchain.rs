@@ -51,13 +51,10 @@ impl Swapchain {
     ) -> Result<Self> {
         old.inspect(|old| old.retire());
         let vk::Extent2D { width, height } = config.extent;
-        let offered = device
-            .0
-            .adapter
-            .surface_formats(surface)?
-            .contains(&config.format);
-        let format = Format::find(config.format.format)
-            .filter(|_| offered)
+        let format = Format::find(config.format.format);
+        let offered = device.0.adapter.offered_among(surface, format.as_slice())?;
+        let format = format
+            .filter(|_| offered.contains(&config.format))
             .ok_or_else(|| {
                 Error::Unsupported(format!(
                     "{:?} is not one of the surface's formats",

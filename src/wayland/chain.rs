@@ -44,6 +44,8 @@ pub(crate) struct Chain {
     size: (u32, u32),
     images: Vec<Image>,
     records: bool,
+    /// The last acquire left no image free.
+    runs_low: bool,
     /// Only the chain's owner locks it, after the window and before the globals.
     gpu: Option<Monitor<gpu::Gpu>>,
     colour: Option<colour::Colour>,
@@ -103,6 +105,7 @@ impl Chain {
             size: (width, height),
             images: vec![Image::default(); config.images as usize],
             records: recording.is_some(),
+            runs_low: false,
             gpu: None,
             colour: None,
         })
@@ -181,14 +184,22 @@ impl Chain {
                 }
             })
         });
-        // Releases are read only on demand. Asking one image ahead lets the read
-        // overlap the rendering, and serves a caller that never blocks.
-        if matches!(acquired, Ok((_, 0, _)) | Err(Error::Timeout)) {
+        // A caller that never blocks would otherwise never have its releases read.
+        if matches!(acquired, Err(Error::Timeout)) {
             display.request_read();
         }
-        let (index, _, end) = acquired?;
+        let (index, free, end) = acquired?;
+        self.runs_low = free == 0;
         self.images[index].acquired = start.zip(Some(end));
         Ok(index)
+    }
+
+    /// Has releases read, if the next acquire would need one. It costs a wake-up of
+    /// the event thread, so it is called where there is rendering to overlap with.
+    pub fn read_ahead(&mut self) {
+        if std::mem::take(&mut self.runs_low) {
+            self.window().display.request_read();
+        }
     }
 
     /// The images of a retired swapchain that have been used and that nobody
