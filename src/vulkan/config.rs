@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use ash::vk;
 
+use super::Adapter;
 use crate::timing::{FrameRate, PresentMode, Recording};
 
 /// How a [`Swapchain`](super::Swapchain) is set up. Start from [`new`](Self::new)
@@ -58,9 +59,8 @@ impl SwapchainConfig {
         }
     }
 
-    /// How many images to make. A spare costs nothing until it is needed, and
-    /// saves a mode that never blocks from waiting for a release.
-    pub(super) fn image_count(&self) -> u32 {
+    /// How many images to make. Spares save a mode that never blocks from waiting for a release.
+    pub(super) fn image_count(&self, adapter: &Adapter) -> u32 {
         let vk::Extent2D { width, height } = self.extent;
         self.min_images.max(match self.mode.takes_targets() {
             true => 2,
@@ -68,7 +68,9 @@ impl SwapchainConfig {
             // with more images one wake-up reads more releases. Some programs have
             // room for only a few, so windows of an ordinary size get no more.
             false if width.max(height) <= 256 => 8,
-            false => 4,
+            false if adapter.exports_dmabufs() => 4,
+            // In shared memory, a spare costs nothing until it is needed.
+            false => 5,
         })
     }
 }

@@ -78,6 +78,10 @@ impl Maker {
         }
     }
 
+    pub fn image_count(&self) -> u32 {
+        self.config.image_count(&self.device.0.adapter)
+    }
+
     pub fn fourcc(&self) -> u32 {
         self.format.fourcc(self.config.transparent)
     }

@@ -147,9 +147,9 @@ impl Device {
 
         // SAFETY: the caller vouches for the queue and the fences.
         let signalled = unsafe { self.signal_fences(queue.handle, frames) };
-        frames
-            .iter_mut()
-            .for_each(|frame| frame.swapchain.chain.read_ahead());
+        for frame in frames {
+            frame.swapchain.chain.read_ahead();
+        }
         // SAFETY: the fence is ours, and has been submitted.
         let ended = unsafe {
             let raw = &self.0.raw;

@@ -70,7 +70,7 @@ impl Swapchain {
                 height,
                 observed: false,
             },
-            images: config.image_count(),
+            images: config.image_count(&device.0.adapter),
             mode: config.mode,
             limit: config.frame_limit,
             recording: config.recording.clone(),

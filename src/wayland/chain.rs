@@ -44,8 +44,6 @@ pub(crate) struct Chain {
     size: (u32, u32),
     images: Vec<Image>,
     records: bool,
-    /// The last acquire left no image free.
-    runs_low: bool,
     /// Only the chain's owner locks it, after the window and before the globals.
     gpu: Option<Monitor<gpu::Gpu>>,
     colour: Option<colour::Colour>,
@@ -105,7 +103,6 @@ impl Chain {
             size: (width, height),
             images: vec![Image::default(); config.images as usize],
             records: recording.is_some(),
-            runs_low: false,
             gpu: None,
             colour: None,
         })
@@ -175,7 +172,7 @@ impl Chain {
             }
             let deaf = slots.free() == 0 && display.is_blocked();
             Ok(match slots.acquire(engine, deaf, now) {
-                Next::Take(index) => Until::Done((index, slots.free(), now)),
+                Next::Take(index) => Until::Done((index, now)),
                 Next::Wait(time) => Until::Time(time),
                 Next::Probe => {
                     sync(display, self.on_slots(Slots::probe_answered));
@@ -188,17 +185,32 @@ impl Chain {
         if matches!(acquired, Err(Error::Timeout)) {
             display.request_read();
         }
-        let (index, free, end) = acquired?;
-        self.runs_low = free == 0;
+        let (index, end) = acquired?;
         self.images[index].acquired = start.zip(Some(end));
         Ok(index)
     }
 
-    /// Has releases read, if the next acquire would need one. It costs a wake-up of
-    /// the event thread, so it is called where there is rendering to overlap with.
-    pub fn read_ahead(&mut self) {
-        if std::mem::take(&mut self.runs_low) {
-            self.window().display.request_read();
+    /// How many images are known to be free.
+    fn free(&self) -> usize {
+        let mut state = self.window().state.lock();
+        state
+            .parts(self.timing.chain)
+            .map_or(0, |(_, slots)| slots.free())
+    }
+
+    /// Has releases read, if images run low. It costs a wake-up of the event
+    /// thread, so it is called where there is rendering to overlap with.
+    pub fn read_ahead(&self) {
+        // The compositor has two and the application one. Any beyond the next
+        // can stay in reserve, for when the read is late.
+        let reserve = usize::from(self.images.len() > 4);
+        let display = &self.window().display;
+        if self.free() <= reserve {
+            // The application may have read them for us.
+            display.dispatch();
+            if self.free() <= reserve {
+                display.request_read();
+            }
         }
     }
 

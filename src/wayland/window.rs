@@ -140,10 +140,20 @@ impl Window {
     pub fn wait<R>(
         &self,
         timeout: Duration,
+        check: impl FnMut(&mut State, Time) -> Result<Until<R>>,
+    ) -> Result<R> {
+        self.display.dispatch();
+        self.wait_as_known(timeout, check)
+    }
+
+    /// The same, but its first look is at the state as it is known. A dispatch
+    /// would have to wait for one that the event thread has under way.
+    pub fn wait_as_known<R>(
+        &self,
+        timeout: Duration,
         mut check: impl FnMut(&mut State, Time) -> Result<Until<R>>,
     ) -> Result<R> {
         let mut deadline = None;
-        self.display.dispatch();
         let mut step = |state: &mut State| {
             self.display.check()?;
             let (now, backlog) = self.advance(state);

@@ -132,7 +132,7 @@ impl Backings {
         ) -> (Box<dyn Backing>, Dmabuf) {
             (Box::new(backing), dmabuf)
         }
-        let each = 0..maker.config.image_count();
+        let each = 0..maker.image_count();
         let (path, shape, reason, made): (_, _, _, Result<Vec<_>>) = match *route {
             Route::Images {
                 ref modifiers,
@@ -218,9 +218,7 @@ impl Backings {
                 _ => Box::new(Copied::to_shared_memory(maker, path == BufferPath::Staged)?),
             })
         };
-        let images = (0..maker.config.image_count())
-            .map(make)
-            .collect::<Result<_>>()?;
+        let images = (0..maker.image_count()).map(make).collect::<Result<_>>()?;
         Ok(Self {
             path,
             reason: String::new(),

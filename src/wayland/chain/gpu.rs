@@ -292,7 +292,10 @@ impl Chain {
     ) -> Result<R> {
         let window = self.window();
         if self.take_releases(Duration::ZERO).is_none() {
-            return window.wait(timeout, check);
+            return match self.free() {
+                0 => window.wait(timeout, check),
+                _ => window.wait_as_known(timeout, check),
+            };
         }
         let deadline = self.now() + timeout;
         loop {
