@@ -4,7 +4,6 @@
 //! does nothing. Where the image is ready at once, the semaphore is only remembered
 //! as signalled, and the wait on it is left out when it comes.
 
-use std::collections::HashSet;
 use std::sync::Mutex;
 
 use ash::prelude::VkResult;
@@ -18,12 +17,21 @@ use super::{chain, observe, timing};
 use crate::Error;
 
 /// The semaphores that the application knows as signalled, and the driver does not.
+/// There is about one for each acquired image.
 #[derive(Default)]
-pub struct Signalled(Mutex<HashSet<vk::Semaphore>>);
+pub struct Signalled(Mutex<Vec<vk::Semaphore>>);
 
 impl Signalled {
     pub fn is_empty(&self) -> bool {
         lock(&self.0).is_empty()
+    }
+
+    /// Forgets `semaphore`, and says whether it was there.
+    fn remove(&self, semaphore: vk::Semaphore) -> bool {
+        let mut all = lock(&self.0);
+        let before = all.len();
+        all.retain(|&other| other != semaphore);
+        all.len() < before
     }
 
     /// Runs a queue operation, which learns of each semaphore whether its wait is already met.
@@ -57,7 +65,7 @@ pub struct Met<'a> {
 impl Met<'_> {
     /// Whether the wait on `semaphore` is met, and must not reach the driver.
     pub fn take(&mut self, semaphore: vk::Semaphore) -> bool {
-        let met = lock(&self.signalled.0).remove(&semaphore);
+        let met = self.signalled.remove(semaphore);
         self.taken.extend(met.then_some(semaphore));
         met
     }
@@ -110,7 +118,9 @@ unsafe fn acquire_any(
         Err(error) => return Err(error.into()),
     }
     if remembered {
-        lock(&device.signalled.0).insert(info.semaphore);
+        // A program that never waits on it would otherwise grow the list.
+        device.signalled.remove(info.semaphore);
+        lock(&device.signalled.0).push(info.semaphore);
     }
     if swapchain.is_suboptimal() {
         Err(vk::Result::SUBOPTIMAL_KHR)
@@ -188,7 +198,7 @@ pub unsafe extern "system" fn destroy_semaphore(
     let _ = unsafe {
         on_device(handle, |device| {
             // The next semaphore may get the same handle.
-            lock(&device.signalled.0).remove(&semaphore);
+            device.signalled.remove(semaphore);
             need(device.next.destroy_semaphore)?(handle, semaphore, allocator);
             Ok(())
         })

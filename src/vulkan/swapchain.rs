@@ -64,13 +64,14 @@ impl Swapchain {
         if config.usage.is_empty() {
             return Err(Error::Invalid("the images have no usage".into()));
         }
+        let images = config.image_count(&device.0.adapter);
         let chain = ChainConfig {
             stream: StreamInfo {
                 width,
                 height,
                 observed: false,
             },
-            images: config.image_count(&device.0.adapter),
+            images,
             mode: config.mode,
             limit: config.frame_limit,
             recording: config.recording.clone(),
@@ -81,11 +82,13 @@ impl Swapchain {
             chain.set_space(space)?;
         }
 
+        let mut supply = Supply::new(images);
+        old.inspect(|old| old.bequeath(&mut supply));
         let maker = Arc::new(Maker {
             device: device.clone(),
             config: config.clone(),
             format,
-            supply: old.map(Self::bequeath).unwrap_or_default().into(),
+            supply: supply.into(),
         });
         let backings = Backings::new(&maker, surface, &mut chain)?;
         // What was inherited and not used must be freed with the old swapchain.
@@ -119,13 +122,11 @@ impl Swapchain {
         })
     }
 
-    /// The pages of a retired swapchain's images that nobody holds.
-    fn bequeath(&self) -> Supply {
-        let mut supply = Supply::default();
+    /// Gives up the pages of a retired swapchain's images that nobody holds.
+    fn bequeath(&self, supply: &mut Supply) {
         let idle = self.chain.give_up_idle().into_iter();
         idle.filter_map(|index| self.backings.images[index].shared())
             .for_each(|memory| supply.inherit(memory));
-        supply
     }
 
     /// Retires the swapchain, as making its successor does.

@@ -109,7 +109,7 @@ impl Presenter {
             fourcc,
         };
         let size = u64::from(layout.stride) * u64::from(height);
-        let mut supply = Supply::default();
+        let mut supply = Supply::new(config.buffers);
         let memory = (0..config.buffers)
             .map(|_| supply.take(size))
             .collect::<Result<_>>()?;

@@ -117,7 +117,8 @@ impl Chain {
             let mut token = None;
             if plan.withheld {
                 log::error!(
-                    "a frame was discarded: its target is more than {:?} ahead. Is it in the right time domain?",
+                    "a frame was discarded: its target is more than {:?} ahead. \
+                     Is it in the right time domain?",
                     Target::HORIZON
                 );
                 state.content = None;
@@ -131,9 +132,17 @@ impl Chain {
             }
             log::debug!("commit at {} with {token:?}: {plan:?}", now.0);
             let (engine, slots) = state.parts(chain)?;
-            if let Some(ticket) = ticket.take() { engine.commit(ticket, plan, token, rendering, now); }
-            let owner = if plan.withheld { Owner::Nobody } else { Owner::Compositor };
-            if let Some(index) = index { slots.give(index, owner); }
+            if let Some(ticket) = ticket.take() {
+                engine.commit(ticket, plan, token, rendering, now);
+            }
+            let owner = if plan.withheld {
+                Owner::Nobody
+            } else {
+                Owner::Compositor
+            };
+            if let Some(index) = index {
+                slots.give(index, owner);
+            }
             window.beat(state, now);
             Ok(Until::Done(()))
         });

@@ -44,66 +44,98 @@ const SMALL: u64 = 1 << 20;
 /// Where one swapchain's shared memory comes from.
 #[derive(Default)]
 pub(crate) struct Supply {
-    /// The file of the small images, and its length.
-    common: Option<(Arc<OwnedFd>, u64)>,
-    /// Files whose pages a retired swapchain has given up, and their lengths.
-    inherited: Vec<(Arc<OwnedFd>, u64)>,
+    /// How many images a file of small ones has room for.
+    images: u64,
+    /// That file, and how much of it is taken.
+    common: Option<(Arc<Mapping>, u64)>,
+    /// Files whose pages a retired swapchain has given up.
+    inherited: Vec<Arc<Mapping>>,
 }
 
 impl Supply {
+    pub fn new(images: u32) -> Self {
+        Self {
+            images: images.into(),
+            ..Self::default()
+        }
+    }
+
     /// Lets a later image use the pages of `old`, which nobody will read or write
     /// again. Fresh pages are most of the cost of a resize.
     pub fn inherit(&mut self, old: &SharedMemory) {
         if old.size as u64 >= SMALL {
-            self.inherited.push((old.file.clone(), old.length));
+            self.inherited.push(old.mapping.clone());
         }
     }
 
     pub fn take(&mut self, size: u64) -> Result<SharedMemory> {
-        let failed = Error::system("allocate shared memory");
-        let found = match size < SMALL {
-            true => self.common.clone(),
-            // A file cannot shrink, so one that is far too long would be waste.
-            false => self
-                .inherited
-                .pop()
-                .filter(|&(_, length)| length <= 2 * size),
-        };
-        let (file, old) = found
-            .map_or_else(|| new_file().map(|file| (file, 0)), Ok)
-            .map_err(&failed)?;
-        let offset = if size < SMALL {
-            old.next_multiple_of(rustix::param::page_size() as u64)
+        let (mapping, offset) = if size < SMALL {
+            let room = size.next_multiple_of(rustix::param::page_size() as u64);
+            let (mapping, taken) = match self.common.take() {
+                Some((mapping, taken)) if taken + room <= mapping.length => (mapping, taken),
+                _ => (Mapping::new(None, room * self.images.max(1))?, 0),
+            };
+            self.common = Some((mapping.clone(), taken + room));
+            (mapping, taken)
         } else {
-            0
+            // A file cannot shrink, so one that is far too long would be waste.
+            match self.inherited.pop().filter(|old| old.length <= 2 * size) {
+                Some(old) if old.length >= size => (old, 0),
+                old => (Mapping::new(old.map(|old| old.file.clone()), size)?, 0),
+            }
         };
-        let length = old.max(offset + size);
-        SharedMemory::check(length)?;
-        rustix::fs::ftruncate(&file, length).map_err(&failed)?;
-        if size < SMALL {
-            self.common = Some((file.clone(), length));
-        }
+        Ok(SharedMemory {
+            mapping,
+            offset,
+            size: size as usize,
+        })
+    }
+}
 
-        let (size, access) = (size as usize, ProtFlags::READ | ProtFlags::WRITE);
+/// The whole of a sealed memfd, mapped.
+struct Mapping {
+    file: Arc<OwnedFd>,
+    address: NonNull<c_void>,
+    length: u64,
+}
+
+// SAFETY: the mapping belongs to the process, and is reached only through `&mut` or raw pointers.
+unsafe impl Send for Mapping {}
+// SAFETY: as above.
+unsafe impl Sync for Mapping {}
+
+impl Mapping {
+    /// Grows `file`, or a new one, to `length`.
+    fn new(file: Option<Arc<OwnedFd>>, length: u64) -> Result<Arc<Self>> {
+        let failed = Error::system("allocate shared memory");
+        SharedMemory::check(length)?;
+        let file = file.map_or_else(new_file, Ok).map_err(&failed)?;
+        rustix::fs::ftruncate(&file, length).map_err(&failed)?;
+        let (anywhere, access) = (std::ptr::null_mut(), ProtFlags::READ | ProtFlags::WRITE);
         // SAFETY: a new mapping, at an address of the kernel's choice, overlaps nothing.
         let address = unsafe {
             rustix::mm::mmap(
-                std::ptr::null_mut(),
-                size,
+                anywhere,
+                length as usize,
                 access,
                 MapFlags::SHARED,
                 &file,
-                offset,
+                0,
             )
         };
         let address = NonNull::new(address.map_err(&failed)?).ok_or(failed(Errno::NOMEM))?;
-        Ok(SharedMemory {
+        Ok(Arc::new(Self {
             file,
-            length,
-            offset,
             address,
-            size,
-        })
+            length,
+        }))
+    }
+}
+
+impl Drop for Mapping {
+    fn drop(&mut self) {
+        // SAFETY: the mapping is ours, and whatever borrowed it has been dropped.
+        let _ = unsafe { rustix::mm::munmap(self.address.as_ptr(), self.length as usize) };
     }
 }
 
@@ -115,20 +147,12 @@ fn new_file() -> rustix::io::Result<Arc<OwnedFd>> {
     Ok(Arc::new(file))
 }
 
-/// A mapped part of a sealed memfd. Its pages cost nothing until it is shared.
+/// One image's part of a mapping. Its pages cost nothing until it is shared.
 pub(crate) struct SharedMemory {
-    file: Arc<OwnedFd>,
-    /// The file's length when this was made.
-    length: u64,
+    mapping: Arc<Mapping>,
     offset: u64,
-    address: NonNull<c_void>,
     size: usize,
 }
-
-// SAFETY: the mapping belongs to the process, and is reached only through `&mut` or raw pointers.
-unsafe impl Send for SharedMemory {}
-// SAFETY: as above.
-unsafe impl Sync for SharedMemory {}
 
 impl SharedMemory {
     /// Fails if no file of this size can be made.
@@ -153,7 +177,8 @@ impl SharedMemory {
     }
 
     pub fn address(&self) -> NonNull<c_void> {
-        self.address
+        // SAFETY: the supply gives out only parts that lie within the mapping.
+        unsafe { self.mapping.address.byte_add(self.offset as usize) }
     }
 
     pub fn size(&self) -> usize {
@@ -162,9 +187,9 @@ impl SharedMemory {
 
     /// The memory as 32-bit pixels.
     pub fn pixels(&mut self) -> &mut [u32] {
-        // SAFETY: the mapping is page-aligned, lives as long as `self`, and is
-        // initialised. The compositor only reads it.
-        unsafe { std::slice::from_raw_parts_mut(self.address.as_ptr().cast(), self.size / 4) }
+        // SAFETY: the part is page-aligned, lives as long as `self`, is initialised,
+        // and is no other image's. The compositor only reads it.
+        unsafe { std::slice::from_raw_parts_mut(self.address().as_ptr().cast(), self.size / 4) }
     }
 
     /// Backs the memory with pages, and makes its one buffer. A shortage is an
@@ -176,10 +201,14 @@ impl SharedMemory {
         events: Handler,
     ) -> Result<WlBuffer> {
         let unusable = || Error::SurfaceLost("the compositor's wl_shm has gone".into());
-        let file = &self.file;
+        let file = &self.mapping.file;
         // SAFETY: the range is our mapping, and this advice changes no contents.
         match unsafe {
-            rustix::mm::madvise(self.address.as_ptr(), self.size, Advice::LinuxPopulateWrite)
+            rustix::mm::madvise(
+                self.address().as_ptr(),
+                self.size,
+                Advice::LinuxPopulateWrite,
+            )
         } {
             // Before Linux 5.14.
             Err(Errno::INVAL) => {
@@ -206,12 +235,5 @@ impl SharedMemory {
         let buffer = pool.send_constructor(request, events);
         pool.destroy();
         buffer.map_err(|_| unusable())
-    }
-}
-
-impl Drop for SharedMemory {
-    fn drop(&mut self) {
-        // SAFETY: the mapping is ours, and whatever borrowed it has been dropped.
-        let _ = unsafe { rustix::mm::munmap(self.address.as_ptr(), self.size) };
     }
 }
