@@ -59,15 +59,18 @@ impl SwapchainConfig {
         }
     }
 
+    /// Whether a frame costs little more than a wake-up of the event thread.
+    pub(super) fn is_tiny(&self) -> bool {
+        self.extent.width.max(self.extent.height) <= 256
+    }
+
     /// How many images to make. Spares save a mode that never blocks from waiting for a release.
     pub(super) fn image_count(&self, adapter: &Adapter) -> u32 {
-        let vk::Extent2D { width, height } = self.extent;
         self.min_images.max(match self.mode.takes_targets() {
             true => 2,
-            // Such a frame costs little more than a wake-up of the event thread, and
-            // with more images one wake-up reads more releases. Some programs have
-            // room for only a few, so windows of an ordinary size get no more.
-            false if width.max(height) <= 256 => 8,
+            // With more images, one wake-up reads more releases. Some programs have
+            // room for only a few, so none gets more, and ordinary windows get fewer.
+            false if self.is_tiny() => 8,
             false if adapter.exports_dmabufs() => 4,
             // In shared memory, a spare costs nothing until it is needed.
             false => 5,

@@ -147,9 +147,7 @@ impl Device {
 
         // SAFETY: the caller vouches for the queue and the fences.
         let signalled = unsafe { self.signal_fences(queue.handle, frames) };
-        for frame in frames {
-            frame.swapchain.chain.read_ahead();
-        }
+        read_ahead(frames);
         // SAFETY: the fence is ours, and has been submitted.
         let ended = unsafe {
             let raw = &self.0.raw;
@@ -195,10 +193,10 @@ impl Device {
                     unsafe { self.submit(queue, &[], fences[place]) }?;
                 }
                 frame.swapchain.flights.launched(frame.index);
-                frame.swapchain.chain.read_ahead();
             }
             // SAFETY: the caller vouches for the queue and the fences.
             unsafe { self.signal_fences(queue, frames) }?;
+            read_ahead(frames);
             for (frame, submitted) in frames.iter_mut().zip(clocks) {
                 let file = frame.swapchain.flights.export(frame.index)?;
                 frame.render = file.map(|file| Render { file, submitted });
@@ -242,6 +240,15 @@ fn admit(frames: &mut [Frame<'_>], family: u32) -> Result<SmallVec<[vk::CommandB
         };
     }
     Ok(work)
+}
+
+/// Has releases read while the device works, for the swapchains whose acquire did not.
+fn read_ahead(frames: &[Frame<'_>]) {
+    for Frame { swapchain, .. } in frames {
+        if !swapchain.config().is_tiny() {
+            swapchain.chain.read_ahead();
+        }
+    }
 }
 
 /// Commits the admitted frames, whose queue operations have ended or carry a fence.

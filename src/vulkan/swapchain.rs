@@ -214,6 +214,11 @@ impl Swapchain {
             .is_dmabuf()
             .then(|| self.chain.now() + timeout);
         let index = self.chain.acquire(timeout)?;
+        // Other swapchains ask in present, where the thread would be waiting anyway.
+        // A tiny frame's wait is too short for that to pay.
+        if self.config().is_tiny() {
+            self.chain.read_ahead();
+        }
         let mut prepare = || {
             self.backings.images[index].share(&mut self.chain, index)?;
             let left = || deadline.map_or(Duration::ZERO, |deadline| deadline - self.chain.now());
