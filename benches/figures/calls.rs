@@ -6,7 +6,7 @@ use std::time::Duration;
 use ash::vk;
 
 use crate::measure::{Sample, heading, now, timed};
-use crate::support::scripted::Script;
+use crate::support::scripted::{Compositor, Script};
 use crate::support::vulkan::{Frame, PATIENCE, Setup, ext};
 use crate::support::window::Window;
 
@@ -48,46 +48,55 @@ fn queue(size: u32) {
     println!("| {size} | {present:.1} | {query:.2} | {count:.2} |");
 }
 
-/// The scripted compositor reads its clock just before it answers, so this includes its sending.
-fn wake_up() -> Sample {
+/// From the start of the compositor's write to the return of `sleep` on another thread.
+fn wake_up(compositor: &Compositor, sleep: impl FnOnce() + Send, cause: impl FnOnce()) -> f64 {
+    thread::scope(|scope| {
+        let sleeper = scope.spawn(|| (sleep(), now()).1);
+        thread::sleep(Duration::from_millis(8));
+        cause();
+        (sleeper.join().unwrap() as f64 - compositor.written() as f64) / 1e3
+    })
+}
+
+/// A present wait, by turns with the least that any client could do: sleep on its own socket.
+fn present_wait() {
     let compositor = Script::manual().start();
-    let window = Window::on(compositor.connect());
+    let [window, mut bare] = [(); 2].map(|()| Window::on(compositor.connect()));
     let gpu = Setup::timed().on_layer().start();
     let surface = gpu.surface(&window);
     let mut chain = surface.chain(&surface.info(64, 36));
     let (wait, device, swapchain) = (gpu.timing.wait.unwrap(), gpu.device.handle(), chain.handle);
-    let frame = |id| {
+    let round = |id| {
         chain
             .frame(&Frame {
                 id,
                 ..Frame::default()
             })
             .unwrap();
-        thread::scope(|scope| {
-            let waiter = scope.spawn(move || {
-                let info = ext::PresentWait2InfoKHR {
-                    present_id: id,
-                    timeout: PATIENCE,
-                    ..Default::default()
-                };
-                // SAFETY: the swapchain outlives the scope, and any thread may wait on it.
-                unsafe { wait(device, swapchain, &info) }.result().unwrap();
-                now()
-            });
-            thread::sleep(Duration::from_millis(8));
-            let answered = compositor.refresh();
-            (waiter.join().unwrap() as f64 - answered as f64) / 1e3
-        })
+        let on_frame = || {
+            let info = ext::PresentWait2InfoKHR {
+                present_id: id,
+                timeout: PATIENCE,
+                ..Default::default()
+            };
+            // SAFETY: the swapchain outlives the call, and any thread may wait on it.
+            unsafe { wait(device, swapchain, &info) }.result().unwrap();
+        };
+        let on_socket = || _ = bare.queue.blocking_dispatch(&mut bare.heard).unwrap();
+        [
+            wake_up(&compositor, on_frame, || _ = compositor.refresh()),
+            wake_up(&compositor, on_socket, || compositor.ping()),
+        ]
     };
-    (1..=400).map(frame).collect()
+    let times: Vec<_> = (1..=400).map(round).collect();
+    let [ours, floor] = [0, 1].map(|who| times.iter().map(|time| time[who]).collect::<Sample>());
+    let ratio: Sample = times.iter().map(|[ours, floor]| ours / floor).collect();
+    heading("From the compositor's write, µs | A present wait | A bare wait on a socket | Ratio");
+    println!("| to the return | {ours:.0} | {floor:.0} | {ratio} |");
 }
 
 pub fn run() {
     heading("Queue size, all but full | Present, µs | Query, µs | Count query, µs");
     [64, 640, 65_536].into_iter().for_each(queue);
-    heading("Call | µs");
-    println!(
-        "| from feedback to the return of a present wait | {:.0} |",
-        wake_up()
-    );
+    present_wait();
 }

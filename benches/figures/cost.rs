@@ -124,7 +124,8 @@ fn loop_of(who: &str, (width, height): (u32, u32), frames: u64, windows: usize) 
     ]
 }
 
-/// From the creation of a swapchain of a new size to the return of its first present.
+/// From the creation of a swapchain of a new size to the return of its first present. Then the
+/// parts of that: the creation, the program's own objects, and the first frame.
 fn recreation(who: &str, (width, height): (u32, u32)) -> Vec<f64> {
     let window = Window::open();
     let gpu = gpu(who);
@@ -138,15 +139,22 @@ fn recreation(who: &str, (width, height): (u32, u32)) -> Vec<f64> {
     let times = (1..=40).map(|step| {
         (0..6).for_each(|_| _ = chain.frame(&Frame::default()).unwrap());
         let info = info(step).old_swapchain(chain.handle);
-        let (next, time) = timed(|| {
-            let mut next = surface.chain(&info);
-            next.frame(&Frame::default()).unwrap();
-            next
-        });
+        // SAFETY: the surface and the old swapchain are live.
+        let (handle, creation) = timed(|| unsafe { gpu.swapchains.create_swapchain(&info, None) });
+        let (mut next, objects) = timed(|| Chain::over(&gpu, handle.unwrap()));
+        let frame = timed(|| next.frame(&Frame::default()).unwrap()).1;
         chain = next;
-        time
+        [creation + objects + frame, creation, objects, frame]
     });
-    vec![times.collect::<Sample>().median()]
+    let times: Vec<_> = times.collect();
+    let median = |part| {
+        times
+            .iter()
+            .map(|time: &[f64; 4]| time[part])
+            .collect::<Sample>()
+            .median()
+    };
+    (0..4).map(median).collect()
 }
 
 pub fn child(job: &[&str]) {
@@ -249,27 +257,41 @@ pub fn frames(size: &str, frames: &str, rounds: usize) {
 }
 
 pub fn run() {
-    for (size, count) in [
-        ("64x36", "6000"),
-        ("1920x1080", "600"),
-        ("3840x2160", "150"),
+    // Small frames vary most from process to process, so they get more rounds.
+    for (size, count, rounds) in [
+        ("64x36", "3000", 41),
+        ("1920x1080", "600", ROUNDS),
+        ("3840x2160", "150", ROUNDS),
     ] {
-        frames(size, count, ROUNDS);
+        frames(size, count, rounds);
     }
 
     heading("Work, µs | Driver's WSI | waypace | Ratio");
-    let pair = |name: &str, job: &[&str], rounds| {
+    let pair = |names: &[&str], job: &[&str], rounds| {
         let rounds = Rounds::run(&["driver", "waypace"], job, rounds);
-        println!(
-            "| {name} | {:.0} | {:.0} | {} |",
-            rounds.median(0, 0),
-            rounds.median(1, 0),
-            rounds.ratio(1, 0)
-        );
+        for (figure, name) in names.iter().enumerate() {
+            let [driver, ours] = [0, 1].map(|who| rounds.median(who, figure));
+            println!(
+                "| {name} | {driver:.0} | {ours:.0} | {} |",
+                rounds.ratio(1, figure)
+            );
+        }
     };
-    pair("recreation at 64x36", &["recreate", "64x36"], ROUNDS);
-    pair("recreation at 1920x1080", &["recreate", "1920x1080"], 5);
-    pair("an instance and a device, with no present", &["start"], 31);
+    for (size, rounds) in [("64x36", 31), ("1920x1080", 5)] {
+        let whole = format!("recreation at {size}");
+        let names = [
+            &*whole,
+            "its creation",
+            "the program's objects",
+            "its first frame",
+        ];
+        pair(&names, &["recreate", size], rounds);
+    }
+    pair(
+        &["an instance and a device, with no present"],
+        &["start"],
+        31,
+    );
 
     heading("Swapchains | Driver's WSI, CPU a frame, µs | waypace, timed | Ratio | More threads");
     for windows in ["1", "10", "100"] {

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 
 use crate::fake;
 use crate::fixture::*;
-use crate::support::process::Holdings;
+use crate::support::process::{Holdings, isolated};
 
 const OUT_OF_MEMORY: Code = Code::ERROR_OUT_OF_DEVICE_MEMORY;
 
@@ -132,6 +132,25 @@ fn an_acquire_whose_fence_cannot_be_signalled_keeps_the_image() {
         acquire().unwrap();
         await_fence(gpu, fence);
     });
+}
+
+/// A driver that claims more memory types than Vulkan has room for makes the layer index past them.
+#[test]
+fn a_panic_in_the_layer_is_an_error_and_the_program_can_tear_down() {
+    let path = [("VK_ADD_LAYER_PATH", layer_folder().to_str().unwrap())];
+    let output = isolated(&path, || {
+        let compositor = fast().start();
+        let window = Window::on(compositor.connect());
+        fake::state().memory_types = Some(1000);
+        let gpu = on_fake().start();
+        let surface = gpu.surface(&window);
+        // The second finds the window free again, and no lock left held.
+        for _ in 0..2 {
+            let refused = Chain::new(&gpu, &surface.info(8, 8)).err();
+            assert_eq!(refused, Some(Code::ERROR_UNKNOWN));
+        }
+    });
+    output.inspect(|output| assert_eq!(output.matches("panicked").count(), 2, "{output}"));
 }
 
 #[test]

@@ -19,6 +19,8 @@ pub struct State {
     /// Device extensions to add to lavapipe's. Their functions are all [`claimed`].
     pub claimed: Vec<CString>,
     pub hidden: Vec<&'static CStr>,
+    /// How many memory types to claim, in place of lavapipe's count.
+    pub memory_types: Option<u32>,
     /// Lets this many fallible calls pass, and fails the next with this code.
     pub fail: Option<(usize, Code)>,
     /// How often each watched function was called.
@@ -185,6 +187,7 @@ pub unsafe extern "system" fn below(
         b"vkCreateDevice" => erase(create_device as _),
         b"vkEnumerateDeviceExtensionProperties" => erase(extensions as _),
         b"vkGetPhysicalDeviceFeatures2" => erase(features as _),
+        b"vkGetPhysicalDeviceMemoryProperties" => erase(memory as _),
         _ => unsafe { real()(instance, name) }.or(claim()),
     }
 }
@@ -252,6 +255,15 @@ unsafe extern "system" fn extensions(
         unsafe { out.copy_from(list.as_ptr(), list.len()) };
     }
     Code::SUCCESS
+}
+
+unsafe extern "system" fn memory(
+    physical: vk::PhysicalDevice,
+    out: &mut vk::PhysicalDeviceMemoryProperties,
+) {
+    let name = "vkGetPhysicalDeviceMemoryProperties";
+    unsafe { function::<vk::PFN_vkGetPhysicalDeviceMemoryProperties>(real(), name)(physical, out) };
+    out.memory_type_count = state().memory_types.unwrap_or(out.memory_type_count);
 }
 
 unsafe fn nodes(chain: *const c_void) -> impl Iterator<Item = *mut vk::BaseOutStructure<'static>> {

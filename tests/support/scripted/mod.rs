@@ -84,6 +84,11 @@ impl Compositor {
         now_on(self.with(|state| state.script.clock))
     }
 
+    /// When it began to write the events that the last call caused.
+    pub fn written(&self) -> u64 {
+        self.with(|state| state.written)
+    }
+
     /// Every request but `wl_display`'s, which the backend keeps to itself.
     pub fn requests(&self) -> Vec<Logged> {
         self.with(|state| state.log.requests.clone())

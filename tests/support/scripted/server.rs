@@ -31,6 +31,8 @@ pub struct State {
     pub script: Script,
     /// The time of the request or the turn in hand.
     pub now: u64,
+    /// When it began to write what the test's last call made it say.
+    pub written: u64,
     pub log: Log,
     pub surfaces: HashMap<ObjectId, Surface>,
     pub objects: Objects,
@@ -233,6 +235,7 @@ impl Server {
         let state = State {
             handle,
             now,
+            written: 0,
             log: Log::default(),
             surfaces: HashMap::new(),
             objects: Objects::default(),
@@ -266,7 +269,12 @@ impl Server {
 
     /// Runs `work` on the caller's thread, between two turns.
     pub fn with<T>(&self, work: impl FnOnce(&mut State) -> T) -> T {
-        let result = work(&mut self.turn().1);
+        let mut guard = self.turn();
+        let (backend, state) = &mut *guard;
+        let result = work(state);
+        state.written = now_on(state.script.clock);
+        let _ = backend.flush(None);
+        drop(guard);
         drop(self.turn());
         rustix::io::write(&self.wake, &1u64.to_ne_bytes()).unwrap();
         result
