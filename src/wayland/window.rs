@@ -127,11 +127,14 @@ impl Window {
         if state.demand == Demand::None {
             return (now, Duration::ZERO);
         }
-        let backlog = self.display.backlog();
         state
             .renders
             .collect(&mut state.engine, self.display.clock());
-        state.engine.advance(now - backlog);
+        let mut backlog = Duration::ZERO;
+        if !state.engine.is_young(now) {
+            backlog = self.display.backlog();
+            state.engine.advance(now - backlog);
+        }
         self.publish(state);
         (now, backlog)
     }

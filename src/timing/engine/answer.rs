@@ -134,6 +134,12 @@ impl Engine {
         }
     }
 
+    /// Whether no deadline can have passed by `now`. Each lies over a cycle past its commit.
+    pub fn is_young(&self, now: Time) -> bool {
+        let oldest = self.flight.front();
+        oldest.is_none_or(|frame| now - frame.committed < self.refresh.pace())
+    }
+
     /// Applies the deadlines up to `now`. Every answer sent before then should
     /// have been taken first.
     pub fn advance(&mut self, now: Time) {

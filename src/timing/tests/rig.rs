@@ -141,7 +141,14 @@ impl Rig {
         for (token, answer) in frame.map(|time| self.screen.show(time)).unwrap_or_default() {
             self.answer(token, answer);
         }
-        self.engine.advance(self.now);
+        self.advance();
+    }
+
+    /// Applies the deadlines, as a window does.
+    fn advance(&mut self) {
+        if !self.engine.is_young(self.now) {
+            self.engine.advance(self.now);
+        }
     }
 
     pub fn sleep(&mut self, time: Duration) {
@@ -154,7 +161,7 @@ impl Rig {
     /// Blocks for as long as `until` gives a time.
     fn block(&mut self, mut until: impl FnMut(&Self) -> Option<Time>) {
         let start = self.now;
-        self.engine.advance(self.now);
+        self.advance();
         while let Some(time) = until(self) {
             assert!(time > self.now, "a call would spin");
             assert!(time - start < Duration::from_secs(60), "a call would hang");
