@@ -3,31 +3,16 @@
 use std::fs::File;
 use std::time::Duration;
 
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use rustix::process::Resource;
 use waypace::Error;
 use waypace::timing::{MAX_QUEUE_SIZE, Present, PresentMode};
 use waypace::wayland::{MAX_EXTENT, MAX_IMAGES, Presenter, PresenterConfig, Surface};
 
 use crate::player::{Rig, config, join};
-use crate::support::process::{heap_in_use, isolated};
+use crate::support::process::{capped, heap_in_use, is_out_of_descriptors, isolated};
 use crate::support::scripted::Script;
 use crate::support::wait::HANG;
 use crate::support::window::Window;
-
-fn capped<T>(resource: Resource, cap: u64, work: impl FnOnce() -> T) -> T {
-    let old = getrlimit(resource);
-    setrlimit(
-        resource,
-        Rlimit {
-            current: Some(cap),
-            ..old
-        },
-    )
-    .unwrap();
-    let result = work();
-    setrlimit(resource, old).unwrap();
-    result
-}
 
 #[test]
 fn a_queue_size_past_the_limit_is_refused_and_the_largest_allocates_little() {
@@ -116,16 +101,7 @@ fn running_out_of_descriptors_at_any_step_is_an_error_and_the_connection_lives()
         });
         assert!(results[0].is_err() && results[15].is_ok(), "{results:?}");
         for error in results.into_iter().filter_map(Result::err) {
-            assert!(
-                matches!(
-                    error,
-                    Error::System {
-                        errno: libc::EMFILE,
-                        ..
-                    }
-                ),
-                "{error}"
-            );
+            assert!(is_out_of_descriptors(&error), "{error}");
         }
         window.roundtrip();
     });

@@ -5,6 +5,8 @@ use std::process::{Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 use std::{env, thread};
 
+use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+
 use super::wait::HANG;
 
 /// Set in a child. It has no `WAYPACE_` prefix, since the library reads those as settings.
@@ -69,6 +71,19 @@ pub fn isolated(variables: &[(&str, &str)], body: impl FnOnce()) -> Option<Strin
     let Ended { status, output } = rerun(variables, 6 * HANG);
     assert!(status.success(), "the child ended with {status}:\n{output}");
     Some(output)
+}
+
+/// Does `work` under a lower limit. It binds the whole process, so the test must be [`isolated`].
+pub fn capped<T>(resource: Resource, limit: u64, work: impl FnOnce() -> T) -> T {
+    let (before, current) = (getrlimit(resource), Some(limit));
+    setrlimit(resource, Rlimit { current, ..before }).unwrap();
+    let value = work();
+    setrlimit(resource, before).unwrap();
+    value
+}
+
+pub fn is_out_of_descriptors(error: &waypace::Error) -> bool {
+    matches!(error, waypace::Error::System { errno, .. } if *errno == libc::EMFILE)
 }
 
 /// What the process holds. Only an [`isolated`] test can compare two of these.

@@ -2,14 +2,14 @@
 
 use std::fs::{self, File};
 
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use rustix::process::Resource;
 use waypace::Error;
 use waypace::timing::{MAX_QUEUE_SIZE, Present};
 use waypace::vulkan::{BufferPath, Swapchain};
 use waypace::wayland::{MAX_EXTENT, MAX_IMAGES};
 
 use crate::stage::{Pane, Stage, config, on_each_path, results, timed};
-use crate::support::process::Holdings;
+use crate::support::process::{Holdings, capped, is_out_of_descriptors};
 use crate::support::window::Window;
 
 /// One window with a result outstanding, which must not suffer for what another asks.
@@ -66,14 +66,6 @@ impl Scene {
         self.attempt(64).unwrap();
         self.spare.window.roundtrip();
     }
-}
-
-fn capped<T>(resource: Resource, limit: u64, work: impl FnOnce() -> T) -> T {
-    let (before, current) = (getrlimit(resource), Some(limit));
-    setrlimit(resource, Rlimit { current, ..before }).unwrap();
-    let value = work();
-    setrlimit(resource, before).unwrap();
-    value
 }
 
 fn address_space() -> u64 {
@@ -142,16 +134,7 @@ fn running_out_of_descriptors_at_any_step_gives_an_error(_: BufferPath) {
         let mut refusals = 0;
         // Images of this size have a descriptor each.
         while let Err(error) = scene.attempt(512) {
-            assert!(
-                matches!(
-                    error,
-                    Error::System {
-                        errno: libc::EMFILE,
-                        ..
-                    }
-                ),
-                "{error}"
-            );
+            assert!(is_out_of_descriptors(&error), "{error}");
             hoard.pop().unwrap();
             refusals += 1;
         }

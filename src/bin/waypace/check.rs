@@ -130,15 +130,15 @@ impl Args {
                 ));
             }
             for (summary, value) in figures {
-                let is_floor = flag.starts_with("--min");
-                if if is_floor {
-                    value < limit
+                let (side, is_past) = if flag.starts_with("--min") {
+                    ("below", value < limit)
                 } else {
-                    value > limit
-                } {
+                    ("above", value > limit)
+                };
+                if is_past {
                     let rounded = (value * 100.0).round() / 100.0;
                     let value = if rounded == limit { value } else { rounded };
-                    let (title, side) = (summary.title(), if is_floor { "below" } else { "above" });
+                    let title = summary.title();
                     breaches.push(format!(
                         "{title}: {name} {value}{unit}, {side} {flag} {limit}"
                     ));

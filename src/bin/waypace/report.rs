@@ -163,7 +163,6 @@ fn json(out: &mut dyn Write, capture: &Capture, swapchains: &[Summary]) -> io::R
 /// Prints a few lines about the capture at `path` on standard error.
 ///
 /// Returns false if it holds no frame, so that the caller can say why.
-#[allow(dead_code)]
 pub fn summarize(path: &Path) -> bool {
     /// A program that is resized makes a swapchain for each size.
     const LISTED: usize = 4;

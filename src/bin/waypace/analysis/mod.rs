@@ -113,7 +113,7 @@ impl Summary {
         lengths.extend(pairs.map(|pair| pair[1].present - pair[0].present));
         let present_interval_ms = Spread::of(&mut lengths);
         drop(lengths);
-        let rate = |spread: Option<Spread>| spread.filter(|s| s.mean > 0.0).map(|s| 1e3 / s.mean);
+        let rate = |ms: Option<f64>| ms.filter(|ms| *ms > 0.0).map(|ms| 1e3 / ms);
 
         let mut cycles_per_frame = BTreeMap::new();
         for cycles in intervals
@@ -158,7 +158,7 @@ impl Summary {
             observed: chain.observed,
             modes,
             outputs: chain.outputs.clone(),
-            refresh_hz: rate(spread(&Frame::cycle).map(|s| Spread { mean: s.p50, ..s })),
+            refresh_hz: rate(spread(&Frame::cycle).map(|s| s.p50)),
             variable_refresh: count(&|frame| frame.variable) * 2 > displayed,
             duration_s: span.map_or(0.0, |(first, last)| millis(last.present - first.present))
                 / 1e3,
@@ -168,8 +168,8 @@ impl Summary {
             unanswered: frames.len() - displayed - discarded,
             dropped_records: chain.dropped,
             hidden_s: millis(hidden) / 1e3,
-            presented_fps: rate(present_interval_ms),
-            displayed_fps: rate(display_interval_ms),
+            presented_fps: rate(present_interval_ms.map(|s| s.mean)),
+            displayed_fps: rate(display_interval_ms.map(|s| s.mean)),
             low_1_percent_fps,
             display_interval_ms,
             present_interval_ms,

@@ -32,11 +32,16 @@ pub struct State {
 
 fn connect() -> Result<Connection, String> {
     Connection::connect_to_env().map_err(|error| match (error, std::env::var("WAYLAND_DISPLAY")) {
-        (ConnectError::NoWaylandLib, _) => "libwayland-client.so.0 is missing: install libwayland-client0".into(),
+        (ConnectError::NoWaylandLib, _) => {
+            "libwayland-client.so.0 is missing: install libwayland-client0".into()
+        }
         (_, Ok(name)) => format!(
-            "no Wayland compositor answers at {name}: check WAYLAND_DISPLAY and XDG_RUNTIME_DIR, or run under weston-ci/run"
+            "no Wayland compositor answers at {name}: check WAYLAND_DISPLAY and \
+             XDG_RUNTIME_DIR, or run under weston-ci/run"
         ),
-        (_, Err(_)) => "no Wayland compositor: WAYLAND_DISPLAY is not set. Run in a Wayland session, or under weston-ci/run".into(),
+        (_, Err(_)) => "no Wayland compositor: WAYLAND_DISPLAY is not set. Run in a \
+                        Wayland session, or under weston-ci/run"
+            .into(),
     })
 }
 
