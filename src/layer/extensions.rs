@@ -12,7 +12,8 @@ use super::instance::Instance;
 use super::{chain, ext};
 use crate::settings;
 
-const LAYER_NAME: &CStr = c"VK_LAYER_WAYPACE_wsi";
+/// `waypace run` may add a suffix, to tell its copy from an installed one.
+const LAYER_NAME: &[u8] = b"VK_LAYER_WAYPACE_wsi";
 
 /// An extension that the layer implements.
 struct Extension {
@@ -219,7 +220,7 @@ pub unsafe extern "system" fn enumerate(
             };
             if name.is_empty() {
                 chain::answer(instance.offer(physical)?.listed.iter().copied(), count, out)
-            } else if name == LAYER_NAME {
+            } else if name.to_bytes().starts_with(LAYER_NAME) {
                 let offer = instance.offer(physical)?;
                 chain::answer(
                     offer.vouched.iter().map(|item| item.properties()),

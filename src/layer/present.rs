@@ -15,7 +15,7 @@ use super::next::need;
 use super::swapchain::Swapchain;
 use super::{ext, mixed, mode_of, observe};
 use crate::timing::{Present, Rect, Stages, Target, TimeDomain};
-use crate::vulkan::Frame;
+use crate::vulkan::{Frame, refusal};
 use crate::wayland::chain::MAX_DAMAGE;
 use crate::{Error, log};
 
@@ -228,6 +228,10 @@ pub unsafe fn present_own(
         // SAFETY: valid usage.
         let outcome = unsafe { presenter.library.present(queue, waits, &mut frames) };
         let mut overall = Ok(());
+        let enqueued = outcome
+            .as_ref()
+            .err()
+            .is_none_or(|error| refusal(error).is_some());
         let mendable = matches!(
             outcome,
             Err(Error::UnknownTimeDomain(_) | Error::TargetNotAllowed(_) | Error::Unsupported(_))
@@ -245,8 +249,8 @@ pub unsafe fn present_own(
                 if !info.p_results.is_null() {
                     info.p_results.add(request.place).write(result);
                 }
-                if let (false, Some(mode)) = (
-                    mendable || request.present.mode.is_none(),
+                if let (true, Some(mode)) = (
+                    enqueued && request.present.mode.is_some(),
                     new_mode_of(info, request.place).and_then(mode_of),
                 ) {
                     *lock(&request.swapchain.mode) = mode;

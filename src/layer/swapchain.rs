@@ -81,11 +81,12 @@ unsafe fn configure(info: &vk::SwapchainCreateInfoKHR<'_>) -> Result<SwapchainCo
     type Flags = vk::SwapchainCreateFlagsKHR;
     type Alpha = vk::CompositeAlphaFlagsKHR;
     // SAFETY: valid usage.
-    let (wide_usage, views, scaling) = unsafe {
+    let (wide_usage, views, scaling, modes) = unsafe {
         (
             chain::find::<ext::ImageUsageFlags2CreateInfoKHR>(info.p_next),
             chain::find::<vk::ImageFormatListCreateInfo<'_>>(info.p_next),
             chain::find::<vk::SwapchainPresentScalingCreateInfoEXT<'_>>(info.p_next),
+            chain::find::<vk::SwapchainPresentModesCreateInfoEXT<'_>>(info.p_next),
         )
     };
     let known = Flags::MUTABLE_FORMAT
@@ -128,6 +129,8 @@ unsafe fn configure(info: &vk::SwapchainCreateInfoKHR<'_>) -> Result<SwapchainCo
     };
     config.usage = vk::ImageUsageFlags::from_raw(usage.map_err(|_| lacks("usage"))?);
     config.min_images = info.min_image_count;
+    // Naming its modes is how a program says that it has worked out its own count.
+    config.spares = modes.is_none();
     config.mode = mode_of(info.present_mode).ok_or_else(|| lacks("present mode"))?;
     config.transparent = info.composite_alpha == Alpha::PRE_MULTIPLIED;
     // SAFETY: valid usage. The families are read only where the sharing mode makes them valid.

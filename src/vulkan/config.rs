@@ -36,6 +36,8 @@ pub struct SwapchainConfig {
     pub frame_limit: Option<FrameRate>,
     /// Where each present's record goes. The default is `WAYPACE_CAPTURE`.
     pub recording: Option<Arc<dyn Recording>>,
+    /// More images than `min_images` may be made.
+    pub(crate) spares: bool,
 }
 
 impl SwapchainConfig {
@@ -56,6 +58,7 @@ impl SwapchainConfig {
             allocator: None,
             frame_limit: None,
             recording: None,
+            spares: true,
         }
     }
 
@@ -66,15 +69,16 @@ impl SwapchainConfig {
 
     /// How many images to make. Spares save a mode that never blocks from waiting for a release.
     pub(super) fn image_count(&self, adapter: &Adapter) -> u32 {
-        self.min_images.max(match self.mode.takes_targets() {
-            true => 2,
-            // With more images, one wake-up reads more releases. Some programs have
-            // room for only a few, so none gets more, and ordinary windows get fewer.
-            false if self.is_tiny() => 8,
-            false if adapter.exports_dmabufs() => 4,
-            // In shared memory, a spare costs nothing until it is needed.
-            false => 5,
-        })
+        self.min_images
+            .max(match self.mode.takes_targets() || !self.spares {
+                true => 2,
+                // With more images, one wake-up reads more releases. Some programs have
+                // room for only a few, so none gets more, and ordinary windows get fewer.
+                false if self.is_tiny() => 8,
+                false if adapter.exports_dmabufs() => 4,
+                // In shared memory, a spare costs nothing until it is needed.
+                false => 5,
+            })
     }
 }
 

@@ -23,6 +23,8 @@ pub use backing::BufferPath;
 pub use config::SwapchainConfig;
 pub use device::{Device, Queue};
 pub use present::Frame;
+#[cfg(feature = "layer")]
+pub(crate) use present::refusal;
 pub use swapchain::Swapchain;
 
 pub use crate::wayland::chain::Synchronisation;

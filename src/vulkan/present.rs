@@ -60,7 +60,7 @@ impl<'a> Frame<'a> {
 
 /// The place of a refusal in Vulkan's order for several swapchains, worst first.
 /// Any other error is not a refusal, and stops the whole present.
-fn refusal(error: &Error) -> Option<u8> {
+pub(crate) fn refusal(error: &Error) -> Option<u8> {
     match error {
         Error::SurfaceLost(_) => Some(0),
         Error::OutOfDate => Some(1),

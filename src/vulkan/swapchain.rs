@@ -98,6 +98,9 @@ impl Swapchain {
         let overlaps = backings.sync != Synchronisation::Cpu;
         let flights = Flights::new(&maker, if overlaps { backings.images.len() } else { 0 })?;
         let fence = maker.fence()?;
+        // Creation must report a lost device, and drivers go on making objects on one.
+        // SAFETY: the fence is ours.
+        unsafe { maker.raw().get_fence_status(fence.handle) }?;
         log::info!(
             "swapchain of {} {width}x{height} {:?} images in {} mode: {} and {}, since {}",
             backings.images.len(),

@@ -41,6 +41,8 @@ pub(crate) struct ChainConfig {
 pub(crate) struct Chain {
     timing: Timing,
     mode: PresentMode,
+    /// The mode before the last present that was admitted.
+    earlier_mode: PresentMode,
     size: (u32, u32),
     images: Vec<Image>,
     records: bool,
@@ -100,6 +102,7 @@ impl Chain {
                 device_clock: config.device_clock,
             },
             mode: config.mode,
+            earlier_mode: config.mode,
             size: (width, height),
             images: vec![Image::default(); config.images as usize],
             records: recording.is_some(),

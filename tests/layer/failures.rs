@@ -118,6 +118,36 @@ fn a_lost_device_is_reported_at_each_step_and_everything_can_be_destroyed() {
 }
 
 #[test]
+fn a_creation_on_a_lost_device_says_so_and_leaks_nothing() {
+    scene(&[], fast(), on_fake, |_, surface| {
+        fake::state().lost = true;
+        let refused = Chain::new(surface.gpu, &surface.info(64, 36)).err();
+        assert_eq!(refused, Some(Code::ERROR_DEVICE_LOST));
+        assert_eq!(fake::state().live, 0);
+    });
+}
+
+#[test]
+fn a_present_that_runs_out_of_memory_leaves_the_mode_as_it_was() {
+    use vk::PresentModeKHR as Mode;
+    let setup = || fake::under(Setup::timed().device(&[ext::SWAPCHAIN_MAINTENANCE_1]));
+    scene(&[], fast(), setup, |compositor, surface| {
+        let mut modes = vk::SwapchainPresentModesCreateInfoEXT::default()
+            .present_modes(&[Mode::FIFO, Mode::MAILBOX]);
+        let mut chain = surface.chain(&surface.info(64, 36).push_next(&mut modes));
+        let (index, frame) = (chain.drawn_image(0).unwrap(), Frame::default());
+        let mut change = vk::SwapchainPresentModeInfoEXT::default().present_modes(&[Mode::MAILBOX]);
+        let info = chain.present_info(&index).push_next(&mut change);
+        let (outcome, _) = failing(0, OUT_OF_MEMORY, || chain.present(index, &frame, info));
+        assert_eq!(outcome, Err(OUT_OF_MEMORY));
+        chain
+            .present(index, &frame, chain.present_info(&index))
+            .unwrap();
+        assert!(compositor.await_frames(1)[0].set_barrier);
+    });
+}
+
+#[test]
 fn an_acquire_whose_fence_cannot_be_signalled_keeps_the_image() {
     scene(NO_SYNC_FILES, fast(), on_fake, |_, surface| unsafe {
         let (chain, gpu) = (small(surface), surface.gpu);

@@ -23,6 +23,8 @@ pub struct State {
     pub memory_types: Option<u32>,
     /// Lets this many fallible calls pass, and fails the next with this code.
     pub fail: Option<(usize, Code)>,
+    /// A fence's status is that the device is lost. Objects can still be made.
+    pub lost: bool,
     /// How often each watched function was called.
     pub calls: BTreeMap<&'static str, usize>,
     /// Objects made, less objects destroyed.
@@ -371,6 +373,9 @@ unsafe extern "system" fn submit(
 fn note(name: &'static str, fallible: bool, made: isize) -> Option<Code> {
     let mut state = state();
     *state.calls.entry(name).or_default() += 1;
+    if state.lost && name == "vkGetFenceStatus" {
+        return Some(Code::ERROR_DEVICE_LOST);
+    }
     match &mut state.fail {
         Some((0, _)) if fallible => return state.fail.take().map(|fail| fail.1),
         Some((left, _)) if fallible => *left -= 1,
@@ -404,6 +409,6 @@ watch! {
     true, 1: vkCreateImage vkCreateBuffer vkAllocateMemory vkCreateFence vkCreateCommandPool;
     false, -1: vkDestroyImage vkDestroyBuffer vkFreeMemory vkDestroyFence vkDestroyCommandPool;
     true, 0: vkBindImageMemory vkBindBufferMemory vkMapMemory vkGetMemoryHostPointerPropertiesEXT
-        vkAllocateCommandBuffers vkBeginCommandBuffer vkEndCommandBuffer;
+        vkAllocateCommandBuffers vkBeginCommandBuffer vkEndCommandBuffer vkGetFenceStatus;
     false, 0: vkSetDebugUtilsObjectNameEXT vkSetDebugUtilsObjectTagEXT vkSetPrivateData;
 }

@@ -168,6 +168,25 @@ fn a_change_of_mode_holds_for_later_presents_and_each_fence_signals() {
 }
 
 #[test]
+fn a_program_that_names_its_modes_gets_exactly_the_images_that_it_asks_for() {
+    scene(&[], fast(), maintained, |compositor, surface| {
+        let info = surface
+            .info(64, 36)
+            .present_mode(Mode::MAILBOX)
+            .min_image_count(3);
+        assert!(surface.chain(&info).images.len() > 3);
+        let mut modes =
+            vk::SwapchainPresentModesCreateInfoEXT::default().present_modes(&[Mode::MAILBOX]);
+        let mut chain = surface.chain(&info.push_next(&mut modes));
+        assert_eq!(chain.images.len(), 3);
+        for _ in 0..20 {
+            chain.frame(&Frame::default()).unwrap();
+        }
+        compositor.await_frames(20);
+    });
+}
+
+#[test]
 fn released_images_can_be_acquired_again_under_either_name() {
     let setup = || {
         maintained()

@@ -185,6 +185,31 @@ fn a_refused_frame_does_not_hold_back_the_others_of_its_present() {
 }
 
 #[test]
+fn a_wrong_frame_undoes_the_change_of_mode_of_the_others_of_its_present() {
+    let (compositor, first) = Pane::watched(Script::vsync());
+    let second = Pane::new(Window::on(first.window.connection.clone()));
+    let mut stage = Stage::new();
+    let (mut right, mut wrong) = (stage.small(&first), stage.small(&second));
+    let (index, drawn) = stage.drawn(&mut right, 0).unwrap();
+    let mut frames = [
+        Frame::new(&mut right, index, Present::new().mode(PresentMode::Mailbox)),
+        Frame::new(&mut wrong, 0, Present::new()),
+    ];
+    // SAFETY: the signal is submitted.
+    let outcome = unsafe {
+        stage
+            .gpu
+            .device
+            .present(stage.gpu.queue, &[drawn], &mut frames)
+    };
+    assert!(matches!(outcome, Err(Error::Invalid(_))), "{outcome:?}");
+    stage
+        .present(&mut right, &[drawn], index, &Present::new())
+        .unwrap();
+    assert!(compositor.await_frames(1)[0].set_barrier);
+}
+
+#[test]
 fn a_present_that_is_wrong_changes_nothing_and_can_be_made_again() {
     let (compositor, pane) = Pane::watched(Script::vsync());
     let mut stage = Stage::new();

@@ -47,13 +47,13 @@ pub fn write_manifest(folder: &Path, name: &str, library: &Path) -> Result<(), S
         )
     })?;
     let instance_extensions = [
-        "VK_KHR_get_surface_capabilities2",
-        "VK_KHR_surface_maintenance1",
-        "VK_EXT_surface_maintenance1",
-        "VK_KHR_surface_protected_capabilities",
-        "VK_EXT_swapchain_colorspace",
+        ("VK_KHR_get_surface_capabilities2", "1"),
+        ("VK_KHR_surface_maintenance1", "1"),
+        ("VK_EXT_surface_maintenance1", "1"),
+        ("VK_KHR_surface_protected_capabilities", "1"),
+        ("VK_EXT_swapchain_colorspace", "5"),
     ]
-    .map(|name| serde_json::json!({ "name": name, "spec_version": "1" }));
+    .map(|(name, version)| serde_json::json!({ "name": name, "spec_version": version }));
     let manifest = serde_json::json!({
         "file_format_version": "1.2.1",
         "layer": {

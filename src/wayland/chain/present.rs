@@ -59,14 +59,15 @@ impl Chain {
             (Err(Error::QueueFull | Error::SurfaceLost(_)), Some(index)) => {
                 slots.give(index, Owner::Refused)
             }
-            (Ok(_), _) => self.mode = mode,
+            (Ok(_), _) => self.earlier_mode = std::mem::replace(&mut self.mode, mode),
             _ => {}
         }
         ticket
     }
 
     /// Undoes [`admit`](Self::admit). The application still holds the image.
-    pub fn abandon(&self, ticket: Ticket) {
+    pub fn abandon(&mut self, ticket: Ticket) {
+        self.mode = self.earlier_mode;
         self.window().update(|state| state.engine.abandon(ticket));
     }
 
@@ -147,7 +148,7 @@ impl Chain {
             Ok(Until::Done(()))
         });
         if let Some(ticket) = ticket {
-            self.abandon(ticket);
+            window.update(|state| state.engine.abandon(ticket));
         }
         committed?;
         // A wait on an id that had not been presented yet has a deadline now.
