@@ -80,7 +80,7 @@ impl Trace<'_> {
                 stayed,
             )?;
             if let Some(stutter) = late.next_if(|stutter| stutter.frame == next.number) {
-                let name = format_args!("{}: {}", stutter.cause.name(), stutter.evidence);
+                let name = format!("{}: {}", stutter.cause.name(), stutter.evidence);
                 self.slice(&mut stutters, &name, span, next)?;
             }
         }
