@@ -260,7 +260,8 @@ pub fn run() {
     // Small frames vary most from process to process, so they get more rounds.
     for (size, count, rounds) in [
         ("64x36", "3000", 41),
-        ("1920x1080", "600", ROUNDS),
+        ("1280x720", "1000", 21),
+        ("1920x1080", "600", 21),
         ("3840x2160", "150", ROUNDS),
     ] {
         frames(size, count, rounds);

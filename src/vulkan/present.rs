@@ -246,7 +246,9 @@ fn admit(frames: &mut [Frame<'_>], family: u32) -> Result<SmallVec<[vk::CommandB
 fn read_ahead(frames: &[Frame<'_>]) {
     for Frame { swapchain, .. } in frames {
         if !swapchain.config().is_tiny() {
-            swapchain.chain.read_ahead();
+            swapchain
+                .chain
+                .read_ahead(!swapchain.backings.path.is_dmabuf());
         }
     }
 }

@@ -220,7 +220,7 @@ impl Swapchain {
         // Other swapchains ask in present, where the thread would be waiting anyway.
         // A tiny frame's wait is too short for that to pay.
         if self.config().is_tiny() {
-            self.chain.read_ahead();
+            self.chain.read_ahead(false);
         }
         let mut prepare = || {
             self.backings.images[index].share(&mut self.chain, index)?;

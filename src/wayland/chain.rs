@@ -203,10 +203,16 @@ impl Chain {
 
     /// Has releases read, if images run low. It costs a wake-up of the event
     /// thread, so it is called where there is rendering to overlap with.
-    pub fn read_ahead(&self) {
+    ///
+    /// With `few`, they count as low once three are in use. That is worth a read
+    /// in every frame where a fourth would push the others out of the CPU's cache.
+    pub fn read_ahead(&self, few: bool) {
         // The compositor has two and the application one. Any beyond the next
         // can stay in reserve, for when the read is late.
-        let reserve = usize::from(self.images.len() > 4);
+        let reserve = match few {
+            true => self.images.len().saturating_sub(3),
+            false => usize::from(self.images.len() > 4),
+        };
         let display = &self.window().display;
         if self.free() <= reserve {
             // The application may have read them for us.

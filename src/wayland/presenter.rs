@@ -134,7 +134,7 @@ impl Presenter {
             ));
         }
         let index = self.chain.acquire(timeout)?;
-        self.chain.read_ahead();
+        self.chain.read_ahead(false);
         if let Err(error) = self
             .chain
             .share(index, &mut self.memory[index], self.layout)
