@@ -308,8 +308,8 @@ pub fn run() {
     heading("Recording | µs");
     let rounds = Rounds::run(
         &["timed", "recording"],
-        &["loop", "64x36", "6000", "1"],
-        ROUNDS,
+        &["loop", "64x36", "3000", "1"],
+        101,
     );
     println!(
         "| added to a present | {:.1} |",
