@@ -193,11 +193,11 @@ fn a_destroyed_semaphores_signal_does_not_pass_to_the_next_with_its_handle() {
             gpu.swapchains
                 .acquire_next_image(chain.handle, 0, old, vk::Fence::null())
                 .unwrap();
+            // The driver keeps it, so it stands for a new one that has got the same handle.
+            fake::state().ignored = Some(("vkDestroySemaphore", Code::SUCCESS));
             gpu.device.destroy_semaphore(old, None);
-            let new = [(0..1000)
-                .map(|_| gpu.semaphore())
-                .find(|&new| new == old)
-                .expect("the handle again")];
+            fake::state().ignored = None;
+            let new = [old];
             let batches = [
                 vk::SubmitInfo::default().signal_semaphores(&new),
                 vk::SubmitInfo::default()
@@ -208,6 +208,8 @@ fn a_destroyed_semaphores_signal_does_not_pass_to_the_next_with_its_handle() {
                 .queue_submit(gpu.queue, &batches, vk::Fence::null())
                 .unwrap();
             assert_eq!(fake::state().waits, 1);
+            gpu.device.queue_wait_idle(gpu.queue).unwrap();
+            gpu.device.destroy_semaphore(old, None);
         },
     );
 }

@@ -1,7 +1,7 @@
 //! `VK_GOOGLE_display_timing`.
 
 use crate::fixture::*;
-use crate::support::wait::wait_until;
+use crate::support::wait::{wait_for, wait_until};
 
 fn setup() -> Setup {
     Setup::plain()
@@ -29,11 +29,15 @@ fn present(chain: &mut Chain<'_>, present_id: u32, desired_present_time: u64) {
         .unwrap();
 }
 
+fn read(chain: &Chain<'_>) -> Vec<vk::PastPresentationTimingGOOGLE> {
+    unsafe { calls(chain.gpu).get_past_presentation_timing(chain.handle) }.unwrap()
+}
+
 /// Reads until the result with this id has come.
 fn read_to(chain: &Chain<'_>, id: u32) -> Vec<vk::PastPresentationTimingGOOGLE> {
     let mut all = Vec::new();
     wait_until("a result", || {
-        all.extend(unsafe { calls(chain.gpu).get_past_presentation_timing(chain.handle) }.unwrap());
+        all.extend(read(chain));
         all.iter().any(|result| result.present_id == id)
     });
     all
@@ -42,8 +46,11 @@ fn read_to(chain: &Chain<'_>, id: u32) -> Vec<vk::PastPresentationTimingGOOGLE> 
 fn desired_times_are_honoured(mode: vk::PresentModeKHR) {
     scene(&[], fast(), setup, |compositor, surface| {
         let mut chain = surface.chain(&surface.info(64, 36).present_mode(mode));
-        let cycle = unsafe { calls(chain.gpu).get_refresh_cycle_duration(chain.handle) }.unwrap();
-        assert_eq!(cycle.refresh_duration, FAST);
+        // One call waits only a moment for the output's mode.
+        wait_until("the refresh, before any frame", || {
+            let cycle = unsafe { calls(chain.gpu).get_refresh_cycle_duration(chain.handle) };
+            cycle.unwrap().refresh_duration == FAST
+        });
         for id in 0..5 {
             let desired = compositor.now() + 10 * FAST;
             present(&mut chain, id, desired);
@@ -93,13 +100,20 @@ fn a_frame_that_its_target_held_back_could_have_been_earlier() {
 fn only_a_target_of_whole_cycles_after_a_display_time_gets_slack() {
     scene(&[], fast(), setup, |compositor, surface| {
         let mut chain = small(surface);
-        present(&mut chain, 1, 0);
-        let cycle_start = read_to(&chain, 1)[0].actual_present_time + 2000 * FAST;
+        // On a stalled machine a frame's answer may come too late to count.
+        let shown = wait_for("a display time", || {
+            present(&mut chain, 1, 0);
+            read(&chain).pop()
+        });
+        let cycle_start = shown.actual_present_time + 2000 * FAST;
         present(&mut chain, 2, cycle_start);
         present(&mut chain, 3, cycle_start + FAST + 1);
-        let frames = compositor.await_frames(3);
-        assert_eq!(frames[1].timestamp, Some(cycle_start - 100_000));
-        assert_eq!(frames[2].timestamp, Some(cycle_start + FAST + 1));
+        let timestamps = wait_for("two timestamps", || {
+            let frames = compositor.frames();
+            let all: Vec<_> = frames.iter().filter_map(|frame| frame.timestamp).collect();
+            (all.len() >= 2).then_some(all)
+        });
+        assert_eq!(timestamps, [cycle_start - 100_000, cycle_start + FAST + 1]);
     });
 }
 

@@ -120,7 +120,7 @@ fn a_lost_device_is_reported_at_each_step_and_everything_can_be_destroyed() {
 #[test]
 fn a_creation_on_a_lost_device_says_so_and_leaks_nothing() {
     scene(&[], fast(), on_fake, |_, surface| {
-        fake::state().lost = true;
+        fake::state().ignored = Some(("vkGetFenceStatus", Code::ERROR_DEVICE_LOST));
         let refused = Chain::new(surface.gpu, &surface.info(64, 36)).err();
         assert_eq!(refused, Some(Code::ERROR_DEVICE_LOST));
         assert_eq!(fake::state().live, 0);

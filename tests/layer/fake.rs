@@ -23,8 +23,8 @@ pub struct State {
     pub memory_types: Option<u32>,
     /// Lets this many fallible calls pass, and fails the next with this code.
     pub fail: Option<(usize, Code)>,
-    /// A fence's status is that the device is lost. Objects can still be made.
-    pub lost: bool,
+    /// Calls of this watched function never reach the driver, and give this code.
+    pub ignored: Option<(&'static str, Code)>,
     /// How often each watched function was called.
     pub calls: BTreeMap<&'static str, usize>,
     /// Objects made, less objects destroyed.
@@ -373,8 +373,8 @@ unsafe extern "system" fn submit(
 fn note(name: &'static str, fallible: bool, made: isize) -> Option<Code> {
     let mut state = state();
     *state.calls.entry(name).or_default() += 1;
-    if state.lost && name == "vkGetFenceStatus" {
-        return Some(Code::ERROR_DEVICE_LOST);
+    if let Some((_, code)) = state.ignored.filter(|ignored| ignored.0 == name) {
+        return Some(code);
     }
     match &mut state.fail {
         Some((0, _)) if fallible => return state.fail.take().map(|fail| fail.1),
@@ -410,5 +410,6 @@ watch! {
     false, -1: vkDestroyImage vkDestroyBuffer vkFreeMemory vkDestroyFence vkDestroyCommandPool;
     true, 0: vkBindImageMemory vkBindBufferMemory vkMapMemory vkGetMemoryHostPointerPropertiesEXT
         vkAllocateCommandBuffers vkBeginCommandBuffer vkEndCommandBuffer vkGetFenceStatus;
-    false, 0: vkSetDebugUtilsObjectNameEXT vkSetDebugUtilsObjectTagEXT vkSetPrivateData;
+    false, 0: vkSetDebugUtilsObjectNameEXT vkSetDebugUtilsObjectTagEXT vkSetPrivateData
+        vkDestroySemaphore;
 }

@@ -79,7 +79,11 @@ fn private_data_is_kept_for_each_slot_until_the_slot_goes() {
             assert_eq!(device.get_private_data(chain.handle, other), 0);
             assert_eq!(device.get_private_data(chain.images[0], slot), 43);
             device.destroy_private_data_slot(slot, None);
-            assert_eq!(device.get_private_data(chain.handle, new_slot()), 0);
+            let next = new_slot();
+            assert_eq!(device.get_private_data(chain.handle, next), 0);
+            for slot in [other, next] {
+                device.destroy_private_data_slot(slot, None);
+            }
         },
     );
 }

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 use std::ffi::CString;
+use std::sync::OnceLock;
 
 use crate::fake;
 use crate::fixture::*;
@@ -87,9 +88,11 @@ fn each_command_that_takes_our_handles_is_ours_or_its_extension_is_hidden() {
         let all = of_devices
             .iter()
             .filter(|name| offered(name) && **name != "VK_KHR_swapchain");
+        static NAMES: OnceLock<Vec<CString>> = OnceLock::new();
+        let names = NAMES.get_or_init(|| all.map(|&name| CString::new(name).unwrap()).collect());
         gpu.setup
             .device_extensions
-            .extend(all.map(|&name| &*Box::leak(CString::new(name).unwrap().into_boxed_c_str())));
+            .extend(names.iter().map(CString::as_c_str));
         let device = gpu
             .setup
             .create_device(&gpu.instance, gpu.physical)

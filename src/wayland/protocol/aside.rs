@@ -10,7 +10,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, poll};
-use rustix::net::{AddressFamily, SocketFlags, SocketType};
+use rustix::net::{AddressFamily, SocketAddrUnix, SocketFlags, SocketType};
 use smallvec::smallvec;
 use wayland_backend::protocol::{Argument, Message};
 use wayland_backend::rs::client::{Backend, ObjectData, ObjectId};
@@ -43,10 +43,15 @@ impl ObjectData for Name {
 
 /// The name of the output with this global, from the compositor at the other end of `socket`.
 pub fn output_name(socket: BorrowedFd<'_>, global: u32) -> Option<Arc<str>> {
+    let peer = SocketAddrUnix::try_from(rustix::net::getpeername(socket).ok()??).ok()?;
+    // One end of a pair, as in `WAYLAND_SOCKET`, cannot be connected to.
+    if peer.is_unnamed() {
+        return None;
+    }
     let flags = SocketFlags::CLOEXEC | SocketFlags::NONBLOCK;
     let own =
         rustix::net::socket_with(AddressFamily::UNIX, SocketType::STREAM, flags, None).ok()?;
-    rustix::net::connect(&own, &rustix::net::getpeername(socket).ok()??).ok()?;
+    rustix::net::connect(&own, &peer).ok()?;
     let backend = Backend::connect(UnixStream::from(own)).ok()?;
 
     let name = Arc::new(Name::default());
