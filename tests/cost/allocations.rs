@@ -9,6 +9,7 @@ use std::collections::BTreeMap;
 use std::ffi::c_void;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Duration;
 
 use ash::vk;
 
@@ -139,14 +140,23 @@ fn steady_frames_allocate_nothing_of_ours() {
         };
         (1..=10).for_each(&mut frame);
         let steady = allocations(|| (11..=20).for_each(&mut frame));
+        // Between the frames of a slide show, the event thread has time to wind down.
+        let slow = allocations(|| {
+            for id in 21..=23 {
+                frame(id);
+                std::thread::sleep(Duration::from_millis(200));
+            }
+        });
         for (owner, stacks) in &steady {
             println!(
                 "{mode:?}: {} allocations a frame in {owner}",
                 stacks.len() as f64 / 10.0
             );
         }
-        assert!(steady.contains_key("the Wayland libraries"));
-        assert!(!steady.contains_key("waypace"), "{}", steady["waypace"][0]);
+        for frames in [steady, slow] {
+            assert!(frames.contains_key("the Wayland libraries"));
+            assert!(!frames.contains_key("waypace"), "{}", frames["waypace"][0]);
+        }
     }
 }
 

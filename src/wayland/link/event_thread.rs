@@ -13,7 +13,7 @@ use calloop::{EventLoop, Interest, Mode, PostAction};
 use super::Display;
 use super::duty::Tick;
 use crate::wayland::clock::uptime;
-use crate::wayland::protocol::nudge;
+use crate::wayland::protocol::Nudge;
 use crate::wayland::window::Window;
 use crate::{Error, Result, log, sys};
 
@@ -93,6 +93,7 @@ fn run(display: &Display, event_loop: &mut EventLoop<'_, bool>) -> calloop::Resu
     let (mut last_sweep, mut last_read) = (Duration::ZERO, Duration::ZERO);
     // We may have read events of the application's since it last had a reason to look.
     let mut owes_nudge = false;
+    let nudge = Nudge::new();
     let mut least = Tick::Never;
     loop {
         let timeout = match display.duty.retire(display, least) {
@@ -119,7 +120,7 @@ fn run(display: &Display, event_loop: &mut EventLoop<'_, bool>) -> calloop::Resu
             }
         } else if owes_nudge && now - last_read >= SWEEP {
             owes_nudge = false;
-            nudge(display);
+            nudge.send(display);
         }
         least = match (hurried, owes_nudge) {
             (true, _) => Tick::Rest,

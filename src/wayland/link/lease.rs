@@ -8,7 +8,7 @@ use wayland_backend::client::Backend;
 
 use super::Display;
 use super::event_thread::EventThread;
-use crate::wayland::protocol::{nudge, registry};
+use crate::wayland::protocol::{Nudge, registry};
 use crate::{Error, Result};
 
 /// Every display in use, by address. A static is never dropped, so at process
@@ -67,7 +67,7 @@ impl Drop for Lease {
         let exists = display.exists();
         if exists {
             display.globals.lock().release();
-            nudge(display);
+            Nudge::new().send(display);
         }
         if !exists || !joined {
             display.leak();

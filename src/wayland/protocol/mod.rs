@@ -83,7 +83,10 @@ pub fn check_sendable(file: BorrowedFd<'_>, times: usize) -> Result<()> {
 
 /// Calls `done` when the compositor has handled every request so far.
 pub fn sync(display: &Display, done: impl Fn() + Send + Sync + 'static) {
-    let on_done = handler(move |_: WlCallback, _| done());
+    send_sync(display, handler(move |_: WlCallback, _| done()));
+}
+
+fn send_sync(display: &Display, on_done: Handler) {
     let request = wl_display::Request::Sync {};
     let _ = display
         .connection
@@ -96,7 +99,16 @@ pub fn sync(display: &Display, done: impl Fn() + Send + Sync + 'static) {
 ///
 /// One that polls without a read guard may have lost its wake-up to our last
 /// read. With nothing more to come, it would sleep for good.
-pub fn nudge(display: &Display) {
-    sync(display, || ());
-    display.flush();
+pub struct Nudge(Handler);
+
+impl Nudge {
+    /// A slow loop is nudged after every frame, so sending one must not allocate.
+    pub fn new() -> Self {
+        Self(handler(|_: WlCallback, _| ()))
+    }
+
+    pub fn send(&self, display: &Display) {
+        send_sync(display, self.0.clone());
+        display.flush();
+    }
 }
