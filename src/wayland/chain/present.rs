@@ -153,6 +153,8 @@ impl Chain {
         committed?;
         // A wait on an id that had not been presented yet has a deadline now.
         window.state.update(|_| ());
+        // This may be the last frame before the application disconnects.
+        window.display.withdraw_read();
         self.flush()
     }
 

@@ -172,6 +172,11 @@ impl Display {
         self.duty.request(self);
     }
 
+    /// Keeps the answer to the next requests from being read at once for an earlier asker.
+    pub fn withdraw_read(&self) {
+        self.duty.withdraw(|| self.socket.is_readable());
+    }
+
     /// Whether the event thread is stuck behind the application's read guard.
     pub fn is_blocked(&self) -> bool {
         let since = Duration::from_nanos(self.reading_since.load(Relaxed));

@@ -121,6 +121,12 @@ impl<G> Duty<G> {
         state.arm(wire);
     }
 
+    /// Takes back a [`request`](Self::request), unless there is something to read for it.
+    pub fn withdraw(&self, readable: impl FnOnce() -> bool) {
+        let mut state = self.lock();
+        state.wanted = state.wanted && readable();
+    }
+
     /// A caller is about to block. Until it [`leave`](Self::leave)s, every
     /// event is dispatched as it comes.
     pub fn attend(&self, wire: &impl Wire<Guard = G>) {
@@ -150,6 +156,18 @@ impl<G> Duty<G> {
 
     pub fn is_stopped(&self) -> bool {
         self.lock().stopped
+    }
+
+    /// The socket has woken the thread. Returns whether the read is put off
+    /// until its next tick, as it is when nobody has asked for it.
+    ///
+    /// The compositor may be answering the last requests of an application that
+    /// is disconnecting at this moment, and so freeing what a read uses.
+    pub fn puts_off(&self) -> bool {
+        let mut state = self.lock();
+        let asked = state.waiters > 0 || state.wanted || state.demands(Demand::Pulse);
+        state.armed &= asked;
+        !asked
     }
 
     /// The thread's turn after it woke. Returns whether it read.

@@ -95,6 +95,7 @@ fn run(display: &Display, event_loop: &mut EventLoop<'_, bool>) -> calloop::Resu
     let mut owes_nudge = false;
     let nudge = Nudge::new();
     let mut least = Tick::Never;
+    let mut put_off = false;
     loop {
         let timeout = match display.duty.retire(display, least) {
             Tick::Never => None,
@@ -107,6 +108,13 @@ fn run(display: &Display, event_loop: &mut EventLoop<'_, bool>) -> calloop::Resu
         event_loop.dispatch(timeout, &mut fired)?;
         if display.duty.is_stopped() || !display.exists() {
             return Ok(());
+        }
+
+        // Never twice running, so that wake-ups cannot keep the tick from coming.
+        put_off = fired && !put_off && display.duty.puts_off();
+        if put_off {
+            least = Tick::Rest;
+            continue;
         }
 
         let read = display.duty.serve(display, fired);

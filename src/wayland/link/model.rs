@@ -205,7 +205,12 @@ impl World {
             let fired = readable(&kernel);
             (kernel.armed, kernel.pinged) = (kernel.armed && !fired, false);
             drop(kernel);
-            self.duty.serve(self, fired);
+            let put_off = fired && self.duty.puts_off();
+            if put_off {
+                // The tick that this asks for comes at once.
+                self.duty.retire(self, Tick::Rest);
+            }
+            self.duty.serve(self, fired && !put_off);
         }
     }
 }
@@ -240,6 +245,32 @@ fn a_result_completes_with_no_caller_there_to_read() {
         world.compositor_answers();
         world.watch();
         assert_eq!(world.results(), 1);
+    });
+}
+
+#[test]
+fn the_socket_is_read_at_once_only_for_someone_who_is_asking() {
+    loom::model(|| {
+        let world = World::new();
+        let (duty, wire) = (&world.duty, &*world);
+        world.present(Stages::ALL);
+        assert!(duty.puts_off());
+        assert_eq!(duty.retire(wire, Tick::Rest), Tick::Rest);
+
+        duty.request(wire);
+        assert!(!duty.puts_off());
+        duty.withdraw(|| true);
+        assert!(!duty.puts_off());
+        duty.withdraw(|| false);
+        assert!(duty.puts_off());
+
+        duty.attend(wire);
+        assert!(!duty.puts_off());
+        duty.leave();
+        assert!(duty.puts_off());
+
+        duty.demand(wire, Demand::None, Demand::Pulse);
+        assert!(!duty.puts_off());
     });
 }
 

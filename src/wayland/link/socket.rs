@@ -37,7 +37,7 @@ impl Socket {
 
     fn fd(&self) -> BorrowedFd<'_> {
         // SAFETY: the number may since have been closed or reused. It only goes to
-        // `fstat`, and to an epoll instance that knows no other file by it.
+        // `fstat`, to `FIONREAD`, and to an epoll instance that knows no other file by it.
         unsafe { BorrowedFd::borrow_raw(self.fd) }
     }
 
@@ -45,6 +45,10 @@ impl Socket {
     pub fn is_open(&self) -> bool {
         let Stat { st_dev, st_ino, .. } = self.identity;
         fstat(self.fd()).is_ok_and(|now| (now.st_dev, now.st_ino) == (st_dev, st_ino))
+    }
+
+    pub fn is_readable(&self) -> bool {
+        rustix::io::ioctl_fionread(self.fd()).is_ok_and(|bytes| bytes > 0)
     }
 
     /// Makes the watch readable, once, when the socket is readable, or
