@@ -8,9 +8,9 @@ readonly SOCKET=wayland-1
 compositor_packages() {
     case $1 in
     weston) ;;
-    mutter) echo mutter dbus-daemon wayland-utils ;;
-    kwin) echo kwin-wayland dbus-daemon wayland-utils libkscreen-bin qt6-wayland ;;
-    sway) echo sway wayland-utils ;;
+    mutter) echo mutter dbus-daemon ;;
+    kwin) echo kwin-wayland dbus-daemon libkscreen-bin qt6-wayland ;;
+    sway) echo sway ;;
     *) return 1 ;;
     esac
 }
@@ -52,7 +52,7 @@ compositor_start() {
     session_start "${PRIVATE[@]}" "${command[@]}" "$@" </dev/null >"$SESSION/compositor.log" 2>&1
     COMPOSITOR=$!
     local deadline=$((SECONDS + 120))
-    until compositor_ready "$name"; do
+    until compositor_ready; do
         if ! compositor_alive || ((SECONDS > deadline)); then
             compositor_log
             die "$name did not start; the end of its log is above"
@@ -76,10 +76,10 @@ compositor_client() {
     "${PRIVATE[@]}" WAYLAND_DISPLAY=$SOCKET QT_QPA_PLATFORM=wayland timeout 60 "$@" </dev/null 2>>"$SESSION/client.log"
 }
 
-# Weston serves no client before its output exists. The others may, so they are asked.
+# The socket comes first: the output may be missing still, or the start may yet fail.
 compositor_ready() {
     [[ -S $SESSION/$SOCKET ]] || return
-    [[ $1 == weston || $(compositor_client wayland-info -i wl_output) == *wl_output* ]]
+    [[ $(compositor_client wayland-info -i wl_output) == *wl_output* ]]
 }
 
 # Mutter compiles its shaders for its first window, and stops for up to a second.

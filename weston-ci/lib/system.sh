@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # Chooses the system that the compositor and the command run on: the host, or the cached root.
 
-readonly BASE_PACKAGES=(weston mesa-vulkan-drivers libvulkan1 vulkan-tools)
+readonly BASE_PACKAGES=(weston mesa-vulkan-drivers libvulkan1 vulkan-tools wayland-utils)
 
 # The words that run a command on the chosen system; none for the host.
 ENTER=()
@@ -31,7 +31,7 @@ system_use_root() {
 # host_will_do COMPOSITOR PACKAGE...
 # Only Weston is taken from the host: its other compositors are someone's desktop, with its settings.
 host_will_do() {
-    [[ $1 == weston && -z ${WAYPACE_CI_FORCE_ROOT-} ]] && have weston && have vulkaninfo || return
+    [[ $1 == weston && -z ${WAYPACE_CI_FORCE_ROOT-} ]] && have weston && have vulkaninfo && have wayland-info || return
     shift
     at_least "$(weston --version | grep -oE '[0-9][0-9.]*' | head -n1)" 16 || return
     local manifest package
