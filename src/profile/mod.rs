@@ -11,4 +11,4 @@ mod writer;
 
 pub use recorder::Recorder;
 
-pub(crate) use ambient::ambient;
+pub(crate) use ambient::{ambient, new_window_number};

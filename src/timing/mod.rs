@@ -31,7 +31,7 @@ pub use mode::PresentMode;
 pub use pacer::{FramePlan, Pacer};
 pub use queue::MAX_QUEUE_SIZE;
 pub use rate::{FrameRate, ParseRateError};
-pub use record::{FrameRecord, FrameSink, Recording, StreamInfo};
+pub use record::{FrameRecord, FrameSink, Origin, Recording, StreamInfo};
 pub use request::{Present, Rect, Target};
 pub use result::{FrameTiming, Query, QuerySummary};
 pub use stage::{Stage, Stages};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{FeedbackFlags, Outcome, PresentMode, Refresh};
+use super::{FeedbackFlags, FrameRate, Outcome, PresentMode, Refresh};
 
 /// All that is known of one present, once nothing more can be learnt.
 ///
@@ -17,6 +17,8 @@ pub struct FrameRecord {
     pub present_id: Option<u64>,
     /// The mode that it was presented in, if it is one that waypace knows.
     pub mode: Option<PresentMode>,
+    /// When the program began its work on the frame, if it said so or was held until then.
+    pub work_start: Option<u64>,
     /// When the call that acquired its image began.
     pub acquire_start: Option<u64>,
     /// When that call returned.
@@ -57,6 +59,28 @@ pub struct StreamInfo {
     pub height: u32,
     /// The driver's own WSI presented the frames, and waypace only watched.
     pub observed: bool,
+    /// Who showed the frames, and so what their records can hold.
+    pub origin: Origin,
+    /// A number that all streams of one window share, and no other window of that process has.
+    pub window: Option<u32>,
+    /// The frame rate limit that was in force.
+    pub limit: Option<FrameRate>,
+}
+
+/// Who showed a stream's frames.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Origin {
+    /// A swapchain or presenter of waypace's own.
+    #[default]
+    Waypace,
+    /// Another WSI on Wayland, such as the driver's. The display times are the compositor's.
+    External,
+    /// The driver, on another window system such as X11. There are display
+    /// times only if the driver gives them.
+    OtherPlatform,
+    /// Any Wayland client, whose commits were seen by `waypace run --proxy`.
+    Proxy,
 }
 
 /// A destination for the records of any number of swapchains.

@@ -69,7 +69,7 @@ impl Swapchain {
             stream: StreamInfo {
                 width,
                 height,
-                observed: false,
+                ..StreamInfo::default()
             },
             images,
             mode: config.mode,

@@ -64,6 +64,7 @@ impl Chain {
             width,
             height,
             observed,
+            ..
         } = config.stream;
         if !observed {
             if width == 0 || height == 0 {
@@ -78,15 +79,21 @@ impl Chain {
         check_mode(surface, config.mode)?;
 
         let recording = config.recording.or_else(profile::ambient);
+        let limit = config.limit.or(settings::get().fps).filter(|_| !observed);
+        let stream = StreamInfo {
+            window: Some(surface.window.number),
+            limit,
+            ..config.stream
+        };
         let mut state = surface.window.state.lock();
         let chain = state.engine.open(observed, || ChainOptions {
             native: display.clock().native(),
             device_clock: config.device_clock.is_some(),
             images: config.images,
-            limit: config.limit.or(settings::get().fps).filter(|_| !observed),
+            limit,
             sink: recording
                 .as_ref()
-                .map(|recording| recording.stream(&config.stream)),
+                .map(|recording| recording.stream(&stream)),
         })?;
         state
             .slots

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Chain, ChainConfig, Surface};
 use crate::Result;
-use crate::timing::{Calls, Present, PresentMode, Recording, Rendering, StreamInfo, Time};
+use crate::timing::{Calls, Origin, Present, PresentMode, Recording, Rendering, StreamInfo, Time};
 
 /// Records frames that someone else commits, such as a driver's own WSI or EGL.
 ///
@@ -31,6 +31,8 @@ impl Observer {
             width,
             height,
             observed: true,
+            origin: Origin::External,
+            ..StreamInfo::default()
         };
         let chain = Chain::open(
             surface,

@@ -87,7 +87,7 @@ impl Presenter {
             stream: StreamInfo {
                 width,
                 height,
-                observed: false,
+                ..StreamInfo::default()
             },
             images: config.buffers,
             mode: config.mode,

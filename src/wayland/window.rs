@@ -21,6 +21,8 @@ use crate::{Error, Result, log};
 pub struct Window {
     pub display: Arc<Display>,
     pub state: Monitor<State>,
+    /// What captures know it by.
+    pub number: u32,
     /// The `wl_surface`'s address.
     key: usize,
     probes: Probes,
@@ -78,6 +80,7 @@ impl Window {
             let window = Arc::new_cyclic(|this| Self {
                 display: display.clone(),
                 state: Monitor::new(State::default()),
+                number: crate::profile::new_window_number(),
                 key,
                 probes: Probes::new(this),
                 this: this.clone(),
