@@ -1,6 +1,5 @@
 //! The capture that `WAYPACE_CAPTURE` names.
 
-use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, OnceLock};
 
 use super::Recorder;
@@ -21,10 +20,4 @@ pub(crate) fn ambient() -> Option<Arc<dyn Recording>> {
         Some(Arc::new(recorder.ok()?) as Arc<dyn Recording>)
     };
     RECORDER.get_or_init(open).clone()
-}
-
-/// A number that no other window of this process has in captures.
-pub(crate) fn new_window_number() -> u32 {
-    static NEXT: AtomicU32 = AtomicU32::new(1);
-    NEXT.fetch_add(1, Ordering::Relaxed)
 }

@@ -4,7 +4,8 @@
 
 use std::fmt::{self, Write};
 
-use crate::timing::{FrameRecord, Outcome, Refresh, StreamInfo};
+use super::window::WindowInfo;
+use crate::timing::{FrameRecord, Origin, Outcome, Refresh, StreamInfo};
 
 /// How a capture of the version that we write begins.
 pub(super) const SIGNATURE: &str = r#"{"type":"waypace-capture","version":1,"#;
@@ -33,9 +34,9 @@ impl fmt::Display for Quoted<'_> {
 struct Line<'a>(&'a mut String);
 
 impl<'a> Line<'a> {
-    fn begin(text: &'a mut String, kind: &str, stream: u32) -> Self {
+    fn begin(text: &'a mut String, kind: &str) -> Self {
         text.extend([r#"{"type":""#, kind, "\""]);
-        Self(text).field("stream", stream)
+        Self(text)
     }
 
     fn field(self, key: &str, value: impl fmt::Display) -> Self {
@@ -62,12 +63,32 @@ pub(super) fn header() -> String {
 }
 
 pub(super) fn stream(text: &mut String, id: u32, program: &str, pid: u32, info: &StreamInfo) {
-    Line::begin(text, "stream", id)
+    let origin = match info.origin {
+        Origin::Waypace => "waypace",
+        Origin::External => "external",
+        Origin::OtherPlatform => "other-platform",
+        Origin::Proxy => "proxy",
+    };
+    let limit = info.limit.map(|rate| rate.to_string());
+    Line::begin(text, "stream")
+        .field("stream", id)
         .field("program", Quoted(program))
         .field("pid", pid)
         .field("width", info.width)
         .field("height", info.height)
         .field("observed", info.observed)
+        .field("origin", Quoted(origin))
+        .known("window", info.window)
+        .known("limit", limit.as_deref().map(Quoted))
+        .finish();
+}
+
+pub(super) fn window(text: &mut String, info: &WindowInfo) {
+    Line::begin(text, "window")
+        .field("window", info.window)
+        .known("title", info.title.as_deref().map(Quoted))
+        .known("app_id", info.app_id.as_deref().map(Quoted))
+        .known("parent", info.parent)
         .finish();
 }
 
@@ -88,10 +109,14 @@ pub(super) fn frame(text: &mut String, stream: u32, record: &FrameRecord) {
         Refresh::Variable(_) => Some("variable"),
     };
     let cycle = record.refresh.cycle();
-    Line::begin(text, "frame", stream)
+    Line::begin(text, "frame")
+        .field("stream", stream)
         .field("frame", record.frame)
         .known("id", record.present_id)
         .field("t", record.present_start)
+        .known("work", offset(record.work_start))
+        .known("callback", offset(record.callback))
+        .known("wants_callback", record.wants_callback.then_some(true))
         .known("acquire", offset(record.acquire_start))
         .known("acquired", offset(record.acquire_end))
         .known("returned", offset(Some(record.present_end)))
@@ -114,11 +139,12 @@ pub(super) fn frame(text: &mut String, stream: u32, record: &FrameRecord) {
 }
 
 pub(super) fn dropped(text: &mut String, stream: u32, count: u64) {
-    Line::begin(text, "dropped", stream)
+    Line::begin(text, "dropped")
+        .field("stream", stream)
         .field("count", count)
         .finish();
 }
 
 pub(super) fn end(text: &mut String, stream: u32) {
-    Line::begin(text, "end", stream).finish();
+    Line::begin(text, "end").field("stream", stream).finish();
 }

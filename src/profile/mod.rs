@@ -7,8 +7,10 @@ mod ambient;
 mod format;
 mod output;
 mod recorder;
+mod window;
 mod writer;
 
 pub use recorder::Recorder;
+pub use window::{WindowInfo, new_window_number};
 
-pub(crate) use ambient::{ambient, new_window_number};
+pub(crate) use ambient::ambient;

@@ -1,13 +1,12 @@
 //! The recorder, and its life within a process that may fork or exit at any time.
 
-use std::hash::{BuildHasher, RandomState};
 use std::io;
 use std::path::Path;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, Once, Weak};
-use std::time::Instant;
 
 use super::output::Output;
+use super::window::{WindowInfo, random_number};
 use super::writer::{CAPACITY, Stream, Writer, lock};
 use crate::timing::{FrameRecord, FrameSink, Recording, StreamInfo};
 
@@ -59,6 +58,14 @@ impl Recorder {
         Output::open(path.as_ref(), false).map(Self::new)
     }
 
+    /// Gives a window its name in the capture. Call it again when that changes.
+    ///
+    /// Another recorder or process may be the one that records the window's frames.
+    /// Like a present, this does not wait for the disk.
+    pub fn describe_window(&self, info: &WindowInfo) {
+        self.running().0.describe(info);
+    }
+
     fn new(output: Output) -> Self {
         Self {
             output: Arc::new(output),
@@ -80,10 +87,7 @@ impl Recorder {
 impl Recording for Recorder {
     fn stream(&self, info: &StreamInfo) -> Box<dyn FrameSink> {
         let running = self.running();
-        // Random, since process ids repeat across namespaces and `exec`. A forked
-        // child inherits the hasher's keys, so the input must differ too.
-        let id = RandomState::new().hash_one((std::process::id(), Instant::now()));
-        let stream = running.0.open(id as u32, info);
+        let stream = running.0.open(random_number(), info);
         Box::new(Sink {
             running,
             stream,

@@ -1,5 +1,6 @@
 //! The thread that takes records from the buffer to the file.
 
+use std::collections::BTreeMap;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, AtomicU64, fence};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
@@ -11,6 +12,7 @@ use smallvec::SmallVec;
 
 use super::format;
 use super::output::Output;
+use super::window::WindowInfo;
 use crate::timing::{FrameRecord, StreamInfo};
 
 /// The records that can wait for the disk: over half a minute's at 240 Hz.
@@ -54,6 +56,8 @@ pub(super) struct Writer {
     /// The other ends, which the thread holds while it runs.
     receivers: Mutex<(Receiver<Entry>, Receiver<()>)>,
     streams: Mutex<Vec<Arc<Stream>>>,
+    /// The latest description of each window, until it is written.
+    windows: Mutex<BTreeMap<u32, WindowInfo>>,
     thread: Mutex<Option<JoinHandle<()>>>,
     /// The thread sleeps with no timeout, so the next record must ring.
     idle: AtomicBool,
@@ -72,6 +76,7 @@ impl Writer {
             bell,
             receivers: Mutex::new((queued, rung)),
             streams: Mutex::default(),
+            windows: Mutex::default(),
             thread: Mutex::default(),
             idle: AtomicBool::new(false),
             stopping: AtomicBool::new(false),
@@ -100,7 +105,18 @@ impl Writer {
         if self.records.try_send(entry).is_err() {
             stream.dropped.fetch_add(1, Relaxed);
         }
-        // Pairs with the fence in `run`: it sees the record, or we see it idle.
+        self.wake();
+    }
+
+    pub(super) fn describe(self: &Arc<Self>, info: &WindowInfo) {
+        lock(&self.windows).insert(info.window, info.clone());
+        self.start();
+        self.wake();
+    }
+
+    /// Has the thread write within [`FLUSH_INTERVAL`].
+    fn wake(&self) {
+        // Pairs with the fence in `run`: it sees what is new, or we see it idle.
         fence(SeqCst);
         if self.idle.load(Relaxed) && self.idle.swap(false, Relaxed) {
             self.ring();
@@ -183,6 +199,7 @@ impl Writer {
             fence(SeqCst);
             match queued.try_recv() {
                 Ok(entry) => batch.frame(entry),
+                Err(_) if !lock(&self.windows).is_empty() => {}
                 Err(_) => drop(rung.recv()),
             }
             self.idle.store(false, Relaxed);
@@ -214,7 +231,11 @@ impl Batch<'_> {
             .iter()
             .map(|stream| (Arc::clone(stream), stream.closed.load(SeqCst)))
             .collect();
-        let mut busy = false;
+        let windows = std::mem::take(&mut *lock(&self.writer.windows));
+        let mut busy = !windows.is_empty();
+        for info in windows.values() {
+            format::window(&mut self.text, info);
+        }
         for entry in queued.try_iter().take(CAPACITY) {
             self.frame(entry);
             busy = true;
@@ -238,8 +259,10 @@ impl Batch<'_> {
 
     fn begin(&mut self, stream: &Arc<Stream>) {
         if !stream.begun.swap(true, Relaxed) {
-            let Writer { program, pid, .. } = self.writer;
-            format::stream(&mut self.text, stream.id, program, *pid, &stream.info);
+            let info = &stream.info;
+            let program = info.program.as_deref().unwrap_or(&self.writer.program);
+            let pid = info.pid.unwrap_or(self.writer.pid);
+            format::stream(&mut self.text, stream.id, program, pid, info);
             self.note(Arc::clone(stream), Says::Begin);
         }
     }

@@ -19,6 +19,11 @@ pub struct FrameRecord {
     pub mode: Option<PresentMode>,
     /// When the program began its work on the frame, if it said so or was held until then.
     pub work_start: Option<u64>,
+    /// When the window's latest frame callback fired, if one has since the frame before.
+    /// A frame callback is the compositor's invitation to draw. Only a proxy sees it.
+    pub callback: Option<u64>,
+    /// Whether the client asked for a frame callback with this frame.
+    pub wants_callback: bool,
     /// When the call that acquired its image began.
     pub acquire_start: Option<u64>,
     /// When that call returned.
@@ -61,10 +66,15 @@ pub struct StreamInfo {
     pub observed: bool,
     /// Who showed the frames, and so what their records can hold.
     pub origin: Origin,
-    /// A number that all streams of one window share, and no other window of that process has.
+    /// A number that all streams of one window share, and no other window has.
+    /// [`new_window_number`](crate::profile::new_window_number) gives one.
     pub window: Option<u32>,
     /// The frame rate limit that was in force.
     pub limit: Option<FrameRate>,
+    /// The name of the program that presents, if that is not the one that records.
+    pub program: Option<Arc<str>>,
+    /// The id of the process that presents, if that is not the one that records.
+    pub pid: Option<u32>,
 }
 
 /// Who showed a stream's frames.

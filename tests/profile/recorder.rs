@@ -12,8 +12,8 @@ use std::time::{Duration, Instant};
 use rustix::fs::{CWD, Mode, mkfifoat};
 use rustix::process::{Resource, Rlimit, setrlimit};
 use serde_json::{Value, json};
-use waypace::profile::Recorder;
-use waypace::timing::{FrameRecord, FrameSink, Recording, StreamInfo};
+use waypace::profile::{Recorder, WindowInfo};
+use waypace::timing::{FrameRecord, FrameSink, Origin, Recording, StreamInfo};
 
 use crate::simulation::cadence;
 use crate::tool::{Folder, Ran};
@@ -100,16 +100,50 @@ fn frames_in(path: impl AsRef<Path>) -> usize {
 fn a_frame_is_written_as_the_format_says() {
     let mut frames = cadence([]);
     frames[0].present_id = Some(9);
+    frames[0].work_start = Some(frames[0].present_start - 3);
+    (frames[0].callback, frames[0].wants_callback) = (Some(frames[0].present_start - 4), true);
     (frames[0].target, frames[0].nearest) = (Some(u64::MAX), true);
     (frames[0].sequence, frames[0].output) = (Some(5), Some("a\"\\\n\u{7f}é".into()));
     let mut line = lines(&Folder::recorded(&frames).read("c"), "frame").remove(0);
     assert!(line["stream"].take().is_u64());
     let expected = json!({
         "type": "frame", "stream": null, "frame": 0, "id": 9, "t": 10_002_000_200_u64,
+        "work": -3, "callback": -4, "wants_callback": true,
         "acquire": -2_000_000, "acquired": -2_000_000, "returned": 100_000,
         "rendered": 1_000_000, "dequeued": 1_000_000, "displayed": 14_666_667,
         "target": i64::MAX, "nearest": true, "outcome": "presented", "mode": "fifo",
         "refresh": 16_666_667, "rate": "fixed", "flags": 7, "seq": 5, "output": "a\"\\\n\u{7f}é",
+    });
+    assert_eq!(line, expected);
+}
+
+#[test]
+fn a_stream_of_another_process_and_its_window_are_written_as_the_format_says() {
+    let folder = Folder::new();
+    let recorder = Recorder::create(folder.path("c")).unwrap();
+    let mut window = WindowInfo::new(5);
+    (window.title, window.parent) = (Some("a \"b\"".into()), Some(4));
+    recorder.describe_window(&window);
+    // A description needs no frame to take it to the disk.
+    wait_until(|| folder.read("c").ends_with("\"parent\":4}\n"));
+    (window.app_id, window.parent) = (Some("org.example".into()), None);
+    recorder.describe_window(&window);
+    let mut info = StreamInfo::default();
+    (info.program, info.pid, info.window) = (Some("game".into()), Some(7), Some(5));
+    (info.origin, info.limit) = (Origin::Proxy, "24000/1001".parse().ok());
+    drop((recorder.stream(&info), recorder));
+
+    let text = folder.read("c");
+    let expected = [
+        json!({"type": "window", "window": 5, "title": "a \"b\"", "parent": 4}),
+        json!({"type": "window", "window": 5, "title": "a \"b\"", "app_id": "org.example"}),
+    ];
+    assert_eq!(lines(&text, "window"), expected);
+    let mut line = lines(&text, "stream").remove(0);
+    assert!(line["stream"].take().is_u64());
+    let expected = json!({
+        "type": "stream", "stream": null, "program": "game", "pid": 7, "width": 0, "height": 0,
+        "observed": false, "origin": "proxy", "window": 5, "limit": "24000/1001",
     });
     assert_eq!(line, expected);
 }

@@ -154,6 +154,7 @@ impl Reader {
                 self.swapchain(serde_json::from_str::<End>(text)?.stream)?
                     .ended = true
             }
+            "window" => {}
             // A later release may add types of line without a new version.
             other => self.warn(format!(
                 "lines of the unknown type \"{other}\" are left out"

@@ -1,0 +1,44 @@
+//! What a capture can say of a window, apart from its frames.
+
+use std::hash::{BuildHasher, RandomState};
+use std::time::Instant;
+
+/// How a window is named, for [`Recorder::describe_window`](super::Recorder::describe_window).
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct WindowInfo {
+    /// The number that the window's streams have as [`window`](crate::timing::StreamInfo::window).
+    pub window: u32,
+    /// Its title.
+    pub title: Option<String>,
+    /// Its application id, such as `org.example.Game`.
+    pub app_id: Option<String>,
+    /// The number of the window that it is a part of, if it is a subsurface.
+    pub parent: Option<u32>,
+}
+
+impl WindowInfo {
+    /// The window with this number, of which nothing more is known.
+    pub fn new(window: u32) -> Self {
+        Self {
+            window,
+            title: None,
+            app_id: None,
+            parent: None,
+        }
+    }
+}
+
+/// A number by which a capture can tell one window from all others.
+///
+/// It is random, since many processes may add to one capture. It is never 0, and fits an `i32`.
+pub fn new_window_number() -> u32 {
+    (random_number() >> 1).max(1)
+}
+
+/// A number that is unlikely to repeat, in this process or another. A process
+/// id would not do: those repeat across namespaces and `exec`.
+pub(super) fn random_number() -> u32 {
+    // A forked child inherits the hasher's keys, so the input must differ too.
+    RandomState::new().hash_one((std::process::id(), Instant::now())) as u32
+}
