@@ -6,7 +6,7 @@ readonly MANIFEST=$PROJECT/Cargo.toml
 
 need_rust() {
     local least found
-    least=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' "$MANIFEST")
+    least=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' "$MANIFEST" | tail -n1)
     # A shell that was open while rustup installed does not have it on its PATH yet.
     have cargo || PATH=$PATH:${CARGO_HOME:-$HOME/.cargo}/bin
     if ! have cargo || ! have rustc; then
