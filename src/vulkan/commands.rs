@@ -5,7 +5,7 @@ use std::sync::Arc;
 use ash::vk;
 
 use super::backing::Backing;
-use super::image::{Maker, Owned};
+use super::factory::{Factory, Owned};
 use crate::Result;
 
 /// A present may come from any queue family, so each is served when it first does.
@@ -23,7 +23,7 @@ impl Commands {
     /// What a present of image `index` runs on a queue of `family`, if anything.
     pub fn get(
         &mut self,
-        maker: &Arc<Maker>,
+        factory: &Arc<Factory>,
         images: &[Box<dyn Backing>],
         family: u32,
         index: usize,
@@ -32,7 +32,7 @@ impl Commands {
             return Ok(None);
         }
         if self.0.iter().all(|known| known.index != family) {
-            self.0.push(Family::record(maker, images, family)?);
+            self.0.push(Family::record(factory, images, family)?);
         }
         Ok(self
             .0
@@ -43,24 +43,24 @@ impl Commands {
 }
 
 impl Family {
-    fn record(maker: &Arc<Maker>, images: &[Box<dyn Backing>], index: u32) -> Result<Self> {
-        let device = maker.raw();
+    fn record(factory: &Arc<Factory>, images: &[Box<dyn Backing>], index: u32) -> Result<Self> {
+        let device = factory.raw();
         let info = vk::CommandPoolCreateInfo::default().queue_family_index(index);
         // SAFETY: the application presents from this family, so the device has it.
-        let pool = unsafe { device.create_command_pool(&info, maker.allocator()) }?;
-        let pool = maker.own(pool, ash::Device::destroy_command_pool);
+        let pool = unsafe { device.create_command_pool(&info, factory.allocator()) }?;
+        let pool = factory.own(pool, ash::Device::destroy_command_pool);
         let info = vk::CommandBufferAllocateInfo::default()
             .command_pool(pool.handle)
             .command_buffer_count(images.len() as u32);
         // SAFETY: the pool is ours alone.
         let buffers = unsafe { device.allocate_command_buffers(&info) }?;
         for (image, &commands) in images.iter().zip(&buffers) {
-            if let Some(adopt) = &maker.device.0.adopt {
-                adopt(commands).result()?;
+            if let Some(set_dispatch) = &factory.device.0.set_dispatch {
+                set_dispatch(commands).result()?;
             }
             // SAFETY: the command buffer is new.
             unsafe { device.begin_command_buffer(commands, &Default::default()) }?;
-            image.record(maker, commands, index);
+            image.record(factory, commands, index);
             // SAFETY: it is being recorded.
             unsafe { device.end_command_buffer(commands) }?;
         }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use ash::vk;
 
-use super::Adapter;
+use super::adapter::Adapter;
 use crate::timing::{FrameRate, PresentMode, Recording};
 
 /// How a [`Swapchain`](super::Swapchain) is set up. Start from [`new`](Self::new)
@@ -38,6 +38,11 @@ pub struct SwapchainConfig {
     pub recording: Option<Arc<dyn Recording>>,
     /// More images than `min_images` may be made.
     pub(crate) spares: bool,
+    /// What a driver's own WSI lets pass is mended, and not refused.
+    pub(crate) forgiving: bool,
+    /// The caller can use the driver's swapchain instead. So on a GPU, creation fails
+    /// where it would have taken a worse path than the driver's.
+    pub(crate) driver_can_present: bool,
 }
 
 impl SwapchainConfig {
@@ -59,6 +64,8 @@ impl SwapchainConfig {
             frame_limit: None,
             recording: None,
             spares: true,
+            forgiving: false,
+            driver_can_present: false,
         }
     }
 
@@ -69,16 +76,17 @@ impl SwapchainConfig {
 
     /// How many images to make. Spares save a mode that never blocks from waiting for a release.
     pub(super) fn image_count(&self, adapter: &Adapter) -> u32 {
-        self.min_images
-            .max(match self.mode.takes_targets() || !self.spares {
-                true => 2,
-                // With more images, one wake-up reads more releases. Some programs have
-                // room for only a few, so none gets more, and ordinary windows get fewer.
-                false if self.is_tiny() => 8,
-                false if adapter.exports_dmabufs() => 4,
-                // In shared memory, a spare costs nothing until it is needed.
-                false => 5,
-            })
+        let has_spares = self.spares && !self.mode.takes_targets();
+        let least = match has_spares {
+            // With more images, one wake-up reads more releases. Some programs have
+            // room for only a few, so none gets more, and ordinary windows get fewer.
+            true if self.is_tiny() => 8,
+            _ if adapter.exports_dmabufs() => adapter.least_images(self.mode),
+            // In shared memory, a spare costs nothing until it is needed.
+            true => 5,
+            false => 2,
+        };
+        self.min_images.max(least)
     }
 }
 

@@ -1,17 +1,14 @@
-//! The application's logical device, and signalling on it without a queue.
+//! The application's logical device.
 
 use std::ffi::CStr;
 use std::fmt;
-use std::os::fd::{AsFd, AsRawFd, IntoRawFd, OwnedFd};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::time::Duration;
 
-use ash::vk::Handle;
 use ash::{ext, khr, vk};
 
-use super::Adapter;
-use crate::wayland::{DeviceClock, wait_for_sync_file};
-use crate::{Error, Result};
+use super::adapter::Adapter;
+use crate::Result;
+use crate::wayland::DeviceClock;
 
 /// A queue, with its family.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,13 +20,13 @@ pub struct Queue {
 }
 
 /// Gives a command buffer that a layer has allocated its dispatch table.
-pub(crate) type AdoptCommands = Box<dyn Fn(vk::CommandBuffer) -> vk::Result + Send + Sync>;
+pub(crate) type SetDispatch = Box<dyn Fn(vk::CommandBuffer) -> vk::Result + Send + Sync>;
 
 /// A logical device that swapchains can be made on. Clones name the same device.
 #[derive(Clone)]
-pub struct Device(pub(super) Arc<Shared>);
+pub struct Device(pub(super) Arc<DeviceState>);
 
-pub(super) struct Shared {
+pub(super) struct DeviceState {
     pub adapter: Adapter,
     pub raw: ash::Device,
     /// The layout that images are presented in.
@@ -44,10 +41,13 @@ pub(super) struct Shared {
     pub foreign_family: u32,
     pub has_format_list: bool,
     pub clock: Option<DeviceClock>,
-    pub adopt: Option<AdoptCommands>,
-    semaphore_fd: Option<khr::external_semaphore_fd::Device>,
-    fence_fd: Option<khr::external_fence_fd::Device>,
-    queue: vk::Queue,
+    pub set_dispatch: Option<SetDispatch>,
+    /// There is one if semaphores can import sync files.
+    pub semaphore_import: Option<khr::external_semaphore_fd::Device>,
+    /// The same, for fences.
+    pub fence_import: Option<khr::external_fence_fd::Device>,
+    /// The queue that an acquire submits to, where it must.
+    pub queue: vk::Queue,
     queue_lock: Mutex<()>,
 }
 
@@ -78,11 +78,11 @@ impl Device {
         device: &ash::Device,
         enabled: &[&CStr],
         queue: vk::Queue,
-        adopt: Option<AdoptCommands>,
+        set_dispatch: Option<SetDispatch>,
     ) -> Self {
-        let instance = &adapter.0.instance;
+        let instance = &adapter.0.query.instance;
         let has = |name: &CStr| enabled.contains(&name) && adapter.has(name);
-        let (semaphores, fences) = sync_file_features(adapter);
+        let (semaphores, fences) = (adapter.0.semaphore_files, adapter.0.fence_files);
         let semaphore_fd = |feature| {
             (semaphores.contains(feature) && has(khr::external_semaphore_fd::NAME))
                 .then(|| khr::external_semaphore_fd::Device::new(instance, device))
@@ -101,7 +101,7 @@ impl Device {
             () => None,
         };
         let period = adapter.0.device.limits.timestamp_period;
-        Self(Arc::new(Shared {
+        Self(Arc::new(DeviceState {
             adapter: adapter.clone(),
             raw: device.clone(),
             layout: match enabled.contains(&khr::swapchain::NAME) {
@@ -126,9 +126,9 @@ impl Device {
             clock: calibrate
                 .filter(|_| adapter.0.has_clock && period > 0.0)
                 .map(|calibrate| device_clock(calibrate, device.handle(), period)),
-            adopt,
-            semaphore_fd: semaphore_fd(vk::ExternalSemaphoreFeatureFlags::IMPORTABLE),
-            fence_fd: (fences.contains(vk::ExternalFenceFeatureFlags::IMPORTABLE)
+            set_dispatch,
+            semaphore_import: semaphore_fd(vk::ExternalSemaphoreFeatureFlags::IMPORTABLE),
+            fence_import: (fences.contains(vk::ExternalFenceFeatureFlags::IMPORTABLE)
                 && has(khr::external_fence_fd::NAME))
             .then(|| khr::external_fence_fd::Device::new(instance, device)),
             queue,
@@ -145,10 +145,22 @@ impl Device {
             .unwrap_or_else(PoisonError::into_inner)
     }
 
+    /// Reads the device's own clock, if the driver can.
+    #[allow(dead_code)]
+    pub(crate) fn clock(&self) -> Option<DeviceClock> {
+        self.0.clock.clone()
+    }
+
+    /// There is one if semaphores can be exported as sync files.
+    #[allow(dead_code)]
+    pub(crate) fn sync_export(&self) -> Option<&khr::external_semaphore_fd::Device> {
+        self.0.sync_export.as_ref()
+    }
+
     /// Whether signalling a semaphore costs a submit.
     #[cfg(feature = "layer")]
     pub(super) fn signals_by_submit(&self) -> bool {
-        self.0.semaphore_fd.is_none()
+        self.0.semaphore_import.is_none()
     }
 
     /// # Safety
@@ -165,120 +177,6 @@ impl Device {
         // SAFETY: the caller vouches for the work, and the queue is ours for now.
         Ok(unsafe { self.0.raw.queue_submit(queue, batches, fence) }?)
     }
-
-    /// Signals a semaphore and a fence, either of which may be null, once the
-    /// sync file `after` has signalled, or now. Where they cannot carry that wait,
-    /// as when both are null, this waits for it, up to `timeout`.
-    ///
-    /// # Safety
-    ///
-    /// Both are this device's, unsignalled, and have no operation pending.
-    pub(super) unsafe fn signal(
-        &self,
-        mut semaphore: vk::Semaphore,
-        mut fence: vk::Fence,
-        mut after: Option<OwnedFd>,
-        timeout: Duration,
-    ) -> Result<()> {
-        let to_semaphore = self
-            .0
-            .semaphore_fd
-            .as_ref()
-            .filter(|_| !semaphore.is_null());
-        let to_fence = self.0.fence_fd.as_ref().filter(|_| !fence.is_null());
-        let carried = (to_semaphore.is_some() || to_fence.is_some())
-            && to_semaphore.is_none() == semaphore.is_null()
-            && to_fence.is_none() == fence.is_null();
-        if let Some(file) = after.take_if(|_| !carried)
-            && !wait_for_sync_file(file.as_fd(), timeout)
-        {
-            return Err(Error::Timeout);
-        }
-        let copy = after
-            .as_ref()
-            .filter(|_| to_semaphore.is_some() && to_fence.is_some());
-        let copy = copy
-            .map(OwnedFd::try_clone)
-            .transpose()
-            .map_err(Error::system("copy a sync file"))?;
-
-        // The imports are temporary, and end with the next wait or reset.
-        if let Some(import) = to_semaphore {
-            let info = vk::ImportSemaphoreFdInfoKHR::default()
-                .semaphore(std::mem::take(&mut semaphore))
-                .flags(vk::SemaphoreImportFlags::TEMPORARY)
-                .handle_type(vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD);
-            // SAFETY: the driver imports this type, and the semaphore is idle.
-            give_away(after.take(), |fd| unsafe {
-                import.import_semaphore_fd(&info.fd(fd))
-            })?;
-        }
-        if let Some(import) = to_fence {
-            let info = vk::ImportFenceFdInfoKHR::default()
-                .fence(std::mem::take(&mut fence))
-                .flags(vk::FenceImportFlags::TEMPORARY)
-                .handle_type(vk::ExternalFenceHandleTypeFlags::SYNC_FD);
-            // SAFETY: the driver imports this type, and the fence is idle.
-            give_away(after.or(copy), |fd| unsafe {
-                import.import_fence_fd(&info.fd(fd))
-            })?;
-        }
-        if semaphore.is_null() && fence.is_null() {
-            return Ok(());
-        }
-        let signals = [semaphore];
-        let batch = vk::SubmitInfo::default()
-            .signal_semaphores(&signals[..usize::from(!semaphore.is_null())]);
-        // SAFETY: the caller vouches for both objects, and the queue is the device's own.
-        unsafe { self.submit(self.0.queue, &[batch], fence) }
-    }
-}
-
-/// What the driver does with sync files for semaphores, and for fences.
-fn sync_file_features(
-    adapter: &Adapter,
-) -> (
-    vk::ExternalSemaphoreFeatureFlags,
-    vk::ExternalFenceFeatureFlags,
-) {
-    let (instance, physical) = (&adapter.0.instance, adapter.0.physical);
-    let mut semaphore = vk::ExternalSemaphoreProperties::default();
-    let mut fence = vk::ExternalFenceProperties::default();
-    if adapter.has(khr::external_semaphore_fd::NAME) {
-        let info = vk::PhysicalDeviceExternalSemaphoreInfo::default()
-            .handle_type(vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD);
-        // SAFETY: the adapter's instance is live.
-        unsafe {
-            instance.get_physical_device_external_semaphore_properties(
-                physical,
-                &info,
-                &mut semaphore,
-            )
-        };
-    }
-    if adapter.has(khr::external_fence_fd::NAME) {
-        let info = vk::PhysicalDeviceExternalFenceInfo::default()
-            .handle_type(vk::ExternalFenceHandleTypeFlags::SYNC_FD);
-        // SAFETY: the adapter's instance is live.
-        unsafe {
-            instance.get_physical_device_external_fence_properties(physical, &info, &mut fence)
-        };
-    }
-    (
-        semaphore.external_semaphore_features,
-        fence.external_fence_features,
-    )
-}
-
-/// Runs an import, which takes the descriptor only if it succeeds. A descriptor
-/// of -1 is a sync file that has signalled.
-fn give_away(
-    file: Option<OwnedFd>,
-    import: impl FnOnce(i32) -> ash::prelude::VkResult<()>,
-) -> Result<()> {
-    import(file.as_ref().map_or(-1, AsRawFd::as_raw_fd))?;
-    let _ = file.map(IntoRawFd::into_raw_fd);
-    Ok(())
 }
 
 /// Only the device's domain is asked of the driver: lavapipe gives

@@ -62,6 +62,20 @@ impl Format {
         fourccs.contains(&self.opaque) && fourccs.contains(&self.alpha)
     }
 
+    /// Formats that a view of its texels can have, among which shaders can usually store to one.
+    pub fn storable_views(self) -> impl Iterator<Item = vk::Format> {
+        let same_bytes = FORMATS
+            .iter()
+            .filter(move |other| other.alpha == self.alpha);
+        let integers = match self.bytes {
+            2 => Some(vk::Format::R16_UINT),
+            4 => Some(vk::Format::R32_UINT),
+            8 => Some(vk::Format::R32G32_UINT),
+            _ => None,
+        };
+        same_bytes.map(|other| other.vulkan).chain(integers)
+    }
+
     /// Whether the format came with `VK_EXT_4444_formats`.
     pub fn is_4444_extension(self) -> bool {
         matches!(

@@ -11,12 +11,20 @@ mod colour;
 mod commands;
 mod config;
 mod device;
-mod flights;
+mod driver;
+mod factory;
+mod forgive;
 mod format;
 mod image;
+mod memory;
+mod offer;
 mod present;
+mod query;
 mod route;
+mod signal;
+mod submits;
 mod swapchain;
+mod verdict;
 
 pub use adapter::Adapter;
 pub use backing::BufferPath;
@@ -26,5 +34,6 @@ pub use present::Frame;
 #[cfg(feature = "layer")]
 pub(crate) use present::refusal;
 pub use swapchain::Swapchain;
+pub use verdict::Verdict;
 
 pub use crate::wayland::chain::Synchronisation;

@@ -6,7 +6,8 @@ use ash::vk;
 use ash::vk::Handle;
 use smallvec::{SmallVec, smallvec};
 
-use super::{Device, Queue, Swapchain};
+use super::device::{Device, Queue};
+use super::swapchain::Swapchain;
 use crate::timing::{Present, Ticket};
 use crate::wayland::Render;
 use crate::{Error, Result};
@@ -66,6 +67,26 @@ pub(crate) fn refusal(error: &Error) -> Option<u8> {
         Error::OutOfDate => Some(1),
         Error::QueueFull => Some(2),
         _ => None,
+    }
+}
+
+impl Swapchain {
+    /// Shows an acquired image once `wait` has signalled, and commits the
+    /// `wl_surface` before it returns. [`Device::present`] has the details.
+    ///
+    /// # Safety
+    ///
+    /// As for [`Device::present`].
+    pub unsafe fn present(
+        &mut self,
+        queue: Queue,
+        wait: &[vk::Semaphore],
+        index: u32,
+        present: &Present<'_>,
+    ) -> Result<()> {
+        let device = self.factory.device.clone();
+        // SAFETY: the caller's contract is the same.
+        unsafe { device.present(queue, wait, &mut [Frame::new(self, index, *present)]) }
     }
 }
 
@@ -139,7 +160,7 @@ impl Device {
             .command_buffers(work);
         if frames.iter().all(|frame| frame.signals.is_some()) {
             // SAFETY: the caller's contract is the same.
-            return unsafe { self.launch(queue.handle, batch, frames) };
+            return unsafe { self.submit_with_sync_files(queue.handle, batch, frames) };
         }
         // SAFETY: the caller vouches for the queue and the semaphores. Our fence
         // and commands are idle, since their last use has been waited for.
@@ -171,7 +192,7 @@ impl Device {
     }
 
     /// Submits `batch`, and gives each frame a sync file of its end.
-    unsafe fn launch(
+    unsafe fn submit_with_sync_files(
         &self,
         queue: vk::Queue,
         batch: vk::SubmitInfo<'_>,
@@ -183,7 +204,7 @@ impl Device {
             .iter()
             .map(|frame| frame.swapchain.chain.now())
             .collect();
-        // SAFETY: the caller vouches for the queue and the waits, and the flights are idle.
+        // SAFETY: the caller vouches for the queue and the waits, and the submits are idle.
         unsafe { self.submit(queue, &[batch.signal_semaphores(&semaphores)], fences[0]) }?;
 
         let rest = || {
@@ -192,13 +213,13 @@ impl Device {
                     // SAFETY: as above. Each swapchain may be dropped without the others.
                     unsafe { self.submit(queue, &[], fences[place]) }?;
                 }
-                frame.swapchain.flights.launched(frame.index);
+                frame.swapchain.submits.mark_submitted(frame.index);
             }
             // SAFETY: the caller vouches for the queue and the fences.
             unsafe { self.signal_fences(queue, frames) }?;
             read_ahead(frames);
             for (frame, submitted) in frames.iter_mut().zip(clocks) {
-                let file = frame.swapchain.flights.export(frame.index)?;
+                let file = frame.swapchain.submits.export(frame.index)?;
                 frame.render = file.map(|file| Render { file, submitted });
             }
             Ok(())
@@ -208,8 +229,8 @@ impl Device {
         rest().map_err(|_: Error| {
             let _ = frames[0]
                 .swapchain
-                .flights
-                .land(frames[0].index, Duration::MAX);
+                .submits
+                .wait(frames[0].index, Duration::MAX);
             vk::Result::ERROR_DEVICE_LOST.into()
         })
     }
@@ -221,18 +242,18 @@ fn admit(frames: &mut [Frame<'_>], family: u32) -> Result<SmallVec<[vk::CommandB
     for frame in frames {
         let Swapchain {
             chain,
-            flights,
+            submits,
             commands,
             backings,
-            maker,
+            factory,
             ..
         } = &mut *frame.swapchain;
         frame.signals = None;
         frame.result = match chain.admit(Some(frame.index), &frame.present, chain.now()) {
             Ok(ticket) => {
                 frame.ticket = Some(ticket);
-                frame.signals = flights.prepare(frame.index)?;
-                work.extend(commands.get(maker, &backings.images, family, frame.index)?);
+                frame.signals = submits.prepare(frame.index)?;
+                work.extend(commands.get(factory, &backings.images, family, frame.index)?);
                 Ok(())
             }
             Err(error) if refusal(&error).is_some() => Err(error),

@@ -1,19 +1,21 @@
 //! The swapchain: its creation, its images, and acquiring them.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use ash::vk;
 
-use super::backing::Backings;
+use super::backing::{Backings, BufferPath};
+use super::colour;
 use super::commands::Commands;
-use super::flights::Flights;
+use super::config::SwapchainConfig;
+use super::device::Device;
+use super::factory::{Factory, Owned};
 use super::format::Format;
-use super::image::{Maker, Owned};
-use super::{BufferPath, Device, Frame, Queue, SwapchainConfig, Synchronisation, colour};
-use crate::timing::{Present, StreamInfo};
-use crate::wayland::{Chain, ChainConfig, Supply, Surface, Timing};
+use super::submits::Submits;
+use crate::timing::StreamInfo;
+use crate::wayland::{Chain, ChainConfig, Supply, Surface, Synchronisation, Timing};
 use crate::{Error, Result, log};
 
 /// Vulkan images that are shown on a Wayland window, with timing.
@@ -23,14 +25,16 @@ use crate::{Error, Result, log};
 /// for a frame's target.
 pub struct Swapchain {
     // The device lets go first, then the compositor, the commands, and their images.
-    pub(super) flights: Flights,
+    pub(super) submits: Submits,
     pub(super) chain: Chain,
     pub(super) commands: Commands,
     /// A present that waits for its submit has that signal it, and resets it
     /// before it returns.
     pub(super) fence: Owned<vk::Fence>,
+    /// The memory of the application's aliases, where they cannot share an image's own.
+    alias_memory: Mutex<Vec<Owned<vk::DeviceMemory>>>,
     pub(super) backings: Backings,
-    pub(super) maker: Arc<Maker>,
+    pub(super) factory: Arc<Factory>,
     images: Vec<vk::Image>,
 }
 
@@ -61,7 +65,7 @@ impl Swapchain {
                     config.format
                 ))
             })?;
-        if config.usage.is_empty() {
+        if config.usage.is_empty() && !config.forgiving {
             return Err(Error::Invalid("the images have no usage".into()));
         }
         let images = config.image_count(&device.0.adapter);
@@ -83,24 +87,28 @@ impl Swapchain {
         }
 
         let mut supply = Supply::new(images);
-        old.inspect(|old| old.bequeath(&mut supply));
-        let maker = Arc::new(Maker {
+        old.inspect(|old| old.pass_on_idle_memory(&mut supply));
+        let mut factory = Factory {
             device: device.clone(),
             config: config.clone(),
             format,
             supply: supply.into(),
-        });
-        let backings = Backings::new(&maker, surface, &mut chain)?;
+        };
+        if config.forgiving {
+            factory.forgive();
+        }
+        let factory = Arc::new(factory);
+        let backings = Backings::new(&factory, surface, &mut chain)?;
         // What was inherited and not used must be freed with the old swapchain.
-        if let Ok(mut supply) = maker.supply.lock() {
+        if let Ok(mut supply) = factory.supply.lock() {
             *supply = Supply::default();
         }
         let overlaps = backings.sync != Synchronisation::Cpu;
-        let flights = Flights::new(&maker, if overlaps { backings.images.len() } else { 0 })?;
-        let fence = maker.fence()?;
+        let submits = Submits::new(&factory, if overlaps { backings.images.len() } else { 0 })?;
+        let fence = factory.fence()?;
         // Creation must report a lost device, and drivers go on making objects on one.
         // SAFETY: the fence is ours.
-        unsafe { maker.raw().get_fence_status(fence.handle) }?;
+        unsafe { factory.raw().get_fence_status(fence.handle) }?;
         log::info!(
             "swapchain of {} {width}x{height} {:?} images in {} mode: {} and {}, since {}",
             backings.images.len(),
@@ -111,22 +119,23 @@ impl Swapchain {
             backings.reason
         );
         Ok(Self {
-            flights,
+            submits,
             chain,
             commands: Commands::default(),
             fence,
+            alias_memory: Mutex::default(),
             images: backings
                 .images
                 .iter()
                 .map(|backing| backing.image().handle)
                 .collect(),
             backings,
-            maker,
+            factory,
         })
     }
 
     /// Gives up the pages of a retired swapchain's images that nobody holds.
-    fn bequeath(&self, supply: &mut Supply) {
+    fn pass_on_idle_memory(&self, supply: &mut Supply) {
         let idle = self.chain.give_up_idle().into_iter();
         idle.filter_map(|index| self.backings.images[index].shared())
             .for_each(|memory| supply.inherit(memory));
@@ -144,14 +153,14 @@ impl Swapchain {
 
     /// The configuration that it was made with.
     pub fn config(&self) -> &SwapchainConfig {
-        &self.maker.config
+        &self.factory.config
     }
 
     /// The layout that an image must be in when it is presented:
     /// `PRESENT_SRC_KHR` if the device has `VK_KHR_swapchain` enabled, and
     /// otherwise `GENERAL`.
     pub fn present_layout(&self) -> vk::ImageLayout {
-        self.maker.device.0.layout
+        self.factory.device.0.layout
     }
 
     /// How its frames reach the compositor.
@@ -172,7 +181,7 @@ impl Swapchain {
     /// Whether a new swapchain would reach the screen in a better way, as when
     /// the compositor has offered to scan out another kind of dma-buf.
     pub fn is_suboptimal(&self) -> bool {
-        self.backings.is_suboptimal(&self.maker, &self.chain)
+        self.backings.is_suboptimal(&self.factory, &self.chain)
     }
 
     /// Sets the HDR metadata of the presents to come. Only an HDR10 swapchain
@@ -191,7 +200,7 @@ impl Swapchain {
     /// longer. That is so wherever acquire itself waits until the image is ready.
     #[cfg(feature = "layer")]
     pub(crate) fn semaphore_is_wasted(&self) -> bool {
-        self.maker.device.signals_by_submit() || !self.backings.path.is_dmabuf()
+        self.factory.device.signals_by_submit() || !self.backings.path.is_dmabuf()
     }
 
     /// Waits for an image to render to, and returns its index. Give
@@ -225,10 +234,14 @@ impl Swapchain {
         let mut prepare = || {
             self.backings.images[index].share(&mut self.chain, index)?;
             let left = || deadline.map_or(Duration::ZERO, |deadline| deadline - self.chain.now());
-            self.flights.land(index, left())?;
+            self.submits.wait(index, left())?;
             let readers = self.chain.readers(index, left())?;
             // SAFETY: the caller vouches for both objects.
-            unsafe { self.maker.device.signal(semaphore, fence, readers, left()) }
+            unsafe {
+                self.factory
+                    .device
+                    .signal(semaphore, fence, readers, left())
+            }
         };
         if let Err(error) = prepare() {
             self.chain.release(index)?;
@@ -243,24 +256,6 @@ impl Swapchain {
         self.chain.release(index as usize)
     }
 
-    /// Shows an acquired image once `wait` has signalled, and commits the
-    /// `wl_surface` before it returns. [`Device::present`] has the details.
-    ///
-    /// # Safety
-    ///
-    /// As for [`Device::present`].
-    pub unsafe fn present(
-        &mut self,
-        queue: Queue,
-        wait: &[vk::Semaphore],
-        index: u32,
-        present: &Present<'_>,
-    ) -> Result<()> {
-        let device = self.maker.device.clone();
-        // SAFETY: the caller's contract is the same.
-        unsafe { device.present(queue, wait, &mut [Frame::new(self, index, *present)]) }
-    }
-
     /// Makes an image like the swapchain's own, to be bound to one of them by
     /// [`bind_alias`](Self::bind_alias). The caller destroys it.
     ///
@@ -271,7 +266,7 @@ impl Swapchain {
         &self,
         allocator: Option<&vk::AllocationCallbacks<'_>>,
     ) -> Result<vk::Image> {
-        self.maker.bare_image(self.backings.shape, allocator)
+        self.factory.unbound_image(self.backings.kind, allocator)
     }
 
     /// Binds `alias` to the memory of image `index`.
@@ -283,12 +278,14 @@ impl Swapchain {
         let backing = self.backings.images.get(index as usize);
         let backing =
             backing.ok_or_else(|| Error::Invalid(format!("the swapchain has no image {index}")))?;
+        // SAFETY: the caller vouches for the alias.
+        let own = unsafe { backing.memory_for_alias(&self.factory, alias) }?;
+        let memory = own.as_ref().map_or(backing.memory(), |own| own.handle);
         // SAFETY: the alias has the requirements of the image that owns the memory.
-        Ok(unsafe {
-            self.maker
-                .raw()
-                .bind_image_memory(alias, backing.memory(), 0)
-        }?)
+        unsafe { self.factory.raw().bind_image_memory(alias, memory, 0) }?;
+        let kept = self.alias_memory.lock();
+        kept.unwrap_or_else(PoisonError::into_inner).extend(own);
+        Ok(())
     }
 }
 

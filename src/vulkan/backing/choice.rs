@@ -2,13 +2,15 @@
 
 use std::sync::Arc;
 
-use super::copy::{self, Copied};
-use super::direct::{self, Direct};
+use super::copy::Copied;
+use super::direct::Direct;
 use super::exported::{self, Exported};
+use super::suboptimal::RouteWatch;
 use super::{Backing, BufferPath};
 use crate::settings::{self, Buffers};
-use crate::vulkan::image::{Maker, Shape};
-use crate::vulkan::route::{Route, Routes};
+use crate::vulkan::factory::Factory;
+use crate::vulkan::image::ImageKind;
+use crate::vulkan::route::{CompositorGpu, Route};
 use crate::wayland::{Chain, Dmabuf, Surface, Synchronisation};
 use crate::{Error, Result, log};
 
@@ -18,10 +20,10 @@ pub struct Backings {
     /// Why it is that path.
     pub reason: String,
     pub sync: Synchronisation,
-    pub shape: Shape,
+    pub kind: ImageKind,
     pub images: Vec<Box<dyn Backing>>,
     /// There are none where no feedback could change the choice.
-    routes: Option<Routes>,
+    routes: Option<RouteWatch>,
 }
 
 /// Whether an error ends the search. A shortage on the host would hit the next
@@ -36,44 +38,59 @@ fn is_fatal(error: &Error) -> bool {
 }
 
 impl Backings {
-    pub fn new(maker: &Arc<Maker>, surface: &Surface, chain: &mut Chain) -> Result<Self> {
+    pub fn new(factory: &Arc<Factory>, surface: &Surface, chain: &mut Chain) -> Result<Self> {
         let mut routes = None;
-        let chosen = match Self::on_dmabuf(maker, chain, &mut routes) {
+        let gives_way = factory.config.driver_can_present
+            && settings::get().buffers == Buffers::Auto
+            && !factory.device.0.adapter.is_software();
+        let chosen = match Self::on_dmabuf(factory, chain, &mut routes) {
             Err(error) if is_fatal(&error) => return Err(error),
             Err(why) if settings::get().buffers == Buffers::Dmabuf => {
                 return Err(Error::Unsupported(format!(
                     "WAYPACE_BUFFERS asks for dma-buf, but {why}"
                 )));
             }
-            Err(why) if !surface.shm_formats()?.contains(&maker.fourcc()) => {
-                let format = maker.format.vulkan;
+            Err(why) if gives_way => return Err(why),
+            Err(why) if !surface.shm_formats()?.contains(&factory.fourcc()) => {
+                let format = factory.format.vulkan;
                 return Err(Error::Unsupported(format!(
                     "the compositor takes {format:?} only as a dma-buf, but {why}"
                 )));
             }
             Err(why) => Self {
                 reason: why.to_string(),
-                ..Self::on_shared_memory(maker)?
+                ..Self::on_shared_memory(factory)?
             },
+            Ok(Self {
+                path, sync, reason, ..
+            }) if gives_way && (path, sync) != (BufferPath::Dmabuf, Synchronisation::Explicit) => {
+                return Err(Error::Unsupported(format!(
+                    "waypace's own swapchain would use {path} and {sync}, since {reason}"
+                )));
+            }
             Ok(chosen) => chosen,
         };
         Ok(Self { routes, ..chosen })
     }
 
     /// Whether the compositor's newest feedback would give a better path.
-    pub fn is_suboptimal(&self, maker: &Maker, chain: &Chain) -> bool {
-        let used = self.path.is_dmabuf().then_some(self.shape.modifier);
+    pub fn is_suboptimal(&self, factory: &Factory, chain: &Chain) -> bool {
+        let used = self.path.is_dmabuf().then_some(self.kind.modifier);
         let routes = self.routes.as_ref();
         routes.is_some_and(|routes| {
             chain
                 .newest_feedback()
-                .is_some_and(|new| routes.has_better(maker, new, used))
+                .is_some_and(|new| routes.has_better(factory, new, used))
         })
     }
 
-    fn on_dmabuf(maker: &Arc<Maker>, chain: &mut Chain, kept: &mut Option<Routes>) -> Result<Self> {
+    fn on_dmabuf(
+        factory: &Arc<Factory>,
+        chain: &mut Chain,
+        kept: &mut Option<RouteWatch>,
+    ) -> Result<Self> {
         let no = |why: &str| Error::Unsupported(why.into());
-        let device = &maker.device.0;
+        let device = &factory.device.0;
         if matches!(settings::get().buffers, Buffers::Shm | Buffers::ShmCopy) {
             return Err(no("WAYPACE_BUFFERS asks for shared memory"));
         } else if !device.adapter.exports_dmabufs() {
@@ -86,12 +103,12 @@ impl Backings {
         let feedback = chain.feedback()?;
         let feedback = feedback
             .ok_or_else(|| no("the compositor has no zwp_linux_dmabuf_v1 of version 3 or later"))?;
-        let (routes, candidates) = Routes::new(maker, feedback.clone());
+        let (routes, candidates) = RouteWatch::new(factory, feedback.clone());
         *kept = Some(routes);
 
         let mut failure = None;
         for route in &candidates {
-            match Self::on_route(maker, chain, route) {
+            match Self::on_route(factory, chain, route) {
                 Err(Error::Timeout) => {
                     failure = Some(no("the compositor's answer to an import did not come"));
                     break;
@@ -119,111 +136,121 @@ impl Backings {
             }
             (None, None) => no(&format!(
                 "the driver and the compositor have no modifier in common for {:?}",
-                maker.format.vulkan
+                factory.format.vulkan
             )),
         };
         log::error!("not using dma-buf: {why}");
         Err(why)
     }
 
-    fn on_route(maker: &Arc<Maker>, chain: &mut Chain, route: &Route) -> Result<Self> {
+    fn on_route(factory: &Arc<Factory>, chain: &mut Chain, route: &Route) -> Result<Self> {
         fn boxed(
             (backing, dmabuf): (impl Backing + 'static, Dmabuf),
         ) -> (Box<dyn Backing>, Dmabuf) {
             (Box::new(backing), dmabuf)
         }
-        let each = 0..maker.image_count();
-        let (path, shape, reason, made): (_, _, _, Result<Vec<_>>) = match *route {
+        let each = 0..factory.image_count();
+        let (path, kind, reason, made): (_, _, _, Result<Vec<_>>) = match *route {
             Route::Images {
                 ref modifiers,
                 scanout,
             } => {
-                let (modifier, planes) = exported::choose(maker, modifiers)?;
+                let (modifier, planes) = exported::choose(factory, modifiers)?;
                 let purpose = if scanout { " for scan-out" } else { "" };
                 let reason =
                     format!("the compositor takes the driver's modifier {modifier:#x}{purpose}");
-                let made = each.map(|_| Exported::new(maker, modifier, planes).map(boxed));
+                let made = each.map(|_| Exported::new(factory, modifier, planes).map(boxed));
                 (
                     BufferPath::Dmabuf,
-                    Shape::exported(modifier),
+                    ImageKind::exported(modifier),
                     reason,
                     made.collect(),
                 )
             }
-            Route::Copy { other_gpu } => {
-                maker.check(copy::SHAPE)?;
-                let reason = match other_gpu {
-                    true => "the compositor is on another GPU",
-                    false => {
-                        "the compositor takes linear buffers, and no image that the driver makes"
-                    }
+            Route::Copy { modifier, gpu } => {
+                factory.check(ImageKind::COPIED)?;
+                let reason = match gpu {
+                    CompositorGpu::Other => "the compositor is on another GPU",
+                    _ => "the compositor takes linear buffers, and no image that the driver makes",
                 };
-                let made = each.map(|_| Copied::to_dmabuf(maker).map(boxed));
+                let made = each.map(|_| Copied::to_dmabuf(factory, modifier, gpu).map(boxed));
                 (
                     BufferPath::DmabufCopy,
-                    copy::SHAPE,
+                    ImageKind::COPIED,
                     reason.into(),
                     made.collect(),
                 )
             }
         };
         let (images, dmabufs) = made?.into_iter().unzip();
-        let device = &maker.device.0;
+        let device = &factory.device.0;
         let sync = chain.import(
             dmabufs,
             device.sync_export.is_some(),
             device.adapter.0.render_node,
         )?;
+        // Presents then wait for rendering, and have no fence to put in the dma-buf.
+        let sync = match sync {
+            Synchronisation::Implicit if !device.adapter.0.driver.has_implicit_sync() => {
+                Synchronisation::Cpu
+            }
+            sync => sync,
+        };
         Ok(Self {
             path,
             reason,
             sync,
-            shape,
+            kind,
             images,
             routes: None,
         })
     }
 
-    fn on_shared_memory(maker: &Arc<Maker>) -> Result<Self> {
+    fn on_shared_memory(factory: &Arc<Factory>) -> Result<Self> {
         let better: &[_] = match settings::get().buffers {
             Buffers::ShmCopy => &[BufferPath::DeviceCopy],
             _ => &[BufferPath::Direct, BufferPath::DeviceCopy],
         };
         for &path in better {
-            match Self::on(maker, path) {
+            match Self::on(factory, path) {
                 Err(error @ (Error::Unsupported(_) | Error::Vulkan(_))) if !is_fatal(&error) => {
                     log::info!("not using {path}: {error}");
                 }
                 result => return result,
             }
         }
-        Self::on(maker, BufferPath::Staged)
+        Self::on(factory, BufferPath::Staged)
     }
 
-    fn on(maker: &Arc<Maker>, path: BufferPath) -> Result<Self> {
-        let shape = if path == BufferPath::Direct {
-            direct::SHAPE
+    fn on(factory: &Arc<Factory>, path: BufferPath) -> Result<Self> {
+        let kind = if path == BufferPath::Direct {
+            ImageKind::SHARED
         } else {
-            copy::SHAPE
+            ImageKind::COPIED
         };
-        if path != BufferPath::Staged && maker.device.0.host_memory.is_none() {
+        if path != BufferPath::Staged && factory.device.0.host_memory.is_none() {
             return Err(Error::Unsupported(
                 "VK_EXT_external_memory_host is not enabled".into(),
             ));
         }
-        maker.check(shape)?;
+        factory.check(kind)?;
         let make = |_| -> Result<Box<dyn Backing>> {
             Ok(match path {
-                BufferPath::Direct => Box::new(Direct::new(maker)?),
-                _ => Box::new(Copied::to_shared_memory(maker, path == BufferPath::Staged)?),
+                BufferPath::Direct => Box::new(Direct::new(factory)?),
+                _ => Box::new(Copied::to_shared_memory(
+                    factory,
+                    path == BufferPath::Staged,
+                )?),
             })
         };
-        let images = (0..maker.image_count()).map(make).collect::<Result<_>>()?;
+        let images = (0..factory.image_count())
+            .map(make)
+            .collect::<Result<_>>()?;
         Ok(Self {
             path,
             reason: String::new(),
             sync: Synchronisation::Cpu,
-            shape,
+            kind,
             images,
             routes: None,
         })

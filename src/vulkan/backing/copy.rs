@@ -8,16 +8,13 @@ use ash::vk::MemoryPropertyFlags as Memory;
 
 use super::{Backing, image_barrier, publish_to_host, record_barriers};
 use crate::Result;
-use crate::vulkan::image::{DMA_BUF, HOST_MEMORY, Maker, Owned, Shape};
-use crate::vulkan::route::LINEAR;
+use crate::vulkan::factory::{Factory, Owned};
+use crate::vulkan::image::ImageKind;
+use crate::vulkan::memory::PREFER_DEVICE;
+use crate::vulkan::query::{DMA_BUF, HOST_MEMORY};
+use crate::vulkan::route::CompositorGpu;
 use crate::wayland::{Chain, Dmabuf, Layout, SharedMemory};
 
-pub const SHAPE: Shape = Shape {
-    tiling: vk::ImageTiling::OPTIMAL,
-    usage: vk::ImageUsageFlags::TRANSFER_SRC,
-    external: vk::ExternalMemoryHandleTypeFlags::empty(),
-    modifier: None,
-};
 /// Every GPU in use reads linear rows that are a multiple of this many bytes.
 const GPU_ROW: u32 = 256;
 
@@ -46,27 +43,23 @@ fn sized(needs: vk::MemoryRequirements) -> vk::MemoryAllocateInfo<'static> {
 impl Copied {
     /// The image, and a buffer with no memory whose rows are a multiple of `row` pixels.
     fn unbound(
-        maker: &Arc<Maker>,
+        factory: &Arc<Factory>,
         row: u32,
         external: vk::ExternalMemoryHandleTypeFlags,
     ) -> Result<(Self, vk::MemoryRequirements)> {
-        let (device, vk::Extent2D { width, height }) = (maker.raw(), maker.config.extent);
-        let (image, needs) = maker.image(SHAPE)?;
-        let memory = maker.allocate(
-            sized(needs),
-            needs.memory_type_bits,
-            &[Memory::DEVICE_LOCAL, Memory::empty()],
-        )?;
+        let (device, vk::Extent2D { width, height }) = (factory.raw(), factory.config.extent);
+        let (image, needs) = factory.image(ImageKind::COPIED)?;
+        let memory = factory.allocate(sized(needs), needs.memory_type_bits, PREFER_DEVICE)?;
         // SAFETY: the memory meets the image's requirements.
         unsafe { device.bind_image_memory(image.handle, memory.handle, 0) }?;
 
-        let stride = width.next_multiple_of(row) * maker.format.bytes;
+        let stride = width.next_multiple_of(row) * factory.format.bytes;
         let layout = Layout {
             width,
             height,
             offset: 0,
             stride,
-            fourcc: maker.fourcc(),
+            fourcc: factory.fourcc(),
         };
         let mut handles = vk::ExternalMemoryBufferCreateInfo::default().handle_types(external);
         let mut info = vk::BufferCreateInfo::default()
@@ -76,8 +69,8 @@ impl Copied {
             info = info.push_next(&mut handles);
         }
         // SAFETY: the size is not 0, and the chain outlives the call.
-        let buffer = unsafe { device.create_buffer(&info, maker.allocator()) }?;
-        let buffer = maker.own(buffer, ash::Device::destroy_buffer);
+        let buffer = unsafe { device.create_buffer(&info, factory.allocator()) }?;
+        let buffer = factory.own(buffer, ash::Device::destroy_buffer);
         // SAFETY: the buffer is live.
         let needs = unsafe { device.get_buffer_memory_requirements(buffer.handle) };
         let copied = Self {
@@ -93,72 +86,78 @@ impl Copied {
     }
 
     /// `memory` meets the buffer's requirements.
-    fn bound(mut self, maker: &Maker, memory: Owned<vk::DeviceMemory>) -> Result<Self> {
+    fn bound(mut self, factory: &Factory, memory: Owned<vk::DeviceMemory>) -> Result<Self> {
         let memory = self.buffer_memory.insert(memory);
         // SAFETY: the buffer has no memory yet, and this was made for it.
         unsafe {
-            maker
+            factory
                 .raw()
                 .bind_buffer_memory(self.buffer.handle, memory.handle, 0)
         }?;
         Ok(self)
     }
 
-    pub fn to_shared_memory(maker: &Arc<Maker>, staged: bool) -> Result<Self> {
+    pub fn to_shared_memory(factory: &Arc<Factory>, staged: bool) -> Result<Self> {
         // This comes first, since lavapipe's own memory is a file that it grows unchecked.
-        let vk::Extent2D { width, height } = maker.config.extent;
-        SharedMemory::check(u64::from(width) * u64::from(height) * u64::from(maker.format.bytes))?;
+        let vk::Extent2D { width, height } = factory.config.extent;
+        SharedMemory::check(
+            u64::from(width) * u64::from(height) * u64::from(factory.format.bytes),
+        )?;
         // Four pixels are a whole number of 32-bit words in any format.
         let external = if staged {
             Default::default()
         } else {
             HOST_MEMORY
         };
-        let (mut copied, needs) = Self::unbound(maker, 4, external)?;
+        let (mut copied, needs) = Self::unbound(factory, 4, external)?;
         if !staged {
-            let (memory, shared) = maker.import(needs)?;
+            let (memory, shared) = factory.import_shared(needs)?;
             copied.shared = Some(shared);
-            return copied.bound(maker, memory);
+            return copied.bound(factory, memory);
         }
         let Layout { stride, height, .. } = copied.layout;
-        copied.shared = Some(maker.shared_memory(u64::from(stride) * u64::from(height))?);
+        copied.shared = Some(factory.shared_memory(u64::from(stride) * u64::from(height))?);
         let readable = Memory::HOST_VISIBLE | Memory::HOST_COHERENT;
-        let memory = maker.allocate(
+        let memory = factory.allocate(
             sized(needs),
             needs.memory_type_bits,
             &[readable | Memory::HOST_CACHED, readable],
         )?;
         // SAFETY: the memory is host-visible and not yet mapped.
         let mapped = unsafe {
-            maker
+            factory
                 .raw()
                 .map_memory(memory.handle, 0, vk::WHOLE_SIZE, Default::default())
         }?;
         copied.staging = NonNull::new(mapped.cast());
-        copied.bound(maker, memory)
+        copied.bound(factory, memory)
     }
 
-    pub fn to_dmabuf(maker: &Arc<Maker>) -> Result<(Self, Dmabuf)> {
-        let adapter = &maker.device.0.adapter.0;
-        let row = GPU_ROW >> maker.format.bytes.trailing_zeros();
-        let (copied, mut needs) = Self::unbound(maker, row, DMA_BUF)?;
-        // Another GPU can reach system memory, and seldom this one's own.
+    pub fn to_dmabuf(
+        factory: &Arc<Factory>,
+        modifier: u64,
+        gpu: CompositorGpu,
+    ) -> Result<(Self, Dmabuf)> {
+        let adapter = &factory.device.0.adapter.0;
+        let row = GPU_ROW >> factory.format.bytes.trailing_zeros();
+        let (copied, mut needs) = Self::unbound(factory, row, DMA_BUF)?;
+        // Another GPU can reach system memory, and seldom this one's own. On the same GPU,
+        // system memory would send each frame across the bus and back.
         let types = adapter.memory.memory_types_as_slice().iter().zip(0..);
         let system = types.filter(|(kind, _)| !kind.property_flags.contains(Memory::DEVICE_LOCAL));
         let system = system.fold(0, |bits, (_, index)| bits | 1 << index) & needs.memory_type_bits;
-        if system != 0 {
+        if system != 0 && gpu != CompositorGpu::Same {
             needs.memory_type_bits = system;
         }
         let owner = vk::MemoryDedicatedAllocateInfo::default().buffer(copied.buffer.handle);
-        let (memory, file) =
-            maker.export(needs, adapter.dmabuf_buffers, owner, &[Memory::empty()])?;
+        let (memory, file) = factory.export(needs, adapter.dmabuf_buffers, owner, PREFER_DEVICE)?;
         let Layout { stride, fourcc, .. } = copied.layout;
         Ok((
-            copied.bound(maker, memory)?,
+            copied.bound(factory, memory)?,
             Dmabuf {
                 file,
                 fourcc,
-                modifier: LINEAR,
+                modifier,
                 planes: vec![(0, stride)],
             },
         ))
@@ -183,23 +182,23 @@ impl Backing for Copied {
         shared.map_or(Ok(()), |shared| chain.share(index, shared, self.layout))
     }
 
-    fn record(&self, maker: &Maker, commands: vk::CommandBuffer, family: u32) {
-        let (image, presented) = (self.image.handle, maker.device.0.layout);
+    fn record(&self, factory: &Factory, commands: vk::CommandBuffer, family: u32) {
+        let (image, presented) = (self.image.handle, factory.device.0.layout);
         let source = vk::ImageLayout::TRANSFER_SRC_OPTIMAL;
         let before = image_barrier(image, presented, source)
             .src_access_mask(vk::AccessFlags::MEMORY_WRITE)
             .dst_access_mask(vk::AccessFlags::TRANSFER_READ);
-        record_barriers(maker, commands, &[], &[before]);
+        record_barriers(factory, commands, &[], &[before]);
         let layers = vk::ImageSubresourceLayers::default()
             .aspect_mask(vk::ImageAspectFlags::COLOR)
             .layer_count(1);
         let region = vk::BufferImageCopy::default()
-            .buffer_row_length(self.layout.stride / maker.format.bytes)
+            .buffer_row_length(self.layout.stride / factory.format.bytes)
             .image_subresource(layers)
-            .image_extent(maker.config.extent.into());
+            .image_extent(factory.config.extent.into());
         // SAFETY: the command buffer is ours and is being recorded, and the buffer holds the whole image.
         unsafe {
-            maker.raw().cmd_copy_image_to_buffer(
+            factory.raw().cmd_copy_image_to_buffer(
                 commands,
                 image,
                 source,
@@ -209,22 +208,22 @@ impl Backing for Copied {
         };
         // A present leaves the image as it found it.
         record_barriers(
-            maker,
+            factory,
             commands,
             &[],
             &[image_barrier(image, source, presented)],
         );
         if self.shared.is_some() {
-            return publish_to_host(maker, commands);
+            return publish_to_host(factory, commands);
         }
         // The buffer is never taken back, since each copy replaces its content.
         let release = vk::BufferMemoryBarrier::default()
             .src_access_mask(vk::AccessFlags::TRANSFER_WRITE)
             .src_queue_family_index(family)
-            .dst_queue_family_index(maker.device.0.foreign_family)
+            .dst_queue_family_index(factory.device.0.foreign_family)
             .buffer(self.buffer.handle)
             .size(vk::WHOLE_SIZE);
-        record_barriers(maker, commands, &[release], &[]);
+        record_barriers(factory, commands, &[release], &[]);
     }
 
     fn finish(&mut self) {

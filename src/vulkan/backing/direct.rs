@@ -5,16 +5,10 @@ use std::sync::Arc;
 use ash::vk;
 
 use super::{Backing, publish_to_host};
-use crate::vulkan::image::{HOST_MEMORY, Maker, Owned, Shape};
+use crate::vulkan::factory::{Factory, Owned};
+use crate::vulkan::image::ImageKind;
 use crate::wayland::{Chain, Layout, SharedMemory};
 use crate::{Error, Result};
-
-pub const SHAPE: Shape = Shape {
-    tiling: vk::ImageTiling::LINEAR,
-    usage: vk::ImageUsageFlags::empty(),
-    external: HOST_MEMORY,
-    modifier: None,
-};
 
 pub struct Direct {
     // Each field is dropped before the one that it lives in.
@@ -23,21 +17,21 @@ pub struct Direct {
     shared: SharedMemory,
     layout: Layout,
     /// The device is not the CPU, so it has caches of its own to flush.
-    has_caches: bool,
+    needs_flush: bool,
 }
 
 impl Direct {
-    pub fn new(maker: &Arc<Maker>) -> Result<Self> {
-        let (image, needs) = maker.image(SHAPE)?;
+    pub fn new(factory: &Arc<Factory>) -> Result<Self> {
+        let (image, needs) = factory.image(ImageKind::SHARED)?;
         let colour = vk::ImageSubresource::default().aspect_mask(vk::ImageAspectFlags::COLOR);
         // SAFETY: the image is live and linear.
         let rows = unsafe {
-            maker
+            factory
                 .raw()
                 .get_image_subresource_layout(image.handle, colour)
         };
         // Compositors take rows that are whole pixels, and whole 32-bit words.
-        if [4, maker.format.bytes.into()].iter().any(|unit| {
+        if [4, factory.format.bytes.into()].iter().any(|unit| {
             !(rows.row_pitch.is_multiple_of(*unit) && rows.offset.is_multiple_of(*unit))
         }) {
             return Err(Error::Unsupported(format!(
@@ -45,19 +39,19 @@ impl Direct {
                 rows.row_pitch
             )));
         }
-        let vk::Extent2D { width, height } = maker.config.extent;
+        let vk::Extent2D { width, height } = factory.config.extent;
         let size = needs
             .size
             .max(rows.offset + rows.row_pitch * u64::from(height));
-        let (memory, shared) = maker.import(needs.size(size))?;
+        let (memory, shared) = factory.import_shared(needs.size(size))?;
         // SAFETY: the memory meets the image's requirements.
         unsafe {
-            maker
+            factory
                 .raw()
                 .bind_image_memory(image.handle, memory.handle, 0)
         }?;
 
-        let fourcc = maker.fourcc();
+        let fourcc = factory.fourcc();
         let layout = Layout {
             width,
             height,
@@ -65,13 +59,13 @@ impl Direct {
             stride: rows.row_pitch as u32,
             fourcc,
         };
-        let has_caches = maker.device.0.adapter.0.device.device_type != vk::PhysicalDeviceType::CPU;
+        let needs_flush = !factory.device.0.adapter.is_software();
         Ok(Self {
             image,
             memory,
             shared,
             layout,
-            has_caches,
+            needs_flush,
         })
     }
 }
@@ -94,10 +88,10 @@ impl Backing for Direct {
     }
 
     fn has_commands(&self) -> bool {
-        self.has_caches
+        self.needs_flush
     }
 
-    fn record(&self, maker: &Maker, commands: vk::CommandBuffer, _: u32) {
-        publish_to_host(maker, commands);
+    fn record(&self, factory: &Factory, commands: vk::CommandBuffer, _: u32) {
+        publish_to_host(factory, commands);
     }
 }

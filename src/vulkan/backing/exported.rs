@@ -5,7 +5,9 @@ use std::sync::Arc;
 use ash::vk;
 
 use super::{Backing, record_barriers};
-use crate::vulkan::image::{Maker, Owned, Shape};
+use crate::vulkan::factory::{Factory, Owned};
+use crate::vulkan::image::ImageKind;
+use crate::vulkan::memory::PREFER_DEVICE;
 use crate::wayland::Dmabuf;
 use crate::{Error, Result};
 
@@ -20,22 +22,30 @@ pub struct Exported {
     // The image is dropped before its memory.
     image: Owned<vk::Image>,
     memory: Owned<vk::DeviceMemory>,
+    /// Vulkan lets no other image be bound to the memory.
+    is_dedicated: bool,
 }
 
 /// The one of `modifiers` that the driver likes best, with its number of planes.
 /// Every image and alias is then made with that one.
-pub fn choose(maker: &Arc<Maker>, modifiers: &[u64]) -> Result<(u64, usize)> {
+pub fn choose(factory: &Arc<Factory>, modifiers: &[u64]) -> Result<(u64, usize)> {
     let none =
         || Error::Unsupported("the driver chose no modifier of those that it was given".into());
-    let (Some(extension), Some(&first)) = (&maker.device.0.modifiers, modifiers.first()) else {
+    let (Some(extension), Some(&first)) = (&factory.device.0.modifiers, modifiers.first()) else {
         return Err(none());
     };
-    let trial = maker.image_among(Shape::exported(first), modifiers, maker.allocator())?;
-    let trial = maker.own(trial, ash::Device::destroy_image);
+    let trial = factory.image_among(ImageKind::exported(first), modifiers, factory.allocator())?;
+    let trial = factory.own(trial, ash::Device::destroy_image);
     let mut found = vk::ImageDrmFormatModifierPropertiesEXT::default();
     // SAFETY: the image is live, and has a modifier.
     unsafe { extension.get_image_drm_format_modifier_properties(trial.handle, &mut found) }?;
-    let known = maker.device.0.adapter.modifiers(maker.format);
+    let known = factory
+        .device
+        .0
+        .adapter
+        .0
+        .query
+        .modifiers(factory.format.vulkan);
     let is_chosen =
         |modifier| modifier == found.drm_format_modifier && modifiers.contains(&modifier);
     let chosen = known.into_iter().find(|&(modifier, _)| is_chosen(modifier));
@@ -45,18 +55,15 @@ pub fn choose(maker: &Arc<Maker>, modifiers: &[u64]) -> Result<(u64, usize)> {
 }
 
 impl Exported {
-    pub fn new(maker: &Arc<Maker>, modifier: u64, planes: usize) -> Result<(Self, Dmabuf)> {
-        let shape = Shape::exported(modifier);
-        let (image, needs) = maker.image(shape)?;
+    pub fn new(factory: &Arc<Factory>, modifier: u64, planes: usize) -> Result<(Self, Dmabuf)> {
+        let kind = ImageKind::exported(modifier);
+        let (image, needs) = factory.image(kind)?;
         let owner = vk::MemoryDedicatedAllocateInfo::default().image(image.handle);
-        let wanted = [
-            vk::MemoryPropertyFlags::DEVICE_LOCAL,
-            vk::MemoryPropertyFlags::empty(),
-        ];
-        let (memory, file) = maker.export(needs, maker.check(shape)?, owner, &wanted)?;
+        let features = factory.check(kind)?;
+        let (memory, file) = factory.export(needs, features, owner, PREFER_DEVICE)?;
         // SAFETY: the memory meets the image's requirements.
         unsafe {
-            maker
+            factory
                 .raw()
                 .bind_image_memory(image.handle, memory.handle, 0)
         }?;
@@ -65,7 +72,7 @@ impl Exported {
             let plane = vk::ImageSubresource::default().aspect_mask(aspect);
             // SAFETY: the image is live, and its modifier has this plane.
             let layout = unsafe {
-                maker
+                factory
                     .raw()
                     .get_image_subresource_layout(image.handle, plane)
             };
@@ -83,10 +90,14 @@ impl Exported {
         };
         let planes = PLANES[..planes].iter().map(plane).collect::<Result<_>>()?;
         Ok((
-            Self { image, memory },
+            Self {
+                image,
+                memory,
+                is_dedicated: factory.dedicates(features),
+            },
             Dmabuf {
                 file,
-                fourcc: maker.fourcc(),
+                fourcc: factory.fourcc(),
                 modifier,
                 planes,
             },
@@ -103,17 +114,26 @@ impl Backing for Exported {
         self.memory.handle
     }
 
+    unsafe fn memory_for_alias(
+        &self,
+        factory: &Arc<Factory>,
+        alias: vk::Image,
+    ) -> Result<Option<Owned<vk::DeviceMemory>>> {
+        // SAFETY: the memory was exported, and the caller vouches for the alias.
+        let import = || unsafe { factory.import_again(self.memory.handle, alias) };
+        self.is_dedicated.then(import).transpose()
+    }
+
     /// The release makes the driver leave the memory as its modifier describes.
     /// An acquire has no queue to take the image back on, so that follows at
     /// once: it changes no layout, and the compositor only reads.
-    fn record(&self, maker: &Maker, commands: vk::CommandBuffer, family: u32) {
-        let shared = maker.config.queue_families.len() > 1;
-        let own = if shared {
-            vk::QUEUE_FAMILY_IGNORED
-        } else {
-            family
+    fn record(&self, factory: &Factory, commands: vk::CommandBuffer, family: u32) {
+        let (own, foreign) = match factory.is_concurrent() {
+            // Without the feature `synchronization2`, Vulkan allows no other pair.
+            true => (vk::QUEUE_FAMILY_IGNORED, vk::QUEUE_FAMILY_EXTERNAL),
+            false => (family, factory.device.0.foreign_family),
         };
-        let (foreign, layout) = (maker.device.0.foreign_family, maker.device.0.layout);
+        let layout = factory.device.0.layout;
         for (from, to, written) in [
             (own, foreign, vk::AccessFlags::MEMORY_WRITE),
             (foreign, own, Default::default()),
@@ -122,7 +142,7 @@ impl Backing for Exported {
                 .src_access_mask(written)
                 .src_queue_family_index(from)
                 .dst_queue_family_index(to);
-            record_barriers(maker, commands, &[], &[barrier]);
+            record_barriers(factory, commands, &[], &[barrier]);
         }
     }
 }

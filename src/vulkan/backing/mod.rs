@@ -4,13 +4,15 @@ mod choice;
 mod copy;
 mod direct;
 mod exported;
+mod suboptimal;
 
 use std::fmt;
+use std::sync::Arc;
 
 use ash::vk;
 
 pub use self::choice::Backings;
-use super::image::{Maker, Owned};
+use super::factory::{Factory, Owned};
 use crate::Result;
 use crate::wayland::{Chain, SharedMemory};
 
@@ -57,6 +59,19 @@ pub trait Backing: Send + Sync {
 
     fn memory(&self) -> vk::DeviceMemory;
 
+    /// The memory to bind `alias` to, if it cannot be [`memory`](Self::memory) itself.
+    ///
+    /// # Safety
+    ///
+    /// `alias` is a live image of the same kind.
+    unsafe fn memory_for_alias(
+        &self,
+        _factory: &Arc<Factory>,
+        _alias: vk::Image,
+    ) -> Result<Option<Owned<vk::DeviceMemory>>> {
+        Ok(None)
+    }
+
     /// Gives the image its Wayland buffer, unless it has one. A dma-buf has
     /// one from the start, since a refusal must come while there is another path.
     fn share(&mut self, _chain: &mut Chain, _index: usize) -> Result<()> {
@@ -74,7 +89,7 @@ pub trait Backing: Send + Sync {
     }
 
     /// Records those commands, once for each queue family that presents.
-    fn record(&self, maker: &Maker, commands: vk::CommandBuffer, family: u32);
+    fn record(&self, factory: &Factory, commands: vk::CommandBuffer, family: u32);
 
     /// The CPU's part of a present, once those commands have run.
     fn finish(&mut self) {}
@@ -101,7 +116,7 @@ fn image_barrier(
 
 /// Records barriers between all that comes before and all that comes after.
 fn record_barriers(
-    maker: &Maker,
+    factory: &Factory,
     commands: vk::CommandBuffer,
     buffers: &[vk::BufferMemoryBarrier<'_>],
     images: &[vk::ImageMemoryBarrier<'_>],
@@ -109,7 +124,7 @@ fn record_barriers(
     let all = vk::PipelineStageFlags::ALL_COMMANDS;
     // SAFETY: the command buffer is ours and is being recorded, and a backing names only its own objects.
     unsafe {
-        maker.raw().cmd_pipeline_barrier(
+        factory.raw().cmd_pipeline_barrier(
             commands,
             all,
             all,
@@ -122,7 +137,7 @@ fn record_barriers(
 }
 
 /// Records that the device's writes, up to here, can be read by the CPU.
-fn publish_to_host(maker: &Maker, commands: vk::CommandBuffer) {
+fn publish_to_host(factory: &Factory, commands: vk::CommandBuffer) {
     let barrier = vk::MemoryBarrier::default()
         .src_access_mask(vk::AccessFlags::MEMORY_WRITE)
         .dst_access_mask(vk::AccessFlags::HOST_READ);
@@ -132,7 +147,7 @@ fn publish_to_host(maker: &Maker, commands: vk::CommandBuffer) {
     );
     // SAFETY: the command buffer is ours, and is being recorded.
     unsafe {
-        maker.raw().cmd_pipeline_barrier(
+        factory.raw().cmd_pipeline_barrier(
             commands,
             all,
             host,

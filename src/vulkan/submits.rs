@@ -6,16 +6,16 @@ use std::time::Duration;
 
 use ash::vk;
 
-use super::image::{Maker, Owned};
+use super::factory::{Factory, Owned};
 use crate::{Error, Result, log};
 
-/// One for each image, or none if presents wait.
-pub struct Flights {
-    maker: Arc<Maker>,
-    images: Vec<Flight>,
+/// The last submit of each image. There are none if presents wait for rendering.
+pub struct Submits {
+    factory: Arc<Factory>,
+    images: Vec<Submit>,
 }
 
-struct Flight {
+struct Submit {
     /// The image's present signals it, and exports it at once as a sync file,
     /// which unsignals it. One that could not be exported is made anew.
     semaphore: Option<Owned<vk::Semaphore>>,
@@ -25,30 +25,30 @@ struct Flight {
     pending: bool,
 }
 
-impl Flights {
-    pub fn new(maker: &Arc<Maker>, count: usize) -> Result<Self> {
-        let flight = |_| {
-            let (semaphore, fence) = (Some(exportable(maker)?), maker.fence()?);
-            Ok(Flight {
+impl Submits {
+    pub fn new(factory: &Arc<Factory>, count: usize) -> Result<Self> {
+        let submit = |_| {
+            let (semaphore, fence) = (Some(exportable(factory)?), factory.fence()?);
+            Ok(Submit {
                 semaphore,
                 fence,
                 pending: false,
             })
         };
-        let images = (0..count).map(flight).collect::<Result<_>>()?;
+        let images = (0..count).map(submit).collect::<Result<_>>()?;
         Ok(Self {
-            maker: maker.clone(),
+            factory: factory.clone(),
             images,
         })
     }
 
     /// Waits for the last present of image `index`. A compositor that drops a
     /// frame may release its buffer before the rendering has ended.
-    pub fn land(&mut self, index: usize, timeout: Duration) -> Result<()> {
-        let Some(flight) = self.images.get_mut(index).filter(|flight| flight.pending) else {
+    pub fn wait(&mut self, index: usize, timeout: Duration) -> Result<()> {
+        let Some(submit) = self.images.get_mut(index).filter(|submit| submit.pending) else {
             return Ok(());
         };
-        let (device, fence) = (self.maker.raw(), [flight.fence.handle]);
+        let (device, fence) = (self.factory.raw(), [submit.fence.handle]);
         let nanos = timeout.as_nanos().try_into().unwrap_or(u64::MAX);
         // SAFETY: the fence is ours, and has been submitted.
         match unsafe { device.wait_for_fences(&fence, true, nanos) } {
@@ -57,38 +57,38 @@ impl Flights {
         }
         // SAFETY: its work has ended.
         unsafe { device.reset_fences(&fence) }?;
-        flight.pending = false;
+        submit.pending = false;
         Ok(())
     }
 
     /// What a present of image `index` is to signal, unless it must wait.
     pub fn prepare(&mut self, index: usize) -> Result<Option<(vk::Semaphore, vk::Fence)>> {
-        self.land(index, Duration::MAX)?;
-        let Some(flight) = self.images.get_mut(index) else {
+        self.wait(index, Duration::MAX)?;
+        let Some(submit) = self.images.get_mut(index) else {
             return Ok(None);
         };
-        let semaphore = flight
+        let semaphore = submit
             .semaphore
             .take()
-            .map_or_else(|| exportable(&self.maker), Ok)?;
+            .map_or_else(|| exportable(&self.factory), Ok)?;
         Ok(Some((
-            flight.semaphore.insert(semaphore).handle,
-            flight.fence.handle,
+            submit.semaphore.insert(semaphore).handle,
+            submit.fence.handle,
         )))
     }
 
     /// The fence of image `index` has been submitted.
-    pub fn launched(&mut self, index: usize) {
+    pub fn mark_submitted(&mut self, index: usize) {
         self.images[index].pending = true;
     }
 
-    /// The sync file of the present just launched, or `None` once that has ended.
+    /// The sync file of the present just submitted, or `None` once that has ended.
     pub fn export(&mut self, index: usize) -> Result<Option<OwnedFd>> {
         let (Some(extension), Some(semaphore)) = (
-            &self.maker.device.0.sync_export,
+            &self.factory.device.0.sync_export,
             &self.images[index].semaphore,
         ) else {
-            return self.land(index, Duration::MAX).map(|()| None);
+            return self.wait(index, Duration::MAX).map(|()| None);
         };
         let info = vk::SemaphoreGetFdInfoKHR::default()
             .semaphore(semaphore.handle)
@@ -101,7 +101,7 @@ impl Flights {
                 log::error!(
                     "the driver gave no sync file ({error:?}), so the present waits for rendering"
                 );
-                self.land(index, Duration::MAX)?;
+                self.wait(index, Duration::MAX)?;
                 self.images[index].semaphore = None;
                 Ok(None)
             }
@@ -109,21 +109,21 @@ impl Flights {
     }
 }
 
-fn exportable(maker: &Arc<Maker>) -> Result<Owned<vk::Semaphore>> {
+fn exportable(factory: &Arc<Factory>) -> Result<Owned<vk::Semaphore>> {
     let mut export = vk::ExportSemaphoreCreateInfo::default()
         .handle_types(vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD);
     let info = vk::SemaphoreCreateInfo::default().push_next(&mut export);
-    // SAFETY: there are flights only where the driver exports this type.
-    let semaphore = unsafe { maker.raw().create_semaphore(&info, maker.allocator()) }?;
-    Ok(maker.own(semaphore, ash::Device::destroy_semaphore))
+    // SAFETY: there are submits only where the driver exports this type.
+    let semaphore = unsafe { factory.raw().create_semaphore(&info, factory.allocator()) }?;
+    Ok(factory.own(semaphore, ash::Device::destroy_semaphore))
 }
 
-impl Drop for Flights {
+impl Drop for Submits {
     /// The application cannot wait for work that it does not know of.
     fn drop(&mut self) {
         for index in 0..self.images.len() {
             // On a lost device nothing is pending either.
-            let _ = self.land(index, Duration::MAX);
+            let _ = self.wait(index, Duration::MAX);
         }
     }
 }

@@ -1,0 +1,105 @@
+//! Signalling the semaphore and the fence of an acquire, which has no queue.
+//!
+//! The cheap way is to import a sync file into each. Otherwise it takes a submit.
+
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, IntoRawFd, OwnedFd};
+use std::time::Duration;
+
+use ash::prelude::VkResult;
+use ash::vk::{self, Handle};
+
+use super::device::{Device, DeviceState};
+use crate::wayland::wait_for_sync_file;
+use crate::{Error, Result, log};
+
+impl Device {
+    /// Signals a semaphore and a fence, either of which may be null, once the
+    /// sync file `after` has signalled, or now. Where they cannot carry that wait,
+    /// as when both are null, this waits for it, up to `timeout`.
+    ///
+    /// # Safety
+    ///
+    /// Both are this device's, unsignalled, and have no operation pending.
+    pub(crate) unsafe fn signal(
+        &self,
+        mut semaphore: vk::Semaphore,
+        mut fence: vk::Fence,
+        after: Option<OwnedFd>,
+        timeout: Duration,
+    ) -> Result<()> {
+        let DeviceState {
+            semaphore_import,
+            fence_import,
+            ..
+        } = &*self.0;
+        let to_semaphore = semaphore_import.as_ref().filter(|_| !semaphore.is_null());
+        let to_fence = fence_import.as_ref().filter(|_| !fence.is_null());
+        let carried = (to_semaphore.is_some() || to_fence.is_some())
+            && to_semaphore.is_none() == semaphore.is_null()
+            && to_fence.is_none() == fence.is_null();
+        // An acquire that times out must leave both untouched, so this wait comes first.
+        let after = after.as_ref().map(AsFd::as_fd);
+        if !carried && after.is_some_and(|file| !wait_for_sync_file(file, timeout)) {
+            return Err(Error::Timeout);
+        }
+        let after = after.filter(|_| carried);
+
+        // The imports are temporary, and end with the next wait or reset.
+        if let Some(extension) = to_semaphore {
+            let info = vk::ImportSemaphoreFdInfoKHR::default()
+                .semaphore(semaphore)
+                .flags(vk::SemaphoreImportFlags::TEMPORARY)
+                .handle_type(vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD);
+            // SAFETY: the driver imports this type, and the semaphore is idle.
+            if import(after, |fd| unsafe {
+                extension.import_semaphore_fd(&info.fd(fd))
+            })? {
+                semaphore = vk::Semaphore::null();
+            }
+        }
+        if let Some(extension) = to_fence {
+            let info = vk::ImportFenceFdInfoKHR::default()
+                .fence(fence)
+                .flags(vk::FenceImportFlags::TEMPORARY)
+                .handle_type(vk::ExternalFenceHandleTypeFlags::SYNC_FD);
+            // SAFETY: the driver imports this type, and the fence is idle.
+            if import(after, |fd| unsafe {
+                extension.import_fence_fd(&info.fd(fd))
+            })? {
+                fence = vk::Fence::null();
+            }
+        }
+        if semaphore.is_null() && fence.is_null() {
+            return Ok(());
+        }
+        // An import has failed. The other may have succeeded, so it is too late to time out.
+        after.inspect(|&file| _ = wait_for_sync_file(file, Duration::MAX));
+        let signals = [semaphore];
+        let batch = vk::SubmitInfo::default()
+            .signal_semaphores(&signals[..usize::from(!semaphore.is_null())]);
+        // SAFETY: the caller vouches for both objects, and the queue is the device's own.
+        unsafe { self.submit(self.0.queue, &[batch], fence) }
+    }
+}
+
+/// Gives `call` a copy of `file`, or -1, which stands for a sync file that has signalled.
+/// Returns false if it was not imported, and a submit must signal the object.
+fn import(file: Option<BorrowedFd<'_>>, call: impl FnOnce(i32) -> VkResult<()>) -> Result<bool> {
+    let Ok(copy) = file.map(|file| file.try_clone_to_owned()).transpose() else {
+        return Ok(false);
+    };
+    match call(copy.as_ref().map_or(-1, AsRawFd::as_raw_fd)) {
+        Ok(()) => {
+            // The driver has taken the descriptor.
+            let _ = copy.map(IntoRawFd::into_raw_fd);
+            Ok(true)
+        }
+        Err(error @ (vk::Result::ERROR_OUT_OF_HOST_MEMORY | vk::Result::ERROR_DEVICE_LOST)) => {
+            Err(error.into())
+        }
+        Err(error) => {
+            log::error!("the driver took no sync file ({error:?}), so an acquire costs a submit");
+            Ok(false)
+        }
+    }
+}
