@@ -1,11 +1,10 @@
 //! The prerecorded commands of a swapchain's presents.
 
-use std::sync::Arc;
-
 use ash::vk;
 
 use super::backing::Backing;
-use super::factory::{Factory, Owned};
+use super::factory::Factory;
+use super::owned::Owned;
 use crate::Result;
 
 /// A present may come from any queue family, so each is served when it first does.
@@ -23,7 +22,7 @@ impl Commands {
     /// What a present of image `index` runs on a queue of `family`, if anything.
     pub fn get(
         &mut self,
-        factory: &Arc<Factory>,
+        factory: &Factory,
         images: &[Box<dyn Backing>],
         family: u32,
         index: usize,
@@ -43,7 +42,7 @@ impl Commands {
 }
 
 impl Family {
-    fn record(factory: &Arc<Factory>, images: &[Box<dyn Backing>], index: u32) -> Result<Self> {
+    fn record(factory: &Factory, images: &[Box<dyn Backing>], index: u32) -> Result<Self> {
         let device = factory.raw();
         let info = vk::CommandPoolCreateInfo::default().queue_family_index(index);
         // SAFETY: the application presents from this family, so the device has it.

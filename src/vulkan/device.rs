@@ -151,12 +151,6 @@ impl Device {
         self.0.clock.clone()
     }
 
-    /// There is one if semaphores can be exported as sync files.
-    #[allow(dead_code)]
-    pub(crate) fn sync_export(&self) -> Option<&khr::external_semaphore_fd::Device> {
-        self.0.sync_export.as_ref()
-    }
-
     /// Whether signalling a semaphore costs a submit.
     #[cfg(feature = "layer")]
     pub(super) fn signals_by_submit(&self) -> bool {

@@ -1,10 +1,9 @@
 //! Asking whether the driver makes a swapchain's images, and making them.
 
-use std::sync::Arc;
-
 use ash::vk;
 
-use super::factory::{Factory, Owned};
+use super::factory::Factory;
+use super::owned::Owned;
 use super::query::{DMA_BUF, HOST_MEMORY};
 use crate::{Error, Result};
 
@@ -173,10 +172,7 @@ impl Factory {
         Ok(unsafe { self.raw().create_image(&info, allocator) }?)
     }
 
-    pub fn image(
-        self: &Arc<Self>,
-        kind: ImageKind,
-    ) -> Result<(Owned<vk::Image>, vk::MemoryRequirements)> {
+    pub fn image(&self, kind: ImageKind) -> Result<(Owned<vk::Image>, vk::MemoryRequirements)> {
         let image = self.own(
             self.unbound_image(kind, self.allocator())?,
             ash::Device::destroy_image,

@@ -1,11 +1,12 @@
 //! A swapchain's memory: the device's own, dma-bufs, and shared memory.
 
 use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, OwnedFd};
-use std::sync::{Arc, PoisonError};
+use std::sync::PoisonError;
 
 use ash::{khr, vk};
 
-use super::factory::{Factory, Owned};
+use super::factory::Factory;
+use super::owned::Owned;
 use super::query::{DMA_BUF, HOST_MEMORY};
 use crate::wayland::SharedMemory;
 use crate::{Error, Result};
@@ -38,7 +39,7 @@ impl Factory {
     }
 
     pub fn allocate(
-        self: &Arc<Self>,
+        &self,
         info: vk::MemoryAllocateInfo<'_>,
         types: u32,
         wanted: &[vk::MemoryPropertyFlags],
@@ -62,7 +63,7 @@ impl Factory {
 
     /// Memory for the image or buffer in `owner`, and the same as a dma-buf.
     pub fn export(
-        self: &Arc<Self>,
+        &self,
         needs: vk::MemoryRequirements,
         features: vk::ExternalMemoryFeatureFlags,
         mut owner: vk::MemoryDedicatedAllocateInfo<'_>,
@@ -98,7 +99,7 @@ impl Factory {
     ///
     /// `exported` came from [`export`](Self::export), for an image like `image`, which is live.
     pub unsafe fn import_again(
-        self: &Arc<Self>,
+        &self,
         exported: vk::DeviceMemory,
         image: vk::Image,
     ) -> Result<Owned<vk::DeviceMemory>> {
@@ -137,7 +138,7 @@ impl Factory {
 
     /// Shared memory that the device can write. The Vulkan memory must be dropped first.
     pub fn import_shared(
-        self: &Arc<Self>,
+        &self,
         needs: vk::MemoryRequirements,
     ) -> Result<(Owned<vk::DeviceMemory>, SharedMemory)> {
         let unsupported = |why: &str| Error::Unsupported(why.into());

@@ -18,8 +18,12 @@ mod format;
 mod image;
 mod memory;
 mod offer;
+mod owned;
 mod present;
 mod query;
+#[cfg(feature = "layer")]
+#[allow(dead_code)]
+mod render_watch;
 mod route;
 mod signal;
 mod submits;
@@ -33,6 +37,9 @@ pub use device::{Device, Queue};
 pub use present::Frame;
 #[cfg(feature = "layer")]
 pub(crate) use present::refusal;
+#[cfg(feature = "layer")]
+#[allow(unused_imports)]
+pub(crate) use render_watch::RenderWatch;
 pub use swapchain::Swapchain;
 pub use verdict::Verdict;
 

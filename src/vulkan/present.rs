@@ -7,6 +7,7 @@ use ash::vk::Handle;
 use smallvec::{SmallVec, smallvec};
 
 use super::device::{Device, Queue};
+use super::submits::Signals;
 use super::swapchain::Swapchain;
 use crate::timing::{Present, Ticket};
 use crate::wayland::Render;
@@ -21,7 +22,7 @@ pub struct Frame<'a> {
     fence: vk::Fence,
     ticket: Option<Ticket>,
     /// What its queue operations signal, if the present need not wait for them.
-    signals: Option<(vk::Semaphore, vk::Fence)>,
+    signals: Option<Signals>,
     render: Option<Render>,
     result: Result<()>,
 }
@@ -199,7 +200,8 @@ impl Device {
         frames: &mut [Frame<'_>],
     ) -> Result<()> {
         let signals = frames.iter().filter_map(|frame| frame.signals);
-        let (semaphores, fences): (SmallVec<[_; 8]>, SmallVec<[_; 8]>) = signals.unzip();
+        let semaphores: SmallVec<[_; 8]> = signals.clone().flat_map(|one| one.semaphore).collect();
+        let fences: SmallVec<[_; 8]> = signals.map(|one| one.fence).collect();
         let clocks: SmallVec<[_; 8]> = frames
             .iter()
             .map(|frame| frame.swapchain.chain.now())

@@ -1,17 +1,16 @@
 //! The queue operations of presents that did not wait for them.
 
 use std::os::fd::{FromRawFd, OwnedFd};
-use std::sync::Arc;
 use std::time::Duration;
 
 use ash::vk;
 
-use super::factory::{Factory, Owned};
+use super::owned::{Owned, Owner};
 use crate::{Error, Result, log};
 
 /// The last submit of each image. There are none if presents wait for rendering.
 pub struct Submits {
-    factory: Arc<Factory>,
+    owner: Owner,
     images: Vec<Submit>,
 }
 
@@ -25,21 +24,25 @@ struct Submit {
     pending: bool,
 }
 
+/// What an image's submit is to signal.
+#[derive(Clone, Copy, Debug)]
+pub struct Signals {
+    /// There is none if the driver exports no sync files.
+    pub semaphore: Option<vk::Semaphore>,
+    pub fence: vk::Fence,
+}
+
 impl Submits {
-    pub fn new(factory: &Arc<Factory>, count: usize) -> Result<Self> {
+    pub fn new(owner: Owner, count: usize) -> Result<Self> {
         let submit = |_| {
-            let (semaphore, fence) = (Some(exportable(factory)?), factory.fence()?);
             Ok(Submit {
-                semaphore,
-                fence,
+                semaphore: owner.exportable_semaphore()?,
+                fence: owner.fence()?,
                 pending: false,
             })
         };
         let images = (0..count).map(submit).collect::<Result<_>>()?;
-        Ok(Self {
-            factory: factory.clone(),
-            images,
-        })
+        Ok(Self { owner, images })
     }
 
     /// Waits for the last present of image `index`. A compositor that drops a
@@ -48,7 +51,7 @@ impl Submits {
         let Some(submit) = self.images.get_mut(index).filter(|submit| submit.pending) else {
             return Ok(());
         };
-        let (device, fence) = (self.factory.raw(), [submit.fence.handle]);
+        let (device, fence) = (&self.owner.device.0.raw, [submit.fence.handle]);
         let nanos = timeout.as_nanos().try_into().unwrap_or(u64::MAX);
         // SAFETY: the fence is ours, and has been submitted.
         match unsafe { device.wait_for_fences(&fence, true, nanos) } {
@@ -62,19 +65,18 @@ impl Submits {
     }
 
     /// What a present of image `index` is to signal, unless it must wait.
-    pub fn prepare(&mut self, index: usize) -> Result<Option<(vk::Semaphore, vk::Fence)>> {
+    pub fn prepare(&mut self, index: usize) -> Result<Option<Signals>> {
         self.wait(index, Duration::MAX)?;
         let Some(submit) = self.images.get_mut(index) else {
             return Ok(None);
         };
-        let semaphore = submit
-            .semaphore
-            .take()
-            .map_or_else(|| exportable(&self.factory), Ok)?;
-        Ok(Some((
-            submit.semaphore.insert(semaphore).handle,
-            submit.fence.handle,
-        )))
+        if submit.semaphore.is_none() {
+            submit.semaphore = self.owner.exportable_semaphore()?;
+        }
+        Ok(Some(Signals {
+            semaphore: submit.semaphore.as_ref().map(|made| made.handle),
+            fence: submit.fence.handle,
+        }))
     }
 
     /// The fence of image `index` has been submitted.
@@ -85,7 +87,7 @@ impl Submits {
     /// The sync file of the present just submitted, or `None` once that has ended.
     pub fn export(&mut self, index: usize) -> Result<Option<OwnedFd>> {
         let (Some(extension), Some(semaphore)) = (
-            &self.factory.device.0.sync_export,
+            &self.owner.device.0.sync_export,
             &self.images[index].semaphore,
         ) else {
             return self.wait(index, Duration::MAX).map(|()| None);
@@ -107,15 +109,6 @@ impl Submits {
             }
         }
     }
-}
-
-fn exportable(factory: &Arc<Factory>) -> Result<Owned<vk::Semaphore>> {
-    let mut export = vk::ExportSemaphoreCreateInfo::default()
-        .handle_types(vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD);
-    let info = vk::SemaphoreCreateInfo::default().push_next(&mut export);
-    // SAFETY: there are submits only where the driver exports this type.
-    let semaphore = unsafe { factory.raw().create_semaphore(&info, factory.allocator()) }?;
-    Ok(factory.own(semaphore, ash::Device::destroy_semaphore))
 }
 
 impl Drop for Submits {

@@ -1,7 +1,7 @@
 //! The swapchain: its creation, its images, and acquiring them.
 
 use std::fmt;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use ash::vk;
@@ -11,8 +11,9 @@ use super::colour;
 use super::commands::Commands;
 use super::config::SwapchainConfig;
 use super::device::Device;
-use super::factory::{Factory, Owned};
+use super::factory::Factory;
 use super::format::Format;
+use super::owned::Owned;
 use super::submits::Submits;
 use crate::timing::StreamInfo;
 use crate::wayland::{Chain, ChainConfig, Supply, Surface, Synchronisation, Timing};
@@ -34,7 +35,7 @@ pub struct Swapchain {
     /// The memory of the application's aliases, where they cannot share an image's own.
     alias_memory: Mutex<Vec<Owned<vk::DeviceMemory>>>,
     pub(super) backings: Backings,
-    pub(super) factory: Arc<Factory>,
+    pub(super) factory: Factory,
     images: Vec<vk::Image>,
 }
 
@@ -97,15 +98,17 @@ impl Swapchain {
         if config.forgiving {
             factory.forgive();
         }
-        let factory = Arc::new(factory);
         let backings = Backings::new(&factory, surface, &mut chain)?;
         // What was inherited and not used must be freed with the old swapchain.
         if let Ok(mut supply) = factory.supply.lock() {
             *supply = Supply::default();
         }
         let overlaps = backings.sync != Synchronisation::Cpu;
-        let submits = Submits::new(&factory, if overlaps { backings.images.len() } else { 0 })?;
-        let fence = factory.fence()?;
+        let submits = Submits::new(
+            factory.owner(),
+            if overlaps { backings.images.len() } else { 0 },
+        )?;
+        let fence = factory.owner().fence()?;
         // Creation must report a lost device, and drivers go on making objects on one.
         // SAFETY: the fence is ours.
         unsafe { factory.raw().get_fence_status(fence.handle) }?;

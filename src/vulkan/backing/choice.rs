@@ -1,7 +1,5 @@
 //! Making a swapchain's images on the best path that works.
 
-use std::sync::Arc;
-
 use super::copy::Copied;
 use super::direct::Direct;
 use super::exported::{self, Exported};
@@ -38,7 +36,7 @@ fn is_fatal(error: &Error) -> bool {
 }
 
 impl Backings {
-    pub fn new(factory: &Arc<Factory>, surface: &Surface, chain: &mut Chain) -> Result<Self> {
+    pub fn new(factory: &Factory, surface: &Surface, chain: &mut Chain) -> Result<Self> {
         let mut routes = None;
         let gives_way = factory.config.driver_can_present
             && settings::get().buffers == Buffers::Auto
@@ -85,7 +83,7 @@ impl Backings {
     }
 
     fn on_dmabuf(
-        factory: &Arc<Factory>,
+        factory: &Factory,
         chain: &mut Chain,
         kept: &mut Option<RouteWatch>,
     ) -> Result<Self> {
@@ -143,7 +141,7 @@ impl Backings {
         Err(why)
     }
 
-    fn on_route(factory: &Arc<Factory>, chain: &mut Chain, route: &Route) -> Result<Self> {
+    fn on_route(factory: &Factory, chain: &mut Chain, route: &Route) -> Result<Self> {
         fn boxed(
             (backing, dmabuf): (impl Backing + 'static, Dmabuf),
         ) -> (Box<dyn Backing>, Dmabuf) {
@@ -206,7 +204,7 @@ impl Backings {
         })
     }
 
-    fn on_shared_memory(factory: &Arc<Factory>) -> Result<Self> {
+    fn on_shared_memory(factory: &Factory) -> Result<Self> {
         let better: &[_] = match settings::get().buffers {
             Buffers::ShmCopy => &[BufferPath::DeviceCopy],
             _ => &[BufferPath::Direct, BufferPath::DeviceCopy],
@@ -222,7 +220,7 @@ impl Backings {
         Self::on(factory, BufferPath::Staged)
     }
 
-    fn on(factory: &Arc<Factory>, path: BufferPath) -> Result<Self> {
+    fn on(factory: &Factory, path: BufferPath) -> Result<Self> {
         let kind = if path == BufferPath::Direct {
             ImageKind::SHARED
         } else {

@@ -1,16 +1,16 @@
 //! An ordinary image, which each present copies into a linear buffer.
 
 use std::ptr::NonNull;
-use std::sync::Arc;
 
 use ash::vk;
 use ash::vk::MemoryPropertyFlags as Memory;
 
 use super::{Backing, image_barrier, publish_to_host, record_barriers};
 use crate::Result;
-use crate::vulkan::factory::{Factory, Owned};
+use crate::vulkan::factory::Factory;
 use crate::vulkan::image::ImageKind;
 use crate::vulkan::memory::PREFER_DEVICE;
+use crate::vulkan::owned::Owned;
 use crate::vulkan::query::{DMA_BUF, HOST_MEMORY};
 use crate::vulkan::route::CompositorGpu;
 use crate::wayland::{Chain, Dmabuf, Layout, SharedMemory};
@@ -43,7 +43,7 @@ fn sized(needs: vk::MemoryRequirements) -> vk::MemoryAllocateInfo<'static> {
 impl Copied {
     /// The image, and a buffer with no memory whose rows are a multiple of `row` pixels.
     fn unbound(
-        factory: &Arc<Factory>,
+        factory: &Factory,
         row: u32,
         external: vk::ExternalMemoryHandleTypeFlags,
     ) -> Result<(Self, vk::MemoryRequirements)> {
@@ -97,7 +97,7 @@ impl Copied {
         Ok(self)
     }
 
-    pub fn to_shared_memory(factory: &Arc<Factory>, staged: bool) -> Result<Self> {
+    pub fn to_shared_memory(factory: &Factory, staged: bool) -> Result<Self> {
         // This comes first, since lavapipe's own memory is a file that it grows unchecked.
         let vk::Extent2D { width, height } = factory.config.extent;
         SharedMemory::check(
@@ -134,7 +134,7 @@ impl Copied {
     }
 
     pub fn to_dmabuf(
-        factory: &Arc<Factory>,
+        factory: &Factory,
         modifier: u64,
         gpu: CompositorGpu,
     ) -> Result<(Self, Dmabuf)> {

@@ -1,12 +1,11 @@
 //! A linear image that lives in the shared memory itself.
 
-use std::sync::Arc;
-
 use ash::vk;
 
 use super::{Backing, publish_to_host};
-use crate::vulkan::factory::{Factory, Owned};
+use crate::vulkan::factory::Factory;
 use crate::vulkan::image::ImageKind;
+use crate::vulkan::owned::Owned;
 use crate::wayland::{Chain, Layout, SharedMemory};
 use crate::{Error, Result};
 
@@ -21,7 +20,7 @@ pub struct Direct {
 }
 
 impl Direct {
-    pub fn new(factory: &Arc<Factory>) -> Result<Self> {
+    pub fn new(factory: &Factory) -> Result<Self> {
         let (image, needs) = factory.image(ImageKind::SHARED)?;
         let colour = vk::ImageSubresource::default().aspect_mask(vk::ImageAspectFlags::COLOR);
         // SAFETY: the image is live and linear.

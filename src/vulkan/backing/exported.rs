@@ -1,13 +1,12 @@
 //! An image whose own memory is the dma-buf.
 
-use std::sync::Arc;
-
 use ash::vk;
 
 use super::{Backing, record_barriers};
-use crate::vulkan::factory::{Factory, Owned};
+use crate::vulkan::factory::Factory;
 use crate::vulkan::image::ImageKind;
 use crate::vulkan::memory::PREFER_DEVICE;
+use crate::vulkan::owned::Owned;
 use crate::wayland::Dmabuf;
 use crate::{Error, Result};
 
@@ -28,7 +27,7 @@ pub struct Exported {
 
 /// The one of `modifiers` that the driver likes best, with its number of planes.
 /// Every image and alias is then made with that one.
-pub fn choose(factory: &Arc<Factory>, modifiers: &[u64]) -> Result<(u64, usize)> {
+pub fn choose(factory: &Factory, modifiers: &[u64]) -> Result<(u64, usize)> {
     let none =
         || Error::Unsupported("the driver chose no modifier of those that it was given".into());
     let (Some(extension), Some(&first)) = (&factory.device.0.modifiers, modifiers.first()) else {
@@ -55,7 +54,7 @@ pub fn choose(factory: &Arc<Factory>, modifiers: &[u64]) -> Result<(u64, usize)>
 }
 
 impl Exported {
-    pub fn new(factory: &Arc<Factory>, modifier: u64, planes: usize) -> Result<(Self, Dmabuf)> {
+    pub fn new(factory: &Factory, modifier: u64, planes: usize) -> Result<(Self, Dmabuf)> {
         let kind = ImageKind::exported(modifier);
         let (image, needs) = factory.image(kind)?;
         let owner = vk::MemoryDedicatedAllocateInfo::default().image(image.handle);
@@ -116,7 +115,7 @@ impl Backing for Exported {
 
     unsafe fn memory_for_alias(
         &self,
-        factory: &Arc<Factory>,
+        factory: &Factory,
         alias: vk::Image,
     ) -> Result<Option<Owned<vk::DeviceMemory>>> {
         // SAFETY: the memory was exported, and the caller vouches for the alias.

@@ -7,12 +7,12 @@ mod exported;
 mod suboptimal;
 
 use std::fmt;
-use std::sync::Arc;
 
 use ash::vk;
 
 pub use self::choice::Backings;
-use super::factory::{Factory, Owned};
+use super::factory::Factory;
+use super::owned::Owned;
 use crate::Result;
 use crate::wayland::{Chain, SharedMemory};
 
@@ -66,7 +66,7 @@ pub trait Backing: Send + Sync {
     /// `alias` is a live image of the same kind.
     unsafe fn memory_for_alias(
         &self,
-        _factory: &Arc<Factory>,
+        _factory: &Factory,
         _alias: vk::Image,
     ) -> Result<Option<Owned<vk::DeviceMemory>>> {
         Ok(None)
