@@ -17,15 +17,15 @@ use crate::support::scripted::dmabuf::{DMABUF, Flaw, LINEAR, MAIN_DEVICE, Offer,
 use crate::support::wait::wait_until;
 use crate::support::window::Window;
 
-const TILED: u64 = 0x0100_0000_0000_0001;
+pub const TILED: u64 = 0x0100_0000_0000_0001;
 /// It has three planes.
-const COMPRESSED: u64 = 0x0100_0000_0000_0008;
+pub const COMPRESSED: u64 = 0x0100_0000_0000_0008;
 /// The driver lacks it.
-const FOREIGN: u64 = 0x0200_0000_0000_0001;
-const IMPLICIT: u64 = 0x00ff_ffff_ffff_ffff;
-const OTHER_DEVICE: u64 = MAIN_DEVICE + 1;
+pub const FOREIGN: u64 = 0x0200_0000_0000_0001;
+pub const IMPLICIT: u64 = 0x00ff_ffff_ffff_ffff;
+pub const OTHER_DEVICE: u64 = MAIN_DEVICE + 1;
 
-fn driver() -> Driver {
+pub fn driver() -> Driver {
     Driver {
         modifiers: Some(vec![(COMPRESSED, 3), (TILED, 1), (LINEAR, 1)]),
         node: Some(MAIN_DEVICE),
@@ -33,7 +33,7 @@ fn driver() -> Driver {
     }
 }
 
-fn everything() -> Tranche {
+pub fn everything() -> Tranche {
     Tranche::of(&[LINEAR, FOREIGN, TILED, COMPRESSED])
 }
 
@@ -43,7 +43,7 @@ fn rig(offer: Offer) -> Rig {
 
 /// Shows a frame, and gives the modifier of its buffer, unless that is in shared memory.
 #[track_caller]
-fn shown_modifier(rig: &Rig, swapchain: &mut Swapchain) -> Option<u64> {
+pub fn shown_modifier(rig: &Rig, swapchain: &mut Swapchain) -> Option<u64> {
     rig.shows(swapchain, 0);
     let buffer = rig.compositor.frames().last().unwrap().buffer;
     let found = rig

@@ -5,8 +5,10 @@ mod support;
 
 mod colour;
 mod colour_layer;
+mod drivers;
 mod frames;
 mod gpu;
 mod lifetime;
 mod limits;
 mod stage;
+mod verdict;
