@@ -117,6 +117,7 @@ pub(super) fn frame(text: &mut String, stream: u32, record: &FrameRecord) {
         .known("work", offset(record.work_start))
         .known("callback", offset(record.callback))
         .known("wants_callback", record.wants_callback.then_some(true))
+        .known("responsive", record.responsive)
         .known("acquire", offset(record.acquire_start))
         .known("acquired", offset(record.acquire_end))
         .known("returned", offset(Some(record.present_end)))

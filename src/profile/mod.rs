@@ -4,6 +4,7 @@
 //! swapchain, and each present becomes one line of a JSON Lines file.
 
 mod ambient;
+mod claim;
 mod format;
 mod output;
 mod recorder;

@@ -7,6 +7,7 @@ use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
 
+use super::claim::claim;
 use super::format;
 
 #[derive(Debug)]
@@ -26,6 +27,7 @@ impl Output {
             // `append(true)` refuses to go with truncation.
             .custom_flags(libc::O_APPEND)
             .open(path)?;
+        claim(&file);
         if file.metadata()?.len() == 0 {
             file.write_all(format::header().as_bytes())?;
         } else {

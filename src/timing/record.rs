@@ -19,11 +19,14 @@ pub struct FrameRecord {
     pub mode: Option<PresentMode>,
     /// When the program began its work on the frame, if it said so or was held until then.
     pub work_start: Option<u64>,
-    /// When the window's latest frame callback fired, if one has since the frame before.
+    /// When the frame callback that came with the frame before fired, if it has by now.
     /// A frame callback is the compositor's invitation to draw. Only a proxy sees it.
     pub callback: Option<u64>,
     /// Whether the client asked for a frame callback with this frame.
     pub wants_callback: bool,
+    /// Whether the client answered a ping during a pause before this frame, if it got one.
+    /// One that answers had nothing to draw. One that does not was stuck.
+    pub responsive: Option<bool>,
     /// When the call that acquired its image began.
     pub acquire_start: Option<u64>,
     /// When that call returned.

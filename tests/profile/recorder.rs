@@ -101,6 +101,7 @@ fn a_frame_is_written_as_the_format_says() {
     let mut frames = cadence([]);
     frames[0].present_id = Some(9);
     frames[0].work_start = Some(frames[0].present_start - 3);
+    frames[0].responsive = Some(false);
     (frames[0].callback, frames[0].wants_callback) = (Some(frames[0].present_start - 4), true);
     (frames[0].target, frames[0].nearest) = (Some(u64::MAX), true);
     (frames[0].sequence, frames[0].output) = (Some(5), Some("a\"\\\n\u{7f}é".into()));
@@ -108,7 +109,7 @@ fn a_frame_is_written_as_the_format_says() {
     assert!(line["stream"].take().is_u64());
     let expected = json!({
         "type": "frame", "stream": null, "frame": 0, "id": 9, "t": 10_002_000_200_u64,
-        "work": -3, "callback": -4, "wants_callback": true,
+        "work": -3, "callback": -4, "wants_callback": true, "responsive": false,
         "acquire": -2_000_000, "acquired": -2_000_000, "returned": 100_000,
         "rendered": 1_000_000, "dequeued": 1_000_000, "displayed": 14_666_667,
         "target": i64::MAX, "nearest": true, "outcome": "presented", "mode": "fifo",
