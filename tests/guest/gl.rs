@@ -129,6 +129,8 @@ fn validation_finds_nothing_on_either_dmabuf_path() {
             let gpu = Gpu::with_layers(
                 Driver {
                     node,
+                    // A GPU's memory is dedicated, which has more rules.
+                    gpu: Some(vk::DriverId::INTEL_OPEN_SOURCE_MESA),
                     ..Driver::default()
                 },
                 &[c"VK_LAYER_KHRONOS_validation"],
@@ -137,6 +139,13 @@ fn validation_finds_nothing_on_either_dmabuf_path() {
             assert!(swapchain.buffer_path().is_dmabuf());
             for tag in 0..8 {
                 gpu.show(&mut swapchain, tag, Present::new());
+            }
+            // SAFETY: the alias is new, and is never drawn in.
+            unsafe {
+                let alias = Ok(swapchain.create_alias(None).unwrap());
+                swapchain
+                    .bind_alias(gpu.keep(alias, ash::Device::destroy_image), 0)
+                    .unwrap();
             }
             // One fault of the test's own proves that the layer speaks.
             // SAFETY: lavapipe takes the unknown flag, and ignores it.

@@ -6,3 +6,4 @@ mod support;
 mod drm;
 mod fences;
 mod gl;
+mod sway;

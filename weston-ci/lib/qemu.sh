@@ -2,10 +2,10 @@
 # The host's side of the guest: its list of jobs, its initial file system, and QEMU.
 
 # The kernel demands some initramfs tool, and tiny-initramfs is the cheapest. Ours is made below.
-readonly GUEST_PACKAGES=(qemu-system-x86 linux-image-amd64 tiny-initramfs busybox-static kmod seatd
+readonly GUEST_PACKAGES=(qemu-system-x86 linux-image-amd64 tiny-initramfs busybox-static kmod seatd sway
     libegl-mesa0 libgl1-mesa-dri wayland-utils vulkan-validationlayers)
 
-# guest_queue gl|drm|none COMMAND...
+# guest_queue gl|drm|sway|none COMMAND...
 guest_queue() {
     echo "under ${*@Q}" >>"$SESSION/jobs"
 }

@@ -72,19 +72,7 @@ fn shared_memory_and_explicit_sync_take_turns_on_one_window() {
 #[test]
 fn an_alias_draws_in_the_dmabuf() {
     with(Script::vsync(), Explicit, |rig, swapchain| {
-        let index = bare_acquire(swapchain, HANG).unwrap();
-        // SAFETY: the alias is new, and is drawn in on this queue while its image is acquired.
-        unsafe {
-            let alias = rig.gpu.keep(
-                Ok(swapchain.create_alias(None).unwrap()),
-                ash::Device::destroy_image,
-            );
-            swapchain.bind_alias(alias, index).unwrap();
-            let drawn = rig.gpu.paint(swapchain, alias, &[], 0);
-            swapchain
-                .present(rig.gpu.queue, &[drawn], index, &Present::new())
-                .unwrap();
-        }
+        show_through_alias(rig, swapchain);
         assert_intact(rig, 0..1);
     });
 }

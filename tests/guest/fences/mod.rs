@@ -1,5 +1,6 @@
 //! Explicit and implicit sync, with the kernel's timelines and fences, on the scripted compositor.
 
+mod drivers;
 mod edges;
 
 use std::time::Duration;
@@ -71,6 +72,23 @@ fn show_slowly(rig: &Rig, swapchain: &mut Swapchain, present: Present<'_>) -> Wo
 fn bare_acquire(swapchain: &mut Swapchain, timeout: Duration) -> waypace::Result<u32> {
     // SAFETY: both are null.
     unsafe { swapchain.acquire(timeout, vk::Semaphore::null(), vk::Fence::null()) }
+}
+
+/// Presents a frame with the tag 0, which is drawn in an alias of its image.
+fn show_through_alias(rig: &Rig, swapchain: &mut Swapchain) {
+    let index = bare_acquire(swapchain, HANG).unwrap();
+    // SAFETY: the alias is new, and is drawn in on this queue while its image is acquired.
+    unsafe {
+        let alias = rig.gpu.keep(
+            Ok(swapchain.create_alias(None).unwrap()),
+            ash::Device::destroy_image,
+        );
+        swapchain.bind_alias(alias, index).unwrap();
+        let drawn = rig.gpu.paint(swapchain, alias, &[], 0);
+        swapchain
+            .present(rig.gpu.queue, &[drawn], index, &Present::new())
+            .unwrap();
+    }
 }
 
 fn buffer_of(rig: &Rig, frame: usize) -> Imported {
@@ -208,10 +226,8 @@ fn the_acquires_semaphore_and_fence_carry_the_compositors_reads(sync: Synchronis
         let (image, work) = release_while_reading(rig, swapchain);
         let (semaphore, fence) = (rig.gpu.semaphore(), rig.gpu.fence());
         // SAFETY: both are new.
-        assert_eq!(
-            unsafe { swapchain.acquire(HANG, semaphore, fence) },
-            Ok(image)
-        );
+        let acquired = unsafe { swapchain.acquire(HANG, semaphore, fence) };
+        assert_eq!(acquired, Ok(image));
         let carried = DRIVER
             .with_borrow_mut(|driver| driver.imported.take())
             .unwrap();
@@ -219,10 +235,7 @@ fn the_acquires_semaphore_and_fence_carry_the_compositors_reads(sync: Synchronis
         work.finish();
         wait_until("the semaphore's sync file", || is_ready(&carried));
         // SAFETY: the fence is live.
-        assert_eq!(
-            unsafe { rig.gpu.raw.wait_for_fences(&[fence], true, u64::MAX) },
-            Ok(())
-        );
+        unsafe { rig.gpu.raw.wait_for_fences(&[fence], true, u64::MAX) }.unwrap();
     });
 }
 
