@@ -5,14 +5,15 @@ use std::mem::transmute;
 
 use ash::vk;
 
-use super::device::Role;
-use super::dispatch::{on_device, on_instance};
-use super::link::Negotiation;
-use super::{
-    acquire, calibration, device, ext, extensions, google, images, instance, objects, present,
-    queue, surface, swapchain, timing,
+use super::abi::link::Negotiation;
+use super::abi::next::extension_of;
+use super::calls::guard::{on_device, on_instance};
+use super::calls::{
+    acquire, calibration, capabilities, device, features, google, images, instance, objects,
+    present, queue, surface, swapchain, timing,
 };
-use crate::settings;
+use super::state::device::Role;
+use super::state::instance::Instance;
 
 /// The version of the loader's interface that this layer speaks.
 const INTERFACE: u32 = 2;
@@ -42,12 +43,12 @@ unsafe extern "system" fn vkNegotiateLoaderLayerInterfaceVersion(
 enum When {
     /// Wherever the next layer has it.
     Always,
-    /// The same, on a device whose presents are ours or are observed.
+    /// The same, on a device whose presents are served, recorded or limited.
     Watching,
-    /// The same, on a device whose presents are ours.
+    /// The same, where the layer serves Wayland surfaces.
     Presenting,
-    /// Wherever this extension is enabled, since it may be ours alone.
-    Enabled(&'static CStr),
+    /// Wherever its extension is enabled, since it may be ours alone.
+    Enabled,
 }
 
 type Hook = (unsafe extern "system" fn(), When);
@@ -91,22 +92,20 @@ fn instance_hook(name: &CStr) -> Option<Hook> {
 fn physical_device_hook(name: &CStr) -> Option<Hook> {
     hooks! { name;
         When::Presenting => {
-            b"EnumerateDeviceExtensionProperties": extensions::enumerate,
-            b"GetPhysicalDeviceFeatures2" | b"GetPhysicalDeviceFeatures2KHR": extensions::features,
+            b"EnumerateDeviceExtensionProperties": features::enumerate,
+            b"GetPhysicalDeviceFeatures2" | b"GetPhysicalDeviceFeatures2KHR": features::features,
             b"GetPhysicalDeviceWaylandPresentationSupportKHR": surface::wayland_support,
             b"GetPhysicalDeviceSurfaceSupportKHR": surface::support,
-            b"GetPhysicalDeviceSurfaceCapabilitiesKHR": surface::capabilities,
-            b"GetPhysicalDeviceSurfaceCapabilities2KHR": surface::capabilities2,
-            b"GetPhysicalDeviceSurfaceCapabilities2EXT": surface::counters,
+            b"GetPhysicalDeviceSurfaceCapabilitiesKHR": capabilities::capabilities,
+            b"GetPhysicalDeviceSurfaceCapabilities2KHR": capabilities::extended,
+            b"GetPhysicalDeviceSurfaceCapabilities2EXT": capabilities::counters,
             b"GetPhysicalDeviceSurfaceFormatsKHR": surface::formats,
             b"GetPhysicalDeviceSurfaceFormats2KHR": surface::formats2,
             b"GetPhysicalDeviceSurfacePresentModesKHR": surface::modes,
             b"GetPhysicalDevicePresentRectanglesKHR": surface::rectangles,
         }
-        When::Enabled(ash::khr::calibrated_timestamps::NAME) => {
+        When::Enabled => {
             b"GetPhysicalDeviceCalibrateableTimeDomainsKHR": calibration::domains,
-        }
-        When::Enabled(ash::ext::calibrated_timestamps::NAME) => {
             b"GetPhysicalDeviceCalibrateableTimeDomainsEXT": calibration::domains,
         }
     }
@@ -137,7 +136,8 @@ fn device_hook(name: &CStr) -> Option<Hook> {
             b"QueueBeginDebugUtilsLabelEXT": queue::begin_label,
             b"QueueInsertDebugUtilsLabelEXT": queue::insert_label,
             b"QueueEndDebugUtilsLabelEXT": queue::end_label,
-            b"DestroySemaphore": acquire::destroy_semaphore,
+            b"DestroySemaphore": queue::destroy_semaphore,
+            b"ImportSemaphoreFdKHR": queue::import_semaphore,
             b"GetDeviceGroupSurfacePresentModesKHR": surface::group_modes,
             b"CreateSharedSwapchainsKHR": objects::create_shared,
             b"GetSwapchainStatusKHR": objects::status,
@@ -151,53 +151,37 @@ fn device_hook(name: &CStr) -> Option<Hook> {
             b"GetPrivateData" | b"GetPrivateDataEXT": objects::get_private_data,
             b"DestroyPrivateDataSlot" | b"DestroyPrivateDataSlotEXT": objects::destroy_slot,
         }
-        When::Enabled(ext::PRESENT_TIMING) => {
+        When::Enabled => {
             b"SetSwapchainPresentTimingQueueSizeEXT": timing::set_queue_size,
             b"GetSwapchainTimingPropertiesEXT": timing::properties,
             b"GetSwapchainTimeDomainPropertiesEXT": timing::domains,
             b"GetPastPresentationTimingEXT": timing::past,
-        }
-        When::Enabled(ash::ext::hdr_metadata::NAME) => {
             b"SetHdrMetadataEXT": objects::set_hdr_metadata,
-        }
-        When::Enabled(ext::PRESENT_WAIT_2) => { b"WaitForPresent2KHR": timing::wait2, }
-        When::Enabled(ash::khr::present_wait::NAME) => { b"WaitForPresentKHR": timing::wait, }
-        When::Enabled(ash::google::display_timing::NAME) => {
+            b"WaitForPresent2KHR": timing::wait2,
+            b"WaitForPresentKHR": timing::wait,
             b"GetRefreshCycleDurationGOOGLE": google::refresh,
             b"GetPastPresentationTimingGOOGLE": google::past,
-        }
-        When::Enabled(ext::SWAPCHAIN_MAINTENANCE_1) => {
             b"ReleaseSwapchainImagesKHR": acquire::release,
-        }
-        When::Enabled(ash::ext::swapchain_maintenance1::NAME) => {
             b"ReleaseSwapchainImagesEXT": acquire::release,
-        }
-        When::Enabled(ash::khr::calibrated_timestamps::NAME) => {
             b"GetCalibratedTimestampsKHR": calibration::timestamps,
-        }
-        When::Enabled(ash::ext::calibrated_timestamps::NAME) => {
             b"GetCalibratedTimestampsEXT": calibration::timestamps,
         }
     }
 }
 
-/// The extension of ours that a device's command belongs to.
-pub fn extension_of(command: &CStr) -> Option<&'static CStr> {
-    match device_hook(command)? {
-        (_, When::Enabled(extension)) => Some(extension),
-        _ => None,
-    }
-}
-
 /// Chooses with no device at hand. A device's hook gets here only for a loader
 /// that is older than its extension, or for debug labels and names.
-fn choose(hook: Option<Hook>, next: vk::PFN_vkVoidFunction) -> vk::PFN_vkVoidFunction {
+fn choose(
+    instance: &Instance,
+    hook: Option<Hook>,
+    next: vk::PFN_vkVoidFunction,
+) -> vk::PFN_vkVoidFunction {
     match hook {
         Some((ours, When::Always | When::Watching)) => next.and(Some(ours)),
         None => next,
-        Some(_) if settings::get().observe => next,
+        Some(_) if !instance.serves_wayland => next,
         Some((ours, When::Presenting)) => next.and(Some(ours)),
-        Some((ours, When::Enabled(_))) => Some(ours),
+        Some((ours, When::Enabled)) => Some(ours),
     }
 }
 
@@ -217,7 +201,11 @@ unsafe extern "system" fn get_instance_proc_addr(
             let hook = instance_hook(name)
                 .or(physical_device_hook(name))
                 .or(device_hook(name));
-            found = choose(hook, (instance.get_proc_addr)(handle, name.as_ptr()));
+            found = choose(
+                instance,
+                hook,
+                (instance.get_proc_addr)(handle, name.as_ptr()),
+            );
             Ok(())
         })
     };
@@ -235,7 +223,7 @@ unsafe extern "system" fn get_physical_device_proc_addr(
             let next = instance
                 .get_physical_proc_addr
                 .and_then(|get| get(handle, name));
-            found = choose(physical_device_hook(CStr::from_ptr(name)), next);
+            found = choose(instance, physical_device_hook(CStr::from_ptr(name)), next);
             Ok(())
         })
     };
@@ -257,8 +245,11 @@ unsafe extern "system" fn get_device_proc_addr(
                 Some((ours, When::Watching)) if device.role != Role::Idle => next.and(Some(ours)),
                 Some((ours, When::Presenting)) if presenting => next.and(Some(ours)),
                 // The next layer may have it only because the library enabled it there.
-                Some((ours, When::Enabled(extension))) if !settings::get().observe => {
-                    device.enabled(extension).then_some(ours)
+                Some((ours, When::Enabled)) if device.instance.serves_wayland => {
+                    let extension = extension_of(CStr::from_ptr(name));
+                    extension
+                        .filter(|name| device.enabled(name))
+                        .and(Some(ours))
                 }
                 _ => next,
             };

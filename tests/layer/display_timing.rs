@@ -78,6 +78,11 @@ fn mailbox_honours_a_desired_time_too() {
 }
 
 #[test]
+fn immediate_makes_no_exception() {
+    desired_times_are_honoured(vk::PresentModeKHR::IMMEDIATE);
+}
+
+#[test]
 fn a_frame_that_its_target_held_back_could_have_been_earlier() {
     scene(&[], fast(), setup, |compositor, surface| {
         let mut chain = small(surface);

@@ -5,7 +5,7 @@
 )]
 
 #[allow(dead_code)]
-#[path = "../../src/layer/link.rs"]
+#[path = "../../src/layer/abi/link.rs"]
 mod link;
 #[path = "../support/mod.rs"]
 mod support;
@@ -18,6 +18,7 @@ mod failures;
 mod fake;
 mod fixture;
 mod foreign;
+mod forgiveness;
 mod headers;
 mod lost;
 mod objects;
@@ -26,4 +27,5 @@ mod offer;
 mod presents;
 mod registry;
 mod results;
+mod retries;
 mod swapchains;

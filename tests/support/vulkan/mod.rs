@@ -16,7 +16,7 @@
 )]
 
 mod chain;
-#[path = "../../../src/layer/ext.rs"]
+#[path = "../../../src/layer/abi/ext.rs"]
 pub mod ext;
 mod timing;
 

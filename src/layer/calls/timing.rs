@@ -1,15 +1,16 @@
 //! `VK_EXT_present_timing`'s queries, and both kinds of present wait.
 //!
-//! A foreign swapchain goes to a driver that has the extension. Otherwise it has
-//! no results and nothing to wait for, as its surface's capabilities said.
-
-use std::time::Duration;
+//! A swapchain of another platform goes to a driver that has the extension. Otherwise it
+//! has no results and nothing to wait for, as its surface's capabilities said.
 
 use ash::prelude::VkResult;
 use ash::vk;
 
-use super::dispatch::{lock, on_device};
-use super::{chain, ext, google};
+use super::guard::on_device;
+use crate::layer::abi::codes::timeout;
+use crate::layer::abi::{arrays, ext};
+use crate::layer::state::google;
+use crate::layer::state::registry::lock;
 use crate::timing::{DomainKind, FrameTiming, Query, Refresh, Stages, TimeDomain};
 
 fn vulkan_domain(domain: TimeDomain) -> vk::TimeDomainKHR {
@@ -30,10 +31,10 @@ pub unsafe extern "system" fn set_queue_size(
     // SAFETY: valid usage.
     unsafe {
         on_device(handle, |device| {
-            match (device.swapchains.get(swapchain), device.next.set_queue_size) {
-                (Some(ours), _) => {
-                    let mut history = lock(&ours.google);
-                    ours.timing.set_queue_size(size)?;
+            match (device.timed(swapchain), device.next.set_queue_size) {
+                (Some(timed), _) => {
+                    let mut history = lock(&timed.google);
+                    timed.timing.set_queue_size(size)?;
                     history.yield_queue();
                     Ok(())
                 }
@@ -53,11 +54,8 @@ pub unsafe extern "system" fn properties(
     // SAFETY: valid usage.
     unsafe {
         on_device(handle, |device| {
-            let (refresh, count) = match (
-                device.swapchains.get(swapchain),
-                device.next.timing_properties,
-            ) {
-                (Some(ours), _) => ours.timing.refresh()?,
+            let (refresh, count) = match (device.timed(swapchain), device.next.timing_properties) {
+                (Some(timed), _) => timed.timing.refresh()?,
                 (None, Some(next)) => return next(handle, swapchain, out, counter).result(),
                 (None, None) => (Refresh::Unknown, 0),
             };
@@ -85,27 +83,35 @@ pub unsafe extern "system" fn domains(
     out: &mut ext::SwapchainTimeDomainPropertiesEXT,
     counter: *mut u64,
 ) -> vk::Result {
-    // SAFETY: valid usage gives both arrays room for the count.
+    // SAFETY: valid usage gives each array that is there room for the count.
     unsafe {
         on_device(handle, |device| {
-            let (domains, count) =
-                match (device.swapchains.get(swapchain), device.next.time_domains) {
-                    (Some(ours), _) => ours.timing.time_domains()?,
-                    (None, Some(next)) => return next(handle, swapchain, out, counter).result(),
-                    (None, None) => (vec![TimeDomain::STAGE_LOCAL], 0),
-                };
+            let (domains, count) = match (device.timed(swapchain), device.next.time_domains) {
+                (Some(timed), _) => timed.timing.time_domains()?,
+                (None, Some(next)) => return next(handle, swapchain, out, counter).result(),
+                (None, None) => (vec![TimeDomain::STAGE_LOCAL], 0),
+            };
             if let Some(counter) = counter.as_mut() {
                 *counter = count;
             }
-            let kinds = domains.iter().copied().map(vulkan_domain);
-            let ids = domains.iter().map(|domain| domain.id());
-            let mut room = out.time_domain_count;
-            let kinds = chain::answer(kinds, &mut room, out.p_time_domains);
-            kinds.and(chain::answer(
-                ids,
-                &mut out.time_domain_count,
-                out.p_time_domain_ids,
-            ))
+            if out.p_time_domains.is_null() && out.p_time_domain_ids.is_null() {
+                out.time_domain_count = domains.len() as u32;
+                return Ok(());
+            }
+            let written = domains.len().min(out.time_domain_count as usize);
+            for (index, &domain) in domains[..written].iter().enumerate() {
+                if !out.p_time_domains.is_null() {
+                    out.p_time_domains.add(index).write(vulkan_domain(domain));
+                }
+                if !out.p_time_domain_ids.is_null() {
+                    out.p_time_domain_ids.add(index).write(domain.id());
+                }
+            }
+            out.time_domain_count = written as u32;
+            match written < domains.len() {
+                true => Err(vk::Result::INCOMPLETE),
+                false => Ok(()),
+            }
         })
     }
 }
@@ -120,8 +126,11 @@ unsafe fn write_result(out: &mut ext::PastPresentationTimingEXT, frame: &FrameTi
         stage: ext::Flags(Stages::from(stage).bits()),
         time: frame.time(stage).unwrap_or(0),
     });
-    // SAFETY: valid usage gives room for the count. Too little loses stages, and overruns nothing.
-    let _ = unsafe { chain::answer(stages, &mut out.present_stage_count, out.p_present_stages) };
+    // The count that comes in may be what an earlier, shorter result left there. Mesa ignores
+    // it, so programs set it once.
+    out.present_stage_count = u32::MAX;
+    // SAFETY: valid usage gives room for every stage that the present asked for.
+    let _ = unsafe { arrays::answer(stages, &mut out.present_stage_count, out.p_present_stages) };
 }
 
 pub unsafe extern "system" fn past(
@@ -132,9 +141,9 @@ pub unsafe extern "system" fn past(
     // SAFETY: valid usage gives room for the count, which limits the query.
     unsafe {
         on_device(handle, |device| {
-            let ours = match (device.swapchains.get(info.swapchain), device.next.past) {
+            let timed = match (device.timed(info.swapchain), device.next.past) {
                 (None, Some(next)) => return next(handle, info, out).result(),
-                (ours, _) => ours,
+                (timed, _) => timed,
             };
             let (results, counting) = (
                 out.p_presentation_timings,
@@ -142,12 +151,12 @@ pub unsafe extern "system" fn past(
             );
             let room = std::mem::take(&mut out.presentation_timing_count);
             (out.timing_properties_counter, out.time_domains_counter) = (0, 0);
-            let Some(ours) = ours else { return Ok(()) };
+            let Some(timed) = timed else { return Ok(()) };
             let query = Query::new()
                 .partial(info.flags.contains(ext::ALLOW_PARTIAL))
                 .out_of_order(info.flags.contains(ext::ALLOW_OUT_OF_ORDER))
                 .limit(if counting { 0 } else { room as usize });
-            let summary = ours.timing.results(query, |frame| {
+            let summary = timed.timing.results(query, |frame| {
                 if !google::asked_for(&frame) {
                     write_result(
                         &mut *results.add(out.presentation_timing_count as usize),
@@ -168,15 +177,6 @@ pub unsafe extern "system" fn past(
     }
 }
 
-/// A Vulkan timeout, whose largest value means for ever.
-pub fn timeout(nanos: u64) -> Duration {
-    if nanos == u64::MAX {
-        Duration::MAX
-    } else {
-        Duration::from_nanos(nanos)
-    }
-}
-
 pub unsafe extern "system" fn wait(
     handle: vk::Device,
     swapchain: vk::SwapchainKHR,
@@ -185,8 +185,8 @@ pub unsafe extern "system" fn wait(
 ) -> vk::Result {
     // SAFETY: valid usage.
     unsafe {
-        on_device(handle, |device| match device.swapchains.get(swapchain) {
-            Some(ours) => Ok(ours.timing.wait(id, timeout(nanos))?),
+        on_device(handle, |device| match device.timed(swapchain) {
+            Some(timed) => Ok(timed.timing.wait(id, timeout(nanos))?),
             None => or_done(
                 device
                     .next
@@ -204,8 +204,8 @@ pub unsafe extern "system" fn wait2(
 ) -> vk::Result {
     // SAFETY: valid usage.
     unsafe {
-        on_device(handle, |device| match device.swapchains.get(swapchain) {
-            Some(ours) => Ok(ours.timing.wait(info.present_id, timeout(info.timeout))?),
+        on_device(handle, |device| match device.timed(swapchain) {
+            Some(timed) => Ok(timed.timing.wait(info.present_id, timeout(info.timeout))?),
             None => or_done(device.next.wait2.map(|next| next(handle, swapchain, info))),
         })
     }

@@ -1,14 +1,10 @@
-//! From a handle to our state for it, with no panic getting out.
+//! From a Vulkan handle to our state for it.
 
 use std::collections::BTreeMap;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
 
 use ash::prelude::VkResult;
 use ash::vk::{self, Handle};
-
-use super::device::Device;
-use super::instance::Instance;
 
 /// Values by handle. No lock is held while one is waited on or dropped.
 pub struct Registry<T>(RwLock<BTreeMap<u64, Arc<T>>>);
@@ -55,7 +51,7 @@ impl<T> Registry<T> {
             .remove(&handle.as_raw())
     }
 
-    pub fn for_each(&self, visit: impl Fn(&T)) {
+    pub fn for_each(&self, mut visit: impl FnMut(&T)) {
         self.0
             .read()
             .unwrap_or_else(PoisonError::into_inner)
@@ -71,10 +67,6 @@ impl<T> Registry<T> {
         abandoned.into_values().for_each(std::mem::forget);
     }
 }
-
-// Statics are never dropped, so at process exit everything leaks, as it must.
-pub static INSTANCES: Registry<Instance> = Registry::new();
-pub static DEVICES: Registry<Device> = Registry::new();
 
 /// The address of the loader's dispatch table. An instance shares it with its
 /// physical devices, and a device with its queues.
@@ -97,32 +89,6 @@ impl Handle for Key {
 pub unsafe fn key(handle: impl Handle) -> Key {
     // SAFETY: a dispatchable object begins with the pointer to its table.
     Key(unsafe { (handle.as_raw() as *const usize).as_ref() }.map_or(0, |&table| table as u64))
-}
-
-/// Runs the body of an entry point. `Err` carries any code but `SUCCESS`.
-pub fn guard(body: impl FnOnce() -> VkResult<()>) -> vk::Result {
-    let outcome = catch_unwind(AssertUnwindSafe(body)).unwrap_or(Err(vk::Result::ERROR_UNKNOWN));
-    outcome.err().unwrap_or(vk::Result::SUCCESS)
-}
-
-/// Runs the body of an entry point whose first argument is an instance or a physical device.
-pub unsafe fn on_instance(
-    handle: impl Handle,
-    body: impl FnOnce(&Arc<Instance>) -> VkResult<()>,
-) -> vk::Result {
-    // SAFETY: valid usage.
-    let key = unsafe { key(handle) };
-    guard(|| body(&INSTANCES.get(key).ok_or(vk::Result::ERROR_UNKNOWN)?))
-}
-
-/// Runs the body of an entry point whose first argument is a device or a queue.
-pub unsafe fn on_device(
-    handle: impl Handle,
-    body: impl FnOnce(&Device) -> VkResult<()>,
-) -> vk::Result {
-    // SAFETY: valid usage.
-    let key = unsafe { key(handle) };
-    guard(|| body(&*DEVICES.get(key).ok_or(vk::Result::ERROR_UNKNOWN)?))
 }
 
 /// Locks, even after a caught panic: the program must still be able to tear down.

@@ -4,23 +4,25 @@ use std::sync::Arc;
 
 use ash::vk::{self, Handle};
 
-use super::chain;
-use super::device::Device;
-use super::dispatch::{lock, on_device};
-use super::next::need;
-use super::swapchain::Swapchain;
+use super::guard::on_device;
+use crate::layer::abi::arrays;
+use crate::layer::abi::next::need;
+use crate::layer::state::device::Device;
+use crate::layer::state::own::Own;
+use crate::layer::state::presenter::Presenter;
+use crate::layer::state::registry::lock;
 use crate::log;
 
-fn swapchain_of(device: &Device, kind: vk::ObjectType, object: u64) -> Option<Arc<Swapchain>> {
+fn swapchain_of(device: &Device, kind: vk::ObjectType, object: u64) -> Option<Arc<Own>> {
     let swapchain =
         (kind == vk::ObjectType::SWAPCHAIN_KHR).then(|| vk::SwapchainKHR::from_raw(object));
-    device.swapchains.get(swapchain?)
+    device.own(swapchain?)
 }
 
 /// We print no object's name, so a name or a tag for one of ours is dropped.
 fn is_ours(device: &Device, kind: vk::ObjectType, object: u64) -> bool {
     let surface = vk::SurfaceKHR::from_raw(object);
-    kind == vk::ObjectType::SURFACE_KHR && device.instance.own_surface(surface).is_some()
+    kind == vk::ObjectType::SURFACE_KHR && device.instance.served_surface(surface).is_some()
         || swapchain_of(device, kind, object).is_some()
 }
 
@@ -127,9 +129,11 @@ pub unsafe extern "system" fn destroy_slot(
     let _ = unsafe {
         on_device(handle, |device| {
             // The next slot may get the same handle, and must begin empty.
-            device
-                .swapchains
-                .for_each(|ours| _ = lock(&ours.private_data).remove(&slot));
+            device.swapchains.for_each(|presenter| {
+                if let Presenter::Own(ours) = presenter {
+                    lock(&ours.private_data).remove(&slot);
+                }
+            });
             need(device.next.destroy_slot)?(handle, slot, allocator);
             Ok(())
         })
@@ -145,11 +149,11 @@ pub unsafe extern "system" fn set_hdr_metadata(
     // SAFETY: valid usage gives `count` of each.
     let _ = unsafe {
         on_device(handle, |device| {
-            let pairs = chain::array(swapchains, count)
+            let pairs = arrays::array(swapchains, count)
                 .iter()
-                .zip(chain::array(metadata, count));
+                .zip(arrays::array(metadata, count));
             for (swapchain, metadata) in pairs {
-                match (device.swapchains.get(*swapchain), device.next.hdr_metadata) {
+                match (device.own(*swapchain), device.next.hdr_metadata) {
                     (Some(ours), _) => lock(&ours.library).set_hdr_metadata(metadata),
                     (None, Some(next)) => next(handle, 1, swapchain, metadata),
                     // The extension is ours alone, and metadata is only a hint.
@@ -170,7 +174,7 @@ pub unsafe extern "system" fn set_local_dimming(
     // SAFETY: valid usage.
     let _ = unsafe {
         on_device(handle, |device| {
-            if device.swapchains.get(swapchain).is_none() {
+            if device.own(swapchain).is_none() {
                 need(device.next.local_dimming)?(handle, swapchain, enable);
             }
             Ok(())
@@ -184,8 +188,8 @@ pub unsafe extern "system" fn status(
 ) -> vk::Result {
     // SAFETY: valid usage.
     unsafe {
-        on_device(handle, |device| match device.swapchains.get(swapchain) {
-            Some(ours) => Ok(ours.timing.refresh().map(drop)?),
+        on_device(handle, |device| match device.own(swapchain) {
+            Some(ours) => Ok(ours.timed.timing.refresh().map(drop)?),
             None => need(device.next.status)?(handle, swapchain).result(),
         })
     }
@@ -200,7 +204,7 @@ pub unsafe extern "system" fn counter(
 ) -> vk::Result {
     // SAFETY: valid usage.
     unsafe {
-        on_device(handle, |device| match device.swapchains.get(swapchain) {
+        on_device(handle, |device| match device.own(swapchain) {
             Some(_) => Err(vk::Result::ERROR_OUT_OF_DATE_KHR),
             None => need(device.next.counter)?(handle, swapchain, counter, value).result(),
         })
@@ -217,8 +221,8 @@ pub unsafe extern "system" fn create_shared(
     // SAFETY: valid usage.
     unsafe {
         on_device(handle, |device| {
-            let mut surfaces = chain::array(infos, count).iter().map(|info| info.surface);
-            if surfaces.any(|surface| device.instance.own_surface(surface).is_some()) {
+            let mut surfaces = arrays::array(infos, count).iter().map(|info| info.surface);
+            if surfaces.any(|surface| device.instance.served_surface(surface).is_some()) {
                 log::error!("Wayland swapchains cannot share images: use vkCreateSwapchainKHR");
                 return Err(vk::Result::ERROR_INCOMPATIBLE_DISPLAY_KHR);
             }

@@ -5,9 +5,9 @@ use std::ptr;
 use ash::prelude::VkResult;
 use ash::vk::{self, TimeDomainKHR as Domain};
 
-use super::device::Device;
-use super::dispatch::{on_device, on_instance};
-use super::{chain, ext};
+use super::guard::{on_device, on_instance};
+use crate::layer::abi::{arrays, ext, pnext};
+use crate::layer::state::device::Device;
 use crate::timing::TimeDomain;
 use crate::{log, sys};
 
@@ -47,7 +47,7 @@ pub unsafe extern "system" fn domains(
             } else {
                 &ours[..2]
             });
-            chain::answer(domains, count, out)
+            arrays::answer(domains, count, out)
         })
     }
 }
@@ -68,11 +68,11 @@ unsafe fn timestamp(
         ext::STAGE_LOCAL | ext::SWAPCHAIN_LOCAL => {
             // SAFETY: valid usage.
             let local =
-                unsafe { chain::find::<ext::SwapchainCalibratedTimestampInfoEXT>(info.p_next) };
+                unsafe { pnext::find::<ext::SwapchainCalibratedTimestampInfoEXT>(info.p_next) };
             let Some(local) = local else {
                 return Ok((0, 0));
             };
-            if let Some(swapchain) = device.swapchains.get(local.swapchain) {
+            if let Some(swapchain) = device.timed(local.swapchain) {
                 let read = swapchain
                     .timing
                     .calibrate([TimeDomain::from_id(local.time_domain_id)]);
@@ -92,8 +92,8 @@ unsafe fn timestamp(
         return Ok((0, 0));
     };
     // SAFETY: valid usage.
-    let local = unsafe { chain::find::<ext::SwapchainCalibratedTimestampInfoEXT>(info.p_next) };
-    let ours = local.is_some_and(|local| device.swapchains.get(local.swapchain).is_some());
+    let local = unsafe { pnext::find::<ext::SwapchainCalibratedTimestampInfoEXT>(info.p_next) };
+    let ours = local.is_some_and(|local| device.timed(local.swapchain).is_some());
     let p_next = if ours { ptr::null() } else { info.p_next };
     let (mut time, mut deviation) = (0, 0);
     let info = vk::CalibratedTimestampInfoKHR { p_next, ..*info };
@@ -113,7 +113,7 @@ pub unsafe extern "system" fn timestamps(
     unsafe {
         on_device(handle, |device| {
             let (start, mut worst) = (read(libc::CLOCK_MONOTONIC_RAW), 1);
-            for (index, info) in chain::array(infos, count).iter().enumerate() {
+            for (index, info) in arrays::array(infos, count).iter().enumerate() {
                 let (time, error) = timestamp(device, info)?;
                 out.add(index).write(time);
                 worst = error.max(worst);

@@ -4,14 +4,11 @@ use std::collections::VecDeque;
 
 use ash::vk;
 
-use super::chain;
-use super::dispatch::{lock, on_device};
 use crate::timing::{
-    ASSUMED_CYCLE, FrameTiming, MAX_QUEUE_SIZE, Present, PresentMode, Query, Refresh, Stage,
-    Target, TimeDomain,
+    FrameTiming, MAX_QUEUE_SIZE, Present, PresentMode, Query, Refresh, Stage, Target, TimeDomain,
 };
 use crate::wayland::Timing;
-use crate::{Result, log};
+use crate::{Result, sys};
 
 /// How many unread results are kept. The extension lets older ones go.
 const KEPT: usize = 256;
@@ -36,6 +33,7 @@ enum Owner {
     PresentTiming,
 }
 
+/// One swapchain's requests and results.
 #[derive(Default)]
 pub struct History {
     owner: Owner,
@@ -63,12 +61,18 @@ impl History {
         present: &mut Present<'_>,
     ) {
         present.domain = TimeDomain::MONOTONIC;
-        if time.desired_present_time != 0 && present.mode != Some(PresentMode::Immediate) {
-            present.target = Some(self.target(time.desired_present_time));
-            // MAILBOX with targets is what FIFO_LATEST_READY is.
-            if present.mode == Some(PresentMode::Mailbox) {
+        let desired = time.desired_present_time;
+        match present.mode {
+            _ if desired == 0 => {}
+            // A frame that is already due may still tear.
+            Some(PresentMode::Immediate)
+                if sys::read_clock(libc::CLOCK_MONOTONIC) >= Some(desired) => {}
+            // FIFO_LATEST_READY is MAILBOX with targets.
+            Some(PresentMode::Immediate | PresentMode::Mailbox) => {
                 present.mode = Some(PresentMode::FifoLatestReady);
+                present.target = Some(self.target(desired));
             }
+            _ => present.target = Some(self.target(desired)),
         }
         // The queue is drained at each present, so its size costs nothing and it never fills.
         if self.owner == Owner::Nobody && timing.set_queue_size(MAX_QUEUE_SIZE).is_ok() {
@@ -97,6 +101,24 @@ impl History {
         } else {
             desired
         })
+    }
+
+    /// The results that the application has not read. It is `counting` if it asks only how many.
+    pub fn unread(
+        &mut self,
+        timing: &Timing,
+        counting: bool,
+    ) -> Result<&mut VecDeque<vk::PastPresentationTimingGOOGLE>> {
+        // Programs count, then read that many, and take INCOMPLETE for a failure.
+        // So a result that comes between the two calls waits for the next pair.
+        let counted = std::mem::replace(&mut self.counted, counting);
+        if counting || !counted {
+            let collected = self.collect(timing);
+            if self.unread.is_empty() {
+                collected?;
+            }
+        }
+        Ok(&mut self.unread)
     }
 
     fn collect(&mut self, timing: &Timing) -> Result<()> {
@@ -142,61 +164,5 @@ impl History {
             earliest_present_time: earliest,
             present_margin: margin,
         });
-    }
-}
-
-pub unsafe extern "system" fn refresh(
-    handle: vk::Device,
-    swapchain: vk::SwapchainKHR,
-    out: &mut vk::RefreshCycleDurationGOOGLE,
-) -> vk::Result {
-    // SAFETY: valid usage.
-    unsafe {
-        on_device(handle, |device| {
-            let cycle = match (device.swapchains.get(swapchain), device.next.google_refresh) {
-                (Some(ours), _) => ours.timing.refresh()?.0.cycle(),
-                (None, Some(next)) => return next(handle, swapchain, out).result(),
-                (None, None) => None,
-            };
-            if cycle.is_none() {
-                log::info!("the refresh cycle is unknown, so VK_GOOGLE_display_timing says 60 Hz");
-            }
-            out.refresh_duration = cycle.map_or(ASSUMED_CYCLE, |cycle| cycle.as_nanos() as u64);
-            Ok(())
-        })
-    }
-}
-
-pub unsafe extern "system" fn past(
-    handle: vk::Device,
-    swapchain: vk::SwapchainKHR,
-    count: &mut u32,
-    out: *mut vk::PastPresentationTimingGOOGLE,
-) -> vk::Result {
-    // SAFETY: valid usage.
-    unsafe {
-        on_device(handle, |device| {
-            let ours = match (device.swapchains.get(swapchain), device.next.google_past) {
-                (Some(ours), _) => ours,
-                (None, Some(next)) => return next(handle, swapchain, count, out).result(),
-                (None, None) => return chain::answer([], count, out),
-            };
-            let mut history = lock(&ours.google);
-            // Programs count, then read that many, and take INCOMPLETE for a failure.
-            // So a result that comes between the two calls waits for the next pair.
-            let counted = std::mem::replace(&mut history.counted, out.is_null());
-            if out.is_null() || !counted {
-                let collected = history.collect(&ours.timing);
-                if history.unread.is_empty() {
-                    *count = 0;
-                    return Ok(collected?);
-                }
-            }
-            let status = chain::answer(history.unread.iter().copied(), count, out);
-            if !out.is_null() {
-                history.unread.drain(..*count as usize);
-            }
-            status
-        })
     }
 }

@@ -1,17 +1,18 @@
 //! The application's uses of its queues.
 //!
-//! Each is kept apart from an acquire's submit, and loses the waits on semaphores
-//! that [`acquire`](super::acquire) only remembered.
+//! Each is kept apart from an acquire's submit, and loses the waits that are
+//! [already met](crate::layer::state::met_waits).
 
 use ash::prelude::VkResult;
 use ash::vk;
 use smallvec::SmallVec;
 
-use super::acquire::Met;
-use super::chain::{self, array};
-use super::device::Device;
-use super::dispatch::on_device;
-use super::next::need;
+use super::guard::on_device;
+use crate::layer::abi::arrays::array;
+use crate::layer::abi::next::need;
+use crate::layer::abi::pnext;
+use crate::layer::state::device::Device;
+use crate::layer::state::met_waits::Met;
 
 /// The batches of one submit, and the waits of all of them. Ordinary ones fit on the stack.
 type Batches<T> = SmallVec<[T; 8]>;
@@ -24,17 +25,32 @@ unsafe fn on_queue(
     // SAFETY: valid usage.
     unsafe {
         on_device(queue, |device| {
-            let _held = device.lock(queue);
-            device.signalled.consume(|met| body(device, met))
+            let _held = device.lock_queue(queue);
+            device.met_waits.consume(|met| body(device, met))
         })
     }
 }
 
-/// Whether nothing in the batch's chain has an entry for each wait.
+/// Has the driver signal those of `waits` that are met, for an operation whose waits
+/// cannot be edited. The caller holds `queue`.
+unsafe fn signal_met(
+    device: &Device,
+    met: &mut Met<'_>,
+    queue: vk::Queue,
+    waits: &[vk::Semaphore],
+) -> VkResult<()> {
+    met.make_real(waits, |semaphores| {
+        let batch = vk::SubmitInfo::default().signal_semaphores(semaphores);
+        // SAFETY: to the driver, these semaphores are unsignalled and idle.
+        unsafe { need(device.next.submit)?(queue, 1, &batch, vk::Fence::null()) }.result()
+    })
+}
+
+/// Whether nothing in the batch's `pNext` list has an entry for each wait.
 unsafe fn waits_stand_alone(batch: &vk::SubmitInfo<'_>) -> bool {
     // SAFETY: valid usage.
     unsafe {
-        chain::walk(batch.p_next).all(|(kind, node)| {
+        pnext::walk(batch.p_next).all(|(kind, node)| {
             kind == vk::StructureType::TIMELINE_SEMAPHORE_SUBMIT_INFO
                 && (*node.cast::<vk::TimelineSemaphoreSubmitInfo<'_>>()).wait_semaphore_value_count
                     == 0
@@ -52,7 +68,7 @@ pub unsafe extern "system" fn submit(
     unsafe {
         on_queue(queue, |device, met| {
             let next = need(device.next.submit)?;
-            if device.signalled.is_empty() {
+            if device.met_waits.is_empty() {
                 return next(queue, count, batches, fence).result();
             }
             let mut batches = Batches::from_slice(array(batches, count));
@@ -60,7 +76,7 @@ pub unsafe extern "system" fn submit(
             for batch in &mut batches {
                 let asked = array(batch.p_wait_semaphores, batch.wait_semaphore_count);
                 if !waits_stand_alone(batch) {
-                    met.signal(device, queue, asked)?;
+                    signal_met(device, met, queue, asked)?;
                 }
                 let asked_stages = array(batch.p_wait_dst_stage_mask, batch.wait_semaphore_count);
                 for (&semaphore, &stage) in asked.iter().zip(asked_stages) {
@@ -71,6 +87,8 @@ pub unsafe extern "system" fn submit(
                         stages.push(stage);
                     }
                 }
+                let signals = array(batch.p_signal_semaphores, batch.signal_semaphore_count);
+                signals.iter().for_each(|&signal| _ = met.take(signal));
             }
             let mut first = 0;
             for batch in &mut batches {
@@ -93,7 +111,7 @@ pub unsafe extern "system" fn submit2(
     unsafe {
         on_queue(queue, |device, met| {
             let next = need(device.next.submit2)?;
-            if device.signalled.is_empty() {
+            if device.met_waits.is_empty() {
                 return next(queue, count, batches, fence).result();
             }
             let (mut batches, mut waits) =
@@ -111,6 +129,13 @@ pub unsafe extern "system" fn submit2(
                         .filter(|wait| !met.take(wait.semaphore)),
                 );
                 batch.wait_semaphore_info_count = (waits.len() - before) as u32;
+                let signals = array(
+                    batch.p_signal_semaphore_infos,
+                    batch.signal_semaphore_info_count,
+                );
+                signals
+                    .iter()
+                    .for_each(|signal| _ = met.take(signal.semaphore));
             }
             let mut first = 0;
             for batch in &mut batches {
@@ -132,11 +157,10 @@ pub unsafe extern "system" fn bind_sparse(
     unsafe {
         on_queue(queue, |device, met| {
             for bind in array(binds, count) {
-                met.signal(
-                    device,
-                    queue,
-                    array(bind.p_wait_semaphores, bind.wait_semaphore_count),
-                )?;
+                let waits = array(bind.p_wait_semaphores, bind.wait_semaphore_count);
+                signal_met(device, met, queue, waits)?;
+                let signals = array(bind.p_signal_semaphores, bind.signal_semaphore_count);
+                signals.iter().for_each(|&signal| _ = met.take(signal));
             }
             need(device.next.bind_sparse)?(queue, count, binds, fence).result()
         })
@@ -156,7 +180,7 @@ pub unsafe extern "system" fn device_wait_idle(handle: vk::Device) -> vk::Result
     // SAFETY: valid usage.
     unsafe {
         on_device(handle, |device| {
-            let _held = device.lock(device.presenter()?.queues[0].handle);
+            let _held = device.lock_queue(device.library()?.queues[0].handle);
             need(device.next.device_wait_idle)?(handle).result()
         })
     }
@@ -176,3 +200,33 @@ macro_rules! label {
 label!(begin_label(label));
 label!(insert_label(label));
 label!(end_label());
+
+pub unsafe extern "system" fn destroy_semaphore(
+    handle: vk::Device,
+    semaphore: vk::Semaphore,
+    allocator: *const vk::AllocationCallbacks<'_>,
+) {
+    // SAFETY: valid usage.
+    let _ = unsafe {
+        on_device(handle, |device| {
+            // The next semaphore may get the same handle.
+            device.met_waits.forget(semaphore);
+            need(device.next.destroy_semaphore)?(handle, semaphore, allocator);
+            Ok(())
+        })
+    };
+}
+
+pub unsafe extern "system" fn import_semaphore(
+    handle: vk::Device,
+    info: &vk::ImportSemaphoreFdInfoKHR<'_>,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_device(handle, |device| {
+            need(device.next.import_semaphore)?(handle, info).result()?;
+            device.met_waits.forget(info.semaphore);
+            Ok(())
+        })
+    }
+}

@@ -3,10 +3,11 @@
 use ash::prelude::VkResult;
 use ash::vk;
 
-use super::chain;
-use super::device::Device;
-use super::dispatch::{lock, on_device};
-use super::next::need;
+use super::guard::on_device;
+use crate::layer::abi::next::need;
+use crate::layer::abi::{arrays, pnext};
+use crate::layer::state::device::Device;
+use crate::layer::state::registry::lock;
 
 pub unsafe extern "system" fn list(
     handle: vk::Device,
@@ -16,8 +17,8 @@ pub unsafe extern "system" fn list(
 ) -> vk::Result {
     // SAFETY: valid usage.
     unsafe {
-        on_device(handle, |device| match device.swapchains.get(swapchain) {
-            Some(ours) => chain::answer(ours.images.iter().copied(), count, out),
+        on_device(handle, |device| match device.own(swapchain) {
+            Some(ours) => arrays::answer(ours.images.iter().copied(), count, out),
             None => need(device.next.images)?(handle, swapchain, count, out).result(),
         })
     }
@@ -32,8 +33,8 @@ pub unsafe extern "system" fn create(
     // SAFETY: valid usage, which makes an alias's parameters those of its swapchain.
     unsafe {
         on_device(handle, |device| {
-            let alias = chain::find::<vk::ImageSwapchainCreateInfoKHR<'_>>(info.p_next);
-            let Some(ours) = alias.and_then(|alias| device.swapchains.get(alias.swapchain)) else {
+            let alias = pnext::find::<vk::ImageSwapchainCreateInfoKHR<'_>>(info.p_next);
+            let Some(ours) = alias.and_then(|alias| device.own(alias.swapchain)) else {
                 return need(device.next.create_image)?(handle, info, allocator, out).result();
             };
             out.write(lock(&ours.library).create_alias(allocator.as_ref())?);
@@ -46,12 +47,12 @@ pub unsafe extern "system" fn create(
 unsafe fn bind_alias(device: &Device, info: &vk::BindImageMemoryInfo<'_>) -> Option<VkResult<()>> {
     // SAFETY: valid usage.
     unsafe {
-        let to = chain::find::<vk::BindImageMemorySwapchainInfoKHR<'_>>(info.p_next)?;
-        let ours = device.swapchains.get(to.swapchain)?;
+        let to = pnext::find::<vk::BindImageMemorySwapchainInfoKHR<'_>>(info.p_next)?;
+        let ours = device.own(to.swapchain)?;
         let bound = lock(&ours.library)
             .bind_alias(info.image, to.image_index)
             .map_err(vk::Result::from);
-        if let Some(status) = chain::find::<vk::BindMemoryStatusKHR<'_>>(info.p_next) {
+        if let Some(status) = pnext::find::<vk::BindMemoryStatusKHR<'_>>(info.p_next) {
             status
                 .p_result
                 .write(bound.err().unwrap_or(vk::Result::SUCCESS));
@@ -69,9 +70,9 @@ pub unsafe extern "system" fn bind(
     unsafe {
         on_device(handle, |device| {
             let next = need(device.next.bind_images)?;
-            let all = chain::array(infos, count);
+            let all = arrays::array(infos, count);
             let to_swapchain = |info: &vk::BindImageMemoryInfo<'_>| {
-                chain::find::<vk::BindImageMemorySwapchainInfoKHR<'_>>(info.p_next).is_some()
+                pnext::find::<vk::BindImageMemorySwapchainInfoKHR<'_>>(info.p_next).is_some()
             };
             if !all.iter().any(to_swapchain) {
                 return next(handle, count, infos).result();

@@ -31,6 +31,27 @@ pub fn core_function(
     function.map_or(std::ptr::null(), |function| function as *const c_void)
 }
 
+/// The extension that a command belongs to, for those extensions that the layer implements.
+pub fn extension_of(command: &CStr) -> Option<&'static CStr> {
+    Some(match command.to_bytes().strip_prefix(b"vk")? {
+        b"SetSwapchainPresentTimingQueueSizeEXT"
+        | b"GetSwapchainTimingPropertiesEXT"
+        | b"GetSwapchainTimeDomainPropertiesEXT"
+        | b"GetPastPresentationTimingEXT" => ext::PRESENT_TIMING,
+        b"GetRefreshCycleDurationGOOGLE" | b"GetPastPresentationTimingGOOGLE" => {
+            ash::google::display_timing::NAME
+        }
+        b"SetHdrMetadataEXT" => ash::ext::hdr_metadata::NAME,
+        b"WaitForPresentKHR" => ash::khr::present_wait::NAME,
+        b"WaitForPresent2KHR" => ext::PRESENT_WAIT_2,
+        b"ReleaseSwapchainImagesKHR" => ext::SWAPCHAIN_MAINTENANCE_1,
+        b"ReleaseSwapchainImagesEXT" => ash::ext::swapchain_maintenance1::NAME,
+        b"GetCalibratedTimestampsKHR" => ash::khr::calibrated_timestamps::NAME,
+        b"GetCalibratedTimestampsEXT" => ash::ext::calibrated_timestamps::NAME,
+        _ => return None,
+    })
+}
+
 macro_rules! table {
     ($table:ident { $($field:ident: $type:ty = $($name:literal)|+,)* }) => {
         pub struct $table {
@@ -85,6 +106,7 @@ table!(DeviceNext {
     insert_label: vk::PFN_vkQueueInsertDebugUtilsLabelEXT = c"vkQueueInsertDebugUtilsLabelEXT",
     end_label: vk::PFN_vkQueueEndDebugUtilsLabelEXT = c"vkQueueEndDebugUtilsLabelEXT",
     destroy_semaphore: vk::PFN_vkDestroySemaphore = c"vkDestroySemaphore",
+    import_semaphore: vk::PFN_vkImportSemaphoreFdKHR = c"vkImportSemaphoreFdKHR",
     create_image: vk::PFN_vkCreateImage = c"vkCreateImage",
     bind_images: vk::PFN_vkBindImageMemory2 = c"vkBindImageMemory2" | c"vkBindImageMemory2KHR",
     create_swapchain: vk::PFN_vkCreateSwapchainKHR = c"vkCreateSwapchainKHR",

@@ -1,0 +1,66 @@
+//! The application's arrays, and the queries that it calls twice: for a count, then for the items.
+
+use std::ffi::{CStr, c_char};
+use std::slice;
+
+use ash::prelude::VkResult;
+use ash::vk;
+
+/// An array that may be null when it is empty or left out.
+pub unsafe fn array<'a, T>(items: *const T, count: u32) -> &'a [T] {
+    if items.is_null() {
+        return &[];
+    }
+    // SAFETY: valid usage gives `count` items.
+    unsafe { slice::from_raw_parts(items, count as usize) }
+}
+
+pub unsafe fn names<'a>(names: *const *const c_char, count: u32) -> Vec<&'a CStr> {
+    // SAFETY: valid usage gives `count` terminated strings.
+    unsafe {
+        array(names, count)
+            .iter()
+            .map(|&name| CStr::from_ptr(name))
+            .collect()
+    }
+}
+
+/// Adds to a list of extensions those that it lacks.
+pub fn add_names<'a>(names: &mut Vec<&'a CStr>, more: impl IntoIterator<Item = &'a CStr>) {
+    for name in more {
+        if !names.contains(&name) {
+            names.push(name);
+        }
+    }
+}
+
+/// Answers a query that gives a count when `out` is null, and items otherwise.
+pub unsafe fn answer<T>(
+    items: impl IntoIterator<Item = T>,
+    count: &mut u32,
+    out: *mut T,
+) -> VkResult<()> {
+    // SAFETY: `answer_with` passes only places within `out`.
+    unsafe { answer_with(items, count, out, |place, item| place.write(item)) }
+}
+
+/// As [`answer`], for items that fill only part of their place.
+pub unsafe fn answer_with<T, U>(
+    items: impl IntoIterator<Item = T>,
+    count: &mut u32,
+    out: *mut U,
+    mut write: impl FnMut(*mut U, T),
+) -> VkResult<()> {
+    let mut items = items.into_iter();
+    if out.is_null() {
+        *count = items.count() as u32;
+        return Ok(());
+    }
+    let room = std::mem::take(count);
+    for item in items.by_ref().take(room as usize) {
+        // SAFETY: valid usage gives room for that many.
+        write(unsafe { out.add(*count as usize) }, item);
+        *count += 1;
+    }
+    items.next().map_or(Ok(()), |_| Err(vk::Result::INCOMPLETE))
+}

@@ -1,0 +1,155 @@
+//! `vkQueuePresentKHR`: each swapchain of a present goes to its presenter.
+
+mod driver;
+mod own;
+mod request;
+
+use std::sync::Arc;
+
+use ash::prelude::VkResult;
+use ash::vk;
+use smallvec::SmallVec;
+
+use super::guard::on_device;
+use crate::Error;
+use crate::layer::abi::arrays::array;
+use crate::layer::abi::codes::worse;
+use crate::layer::abi::present_info::with_part;
+use crate::layer::state::device::Device;
+use crate::layer::state::presenter::Presenter;
+
+/// One item for each swapchain of a present. Ordinary presents fit on the stack.
+type Each<T> = SmallVec<[T; 4]>;
+
+/// One call of `vkQueuePresentKHR`.
+#[derive(Clone, Copy)]
+struct Call<'a> {
+    device: &'a Device,
+    queue: vk::Queue,
+    /// The application's, less the waits that are already met.
+    info: &'a vk::PresentInfoKHR<'a>,
+    /// Each swapchain's presenter, by its place.
+    presenters: &'a [Option<Arc<Presenter>>],
+    /// Every semaphore that the application named.
+    named: &'a [vk::Semaphore],
+}
+
+impl Call<'_> {
+    unsafe fn waits(&self) -> &[vk::Semaphore] {
+        // SAFETY: valid usage.
+        unsafe { array(self.info.p_wait_semaphores, self.info.wait_semaphore_count) }
+    }
+
+    fn is_own(&self, place: usize) -> bool {
+        self.presenters[place]
+            .as_ref()
+            .is_some_and(|presenter| presenter.own().is_some())
+    }
+
+    /// We have refused a frame, and its rendering has ended. The application may try again
+    /// with the same semaphores.
+    fn note_refusal(&self) {
+        for &semaphore in self.named {
+            self.device.met_waits.add(semaphore);
+        }
+    }
+
+    /// Waits on the host for the present's semaphores, which uses them up.
+    unsafe fn await_rendering(&self) -> VkResult<()> {
+        let raw = &self.device.library()?.raw;
+        // SAFETY: valid usage, and the fence is destroyed only when it is idle or the device is lost.
+        unsafe {
+            let stages = vec![vk::PipelineStageFlags::ALL_COMMANDS; self.waits().len()];
+            let batch = vk::SubmitInfo::default()
+                .wait_semaphores(self.waits())
+                .wait_dst_stage_mask(&stages);
+            let fence = raw.create_fence(&Default::default(), None)?;
+            let held = self.device.lock_queue(self.queue);
+            let submitted = raw.queue_submit(self.queue, &[batch], fence);
+            drop(held);
+            let lost = |_| vk::Result::ERROR_DEVICE_LOST;
+            let ended = submitted
+                .and_then(|()| raw.wait_for_fences(&[fence], true, u64::MAX).map_err(lost));
+            raw.destroy_fence(fence, None);
+            ended
+        }
+    }
+
+    /// Presents the driver's swapchains one at a time, and then ours. A semaphore can be
+    /// waited on only once, and each of them needs what it stands for, so the host waits.
+    unsafe fn present_in_parts(&self) -> VkResult<()> {
+        // SAFETY: valid usage, of which a part of a present keeps every rule.
+        let outcome = unsafe {
+            self.await_rendering()?;
+            let info = &self.info.wait_semaphores(&[]);
+            let mut outcome = Ok(());
+            // The driver goes first, since our own swapchains may wait for a target.
+            for place in (0..self.presenters.len()).filter(|&place| !self.is_own(place)) {
+                let presenters = &self.presenters[place..=place];
+                let part = with_part(
+                    info,
+                    place..place + 1,
+                    |_| false,
+                    |info| {
+                        driver::present(Call {
+                            info,
+                            presenters,
+                            ..*self
+                        })
+                    },
+                );
+                outcome = worse(outcome, part);
+            }
+            worse(outcome, own::present(Call { info, ..*self }))
+        };
+        match outcome {
+            // These promise that the semaphores are untouched, and it is too late for that.
+            Err(vk::Result::ERROR_OUT_OF_HOST_MEMORY | vk::Result::ERROR_OUT_OF_DEVICE_MEMORY) => {
+                Err(vk::Result::ERROR_DEVICE_LOST)
+            }
+            outcome => outcome,
+        }
+    }
+}
+
+pub unsafe extern "system" fn present(
+    queue: vk::Queue,
+    info: &vk::PresentInfoKHR<'_>,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_device(queue, |device| {
+            let handles = array(info.p_swapchains, info.swapchain_count);
+            let presenters: Each<_> = handles
+                .iter()
+                .map(|&handle| device.swapchains.get(handle))
+                .collect();
+            let repeats = |place: usize| {
+                presenters[place].is_some() && handles[..place].contains(&handles[place])
+            };
+            if (0..handles.len()).any(repeats) {
+                return Err(Error::Invalid("a present names one swapchain twice".into()).into());
+            }
+            device.met_waits.consume(|met| {
+                let named = array(info.p_wait_semaphores, info.wait_semaphore_count);
+                let waits = named.iter().copied().filter(|&wait| !met.take(wait));
+                let waits: SmallVec<[_; 16]> = waits.collect();
+                let call = Call {
+                    device,
+                    queue,
+                    info: &info.wait_semaphores(&waits),
+                    presenters: &presenters,
+                    named,
+                };
+                match (0..handles.len())
+                    .filter(|&place| call.is_own(place))
+                    .count()
+                {
+                    0 => driver::present(call),
+                    own if own == handles.len() => own::present(call),
+                    _ => call.present_in_parts(),
+                }
+            })
+        })
+    }
+}

@@ -1,0 +1,65 @@
+//! A present of our own swapchains.
+
+use ash::prelude::VkResult;
+use ash::vk;
+
+use super::request::{Damage, Request, is_mendable};
+use super::{Call, Each};
+use crate::layer::abi::codes::worse;
+use crate::layer::abi::present_info::set_result;
+use crate::layer::state::registry::lock;
+use crate::vulkan::{Frame, refusal};
+
+/// Presents to those of the call's swapchains that are ours.
+pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
+    let library = call.device.library()?;
+    let queue = library.queue(call.queue)?;
+    let mut damage = Damage::new();
+    let (mut swapchains, mut requests) = (Each::new(), Each::new());
+    for (place, presenter) in call.presenters.iter().enumerate() {
+        if let Some(own) = presenter.as_ref().and_then(|presenter| presenter.own()) {
+            // SAFETY: valid usage.
+            requests.push(unsafe { Request::read(&own.timed, call.info, place, &mut damage) });
+            swapchains.push(lock(&own.library));
+        }
+    }
+    loop {
+        let frames = swapchains
+            .iter_mut()
+            .zip(&requests)
+            .map(|(swapchain, request)| {
+                let present = request.present.damage(&damage[request.damage.clone()]);
+                Frame::new(swapchain, request.index, present).fence(request.fence)
+            });
+        let mut frames: Each<_> = frames.collect();
+        // SAFETY: valid usage.
+        let outcome = unsafe { library.device.present(queue, call.waits(), &mut frames) };
+        if let Err(error) = &outcome
+            && is_mendable(error)
+            && requests.iter_mut().any(|request| request.mend(error))
+        {
+            continue;
+        }
+        let refused = outcome
+            .as_ref()
+            .is_err_and(|error| refusal(error).is_some());
+        if refused {
+            call.note_refusal();
+        }
+        let mut overall = Ok(());
+        for (frame, request) in frames.iter().zip(&requests) {
+            let result = match frame.result() {
+                Ok(()) if frame.is_suboptimal() => vk::Result::SUBOPTIMAL_KHR,
+                Ok(()) => vk::Result::SUCCESS,
+                Err(error) => error.into(),
+            };
+            overall = worse(overall, result.result());
+            // SAFETY: valid usage.
+            unsafe { set_result(call.info, request.place, result) };
+            if outcome.is_ok() || refused {
+                request.keep_mode();
+            }
+        }
+        return overall;
+    }
+}

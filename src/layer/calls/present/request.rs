@@ -1,0 +1,156 @@
+//! What a present asks of one swapchain, in the library's terms.
+
+use std::ops::Range;
+use std::time::Duration;
+
+use ash::vk;
+use smallvec::SmallVec;
+
+use crate::layer::abi::arrays::array;
+use crate::layer::abi::codes::mode_of;
+use crate::layer::abi::ext;
+use crate::layer::abi::present_info::{entry, id_of, new_mode_of};
+use crate::layer::state::registry::lock;
+use crate::layer::state::timed::Timed;
+use crate::timing::{Present, PresentMode, Rect, Stages, Target, TimeDomain};
+use crate::wayland::chain::MAX_DAMAGE;
+use crate::{Error, log};
+
+/// The damaged rectangles of all of a present's swapchains.
+pub type Damage = SmallVec<[Rect; MAX_DAMAGE]>;
+
+/// One swapchain's part of a present.
+pub struct Request<'a> {
+    timed: &'a Timed,
+    /// Its place in the application's arrays.
+    pub place: usize,
+    pub index: u32,
+    pub fence: vk::Fence,
+    pub present: Present<'static>,
+    /// Its part of the present's [`Damage`].
+    pub damage: Range<usize>,
+    /// The mode that it switches the swapchain to.
+    new_mode: Option<PresentMode>,
+}
+
+/// Whether the library may take the present once [`Request::mend`] has seen this error.
+pub fn is_mendable(error: &Error) -> bool {
+    matches!(
+        error,
+        Error::UnknownTimeDomain(_) | Error::TargetNotAllowed(_) | Error::Unsupported(_)
+    )
+}
+
+fn target_of(timing: &ext::PresentTimingInfoEXT) -> Option<Target> {
+    let target = match timing.target_time {
+        0 => return None,
+        time if timing.flags.contains(ext::RELATIVE) => Target::after(Duration::from_nanos(time)),
+        time => Target::at(time),
+    };
+    Some(if timing.flags.contains(ext::NEAREST) {
+        target.nearest()
+    } else {
+        target
+    })
+}
+
+impl<'a> Request<'a> {
+    pub unsafe fn read(
+        timed: &'a Timed,
+        info: &vk::PresentInfoKHR<'_>,
+        place: usize,
+        damage: &mut Damage,
+    ) -> Self {
+        let mut present = Present::new();
+        // SAFETY: valid usage.
+        let (index, mode, timing, google, fence, rectangles) = unsafe {
+            present.id = id_of(info, place);
+            let region = entry::<vk::PresentRegionsKHR<'_>, vk::PresentRegionKHR<'_>>(info, place);
+            (
+                *info.p_image_indices.add(place),
+                new_mode_of(info, place),
+                entry::<ext::PresentTimingsInfoEXT, ext::PresentTimingInfoEXT>(info, place),
+                entry::<vk::PresentTimesInfoGOOGLE<'_>, vk::PresentTimeGOOGLE>(info, place),
+                entry::<vk::SwapchainPresentFenceInfoEXT<'_>, vk::Fence>(info, place),
+                region.map_or(&[][..], |region| {
+                    array(region.p_rectangles, region.rectangle_count)
+                }),
+            )
+        };
+        let new_mode = mode.and_then(mode_of);
+        present.mode = Some(new_mode.unwrap_or(*lock(&timed.mode)));
+        // An entry that asks for nothing may name any domain.
+        match timing.filter(|timing| timing.target_time != 0 || timing.present_stage_queries.0 != 0)
+        {
+            Some(timing) => {
+                present.stages = Stages::from_bits(timing.present_stage_queries.0);
+                present.domain = TimeDomain::from_id(timing.time_domain_id);
+                present.target = target_of(&timing);
+            }
+            None => {
+                if let Some(time) = google {
+                    lock(&timed.google).request(&timed.timing, time, &mut present);
+                }
+            }
+        }
+        let rectangles = if rectangles.len() > MAX_DAMAGE {
+            &[]
+        } else {
+            rectangles
+        };
+        let first = damage.len();
+        damage.extend(
+            rectangles
+                .iter()
+                .map(|&vk::RectLayerKHR { offset, extent, .. }| Rect {
+                    x: offset.x,
+                    y: offset.y,
+                    width: extent.width,
+                    height: extent.height,
+                }),
+        );
+        Self {
+            timed,
+            new_mode,
+            place,
+            index,
+            fence: fence.unwrap_or_default(),
+            present,
+            damage: first..damage.len(),
+        }
+    }
+
+    /// The present has been queued, so its mode holds for those to come.
+    pub fn keep_mode(&self) {
+        if let Some(mode) = self.new_mode {
+            *lock(&self.timed.mode) = mode;
+        }
+    }
+
+    /// Drops the part that `error` objects to, if this request has it.
+    ///
+    /// Vulkan has no code for such a mistake, and a frame without its target is
+    /// better than a program that stops.
+    pub fn mend(&mut self, error: &Error) -> bool {
+        let present = &mut self.present;
+        match *error {
+            Error::UnknownTimeDomain(domain) if present.domain == domain => {
+                log::error!("{error}; the frame is shown without an absolute target");
+                present.domain = TimeDomain::default();
+                present.target = present.target.filter(|target| target.is_relative());
+            }
+            Error::TargetNotAllowed(mode)
+                if present.mode.unwrap_or(mode) == mode && present.target.is_some() =>
+            {
+                log::error!("{error}; the target is ignored");
+                present.target = None;
+            }
+            Error::Unsupported(_) if present.mode.is_some() => {
+                log::error!("{error}; the mode stays as it was");
+                (present.mode, self.new_mode) = (None, None);
+            }
+            _ => return false,
+        }
+        true
+    }
+}

@@ -1,0 +1,84 @@
+//! An instance: its place among the layers, its surfaces and its physical devices.
+
+use std::ffi::{CStr, c_char};
+use std::mem::transmute;
+use std::sync::Arc;
+
+use ash::prelude::VkResult;
+use ash::vk;
+
+use super::offer::{Circumstances, Offer};
+use super::registry::{Registry, key};
+use super::surface::Surface;
+use crate::layer::abi::link::GetPhysicalDeviceProcAddr;
+use crate::layer::abi::next::InstanceNext;
+use crate::vulkan::Adapter;
+
+/// A static is never dropped, so at process exit every instance leaks, as it must.
+pub static INSTANCES: Registry<Instance> = Registry::new();
+
+pub struct Instance {
+    /// The next layer's core functions.
+    pub raw: ash::Instance,
+    pub next: InstanceNext,
+    pub get_proc_addr: vk::PFN_vkGetInstanceProcAddr,
+    pub get_physical_proc_addr: Option<GetPhysicalDeviceProcAddr>,
+    pub api: u32,
+    /// It can make Wayland surfaces, and the layer does more than observe them.
+    /// Otherwise the layer adds no extension and answers no query.
+    pub serves_wayland: bool,
+    /// It can make surfaces of another kind.
+    pub other_platforms: bool,
+    /// It may be told of colour spaces other than sRGB.
+    pub colour_spaces: bool,
+    /// By the handle of the driver's own surface for the same window. With that as
+    /// the application's handle, a command that we do not know still gets a valid one.
+    pub surfaces: Registry<Surface>,
+    pub offers: Registry<Offer>,
+    pub adapters: Registry<Adapter>,
+}
+
+impl Instance {
+    /// The Wayland surface behind a handle, if the layer does more than observe it.
+    pub fn served_surface(&self, handle: vk::SurfaceKHR) -> Option<Arc<Surface>> {
+        self.surfaces.get(handle).filter(|_| self.serves_wayland)
+    }
+
+    pub unsafe fn offer(&self, physical: vk::PhysicalDevice) -> VkResult<Arc<Offer>> {
+        // SAFETY: valid usage.
+        self.offers.get_or_make(physical, || unsafe {
+            let offer = Offer::of_driver(self.raw.enumerate_device_extension_properties(physical)?);
+            if !self.serves_wayland {
+                return Ok(offer);
+            }
+            Ok(offer.with_ours(Circumstances {
+                other_platforms: self.other_platforms,
+                own_suits: true,
+                driver_allowed: false,
+            }))
+        })
+    }
+
+    pub unsafe fn adapter(&self, physical: vk::PhysicalDevice) -> VkResult<Arc<Adapter>> {
+        // SAFETY: valid usage, and `raw` has the KHR functions where it needs them.
+        let load = || Ok(unsafe { Adapter::load(next_instance_function, &self.raw, physical) }?);
+        self.adapters.get_or_make(physical, load)
+    }
+}
+
+/// The library's `vkGetInstanceProcAddr`. Once an instance is made, the loader's end
+/// of the chain answers with the top layer's functions, so these were kept from before.
+unsafe extern "system" fn next_instance_function(
+    handle: vk::Instance,
+    name: *const c_char,
+) -> vk::PFN_vkVoidFunction {
+    // SAFETY: the library passes our instance and a terminated name, and casts the result back.
+    unsafe {
+        let next = &INSTANCES.get(key(handle))?.next;
+        transmute(match CStr::from_ptr(name).to_bytes() {
+            b"vkGetPhysicalDeviceCalibrateableTimeDomainsKHR" => next.domains_khr,
+            b"vkGetPhysicalDeviceCalibrateableTimeDomainsEXT" => next.domains_ext,
+            _ => None,
+        })
+    }
+}

@@ -1,0 +1,104 @@
+//! Which device extensions a physical device offers, with the layer on.
+
+use std::ffi::CStr;
+
+use ash::{khr, vk};
+
+use super::extensions::{DRIVER_ONLY, Extension, OURS, Reach};
+use crate::settings;
+
+/// The extensions of one physical device.
+pub struct Offer {
+    /// Those of the next layer.
+    below: Vec<vk::ExtensionProperties>,
+    /// Those that the application sees.
+    pub listed: Vec<vk::ExtensionProperties>,
+    /// Those of them that we vouch for, whatever the driver can do.
+    pub vouched: Vec<&'static Extension>,
+}
+
+fn name_of(properties: &vk::ExtensionProperties) -> &CStr {
+    properties.extension_name_as_c_str().unwrap_or_default()
+}
+
+fn is_disabled(name: &CStr) -> bool {
+    name.to_str()
+        .is_ok_and(|name| settings::get().disables(name))
+}
+
+/// Where the swapchains of a physical device may be presented.
+#[derive(Clone, Copy)]
+pub struct Circumstances {
+    /// The instance can make surfaces that are not on Wayland.
+    pub other_platforms: bool,
+    /// On Wayland our own swapchain is as good as the driver's, whatever the compositor.
+    pub own_suits: bool,
+    /// On Wayland the settings allow the driver's swapchain.
+    pub driver_allowed: bool,
+}
+
+impl Offer {
+    /// The driver's extensions, less those that the user has turned off.
+    pub fn of_driver(below: Vec<vk::ExtensionProperties>) -> Self {
+        let mut listed = below.clone();
+        listed.retain(|item| !is_disabled(name_of(item)));
+        Self {
+            below,
+            listed,
+            vouched: Vec::new(),
+        }
+    }
+
+    /// Adds the layer's extensions, for an instance that can present on Wayland.
+    pub fn with_ours(mut self, circumstances: Circumstances) -> Self {
+        if !circumstances.driver_allowed {
+            self.listed
+                .retain(|item| !DRIVER_ONLY.contains(&name_of(item)));
+        }
+        // Without the driver's extension, images have no layout to be presented in.
+        if !self.lists(khr::swapchain::NAME) {
+            return self;
+        }
+        for extension in OURS {
+            let name = extension.name;
+            let reaches = match extension.reach {
+                Reach::AnySwapchain => true,
+                Reach::Wayland => !circumstances.other_platforms,
+                Reach::OwnSwapchain => !circumstances.other_platforms && circumstances.own_suits,
+            };
+            if is_disabled(name) || !extension.needs.iter().all(|name| self.lists(name)) {
+                self.listed.retain(|item| name_of(item) != name);
+            } else if reaches {
+                self.vouched.push(extension);
+                if !self.lists(name) {
+                    self.listed.push(extension.properties());
+                }
+            }
+        }
+        self
+    }
+
+    pub fn lists(&self, name: &CStr) -> bool {
+        self.listed.iter().any(|item| name_of(item) == name)
+    }
+
+    pub fn is_below(&self, name: &CStr) -> bool {
+        self.below.iter().any(|item| name_of(item) == name)
+    }
+
+    /// Whether the extension would be missing without us.
+    pub fn adds(&self, name: &CStr) -> bool {
+        self.vouched.iter().any(|extension| extension.name == name) && !self.is_below(name)
+    }
+
+    /// How many features a structure of this type has, if we vouch for them.
+    pub fn vouched_features(&self, kind: vk::StructureType) -> Option<usize> {
+        let mut features = self
+            .vouched
+            .iter()
+            .filter_map(|extension| extension.features);
+        features
+            .find(|features| features.0 == kind)
+            .map(|features| features.1)
+    }
+}

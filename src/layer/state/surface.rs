@@ -1,0 +1,3 @@
+//! A Wayland surface.
+
+pub use crate::wayland::Surface;
