@@ -105,8 +105,7 @@ impl Adapter {
         let node = |has, major, minor| {
             (has != vk::FALSE).then(|| rustix::fs::makedev(major as u32, minor as u32))
         };
-        let render_node = node(drm.has_render, drm.render_major, drm.render_minor);
-        let driver = Driver::new(device.device_type, identity.driver_id, render_node);
+        let driver = Driver::new(device.device_type, identity.driver_id);
         let dmabuf_buffers = query.dmabuf_buffers();
         Ok(Self(Arc::new(Properties {
             device,
@@ -114,7 +113,7 @@ impl Adapter {
             // SAFETY: the function is that of the instance.
             has_clock: unsafe { query.has_device_clock(get_proc_addr) },
             host_alignment: host.min_imported_host_pointer_alignment.max(1),
-            render_node,
+            render_node: node(drm.has_render, drm.render_major, drm.render_minor),
             primary_node: node(drm.has_primary, drm.primary_major, drm.primary_minor),
             dmabuf_buffers,
             // A software driver's images are as exportable as its buffers.

@@ -7,7 +7,6 @@
 //! All of this was read in the drivers' sources. A driver that is not named gets the safe answer.
 
 use ash::vk;
-use rustix::fs::{major, minor};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Driver {
@@ -15,21 +14,17 @@ pub enum Driver {
     Software,
     /// Mesa's for AMD.
     Radv,
-    /// Mesa's for Intel, on the kernel's `i915` driver or else on `xe`.
-    Anv {
-        on_i915: bool,
-    },
+    /// Mesa's for Intel.
+    Anv,
     Other,
 }
 
 impl Driver {
-    pub fn new(kind: vk::PhysicalDeviceType, id: vk::DriverId, render_node: Option<u64>) -> Self {
+    pub fn new(kind: vk::PhysicalDeviceType, id: vk::DriverId) -> Self {
         match id {
             _ if kind == vk::PhysicalDeviceType::CPU => Self::Software,
             vk::DriverId::MESA_RADV => Self::Radv,
-            vk::DriverId::INTEL_OPEN_SOURCE_MESA => Self::Anv {
-                on_i915: render_node.is_some_and(is_i915),
-            },
+            vk::DriverId::INTEL_OPEN_SOURCE_MESA => Self::Anv,
             _ => Self::Other,
         }
     }
@@ -39,7 +34,7 @@ impl Driver {
     /// The ioctl that puts it there works on any driver, and so proves nothing. RADV tells the
     /// kernel to ignore such fences in ordinary memory, and NVIDIA's driver never looks at them.
     pub fn has_implicit_sync(self) -> bool {
-        matches!(self, Self::Software | Self::Anv { .. })
+        matches!(self, Self::Software | Self::Anv)
     }
 
     /// Whether a buffer that is sent with no modifier is read as linear. Before GFX9,
@@ -48,25 +43,23 @@ impl Driver {
         self == Self::Radv
     }
 
-    /// Why the display might refuse our images, where it would take those of the driver's WSI.
-    pub fn scan_out_obstacle(self) -> Option<&'static str> {
+    /// Why our images might reach the screen later than those of the driver's WSI, or only
+    /// through the compositor's copy.
+    ///
+    /// RADV, and ANV on the `i915` kernel driver, list ordinary memory as written in every
+    /// submit. So a frame's dma-buf carries the fences of the next frame too, and whoever obeys
+    /// those shows the frame late. On Intel every compositor's renderer does. On AMD only a flip
+    /// straight to our image does, unless the compositor gives it another fence, as Mutter does
+    /// and KWin does not. On the `xe` kernel driver, ANV's ordinary memory cannot be flipped to.
+    pub fn display_obstacle(self, on_mutter: bool) -> Option<&'static str> {
         match self {
-            Self::Software | Self::Radv | Self::Anv { on_i915: true } => None,
-            Self::Anv { on_i915: false } => {
-                Some("Intel's xe kernel driver scans out only the images of the driver's swapchain")
-            }
+            Self::Software => None,
+            Self::Radv if on_mutter => None,
+            Self::Radv => Some("on RADV, direct scan-out of other images can be a frame late"),
+            Self::Anv => Some("Intel's driver shows other images late, or with no direct scan-out"),
             Self::Other => {
                 Some("this driver is not known to scan out any images but its own swapchain's")
             }
         }
     }
-}
-
-fn is_i915(node: u64) -> bool {
-    let link = format!(
-        "/sys/dev/char/{}:{}/device/driver",
-        major(node),
-        minor(node)
-    );
-    std::fs::read_link(link).is_ok_and(|driver| driver.ends_with("i915"))
 }

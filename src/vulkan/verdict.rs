@@ -12,6 +12,8 @@ use crate::settings::{self, Buffers};
 use crate::wayland::Surface;
 
 const EXPLICIT_SYNC: &str = "wp_linux_drm_syncobj_manager_v1";
+/// The global by which Mutter is known.
+const GTK_SHELL: &str = "gtk_shell1";
 
 /// Whose swapchain should present to a window, and why. It comes from [`Adapter::verdict`].
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -38,7 +40,7 @@ impl Adapter {
     /// Whose swapchain the layer uses for `surface`, unless the program needs the driver's.
     ///
     /// It is waypace's own on a software driver. On a GPU it is only where nothing is lost: the
-    /// compositor reads the images themselves, with explicit sync, and can scan them out.
+    /// compositor reads the images themselves, with explicit sync, and can scan them out on time.
     /// `WAYPACE_BUFFERS` overrides both. A library user can make the same choice, between a
     /// [`Swapchain`](super::Swapchain) and timing around the driver's presents.
     pub fn verdict(&self, surface: &Surface) -> Result<Verdict> {
@@ -74,9 +76,10 @@ impl Adapter {
             format.fourcc(false),
             &self.modifier_names(format),
         );
-        let has_explicit_sync = globals
-            .iter()
-            .any(|global| global.interface == EXPLICIT_SYNC && !global.disabled);
+        let has = |name| {
+            let mut usable = globals.iter().filter(|global| !global.disabled);
+            usable.any(|global| global.interface == name)
+        };
         let both_ways = vk::ExternalSemaphoreFeatureFlags::EXPORTABLE
             | vk::ExternalSemaphoreFeatureFlags::IMPORTABLE;
         Ok(
@@ -86,9 +89,9 @@ impl Adapter {
                 Some("the driver exports no image with a DRM format modifier")
             } else if !matches!(routes.first(), Some(Route::Images { .. })) {
                 Some("the driver and the compositor have no modifier in common")
-            } else if let Some(obstacle) = self.0.driver.scan_out_obstacle() {
+            } else if let Some(obstacle) = self.0.driver.display_obstacle(has(GTK_SHELL)) {
                 Some(obstacle)
-            } else if !has_explicit_sync {
+            } else if !has(EXPLICIT_SYNC) {
                 Some("there is no explicit sync without wp_linux_drm_syncobj_manager_v1")
             } else if !self.0.semaphore_files.contains(both_ways) {
                 Some("there is no explicit sync unless the driver's semaphores take sync files")

@@ -9,13 +9,16 @@ use crate::support::gpu::rig::Rig;
 use crate::support::process::isolated;
 use crate::support::scripted::Script;
 use crate::support::scripted::dmabuf::{Offer, Tranche};
+use crate::support::scripted::gtk_shell::GTK_SHELL;
 
+/// Mutter, with all that it has on a GPU.
 fn desktop() -> Script {
     Script {
         syncobj: true,
         ..Script::vsync()
     }
     .dmabuf(Offer::new([everything()]))
+    .version(GTK_SHELL, 1)
 }
 
 #[track_caller]
@@ -53,10 +56,11 @@ fn a_gpu_gets_the_drivers_swapchain_for_each_thing_that_ours_would_lose() {
         ),
         (desktop(), without_modifiers(), "exports no image"),
         (desktop().dmabuf(foreign), radv(), "no modifier in common"),
+        (desktop().without(GTK_SHELL), radv(), "a frame late"),
         (
             desktop(),
             named(DriverId::INTEL_OPEN_SOURCE_MESA),
-            "xe kernel driver",
+            "Intel's driver",
         ),
         (
             desktop(),

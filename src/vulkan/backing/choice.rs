@@ -38,7 +38,7 @@ fn is_fatal(error: &Error) -> bool {
 impl Backings {
     pub fn new(factory: &Factory, surface: &Surface, chain: &mut Chain) -> Result<Self> {
         let mut routes = None;
-        let gives_way = factory.config.driver_can_present
+        let driver_is_fallback = factory.config.driver_can_present
             && settings::get().buffers == Buffers::Auto
             && !factory.device.0.adapter.is_software();
         let chosen = match Self::on_dmabuf(factory, chain, &mut routes) {
@@ -48,7 +48,7 @@ impl Backings {
                     "WAYPACE_BUFFERS asks for dma-buf, but {why}"
                 )));
             }
-            Err(why) if gives_way => return Err(why),
+            Err(why) if driver_is_fallback => return Err(why),
             Err(why) if !surface.shm_formats()?.contains(&factory.fourcc()) => {
                 let format = factory.format.vulkan;
                 return Err(Error::Unsupported(format!(
@@ -61,7 +61,9 @@ impl Backings {
             },
             Ok(Self {
                 path, sync, reason, ..
-            }) if gives_way && (path, sync) != (BufferPath::Dmabuf, Synchronisation::Explicit) => {
+            }) if driver_is_fallback
+                && (path, sync) != (BufferPath::Dmabuf, Synchronisation::Explicit) =>
+            {
                 return Err(Error::Unsupported(format!(
                     "waypace's own swapchain would use {path} and {sync}, since {reason}"
                 )));
@@ -210,17 +212,17 @@ impl Backings {
             _ => &[BufferPath::Direct, BufferPath::DeviceCopy],
         };
         for &path in better {
-            match Self::on(factory, path) {
+            match Self::on_shared_path(factory, path) {
                 Err(error @ (Error::Unsupported(_) | Error::Vulkan(_))) if !is_fatal(&error) => {
                     log::info!("not using {path}: {error}");
                 }
                 result => return result,
             }
         }
-        Self::on(factory, BufferPath::Staged)
+        Self::on_shared_path(factory, BufferPath::Staged)
     }
 
-    fn on(factory: &Factory, path: BufferPath) -> Result<Self> {
+    fn on_shared_path(factory: &Factory, path: BufferPath) -> Result<Self> {
         let kind = if path == BufferPath::Direct {
             ImageKind::SHARED
         } else {

@@ -3,6 +3,7 @@
 use vk::DriverId;
 
 use super::*;
+use crate::support::scripted::gtk_shell::GTK_SHELL;
 
 fn claiming(id: DriverId, syncobj: bool) -> Rig {
     let script = Script {
@@ -14,7 +15,8 @@ fn claiming(id: DriverId, syncobj: bool) -> Rig {
         gpu: Some(id),
         ..Driver::default()
     };
-    Rig::new(script.dmabuf(Offer::linear()), driver)
+    let mutter = script.version(GTK_SHELL, 1);
+    Rig::new(mutter.dmabuf(Offer::linear()), driver)
 }
 
 #[test]

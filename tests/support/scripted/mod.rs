@@ -33,7 +33,7 @@ use wayland_server::backend::protocol::ProtocolError;
 pub use self::{
     faults::Faults,
     log::{Answer, Arg, Commit, Logged, Pixels, Presented},
-    protocols::{colour, dmabuf},
+    protocols::{colour, dmabuf, gtk_shell},
     script::*,
 };
 use super::wait::{now_on, wait_for};

@@ -9,6 +9,7 @@ pub mod colour;
 mod commit_timing;
 pub mod dmabuf;
 mod fifo;
+pub mod gtk_shell;
 pub mod output;
 mod presentation;
 pub mod shm;
@@ -43,6 +44,7 @@ pub const ALL: &[&Protocol] = &[
     &dmabuf::PROTOCOL,
     &syncobj::PROTOCOL,
     &colour::PROTOCOL,
+    &gtk_shell::PROTOCOL,
 ];
 
 pub struct Protocol {
