@@ -56,7 +56,7 @@ fn main() -> Outcome {
             swapchain.images()[index as usize],
             swapchain.present_layout(),
         );
-        let drawn = gpu.draw(
+        let drawn = gpu.renderer.clear(
             index,
             image,
             layout,

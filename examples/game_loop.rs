@@ -60,7 +60,9 @@ fn main() -> Outcome {
             swapchain.images()[index as usize],
             swapchain.present_layout(),
         );
-        let drawn = gpu.draw(index, image, layout, [glow, 0.1, 0.0, 1.0])?;
+        let drawn = gpu
+            .renderer
+            .clear(index, image, layout, [glow, 0.1, 0.0, 1.0])?;
         let present = Present::new().id(id).tag(input).target(plan.target);
         // SAFETY: the semaphore's signal is submitted, and by then the image is in `layout`.
         unsafe { swapchain.present(gpu.queue, &[drawn], index, &present.stages(Stages::ALL)) }?;

@@ -2,6 +2,7 @@
 #![allow(dead_code, reason = "each example uses its own part")]
 
 pub mod gpu;
+pub mod renderer;
 pub mod window;
 
 pub type Outcome<T = ()> = Result<T, Box<dyn std::error::Error>>;

@@ -27,6 +27,15 @@ fn minimal_shows_and_reports_its_frames() {
 }
 
 #[test]
+fn swapchain_shows_and_reports_its_frames() {
+    let (capture, ran) = Capture::of(&mut example("swapchain", &[]));
+    assert_reports(&ran, 25);
+    let frames = capture.frames();
+    assert!(frames.len() == 25 && frames.iter().all(has_target));
+    assert!(ran.out.contains("shown at"), "{ran}");
+}
+
+#[test]
 fn frame_loop_survives_a_resize_and_a_minimise_on_every_compositor() {
     let script = ["--frames", "24", "--resize-at", "8", "--minimise-at", "16"];
     let (capture, ran) = Capture::of(&mut example("frame_loop", &script));

@@ -140,7 +140,7 @@ fn what_is_drawn_in_an_alias_is_shown(_: BufferPath) {
         stage
             .present(&mut swapchain, &[drawn], index, &timed(1))
             .unwrap();
-        stage.gpu.raw.destroy_image(alias, None);
+        stage.gpu.renderer.device.destroy_image(alias, None);
     }
     let pixels = compositor.await_frames(1).remove(0).pixels.unwrap();
     assert_eq!(pixels.at(63, 35), 0xff12_3456);

@@ -3,6 +3,8 @@
 #[allow(dead_code, reason = "these tests configure their own swapchains")]
 #[path = "../../examples/common/gpu.rs"]
 mod example;
+#[path = "../../examples/common/renderer.rs"]
+mod renderer;
 
 use ash::vk;
 use waypace::timing::{FrameTiming, Present, Query, Stages};
@@ -104,7 +106,8 @@ impl Stage {
         self.turn = (self.turn + 1) % 4;
         let layout = swapchain.present_layout();
         self.gpu
-            .draw(self.turn, image, layout, [r, g, b, a])
+            .renderer
+            .clear(self.turn, image, layout, [r, g, b, a])
             .unwrap()
     }
 
@@ -145,7 +148,7 @@ impl Stage {
     /// Runs `work` with a new fence, and fails unless that then signals.
     #[track_caller]
     pub fn signals<T>(&self, work: impl FnOnce(vk::Fence) -> T) -> T {
-        let raw = &self.gpu.raw;
+        let raw = &self.gpu.renderer.device;
         // SAFETY: the fence is destroyed only once it has signalled.
         unsafe {
             let fence = raw.create_fence(&Default::default(), None).unwrap();
