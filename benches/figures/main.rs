@@ -7,6 +7,7 @@ mod hidden;
 mod measure;
 mod pacer;
 mod profiler;
+mod proxy;
 #[path = "../../tests/support/mod.rs"]
 mod support;
 
@@ -19,6 +20,7 @@ fn main() {
         ["hidden", label] => hidden::run(label),
         ["pacer"] => pacer::run(),
         ["profiler"] => profiler::run(),
+        ["proxy"] => proxy::run(),
         ["cost"] => cost::run(),
         ["cost", size, frames, rounds] => cost::frames(size, frames, rounds.parse().unwrap()),
         ["calls"] => calls::run(),

@@ -4,6 +4,7 @@
 //! time, and returns decisions, so every rule is tested in virtual time.
 #![forbid(unsafe_code)]
 
+mod bystander;
 mod chain;
 mod correlation;
 mod domain;
@@ -25,6 +26,8 @@ mod tests;
 mod time;
 mod visibility;
 
+#[doc(hidden)]
+pub use bystander::BystanderRefresh;
 pub use domain::{DomainKind, TimeDomain};
 pub use feedback::{FeedbackFlags, Outcome, Refresh};
 pub use mode::PresentMode;

@@ -10,4 +10,5 @@ mod home;
 mod info;
 mod install;
 mod manual;
+mod proxy;
 mod run;

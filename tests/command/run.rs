@@ -57,6 +57,32 @@ fn observing_gives_a_summary_even_with_no_capture_named() {
 }
 
 #[test]
+fn each_flag_sets_its_setting_and_overrides_the_environment() {
+    let home = Home::new();
+    let settings = |before: &str, flags: &str| {
+        let names = "^WAYPACE_(FPS|BUFFERS|LOW_LATENCY|OBSERVE)=";
+        let script = format!("{before} $W run {flags} -- env | grep -E '{names}' | sort");
+        home.run(&script).1.replace("WAYPACE_", "")
+    };
+    assert_eq!(settings("", ""), "");
+    assert_eq!(
+        settings("WAYPACE_BUFFERS=shm", "--driver"),
+        "BUFFERS=driver\n"
+    );
+    assert_eq!(
+        settings("WAYPACE_OBSERVE=1", "--low-latency --fps 24000/1001"),
+        "FPS=24000/1001\nLOW_LATENCY=on\n"
+    );
+    assert_eq!(
+        settings("WAYPACE_FPS=30 WAYPACE_LOW_LATENCY=on", "--observe"),
+        "OBSERVE=1\n"
+    );
+    for flag in ["--driver", "--low-latency"] {
+        home.refused(&format!("$W run {flag} --observe -- true"), 125, flag);
+    }
+}
+
+#[test]
 fn output_and_status_pass_through_and_our_words_go_to_standard_error() {
     let (home, program) = (Home::new(), "sh -c 'cat; echo two >&2; exit 3'");
     assert_eq!(
@@ -66,7 +92,7 @@ fn output_and_status_pass_through_and_our_words_go_to_standard_error() {
     let (status, out, errors) = home.run(&format!("echo one | $W run -o c -- {program}"));
     assert_eq!((status, &*out), (Some(3), "one\n"));
     assert!(
-        errors.starts_with("two\nwaypace: no frame was recorded") && errors.contains("X11"),
+        errors.starts_with("two\nwaypace: no frame was recorded") && errors.contains("--proxy"),
         "{errors}"
     );
 }

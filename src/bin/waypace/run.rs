@@ -1,23 +1,26 @@
-//! `waypace run`: a program on the layer, with nothing installed.
+//! `waypace run`: a program on the layer or behind the proxy, with nothing installed.
 
 mod child;
 mod environment;
+mod launcher;
 mod preflight;
+mod proxy;
 
 use std::ffi::OsString;
 use std::fs;
 use std::io::{self, ErrorKind};
 use std::os::unix::process::CommandExt;
 use std::path::{self, Path, PathBuf};
-use std::process::{self, Command, ExitCode};
+use std::process::{self, Command, ExitCode, ExitStatus};
 
 use waypace::profile::Recorder;
 use waypace::timing::FrameRate;
 
 use crate::report;
 use crate::terminal::say;
+use child::Child;
 
-/// Run a Vulkan program on waypace, and record or limit its frames
+/// Run a program on waypace, and record, limit or pace its frames
 ///
 /// The program's output, signals and exit status pass through. The status is 125 if
 /// waypace itself failed, 126 if the program cannot be run, and 127 if it is not found.
@@ -27,14 +30,26 @@ Examples:
   waypace run -- vkcube --wsi wayland --display_timing
   waypace run --fps 24000/1001 -- ./player film.mkv
   waypace run -o game.jsonl -- ./game && waypace report game.jsonl
+  waypace run --low-latency -- ./game
+  waypace run --driver --fps 60 -- ./game
+  waypace run --proxy -o gl.jsonl -- glmark2-wayland
   waypace run --observe -o driver.jsonl -- ./game")]
 pub struct Args {
-    /// Limit the displayed rate, such as 30, 23.976 or 24000/1001
+    /// Limit a Vulkan program's displayed rate, such as 30, 23.976 or 24000/1001
     #[arg(long, value_name = "N", value_parser = rate)]
     fps: Option<String>,
+    /// Hold a Vulkan program back, so that it starts each frame as late as it safely can
+    #[arg(long)]
+    low_latency: bool,
+    /// Present with the driver's swapchain, and put waypace's timing on top of it
+    #[arg(long)]
+    driver: bool,
     /// Leave the driver's own WSI in charge, and only watch it
     #[arg(long)]
     observe: bool,
+    /// Record any Wayland program, such as an OpenGL one, from between it and the compositor
+    #[arg(long)]
+    proxy: bool,
     /// Record every present in this capture, and print a summary at the end
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
@@ -88,55 +103,121 @@ pub fn run(args: &Args) -> ExitCode {
     })
 }
 
+impl Args {
+    /// Each flag that has the layer act on the program, with the setting that it stands for.
+    fn actions(&self) -> impl Iterator<Item = (&str, &str, &str)> {
+        let fps = self.fps.as_deref().map(|fps| ("--fps", "WAYPACE_FPS", fps));
+        let low_latency = ("--low-latency", "WAYPACE_LOW_LATENCY", "on");
+        let driver = ("--driver", "WAYPACE_BUFFERS", "driver");
+        let all = [
+            fps,
+            self.low_latency.then_some(low_latency),
+            self.driver.then_some(driver),
+        ];
+        all.into_iter().flatten()
+    }
+
+    /// Turns the layer on for `command`, as the flags say. Returns the layer's private folder.
+    fn add_layer(&self, command: &mut Command) -> Result<PathBuf, String> {
+        let folder = environment::add_layer(command, &preflight::loader()?)?;
+        for (_, setting, value) in self.actions() {
+            command.env(setting, value).env_remove("WAYPACE_OBSERVE");
+        }
+        if self.observe {
+            command
+                .env("WAYPACE_OBSERVE", "1")
+                .env_remove("WAYPACE_FPS")
+                .env_remove("WAYPACE_LOW_LATENCY");
+        }
+        Ok(folder)
+    }
+}
+
 fn start(args: &Args) -> Result<ExitCode, Failure> {
-    if args.observe && args.fps.is_some() {
-        let why = "--fps needs waypace to present, and --observe leaves that to the driver: \
-                   drop one of them";
-        return Err(why.to_owned().into());
+    let action = args.actions().next();
+    if let Some((flag, ..)) = action.filter(|_| args.observe) {
+        let why = format!(
+            "{flag} has waypace time the presents, and --observe only watches them: \
+             drop one of them"
+        );
+        return Err(why.into());
     }
     let program = Path::new(&args.command[0]);
     let cannot_start = |error| Failure::to_start(program, &error);
     let found = preflight::program(program).map_err(cannot_start)?;
-    preflight::compositor()?;
-    let loader = preflight::loader()?;
+    let compositor = match preflight::compositor() {
+        // The layer limits and records an X11 program too.
+        Err(_) if preflight::has_x11() && !args.proxy => None,
+        found => found?,
+    };
 
     let mut command = Command::new(program);
     command.args(&args.command[1..]);
-    let unpacked = environment::add_layer(&mut command, &loader)?;
-    if let Some(fps) = &args.fps {
-        command
-            .env("WAYPACE_FPS", fps)
-            .env_remove("WAYPACE_OBSERVE");
-    }
-    if args.observe {
-        command
-            .env("WAYPACE_OBSERVE", "1")
-            .env_remove("WAYPACE_FPS");
-    }
-    let capture = match &args.output {
-        Some(output) => output.clone(),
-        // Watching is for the summary, even if the capture is not wanted.
-        None if args.observe => unpacked.join(format!("{}.jsonl", process::id())),
-        None => return Err(cannot_start(command.exec())),
+    let unpacked = match args.add_layer(&mut command) {
+        // The proxy records a Vulkan program too, if with less detail.
+        Err(_) if args.proxy && action.is_none() && !args.observe => None,
+        unpacked => Some(unpacked?),
     };
-    command.env("WAYPACE_CAPTURE", start_capture(&capture, &found)?);
+    let capture = match (&args.output, unpacked) {
+        (Some(output), _) => output.clone(),
+        _ if !args.observe && !args.proxy => return Err(cannot_start(command.exec())),
+        // Watching is for the summary, even if the capture is not wanted.
+        (None, Some(unpacked)) => unpacked.join(format!("{}.jsonl", process::id())),
+        (None, None) => return Err("--proxy needs a capture: give -o FILE".to_owned().into()),
+    };
+    let proxy = (args.proxy)
+        .then(|| proxy::Prepared::new(&mut command, compositor))
+        .transpose()?;
+    // `waypace watch` takes the recording to be under way for as long as this lives.
+    let (recorder, path) = start_capture(&capture, &found)?;
+    command.env("WAYPACE_CAPTURE", path);
 
-    let status = child::supervise(command).map_err(cannot_start)?;
-    // Of the captures that nobody named, only the last is kept.
-    let last = unpacked.join("observed.jsonl");
-    let moved = args.output.is_none() && fs::rename(&capture, &last).is_ok();
-    let capture = if moved { last } else { capture };
-    if capture.is_file() && !report::summarize(&capture) {
-        say(
-            "no frame was recorded. The program may use X11 or OpenGL instead of Vulkan on \
-             Wayland, or run in a sandbox that hides the layer; WAYPACE_LOG=info shows what loads",
-        );
-    }
+    let status = match proxy {
+        Some(proxy) => run_behind(proxy, command, recorder),
+        None => Child::spawn(command).and_then(|mut child| {
+            let _recording = recorder;
+            child.wait()
+        }),
+    };
+    let status = status.map_err(cannot_start)?;
+    summarize(args, capture);
     Ok(child::end_like(status))
 }
 
-/// Writes the capture's header. Returns a path that holds wherever the program moves to.
-fn start_capture(capture: &Path, program: &Path) -> Result<PathBuf, String> {
+fn run_behind(
+    proxy: proxy::Prepared,
+    command: Command,
+    recorder: Recorder,
+) -> io::Result<ExitStatus> {
+    let orphans = launcher::Orphans::adopt();
+    let mut child = Child::spawn(command)?;
+    let mut proxy = proxy.start(recorder, child.id())?;
+    let status = child.wait();
+    orphans.outlast(&mut child, &mut proxy);
+    proxy.finish();
+    status
+}
+
+fn summarize(args: &Args, capture: PathBuf) {
+    // Of the captures that nobody named, only the last is kept.
+    let last = capture.with_file_name("observed.jsonl");
+    let moved = args.output.is_none() && fs::rename(&capture, &last).is_ok();
+    let capture = if moved { last } else { capture };
+    if capture.is_file() && !report::summarize(&capture) {
+        say(if args.proxy {
+            "no frame was recorded. The program may use X11, and then needs an Xwayland of its \
+             own behind --proxy (see proxy.md in the manual), or may have handed its window to \
+             a process that was running already"
+        } else {
+            "no frame was recorded. If the program draws with OpenGL or in software, on Wayland \
+             or X11, record it with --proxy. If it uses Vulkan, a sandbox may hide the layer: \
+             WAYPACE_LOG=info shows what loads"
+        });
+    }
+}
+
+/// Writes the capture's header. Returns its recorder, and a path that holds wherever the program moves to.
+fn start_capture(capture: &Path, program: &Path) -> Result<(Recorder, PathBuf), String> {
     let shown = capture.display();
     if capture
         .canonicalize()
@@ -147,6 +228,6 @@ fn start_capture(capture: &Path, program: &Path) -> Result<PathBuf, String> {
         ));
     }
     Recorder::create(capture)
-        .and_then(|_| path::absolute(capture))
+        .and_then(|recorder| Ok((recorder, path::absolute(capture)?)))
         .map_err(|error| format!("cannot write {shown}: {error}: give -o another file"))
 }

@@ -5,6 +5,7 @@ use std::io::{self, ErrorKind};
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 
+use ash::khr;
 use rustix::fs::{Access, access};
 
 /// Finds the file that a shell would run.
@@ -25,27 +26,33 @@ pub fn program(name: &Path) -> io::Result<PathBuf> {
     found.ok_or(ErrorKind::NotFound.into())
 }
 
-/// Tries the socket that libwayland would.
-pub fn compositor() -> Result<(), String> {
-    // That connection is open already, and is the program's to use.
-    if env::var_os("WAYLAND_SOCKET").is_some() {
-        return Ok(());
-    }
+/// Tries the socket that libwayland would, and returns its path.
+///
+/// There may be none if `WAYLAND_SOCKET` is set: that connection is open already.
+pub fn compositor() -> Result<Option<PathBuf>, String> {
     let name = PathBuf::from(env::var_os("WAYLAND_DISPLAY").unwrap_or("wayland-0".into()));
     let why = match env::var_os("XDG_RUNTIME_DIR") {
         None if name.is_relative() => "XDG_RUNTIME_DIR is not set".to_owned(),
         folder => {
             let socket = Path::new(&folder.unwrap_or_default()).join(name);
             match UnixStream::connect(&socket) {
-                Ok(_) => return Ok(()),
+                Ok(_) => return Ok(Some(socket)),
                 Err(error) => format!("{}: {error}", socket.display()),
             }
         }
     };
+    if env::var_os("WAYLAND_SOCKET").is_some() {
+        return Ok(None);
+    }
     Err(format!(
         "no Wayland compositor ({why}): set WAYLAND_DISPLAY in a Wayland session, \
          or run headless under weston-ci/run"
     ))
+}
+
+/// Whether a program would look for an X server.
+pub fn has_x11() -> bool {
+    env::var_os("DISPLAY").is_some_and(|name| !name.is_empty())
 }
 
 /// What the Vulkan loader says of itself.
@@ -73,11 +80,12 @@ pub fn loader() -> Result<Loader, String> {
                 .unwrap_or_default(),
         )
     };
-    let wayland = Ok(ash::khr::wayland_surface::NAME);
-    if !extensions
-        .iter()
-        .any(|extension| extension.extension_name_as_c_str().map_err(drop) == wayland)
-    {
+    let offers = |name| {
+        let mut offered = extensions.iter().map(|it| it.extension_name_as_c_str());
+        offered.any(|offered| offered == Ok(name))
+    };
+    let x11 = has_x11() && (offers(khr::xcb_surface::NAME) || offers(khr::xlib_surface::NAME));
+    if !offers(khr::wayland_surface::NAME) && !x11 {
         return Err(
             "no Vulkan driver for Wayland: install one, such as Debian's \
                     mesa-vulkan-drivers, and check VK_DRIVER_FILES if it is set"

@@ -1,0 +1,129 @@
+//! Whether a window that has stopped drawing is idle or stuck.
+//!
+//! Its commits look the same either way. So once it has been quiet for a while its client is
+//! pinged, as a compositor would ping it. One that is idle answers at once, and stays quiet.
+
+/// How long a window may draw nothing before its client is pinged, in nanoseconds.
+const PING_AFTER: u64 = 200_000_000;
+/// A shorter time before or after the answer proves nothing: it may be the drawing of a frame.
+const TELLING: u64 = 50_000_000;
+/// Only a pause after this many frames in a row gets a ping. Some programs draw a
+/// frame or two for any event, and pings would keep those drawing for ever.
+const ANIMATION: u32 = 8;
+
+/// The time since a surface's last frame.
+#[derive(Default)]
+pub struct Quiet {
+    state: State,
+    /// The frames since the last pause.
+    run: u32,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum State {
+    /// It waits for a frame callback, or has never drawn, or cannot be pinged.
+    #[default]
+    Excused,
+    /// It is free to draw, and has paused if it has not drawn by this time.
+    Until(u64),
+    Pinged {
+        at: u64,
+        answered: Option<u64>,
+    },
+}
+
+impl Quiet {
+    /// Nothing from the compositor keeps it from drawing now.
+    pub fn free_to_draw(&mut self, now: u64) {
+        if self.state == State::Excused {
+            self.state = State::Until(now + PING_AFTER);
+        }
+    }
+
+    pub fn ping_time(&self) -> Option<u64> {
+        match self.state {
+            State::Until(time) if self.run >= ANIMATION => Some(time),
+            _ => None,
+        }
+    }
+
+    pub fn pinged(&mut self, at: u64) {
+        self.state = State::Pinged { at, answered: None };
+    }
+
+    pub fn ponged(&mut self, now: u64) {
+        if let State::Pinged { answered, .. } = &mut self.state {
+            answered.get_or_insert(now);
+        }
+    }
+
+    /// It draws again. Tells whether its client was responsive meanwhile, if that is known.
+    pub fn end(&mut self, now: u64) -> Option<bool> {
+        let state = std::mem::take(&mut self.state);
+        self.run = match state {
+            State::Until(time) if now >= time => 1,
+            State::Pinged { .. } => 1,
+            _ => self.run.saturating_add(1),
+        };
+        let State::Pinged { at, answered } = state else {
+            return None;
+        };
+        let answered = answered.unwrap_or(now);
+        let (stuck, idle) = (answered - at, now - answered);
+        (stuck.max(idle) >= TELLING).then_some(idle > stuck)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const MS: u64 = 1_000_000;
+
+    fn draw(quiet: &mut Quiet, times: impl IntoIterator<Item = u64>) {
+        for ms in times {
+            quiet.end(ms * MS);
+            quiet.free_to_draw(ms * MS);
+        }
+    }
+
+    #[test]
+    fn a_client_is_responsive_if_it_spent_most_of_the_time_having_answered() {
+        for (answered, drew, responsive) in [
+            (Some(1), 2000, Some(true)),
+            (Some(60), 2000, Some(true)),
+            (Some(1990), 2000, Some(false)),
+            (None, 60, Some(false)),
+            // The ping and the frame crossed, or a stall ended just as the ping came.
+            (None, 3, None),
+            (Some(1), 20, None),
+        ] {
+            let mut quiet = Quiet::default();
+            quiet.pinged(0);
+            answered.inspect(|ms| quiet.ponged(ms * MS));
+            assert_eq!(quiet.end(drew * MS), responsive, "{answered:?} {drew}");
+        }
+    }
+
+    #[test]
+    fn the_ping_is_due_a_while_after_the_first_callback_unless_a_frame_comes() {
+        let mut quiet = Quiet::default();
+        draw(&mut quiet, 1..=8);
+        quiet.free_to_draw(21 * MS);
+        assert_eq!(quiet.ping_time(), Some(208 * MS));
+        assert_eq!((quiet.end(40 * MS), quiet.ping_time()), (None, None));
+    }
+
+    #[test]
+    fn frames_that_a_ping_caused_or_that_come_seldom_bring_no_ping() {
+        let mut quiet = Quiet::default();
+        draw(&mut quiet, 1..=8);
+        quiet.pinged(208 * MS);
+        draw(&mut quiet, 209..=211);
+        assert_eq!(quiet.ping_time(), None);
+        for second in 1..20 {
+            draw(&mut quiet, [second * 1000]);
+            assert_eq!(quiet.ping_time(), None);
+        }
+    }
+}

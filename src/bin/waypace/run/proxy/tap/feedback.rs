@@ -1,0 +1,131 @@
+//! Our own presentation feedback, and the outputs that it names.
+
+use std::rc::Rc;
+use std::time::Duration;
+
+use waypace::timing::FeedbackFlags;
+use wl_proxy::object::{Object, ObjectCoreApi, ObjectUtils};
+use wl_proxy::protocols::presentation_time::wp_presentation::{
+    WpPresentation, WpPresentationHandler,
+};
+use wl_proxy::protocols::presentation_time::wp_presentation_feedback::{
+    WpPresentationFeedback, WpPresentationFeedbackHandler, WpPresentationFeedbackKind,
+};
+use wl_proxy::protocols::wayland::wl_output::{WlOutput, WlOutputHandler, WlOutputMode};
+use wl_proxy::protocols::wayland::wl_registry::WlRegistry;
+
+use super::super::clock::{CompositorClock, now};
+use super::super::scene::{Output, Shown, Ticket};
+use super::{SurfaceTap, Tap};
+
+/// Binds `wp_presentation` when the client first hears of it, and so before any commit.
+pub fn bind_presentation(tap: &Tap, registry: &WlRegistry, name: u32, version: u32) {
+    tap.0.presentation.get_or_init(|| {
+        let presentation = registry.state().create_object::<WpPresentation>(version);
+        presentation.set_handler(tap.clone());
+        registry.send_bind(name, presentation.clone());
+        presentation
+    });
+}
+
+impl WpPresentationHandler for Tap {
+    fn handle_clock_id(&mut self, _: &Rc<WpPresentation>, clock: u32) {
+        self.0.clock.replace(CompositorClock::new(clock));
+    }
+}
+
+pub struct FeedbackTap {
+    surface: SurfaceTap,
+    ticket: Ticket,
+    output: Option<Output>,
+}
+
+impl FeedbackTap {
+    pub fn new(surface: SurfaceTap, ticket: Ticket) -> Self {
+        Self {
+            surface,
+            ticket,
+            output: None,
+        }
+    }
+
+    fn answer(&self, feedback: &WpPresentationFeedback, shown: Option<Shown>) {
+        let SurfaceTap { tap, key } = &self.surface;
+        tap.scene().answer(*key, self.ticket, shown, now());
+        // A second answer is then not taken for another frame's.
+        feedback.unset_handler();
+    }
+}
+
+impl WpPresentationFeedbackHandler for FeedbackTap {
+    fn handle_sync_output(&mut self, _: &Rc<WpPresentationFeedback>, output: &Rc<WlOutput>) {
+        // A client may bind an output twice, and only version 4 is told the name.
+        if let Ok(known) = output.try_get_handler_ref::<OutputTap>()
+            && self.output.as_ref().is_none_or(|it| it.name.is_none())
+        {
+            self.output = Some(known.0.clone());
+        }
+    }
+
+    fn handle_presented(
+        &mut self,
+        feedback: &Rc<WpPresentationFeedback>,
+        seconds_high: u32,
+        seconds_low: u32,
+        nanos: u32,
+        refresh: u32,
+        sequence_high: u32,
+        sequence_low: u32,
+        flags: WpPresentationFeedbackKind,
+    ) {
+        let clock = &self.surface.tap.0.clock;
+        let shown = Shown {
+            time: clock.borrow_mut().convert(seconds_high, seconds_low, nanos),
+            refresh: Duration::from_nanos(refresh.into()),
+            flags: FeedbackFlags::from_bits(flags.0),
+            sequence: u64::from(sequence_high) << 32 | u64::from(sequence_low),
+            output: self.output.take(),
+            version: feedback.version(),
+        };
+        self.answer(feedback, Some(shown));
+    }
+
+    fn handle_discarded(&mut self, feedback: &Rc<WpPresentationFeedback>) {
+        self.answer(feedback, None);
+    }
+}
+
+/// Listens to an output that the client has bound. The proxy binds none itself, since
+/// binding one just as it is unplugged would end the client's connection.
+pub struct OutputTap(Output);
+
+impl OutputTap {
+    pub fn new(global: u32) -> Self {
+        Self(Output {
+            global,
+            ..Output::default()
+        })
+    }
+}
+
+impl WlOutputHandler for OutputTap {
+    fn handle_mode(
+        &mut self,
+        output: &Rc<WlOutput>,
+        flags: WlOutputMode,
+        width: i32,
+        height: i32,
+        millihertz: i32,
+    ) {
+        if flags.contains(WlOutputMode::CURRENT) {
+            let rate = u32::try_from(millihertz).ok();
+            self.0.cycle = rate.and_then(|rate| Duration::from_secs(1000).checked_div(rate));
+        }
+        output.send_mode(flags, width, height, millihertz);
+    }
+
+    fn handle_name(&mut self, output: &Rc<WlOutput>, name: &str) {
+        self.0.name = Some(name.into());
+        output.send_name(name);
+    }
+}

@@ -1,0 +1,89 @@
+//! Surfaces: their buffers, frame callbacks and commits.
+
+use std::rc::Rc;
+
+use wl_proxy::object::ObjectUtils;
+use wl_proxy::protocols::wayland::wl_buffer::WlBuffer;
+use wl_proxy::protocols::wayland::wl_callback::{WlCallback, WlCallbackHandler};
+use wl_proxy::protocols::wayland::wl_compositor::{WlCompositor, WlCompositorHandler};
+use wl_proxy::protocols::wayland::wl_surface::{WlSurface, WlSurfaceHandler};
+
+use super::super::clock::now;
+use super::super::scene::Buffer;
+use super::feedback::FeedbackTap;
+use super::{SurfaceTap, Tap};
+
+/// waypace's library marks a surface with empty damage at this `x`. `y` is its window's number.
+const MARK: i32 = -0x7770;
+
+impl WlCompositorHandler for Tap {
+    fn handle_create_surface(&mut self, compositor: &Rc<WlCompositor>, surface: &Rc<WlSurface>) {
+        let handler = self.on(surface);
+        self.scene().add(handler.key);
+        surface.set_handler(handler);
+        compositor.send_create_surface(surface);
+    }
+}
+
+impl WlSurfaceHandler for SurfaceTap {
+    fn handle_attach(
+        &mut self,
+        surface: &Rc<WlSurface>,
+        buffer: Option<&Rc<WlBuffer>>,
+        x: i32,
+        y: i32,
+    ) {
+        let described = buffer.map(|buffer| {
+            let known = buffer.try_get_handler_ref::<Buffer>();
+            known.map_or_else(|_| Buffer::default(), |known| Buffer::clone(&known))
+        });
+        self.change(|surface| surface.pending.buffer = described);
+        surface.send_attach(buffer, x, y);
+    }
+
+    fn handle_damage(&mut self, surface: &Rc<WlSurface>, x: i32, y: i32, width: i32, height: i32) {
+        if let (MARK, Ok(window), 0, 0) = (x, u32::try_from(y), width, height) {
+            self.tap.scene().mark(self.key, window);
+        }
+        surface.send_damage(x, y, width, height);
+    }
+
+    fn handle_frame(&mut self, surface: &Rc<WlSurface>, callback: &Rc<WlCallback>) {
+        self.change(|known| {
+            known.pending.wants_callback = true;
+            callback.set_handler(CallbackTap {
+                surface: self.clone(),
+                commit: known.commits,
+            });
+        });
+        surface.send_frame(callback);
+    }
+
+    fn handle_commit(&mut self, surface: &Rc<WlSurface>) {
+        let presentation = self.tap.0.presentation.get();
+        let ticket = (self.tap.scene()).commit(self.key, now(), presentation.is_some());
+        if let Some((presentation, ticket)) = presentation.zip(ticket) {
+            let feedback = presentation.new_send_feedback(surface);
+            feedback.set_handler(FeedbackTap::new(self.clone(), ticket));
+        }
+        surface.send_commit();
+    }
+
+    fn handle_destroy(&mut self, surface: &Rc<WlSurface>) {
+        self.tap.scene().destroy(self.key);
+        surface.send_destroy();
+    }
+}
+
+struct CallbackTap {
+    surface: SurfaceTap,
+    /// The number of the commit that asked for it.
+    commit: u64,
+}
+
+impl WlCallbackHandler for CallbackTap {
+    fn handle_done(&mut self, callback: &Rc<WlCallback>, time: u32) {
+        (self.surface).change(|surface| surface.called_back(self.commit, now()));
+        callback.send_done(time);
+    }
+}
