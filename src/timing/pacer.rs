@@ -2,22 +2,23 @@
 
 mod cadence;
 mod lead;
+pub(super) mod recent;
+pub(super) mod screen;
 #[cfg(test)]
-mod tests;
+pub(super) mod tests;
+pub(super) mod work;
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use self::cadence::{Cadence, Recent};
-use self::lead::Lead;
+use self::cadence::Cadence;
+use self::recent::Recent;
+use self::screen::{Aim, Screen, bounded};
+use self::work::{Effort, Work};
 use super::{ASSUMED_CYCLE, FrameTiming, Refresh, Stage, Target};
 
 /// A longer gap between frames is a stall, and no measure of an unknown cycle.
 const LONGEST_GUESS: u64 = 50_000_000;
-/// Longer cycles and intervals are taken as this long.
-const LONGEST: u64 = 10_000_000_000;
-/// So many frames in a row that are not shown mean a hidden window.
-const HIDDEN_AFTER: u32 = 3;
 /// With more plans than this waiting for results, the oldest is forgotten.
 const MAX_PENDING: usize = 32;
 
@@ -27,6 +28,11 @@ const MAX_PENDING: usize = 32;
 /// miss it steps down to a lower rate, and it steps up again once they have
 /// fitted for a while. It learns how long the work takes and how early the
 /// compositor needs a frame, and starts each frame no sooner than that asks.
+/// Where the CPU starts a frame while the GPU renders the one before, only the
+/// slower of the two must fit in the interval.
+///
+/// Keep one pacer for a window's whole life. What it has learnt holds for the
+/// next swapchain too, whose present ids may start again.
 ///
 /// It reads no clock. Times are nanoseconds in any one
 /// [`TimeDomain`](super::TimeDomain), which the presents must name too.
@@ -53,20 +59,16 @@ const MAX_PENDING: usize = 32;
 #[derive(Clone, Debug, Default)]
 pub struct Pacer {
     min_interval: u64,
-    refresh: Refresh,
+    screen: Screen,
+    work: Work,
     cadence: Cadence,
-    lead: Lead,
     /// Plans that await their results, the oldest first.
     pending: VecDeque<Pending>,
     last: Option<FramePlan>,
     /// The time of the last call to `plan`.
     now: u64,
-    /// The latest display time, unless the window has been hidden since.
-    shown: Option<u64>,
-    /// An instant on the refresh grid.
-    anchor: u64,
-    intervals: Recent,
-    unshown: u32,
+    /// The latest times from frame to frame, whatever caused them.
+    intervals: Recent<64>,
 }
 
 /// What a [`Pacer`] advises for one frame.
@@ -95,12 +97,9 @@ pub struct FramePlan {
 struct Pending {
     id: u64,
     plan: FramePlan,
-    /// What the plan allowed the compositor.
-    lead: u64,
-}
-
-fn bounded(duration: Duration) -> u64 {
-    duration.as_nanos().min(LONGEST.into()) as u64
+    aim: Option<Aim>,
+    /// When the next frame was planned.
+    free: Option<u64>,
 }
 
 impl Pacer {
@@ -121,15 +120,34 @@ impl Pacer {
     /// is not taken for work. `refresh` is the swapchain's at this moment.
     pub fn plan(&mut self, id: u64, now: u64, refresh: Refresh) -> FramePlan {
         self.follow(now, refresh);
-        let plan = match self.shown.filter(|_| self.cycle().is_some()) {
-            Some(shown) => self.aimed(shown),
+        // An id that comes again belongs to a new swapchain.
+        self.pending.retain(|pending| pending.id != id);
+        if let Some(before) = self.pending.back_mut() {
+            before.free.get_or_insert(now);
+        }
+        let aimed = self.screen.shown().zip(self.cycle());
+        let plan = match aimed {
+            Some((shown, cycle)) => self.aimed(shown, cycle),
             None => self.unaimed(),
         };
+        let lead = self.screen.lead();
+        let aim = aimed.map(|(_, cycle)| Aim {
+            display: plan.predicted_display,
+            interval: bounded(plan.interval),
+            lead,
+            // Having given up rate for steadiness, do not risk a stutter for latency.
+            explores: !self.cadence.is_forced() || lead > cycle * 9 / 8,
+        });
         if self.pending.len() == MAX_PENDING {
             self.pending.pop_front();
         }
-        let lead = self.lead.get();
-        self.pending.push_back(Pending { id, plan, lead });
+        let free = None;
+        self.pending.push_back(Pending {
+            id,
+            plan,
+            aim,
+            free,
+        });
         self.last = Some(plan);
         plan
     }
@@ -145,7 +163,9 @@ impl Pacer {
         let Some(place) = place.filter(|_| result.is_complete()) else {
             return;
         };
-        let Pending { plan, lead, .. } = self.pending[place];
+        let Pending {
+            plan, aim, free, ..
+        } = self.pending[place];
         self.pending.drain(..=place);
 
         // The second stage may include a wait for the target, so it is the second choice.
@@ -153,66 +173,36 @@ impl Pacer {
             .time(Stage::QueueOperationsEnd)
             .or(result.time(Stage::RequestDequeued));
         if let Some(ready) = ready {
-            self.cadence
-                .work
-                .push(ready.saturating_sub(plan.start).min(LONGEST));
+            self.work.record(&Effort {
+                start: plan.start,
+                free,
+                ready,
+                waited: 0,
+            });
         }
         let Some(displayed) = result.displayed() else {
-            self.unshown = self.unshown.saturating_add(1);
-            self.shown.take_if(|_| self.unshown >= HIDDEN_AFTER);
-            return;
+            return self.screen.not_shown();
         };
-        self.unshown = 0;
-        let before = self.shown.replace(displayed);
-        let interval = before.map(|before| displayed.saturating_sub(before));
-        if let Some(interval) = interval {
+        if let Some(before) = self.screen.shown() {
+            let interval = displayed.saturating_sub(before);
             self.intervals.push(interval.min(LONGEST_GUESS));
         }
-        let Some(cycle) = self.cycle().filter(|_| plan.target.is_some()) else {
-            self.anchor = displayed;
-            return;
-        };
-
-        // An output that only claims a grid may show a frame as soon as its target
-        // allows. Following that would gain time on each frame.
-        let early = plan.predicted_display.saturating_sub(displayed);
-        if early < cycle / 16 || matches!(self.refresh, Refresh::Fixed(_)) {
-            self.anchor = displayed;
-        }
-        let tolerance = if self.grid().is_some() {
-            cycle / 2
-        } else {
-            cycle / 4
-        };
-        let late = displayed.saturating_sub(plan.predicted_display) > tolerance;
-        // Behind a late frame, this one could not have been on time.
-        if late && interval.is_some_and(|interval| interval <= cycle + tolerance) {
-            return;
-        }
-        self.cadence.judge(late);
-        let slack = plan
-            .predicted_display
-            .saturating_sub(ready.unwrap_or(plan.start));
-        match late {
-            // Having given up rate for steadiness, do not risk a stutter for latency.
-            false if self.cadence.is_forced() && lead <= cycle => {}
-            false => self.lead.sufficed(lead),
-            true if slack >= lead => self.lead.fell_short(lead),
-            // The work overran, which says nothing of the compositor.
-            true => {}
+        if let Some(late) = self
+            .screen
+            .observe(ready.unwrap_or(plan.start), displayed, aim)
+        {
+            self.cadence.judge(late);
         }
     }
 
+    /// The cycle to plan by. One that was only measured gets no targets, so it
+    /// serves only a loop that runs at the full rate.
     fn cycle(&self) -> Option<u64> {
-        self.refresh
+        let least = || self.min_interval.max(self.work.sustainable_interval());
+        let stated = self.screen.refresh() != Refresh::Unknown;
+        self.screen
             .cycle()
-            .map(bounded)
-            .filter(|&cycle| cycle >= 100_000)
-    }
-
-    fn grid(&self) -> Option<u64> {
-        self.cycle()
-            .filter(|_| !matches!(self.refresh, Refresh::Variable(_)))
+            .filter(|&cycle| stated || least() <= cycle)
     }
 
     /// Takes in the time and the refresh, and drops what they show to be stale.
@@ -223,20 +213,14 @@ impl Pacer {
                 ..Self::default()
             };
         }
-        let (old, had_grid) = (self.cycle().unwrap_or(0), self.grid().is_some());
-        (self.now, self.refresh) = (now, refresh);
-        let cycle = self.cycle().unwrap_or(0);
-        if cycle.abs_diff(old) > old / 100 || had_grid != self.grid().is_some() {
-            self.lead = Lead::new(cycle);
-            self.cadence.restart();
+        self.now = now;
+        if self.screen.follow(now, refresh) {
+            self.cadence = Cadence::default();
             // Their results would judge the new output by plans for the old.
             self.pending
                 .iter_mut()
-                .for_each(|pending| pending.plan.target = None);
+                .for_each(|pending| pending.aim = None);
         }
-        // A frame cannot have been shown in the future, and no sleep may be built on that.
-        self.shown
-            .take_if(|shown| shown.saturating_sub(now) > ASSUMED_CYCLE.max(cycle));
     }
 
     /// A plan with nothing to aim at.
@@ -248,7 +232,7 @@ impl Pacer {
             .max(1);
         let interval = cycle.max(self.min_interval);
         // While frames are shown, FIFO itself holds the loop to the unknown rate.
-        let pause = if self.shown.is_some() {
+        let pause = if self.screen.shown().is_some() {
             self.min_interval
         } else {
             interval
@@ -256,8 +240,11 @@ impl Pacer {
         let earliest = self.last.map_or(0, |last| last.start.saturating_add(pause));
         let start = earliest.max(self.now);
         let ahead = cycle * (self.pending.len() as u64 + 1);
-        let queued = self.shown.map_or(0, |shown| shown.saturating_add(ahead));
-        let finished = start.saturating_add(self.cadence.typical_work() + cycle / 2);
+        let queued = self
+            .screen
+            .shown()
+            .map_or(0, |shown| shown.saturating_add(ahead));
+        let finished = start.saturating_add(self.work.typical_span() + cycle / 2);
         let later = self
             .last
             .map_or(0, |last| last.predicted_display.saturating_add(1));
@@ -267,17 +254,20 @@ impl Pacer {
             target: None,
             interval: Duration::from_nanos(interval),
             cycles: None,
-            hidden: self.unshown >= HIDDEN_AFTER,
+            hidden: self.screen.is_hidden(),
         }
     }
 
     /// A plan that follows the frames in flight, the last known of which was `shown`.
-    fn aimed(&mut self, shown: u64) -> FramePlan {
-        let (cycle, grid) = (self.cycle().unwrap_or(ASSUMED_CYCLE), self.grid());
+    fn aimed(&mut self, shown: u64, cycle: u64) -> FramePlan {
+        let grid = self.screen.grid();
         let step = grid.unwrap_or(cycle / 4);
         let least = self.min_interval - self.min_interval / 100;
         let least = grid.map_or(self.min_interval, |cycle| least.next_multiple_of(cycle));
-        let interval = self.cadence.interval(least.max(cycle), step);
+        let interval = match self.screen.refresh() {
+            Refresh::Unknown => cycle,
+            _ => self.cadence.interval(&self.work, least.max(cycle), step),
+        };
 
         // After a late frame, those behind it are late too, whatever was predicted.
         let last = self.pending.iter().fold(shown, |before, pending| {
@@ -286,9 +276,9 @@ impl Pacer {
                 .max(pending.plan.predicted_display)
         });
         let last = last.max(self.last.map_or(0, |last| last.predicted_display));
-        let steady = self.snap(last.saturating_add(interval));
-        let lead = self.lead.get();
-        let possible = self.now.saturating_add(self.cadence.typical_work() + lead);
+        let steady = self.screen.snap(last.saturating_add(interval));
+        let least_ahead = self.work.typical_span() + self.screen.needed_lead();
+        let possible = self.now.saturating_add(least_ahead);
         let slip = possible.saturating_sub(steady);
         // The lead has a margin, and a try at the cycle costs no more than giving it up.
         let slip = grid.map_or(slip, |cycle| {
@@ -300,31 +290,23 @@ impl Pacer {
         let predicted_display = steady
             .saturating_add(slip)
             .max(last.max(self.now).saturating_add(1));
-        let target = match self.refresh {
-            Refresh::Fixed(_) => Target::at(predicted_display).nearest(),
+        let target = match self.screen.refresh() {
+            Refresh::Fixed(_) => Some(Target::at(predicted_display).nearest()),
             // The nearest cycle is only honoured on a rate that is known to be fixed.
-            Refresh::Nominal(_) => Target::at(predicted_display.saturating_sub(cycle / 2)),
-            _ => Target::at(predicted_display),
+            Refresh::Nominal(_) => Some(Target::at(predicted_display.saturating_sub(cycle / 2))),
+            Refresh::Variable(_) => Some(Target::at(predicted_display)),
+            Refresh::Unknown => None,
         };
-        let budget = self.cadence.budget().min(2 * interval);
+        let budget = self.work.budget().min(3 * interval);
         FramePlan {
             start: predicted_display
-                .saturating_sub(lead + budget)
+                .saturating_sub(self.screen.lead() + budget)
                 .max(self.now),
             predicted_display,
-            target: Some(target),
+            target,
             interval: Duration::from_nanos(interval),
             cycles: grid.map(|cycle| ((interval + cycle / 2) / cycle) as u32),
             hidden: false,
         }
-    }
-
-    /// The instant of the refresh grid that is nearest to `time`.
-    fn snap(&self, time: u64) -> u64 {
-        let Some(cycle) = self.grid() else {
-            return time;
-        };
-        let since = time.saturating_sub(self.anchor).saturating_add(cycle / 2);
-        self.anchor.saturating_add(since / cycle * cycle)
     }
 }

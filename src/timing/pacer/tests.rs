@@ -13,7 +13,7 @@ const CYCLE: u64 = 16_666_667;
 const IMAGES: usize = 3;
 
 /// The same numbers below `limit` on every run.
-fn scatter(seed: u64, limit: u64) -> u64 {
+pub(in crate::timing) fn scatter(seed: u64, limit: u64) -> u64 {
     use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
     BuildHasherDefault::<DefaultHasher>::default().hash_one(seed) % limit
 }
@@ -46,6 +46,11 @@ struct Sim {
     /// The phase slips by 1.5 to 4 ms now and then.
     slips: bool,
     hidden: bool,
+    /// How long the GPU renders each frame for, while the CPU goes on to the next.
+    gpu: u64,
+    rendered: u64,
+    /// The present id of the swapchain's first frame is 0.
+    first: usize,
     /// Otherwise it is plain FIFO: the plans are not followed.
     paced: bool,
     pacer: Pacer,
@@ -64,6 +69,9 @@ impl Sim {
             lead: 3 * MS,
             slips: false,
             hidden: false,
+            gpu: 0,
+            rendered: 0,
+            first: 0,
             paced: true,
             pacer: Pacer::new(),
             now: 1000 * MS,
@@ -92,6 +100,7 @@ impl Sim {
 
     fn frame(&mut self, work: u64) {
         let id = self.frames.len();
+        let present_id = (id - self.first) as u64;
         // An image comes back when the frame after its own is shown.
         if id >= IMAGES {
             self.now = self.now.max(self.frames[id + 1 - IMAGES].at);
@@ -100,7 +109,7 @@ impl Sim {
             self.pacer.observe(result);
             self.results.pop_front();
         }
-        let plan = self.pacer.plan(id as u64, self.now, self.refresh);
+        let plan = self.pacer.plan(present_id, self.now, self.refresh);
         assert!(plan.start >= self.now);
         let start = if self.paced {
             plan.start + MS / 10
@@ -108,13 +117,14 @@ impl Sim {
             self.now
         };
         self.now = start + work;
+        self.rendered = self.rendered.max(self.now) + self.gpu;
 
         let target = plan.target.filter(|_| self.paced);
         let due = target.map_or(0, |t| {
             t.nanos() - u64::from(t.is_nearest()) * self.cycle / 2
         });
         let turn = self.frames.last().map_or(0, |last| last.at + self.cycle);
-        let mut at = (self.now + self.lead).max(due).max(turn);
+        let mut at = (self.rendered + self.lead).max(due).max(turn);
         if self.hidden {
             at = self.now;
         } else if self.grid {
@@ -125,8 +135,10 @@ impl Sim {
             (at, self.phase) = (at + slip, self.phase + slip);
         }
         let displayed = Some(at).filter(|_| !self.hidden);
-        self.results
-            .push_back((at + MS / 2, result(id as u64, Some(self.now), displayed)));
+        self.results.push_back((
+            at + MS / 2,
+            result(present_id, Some(self.rendered), displayed),
+        ));
         self.frames.push(Shown { plan, start, at });
     }
 
@@ -320,7 +332,7 @@ fn an_output_that_only_claims_a_grid_keeps_the_rate() {
 }
 
 #[test]
-fn an_unknown_rate_is_left_to_fifo_and_still_predicted() {
+fn an_unknown_rate_is_paced_by_the_intervals_seen_and_gets_no_targets() {
     let sim = Sim {
         refresh: Refresh::Unknown,
         cycle: 10 * MS,
@@ -330,6 +342,132 @@ fn an_unknown_rate_is_left_to_fifo_and_still_predicted() {
     assert!(frames.iter().all(|frame| frame.plan.target.is_none()));
     assert!(intervals(&frames).all(|interval| interval == 10 * MS));
     assert_eq!(worst_prediction(&frames), 0);
+    assert!(latency(&frames) < 9 * MS, "{}", latency(&frames));
+}
+
+#[test]
+fn an_unknown_rate_that_rises_is_found_again() {
+    let mut sim = Sim {
+        refresh: Refresh::Unknown,
+        ..Sim::desktop()
+    }
+    .settled(1, 2);
+    sim.cycle = CYCLE / 2;
+    let frames = sim.run(1500, 1, 2);
+    assert!(intervals(&frames[1200..]).all(|interval| interval == CYCLE / 2));
+}
+
+#[test]
+fn an_output_that_runs_faster_than_its_mode_is_paced_at_its_own_rate() {
+    let cycle = 16_250_000;
+    let mut sim = Sim {
+        cycle,
+        grid: false,
+        slips: false,
+        lead: MS / 4,
+        ..Sim::headless()
+    };
+    let frames = sim.run(600, 2, 2);
+    assert!(intervals(&frames[3..]).all(|interval| interval == cycle));
+    assert_eq!(worst_prediction(&frames[100..]), 0);
+    assert!(latency(&frames[100..]) < 5 * MS);
+}
+
+#[test]
+fn overlapping_work_keeps_the_full_rate_with_no_more_queue_than_it_needs() {
+    for (cpu, gpu) in [(10, 10), (13, 6), (6, 13), (12, 12)] {
+        let mut sim = Sim {
+            gpu: gpu * MS,
+            ..Sim::desktop()
+        };
+        let frames = sim.run(1000, cpu, cpu);
+        assert_eq!(cycles(&frames[100..]), [1; 899], "{cpu} + {gpu}");
+        let (latency, least) = (latency(&frames[300..]), (cpu + gpu) * MS + sim.lead);
+        assert!(latency < least + 6 * MS, "{latency} for {cpu} + {gpu}");
+    }
+}
+
+#[test]
+fn overlapping_work_returns_to_the_full_rate_after_a_heavy_scene() {
+    let mut sim = Sim {
+        gpu: 25 * MS,
+        ..Sim::desktop()
+    };
+    assert_eq!(cycles(&sim.run(200, 10, 10)[100..]), [2; 99]);
+    sim.gpu = 10 * MS;
+    assert_eq!(cycles(&sim.run(500, 10, 10)[300..]), [1; 199]);
+}
+
+#[test]
+fn finding_the_deadline_costs_one_stutter_in_two_minutes_or_none() {
+    let repeats = |lead, least, most| {
+        let frames = Sim {
+            lead,
+            ..Sim::desktop()
+        }
+        .run(7000, least, most);
+        cycles(&frames).iter().filter(|&&cycles| cycles > 1).count()
+    };
+    for (least, most) in [(2, 2), (1, 3), (5, 11)] {
+        assert_eq!(repeats(MS, least, most), 0);
+        for lead in [4, 7, 9] {
+            assert_eq!(repeats(lead * MS, least, most), 1, "{lead} {least} {most}");
+        }
+        // So early a deadline is as likely an accident, and is tried twice.
+        assert_eq!(repeats(CYCLE, least, most), 2, "{least} {most}");
+    }
+}
+
+#[test]
+fn an_accident_during_the_search_is_not_taken_for_the_deadline() {
+    let mut sim = Sim::desktop();
+    sim.run(12, 2, 2);
+    sim.lead = 30 * MS;
+    sim.run(1, 2, 2);
+    sim.lead = 3 * MS;
+    assert!(latency(&sim.run(300, 2, 2)[200..]) < 9 * MS);
+}
+
+#[test]
+fn slack_that_was_meant_for_heavier_work_is_not_taken_for_the_deadline() {
+    let mut sim = Sim::desktop();
+    sim.run(10, 12, 12);
+    assert!(latency(&sim.run(500, 1, 1)[400..]) < 8 * MS);
+}
+
+#[test]
+fn a_new_swapchain_costs_no_new_search() {
+    let mut sim = Sim {
+        lead: 7 * MS,
+        ..Sim::desktop()
+    }
+    .settled(2, 2);
+    let before = latency(&sim.run(10, 2, 2));
+    // Its ids start again, the old one's last results are lost, and it knows no refresh yet.
+    sim.first = sim.frames.len();
+    sim.results.clear();
+    let refresh = std::mem::take(&mut sim.refresh);
+    sim.run(1, 2, 2);
+    sim.refresh = refresh;
+    let frames = sim.run(300, 2, 2);
+    assert_eq!(cycles(&frames), [1; 299]);
+    assert_eq!(latency(&frames[3..]), before);
+}
+
+#[test]
+fn a_variable_rate_that_needs_its_frames_early_keeps_its_top_rate() {
+    let cycle = 6_944_444;
+    let sim = Sim {
+        refresh: Refresh::Variable(Duration::from_nanos(cycle)),
+        cycle,
+        grid: false,
+        lead: 3 * MS,
+        ..Sim::desktop()
+    };
+    let frames = sim.settled(1, 1).run(501, 1, 1);
+    let mean = intervals(&frames).sum::<u64>() / 500;
+    assert!(mean < cycle + cycle / 32, "{mean}");
+    assert!(latency(&frames) < 7 * MS, "{}", latency(&frames));
 }
 
 #[test]
