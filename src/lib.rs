@@ -57,15 +57,16 @@
 //! | [`vulkan`] | The [`Swapchain`](vulkan::Swapchain), and the adapter and device that it is made on. |
 //! | [`wayland`] | The window's [`Surface`](wayland::Surface), the [`Timing`](wayland::Timing) that gives results, and a [`Presenter`](wayland::Presenter) for programs with no Vulkan. |
 //! | [`timing`] | Targets, stages, results, time domains and the pacer. |
-//! | [`profile`] | The [`Recorder`](profile::Recorder) of captures, for `waypace report`. |
+//! | [`profile`] | The [`Recorder`](profile::Recorder) of captures. With the feature `analysis`, their reader and their figures. |
 //!
 //! # Features
 //!
-//! A program that links the library needs neither, and says `default-features = false`.
+//! A program that links the library needs none of them, and says `default-features = false`.
 //!
 //! | Feature | Adds |
 //! |---|---|
 //! | `cli` (default) | The `waypace` command, which carries the Vulkan layer for unmodified programs. |
+//! | `analysis` | `profile::Capture`, by which a test can assert on the figures of `waypace report`. |
 //! | `layer` | The layer's entry points. It exports the Vulkan loader's symbols. |
 
 mod error;

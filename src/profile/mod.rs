@@ -1,17 +1,31 @@
-//! Recording presents to a capture, which `waypace report` reads.
+//! Recording presents to a capture, and working out a capture's figures.
 //!
 //! A [`Recorder`] is a [`Recording`](crate::timing::Recording): give it to a
 //! swapchain, and each present becomes one line of a JSON Lines file.
+//!
+//! With the feature `analysis`, `Capture` reads such a file, or a log of MangoHud
+//! or PresentMon, and gives the figures of `waypace report` for a test to assert
+//! on. `Follower` does the same for a capture that is still growing.
 
-mod ambient;
-mod claim;
-mod format;
-mod output;
-mod recorder;
-mod window;
-mod writer;
+#[cfg(feature = "analysis")]
+mod analysis;
+#[cfg(feature = "analysis")]
+mod capture;
+#[cfg(feature = "analysis")]
+mod follower;
+#[cfg(feature = "analysis")]
+mod model;
+#[cfg(feature = "analysis")]
+mod read;
+mod write;
 
-pub use recorder::Recorder;
-pub use window::{WindowInfo, new_window_number};
+pub use write::{Recorder, WindowInfo, new_window_number};
+#[cfg(feature = "analysis")]
+pub use {
+    analysis::{Cause, Change, Frame, Spread, Stutter, Summary, Timeline},
+    capture::Capture,
+    follower::{Follower, LiveWindow},
+    model::{Source, Times},
+};
 
-pub(crate) use ambient::ambient;
+pub(crate) use write::ambient;

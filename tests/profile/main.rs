@@ -4,7 +4,9 @@
 mod bad_input;
 mod exports;
 mod gate;
+mod idle;
 mod live;
+mod logs;
 mod pacer;
 mod page;
 mod recorder;
@@ -13,4 +15,7 @@ mod simulation;
 mod stutters;
 #[path = "../support/mod.rs"]
 mod support;
+mod terminal;
 mod tool;
+mod watch;
+mod windows;

@@ -6,11 +6,13 @@ use std::process::Command;
 
 use serde_json::Value;
 use tempfile::TempDir;
-use waypace::profile::Recorder;
+use waypace::profile::{Capture, Recorder, Summary};
 use waypace::timing::{FrameRecord, Recording, StreamInfo};
 
 /// A capture in version 1 of the format. Every later release must read it as this one does.
 pub const SAMPLE: &str = include_str!("captures/v1.jsonl");
+/// A game that is resized and changes its mode, a player behind the proxy, and a program on X11.
+pub const WINDOWS: &str = include_str!("captures/windows.jsonl");
 
 #[derive(Debug, PartialEq)]
 pub struct Ran {
@@ -72,9 +74,25 @@ impl Folder {
     }
 
     pub fn record(&self, name: &str, frames: &[FrameRecord]) {
+        self.record_streams(name, [(StreamInfo::default(), frames)]);
+    }
+
+    pub fn record_streams<'a>(
+        &self,
+        name: &str,
+        streams: impl IntoIterator<Item = (StreamInfo, &'a [FrameRecord])>,
+    ) {
         let recorder = Recorder::create(self.path(name)).unwrap();
-        let mut sink = recorder.stream(&StreamInfo::default());
-        frames.iter().for_each(|frame| sink.record(frame));
+        for (info, frames) in streams {
+            let mut sink = recorder.stream(&info);
+            frames.iter().for_each(|frame| sink.record(frame));
+        }
+    }
+
+    /// What the library says of each window in the capture.
+    #[track_caller]
+    pub fn windows(&self) -> Vec<Summary> {
+        summaries(&Capture::open(self.path("c")).unwrap())
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -121,6 +139,25 @@ impl Folder {
         rows.map(|mut row| row.nth(place).unwrap().to_owned())
             .collect()
     }
+}
+
+pub fn summaries(capture: &Capture) -> Vec<Summary> {
+    let windows = capture.windows();
+    windows.map(|window| window.summary_listing(1000)).collect()
+}
+
+/// Asserts that `text` has each of `parts`, however it is spaced.
+#[track_caller]
+pub fn assert_has(text: &str, parts: &[&str]) {
+    let words = text.split_whitespace().collect::<Vec<_>>().join(" ");
+    for part in parts {
+        assert!(words.contains(part), "no {part:?} in:\n{text}");
+    }
+}
+
+#[track_caller]
+pub fn assert_about(value: Option<f64>, expected: f64) {
+    assert_near(&value.into(), expected);
 }
 
 #[track_caller]

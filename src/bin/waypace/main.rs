@@ -1,6 +1,5 @@
 //! The `waypace` command.
 
-mod analysis;
 mod capture;
 mod check;
 mod client;
@@ -13,6 +12,7 @@ mod report;
 mod run;
 mod terminal;
 mod unpack;
+mod watch;
 
 use std::process::ExitCode;
 
@@ -27,6 +27,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 Examples:
   waypace info                                what this compositor gives
   waypace run -o game.jsonl -- ./game         record a Vulkan program
+  waypace watch game.jsonl                    follow it as it runs
   waypace report game.jsonl --html game.html  see why it stutters
   waypace check game.jsonl --min-fps 59       gate its pacing in CI"
 )]
@@ -41,6 +42,7 @@ enum Command {
     Info(info::Args),
     Demo(demo::Args),
     Report(report::Args),
+    Watch(watch::Args),
     Compare(compare::Args),
     Check(Box<check::Args>),
     Install(install::Args),
@@ -54,6 +56,7 @@ fn main() -> ExitCode {
         Command::Info(args) => info::run(&args),
         Command::Demo(args) => demo::run(&args),
         Command::Report(args) => report::run(&args),
+        Command::Watch(args) => watch::run(&args),
         Command::Compare(args) => compare::run(&args),
         Command::Check(args) => check::run(&args),
         Command::Install(args) => install::install(&args),

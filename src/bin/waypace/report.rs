@@ -1,7 +1,10 @@
 //! `waypace report`: what a capture shows, for people and for other tools.
 
 mod csv;
+#[cfg(test)]
+mod fuzz;
 mod html;
+mod json;
 mod text;
 mod trace;
 
@@ -11,23 +14,28 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use crate::analysis::{self, Summary};
-use crate::capture::{Capture, Selection};
+use waypace::profile::Capture;
+
+use crate::capture::{self, Selection, words};
 use crate::terminal::{print, say, trouble};
 
 /// Tell how a capture's frames reached the screen, and why they stuttered
+///
+/// It also reads the logs of MangoHud and PresentMon, and its own CSV.
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
   waypace run -o game.jsonl -- ./game
   waypace report game.jsonl
   waypace report game.jsonl --html game.html --trace game.trace.json
-  waypace report game.jsonl --json | jq '.swapchains[0].displayed_fps'
+  waypace report game.jsonl --json | jq '.windows[0].displayed_fps'
   waypace report game.jsonl --csv - | head
+  waypace report game.jsonl --csv game.csv --csv-format mangohud
+  waypace report PresentMon-run.csv --program game.exe
 
 A FILE of - is standard output, in place of the text.")]
 pub struct Args {
-    /// The capture, from `waypace run -o`
+    /// The capture, from `waypace run -o`, or another tool's log
     capture: PathBuf,
     /// Print the report as JSON
     #[arg(long)]
@@ -38,10 +46,19 @@ pub struct Args {
     /// Write a row for each present, under PresentMon's column names
     #[arg(long, value_name = "FILE")]
     csv: Option<PathBuf>,
+    /// Which tool's layout the table has
+    #[arg(
+        long,
+        value_name = "FORMAT",
+        value_enum,
+        default_value_t,
+        requires = "csv"
+    )]
+    csv_format: csv::Format,
     /// Write a trace for Perfetto
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
-    /// How many of the worst stutters to list for each swapchain
+    /// How many of the worst stutters to list for each window
     #[arg(long, value_name = "N", default_value_t = 10)]
     stutters: usize,
     #[command(flatten)]
@@ -49,17 +66,18 @@ pub struct Args {
 }
 
 /// Writes one form of a capture, which has the given name.
-type Export = fn(&mut dyn Write, &Capture, &str) -> io::Result<()>;
+type Export<'a> = &'a dyn Fn(&mut dyn Write, &Capture, &str) -> io::Result<()>;
 
 pub fn run(args: &Args) -> ExitCode {
     report(args).map_or_else(trouble, |()| ExitCode::SUCCESS)
 }
 
 fn report(args: &Args) -> Result<(), String> {
-    let exports: [(_, _, Export); 3] = [
-        ("--csv", &args.csv, csv::write),
-        ("--trace", &args.trace, trace::write),
-        ("--html", &args.html, html::write),
+    let table: Export<'_> = &|out, capture, _| csv::write(out, capture, args.csv_format);
+    let exports: [(_, _, Export<'_>); 3] = [
+        ("--csv", &args.csv, table),
+        ("--trace", &args.trace, &trace::write),
+        ("--html", &args.html, &html::write),
     ];
     let exports: Vec<_> = exports
         .into_iter()
@@ -81,7 +99,16 @@ fn report(args: &Args) -> Result<(), String> {
         taken.push(("another output", place));
     }
 
-    let capture = Capture::open(&args.capture, &args.selection)?;
+    let capture = capture::open(&args.capture, &args.selection)?;
+    if args.csv_format == csv::Format::Mangohud
+        && let (windows @ 2.., Some(busiest)) =
+            (capture.windows().count(), capture.busiest_window())
+    {
+        let title = words::title(&busiest.summary_listing(0));
+        say(&format!(
+            "MangoHud's log holds one window, so the table has the busiest of {windows}: {title}"
+        ));
+    }
     let name = args
         .capture
         .file_name()
@@ -105,10 +132,9 @@ fn report(args: &Args) -> Result<(), String> {
     if printed {
         return Ok(());
     }
-    let summaries = analysis::summarize(&capture, args.stutters);
     print(|out| match args.json {
-        true => json(out, &capture, &summaries),
-        false => text::write(out, &summaries),
+        true => json::write(out, &capture, args.stutters),
+        false => text::write(out, &capture, args.stutters),
     })
 }
 
@@ -143,66 +169,39 @@ impl Place {
     }
 }
 
-fn json(out: &mut dyn Write, capture: &Capture, swapchains: &[Summary]) -> io::Result<()> {
-    #[derive(serde::Serialize)]
-    struct Report<'a> {
-        warnings: &'a [String],
-        swapchains: &'a [Summary],
-    }
-    let warnings = &capture.warnings;
-    serde_json::to_writer_pretty(
-        &mut *out,
-        &Report {
-            warnings,
-            swapchains,
-        },
-    )?;
-    writeln!(out)
-}
-
 /// Prints a few lines about the capture at `path` on standard error.
 ///
 /// Returns false if it holds no frame, so that the caller can say why.
 pub fn summarize(path: &Path) -> bool {
-    /// A program that is resized makes a swapchain for each size.
+    /// Menus and tooltips are windows too.
     const LISTED: usize = 4;
 
     // Reading a pipe or a device back would block, or take another reader's data.
     if fs::metadata(path).is_ok_and(|file| !file.is_file()) {
         return true;
     }
-    let mut summaries = match Capture::open(path, &Selection::default()) {
-        Ok(capture) => analysis::summarize(&capture, 0),
+    let capture = match capture::open(path, &Selection::default()) {
+        Ok(capture) => capture,
         Err(error) => {
             say(&error);
             return true;
         }
     };
-    if summaries.is_empty() {
+    let mut windows: Vec<_> = capture.windows().collect();
+    if windows.is_empty() {
         return false;
     }
-    summaries.sort_by_key(|summary| std::cmp::Reverse(summary.presents));
-    for summary in summaries.iter().take(LISTED) {
-        say(&text::one_line(summary));
+    windows.sort_by_key(|window| std::cmp::Reverse(window.presents()));
+    for window in windows.iter().take(LISTED) {
+        let summary = window.summary_listing(0);
+        say(&words::one_line(&summary));
+        if let Some(advice) = words::uneven_limit(&summary) {
+            say(&advice);
+        }
     }
-    if summaries.len() > LISTED {
-        say(&format!("and {} more swapchains", summaries.len() - LISTED));
+    if windows.len() > LISTED {
+        say(&format!("and {} more windows", windows.len() - LISTED));
     }
     say(&format!("for more, run: waypace report {}", path.display()));
     true
-}
-
-/// Whether each form can be written, and those that are JSON parse.
-#[cfg(test)]
-pub fn writes_every_form(capture: &Capture) -> bool {
-    let parses = |write: &dyn Fn(&mut Vec<u8>) -> io::Result<()>| {
-        let mut out = Vec::new();
-        write(&mut out).is_ok() && serde_json::from_slice::<serde::de::IgnoredAny>(&out).is_ok()
-    };
-    let summaries = analysis::summarize(capture, usize::MAX);
-    text::write(&mut io::sink(), &summaries).is_ok()
-        && csv::write(&mut io::sink(), capture, "").is_ok()
-        && parses(&|out| json(out, capture, &summaries))
-        && parses(&|out| trace::write(out, capture, ""))
-        && parses(&|out| html::data(out, capture, ""))
 }

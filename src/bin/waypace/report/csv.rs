@@ -1,19 +1,125 @@
-//! A row for each present, under PresentMon's column names and meanings.
+//! Tables with a row for each present: our own, and those that other tools import.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::io::{self, Write};
 
-use waypace::timing::PresentMode;
+use waypace::profile::{Capture, Frame, Source, Timeline};
+use waypace::timing::{Outcome, PresentMode};
 
-use crate::analysis::intervals;
-use crate::capture::{Capture, Frame, Nanos, Swapchain};
+use crate::capture::words;
 use crate::terminal::plain;
 
+#[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
+pub enum Format {
+    /// All that waypace knows, under PresentMon's column names
+    #[default]
+    Waypace,
+    /// For importers of PresentMon's logs, such as CapFrameX
+    Presentmon,
+    /// The busiest window, for importers of MangoHud's logs, such as mangoplot
+    Mangohud,
+}
+
 /// The last three are our own.
-const HEADER: &str = "Application,ProcessID,SwapChainAddress,PresentRuntime,SyncInterval,\
+const OWN_HEADER: &str = "Application,ProcessID,SwapChainAddress,PresentRuntime,SyncInterval,\
     PresentFlags,AllowsTearing,PresentMode,CPUStartTime,MsBetweenPresents,\
     MsBetweenDisplayChange,MsInPresentAPI,MsRenderPresentLatency,MsUntilDisplayed,\
     MsBetweenAppStart,MsCPUBusy,MsCPUWait,DisplayLatency,DisplayedTime,\
     MsTargetToDisplay,Frame,Outcome";
+
+/// No two columns have one meaning, since an importer may take either.
+const PRESENTMON_HEADER: &str = "Application,ProcessID,SwapChainAddress,Runtime,SyncInterval,\
+    PresentFlags,AllowsTearing,PresentMode,Dropped,TimeInSeconds,MsBetweenPresents,\
+    MsBetweenDisplayChange,MsInPresentAPI,MsUntilRenderComplete,MsUntilDisplayed,MsAnimationError";
+
+/// Importers know the file by its first line. A capture does not describe the machine.
+const MANGOHUD_HEADER: &str =
+    "os,cpu,gpu,ram,kernel,driver,cpuscheduler\n,,,,,,\nfps,frametime,elapsed";
+
+pub fn write(out: &mut dyn Write, capture: &Capture, format: Format) -> io::Result<()> {
+    let start = capture.start();
+    match format {
+        Format::Waypace => {
+            writeln!(out, "{OWN_HEADER}")?;
+            interleave(out, capture.swapchains(), |out, frame| {
+                own_row(out, frame, start)
+            })
+        }
+        Format::Presentmon => {
+            writeln!(out, "{PRESENTMON_HEADER}")?;
+            interleave(out, capture.windows(), |out, frame| {
+                presentmon_row(out, frame, start)
+            })
+        }
+        Format::Mangohud => {
+            writeln!(out, "{MANGOHUD_HEADER}")?;
+            let mut frames = capture
+                .busiest_window()
+                .into_iter()
+                .flat_map(Timeline::frames);
+            frames.try_for_each(|frame| mangohud_row(out, &frame, start))
+        }
+    }
+}
+
+/// Writes the frames of all timelines in the order of time. `rest` ends each row.
+fn interleave<'a>(
+    out: &mut dyn Write,
+    timelines: impl Iterator<Item = Timeline<'a>>,
+    rest: impl Fn(&mut dyn Write, &Frame) -> io::Result<()>,
+) -> io::Result<()> {
+    let mut sources: Vec<_> = timelines
+        .map(|one| (identity(one), one.frames().peekable()))
+        .collect();
+    let mut due = BinaryHeap::new();
+    for (place, (_, frames)) in sources.iter_mut().enumerate() {
+        due.extend(
+            frames
+                .peek()
+                .map(|next| Reverse((next.present_start, place))),
+        );
+    }
+    while let Some(Reverse((_, place))) = due.pop() {
+        let (identity, frames) = &mut sources[place];
+        let Some(frame) = frames.next() else { continue };
+        let (sync_interval, tearing) = match frame.mode {
+            None => ("NA", "NA"),
+            Some(PresentMode::Immediate) => ("0", "1"),
+            Some(PresentMode::Mailbox) => ("0", "0"),
+            Some(PresentMode::FifoRelaxed) => ("1", "1"),
+            Some(_) => ("1", "0"),
+        };
+        let path = match frame.displayed {
+            None => "NA",
+            Some(_) if frame.flags.zero_copy() => "Hardware: Independent Flip",
+            Some(_) => "Composed: Flip",
+        };
+        write!(out, "{identity},{sync_interval},NA,{tearing},{path}")?;
+        rest(out, &frame)?;
+        due.extend(
+            frames
+                .peek()
+                .map(|next| Reverse((next.present_start, place))),
+        );
+    }
+    Ok(())
+}
+
+/// The cells that all rows of a timeline begin with.
+fn identity(timeline: Timeline<'_>) -> String {
+    let s = timeline.summary_listing(0);
+    let runtime = match s.source {
+        Source::Waypace | Source::External | Source::OtherPlatform => "Vulkan",
+        _ => "Other",
+    };
+    format!(
+        "{},{},0x{:016X},{runtime}",
+        cell(&s.program),
+        s.pid,
+        s.stream
+    )
+}
 
 /// A name as a cell that a spreadsheet takes for text, never for a formula.
 fn cell(name: &str) -> String {
@@ -27,95 +133,68 @@ fn cell(name: &str) -> String {
     text
 }
 
-/// One swapchain's rows, in turn.
-struct Rows<'a> {
-    frames: &'a [Frame],
-    /// The cells that all of them begin with.
-    identity: String,
-    intervals: Vec<crate::analysis::Interval>,
+/// Writes each span as a further cell, in milliseconds.
+fn spans(out: &mut dyn Write, spans: &[Option<i64>]) -> io::Result<()> {
+    spans.iter().try_for_each(|span| match *span {
+        // In integers, which is several times faster than formatting a float.
+        Some(nanos) => {
+            let sign = if nanos <= -50 { "-" } else { "" };
+            let steps = (nanos.abs() + 50) / 100;
+            write!(out, ",{sign}{}.{:04}", steps / 10_000, steps % 10_000)
+        }
+        None => out.write_all(b",NA"),
+    })
 }
 
-impl<'a> Rows<'a> {
-    fn new(chain: &'a Swapchain) -> Self {
-        let Swapchain { pid, stream, .. } = chain;
-        Self {
-            frames: &chain.frames,
-            identity: format!("{},{pid},0x{stream:016X},Vulkan", cell(&chain.program)),
-            intervals: intervals(&chain.frames).0,
-        }
-    }
-
-    fn write(&self, out: &mut dyn Write, place: usize, start: Nanos) -> io::Result<()> {
-        let frame = &self.frames[place];
-        let before = place.checked_sub(1).map(|place| &self.frames[place]);
-        let before = before.filter(|before| frame.follows(before));
-        let (sync_interval, tearing) = match frame.mode {
-            None => ("NA", "NA"),
-            Some(PresentMode::Immediate) => ("0", "1"),
-            Some(PresentMode::Mailbox) => ("0", "0"),
-            Some(PresentMode::FifoRelaxed) => ("1", "1"),
-            Some(_) => ("1", "0"),
-        };
-        let path = match frame.displayed.get() {
-            None => "NA",
-            Some(_) if frame.flags.zero_copy() => "Hardware: Independent Flip",
-            Some(_) => "Composed: Flip",
-        };
-        write!(out, "{},{sync_interval},NA,{tearing},{path}", self.identity)?;
-
-        let next = self
-            .intervals
-            .partition_point(|interval| interval.from() < place);
-        let stayed = self
-            .intervals
-            .get(next)
-            .filter(|interval| interval.from() == place);
-        let replaced = self.intervals[..next]
-            .last()
-            .filter(|interval| interval.to() == place);
-        // PresentMon takes a frame to start when the present before it returns.
-        let cpu_start = before.and_then(|before| before.returned.get());
-        let (present, returned) = (Some(frame.present), frame.returned.get());
-        let displayed = frame.displayed.get();
-        let span = |from: Option<Nanos>, to: Option<Nanos>| Some(to? - from?);
-        for value in [
-            span(Some(start), cpu_start),
-            span(before.map(|before| before.present), present),
-            replaced.map(|interval| interval.length),
-            span(present, returned),
-            span(present, frame.rendered.get()),
-            span(present, displayed),
-            span(cpu_start, returned),
-            span(cpu_start, present),
-            span(present, returned),
-            span(cpu_start, displayed),
-            stayed.map(|interval| interval.length),
-            span(frame.target.get(), displayed),
-        ] {
-            match value {
-                // In integers, which is several times faster than formatting a float.
-                Some(nanos) => {
-                    let sign = if nanos <= -50 { "-" } else { "" };
-                    let steps = (nanos.abs() + 50) / 100;
-                    write!(out, ",{sign}{}.{:04}", steps / 10_000, steps % 10_000)?;
-                }
-                None => out.write_all(b",NA")?,
-            }
-        }
-        writeln!(out, ",{},{}", frame.number, frame.outcome.name())
-    }
+fn span(from: Option<i64>, to: Option<i64>) -> Option<i64> {
+    Some(to? - from?)
 }
 
-pub fn write(out: &mut dyn Write, capture: &Capture, _name: &str) -> io::Result<()> {
-    writeln!(out, "{HEADER}")?;
-    let chains: Vec<_> = capture.swapchains.iter().map(Rows::new).collect();
-    let mut order = Vec::new();
-    for (chain, rows) in chains.iter().enumerate() {
-        order.extend((0..rows.frames.len()).map(|place| (chain as u32, place as u32)));
-    }
-    order.sort_by_key(|&(chain, place)| chains[chain as usize].frames[place as usize].present);
-    for (chain, place) in order {
-        chains[chain as usize].write(out, place as usize, capture.start)?;
-    }
-    Ok(())
+fn own_row(out: &mut dyn Write, frame: &Frame, start: i64) -> io::Result<()> {
+    let present = Some(frame.present_start);
+    let cells = [
+        span(Some(start), frame.cpu_start),
+        frame.since_present,
+        frame.since_display,
+        span(present, frame.present_end),
+        span(present, frame.rendered),
+        span(present, frame.displayed),
+        span(frame.cpu_start, frame.present_end),
+        span(frame.cpu_start, present),
+        span(present, frame.present_end),
+        span(frame.cpu_start, frame.displayed),
+        frame.on_screen,
+        span(frame.target, frame.displayed),
+    ];
+    spans(out, &cells)?;
+    writeln!(out, ",{},{}", frame.number, words::outcome(frame.outcome))
+}
+
+fn presentmon_row(out: &mut dyn Write, frame: &Frame, start: i64) -> io::Result<()> {
+    let present = Some(frame.present_start);
+    let dropped = frame.outcome == Outcome::Discarded;
+    let seconds = (frame.present_start - start) as f64 / 1e9;
+    write!(out, ",{},{seconds:.7}", u8::from(dropped))?;
+    // As in PresentMon 1, a dropped frame's display columns are 0.
+    let zero = dropped.then_some(0);
+    let cells = [
+        frame.since_present,
+        frame.since_display.or(zero),
+        span(present, frame.present_end),
+        span(present, frame.rendered),
+        span(present, frame.displayed).or(zero),
+        frame.animation_error,
+    ];
+    spans(out, &cells)?;
+    writeln!(out)
+}
+
+/// MangoHud's frame time is the time since the present before, so a first frame has no row.
+fn mangohud_row(out: &mut dyn Write, frame: &Frame, start: i64) -> io::Result<()> {
+    let Some(interval @ 50..) = frame.since_present else {
+        return Ok(());
+    };
+    write!(out, "{:.4}", 1e9 / interval as f64)?;
+    spans(out, &[Some(interval)])?;
+    writeln!(out, ",{}", frame.present_start - start)
 }

@@ -5,12 +5,13 @@ use std::io::{self, Write};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde::Serialize;
+use waypace::profile::{Capture, Frame, Summary, Timeline};
+use waypace::timing::Outcome;
 
-use crate::analysis::{Summary, intervals, summarize};
-use crate::capture::{Capture, Frame, Nanos, Outcome, Swapchain};
+use crate::capture::words;
 use crate::terminal::plain;
 
-/// The stutters that the page marks, for each swapchain.
+/// The stutters that the page marks, for each window.
 const MARKED: usize = 1000;
 
 const STYLE: &str = include_str!("page/style.css");
@@ -52,32 +53,40 @@ pub fn write(out: &mut dyn Write, capture: &Capture, name: &str) -> io::Result<(
 struct Page<'a> {
     name: String,
     warnings: &'a [String],
-    swapchains: Vec<Chain>,
+    windows: Vec<Window>,
 }
 
 #[derive(Serialize)]
-struct Chain {
+struct Window {
     title: String,
     setting: String,
     tally: String,
+    notes: Vec<String>,
     summary: Summary,
     columns: Vec<(&'static str, String)>,
 }
 
 /// Writes what the scripts read, as JSON that cannot end its `<script>` element.
 pub fn data(out: &mut dyn Write, capture: &Capture, name: &str) -> io::Result<()> {
-    let chains = capture.swapchains.iter().zip(summarize(capture, MARKED));
-    let chains = chains.map(|(chain, summary)| Chain {
-        title: summary.title(),
-        setting: summary.setting(),
-        tally: summary.stutter_tally(),
-        summary,
-        columns: columns(chain, capture.start),
+    let windows = capture.windows().map(|timeline| {
+        let summary = timeline.summary_listing(MARKED);
+        let missing = words::missing_times(&summary).map(String::from);
+        Window {
+            title: words::title(&summary),
+            setting: words::setting(&summary),
+            tally: words::stutters(&summary),
+            notes: missing
+                .into_iter()
+                .chain(words::uneven_limit(&summary))
+                .collect(),
+            summary,
+            columns: columns(timeline, capture.start()),
+        }
     });
     let page = Page {
         name: plain(name),
-        warnings: &capture.warnings,
-        swapchains: chains.collect(),
+        warnings: capture.warnings(),
+        windows: windows.collect(),
     };
     Ok(serde_json::to_writer(NoTags(out), &page)?)
 }
@@ -101,52 +110,63 @@ impl Write for NoTags<'_> {
     }
 }
 
-/// The frames by column, with times in microseconds from `start`.
-fn columns(chain: &Swapchain, start: Nanos) -> Vec<(&'static str, String)> {
-    let frames = &chain.frames;
-    let column = |of: &dyn Fn(&Frame) -> Option<i64>| pack(frames.iter().map(of));
-    let times = |of: fn(&Frame) -> Option<Nanos>| column(&|f| Some((of(f)? - start) / 1000));
-    let mut intervals = intervals(frames).0.into_iter().peekable();
-    let stayed = (0..frames.len())
-        .map(|place| Some(intervals.next_if(|next| next.from() == place)?.length / 1000));
-    vec![
-        (
-            "number",
-            column(&|frame| Some((frame.number % (1 << 52)) as i64)),
-        ),
-        (
-            "discarded",
-            column(&|frame| Some((frame.outcome == Outcome::Discarded).into())),
-        ),
-        ("cycle", column(&|frame| Some(frame.grid()? / 1000))),
-        ("stayed", pack(stayed)),
-        ("acquire", times(|frame| frame.acquire.get())),
-        ("acquired", times(|frame| frame.acquired.get())),
-        ("present", times(|frame| Some(frame.present))),
-        ("returned", times(|frame| frame.returned.get())),
-        ("rendered", times(|frame| frame.rendered.get())),
-        ("ready", times(|frame| Some(frame.ready()))),
-        ("displayed", times(|frame| frame.displayed.get())),
-        ("target", times(|frame| frame.target.get())),
-    ]
+/// The frames by column, with spans in microseconds, and times in microseconds from `start`.
+fn columns(timeline: Timeline<'_>, start: i64) -> Vec<(&'static str, String)> {
+    let cells = |frame: &Frame| {
+        let span = |nanos: Option<i64>| Some(nanos? / 1000);
+        let time = |time: Option<i64>| Some((time? - start) / 1000);
+        [
+            ("number", Some((frame.number % (1 << 52)) as i64)),
+            (
+                "discarded",
+                Some((frame.outcome == Outcome::Discarded).into()),
+            ),
+            ("cycle", span(frame.fixed_cycle)),
+            ("stayed", span(frame.on_screen)),
+            ("sincePresent", span(frame.since_present)),
+            ("work", time(frame.work_start)),
+            ("acquire", time(frame.acquire_start)),
+            ("acquired", time(frame.acquire_end)),
+            ("present", time(Some(frame.present_start))),
+            ("returned", time(frame.present_end)),
+            ("rendered", time(frame.rendered)),
+            ("ready", time(Some(frame.ready))),
+            ("displayed", time(frame.displayed)),
+            ("target", time(frame.target)),
+        ]
+    };
+    let mut columns: [Column; 14] = Default::default();
+    for frame in timeline.frames() {
+        for (column, (name, value)) in columns.iter_mut().zip(cells(&frame)) {
+            column.name = name;
+            column.push(value);
+        }
+    }
+    columns
+        .map(|column| (column.name, STANDARD.encode(column.bytes)))
+        .into()
 }
 
-/// Base64 of a LEB128 number for each value: 0 for unknown, or else one more
-/// than the zigzag form of its difference from the last known value. That is
-/// two or three bytes a value, where JSON would take ten.
-fn pack(values: impl Iterator<Item = Option<i64>>) -> String {
-    let mut bytes = Vec::new();
-    let mut last = 0;
-    for value in values {
+/// A LEB128 number for each value: 0 for unknown, or else one more than the
+/// zigzag form of its difference from the last known value. That is two or
+/// three bytes a value, where JSON would take ten.
+#[derive(Default)]
+struct Column {
+    name: &'static str,
+    bytes: Vec<u8>,
+    last: i64,
+}
+
+impl Column {
+    fn push(&mut self, value: Option<i64>) {
         let mut code = value.map_or(0, |value| {
-            let step = value - std::mem::replace(&mut last, value);
+            let step = value - std::mem::replace(&mut self.last, value);
             ((step << 1) ^ (step >> 63)) as u64 + 1
         });
         while code >= 0x80 {
-            bytes.push(code as u8 | 0x80);
+            self.bytes.push(code as u8 | 0x80);
             code >>= 7;
         }
-        bytes.push(code as u8);
+        self.bytes.push(code as u8);
     }
-    STANDARD.encode(bytes)
 }

@@ -2,91 +2,117 @@
 
 use std::io::{self, Write};
 
-use crate::analysis::{MAX_CYCLES, Summary, percent};
+use waypace::profile::{Capture, Summary, Times};
+
+use crate::capture::words::{self, figure, percent};
 
 const BAR_WIDTH: usize = 40;
+/// A drag of a window's corner makes hundreds of changes.
+const LISTED_CHANGES: usize = 5;
 
-fn figure(value: Option<f64>, unit: &str) -> String {
-    value.map_or("unknown".into(), |value| format!("{value:.1}{unit}"))
-}
-
-pub fn one_line(s: &Summary) -> String {
-    format!(
-        "{}: {} of {} frames shown, rate {}, 1% low {}, latency {}, stutters: {}",
-        s.title(),
-        s.displayed,
-        s.presents,
-        figure(s.displayed_fps, " fps"),
-        figure(s.low_1_percent_fps, " fps"),
-        figure(s.latency_ms.map(|spread| spread.p50), " ms"),
-        s.stutter_tally(),
-    )
-}
-
-pub fn write(out: &mut dyn Write, summaries: &[Summary]) -> io::Result<()> {
-    if summaries.is_empty() {
+pub fn write(out: &mut dyn Write, capture: &Capture, listed: usize) -> io::Result<()> {
+    if capture.windows().next().is_none() {
         return writeln!(out, "The capture has no frames.");
     }
-    for (place, summary) in summaries.iter().enumerate() {
+    for (place, window) in capture.windows().enumerate() {
+        let summary = &window.summary_listing(listed);
         if place > 0 {
             writeln!(out)?;
         }
-        writeln!(out, "{}: {}\n", summary.title(), summary.setting())?;
-        counts(out, summary)?;
+        writeln!(
+            out,
+            "{}: {}\n",
+            words::title(summary),
+            words::setting(summary)
+        )?;
+        let figures = match summary.times {
+            Times::Display => figures_of_display(summary),
+            _ => figures_of_presents(summary),
+        };
+        for (label, text) in figures.into_iter().chain(remarks(summary)) {
+            writeln!(out, "  {label:<10}{text}")?;
+        }
         spreads(out, summary)?;
         histogram(out, summary)?;
+        changes(out, summary)?;
         stutters(out, summary)?;
     }
     Ok(())
 }
 
-fn counts(out: &mut dyn Write, s: &Summary) -> io::Result<()> {
-    let mut row = |label: &str, text: String| writeln!(out, "  {label:<10}{text}");
-    row(
-        "Frames",
-        format!(
-            "{} presented in {:.1} s: {} displayed, {} discarded, {} unanswered",
-            s.presents, s.duration_s, s.displayed, s.discarded, s.unanswered
-        ),
-    )?;
-    row(
-        "Rate",
-        format!(
-            "displayed {}, 1% low {}, presented {}",
-            figure(s.displayed_fps, " fps"),
-            figure(s.low_1_percent_fps, " fps"),
-            figure(s.presented_fps, " fps")
-        ),
-    )?;
-    if s.displayed > 0 {
-        let (vsync, zero_copy) = (
-            figure(s.vsync_percent, "%"),
-            figure(s.zero_copy_percent, "%"),
-        );
-        row("Shown", format!("{vsync} vsynced, {zero_copy} zero-copy"))?;
+/// A label, and the text beside it.
+type Row = (&'static str, String);
+
+fn figures_of_display(s: &Summary) -> Vec<Row> {
+    let frames = format!(
+        "{} presented in {:.1} s: {} displayed, {} discarded, {} unanswered",
+        s.presents, s.duration_s, s.displayed, s.discarded, s.unanswered
+    );
+    let rate = format!(
+        "displayed {}, 1% low {}, presented {}",
+        figure(s.displayed_fps, " fps"),
+        figure(s.low_1_percent_fps, " fps"),
+        figure(s.presented_fps, " fps")
+    );
+    let mut rows = vec![("Frames", frames), ("Rate", rate)];
+    if let (Some(vsync), Some(zero_copy)) = (s.vsync_percent, s.zero_copy_percent) {
+        rows.push((
+            "Shown",
+            format!("{vsync:.1}% vsynced, {zero_copy:.1}% zero-copy"),
+        ));
     }
     let (missed, early) = (s.missed_targets, s.early_targets);
-    match s.targets {
-        0 => row("Targets", "none".into())?,
-        targets => row(
+    rows.push(match s.targets {
+        0 => ("Targets", "none".into()),
+        targets => (
             "Targets",
             format!("{missed} of {targets} missed, {early} early"),
-        )?,
-    }
-    if s.hidden_s > 0.0 {
-        let cause = "the window was hidden, or the compositor had stopped";
-        row(
-            "Hidden",
-            format!("{:.1} s, left out of the rates: {cause}", s.hidden_s),
-        )?;
-    }
-    if s.dropped_records > 0 {
-        row(
-            "Dropped",
-            format!("{} records are missing from the capture", s.dropped_records),
-        )?;
-    }
-    row("Stutters", s.stutter_tally())
+        ),
+    });
+    rows
+}
+
+fn figures_of_presents(s: &Summary) -> Vec<Row> {
+    let how = match s.times {
+        Times::Samples => "sampled",
+        _ => "presented",
+    };
+    let rate = format!(
+        "presented {}, 1% low {}",
+        figure(s.presented_fps, " fps"),
+        figure(s.presented_low_1_percent_fps, " fps")
+    );
+    let frames = format!("{} {how} in {:.1} s", s.presents, s.duration_s);
+    vec![("Frames", frames), ("Rate", rate)]
+}
+
+fn remarks(s: &Summary) -> impl Iterator<Item = Row> {
+    let left_out = |seconds: f64, why: &str| {
+        (seconds > 0.0).then(|| format!("{seconds:.1} s, left out of the rates: {why}"))
+    };
+    let hidden = left_out(
+        s.hidden_s,
+        "the window was hidden, or the compositor had stopped",
+    );
+    let idle = left_out(
+        s.idle_s,
+        "the client drew nothing, and gave no sign of meaning to",
+    );
+    let dropped = format!("{} records are missing from the capture", s.dropped_records);
+    let rows = [
+        ("Times", words::missing_times(s).map(String::from)),
+        ("Limit", words::uneven_limit(s)),
+        ("Hidden", hidden),
+        ("Idle", idle),
+        ("Dropped", (s.dropped_records > 0).then_some(dropped)),
+        (
+            "Changes",
+            (!s.changes.is_empty()).then(|| words::changes(s)),
+        ),
+        ("Stutters", Some(words::stutters(s))),
+    ];
+    rows.into_iter()
+        .filter_map(|(label, text)| Some((label, text?)))
 }
 
 fn spreads(out: &mut dyn Write, s: &Summary) -> io::Result<()> {
@@ -99,7 +125,9 @@ fn spreads(out: &mut dyn Write, s: &Summary) -> io::Result<()> {
         ("display interval", s.display_interval_ms),
         ("present interval", s.present_interval_ms),
         ("present to display", s.latency_ms),
+        ("work to display", s.work_latency_ms),
         ("target to display", s.target_lateness_ms),
+        ("animation error", s.animation_error_ms),
     ] {
         let Some(s) = spread else { continue };
         write!(out, "  {label:<20}")?;
@@ -121,12 +149,30 @@ fn histogram(out: &mut dyn Write, s: &Summary) -> io::Result<()> {
         )?;
     }
     for (&cycles, &count) in &s.cycles_per_frame {
-        let more = if cycles == MAX_CYCLES { '+' } else { ' ' };
+        let more = if cycles == Summary::MAX_CYCLES {
+            '+'
+        } else {
+            ' '
+        };
         let share = percent(count, total).unwrap_or(0.0);
         let bar = "#".repeat((count * BAR_WIDTH).div_ceil(total));
         writeln!(out, "  {cycles:>3}{more} {count:>8} {share:>5.1}%  {bar}")?;
     }
     Ok(())
+}
+
+fn changes(out: &mut dyn Write, s: &Summary) -> io::Result<()> {
+    if !s.changes.is_empty() {
+        writeln!(out, "\n  Changes\n      at (s)    frame")?;
+    }
+    for change in s.changes.iter().take(LISTED_CHANGES) {
+        let what = words::change(change);
+        writeln!(out, "  {:>10.3} {:>8}  {what}", change.time_s, change.frame)?;
+    }
+    match s.changes.len().saturating_sub(LISTED_CHANGES) {
+        0 => Ok(()),
+        more => writeln!(out, "      and {more} more, which --json and --html show"),
+    }
 }
 
 fn stutters(out: &mut dyn Write, s: &Summary) -> io::Result<()> {

@@ -6,13 +6,13 @@ use std::fmt::{self, Display};
 use std::io::{self, Write};
 
 use serde_json::json;
+use waypace::profile::{Capture, Frame, Timeline};
 
-use crate::analysis::{Summary, intervals, summarize};
-use crate::capture::{Capture, Frame, Nanos, Swapchain};
+use crate::capture::words;
 use crate::terminal::plain;
 
 /// The format's unit is the microsecond. Decimals keep slices that touch from overlapping.
-struct Micros(Nanos);
+struct Micros(i64);
 
 impl Display for Micros {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -24,7 +24,7 @@ impl Display for Micros {
 struct Tracks {
     name: String,
     /// Each track's id, and the end of its last slice.
-    lanes: Vec<(u32, Nanos)>,
+    lanes: Vec<(u32, i64)>,
 }
 
 /// More frames than this in flight means times that make no sense.
@@ -48,70 +48,64 @@ pub fn write(out: &mut dyn Write, capture: &Capture, name: &str) -> io::Result<(
         pid: 0,
         last_track: 1 << 23,
     };
-    let summaries = summarize(capture, usize::MAX);
-    for (number, (chain, summary)) in capture.swapchains.iter().zip(&summaries).enumerate() {
-        trace.swapchain(number + 1, chain, summary)?;
+    for (number, window) in capture.windows().enumerate() {
+        trace.window(number + 1, window)?;
     }
     writeln!(out, "\n]}}")
 }
 
 impl Trace<'_> {
-    fn swapchain(&mut self, number: usize, chain: &Swapchain, summary: &Summary) -> io::Result<()> {
-        self.pid = chain.pid;
-        self.name("process_name", 0, &plain(&chain.program))?;
-        let tracks = |name| Tracks {
-            name: format!("swapchain {number}: {name}"),
+    fn window(&mut self, number: usize, timeline: Timeline<'_>) -> io::Result<()> {
+        let mut summary = timeline.summary_listing(usize::MAX);
+        self.pid = summary.pid;
+        self.name("process_name", 0, &plain(&summary.program))?;
+        let names = [
+            "on screen",
+            "stutters",
+            "changes",
+            "calls",
+            "rendering",
+            "compositor",
+        ];
+        let [screen, stutters, changes, calls, rendering, held] = &mut names.map(|name| Tracks {
+            name: format!("window {number}: {name}"),
             lanes: vec![],
-        };
-        let frames = &chain.frames;
+        });
+        summary.worst_stutters.sort_by_key(|stutter| stutter.frame);
+        let mut late = summary.worst_stutters.iter().peekable();
+        let mut changed = summary.changes.iter().peekable();
 
-        let mut late: Vec<_> = summary.worst_stutters.iter().collect();
-        late.sort_by_key(|stutter| stutter.frame);
-        let mut late = late.into_iter().peekable();
-        let (mut screen, mut stutters) = (tracks("on screen"), tracks("stutters"));
-        for interval in intervals(frames).0 {
-            let start = interval.start(frames);
-            let span = (Some(start), Some(start + interval.length));
-            let (stayed, next) = (&frames[interval.from()], &frames[interval.from() + 1]);
-            self.slice(
-                &mut screen,
-                &format_args!("frame {}", stayed.number),
-                span,
-                stayed,
-            )?;
-            if let Some(stutter) = late.next_if(|stutter| stutter.frame == next.number) {
+        // When the frame before was on the screen, or else between presents.
+        let mut frozen = (None, None);
+        for frame in timeline.frames() {
+            let (frame, present) = (&frame, Some(frame.present_start));
+            if let Some(stutter) = late.next_if(|stutter| stutter.frame == frame.number) {
                 let name = format!("{}: {}", stutter.cause.name(), stutter.evidence);
-                self.slice(&mut stutters, &name, span, next)?;
+                self.slice(stutters, &name, (frozen.0, frozen.1.or(present)), frame)?;
             }
-        }
-
-        let [mut calls, mut rendering, mut held] = ["calls", "rendering", "compositor"].map(tracks);
-        for frame in frames {
-            let present = Some(frame.present);
+            if let Some(change) = changed.next_if(|change| change.frame == frame.number) {
+                self.slice(changes, &words::change(change), (present, present), frame)?;
+            }
+            let replaced = frame
+                .displayed
+                .zip(frame.on_screen)
+                .map(|(from, span)| from + span);
+            frozen = (frame.displayed.or(present), replaced);
             self.slice(
-                &mut calls,
+                screen,
+                &format_args!("frame {}", frame.number),
+                (frame.displayed, replaced),
+                frame,
+            )?;
+            self.slice(
+                calls,
                 &"acquire",
-                (frame.acquire.get(), frame.acquired.get()),
+                (frame.acquire_start, frame.acquire_end),
                 frame,
             )?;
-            self.slice(
-                &mut calls,
-                &"present",
-                (present, frame.returned.get()),
-                frame,
-            )?;
-            self.slice(
-                &mut rendering,
-                &"rendering",
-                (present, frame.rendered.get()),
-                frame,
-            )?;
-            self.slice(
-                &mut held,
-                &"queued",
-                (Some(frame.ready()), frame.displayed.get()),
-                frame,
-            )?;
+            self.slice(calls, &"present", (present, frame.present_end), frame)?;
+            self.slice(rendering, &"rendering", (present, frame.rendered), frame)?;
+            self.slice(held, &"queued", (Some(frame.ready), frame.displayed), frame)?;
         }
         Ok(())
     }
@@ -127,7 +121,7 @@ impl Trace<'_> {
         &mut self,
         tracks: &mut Tracks,
         name: &dyn Display,
-        span: (Option<Nanos>, Option<Nanos>),
+        span: (Option<i64>, Option<i64>),
         frame: &Frame,
     ) -> io::Result<()> {
         let (Some(from @ 0..), Some(to)) = span else {
@@ -153,7 +147,7 @@ impl Trace<'_> {
             Micros(from),
             Micros(to - from),
             frame.number,
-            frame.outcome.name(),
+            words::outcome(frame.outcome),
         )
     }
 }

@@ -1,4 +1,4 @@
-// The frames of one swapchain, and the thinning that keeps plots of them quick.
+// The frames of one window, and the thinning that keeps plots of them quick.
 
 /**
  * One array for each column. Times are seconds from the start of the capture,
@@ -8,7 +8,7 @@
  */
 
 /**
- * Undoes `pack` in html.rs. Values pass 32 bits, so they are multiplied, not shifted.
+ * Undoes `Column::push` in html.rs. Values pass 32 bits, so they are multiplied, not shifted.
  * @param {string} text
  * @param {number} count
  * @param {number} unit How many of the packed steps make one.
@@ -33,18 +33,19 @@ function unpack(text, count, unit) {
 }
 
 /**
- * @param {Chain} chain
+ * @param {Recorded} recorded
  * @returns {Frames}
  */
-function unpackFrames(chain) {
+function unpackFrames(recorded) {
   /** @type {Frames} */
   const frames = {};
-  for (const [name, text] of chain.columns) {
+  for (const [name, text] of recorded.columns) {
     const isCount = name === 'number' || name === 'discarded';
-    frames[name] = unpack(text, chain.summary.presents, isCount ? 1 : 1e6);
+    frames[name] = unpack(text, recorded.summary.presents, isCount ? 1 : 1e6);
   }
   const { present, displayed, stayed, ready } = frames;
   frames.latency = displayed.map((time, i) => time - present[i]);
+  frames.workLatency = displayed.map((time, i) => time - frames.work[i]);
   // The latest time that any frame so far reaches. It never falls, so it can be searched.
   let latest = -Infinity;
   frames.reach = displayed.map((time, i) => {
@@ -82,7 +83,7 @@ function framesIn(frames, [from, to]) {
 }
 
 /**
- * A column in milliseconds against display time, as at most two points for each
+ * A column in milliseconds against display time, or else present time, as at most two points for each
  * of `buckets`: the least and the greatest, so that no spike is lost.
  * @param {Frames} frames
  * @param {Float64Array} values
@@ -106,7 +107,7 @@ function thin(frames, values, span, buckets) {
     if (low !== high) kept.push(Math.max(low, high));
   }
   return {
-    x: kept.map((i) => frames.displayed[i]),
+    x: kept.map((i) => frames.displayed[i] || frames.present[i]),
     y: kept.map((i) => values[i] * 1e3),
     customdata: kept.map((i) => frames.number[i]),
   };

@@ -2,20 +2,21 @@
 
 /**
  * @typedef {object} View
- * @property {number} place The swapchain's place in the capture.
+ * @property {number} place The window's place in the capture.
+ * @property {Summary} summary
  * @property {Frames} frames
  * @property {Stutter[]} stutters The worst first.
- * @property {Span} whole The time that the swapchain covers.
+ * @property {Span} whole The time that the window covers.
  * @property {Span} overview
  * @property {Span} timeline
  * @property {number} usual The median display interval, in seconds.
  */
 
-/** @type {{name: string, warnings: string[], swapchains: Chain[]}} */
+/** @type {{name: string, warnings: string[], windows: Recorded[]}} */
 const capture = JSON.parse(byId('capture').textContent ?? '');
 /** @type {any} */
 const plotly = Reflect.get(window, 'Plotly');
-const chooser = /** @type {HTMLSelectElement} */ (byId('swapchain'));
+const chooser = /** @type {HTMLSelectElement} */ (byId('window'));
 /** @type {View} */
 let view;
 
@@ -57,29 +58,30 @@ function focusOnStutter(rank) {
 }
 
 /** @param {number} place */
-function showSwapchain(place) {
-  const chain = capture.swapchains[place];
-  const { summary } = chain;
-  const frames = unpackFrames(chain);
+function showWindow(place) {
+  const recorded = capture.windows[place];
+  const { summary } = recorded;
+  const frames = unpackFrames(recorded);
   /** @type {Span} */
   const whole = [frames.present[0], frames.reach[summary.presents - 1] + 1e-3];
-  const usual = (summary.display_interval_ms?.p50 ?? 16) / 1e3;
-  view = { place, frames, stutters: summary.worst_stutters, whole, overview: whole, timeline: whole, usual };
+  const usual = ((summary.display_interval_ms ?? summary.present_interval_ms)?.p50 ?? 16) / 1e3;
+  view = { place, summary, frames, stutters: summary.worst_stutters, whole, overview: whole, timeline: whole, usual };
   chooser.selectedIndex = place;
-  byId('title').textContent = chain.title;
-  byId('setting').textContent = `${capture.name}: ${figure(summary.duration_s, ' s')}, ${chain.setting}`;
-  showTiles(chain);
+  byId('title').textContent = recorded.title;
+  byId('setting').textContent = `${capture.name}: ${figure(summary.duration_s, ' s')}, ${recorded.setting}`;
+  byId('notes').replaceChildren(...recorded.notes.map((note) => element('li', `Note: ${note}.`)));
+  showTiles(recorded);
   showTables(summary);
   showStutters(view.stutters, place);
 }
 
-/** Shows what the address names, or else the busiest swapchain's worst stutter. */
+/** Shows what the address names, or else the busiest window's worst stutter. */
 function followAddress() {
   const address = new URLSearchParams(location.hash.slice(1));
-  const presents = capture.swapchains.map((chain) => chain.summary.presents);
-  let place = Number(address.get('swapchain')) - 1;
-  if (!capture.swapchains[place]) place = presents.indexOf(presents.reduce((a, b) => Math.max(a, b)));
-  if (view?.place !== place) showSwapchain(place);
+  const presents = capture.windows.map((recorded) => recorded.summary.presents);
+  let place = Number(address.get('window')) - 1;
+  if (!capture.windows[place]) place = presents.indexOf(presents.reduce((a, b) => Math.max(a, b)));
+  if (view?.place !== place) showWindow(place);
   focusOnStutter(Number(address.get('stutter') ?? 1) - 1);
 }
 
@@ -111,7 +113,7 @@ function listen() {
     if (/** @type {Element} */ (event.target).closest('a')?.hash === location.hash) followAddress();
   });
   chooser.addEventListener('change', () => {
-    location.hash = `swapchain=${chooser.selectedIndex + 1}`;
+    location.hash = `window=${chooser.selectedIndex + 1}`;
   });
   addEventListener('hashchange', followAddress);
   matchMedia('(prefers-color-scheme: dark)').addEventListener('change', () => draw('overview', 'timeline'));
@@ -119,11 +121,11 @@ function listen() {
 
 document.title = `${capture.name} – waypace report`;
 byId('warnings').append(...capture.warnings.map((warning) => element('li', `Warning: ${warning}.`)));
-for (const { title, summary } of capture.swapchains) {
+for (const { title, summary } of capture.windows) {
   chooser.append(element('option', `${title}, ${summary.presents} presents`));
 }
-chooser.hidden = capture.swapchains.length < 2;
-if (capture.swapchains.length) {
+chooser.hidden = capture.windows.length < 2;
+if (capture.windows.length) {
   followAddress();
   listen();
 } else {

@@ -5,6 +5,8 @@
 /** The timeline draws no more frames than this, nor more lines of the grid. */
 const MAX_ROWS = 1500;
 const MAX_GRID_LINES = 200;
+/** Nor does a figure mark more changes than this. */
+const MAX_CHANGES = 300;
 
 /**
  * A colour of the style sheet, in the present scheme.
@@ -53,20 +55,41 @@ function band([x0, x1]) {
 }
 
 /**
+ * An upright line from `low` to `high` at each resize or other change in `span`.
+ * @param {Change[]} changes
+ * @param {Span} span
+ * @param {Span} height
+ * @returns {object}
+ */
+function changeLines(changes, [from, to], [low, high]) {
+  const inView = changes.filter((change) => change.time_s >= from && change.time_s <= to);
+  const own = inView.filter((_, at) => at % Math.ceil(inView.length / MAX_CHANGES) === 0);
+  return {
+    name: 'Change of size or mode',
+    x: own.flatMap(({ time_s }) => [time_s, time_s, null]),
+    y: own.flatMap(() => [low, high, null]),
+    text: own.flatMap((c) => Array(3).fill(`${CAUSES[c.kind].label}: now ${c.width}x${c.height} ${c.mode ?? ''}`)),
+    mode: 'lines',
+    line: { color: colour('change'), width: 1, dash: 'dot' },
+    hoverinfo: 'text',
+  };
+}
+
+/**
  * Display intervals and latency, with the stutters marked.
  * @param {View} view
  * @param {number} width In pixels.
  * @returns {Figure}
  */
-function overviewFigure({ frames, stutters, overview, timeline }, width) {
-  /** @type {(values: Float64Array, yaxis: string, what: string) => object} */
-  const curve = (values, yaxis, what) => {
+function overviewFigure({ summary, frames, stutters, overview, timeline }, width) {
+  /** @type {(values: Float64Array, yaxis: string, what: string, tint?: string) => {y: number[]}} */
+  const curve = (values, yaxis, what, tint = 'line') => {
     const points = thin(frames, values, overview, Math.max(100, width / 2));
     return {
       ...points,
       yaxis,
       mode: points.x.length < width / 8 ? 'lines+markers' : 'lines',
-      line: { color: colour('line'), width: 1 },
+      line: { color: colour(tint), width: 1 },
       marker: { size: 4 },
       showlegend: false,
       hovertemplate: `frame %{customdata}<br>%{y:.2f} ms ${what}<extra></extra>`,
@@ -90,15 +113,24 @@ function overviewFigure({ frames, stutters, overview, timeline }, width) {
   /** @type {(text: string, domain: Span) => object} */
   const upright = (text, domain) =>
     axis({ title: { text, font: { size: 12 } }, domain, rangemode: 'tozero', fixedrange: true });
+  const hasDisplay = summary.times === 'display';
+  const intervals = hasDisplay
+    ? curve(frames.stayed, 'y', 'on screen')
+    : curve(frames.sincePresent, 'y', 'since the present before');
+  const latencies = [
+    curve(frames.latency, 'y2', 'from present to display'),
+    { ...curve(frames.workLatency, 'y2', 'from work to display', 'application'), name: 'Work to display', showlegend: true },
+  ];
   return {
     data: [
-      curve(frames.stayed, 'y', 'on screen'),
-      curve(frames.latency, 'y2', 'from present to display'),
+      intervals,
+      ...(hasDisplay ? latencies : []),
+      changeLines(summary.changes, overview, [0, Math.max(0, ...intervals.y)]),
       ...marks,
     ],
     layout: layout({
-      xaxis: axis({ range: [...overview], anchor: 'y2', ticksuffix: ' s' }),
-      yaxis: upright('Interval (ms)', [0.46, 1]),
+      xaxis: axis({ range: [...overview], anchor: hasDisplay ? 'y2' : 'y', ticksuffix: ' s' }),
+      yaxis: hasDisplay ? upright('Interval (ms)', [0.46, 1]) : upright('Present interval (ms)', [0, 1]),
       yaxis2: upright('Latency (ms)', [0, 0.4]),
       // A click anywhere then finds its nearest frame.
       hoverdistance: -1,
@@ -114,6 +146,8 @@ function overviewFigure({ frames, stutters, overview, timeline }, width) {
 const STAGES = [
   ['Application', 'application', (f, i) => {
     const start = f.number[i - 1] === f.number[i] - 1 ? f.returned[i - 1] : f.acquire[i];
+    // A client of the proxy draws once its frame callback has fired.
+    if (Number.isNaN(f.acquire[i]) && f.acquired[i] > start) return [[f.acquired[i], f.present[i]]];
     // An image that was acquired before the previous present held nothing up.
     if (!(f.acquire[i] >= start)) return [[start, f.present[i]]];
     return [[start, f.acquire[i]], [f.acquired[i], f.present[i]]];
@@ -153,7 +187,7 @@ function refreshGrid(f, rows, [from, to]) {
  * @param {number} height In pixels.
  * @returns {Figure}
  */
-function timelineFigure({ frames: f, stutters, timeline }, height) {
+function timelineFigure({ summary, frames: f, stutters, timeline }, height) {
   const [first, end] = framesIn(f, timeline);
   const step = Math.ceil((end - first) / MAX_ROWS);
   /** @type {number[]} */
@@ -211,9 +245,10 @@ function timelineFigure({ frames: f, stutters, timeline }, height) {
         hoverinfo: 'skip',
       },
       ...bars,
+      changeLines(summary.changes, timeline, [top, bottom]),
       marks('Target', 'diamond', f.target, (i) => !Number.isNaN(f.target[i])),
       marks('Discarded', 'x', f.ready, (i) => f.discarded[i] === 1),
-      marks('Unanswered', 'circle-open', f.ready, (i) => !f.discarded[i] && Number.isNaN(f.displayed[i])),
+      marks(summary.times === 'display' ? 'Unanswered' : 'Present', 'circle-open', f.ready, (i) => !f.discarded[i] && Number.isNaN(f.displayed[i])),
       { ...hints, mode: 'markers', marker: { opacity: 0 }, showlegend: false, hoverinfo: 'text' },
     ],
     layout: layout({

@@ -1,12 +1,14 @@
 // The page's words and numbers. Names from the capture only ever become text nodes.
 
 /**
- * These mirror `Chain` in html.rs, and the structures of `report --json`.
+ * These mirror `Window` in html.rs, and the structures of `report --json`.
  * @typedef {{frame: number, time_s: number, interval_ms: number, expected_ms: number,
  *   cause: string, evidence: string}} Stutter
- * @typedef {Record<string, any> & {presents: number, worst_stutters: Stutter[]}} Summary
- * @typedef {{title: string, setting: string, tally: string, summary: Summary,
- *   columns: [string, string][]}} Chain
+ * @typedef {{frame: number, time_s: number, kind: string, width: number, height: number,
+ *   mode: string | null}} Change
+ * @typedef {Record<string, any> & {presents: number, worst_stutters: Stutter[], changes: Change[]}} Summary
+ * @typedef {{title: string, setting: string, tally: string, notes: string[], summary: Summary,
+ *   columns: [string, string][]}} Recorded
  */
 
 /**
@@ -18,6 +20,10 @@ const CAUSES = {
   rendering: { label: 'Rendering', symbol: 'square' },
   compositor: { label: 'Compositor', symbol: 'triangle-up' },
   'rendering-or-compositor': { label: 'Rendering or compositor', symbol: 'diamond' },
+  resize: { label: 'Resize', symbol: 'star' },
+  'mode-change': { label: 'Mode change', symbol: 'hexagram' },
+  'new-swapchain': { label: 'New swapchain', symbol: 'pentagon' },
+  unknown: { label: 'Unknown', symbol: 'x' },
 };
 
 const LISTED_STUTTERS = 100;
@@ -52,20 +58,29 @@ function figure(value, unit) {
   return value == null ? 'unknown' : value.toFixed(1) + unit;
 }
 
-/** @param {Chain} chain */
+/** @param {Recorded} recorded */
 function showTiles({ summary: s, tally }) {
-  const tiles = [
+  const stutters = ['Stutters', `${s.stutters ?? 'unknown'}`, tally.match(/\((.*)\)/)?.[1].replaceAll(', ', '\n') ?? ''];
+  const fromWork = s.work_latency_ms ? `\nfrom work: ${figure(s.work_latency_ms.p50, ' ms')}` : '';
+  const tiles = s.times === 'display' ? [
     ['Displayed rate', figure(s.displayed_fps, ' fps'), `presented at ${figure(s.presented_fps, ' fps')}`],
     ['1% low', figure(s.low_1_percent_fps, ' fps'), `cadence changes: ${s.cadence_changes}`],
-    ['Median latency', figure(s.latency_ms?.p50, ' ms'), `99% within ${figure(s.latency_ms?.p99, ' ms')}`],
-    ['Stutters', `${s.stutters}`, tally.match(/\((.*)\)/)?.[1].replaceAll(', ', '\n') ?? ''],
+    ['Median latency', figure(s.latency_ms?.p50, ' ms'), `99% within ${figure(s.latency_ms?.p99, ' ms')}${fromWork}`],
+    stutters,
     ['Frames shown', `${s.displayed}`, `${s.discarded} discarded\n${s.unanswered} unanswered`],
     s.targets
       ? ['Missed targets', `${s.missed_targets}`, `of ${s.targets}; ${s.early_targets} early`]
       : ['Missed targets', '–', 'no targets were set'],
     ['Vsynced', figure(s.vsync_percent, '%'), `zero-copy: ${figure(s.zero_copy_percent, '%')}`],
+  ] : [
+    ['Presented rate', figure(s.presented_fps, ' fps'), ''],
+    ['1% low', figure(s.presented_low_1_percent_fps, ' fps'), 'of presents'],
+    stutters,
+    [s.times === 'samples' ? 'Samples' : 'Presents', `${s.presents}`, ''],
   ];
+  if (s.changes.length) tiles.push(['Changes', `${s.changes.length}`, 'of size, mode or swapchain']);
   if (s.hidden_s > 0) tiles.push(['Hidden', figure(s.hidden_s, ' s'), 'left out of the rates']);
+  if (s.idle_s > 0) tiles.push(['Idle', figure(s.idle_s, ' s'), 'left out of the rates']);
   byId('tiles').replaceChildren(...tiles.map(([label, value, note]) =>
     element('div', element('dt', label), element('dd.figure', value), element('dd.quiet', note))));
 }
@@ -78,7 +93,9 @@ function showTables(s) {
     ['Display interval', s.display_interval_ms],
     ['Present interval', s.present_interval_ms],
     ['Present to display', s.latency_ms],
+    ['Work to display', s.work_latency_ms],
     ['Target to display', s.target_lateness_ms],
+    ['Animation error', s.animation_error_ms],
   ].filter(([, spread]) => spread);
   byId('spreads').replaceChildren(
     row('th', ['', 'min', 'median', '90%', '99%', '99.9%', 'max']),
@@ -99,7 +116,7 @@ function showTables(s) {
 
 /**
  * @param {Stutter[]} stutters
- * @param {number} place The swapchain's place in the capture.
+ * @param {number} place The window's place in the capture.
  */
 function showStutters(stutters, place) {
   byId('stutters').replaceChildren(...stutters.slice(0, LISTED_STUTTERS).map((s, rank) => {
@@ -110,7 +127,7 @@ function showStutters(stutters, place) {
       element('span.cause', CAUSES[s.cause].label),
       element('p.quiet', `Frame ${s.frame}: ${s.evidence}`),
     );
-    link.setAttribute('href', `#swapchain=${place + 1}&stutter=${rank + 1}`);
+    link.setAttribute('href', `#window=${place + 1}&stutter=${rank + 1}`);
     link.style.setProperty('--cause', `var(--${s.cause})`);
     return element('li', link);
   }));

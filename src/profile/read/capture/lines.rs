@@ -1,15 +1,15 @@
 //! A file as numbered lines of bounded length.
 
-use std::io::{BufRead, BufReader, Read};
+use std::io::{BufRead, Read};
 
 /// The longest line that the format allows, in bytes.
-const MAX_LINE: usize = 64 << 10;
+pub const MAX_LINE: usize = 64 << 10;
 
-pub const NOT_A_CAPTURE: &str =
-    "it is not a waypace capture; record one with `waypace run -o FILE -- PROGRAM`";
+pub const NOT_A_CAPTURE: &str = "it is not a waypace capture, nor a log of MangoHud or PresentMon; \
+     record a capture with `waypace run -o FILE -- PROGRAM`";
 
 pub struct Lines<R> {
-    source: BufReader<R>,
+    source: R,
     line: Vec<u8>,
     number: u64,
 }
@@ -21,12 +21,13 @@ pub struct Line<'a> {
     pub whole: bool,
 }
 
-impl<R: Read> Lines<R> {
-    pub fn new(source: R) -> Self {
+impl<R: BufRead> Lines<R> {
+    /// The lines of `source`, which come after line `number` of their file.
+    pub fn new(source: R, number: u64) -> Self {
         Self {
-            source: BufReader::with_capacity(256 << 10, source),
+            source,
             line: Vec::new(),
-            number: 0,
+            number,
         }
     }
 

@@ -2,17 +2,19 @@
 
 use std::ops::Range;
 
-use super::{ASSUMED_CYCLE, missed_target};
-use crate::capture::{Frame, Nanos};
+use super::targets::{ASSUMED_CYCLE, missed_target};
+use crate::profile::model::{Nanos, Record, Source, Times};
+use crate::timing::Outcome;
 
 /// An interval is judged against this many on each side of it.
 pub const NEIGHBOURS: usize = 30;
 /// Presents that go unshown for this long are taken for a hidden window.
-const HIDDEN_AFTER: Nanos = 1_000_000_000;
+pub const HIDDEN_AFTER: Nanos = 1_000_000_000;
 /// The longest pattern that counts as a steady cadence: 50 fps on 60 Hz takes five.
 const MAX_PERIOD: usize = 6;
 
-/// The time for which one frame stayed on the screen.
+/// The time for which one frame stayed on the screen. Where there are no display
+/// times, the time from its present to the next stands in for that.
 #[derive(Clone, Copy)]
 pub struct Interval {
     from: u32,
@@ -31,40 +33,61 @@ impl Interval {
         self.to as usize
     }
 
-    pub fn start(self, frames: &[Frame]) -> Nanos {
-        frames[self.from()].displayed.get().unwrap_or_default()
+    pub fn start(self, frames: &[Record]) -> Nanos {
+        let stayed = &frames[self.from()];
+        stayed.displayed.get().unwrap_or(stayed.present)
     }
 
     /// Its length in whole cycles, on an output that has a grid.
-    pub fn cycles(self, frames: &[Frame]) -> Option<u64> {
-        let cycle = frames[self.to()].grid()?;
+    pub fn cycles(self, frames: &[Record]) -> Option<u64> {
+        let cycle = self.grid(frames)?;
         Some(((self.length + cycle / 2) / cycle) as u64)
+    }
+
+    /// The cycle that its length is a multiple of. Present calls keep to none.
+    fn grid(self, frames: &[Record]) -> Option<Nanos> {
+        let next = &frames[self.to()];
+        next.displayed.get().and(next.grid())
     }
 }
 
 /// The display intervals, and the time for which the window seemed hidden.
-/// No interval spans such a time, or missing records.
-pub fn intervals(frames: &[Frame]) -> (Vec<Interval>, Nanos) {
+/// No interval spans such a time, missing records, or a frame shown at an unknown time.
+pub fn intervals(frames: &[Record], source: Source, times: Times) -> (Vec<Interval>, Nanos) {
+    let time_of = |frame: &Record| match times {
+        Times::Display => frame.displayed.get(),
+        _ => Some(frame.present),
+    };
+    if times == Times::Samples {
+        return (Vec::new(), 0);
+    }
     let mut intervals = Vec::new();
     let mut hidden: Nanos = 0;
     let mut shown: Option<(usize, Nanos)> = None;
     // The first of the latest run of frames that were not shown.
     let mut unshown = 0;
     for (to, frame) in frames.iter().enumerate() {
-        if to > 0 && !frame.follows(&frames[to - 1]) {
+        if to > 0 && !frame.follows {
             hidden = hidden.saturating_add(hidden_span(&frames[unshown..to]));
             (shown, unshown) = (None, to);
         }
-        let Some(time) = frame.displayed.get() else {
+        let time = time_of(frame);
+        // On X11 a frame has a display time only if the program asked the driver for it.
+        let may_be_shown = frame.outcome == Outcome::Presented || source == Source::OtherPlatform;
+        if time.is_none() && !may_be_shown {
             continue;
-        };
+        }
         let span = hidden_span(&frames[unshown..to]);
         hidden = hidden.saturating_add(span);
-        if let Some((from, since)) = shown.filter(|&(_, since)| time > since && span == 0) {
+        if let Some(((from, since), time)) = shown.zip(time)
+            && time > since
+            && span == 0
+            && !is_in_doubt(&frames[from..=to], time - since)
+        {
             let (from, to, length) = (from as u32, to as u32, time - since);
             intervals.push(Interval { from, to, length });
         }
-        (shown, unshown) = (Some((to, time)), to + 1);
+        (shown, unshown) = (time.map(|time| (to, time)), to + 1);
     }
     (
         intervals,
@@ -72,10 +95,18 @@ pub fn intervals(frames: &[Frame]) -> (Vec<Interval>, Nanos) {
     )
 }
 
+/// A swapchain that is destroyed may never hear of its last frames, though they were shown.
+/// An interval over such frames counts only if a pause in presenting makes up most of it.
+fn is_in_doubt(frames: &[Record], length: Nanos) -> bool {
+    let pairs = || frames.windows(2);
+    pairs().any(|pair| pair[0].stream != pair[1].stream && pair[0].outcome == Outcome::Unanswered)
+        && pairs().all(|pair| pair[1].present - pair[0].present <= length / 3 * 2)
+}
+
 /// For how long the program kept presenting these frames, none of which was
 /// shown, if that is long enough to mean a hidden window. One long pause with
 /// a discarded frame on each side of it is a stall instead.
-fn hidden_span(unshown: &[Frame]) -> Nanos {
+fn hidden_span(unshown: &[Record]) -> Nanos {
     let [first, .., last] = unshown else { return 0 };
     let span = last.present - first.present;
     let busy = || {
@@ -91,7 +122,7 @@ fn hidden_span(unshown: &[Frame]) -> Nanos {
 }
 
 /// How often a frame lasted another number of cycles than the one before it.
-pub fn changes(frames: &[Frame], intervals: &[Interval]) -> usize {
+pub fn changes(frames: &[Record], intervals: &[Interval]) -> usize {
     let changed = |pair: &&[Interval]| {
         let cycles = pair[0].cycles(frames).zip(pair[1].cycles(frames));
         pair[0].to == pair[1].from && cycles.is_some_and(|(before, after)| before != after)
@@ -105,7 +136,7 @@ pub fn around(place: usize, reach: usize, count: usize) -> Range<usize> {
 }
 
 /// The place of each interval that is a stutter, with the length expected of it.
-pub fn breaks(frames: &[Frame], intervals: &[Interval]) -> Vec<(usize, Nanos)> {
+pub fn breaks(frames: &[Record], intervals: &[Interval]) -> Vec<(usize, Nanos)> {
     let mut breaks = Vec::new();
     // The lengths in `window`, kept in order as it slides.
     let mut sorted: Vec<Nanos> = Vec::new();
@@ -125,7 +156,7 @@ pub fn breaks(frames: &[Frame], intervals: &[Interval]) -> Vec<(usize, Nanos)> {
 
         let usual = sorted[(sorted.len() - 1) / 2];
         let excess = interval.length - usual;
-        let grid = frames[interval.to()].grid();
+        let grid = interval.grid(frames);
         // On a grid, the least stutter is a whole cycle, and half of one tells it from jitter.
         let tolerance = grid.map_or((usual / 2).max(2_000_000), |cycle| cycle / 2);
         if excess <= tolerance || was_asked_for(frames, *interval, usual) {
@@ -148,9 +179,11 @@ pub fn breaks(frames: &[Frame], intervals: &[Interval]) -> Vec<(usize, Nanos)> {
 ///
 /// Meeting the target is not enough: after a stall, a limiter or a pacer moves
 /// its targets, and the late frame meets the new one.
-fn was_asked_for(frames: &[Frame], interval: Interval, usual: Nanos) -> bool {
+fn was_asked_for(frames: &[Record], interval: Interval, usual: Nanos) -> bool {
     let (stayed, next) = (&frames[interval.from()], &frames[interval.to()]);
-    let Some(due) = next.due() else { return false };
+    let Some(due) = next.displayed.get().and(next.due()) else {
+        return false;
+    };
     let cycle = next.cycle().unwrap_or(ASSUMED_CYCLE);
     let expected = interval.start(frames) + usual;
     let finished = next
@@ -171,7 +204,7 @@ fn was_asked_for(frames: &[Frame], interval: Interval, usual: Nanos) -> bool {
 }
 
 /// Whether the interval lies in a run that repeats a short pattern of cycles.
-fn is_in_pattern(frames: &[Frame], intervals: &[Interval], place: usize) -> bool {
+fn is_in_pattern(frames: &[Record], intervals: &[Interval], place: usize) -> bool {
     let cycles = |place: usize| intervals[place].cycles(frames);
     (1..=MAX_PERIOD).any(|period| {
         // Long enough that frames which miss at random seldom make one.

@@ -2,93 +2,24 @@
 //!
 //! First: did the compositor have the frame in time? If not, the time since
 //! the frame before it was ready is split by what the late frame was waiting
-//! for, and the part that grew is blamed. A part that is merely large is not:
-//! under FIFO most of every frame is spent blocked, and that is healthy.
+//! for, and the part that grew is the finding. A part that is merely large is
+//! not: under FIFO most of every frame is spent blocked, and that is healthy.
 
-use std::fmt;
-
-use serde::Serialize;
-
-use super::ASSUMED_CYCLE;
-use super::cadence::{self, Interval, NEIGHBOURS, around};
+use super::cadence::{Interval, NEIGHBOURS, around};
+use super::cause::{Finding, Part};
 use super::spread::rank;
-use crate::capture::{Frame, Nanos, millis};
+use super::targets::ASSUMED_CYCLE;
+use crate::profile::model::{Nanos, Record};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Cause {
-    Application,
-    Rendering,
-    Compositor,
-    /// The capture does not say when rendering ended, so either may be at fault.
-    RenderingOrCompositor,
-}
-
-impl Cause {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Application => "application",
-            Self::Rendering => "rendering",
-            Self::Compositor => "compositor",
-            Self::RenderingOrCompositor => "rendering or compositor",
-        }
-    }
-}
-
-/// Where a frame's time can go.
-#[derive(Clone, Copy, PartialEq)]
-enum Part {
-    /// Outside acquire and present.
-    Application,
-    /// From the present call until rendering ended.
-    Rendering,
-    /// In acquire, or in present with rendering over.
-    Blocked,
-    /// With the compositor.
-    Held,
-    /// After a frame that the compositor had just held back.
-    Aftermath,
-}
-
-pub struct Finding {
-    part: Part,
-    took: Nanos,
-    usual: Nanos,
-    rendering_known: bool,
-}
-
-impl Finding {
-    pub fn cause(&self) -> Cause {
-        match self.part {
-            Part::Application => Cause::Application,
-            Part::Rendering => Cause::Rendering,
-            _ if self.rendering_known => Cause::Compositor,
-            _ => Cause::RenderingOrCompositor,
-        }
-    }
-}
-
-impl fmt::Display for Finding {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (took, usual) = (millis(self.took), millis(self.usual));
-        match self.part {
-            Part::Application => write!(f, "{took:.1} ms outside acquire and present"),
-            Part::Rendering => write!(f, "{took:.1} ms waiting for rendering to end"),
-            Part::Blocked => write!(f, "{took:.1} ms blocked in acquire and present"),
-            Part::Held => write!(f, "shown {took:.1} ms after it was handed over"),
-            Part::Aftermath => return write!(f, "the frame before was held back"),
-        }?;
-        write!(f, ", usually {usual:.1}")
-    }
-}
-
-pub struct Stutter {
+/// An interval that is a stutter.
+pub struct Late {
     pub interval: Interval,
     pub expected: Nanos,
     pub finding: Finding,
 }
 
-pub fn stutters(frames: &[Frame], intervals: &[Interval]) -> Vec<Stutter> {
+/// Finds where the time went in each interval, of which the given length was expected.
+pub fn judge(frames: &[Record], breaks: Vec<(Interval, Nanos)>) -> Vec<Late> {
     let mut holds: Vec<_> = frames.iter().filter_map(hold).collect();
     let least_hold = rank(&mut holds, 20).unwrap_or(0);
     let mut judge = Judge {
@@ -98,14 +29,13 @@ pub fn stutters(frames: &[Frame], intervals: &[Interval]) -> Vec<Stutter> {
         usual: None,
     };
     drop(holds);
-    let mut stutters: Vec<Stutter> = Vec::new();
-    for (place, expected) in cadence::breaks(frames, intervals) {
-        let interval = intervals[place];
+    let mut stutters: Vec<Late> = Vec::with_capacity(breaks.len());
+    for (interval, expected) in breaks {
         let after_hold = stutters.last().is_some_and(|last| {
             last.interval.to() == interval.from() && last.finding.part == Part::Held
         });
         let finding = judge.find(interval, expected, after_hold);
-        stutters.push(Stutter {
+        stutters.push(Late {
             interval,
             expected,
             finding,
@@ -115,14 +45,14 @@ pub fn stutters(frames: &[Frame], intervals: &[Interval]) -> Vec<Stutter> {
 }
 
 /// For how long the compositor had a frame before it showed it.
-fn hold(frame: &Frame) -> Option<Nanos> {
+fn hold(frame: &Record) -> Option<Nanos> {
     Some(frame.displayed.get()? - frame.ready())
 }
 
 const PARTS: [Part; 3] = [Part::Application, Part::Rendering, Part::Blocked];
 
 /// Splits the time from `since` until `frame` was ready among [`PARTS`].
-fn split(before: &Frame, frame: &Frame, since: Nanos) -> [Nanos; 3] {
+fn split(before: &Record, frame: &Record, since: Nanos) -> [Nanos; 3] {
     let until = frame.ready().max(since);
     let within = |from: Option<Nanos>, to: Option<Nanos>| match from.zip(to) {
         Some((from, to)) => (to.min(until) - from.max(since)).max(0),
@@ -143,7 +73,7 @@ fn split(before: &Frame, frame: &Frame, since: Nanos) -> [Nanos; 3] {
 }
 
 struct Judge<'a> {
-    frames: &'a [Frame],
+    frames: &'a [Record],
     /// The least time that the compositor has been seen to need for a frame.
     least_hold: Nanos,
     usual_hold: Nanos,
@@ -161,12 +91,7 @@ impl Judge<'_> {
         let cycle = late.cycle().or(stayed.cycle()).unwrap_or(ASSUMED_CYCLE);
         let start = interval.start(self.frames);
         let shown = start + interval.length;
-        let finding = |part, took, usual| Finding {
-            part,
-            took,
-            usual,
-            rendering_known: late.rendered.get().is_some(),
-        };
+        let finding = |part, took, usual| Finding { part, took, usual };
         let held = finding(Part::Held, shown - late.ready(), self.usual_hold);
 
         // A queue that is always full hides how little the compositor needs.
@@ -175,7 +100,8 @@ impl Judge<'_> {
         let lateness = showable - (start + expected);
         // Having missed a cycle, a frame waits for the next through no one's fault.
         let overdue = shown - showable.max(wanted) - late.grid().unwrap_or(0);
-        if lateness <= 0 || overdue > lateness {
+        let has_display = stayed.displayed.get().is_some();
+        if has_display && (lateness <= 0 || overdue > lateness) {
             return held;
         }
 
@@ -188,7 +114,7 @@ impl Judge<'_> {
         let usual = self.usual_around(interval.from());
         let growth = |part: &usize| took[*part] - usual[*part];
         let part = match (0..3).max_by_key(growth) {
-            Some(part) if growth(&part) > cycle / 8 => part,
+            Some(part) if growth(&part) > cycle / 8 || !has_display => part,
             _ if after_hold => return finding(Part::Aftermath, 0, 0),
             // Nothing grew: either every frame takes about all the time there is, ...
             _ if took[0] + took[1] > expected * 3 / 4 => usize::from(took[1] > took[0]),

@@ -27,3 +27,9 @@ pub(super) fn claim(file: &File) {
     let byte = FIRST_BYTE + (random_number() >> 2) as libc::off_t;
     control(file, libc::F_OFD_SETLK, byte, 1);
 }
+
+/// Whether any recorder has the capture open.
+#[cfg(feature = "analysis")]
+pub(in crate::profile) fn is_claimed(file: &File) -> bool {
+    control(file, libc::F_OFD_GETLK, FIRST_BYTE, 0).is_some_and(|kind| kind != libc::F_UNLCK)
+}

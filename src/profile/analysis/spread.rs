@@ -2,22 +2,32 @@
 
 use serde::Serialize;
 
-use crate::capture::{Nanos, millis};
+use crate::profile::model::{Nanos, millis};
 
 /// How a set of durations is spread, in milliseconds.
-#[derive(Clone, Copy, Serialize)]
+///
+/// A percentile is always one of the durations, never a point between two.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
 pub struct Spread {
+    /// The shortest.
     pub min: f64,
+    /// The mean.
     pub mean: f64,
+    /// The median.
     pub p50: f64,
+    /// The 90th percentile.
     pub p90: f64,
+    /// The 99th percentile.
     pub p99: f64,
+    /// The 99.9th percentile.
     pub p99_9: f64,
+    /// The longest.
     pub max: f64,
 }
 
 impl Spread {
-    pub fn of(values: &mut [Nanos]) -> Option<Self> {
+    pub(super) fn of(values: &mut [Nanos]) -> Option<Self> {
         // The noise of converting clocks would print as -0.00.
         let clean = |nanos: Nanos| {
             if (-5_000..0).contains(&nanos) {

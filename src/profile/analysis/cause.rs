@@ -1,0 +1,146 @@
+//! Who is to blame for a late frame. Nobody is, unless the times show it.
+
+use serde::Serialize;
+
+use crate::profile::model::{Nanos, Record, Source, Times, millis};
+
+/// What a stutter is blamed on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Cause {
+    /// The program took longer than usual to present the frame.
+    Application,
+    /// The GPU took longer than usual to render it.
+    Rendering,
+    /// The compositor had the frame in time, and showed it late.
+    Compositor,
+    /// The capture does not say when rendering ended, so either may be at fault.
+    RenderingOrCompositor,
+    /// The window changed its size.
+    Resize,
+    /// The window changed its present mode.
+    ModeChange,
+    /// The window got a new swapchain, of the same size and mode.
+    NewSwapchain,
+    /// The times show nobody to be at fault.
+    Unknown,
+}
+
+impl Cause {
+    /// Its name in reports, such as `mode change`.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Application => "application",
+            Self::Rendering => "rendering",
+            Self::Compositor => "compositor",
+            Self::RenderingOrCompositor => "rendering or compositor",
+            Self::Resize => "resize",
+            Self::ModeChange => "mode change",
+            Self::NewSwapchain => "new swapchain",
+            Self::Unknown => "unknown",
+        }
+    }
+}
+
+/// Where a frame's time can go.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Part {
+    /// Outside acquire and present.
+    Application,
+    /// From the present call until rendering ended.
+    Rendering,
+    /// In acquire, in present with rendering over, or awaiting a frame callback.
+    Blocked,
+    /// With the compositor.
+    Held,
+    /// After a frame that the compositor had just held back.
+    Aftermath,
+}
+
+/// The part of a late frame's time that grew.
+pub struct Finding {
+    pub part: Part,
+    pub took: Nanos,
+    pub usual: Nanos,
+}
+
+impl Finding {
+    /// The cause, and the words that follow the time taken in the evidence for it.
+    fn verdict(&self, late: &Record, source: Source, times: Times) -> (Cause, &'static str) {
+        let downstream = match late.rendered.get() {
+            Some(_) => Cause::Compositor,
+            None => Cause::RenderingOrCompositor,
+        };
+        let in_present = late.returned.get().map(|time| time - late.present);
+        match (self.part, source) {
+            (Part::Held | Part::Aftermath, _) => (downstream, "after it was handed over"),
+            (Part::Rendering, _) => (Cause::Rendering, "waiting for rendering to end"),
+            (Part::Application, Source::Proxy) => client_verdict(late),
+            (Part::Application, Source::PresentMon | Source::WaypaceCsv) => {
+                (Cause::Application, "outside present")
+            }
+            (Part::Application, _) => (Cause::Application, "outside acquire and present"),
+            (Part::Blocked, Source::Proxy) if late.acquired.get().is_some() => {
+                (downstream, "waiting for the frame callback")
+            }
+            (Part::Blocked, Source::Proxy) => (Cause::Unknown, "until its commit took effect"),
+            (Part::Blocked, _) if in_present.is_none() => (Cause::Unknown, "between presents"),
+            // A driver's present waits for rendering, or for the compositor. One that
+            // keeps a target or a limit also sleeps, and may have been stopped there.
+            (Part::Blocked, _)
+                if times == Times::Display
+                    && source != Source::OtherPlatform
+                    && late.target.get().is_none()
+                    && downstream == Cause::RenderingOrCompositor
+                    && in_present > Some(self.took / 2) =>
+            {
+                (downstream, "blocked in present")
+            }
+            // The compositor held no frame back, and a program that is stopped
+            // or starved of CPU spends the time wherever it happened to be.
+            (Part::Blocked, _) if times == Times::Display => (
+                Cause::Unknown,
+                "in acquire and present with no frame held back",
+            ),
+            (Part::Blocked, _) => (Cause::Unknown, "in acquire and present"),
+        }
+    }
+
+    pub fn cause(&self, late: &Record, source: Source, times: Times) -> Cause {
+        self.verdict(late, source, times).0
+    }
+
+    pub fn evidence(&self, late: &Record, source: Source, times: Times) -> String {
+        let (took, usual) = (millis(self.took), millis(self.usual));
+        let words = self.verdict(late, source, times).1;
+        match self.part {
+            Part::Aftermath => "the frame before was held back".into(),
+            Part::Held => format!("shown {took:.1} ms {words}, usually {usual:.1}"),
+            _ => format!("{took:.1} ms {words}, usually {usual:.1}"),
+        }
+    }
+}
+
+/// Why a client of the proxy was slow to commit, if it has given that away.
+fn client_verdict(late: &Record) -> (Cause, &'static str) {
+    if late.due().is_some_and(|due| due < late.present) {
+        (
+            Cause::Application,
+            "until a commit that came after its own target",
+        )
+    } else if late.responsive == Some(true) {
+        (
+            Cause::Unknown,
+            "without a commit from a client that answered a ping",
+        )
+    } else if late.acquired.get().is_some() {
+        (Cause::Application, "from the frame callback to the commit")
+    } else {
+        // It may have been waiting for a buffer.
+        (
+            Cause::Unknown,
+            "without a commit or a frame callback to wait for",
+        )
+    }
+}

@@ -1,0 +1,60 @@
+//! Long intervals of the proxy's clients that are no stutters.
+//!
+//! A Vulkan loop presents all the time, so any gap in it is a fault. Most other
+//! clients draw only when something has changed, and only when the compositor
+//! invites them to, which it does not while their window is hidden.
+
+use super::cadence::{HIDDEN_AFTER, Interval};
+use crate::profile::model::{Nanos, Record};
+use crate::timing::{Outcome, PresentMode};
+
+/// A silence this long is a rest, unless the client is known to have been stuck.
+const REST: Nanos = 750_000_000;
+/// The same for a client that answered a ping. Xwayland and video players
+/// answer while their content stalls, so a short silence still counts.
+const RESPONSIVE_REST: Nanos = 250_000_000;
+/// A window whose frames usually last longer than this is not animating.
+const SLOWEST_ANIMATION: Nanos = 70_000_000;
+/// Nor is one that has shown fewer frames than this since it last rested.
+const SHORTEST_ANIMATION: usize = 8;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Pause {
+    /// The client had nothing new to show.
+    Idle,
+    /// The compositor neither showed the window nor asked for frames.
+    Hidden,
+}
+
+/// What an interval that breaks the rhythm is, if it is no stutter.
+/// `run` is the number of intervals since the last pause.
+pub fn classify(frames: &[Record], interval: Interval, usual: Nanos, run: usize) -> Option<Pause> {
+    let gap = |&place: &usize| frames[place + 1].present - frames[place].present;
+    let last = (interval.from()..interval.to()).max_by_key(gap)?;
+    let (before, after) = (&frames[last], &frames[last + 1]);
+    let invited = after.acquired.get().unwrap_or(before.present);
+    let silence = after.present - invited.max(before.present);
+    if silence < interval.length / 2 {
+        return (interval.length >= HIDDEN_AFTER).then_some(Pause::Hidden);
+    }
+    if after.due().is_some_and(|due| due < after.present) {
+        return None;
+    }
+
+    let recent = &frames[last.saturating_sub(SHORTEST_ANIMATION)..last];
+    let share = |test: fn(&Record) -> bool| recent.iter().filter(|frame| test(frame)).count();
+    let stopped_asking =
+        !before.wants_callback && share(|frame| frame.wants_callback) == recent.len();
+    if stopped_asking || usual > SLOWEST_ANIMATION || run < SHORTEST_ANIMATION {
+        return Some(Pause::Idle);
+    }
+    let outruns_display = share(|frame| frame.outcome == Outcome::Discarded) * 2 >= recent.len();
+    let meant_to_go_on =
+        before.wants_callback || before.mode == Some(PresentMode::Fifo) || outruns_display;
+    let rest = match after.responsive {
+        Some(false) if meant_to_go_on => return None,
+        Some(true) => RESPONSIVE_REST,
+        _ => REST,
+    };
+    (silence >= rest).then_some(Pause::Idle)
+}

@@ -1,0 +1,138 @@
+//! One present, packed tightly because there may be millions.
+
+use crate::timing::{FeedbackFlags, Outcome, PresentMode};
+
+/// Nanoseconds, as a span or on the file's clock. The readers bound them, so
+/// that a sum or difference of up to three cannot overflow.
+pub type Nanos = i64;
+
+pub fn millis(nanos: Nanos) -> f64 {
+    nanos as f64 / 1e6
+}
+
+pub fn seconds(nanos: Nanos) -> f64 {
+    millis(nanos) / 1e3
+}
+
+/// An `Option<Nanos>` in half the room.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Time(Nanos);
+
+impl Time {
+    pub fn get(self) -> Option<Nanos> {
+        (self.0 != Nanos::MIN).then_some(self.0)
+    }
+}
+
+impl Default for Time {
+    fn default() -> Self {
+        None.into()
+    }
+}
+
+impl From<Option<Nanos>> for Time {
+    fn from(time: Option<Nanos>) -> Self {
+        Self(time.unwrap_or(Nanos::MIN))
+    }
+}
+
+/// An interval as another tool's log states it, to seven digits. Zero is unknown.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Logged(f32);
+
+impl Logged {
+    pub fn get(self) -> Option<Nanos> {
+        (self.0 > 0.0).then_some(self.0 as Nanos)
+    }
+}
+
+impl From<Option<Nanos>> for Logged {
+    fn from(interval: Option<Nanos>) -> Self {
+        Self(interval.unwrap_or(0) as f32)
+    }
+}
+
+/// The times are those of `docs/capture-format.md`, made absolute.
+#[derive(Clone, Debug, Default)]
+pub struct Record {
+    /// The serial number of its stream.
+    pub stream: u32,
+    /// Its place in that stream.
+    pub number: u64,
+    pub present: Nanos,
+    pub work: Time,
+    pub acquire: Time,
+    /// When the program was free to draw: acquire returned, or its frame callback fired.
+    pub acquired: Time,
+    pub returned: Time,
+    pub rendered: Time,
+    pub dequeued: Time,
+    pub displayed: Time,
+    pub target: Time,
+    /// The time since the present before, which a log need not have a row for.
+    pub since_present: Logged,
+    /// The time since the picture last changed.
+    pub since_display: Logged,
+    /// The refresh cycle, or 0.
+    pub refresh: u32,
+    pub flag_bits: u8,
+    pub variable: bool,
+    /// Its target allowed the nearest cycle, which counts only on a fixed rate.
+    pub nearest: bool,
+    pub wants_callback: bool,
+    pub responsive: Option<bool>,
+    /// No record is missing between this one and the one before it in its window.
+    pub follows: bool,
+    pub outcome: Outcome,
+    pub mode: Option<PresentMode>,
+}
+
+// A million records must leave room for their analysis in 200 MB.
+const _: () = assert!(size_of::<Record>() <= 104);
+
+impl Record {
+    pub fn flags(&self) -> FeedbackFlags {
+        FeedbackFlags::from_bits(self.flag_bits.into())
+    }
+
+    /// The refresh cycle, or the shortest one on a variable rate.
+    pub fn cycle(&self) -> Option<Nanos> {
+        (self.refresh > 0).then_some(self.refresh.into())
+    }
+
+    /// The refresh cycle, where frames last a whole number of them.
+    pub fn grid(&self) -> Option<Nanos> {
+        self.cycle().filter(|_| !self.variable)
+    }
+
+    /// When the compositor had the finished frame, as near as the capture tells.
+    pub fn ready(&self) -> Nanos {
+        let handed = self.dequeued.get().or(self.returned.get());
+        let ready = handed.max(self.rendered.get()).unwrap_or(self.present);
+        // A driver's present may return after its frame is already on the screen.
+        ready.min(self.displayed.get().unwrap_or(ready))
+    }
+
+    /// The earliest display time that its target allows.
+    pub fn due(&self) -> Option<Nanos> {
+        let allowance = self.grid().filter(|_| self.nearest).unwrap_or(0) / 2;
+        Some(self.target.get()? - allowance)
+    }
+
+    /// Makes every time later by `step`.
+    pub fn shift(&mut self, step: Nanos) {
+        self.present += step;
+        for time in [
+            &mut self.work,
+            &mut self.acquire,
+            &mut self.acquired,
+            &mut self.returned,
+            &mut self.rendered,
+            &mut self.dequeued,
+            &mut self.displayed,
+            &mut self.target,
+        ] {
+            *time = time.get().map(|time| time + step).into();
+        }
+    }
+}

@@ -1,0 +1,207 @@
+//! The fields of a `frame` line, which are nearly all of a capture.
+
+use std::borrow::Cow;
+
+use serde::Deserialize;
+
+use crate::profile::model::{Nanos, Record, Time};
+use crate::timing::{Outcome, PresentMode};
+
+/// The latest present, 73 years after boot, and the furthest that another time
+/// may lie from it, two years. Both keep [`Nanos`] from overflowing.
+const MAX_TIME: u64 = 1 << 61;
+const MAX_OFFSET: Nanos = 1 << 56;
+
+/// A string that is copied only if it has escapes.
+#[derive(Debug, PartialEq, Deserialize)]
+pub struct Text<'a>(#[serde(borrow)] pub Cow<'a, str>);
+
+#[derive(Debug, PartialEq, Deserialize)]
+pub struct Fields<'a> {
+    pub stream: Option<u64>,
+    pub frame: Option<u64>,
+    pub t: Option<u64>,
+    pub work: Option<Nanos>,
+    pub callback: Option<Nanos>,
+    pub wants_callback: Option<bool>,
+    pub responsive: Option<bool>,
+    pub acquire: Option<Nanos>,
+    pub acquired: Option<Nanos>,
+    pub returned: Option<Nanos>,
+    pub rendered: Option<Nanos>,
+    pub dequeued: Option<Nanos>,
+    pub displayed: Option<Nanos>,
+    pub target: Option<Nanos>,
+    pub nearest: Option<bool>,
+    pub outcome: Option<Text<'a>>,
+    #[serde(borrow)]
+    pub mode: Option<Text<'a>>,
+    pub refresh: Option<u64>,
+    pub rate: Option<Text<'a>>,
+    pub flags: Option<u32>,
+    pub output: Option<Text<'a>>,
+}
+
+impl<'a> Fields<'a> {
+    /// Reads a line that is laid out exactly as the recorder writes it, several
+    /// times faster than a parser of any JSON. Every other line is left to that.
+    pub fn as_we_write(line: &'a str) -> Option<Self> {
+        let mut rest = Rest(line.strip_prefix(r#"{"type":"frame""#)?);
+        let fields = Self {
+            stream: rest.number(",\"stream\":"),
+            frame: rest.number(",\"frame\":"),
+            t: {
+                rest.number::<u64>(",\"id\":");
+                rest.number(",\"t\":")
+            },
+            work: rest.number(",\"work\":"),
+            callback: rest.number(",\"callback\":"),
+            wants_callback: rest.literal(",\"wants_callback\":true").then_some(true),
+            responsive: (rest.literal(",\"responsive\":true").then_some(true))
+                .or_else(|| rest.literal(",\"responsive\":false").then_some(false)),
+            acquire: rest.number(",\"acquire\":"),
+            acquired: rest.number(",\"acquired\":"),
+            returned: rest.number(",\"returned\":"),
+            rendered: rest.number(",\"rendered\":"),
+            dequeued: rest.number(",\"dequeued\":"),
+            displayed: rest.number(",\"displayed\":"),
+            target: rest.number(",\"target\":"),
+            nearest: rest.literal(",\"nearest\":true").then_some(true),
+            outcome: rest.text(",\"outcome\":\""),
+            mode: rest.text(",\"mode\":\""),
+            refresh: rest.number(",\"refresh\":"),
+            rate: rest.text(",\"rate\":\""),
+            flags: rest.number(",\"flags\":"),
+            output: {
+                rest.number::<u64>(",\"seq\":");
+                rest.text(",\"output\":\"")
+            },
+        };
+        (rest.0 == "}").then_some(fields)
+    }
+
+    /// The id of the frame's stream, and its record.
+    pub fn record(&self) -> Result<(u64, Record), String> {
+        let missing = |name: &str| format!("missing field `{name}`");
+        let present = match self.t.ok_or_else(|| missing("t"))? {
+            time @ ..=MAX_TIME => time as Nanos,
+            time => return Err(format!("{time} is no time since boot")),
+        };
+        let at = |offset: Option<Nanos>| {
+            Time::from(offset.map(|offset| present + offset.clamp(-MAX_OFFSET, MAX_OFFSET)))
+        };
+        let [mode, rate, outcome] =
+            [&self.mode, &self.rate, &self.outcome].map(|text| Some(&*text.as_ref()?.0));
+        let record = Record {
+            number: self.frame.ok_or_else(|| missing("frame"))?,
+            present,
+            work: at(self.work),
+            acquire: at(self.acquire),
+            acquired: at(self.acquired.or(self.callback)),
+            returned: at(self.returned),
+            rendered: at(self.rendered),
+            dequeued: at(self.dequeued),
+            displayed: at(self.displayed),
+            target: at(self.target),
+            refresh: self
+                .refresh
+                .and_then(|cycle| cycle.try_into().ok())
+                .unwrap_or(0),
+            flag_bits: self.flags.unwrap_or(0) as u8,
+            variable: rate == Some("variable"),
+            nearest: self.nearest == Some(true) && rate == Some("fixed"),
+            wants_callback: self.wants_callback == Some(true),
+            responsive: self.responsive,
+            outcome: match outcome.ok_or_else(|| missing("outcome"))? {
+                "presented" => Outcome::Presented,
+                "discarded" => Outcome::Discarded,
+                _ => Outcome::Unanswered,
+            },
+            mode: PresentMode::ALL
+                .iter()
+                .copied()
+                .find(|known| Some(known.name()) == mode),
+            ..Record::default()
+        };
+        Ok((self.stream.ok_or_else(|| missing("stream"))?, record))
+    }
+}
+
+/// What is left of a line. A field that cannot be taken stays, so that the line's end is never reached.
+struct Rest<'a>(&'a str);
+
+// Inlined so that each key is compared as a constant.
+impl<'a> Rest<'a> {
+    #[inline(always)]
+    fn literal(&mut self, field: &str) -> bool {
+        self.0
+            .strip_prefix(field)
+            .map(|rest| self.0 = rest)
+            .is_some()
+    }
+
+    #[inline(always)]
+    fn number<T: TryFrom<i64>>(&mut self, key: &str) -> Option<T> {
+        let value = self.0.strip_prefix(key)?;
+        let digits = value.strip_prefix('-').unwrap_or(value);
+        let sign = if digits.len() < value.len() { -1 } else { 1 };
+        let (mut number, mut length) = (0, 0);
+        // Eighteen digits cannot overflow.
+        for digit in digits.bytes().take(18).take_while(u8::is_ascii_digit) {
+            (number, length) = (number * 10 + i64::from(digit - b'0'), length + 1);
+        }
+        if length == 0 || (digits.starts_with('0') && (length > 1 || sign < 0)) {
+            return None;
+        }
+        let number = T::try_from(sign * number).ok()?;
+        self.0 = &digits[length..];
+        Some(number)
+    }
+
+    #[inline(always)]
+    fn text(&mut self, key: &str) -> Option<Text<'a>> {
+        let value = self.0.strip_prefix(key)?;
+        let end = value
+            .bytes()
+            .position(|byte| matches!(byte, b'"' | b'\\' | ..b' '))?;
+        self.0 = value[end..].strip_prefix('"')?;
+        Some(Text(Cow::Borrowed(&value[..end])))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::Fields;
+
+    #[test]
+    fn the_quick_parser_agrees_with_the_full_one() {
+        let sample = include_str!("../../../../tests/profile/captures/v1.jsonl");
+        let newer = r#"{"type":"frame","stream":1,"frame":2,"t":30,"work":-4,"callback":-5,"wants_callback":true,"responsive":false,"outcome":"discarded"}"#;
+        let frames = sample.lines().filter(|line| line.contains(r#""t":"#));
+        let edits = [
+            "",
+            "0",
+            "-",
+            "-0",
+            "9999999999",
+            ".",
+            "\"",
+            "\\",
+            "\t",
+            ",",
+            "}",
+            "é",
+        ];
+        for line in frames.take(3).chain([newer]) {
+            assert!(Fields::as_we_write(line).is_some(), "{line}");
+            for (new, length) in edits.iter().flat_map(|new| [0, 1, 2].map(|n| (*new, n))) {
+                for at in 0..=line.len() - length {
+                    let line = [&line[..at], new, &line[at + length..]].concat();
+                    if let Some(quick) = Fields::as_we_write(&line) {
+                        assert_eq!(Some(quick), serde_json::from_str(&line).ok(), "{line}");
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,206 @@
+//! The columns of PresentMon's three layouts and of our own CSV, and what one row says.
+
+use std::io::Read;
+
+use super::header::{Column, Header};
+use super::rows::Rows;
+use crate::profile::model::{Nanos, Record, Source};
+use crate::timing::Outcome;
+
+/// The columns that give the time of the present call, each with the nanoseconds in its unit.
+/// A file does not state the unit of QPC, the counter of Windows, but it is mostly this.
+const PRESENT_CLOCKS: [(&str, f64); 4] = [
+    ("TimeInSeconds", 1e9),
+    ("TimeInMs", 1e6),
+    ("TimeInQPC", 100.0),
+    ("QPCTime", 100.0),
+];
+/// The same for the time at which the CPU began the frame.
+const START_CLOCKS: [(&str, f64); 6] = [
+    ("CPUStartTime", 1e6),
+    ("CPUStartTimeInMs", 1e6),
+    ("CPUStartTimeInSeconds", 1e9),
+    ("CPUStartQPCTime", 1e6),
+    ("CPUStartQPCTimeInMs", 1e6),
+    ("CPUStartQPC", 100.0),
+];
+
+pub fn is_header(header: &Header) -> bool {
+    let of_version_2 = ["Application", "ProcessID", "CPUBusy", "DisplayLatency"];
+    header.has("MsBetweenPresents")
+        || header.has("FrameTime") && of_version_2.iter().any(|name| header.has(name))
+}
+
+pub struct Layout {
+    pub source: Source,
+    pub application: Option<Column>,
+    pub process: Option<Column>,
+    pub swapchain: Option<Column>,
+    pub clock: Option<Column>,
+    /// The nanoseconds in a step of the clock, going by its name.
+    pub clock_unit: f64,
+    /// The clock gives the CPU's start, from which `busy` leads to the present call.
+    clock_is_start: bool,
+    busy: Option<Column>,
+    between_presents: Option<Column>,
+    between_displays: Option<Column>,
+    in_present: Option<Column>,
+    until_rendered: Option<Column>,
+    until_displayed: Option<Column>,
+    dropped: Option<Column>,
+    /// Layout 2.0 has these in place of the spans that begin at the present call.
+    frame_time: Option<Column>,
+    gpu: [Option<Column>; 2],
+    display_latency: Option<Column>,
+    displayed_time: Option<Column>,
+    /// Our own CSV has these.
+    after_target: Option<Column>,
+    number: Option<Column>,
+    outcome: Option<Column>,
+}
+
+/// One row, before it is known where its clock's readings lie in time.
+pub struct Row {
+    /// Its times count from the clock's reading.
+    pub record: Record,
+    pub reading: Option<f64>,
+    /// Layout 2.0 says how long it is to the next row's reading.
+    pub until_next: Option<Nanos>,
+}
+
+impl Layout {
+    pub fn of(header: &Header) -> Result<Self, String> {
+        let is_ours = ["Frame", "Outcome"].iter().all(|name| header.has(name));
+        let ours = |name| {
+            header
+                .column(&[name])
+                .map(|found| found.filter(|_| is_ours))
+        };
+        let busy = header.column(&["MsCPUBusy", "CPUBusy"])?;
+        let between_presents = header.column(&["MsBetweenPresents"])?;
+        let among = |clocks: &[(&'static str, f64)]| {
+            clocks.iter().copied().find(|(name, _)| header.has(name))
+        };
+        let present_clock = among(&PRESENT_CLOCKS).filter(|_| between_presents.is_some());
+        let start_clock =
+            among(&START_CLOCKS).filter(|_| busy.is_some() || between_presents.is_none());
+        let clock = present_clock.or(start_clock);
+        Ok(Self {
+            source: match is_ours {
+                true => Source::WaypaceCsv,
+                false => Source::PresentMon,
+            },
+            application: header.column(&["Application"])?,
+            process: header.column(&["ProcessID"])?,
+            swapchain: header.column(&["SwapChainAddress"])?,
+            clock: header.column(clock.map(|(name, _)| name).as_slice())?,
+            clock_unit: clock.map_or(1.0, |(_, unit)| unit),
+            clock_is_start: present_clock.is_none() && start_clock.is_some(),
+            busy,
+            between_presents,
+            between_displays: header.column(&["MsBetweenDisplayChange"])?,
+            in_present: header.column(&["MsInPresentAPI", "MsCPUWait", "CPUWait"])?,
+            until_rendered: header.column(&["MsUntilRenderComplete", "MsRenderPresentLatency"])?,
+            until_displayed: header.column(&["MsUntilDisplayed"])?,
+            dropped: header.column(&["Dropped"])?,
+            frame_time: header
+                .column(&["FrameTime"])?
+                .filter(|_| between_presents.is_none()),
+            gpu: [
+                header.column(&["GPULatency"])?,
+                header.column(&["GPUTime"])?,
+            ],
+            display_latency: header.column(&["DisplayLatency"])?,
+            displayed_time: header.column(&["DisplayedTime"])?,
+            after_target: ours("MsTargetToDisplay")?,
+            number: ours("Frame")?,
+            outcome: ours("Outcome")?,
+        })
+    }
+
+    /// Layout 2.0 states no intervals since the row before. Its records hold the time since the
+    /// CPU's start and their own time on the screen instead, until they are in order.
+    pub fn looks_ahead(&self) -> bool {
+        self.frame_time.is_some()
+    }
+
+    pub fn row(&self, rows: &Rows<'_, impl Read>) -> Result<Row, String> {
+        rows.required(self.frame_time)?;
+        let until_next = rows.interval(self.frame_time)?;
+        let in_present = rows.interval(self.in_present)?;
+        // From the CPU's start to the present call.
+        let mut busy = None;
+        if self.clock_is_start || self.until_displayed.is_none() {
+            busy = rows.span(self.busy)?;
+            busy = busy.or(until_next.map(|whole| whole - in_present.unwrap_or(0)));
+        }
+        let from_start = |span: Option<Nanos>| Some(span? - busy?);
+        let rendered = match self.until_rendered {
+            Some(_) => rows.span(self.until_rendered)?,
+            None => {
+                let parts = rows.span(self.gpu[0])?.zip(rows.span(self.gpu[1])?);
+                from_start(parts.map(|(latency, time)| latency + time))
+            }
+        };
+        let displayed = match self.until_displayed {
+            Some(_) => rows.span(self.until_displayed)?,
+            None => from_start(rows.span(self.display_latency)?.filter(|&span| span != 0)),
+        };
+        let outcome = self.outcome(rows, displayed)?;
+        let displayed = displayed.filter(|_| outcome == Outcome::Presented);
+        let target = displayed.zip(rows.span(self.after_target)?);
+        let mut record = Record {
+            number: rows.required(self.number)?.unwrap_or(0.0) as u64,
+            returned: in_present.into(),
+            rendered: rendered.into(),
+            displayed: displayed.into(),
+            target: target.map(|(displayed, after)| displayed - after).into(),
+            since_present: rows.interval(self.between_presents)?.into(),
+            since_display: rows.span(self.between_displays)?.into(),
+            outcome,
+            ..Record::default()
+        };
+        if self.looks_ahead() {
+            record.since_present = busy.into();
+            record.since_display = rows.span(self.displayed_time)?.into();
+        }
+        if self.clock_is_start || until_next.is_some() {
+            record.shift(busy.unwrap_or(0));
+        }
+        // With `--date_time` the clock is a date, and the intervals must do.
+        let reading = if rows.bytes(self.clock).contains(&b':') {
+            None
+        } else if self.source == Source::WaypaceCsv {
+            rows.number(self.clock)?
+        } else {
+            rows.required(self.clock)?
+        };
+        Ok(Row {
+            record,
+            reading,
+            until_next,
+        })
+    }
+
+    fn outcome(
+        &self,
+        rows: &Rows<'_, impl Read>,
+        displayed: Option<Nanos>,
+    ) -> Result<Outcome, String> {
+        let says = |column, word: &str| rows.bytes(column).eq_ignore_ascii_case(word.as_bytes());
+        let dropped = match self.dropped {
+            _ if self.outcome.is_some() => Some(says(self.outcome, "discarded")),
+            None => None,
+            column if says(column, "true") || says(column, "false") => Some(says(column, "true")),
+            column => Some(rows.required(column)? != Some(0.0)),
+        };
+        let tracks_display = self.until_displayed.or(self.display_latency).is_some();
+        Ok(match (dropped, displayed) {
+            _ if !tracks_display => Outcome::Unanswered,
+            // Layout 1.x writes 0 for a frame that was not shown, and the others `NA`.
+            (Some(true), _) | (None, None | Some(0)) => Outcome::Discarded,
+            (Some(false), None) => Outcome::Unanswered,
+            (_, Some(_)) => Outcome::Presented,
+        })
+    }
+}

@@ -1,0 +1,158 @@
+//! The rows below a header, and the values of their cells.
+
+use std::borrow::Cow;
+use std::io::{self, Read};
+
+use csv::ByteRecord;
+
+use super::header::{Column, Header, csv_reader, key, trimmed};
+use super::number::{self, Unclear};
+use super::text::Text;
+use crate::profile::model::Nanos;
+use crate::profile::read::capture::damaged;
+
+/// Over two years. A bound on each span keeps [`Nanos`] from overflowing.
+pub const MAX_SPAN: Nanos = 1 << 56;
+
+pub struct Rows<'a, R> {
+    header: &'a Header,
+    /// The header's columns, without any nameless ones at its end.
+    width: usize,
+    reader: csv::Reader<Text<R>>,
+    cells: ByteRecord,
+    pub warnings: Vec<String>,
+}
+
+impl<'a, R: Read> Rows<'a, R> {
+    pub fn new(file: R, header: &'a Header) -> Result<Self, String> {
+        let mut text = Text::new(file, header.encoding);
+        let above = io::copy(&mut text.by_ref().take(header.end), &mut io::sink());
+        above.map_err(|error| error.to_string())?;
+        let last_named = header.names.iter().rposition(|name| !name.is_empty());
+        Ok(Self {
+            header,
+            width: last_named.map_or(0, |place| place + 1),
+            reader: csv_reader(text, header.separator),
+            cells: ByteRecord::new(),
+            warnings: Vec::new(),
+        })
+    }
+
+    /// Moves to the next row that is not empty. Returns false at the end.
+    pub fn advance(&mut self) -> Result<bool, String> {
+        loop {
+            let more = self.reader.read_byte_record(&mut self.cells);
+            if !more.map_err(|error| error.to_string())? {
+                return Ok(false);
+            }
+            let is_filled = |cell: &[u8]| !trimmed(cell).is_empty();
+            if !self.cells.iter().any(is_filled) {
+                continue;
+            }
+            let (count, width) = (self.cells.len(), self.width);
+            let is_short = count < width && count != self.header.usual_width;
+            let columns = self.header.names.len();
+            let is_long = count > columns && self.cells.iter().skip(columns).any(is_filled);
+            let has_break = || self.cells.as_slice().contains(&b'\n');
+            if is_short && has_break() {
+                return Err(self.damaged("a quote in it is not closed"));
+            } else if is_short && self.lacks_line_break() {
+                self.warn_of_cut();
+            } else if is_short || is_long {
+                return Err(self.damaged(&format!("it has {count} cells, and the header {width}")));
+            } else {
+                return Ok(true);
+            }
+        }
+    }
+
+    /// Whether the file ends in this row, which may then have been cut.
+    pub fn lacks_line_break(&self) -> bool {
+        self.reader.get_ref().stops_short
+    }
+
+    pub fn warn_of_cut(&mut self) {
+        let line = self.line();
+        let warning = format!("the last line, {line}, is cut short and is left out");
+        self.warnings.push(warning);
+    }
+
+    /// The line on which the row begins. The reader has passed the line break that ends it.
+    fn line(&self) -> u64 {
+        let bytes = self.cells.as_slice();
+        let inside = bytes.iter().filter(|&&byte| byte == b'\n').count() as u64;
+        // A quote that is never closed takes in the file's last line break too.
+        let ending = u64::from(!self.reader.get_ref().is_spent);
+        self.header.line + self.reader.position().line() - inside - ending
+    }
+
+    pub fn damaged(&self, what: &str) -> String {
+        damaged(self.line(), what)
+    }
+
+    /// Says that a cell is not what its column holds.
+    pub fn misfit(&self, column: Column, what: &str) -> String {
+        let (name, cell) = (&self.header.names[column.0], self.text(Some(column)));
+        if key(&cell) == key(name) {
+            let line = self.line();
+            return format!("line {line} begins a second log; give each a file of its own");
+        }
+        let cell: String = cell.chars().take(40).collect();
+        self.damaged(&format!("its {name}, \"{cell}\", {what}"))
+    }
+
+    /// A cell, which is empty if there is no such column.
+    pub fn bytes(&self, column: Option<Column>) -> &[u8] {
+        let cell = column.and_then(|column| self.cells.get(column.0));
+        trimmed(cell.unwrap_or_default())
+    }
+
+    pub fn text(&self, column: Option<Column>) -> Cow<'_, str> {
+        String::from_utf8_lossy(self.bytes(column))
+    }
+
+    /// A cell's number, or `None` if the cell says that it has none.
+    pub fn number(&self, column: Option<Column>) -> Result<Option<f64>, String> {
+        let cell = self.bytes(column);
+        let is = |word: &&str| cell.eq_ignore_ascii_case(word.as_bytes());
+        let Some(column) = column.filter(|_| !["", "NA", "N/A", "#N/A"].iter().any(is)) else {
+            return Ok(None);
+        };
+        let cell = str::from_utf8(cell).unwrap_or_default();
+        match number::parse(cell, self.header.decimal_mark) {
+            Ok(value) => Ok(Some(value)),
+            Err(Unclear::NoNumber) => Err(self.misfit(column, "is no number")),
+            Err(Unclear::Ambiguous) => Err(format!(
+                "line {} is ambiguous: in \"{cell}\" the mark may begin the fraction or set off \
+                 thousands; save the table with a decimal point and no marks for thousands",
+                self.line()
+            )),
+        }
+    }
+
+    /// A number that the row must have, if the table has its column.
+    pub fn required(&self, column: Option<Column>) -> Result<Option<f64>, String> {
+        match (column, self.number(column)?) {
+            (Some(column), None) => Err(self.misfit(column, "is no number")),
+            (_, value) => Ok(value),
+        }
+    }
+
+    /// A span of time that is written in milliseconds.
+    pub fn span(&self, column: Option<Column>) -> Result<Option<Nanos>, String> {
+        match (column, self.number(column)?) {
+            (Some(column), Some(ms)) if ms.abs() > 1e9 => {
+                Err(self.misfit(column, "is too long for milliseconds"))
+            }
+            (_, ms) => Ok(ms.map(|ms| (ms * 1e6).round() as Nanos)),
+        }
+    }
+
+    /// A span that cannot run backwards.
+    pub fn interval(&self, column: Option<Column>) -> Result<Option<Nanos>, String> {
+        match (column, self.span(column)?) {
+            (Some(column), Some(..0)) => Err(self.misfit(column, "is negative")),
+            (_, span) => Ok(span),
+        }
+    }
+}
