@@ -4,25 +4,8 @@
 //! frame loop would otherwise repeat sixty times a second. Everything else
 //! needs `WAYPACE_LOG`.
 
-use std::fmt::Arguments;
-use std::io::Write;
-
-/// How much is printed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Level {
-    Off,
-    Error,
-    /// Which path was chosen, and why.
-    Info,
-    /// A line for each frame.
-    Debug,
-}
-
-/// Prints one line, in one write so that threads do not interleave.
-pub(crate) fn write(message: Arguments<'_>) {
-    // A closed standard error is not worth a panic in someone else's program.
-    let _ = std::io::stderr().write_all(format!("waypace: {message}\n").as_bytes());
-}
+pub(crate) use crate::settings::Level;
+pub(crate) use crate::sys::print_line as write;
 
 pub(crate) fn enabled(level: Level) -> bool {
     level <= crate::settings::get().log

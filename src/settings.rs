@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::OnceLock;
 
-use crate::log::{self, Level};
+use crate::sys;
 use crate::timing::FrameRate;
 
 /// Every variable that [`Settings::parse`] knows.
@@ -14,6 +14,7 @@ const NAMES: &[&str] = &[
     "WAYPACE_DISABLE",
     "WAYPACE_FPS",
     "WAYPACE_LOG",
+    "WAYPACE_LOW_LATENCY",
     "WAYPACE_OBSERVE",
     "WAYPACE_OFF",
     "WAYPACE_PULSE",
@@ -33,6 +34,17 @@ const PROTOCOLS: &[&str] = &[
     "zwp_linux_dmabuf_v1",
 ];
 
+/// How much is printed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Level {
+    Off,
+    Error,
+    /// Which path was chosen, and why.
+    Info,
+    /// A line for each frame.
+    Debug,
+}
+
 /// How frames travel to the compositor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Buffers {
@@ -41,6 +53,8 @@ pub(crate) enum Buffers {
     Shm,
     /// Shared memory, with a copy even where the driver could do without.
     ShmCopy,
+    /// The driver's own swapchain, with our timing. Only the layer has one.
+    Driver,
 }
 
 #[derive(Debug)]
@@ -51,6 +65,8 @@ pub(crate) struct Settings {
     pub pulse: bool,
     pub buffers: Buffers,
     pub fps: Option<FrameRate>,
+    /// Hold the program back, so that it starts each frame as late as it can.
+    pub low_latency: bool,
     pub capture: Option<PathBuf>,
     /// The layer leaves the driver's WSI in charge.
     #[cfg_attr(not(feature = "layer"), allow(dead_code))]
@@ -67,7 +83,7 @@ pub(crate) fn get() -> &'static Settings {
         let settings = Settings::parse(std::env::vars_os());
         if settings.log >= Level::Error {
             for complaint in &settings.complaints {
-                log::write(format_args!("{complaint}"));
+                sys::print_line(format_args!("{complaint}"));
             }
         }
         settings
@@ -87,6 +103,7 @@ impl Settings {
             pulse: true,
             buffers: Buffers::Auto,
             fps: None,
+            low_latency: false,
             capture: None,
             observe: false,
             disabled: Vec::new(),
@@ -129,12 +146,14 @@ impl Settings {
                 let paths = [
                     ("auto", Buffers::Auto),
                     ("dmabuf", Buffers::Dmabuf),
+                    ("driver", Buffers::Driver),
                     ("shm", Buffers::Shm),
                     ("shm-copy", Buffers::ShmCopy),
                 ];
                 self.buffers = choose(&text, &paths)?;
             }
             "WAYPACE_PULSE" => self.pulse = choose(&text, SWITCH)?,
+            "WAYPACE_LOW_LATENCY" => self.low_latency = choose(&text, SWITCH)?,
             "WAYPACE_OBSERVE" => self.observe = choose(&text, SWITCH)?,
             "WAYPACE_FPS" => self.fps = Some(text.parse().map_err(|error| format!("{error}"))?),
             "WAYPACE_CAPTURE" => self.capture = Some(value.into()),

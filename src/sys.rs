@@ -1,6 +1,7 @@
-//! The system's clocks, and threads that keep out of the host program's way.
+//! The system's clocks, standard error, and threads that keep out of the host program's way.
 
-use std::io;
+use std::fmt::Arguments;
+use std::io::{self, Write};
 use std::mem::MaybeUninit;
 use std::thread::{Builder, JoinHandle};
 
@@ -38,4 +39,17 @@ pub(crate) fn spawn_quiet<T: Send + 'static>(
     // SAFETY: the call above filled `before`.
     unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, before.as_ptr(), std::ptr::null_mut()) };
     thread
+}
+
+/// Whether this thread of ours is running or waiting for a CPU, as opposed to asleep.
+pub(crate) fn is_runnable(thread: i32) -> bool {
+    // The state follows the name, which is in brackets.
+    let status = std::fs::read_to_string(format!("/proc/self/task/{thread}/stat"));
+    status.is_ok_and(|status| status.contains(") R "))
+}
+
+/// Prints one line on standard error, in one write so that threads do not interleave.
+pub(crate) fn print_line(message: Arguments<'_>) {
+    // A closed standard error is not worth a panic in someone else's program.
+    let _ = io::stderr().write_all(format!("waypace: {message}\n").as_bytes());
 }

@@ -12,13 +12,12 @@ use crate::measure::{Sample, clock, heading, timed};
 use crate::support::vulkan::{Chain, Frame, Gpu, Setup, ext};
 use crate::support::window::{Window, connect};
 
-const ROUNDS: usize = 11;
 const MAILBOX: vk::PresentModeKHR = vk::PresentModeKHR::MAILBOX;
 
 fn gpu(who: &str) -> Gpu {
     match who {
         "floor" | "driver" => Setup::plain(),
-        "waypace" => Setup::plain().on_layer(),
+        "waypace" | "on-driver" => Setup::plain().on_layer(),
         _ => Setup::timed().on_layer(),
     }
     .start()
@@ -48,8 +47,36 @@ fn draw_alone(chain: &mut Chain<'_>, index: u32, colour: u32) {
     unsafe { chain.gpu.device.queue_wait_idle(chain.gpu.queue) }.unwrap();
 }
 
+/// How a program treats the socket.
+#[derive(Clone, Copy)]
+pub enum Habit {
+    /// It reads once a frame, as toolkits do.
+    Reads,
+    /// It only dispatches what its WSI has read for it, as vkcube does.
+    NeverReads,
+}
+
+impl Habit {
+    const ALL: [Self; 2] = [Self::Reads, Self::NeverReads];
+
+    fn name(self) -> &'static str {
+        ["reads", "never-reads"][self as usize]
+    }
+
+    pub fn named(name: &str) -> Self {
+        let found = Self::ALL.into_iter().find(|habit| habit.name() == name);
+        found.expect("a habit is reads or never-reads")
+    }
+}
+
 /// CPU a frame here and in the compositor, then acquire and present at the median and the 99th percentile.
-fn loop_of(who: &str, (width, height): (u32, u32), frames: u64, windows: usize) -> Vec<f64> {
+fn loop_of(
+    who: &str,
+    habit: Habit,
+    (width, height): (u32, u32),
+    frames: u64,
+    windows: usize,
+) -> Vec<f64> {
     let connection = connect();
     let mut windows: Vec<_> = (0..windows)
         .map(|_| Window::on(connection.clone()))
@@ -60,7 +87,7 @@ fn loop_of(who: &str, (width, height): (u32, u32), frames: u64, windows: usize) 
         .iter()
         .map(|surface| surface.chain(&surface.info(width, height).present_mode(MAILBOX)))
         .collect();
-    let is_timed = matches!(who, "timed" | "recording");
+    let is_timed = matches!(who, "timed" | "recording" | "timed-on-driver");
     for chain in chains.iter().filter(|_| is_timed) {
         assert_eq!(chain.set_queue_size(256), vk::Result::SUCCESS);
     }
@@ -81,7 +108,10 @@ fn loop_of(who: &str, (width, height): (u32, u32), frames: u64, windows: usize) 
             continue;
         }
         let window = &mut windows[place];
-        window.queue.dispatch_pending(&mut window.heard).unwrap();
+        match habit {
+            Habit::Reads => window.pump(),
+            Habit::NeverReads => _ = window.queue.dispatch_pending(&mut window.heard).unwrap(),
+        }
         chain.next_slot().unwrap();
         let (index, acquire) = timed(|| chain.acquire(u64::MAX).unwrap());
         chain.clear(index, id as u32).unwrap();
@@ -164,8 +194,9 @@ pub fn child(job: &[&str]) {
             .unwrap()
     };
     let figures = match *job {
-        [who, "loop", extent, frames, windows] => loop_of(
+        [who, "loop", habit, extent, frames, windows] => loop_of(
             who,
+            Habit::named(habit),
             size(extent),
             frames.parse().unwrap(),
             windows.parse().unwrap(),
@@ -187,6 +218,9 @@ impl Rounds {
             let mut command = Command::new(std::env::current_exe().unwrap());
             if *who == "recording" {
                 command.env("WAYPACE_CAPTURE", folder.path().join("capture.jsonl"));
+            }
+            if who.ends_with("on-driver") {
+                command.env("WAYPACE_BUFFERS", "driver");
             }
             let output = command.args(["child", who]).args(job).output().unwrap();
             assert!(output.status.success(), "{output:?}");
@@ -217,14 +251,23 @@ impl Rounds {
     }
 }
 
-pub fn frames(size: &str, frames: &str, rounds: usize) {
+pub fn frames(habit: Habit, size: &str, frames: &str, rounds: usize) {
+    let contenders = [
+        "driver",
+        "waypace",
+        "timed",
+        "on-driver",
+        "timed-on-driver",
+        "floor",
+    ];
     let rounds = Rounds::run(
-        &["driver", "waypace", "timed", "floor"],
-        &["loop", size, frames, "1"],
+        &contenders,
+        &["loop", habit.name(), size, frames, "1"],
         rounds,
     );
     heading(&format!(
-        "{size}, µs | Driver's WSI | waypace | Ratio | waypace, timed | Ratio"
+        "{size}, {} | Driver's WSI, µs | waypace | Timed | On the driver's swapchain | Timed",
+        habit.name()
     ));
     let names = [
         "CPU a frame",
@@ -235,36 +278,38 @@ pub fn frames(size: &str, frames: &str, rounds: usize) {
         "present, 99%",
     ];
     for (figure, name) in names.iter().enumerate() {
-        let [driver, plain, timed] = [0, 1, 2].map(|who| rounds.median(who, figure));
-        let (first, second) = (rounds.ratio(1, figure), rounds.ratio(2, figure));
-        println!("| {name} | {driver:.1} | {plain:.1} | {first} | {timed:.1} | {second} |");
+        let ratios = [1, 2, 3, 4].map(|who| rounds.ratio(who, figure).to_string());
+        println!(
+            "| {name} | {:.1} | {} |",
+            rounds.median(0, figure),
+            ratios.join(" | ")
+        );
     }
-    let paths = [0, 1, 2].map(|who| {
+    let paths = [0, 1, 2, 3, 4].map(|who| {
         if rounds.median(who, 7) > 0.0 {
             "dma-buf"
         } else {
             "shared memory"
         }
     });
-    println!(
-        "| buffers | {} | {} | | {} | |",
-        paths[0], paths[1], paths[2]
-    );
+    println!("| buffers | {} |", paths.join(" | "));
     println!(
         "| CPU with no present | {:.1} | | | | |",
-        rounds.median(3, 0)
+        rounds.median(5, 0)
     );
 }
 
 pub fn run() {
     // Small frames vary most from process to process, so they get more rounds.
     for (size, count, rounds) in [
-        ("64x36", "3000", 41),
-        ("1280x720", "1000", 21),
-        ("1920x1080", "600", 21),
-        ("3840x2160", "150", ROUNDS),
+        ("64x36", "3000", 25),
+        ("1280x720", "600", 15),
+        ("1920x1080", "300", 11),
+        ("3840x2160", "80", 7),
     ] {
-        frames(size, count, rounds);
+        for habit in Habit::ALL {
+            frames(habit, size, count, rounds);
+        }
     }
 
     heading("Work, µs | Driver's WSI | waypace | Ratio");
@@ -296,7 +341,11 @@ pub fn run() {
 
     heading("Swapchains | Driver's WSI, CPU a frame, µs | waypace, timed | Ratio | More threads");
     for windows in ["1", "10", "100"] {
-        let rounds = Rounds::run(&["driver", "timed"], &["loop", "64x36", "5000", windows], 5);
+        let rounds = Rounds::run(
+            &["driver", "timed"],
+            &["loop", "reads", "64x36", "5000", windows],
+            5,
+        );
         let [driver, ours] = [0, 1].map(|who| rounds.median(who, 0));
         let threads = rounds.median(1, 6) - rounds.median(0, 6);
         println!(
@@ -308,7 +357,7 @@ pub fn run() {
     heading("Recording | µs");
     let rounds = Rounds::run(
         &["timed", "recording"],
-        &["loop", "64x36", "3000", "1"],
+        &["loop", "reads", "64x36", "3000", "1"],
         101,
     );
     println!(

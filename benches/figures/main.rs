@@ -22,7 +22,14 @@ fn main() {
         ["profiler"] => profiler::run(),
         ["proxy"] => proxy::run(),
         ["cost"] => cost::run(),
-        ["cost", size, frames, rounds] => cost::frames(size, frames, rounds.parse().unwrap()),
+        ["cost", habit, size, frames, rounds] => {
+            cost::frames(
+                cost::Habit::named(habit),
+                size,
+                frames,
+                rounds.parse().unwrap(),
+            );
+        }
         ["calls"] => calls::run(),
         ["child", ref job @ ..] => cost::child(job),
         _ => eprintln!("run the benchmark with weston-ci/bench"),

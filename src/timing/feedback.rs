@@ -94,7 +94,7 @@ pub(crate) struct Shown {
     pub time: Option<Time>,
     /// Zero if the compositor states none.
     pub refresh: Duration,
-    /// This version of the protocol states a refresh only for a constant rate.
+    /// It came by version 1 of the protocol, which states a refresh only for a constant rate.
     pub constant_rate: bool,
     pub flags: FeedbackFlags,
     pub sequence: Option<u64>,

@@ -6,7 +6,7 @@ use super::{FrameRate, Time};
 
 /// Frames are due at whole periods from an origin, so rounding never adds up.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Limiter {
+pub(crate) struct Limiter {
     rate: FrameRate,
     /// The origin, and how many periods after it the next frame is due.
     schedule: Option<(Time, u64)>,

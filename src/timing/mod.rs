@@ -5,9 +5,9 @@
 #![forbid(unsafe_code)]
 
 mod bystander;
-mod chain;
 mod correlation;
 mod domain;
+mod domains;
 mod engine;
 mod feedback;
 mod journal;
@@ -21,6 +21,7 @@ mod refresh;
 mod request;
 mod result;
 mod stage;
+mod swapchain;
 #[cfg(test)]
 mod tests;
 mod time;
@@ -39,9 +40,11 @@ pub use request::{Present, Rect, Target};
 pub use result::{FrameTiming, Query, QuerySummary};
 pub use stage::{Stage, Stages};
 
-pub(crate) use chain::{Calls, ChainId, ChainOptions};
 pub(crate) use correlation::Reading;
 pub(crate) use engine::{Demand, Engine, Plan, Probe, Protocols, Rendering, Step, Ticket, Token};
 pub(crate) use feedback::{Answer, OutputInfo, Shown};
+#[allow(unused_imports, reason = "only the layer uses it")]
+pub(crate) use limiter::Limiter;
 pub(crate) use refresh::ASSUMED_CYCLE;
+pub(crate) use swapchain::{Calls, SwapchainId, SwapchainOptions};
 pub(crate) use time::Time;

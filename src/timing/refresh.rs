@@ -15,6 +15,9 @@ const REACH: u64 = 32;
 /// Of the last eight intervals, this many off the grid mean a variable rate.
 const STRAYS: u32 = 3;
 
+/// On a variable rate, version 2 of the feedback is asked once in this many frames.
+const NOMINAL_EVERY: u32 = 32;
+
 #[derive(Default)]
 pub(super) struct RefreshTracker {
     refresh: Refresh,
@@ -25,6 +28,11 @@ pub(super) struct RefreshTracker {
     grid: Grid,
     /// How long each of the last frames took from being ready to being shown.
     latencies: [Option<Duration>; 8],
+    /// Version 1 of the feedback has last stated no refresh on a vsynced output.
+    /// Variable refresh is then enabled, though it may not be in use.
+    may_vary: bool,
+    /// The cycle that version 2 has last stated, and how many frames ago.
+    nominal: Option<(Duration, u32)>,
 }
 
 /// The evidence that vsynced display times keep to a grid, or leave it.
@@ -47,7 +55,8 @@ struct Grid {
 }
 
 impl Grid {
-    fn observe(&mut self, time: Time, ready: Time) {
+    /// `strays` intervals off the grid mean a variable rate.
+    fn observe(&mut self, time: Time, ready: Time, strays: u32) {
         let Some(anchor) = self.anchor.replace(time).filter(|&anchor| anchor < time) else {
             return;
         };
@@ -70,7 +79,7 @@ impl Grid {
         // At the full rate the two kinds look alike, so that keeps the verdict.
         self.variable = match self.variable {
             true => self.proofs < 8,
-            false => !self.promised && self.strays.count_ones() >= STRAYS,
+            false => !self.promised && self.strays.count_ones() >= strays,
         };
     }
 
@@ -125,8 +134,23 @@ impl RefreshTracker {
         }
     }
 
-    /// Takes the feedback of a frame that could be shown from `ready` on.
-    pub fn observe(&mut self, shown: &Shown, ready: Time, may_tear: bool) {
+    /// Whether the next feedback should be of version 2, to learn a variable rate's shortest cycle.
+    pub fn wants_nominal(&self) -> bool {
+        self.may_vary && self.nominal.is_none_or(|(_, age)| age >= NOMINAL_EVERY)
+    }
+
+    /// Whether `interval` is a whole number of cycles of a fixed rate.
+    pub fn is_whole_cycles(&self, interval: Duration) -> bool {
+        let Refresh::Fixed(cycle) = self.refresh else {
+            return false;
+        };
+        let cycles = nanos(interval + cycle / 2) / nanos(cycle);
+        alike(interval, Duration::from_nanos(cycles * nanos(cycle)))
+    }
+
+    /// Takes the feedback of a frame that could be shown from `ready` on. With
+    /// `promised`, a stated refresh is believed to be constant.
+    pub fn observe(&mut self, shown: &Shown, ready: Time, may_tear: bool, promised: bool) {
         // A torn frame lacks the flag on any output.
         if shown.flags.vsync() || !may_tear {
             self.vsync = Some(shown.flags.vsync());
@@ -137,10 +161,21 @@ impl RefreshTracker {
         }
         let output = shown.output.as_ref().map(|output| output.key);
         if output.is_some() && std::mem::replace(&mut self.output, output) != output {
-            self.grid = Grid::default();
+            (self.grid, self.nominal) = Default::default();
         }
 
-        if shown.refresh.is_zero() {
+        let could_vary = self.may_vary;
+        if shown.constant_rate {
+            self.may_vary = shown.refresh.is_zero() && self.vsync == Some(true);
+            self.nominal = self.nominal.filter(|_| self.may_vary);
+            self.nominal = self
+                .nominal
+                .map(|(cycle, age)| (cycle, age.saturating_add(1)));
+        } else {
+            self.nominal = Some((shown.refresh, 0));
+        }
+        let stated = self.nominal.map_or(shown.refresh, |(cycle, _)| cycle);
+        if stated.is_zero() {
             self.grid = Grid::default();
             let mode = shown.output.as_ref().and_then(|output| output.mode);
             let cycle = mode
@@ -153,30 +188,40 @@ impl RefreshTracker {
                 Refresh::Nominal
             };
             self.set(cycle.map_or(Refresh::Unknown, kind));
-        } else if PLAUSIBLE.contains(&shown.refresh) {
-            if !alike(shown.refresh, self.grid.cycle) || self.vsync != Some(true) {
-                self.grid = Grid::default();
+        } else if PLAUSIBLE.contains(&stated) {
+            let changed = !alike(stated, self.grid.cycle) || could_vary != self.may_vary;
+            if changed || self.vsync != Some(true) {
+                // A rate that may vary does so, until frames are seen to wait for a grid.
+                self.grid = Grid {
+                    variable: self.may_vary,
+                    ..Grid::default()
+                };
             }
-            self.grid.cycle = shown.refresh;
-            self.grid.promised = shown.constant_rate;
+            self.grid.cycle = stated;
+            self.grid.promised = promised && !self.may_vary;
             if let Some(time) = shown.time.filter(|_| shown.flags.vsync()) {
-                self.grid.observe(time, ready);
+                self.grid
+                    .observe(time, ready, if self.may_vary { 1 } else { STRAYS });
             }
             let kind = if self.grid.variable {
                 Refresh::Variable
             } else {
                 Refresh::Fixed
             };
-            self.set(kind(shown.refresh));
+            self.set(kind(stated));
         }
     }
 
     /// When to commit a frame that is wanted at `target` and must not be shown
-    /// before `earliest`, if the compositor cannot hold it.
-    pub fn commit_time(&self, target: Time, earliest: Time) -> Time {
+    /// before `earliest`, if the compositor cannot hold it. A target that names a
+    /// retrace gets that one, on a grid whose error is within `jitter`.
+    pub fn commit_time(&self, target: Time, earliest: Time, jitter: Duration) -> Time {
         match (self.refresh, self.vsync) {
-            (Refresh::Fixed(_), Some(true)) => {
-                let retrace = self.grid.retrace_before(earliest);
+            (Refresh::Fixed(cycle), Some(true)) => {
+                let named = !jitter.is_zero() && self.grid.error <= nanos(jitter);
+                let retrace =
+                    self.grid
+                        .retrace_before(if named { target - cycle / 2 } else { earliest });
                 retrace.map_or(earliest, |time| {
                     earliest.min(time + Duration::from_micros(100))
                 })

@@ -2,7 +2,7 @@
 //!
 //! No protocol tells a guest that a window is hidden. Compositors either
 //! discard its frames at once or say nothing, and a slow compositor also says
-//! nothing for a while. So it takes two strikes in a row, and patience grows
+//! nothing for a while. So it takes two signs in a row, and patience grows
 //! with what this compositor has needed before.
 
 use std::time::Duration;
@@ -21,17 +21,25 @@ const SLOWEST: Duration = millis(1000);
 #[derive(Default)]
 pub(super) struct Visibility {
     seen: bool,
-    strikes: u8,
-    last_strike: Time,
+    /// How many signs of a hidden window there have been in a row.
+    signs: u8,
+    last_sign: Time,
     /// When the first frame since the last one shown was due.
     waiting_since: Option<Time>,
     /// The longest that the compositor has lately taken to show a frame.
     slowness: Duration,
+    /// A discard has been taken for a sign, and no frame has been presented since.
+    discarding: bool,
+    /// The window is drawn all the same. A later commit discards a frame's feedback,
+    /// even one with no buffer, and some programs make one after each present.
+    loses_feedback: bool,
+    /// A frame callback that went with a feedback is unanswered.
+    callback_pending: bool,
 }
 
 impl Visibility {
     pub fn is_hidden(&self) -> bool {
-        self.strikes >= 2
+        self.signs >= 2
     }
 
     /// Whether any frame has been shown yet.
@@ -58,6 +66,35 @@ impl Visibility {
         }
     }
 
+    pub fn loses_feedback(&self) -> bool {
+        self.loses_feedback
+    }
+
+    /// Whether a frame needs a callback beside its feedback, to tell what its discard means.
+    pub fn wants_callback(&self) -> bool {
+        (self.loses_feedback && !self.is_hidden()) || (self.discarding && !self.callback_pending)
+    }
+
+    pub fn callback_asked(&mut self) {
+        self.callback_pending = true;
+    }
+
+    /// A frame callback has come.
+    pub fn repainted(&mut self) {
+        self.callback_pending = false;
+        self.loses_feedback |= self.discarding;
+    }
+
+    /// A feedback has said that its frame was shown.
+    pub fn presented(&mut self) {
+        (self.discarding, self.loses_feedback) = (false, false);
+    }
+
+    /// The oldest unanswered frame could not be shown before `time`.
+    pub fn postponed(&mut self, time: Time) {
+        self.waiting_since = self.waiting_since.map(|since| since.max(time));
+    }
+
     pub fn committed(&mut self, due: Time) {
         self.waiting_since.get_or_insert(due);
     }
@@ -70,7 +107,7 @@ impl Visibility {
             .filter(|&lag| lag <= SLOWEST);
         self.slowness = (self.slowness * 3 / 4).max(waited.unwrap_or_default());
         self.waiting_since = next.map(|due| due.max(time));
-        self.strikes = 0;
+        self.signs = 0;
         self.seen = true;
     }
 
@@ -82,25 +119,26 @@ impl Visibility {
                 .waiting_since
                 .is_some_and(|since| now - since > patience)
         {
-            self.strike(now);
+            self.discarding = true;
+            self.add_sign(now);
         }
     }
 
     /// A frame had no answer by `deadline`. Frames that were queued together
-    /// share one strike, since one stall delays them all.
+    /// share one sign, since one stall delays them all.
     pub fn overdue(&mut self, committed: Time, deadline: Time) {
-        if self.strikes == 0 || committed >= self.last_strike {
-            self.strike(deadline);
+        if self.signs == 0 || committed >= self.last_sign {
+            self.add_sign(deadline);
         }
     }
 
     /// The compositor is running, and yet keeps every buffer.
-    pub fn starved(&mut self) {
-        self.strikes = 2;
+    pub fn keeps_buffers(&mut self) {
+        self.signs = 2;
     }
 
-    fn strike(&mut self, time: Time) {
-        self.strikes = self.strikes.saturating_add(1);
-        self.last_strike = time;
+    fn add_sign(&mut self, time: Time) {
+        self.signs = self.signs.saturating_add(1);
+        self.last_sign = time;
     }
 }

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::Surface;
-use super::protocol::{output, registry};
+use super::connection::registry;
+use super::surface::Surface;
 use crate::timing::{PresentMode, Protocols, Stages};
-use crate::{Result, settings};
+use crate::{Error, Result, settings};
 
 /// Who holds a frame until its target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -104,16 +104,18 @@ impl Surface {
     }
 
     /// The compositor's outputs.
+    ///
+    /// They come over a second connection. So there are none where the first was
+    /// handed over ready-made, as by `WAYLAND_SOCKET`.
     pub fn outputs(&self) -> Result<Vec<Output>> {
-        output::follow(self.display());
-        registry::wait(self.display(), Duration::from_secs(10), |globals| {
-            globals.settling == 0
-        })?;
-        let globals = self.display().globals.lock();
-        let list = globals.outputs.iter().map(|info| Output {
-            name: info.name.clone(),
+        let display = self.display();
+        let known = display.outputs.follow(Duration::from_secs(10));
+        display.dispatch();
+        display.check()?;
+        let list = display.outputs.all().into_iter().map(|info| Output {
+            name: info.name,
             cycle: info.mode,
         });
-        Ok(list.collect())
+        known.then(|| list.collect()).ok_or(Error::Timeout)
     }
 }

@@ -2,7 +2,8 @@
 //!
 //! A [`Surface`] joins the application's window. A [`Presenter`] shows buffers
 //! on it, and its [`Timing`] tells when they were shown. The Vulkan swapchain is
-//! built on the same parts.
+//! built on the same parts. An [`ExternalPresenter`] gives the same targets and
+//! results for frames that someone else presents, such as wgpu.
 //!
 //! ```no_run
 //! use std::time::Duration;
@@ -24,27 +25,24 @@
 //! ```
 
 mod capabilities;
-pub(crate) mod chain;
 mod clock;
-mod kernel;
-mod link;
-mod observer;
+mod connection;
+pub(crate) mod kernel;
 mod presenter;
 mod protocol;
 mod renders;
 mod slots;
 mod surface;
+pub(crate) mod swapchain;
 mod timing;
 mod window;
 
 pub use capabilities::{Capabilities, Global, Output, Scheduler};
-pub use chain::{MAX_EXTENT, MAX_IMAGES};
-pub use observer::Observer;
 pub use presenter::{Presenter, PresenterConfig};
 pub use surface::Surface;
+pub use swapchain::{ExternalConfig, ExternalPresenter, MAX_EXTENT, MAX_IMAGES, Observer};
 pub use timing::Timing;
 
-pub(crate) use chain::{Chain, ChainConfig, Synchronisation};
 pub(crate) use clock::DeviceClock;
 pub(crate) use kernel::sync_file::wait as wait_for_sync_file;
 pub(crate) use protocol::colour::{Metadata, Space};
@@ -52,3 +50,7 @@ pub(crate) use protocol::dmabuf::feedback::Feedback;
 pub(crate) use protocol::dmabuf::import::Dmabuf;
 pub(crate) use protocol::shm::{Layout, SharedMemory, Supply};
 pub(crate) use renders::Render;
+pub(crate) use swapchain as chain;
+pub(crate) use swapchain::{
+    Synchronisation, WaylandSwapchain as Chain, WaylandSwapchainConfig as ChainConfig,
+};

@@ -6,9 +6,10 @@ use std::ptr::NonNull;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::protocol::shm::{ARGB8888, XRGB8888};
-use super::surface::adopt;
-use super::{Chain, ChainConfig, Layout, SharedMemory, Supply, Surface, Timing};
+use super::protocol::shm::{ARGB8888, Layout, SharedMemory, Supply, XRGB8888};
+use super::surface::{Surface, adopt};
+use super::swapchain::{WaylandSwapchain, WaylandSwapchainConfig};
+use super::timing::Timing;
 use crate::timing::{FrameRate, Present, PresentMode, Recording, Rendering, StreamInfo};
 use crate::{Error, Result};
 
@@ -66,7 +67,7 @@ impl fmt::Debug for PresenterConfig {
 
 /// A swapchain of shared-memory buffers. See the [module](super) for a frame loop.
 pub struct Presenter {
-    chain: Chain,
+    swapchain: WaylandSwapchain,
     memory: Vec<SharedMemory>,
     layout: Layout,
 }
@@ -76,14 +77,14 @@ impl Presenter {
     /// `old` one. That is retired even if this fails: it acquires no more, but
     /// its results still come.
     pub fn new(surface: &Surface, config: &PresenterConfig, old: Option<&Self>) -> Result<Self> {
-        old.inspect(|old| old.chain.retire());
+        old.inspect(|old| old.swapchain.retire());
         let &PresenterConfig { width, height, .. } = config;
         if config.buffers == 1 {
             return Err(Error::Invalid(
                 "one buffer is too few: the compositor keeps one".into(),
             ));
         }
-        let chain = ChainConfig {
+        let swapchain = WaylandSwapchainConfig {
             stream: StreamInfo {
                 width,
                 height,
@@ -95,7 +96,7 @@ impl Presenter {
             recording: config.recording.clone(),
             device_clock: None,
         };
-        let chain = Chain::open(surface, chain)?;
+        let swapchain = WaylandSwapchain::open(surface, swapchain)?;
         let fourcc = if config.transparent {
             ARGB8888
         } else {
@@ -114,7 +115,7 @@ impl Presenter {
             .map(|_| supply.take(size))
             .collect::<Result<_>>()?;
         Ok(Self {
-            chain,
+            swapchain,
             memory,
             layout,
         })
@@ -122,7 +123,7 @@ impl Presenter {
 
     /// The results, refresh, clocks and waits.
     pub fn timing(&self) -> &Timing {
-        self.chain.timing()
+        self.swapchain.timing()
     }
 
     /// Waits for a buffer to draw in, and returns its index. Give
@@ -133,13 +134,14 @@ impl Presenter {
                 "the presenter was made with no buffers".into(),
             ));
         }
-        let index = self.chain.acquire(timeout)?;
-        self.chain.read_ahead(false);
+        let index = self.swapchain.acquire(timeout)?;
+        // The surface vouches for the display, so the read goes on while the application draws.
+        drop(self.swapchain.read_ahead(false));
         if let Err(error) = self
-            .chain
+            .swapchain
             .share(index, &mut self.memory[index], self.layout)
         {
-            self.chain.release(index)?;
+            self.swapchain.release(index)?;
             return Err(error);
         }
         Ok(index as u32)
@@ -148,13 +150,13 @@ impl Presenter {
     /// The pixels of an acquired buffer, row after row, each `0xAARRGGBB`. They
     /// are as the buffer was last presented.
     pub fn pixels(&mut self, buffer: u32) -> Result<&mut [u32]> {
-        self.chain.check(buffer as usize)?;
+        self.swapchain.check(buffer as usize)?;
         Ok(self.memory[buffer as usize].pixels())
     }
 
     /// Takes back an acquired buffer without showing it.
     pub fn release(&mut self, buffer: u32) -> Result<()> {
-        self.chain.release(buffer as usize)
+        self.swapchain.release(buffer as usize)
     }
 
     /// Shows an acquired buffer, and commits the `wl_surface` before it returns.
@@ -163,9 +165,9 @@ impl Presenter {
     /// before, or to pace a hidden window. After an error the buffer is still
     /// acquired.
     pub fn present(&mut self, buffer: u32, present: &Present<'_>) -> Result<()> {
-        let (index, start) = (buffer as usize, self.chain.now());
-        let ticket = self.chain.admit(Some(index), present, start)?;
-        self.chain
+        let (index, start) = (buffer as usize, self.swapchain.now());
+        let ticket = self.swapchain.admit(Some(index), present, start)?;
+        self.swapchain
             .commit(ticket, index, present.damage, Rendering::Ended(start))
     }
 
@@ -184,9 +186,10 @@ impl Presenter {
     ) -> Result<()> {
         // SAFETY: the caller vouches for the buffer, which is used only in this call.
         let buffer = unsafe { adopt(self.timing().surface.display(), buffer) }?;
-        let start = self.chain.now();
-        let ticket = self.chain.admit(None, present, start)?;
-        self.chain.commit_buffer(
+        let start = self.swapchain.now();
+        let _reading = self.swapchain.read_ahead(false);
+        let ticket = self.swapchain.admit(None, present, start)?;
+        self.swapchain.commit_buffer(
             ticket,
             Some(&buffer),
             None,

@@ -7,7 +7,7 @@ use std::os::fd::{AsFd, OwnedFd};
 
 use super::clock::Clock;
 use super::kernel::sync_file::{self, Status};
-use crate::timing::{ChainId, Engine, Time};
+use crate::timing::{Engine, SwapchainId, Time};
 
 /// The queue operations of one present.
 #[derive(Debug)]
@@ -32,29 +32,29 @@ impl Render {
 
 /// In the order of their commits, each with its swapchain and its number there.
 #[derive(Default)]
-pub struct Renders(Vec<(ChainId, u64, Render)>);
+pub struct Renders(Vec<(SwapchainId, u64, Render)>);
 
 impl Renders {
     pub fn reserve(&mut self, images: usize) {
         self.0.reserve(images);
     }
 
-    pub fn push(&mut self, chain: ChainId, number: u64, render: Render) {
-        self.0.push((chain, number, render));
+    pub fn push(&mut self, swapchain: SwapchainId, number: u64, render: Render) {
+        self.0.push((swapchain, number, render));
     }
 
-    pub fn has(&self, chain: ChainId) -> bool {
-        self.0.iter().any(|(other, ..)| *other == chain)
+    pub fn has(&self, swapchain: SwapchainId) -> bool {
+        self.0.iter().any(|(other, ..)| *other == swapchain)
     }
 
     /// Tells the engine of those that have ended, in each swapchain's order.
     pub fn collect(&mut self, engine: &mut Engine, clock: Clock) {
         let mut place = 0;
-        while let Some((chain, number, render)) = self.0.get(place) {
-            let is_first = self.0[..place].iter().all(|(other, ..)| other != chain);
+        while let Some((swapchain, number, render)) = self.0.get(place) {
+            let is_first = self.0[..place].iter().all(|(other, ..)| other != swapchain);
             match is_first.then(|| render.end(clock)).flatten() {
                 Some(time) => {
-                    engine.rendered(*chain, *number, time);
+                    engine.rendered(*swapchain, *number, time, clock.now());
                     self.0.remove(place);
                 }
                 None => place += 1,
@@ -62,8 +62,10 @@ impl Renders {
         }
     }
 
-    /// Lets go of a swapchain's, which the engine then gives up on in time.
-    pub fn forget(&mut self, chain: ChainId) {
-        self.0.retain(|(other, ..)| *other != chain);
+    /// Lets go of a swapchain's, whose ends then stay unknown.
+    pub fn forget(&mut self, engine: &mut Engine, swapchain: SwapchainId, now: Time) {
+        for (_, number, _) in self.0.extract_if(.., |(other, ..)| *other == swapchain) {
+            engine.rendered(swapchain, number, None, now);
+        }
     }
 }

@@ -27,27 +27,27 @@ struct Slot {
 
 /// How far it is proven that the compositor is running, and yet keeps every buffer.
 #[derive(Clone, Copy)]
-enum Famine {
+enum Shortage {
     None,
     Since(Time),
     /// A round trip was begun at this time. A stopped compositor does not finish
     /// it, and will want its buffers unchanged when it continues.
-    Probing(Time),
+    Checking(Time),
     Proven,
 }
 
 /// What an acquire is to do next.
 pub enum Next {
     Take(usize),
-    /// Begin a round trip, whose end goes to [`Slots::probe_answered`].
-    Probe,
+    /// Begin a round trip, whose end goes to [`Slots::round_trip_ended`].
+    RoundTrip,
     Wait(Time),
 }
 
 pub struct Slots {
     slots: Vec<Slot>,
     commits: u64,
-    famine: Famine,
+    shortage: Shortage,
     /// The last buffer had to be taken back, and none has been released since.
     reclaiming: bool,
     /// Give out the buffer that was used longest ago, whose fences have had
@@ -67,7 +67,7 @@ impl Slots {
         Self {
             slots,
             commits: 0,
-            famine: Famine::None,
+            shortage: Shortage::None,
             reclaiming: false,
             rotates: false,
         }
@@ -113,21 +113,21 @@ impl Slots {
         if self.slots[index].owner == Owner::Compositor {
             self.slots[index].owner = Owner::Nobody;
         }
-        (self.famine, self.reclaiming) = (Famine::None, false);
+        (self.shortage, self.reclaiming) = (Shortage::None, false);
     }
 
-    pub fn probe_answered(&mut self, now: Time) {
-        if let Famine::Probing(sent) = self.famine {
-            self.famine = if now - sent <= PROMPT {
-                Famine::Proven
+    pub fn round_trip_ended(&mut self, now: Time) {
+        if let Shortage::Checking(sent) = self.shortage {
+            self.shortage = if now - sent <= PROMPT {
+                Shortage::Proven
             } else {
-                Famine::Since(now)
+                Shortage::Since(now)
             };
         }
     }
 
-    /// One step of an acquire. `deaf` says that no event can be read at present.
-    pub fn acquire(&mut self, engine: &mut Engine, deaf: bool, now: Time) -> Next {
+    /// One step of an acquire. `blocked` says that no event can be read at present.
+    pub fn acquire(&mut self, engine: &mut Engine, blocked: bool, now: Time) -> Next {
         // The one used last is likeliest to be in the cache, and spares may never be touched.
         let rank = |age: u64| if self.rotates { age } else { !age };
         let best = self
@@ -135,10 +135,10 @@ impl Slots {
             .min_by_key(|&index| rank(self.slots[index].age));
         let next = match best.or_else(|| self.owned_by(Owner::Refused).next()) {
             Some(index) => Next::Take(index),
-            None => self.reclaim(engine, deaf, now),
+            None => self.reclaim(engine, blocked, now),
         };
         if let Next::Take(index) = next {
-            self.famine = Famine::None;
+            self.shortage = Shortage::None;
             self.give(index, Owner::Application);
         }
         next
@@ -146,7 +146,7 @@ impl Slots {
 
     /// Takes the oldest buffer back from a compositor that will not release it.
     /// At worst a frame that nobody sees is torn, where the other choice is a hang.
-    fn reclaim(&mut self, engine: &mut Engine, deaf: bool, now: Time) -> Next {
+    fn reclaim(&mut self, engine: &mut Engine, blocked: bool, now: Time) -> Next {
         let held = self.owned_by(Owner::Compositor).count();
         let oldest = self
             .owned_by(Owner::Compositor)
@@ -155,23 +155,23 @@ impl Slots {
         let Some(oldest) = oldest.filter(|_| held > 1) else {
             return Next::Wait(Time::NEVER);
         };
-        let since = match self.famine {
-            Famine::None => now,
-            Famine::Since(since) => since,
-            Famine::Probing(_) if !deaf => return Next::Wait(now + PROMPT),
-            Famine::Probing(_) | Famine::Proven => {
+        let since = match self.shortage {
+            Shortage::None => now,
+            Shortage::Since(since) => since,
+            Shortage::Checking(_) if !blocked => return Next::Wait(now + PROMPT),
+            Shortage::Checking(_) | Shortage::Proven => {
                 self.reclaiming = true;
-                engine.starved();
+                engine.buffer_taken_back();
                 return Next::Take(oldest);
             }
         };
-        self.famine = Famine::Since(since);
+        self.shortage = Shortage::Since(since);
         // Once it is known that releases do not come, answers stand in for them.
         let replaced = self.reclaiming && (engine.is_hidden() || engine.awaited() + 1 < held);
-        if !replaced && now < engine.starved_at(since) {
-            return Next::Wait(engine.starved_at(since));
+        if !replaced && now < engine.withheld_at(since, now) {
+            return Next::Wait(engine.withheld_at(since, now));
         }
-        self.famine = Famine::Probing(now);
-        Next::Probe
+        self.shortage = Shortage::Checking(now);
+        Next::RoundTrip
     }
 }

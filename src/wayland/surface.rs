@@ -10,10 +10,10 @@ use wayland_backend::client::ObjectId;
 use wayland_client::Proxy;
 use wayland_client::protocol::wl_surface::WlSurface;
 
-use super::link::{Display, Lease};
-use super::protocol::registry;
+use super::connection::{Display, DisplayHandle, Vouch, Voucher, registry};
+use super::protocol::colour::Space;
+use super::protocol::dmabuf::feedback::Feedback;
 use super::window::Window;
-use super::{Feedback, Space};
 use crate::{Error, Result};
 
 /// A Wayland window to present to. Clones name the same window.
@@ -23,10 +23,12 @@ use crate::{Error, Result};
 /// event loop, and none of its listeners runs on our behalf.
 #[derive(Clone)]
 pub struct Surface {
-    // The lease comes last, so that the window is gone before the connection's state.
+    // The handle comes last, so that the window is gone before the connection's state.
     pub(super) window: Arc<Window>,
     pub(super) proxy: WlSurface,
-    lease: Arc<Lease>,
+    /// A library user promises that the display outlives the surface.
+    _promise: Option<Arc<Vouch>>,
+    handle: Arc<DisplayHandle>,
 }
 
 impl Surface {
@@ -63,20 +65,47 @@ impl Surface {
     /// The display must outlive this surface, its clones and every
     /// [`Timing`](super::Timing) that came from it.
     pub unsafe fn from_raw(display: NonNull<c_void>, surface: NonNull<c_void>) -> Result<Self> {
+        // SAFETY: the contract is stricter than this one's.
+        let mut joined = unsafe { Self::for_layer(display, surface) }?;
+        joined._promise = Some(Arc::new(joined.display().vouch(Voucher::Standing)));
+        Ok(joined)
+    }
+
+    /// As [`from_raw`](Self::from_raw), for a program that has promised us nothing.
+    /// Some disconnect with a swapchain alive, so the display is left alone between calls.
+    ///
+    /// # Safety
+    ///
+    /// Both are live objects of libwayland-client whenever the surface, or
+    /// anything that is made from it, is used.
+    pub(crate) unsafe fn for_layer(
+        display: NonNull<c_void>,
+        surface: NonNull<c_void>,
+    ) -> Result<Self> {
         // SAFETY: the caller vouches for the display.
-        let lease = unsafe { Lease::new(display) }?;
+        let handle = unsafe { DisplayHandle::new(display) }?;
         // SAFETY: the caller vouches for the surface.
-        let proxy = unsafe { adopt(&lease.display, surface) }?;
-        let window = Window::get(&lease.display, surface.as_ptr() as usize);
+        let proxy = unsafe { adopt(&handle.display, surface) }?;
+        let window = Window::get(&handle.display, surface.as_ptr() as usize);
         Ok(Self {
             window,
             proxy,
-            lease,
+            _promise: None,
+            handle,
         })
     }
 
     pub(super) fn display(&self) -> &Arc<Display> {
-        &self.lease.display
+        &self.handle.display
+    }
+
+    /// Destroys our objects of which a `wl_surface` may have only one, so that the
+    /// driver can make its own. No swapchain of ours may present afterwards.
+    #[allow(dead_code, reason = "only the layer uses it")]
+    pub(crate) fn leave_to_driver(&self) {
+        if self.display().check().is_ok() {
+            self.window.state.lock().objects.leave();
+        }
     }
 
     /// The DRM fourcc codes of the formats that the compositor takes in shared memory.

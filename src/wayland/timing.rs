@@ -3,10 +3,10 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::protocol::{output, registry};
+use super::clock::DeviceClock;
+use super::surface::Surface;
 use super::window::Until;
-use super::{DeviceClock, Surface};
-use crate::timing::{ChainId, FrameTiming, Query, QuerySummary, Refresh, TimeDomain};
+use crate::timing::{FrameTiming, Query, QuerySummary, Refresh, SwapchainId, TimeDomain};
 use crate::{Error, Result};
 
 /// The timing side of a swapchain or presenter.
@@ -16,7 +16,7 @@ use crate::{Error, Result};
 #[derive(Clone)]
 pub struct Timing {
     pub(super) surface: Surface,
-    pub(super) chain: ChainId,
+    pub(super) swapchain: SwapchainId,
     pub(super) device_clock: Option<DeviceClock>,
 }
 
@@ -33,26 +33,25 @@ impl Timing {
             .state
             .lock()
             .engine
-            .set_queue_size(self.chain, size)?;
-        output::follow(self.surface.display());
+            .set_queue_size(self.swapchain, size)?;
+        self.surface.display().outputs.follow(Duration::ZERO);
         Ok(())
     }
 
     /// Hands the results that match `query` to `each`, and frees the slots of
-    /// the complete ones. It never blocks, and never touches the socket.
+    /// the complete ones. With no result due it makes no system call. With one
+    /// due, it may wait a moment for the event thread to read it.
     ///
     /// The swapchain is locked while `each` runs, so `each` must not call into it.
     /// On a lost surface the remaining results come first, and then the error.
     pub fn results(&self, query: Query, each: impl FnMut(FrameTiming)) -> Result<QuerySummary> {
         let window = &self.surface.window;
-        window.display.dispatch();
-        let mut state = window.state.lock();
+        let mut state = window.current();
         let alive = window.display.check();
         if alive.is_err() {
             state.engine.abandon_flight();
         }
-        window.advance(&mut state);
-        let summary = state.engine.query(self.chain, query, each)?;
+        let summary = state.engine.query(self.swapchain, query, each)?;
         if summary.available == 0 {
             alive.map(|()| summary)
         } else {
@@ -66,24 +65,26 @@ impl Timing {
     /// the first call may wait a moment.
     pub fn refresh(&self) -> Result<(Refresh, u64)> {
         let window = &self.surface.window;
-        window.display.dispatch();
+        let known = window.current().engine.refresh();
         window.display.check()?;
-        if window.state.lock().engine.refresh().0 == Refresh::Unknown {
-            output::follow(&window.display);
-            let known = Duration::from_millis(200);
-            match registry::wait(&window.display, known, |globals| globals.settling == 0) {
-                Ok(()) | Err(Error::Timeout) => {}
-                Err(error) => return Err(error),
-            }
-            let mode = window.display.globals.lock().outputs.common_mode();
-            mode.inspect(|&mode| window.state.lock().engine.assume_refresh(mode));
+        if known.0 != Refresh::Unknown {
+            return Ok(known);
         }
-        Ok(window.state.lock().engine.refresh())
+        let outputs = &window.display.outputs;
+        outputs.follow(Duration::from_millis(200));
+        let (mode, mut state) = (outputs.common_mode(), window.state.lock());
+        mode.inspect(|&mode| state.engine.assume_refresh(mode));
+        Ok(state.engine.refresh())
     }
 
     /// The time domains on offer, and a counter that rises whenever they change.
     pub fn time_domains(&self) -> Result<(Vec<TimeDomain>, u64)> {
-        self.surface.window.state.lock().engine.domains(self.chain)
+        self.surface
+            .window
+            .state
+            .lock()
+            .engine
+            .domains(self.swapchain)
     }
 
     /// The time now in the default domain, [`TimeDomain::SWAPCHAIN_LOCAL`].
@@ -104,7 +105,7 @@ impl Timing {
                 .state
                 .lock()
                 .engine
-                .offers(self.chain, domain)?
+                .offers(self.swapchain, domain)?
                 .then(|| domain.kind());
         }
         let clock = window.display.clock();
@@ -122,7 +123,7 @@ impl Timing {
         self.surface.window.wait(timeout, |state, _| {
             Ok(state
                 .engine
-                .wait(self.chain, present_id)?
+                .wait(self.swapchain, present_id)?
                 .map_or(Until::Done(()), Until::Time))
         })
     }
@@ -133,7 +134,7 @@ impl Timing {
     /// window is hidden. A lost surface has completed them all.
     pub fn wait_for_results(&self, timeout: Duration) -> Result<()> {
         let waited = self.surface.window.wait(timeout, |state, _| {
-            let until = state.engine.wait_for_results(self.chain)?;
+            let until = state.engine.wait_for_results(self.swapchain)?;
             Ok(until.map_or(Until::Done(()), Until::Time))
         });
         match waited {
@@ -147,7 +148,7 @@ impl fmt::Debug for Timing {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_tuple("Timing")
             .field(&self.surface)
-            .field(&self.chain)
+            .field(&self.swapchain)
             .finish()
     }
 }

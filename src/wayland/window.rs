@@ -1,51 +1,47 @@
 //! The state of one `wl_surface`, which its swapchains and the event thread share.
 
+mod requests;
+
+use std::any::Any;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use wayland_client::protocol::wl_surface::WlSurface;
-use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_feedback_v1::ZwpLinuxDmabufFeedbackV1;
+use wayland_client::protocol::wl_callback::WlCallback;
+use wayland_protocols::wp::presentation_time::client::wp_presentation_feedback::WpPresentationFeedback;
 
-use super::Feedback;
-use super::link::{Display, Monitor, Poll};
-use super::protocol::colour::ColourSurface;
-use super::protocol::controls::Controls;
-use super::protocol::feedback::Probes;
-use super::protocol::pulse::Pulse;
-use super::protocol::syncobj::SyncSurface;
+use self::requests::SurfaceObjects;
+use super::connection::{Display, Locked, Monitor, Poll, Tenant};
+use super::protocol::dmabuf::feedback::Feedback;
+use super::protocol::{Handler, handler, presentation};
 use super::renders::Renders;
 use super::slots::Slots;
-use crate::timing::{Answer, ChainId, Demand, Engine, OutputInfo, Plan, Time, Token};
-use crate::{Error, Result, log};
+use crate::timing::{Answer, Demand, Engine, SwapchainId, Time, Token};
+use crate::{Error, Result, log, profile};
+
+/// A query makes do with events that are no older than this, so that a fast loop's are read in batches.
+const FRESH: Duration = Duration::from_millis(2);
 
 pub struct Window {
     pub display: Arc<Display>,
     pub state: Monitor<State>,
     /// What captures know it by.
     pub number: u32,
-    /// The `wl_surface`'s address.
-    key: usize,
-    probes: Probes,
-    this: Weak<Self>,
+    on_feedback: Handler,
+    on_callback: Handler,
+    on_pulse: Handler,
 }
 
 #[derive(Default)]
 pub struct State {
     pub engine: Engine,
-    pub slots: Vec<(ChainId, Slots)>,
+    pub slots: Vec<(SwapchainId, Slots)>,
     /// The swapchain whose last frame is the surface's content. Only that one
     /// may send partial damage.
-    pub content: Option<ChainId>,
-    /// The output that a feedback has named ahead of its `presented`.
-    pub synced: Option<(Token, OutputInfo)>,
+    pub content: Option<SwapchainId>,
     pub renders: Renders,
-    /// The newest dma-buf feedback for this surface, and the object that brings it.
+    /// The newest dma-buf feedback for this surface.
     pub feedback: Option<Arc<Feedback>>,
-    pub subscription: Option<ZwpLinuxDmabufFeedbackV1>,
-    pub syncobj: SyncSurface,
-    pub colour: ColourSurface,
-    controls: Controls,
-    pulse: Option<Pulse>,
+    pub objects: SurfaceObjects,
     /// What the event thread has last been told.
     demand: Demand,
     /// What the log has last been told.
@@ -54,8 +50,8 @@ pub struct State {
 
 impl State {
     /// The engine, with the buffers of one swapchain.
-    pub fn parts(&mut self, chain: ChainId) -> Result<(&mut Engine, &mut Slots)> {
-        let found = self.slots.iter_mut().find(|(id, _)| *id == chain);
+    pub fn parts(&mut self, id: SwapchainId) -> Result<(&mut Engine, &mut Slots)> {
+        let found = self.slots.iter_mut().find(|(other, _)| *other == id);
         Ok((&mut self.engine, &mut found.ok_or(Error::OutOfDate)?.1))
     }
 }
@@ -68,30 +64,48 @@ pub enum Until<R> {
 }
 
 impl Window {
-    /// The state of the surface at `key`. Two Vulkan surfaces on one window
+    /// The state of the surface at `address`. Two Vulkan surfaces on one window
     /// share it, or both would make the objects of which it may have one.
-    pub fn get(display: &Arc<Display>, key: usize) -> Arc<Self> {
-        let mut windows = display.windows.lock();
-        let known = windows
-            .iter()
-            .filter_map(Weak::upgrade)
-            .find(|window| window.key == key);
-        known.unwrap_or_else(|| {
-            let window = Arc::new_cyclic(|this| Self {
-                display: display.clone(),
-                state: Monitor::new(State::default()),
-                number: crate::profile::new_window_number(),
-                key,
-                probes: Probes::new(this),
-                this: this.clone(),
-            });
-            // Entries never move, since the list is walked by index.
-            match windows.iter_mut().find(|entry| entry.strong_count() == 0) {
-                Some(entry) => *entry = Arc::downgrade(&window),
-                None => windows.push(Arc::downgrade(&window)),
-            }
-            window
-        })
+    pub fn get(display: &Arc<Display>, address: usize) -> Arc<Self> {
+        let mut tenants = display.tenants.lock();
+        let known = tenants.iter().filter(|(other, _)| *other == address);
+        let mut known = known.filter_map(|(_, tenant)| tenant.upgrade());
+        let as_window = |tenant| (tenant as Arc<dyn Any + Send + Sync>).downcast().ok();
+        if let Some(window) = known.find_map::<_, _>(|tenant: Arc<dyn Tenant>| as_window(tenant)) {
+            return window;
+        }
+        let window = Arc::new_cyclic(|this: &Weak<Self>| Self::new(display, this));
+        let entry = (address, Arc::downgrade(&window) as Weak<dyn Tenant>);
+        match tenants.iter_mut().find(|(_, it)| it.strong_count() == 0) {
+            Some(vacant) => *vacant = entry,
+            None => tenants.push(entry),
+        }
+        window
+    }
+
+    fn new(display: &Arc<Display>, this: &Weak<Self>) -> Self {
+        let [first, second, third] = [(); 3].map(|()| this.clone());
+        Self {
+            display: display.clone(),
+            state: Monitor::new(State::default()),
+            number: profile::new_window_number(),
+            on_feedback: handler(move |feedback: WpPresentationFeedback, event| {
+                if let Some(window) = first.upgrade()
+                    && let Some(answer) =
+                        presentation::answer(&feedback, event, window.display.clock())
+                {
+                    window.answer(presentation::token(&feedback), answer);
+                }
+            }),
+            on_callback: handler(move |callback: WlCallback, _| {
+                if let Some(window) = second.upgrade() {
+                    window.answer(presentation::token(&callback), Answer::Repainted);
+                }
+            }),
+            on_pulse: handler(move |_: WlCallback, _| {
+                third.upgrade().inspect(|window| window.pulse_answered());
+            }),
+        }
     }
 
     pub fn now(&self) -> Time {
@@ -123,134 +137,107 @@ impl Window {
         }
     }
 
-    /// Applies the deadlines that have passed. Returns the time, and how far
-    /// the deadlines lag behind it.
-    pub fn advance(&self, state: &mut State) -> (Time, Duration) {
-        let now = self.now();
-        if state.demand == Demand::None {
-            return (now, Duration::ZERO);
-        }
+    /// Tells the engine of the frames whose rendering has ended.
+    pub fn collect_renders(&self, state: &mut State) {
         state
             .renders
             .collect(&mut state.engine, self.display.clock());
-        let mut backlog = Duration::ZERO;
-        if !state.engine.is_young(now) {
-            backlog = self.display.backlog();
-            state.engine.advance(now - backlog);
+    }
+
+    /// Applies the deadlines up to `time`. Every event sent before then must have been taken.
+    fn apply_deadlines(&self, time: Time) {
+        let mut state = self.state.lock();
+        self.collect_renders(&mut state);
+        state.engine.advance(time);
+        self.publish(&mut state);
+    }
+
+    /// Takes every event that has been sent, and then applies the deadlines. An answer
+    /// that lay unread, as it may between calls, is so never taken for a missing one.
+    fn catch_up(&self) {
+        let now = self.now();
+        self.display.catch_up();
+        self.apply_deadlines(now);
+    }
+
+    /// The state, for a query. It makes a system call only if an answer is due.
+    pub fn current(&self) -> Locked<'_, State> {
+        self.display.dispatch();
+        let (mut state, now) = (self.state.lock(), self.now());
+        self.collect_renders(&mut state);
+        let expects = state.engine.answer_is_due(now) && self.display.staleness() >= FRESH;
+        if !expects && !state.engine.has_deadline(now) {
+            self.publish(&mut state);
+            return state;
         }
-        self.publish(state);
-        (now, backlog)
+        drop(state);
+        self.catch_up();
+        self.state.lock()
     }
 
     /// Blocks until `check` is done, the connection ends or `timeout` passes.
     pub fn wait<R>(
         &self,
         timeout: Duration,
-        check: impl FnMut(&mut State, Time) -> Result<Until<R>>,
-    ) -> Result<R> {
-        self.display.dispatch();
-        self.wait_as_known(timeout, check)
-    }
-
-    /// The same, but its first look is at the state as it is known. A dispatch
-    /// would have to wait for one that the event thread has under way.
-    pub fn wait_as_known<R>(
-        &self,
-        timeout: Duration,
         mut check: impl FnMut(&mut State, Time) -> Result<Until<R>>,
     ) -> Result<R> {
-        let mut deadline = None;
-        let mut step = |state: &mut State| {
-            self.display.check()?;
-            let (now, backlog) = self.advance(state);
-            let deadline = *deadline.get_or_insert(now + timeout);
-            let until = check(state, now)?;
-            self.publish(state);
-            match until {
-                Until::Done(result) => Ok(Poll::Ready(result)),
-                Until::Time(_) if now >= deadline => Err(Error::Timeout),
-                // A deadline that lags will be applied once the thread has read.
-                Until::Time(time) if time <= now && !backlog.is_zero() => {
-                    Ok(Poll::Sleep(Duration::from_millis(2).min(deadline - now)))
+        self.display.dispatch();
+        let give_up_at = self.now() + timeout;
+        // Once the timeout has passed, the socket is emptied for one last look.
+        let mut last_look = false;
+        loop {
+            // `None` asks to catch up, which cannot be done under the lock.
+            let mut step = |state: &mut State| {
+                self.display.check()?;
+                let now = self.now();
+                self.collect_renders(state);
+                if !last_look && state.engine.has_deadline(now) {
+                    return Ok(Poll::Ready(None));
                 }
-                Until::Time(time) => Ok(Poll::Sleep(time.min(deadline) - now)),
+                let until = check(state, now);
+                self.publish(state);
+                match until? {
+                    Until::Done(result) => Ok(Poll::Ready(Some(result))),
+                    Until::Time(_) if last_look => Err(Error::Timeout),
+                    Until::Time(_) if now >= give_up_at => Ok(Poll::Ready(None)),
+                    Until::Time(time) => Ok(Poll::Sleep(time.min(give_up_at) - now)),
+                }
+            };
+            let outcome = self.display.wait(&self.state, |state| match step(state) {
+                Ok(Poll::Sleep(time)) => Poll::Sleep(time),
+                Ok(Poll::Ready(result)) => Poll::Ready(Ok(result)),
+                Err(error) => Poll::Ready(Err(error)),
+            });
+            if let Some(result) = outcome? {
+                return Ok(result);
             }
-        };
-        self.display.wait(&self.state, |state| match step(state) {
-            Ok(Poll::Sleep(time)) => Poll::Sleep(time),
-            Ok(Poll::Ready(result)) => Poll::Ready(Ok(result)),
-            Err(error) => Poll::Ready(Err(error)),
-        })
-    }
-
-    /// Sends all that goes with a frame but its buffer and its commit.
-    pub fn send(&self, state: &mut State, plan: &mut Plan, surface: &WlSurface) -> Option<Token> {
-        let mut globals = self.display.globals.lock();
-        if let Some(pulse) = state.pulse.take_if(|_| !plan.pulse) {
-            pulse.destroy();
-        } else if plan.pulse && state.pulse.is_none() {
-            state.pulse = Pulse::new(surface, &mut globals, self.this.clone());
-            if state.pulse.is_some() {
-                log::info!("the output is not vsynced: a pulse keeps it awake for timed frames");
-            }
-        }
-        // Without the pulse an idle output might never show a timestamped frame,
-        // so the engine must go on waiting for targets itself.
-        plan.pulse = state.pulse.is_some();
-        state
-            .controls
-            .send(plan, surface, &globals, self.display.clock());
-        self.probes.send(plan.probe, surface, &globals)
-    }
-
-    /// Gives the `wl_surface` back as we found it.
-    pub fn vacate(state: &mut State, display_exists: bool) {
-        let (controls, pulse) = (std::mem::take(&mut state.controls), state.pulse.take());
-        let (mut syncobj, subscription) = (
-            std::mem::take(&mut state.syncobj),
-            state.subscription.take(),
-        );
-        (state.feedback, state.colour) = Default::default();
-        if display_exists {
-            controls.destroy();
-            syncobj.destroy();
-            subscription.inspect(|feedback| feedback.destroy());
-            pulse.into_iter().for_each(Pulse::destroy);
+            last_look = self.now() >= give_up_at;
+            self.catch_up();
         }
     }
 
-    /// Keeps the pulse going while a timed frame is pending.
-    pub fn beat(&self, state: &mut State, now: Time) {
-        if state.engine.wants_pulse() && state.pulse.as_mut().is_some_and(|pulse| pulse.beat(now)) {
-            self.display.flush_later();
+    fn answer(&self, token: Token, mut answer: Answer) {
+        if let Answer::Presented(shown) = &mut answer {
+            shown.output = self.display.outputs.showing(shown.refresh);
         }
-    }
-
-    pub fn pulse_answered(&self) {
-        let mut state = self.state.lock();
-        state.pulse.iter_mut().for_each(Pulse::answered);
-        self.beat(&mut state, self.now());
-    }
-
-    pub fn answer(&self, token: Token, answer: Answer) {
         let (clock, now) = (self.display.clock(), self.now());
         log::debug!("{token:?} at {}: {answer:?}", now.0);
         self.update(|state| {
             state.engine.measure(now, |kind| clock.reading(kind, None));
-            state.renders.collect(&mut state.engine, clock);
+            self.collect_renders(state);
             state.engine.answer(token, answer, now);
         });
     }
+}
 
-    /// The event thread's round, for deadlines that no caller is there to apply.
-    pub fn sweep(&self) {
-        let mut state = self.state.lock();
-        let (now, _) = self.advance(&mut state);
-        self.beat(&mut state, now);
+impl Tenant for Window {
+    fn sweep(&self, lag: Duration) {
+        let now = self.now();
+        self.apply_deadlines(now - lag);
+        self.beat(&mut self.state.lock(), now);
     }
 
-    /// The connection has ended.
-    pub fn abandon(&self) {
+    fn abandon(&self) {
         self.update(|state| state.engine.abandon_flight());
     }
 }

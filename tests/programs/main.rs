@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod disconnects;
 mod examples;
 mod overlays;
 mod soak;

@@ -2,23 +2,35 @@
 
 use std::time::Duration;
 
-use super::{Engine, Token};
-use crate::timing::chain::Chain;
+use super::{Engine, Frame, Probe, Token};
+use crate::timing::swapchain::SwapchainState;
 use crate::timing::time::millis;
-use crate::timing::{Answer, ChainId, Outcome, Shown, Time};
+use crate::timing::{Answer, Outcome, Shown, SwapchainId, Time};
 
 /// A compositor may add the display's own delay to a timestamp. More than this
 /// is nonsense.
 const MAX_LEAD: Duration = millis(20);
 
-/// Unlike `Engine::chain_mut`, this finds a closed swapchain too.
-fn owner(chains: &mut [Chain], id: ChainId) -> Option<&mut Chain> {
-    chains.iter_mut().find(|chain| chain.id == id)
+/// A display time may miss its commit's timestamp by this much.
+const MAX_EARLY: Duration = millis(1);
+
+/// Unlike `Engine::swapchain_mut`, this finds a closed swapchain too.
+fn owner(swapchains: &mut [SwapchainState], id: SwapchainId) -> Option<&mut SwapchainState> {
+    swapchains.iter_mut().find(|swapchain| swapchain.id == id)
 }
 
 impl Engine {
     /// Takes the compositor's answer, which was read at `now`.
     pub fn answer(&mut self, token: Token, answer: Answer, now: Time) {
+        if let Answer::Repainted = answer {
+            self.visibility.repainted();
+        }
+        let called_back = |frame: &&mut Frame| frame.callback == Some(token);
+        if let Some(frame) = self.flight.iter_mut().find(called_back) {
+            // Its feedback has the rest.
+            frame.callback = None;
+            return;
+        }
         self.owed = self.owed.saturating_sub(1);
         let index = self
             .flight
@@ -30,9 +42,18 @@ impl Engine {
                 self.progress(index + 1, now);
                 self.settle(index, Outcome::Unanswered, &Shown::default());
             }
+            // The program's own commit has taken the feedback away, so the callback answers.
+            (Some(index), Answer::Discarded)
+                if self.visibility.loses_feedback() && self.flight[index].plan.adds_callback =>
+            {
+                self.settle(index, Outcome::Discarded, &Shown::default());
+                let frame = &mut self.flight[index];
+                (frame.token, frame.plan.probe) = (frame.callback.take(), Probe::Callback);
+                self.owed += u32::from(frame.token.is_some());
+            }
             (Some(index), Answer::Discarded) => {
                 let frame = &self.flight[index];
-                // An overdue frame has had its strike, and a passed one is old news.
+                // An overdue frame has been counted, and a passed one is old news.
                 if !frame.overdue && frame.ceiling == Time::NEVER {
                     // No frame is replaced before it is due, unless timestamps are being ignored.
                     let cycle = self.refresh.pace();
@@ -53,6 +74,14 @@ impl Engine {
     }
 
     fn presented(&mut self, index: usize, mut shown: Shown, now: Time) {
+        self.visibility.presented();
+        if !self.answers_early && self.is_answered_early(&self.flight[index], &shown) {
+            self.answers_early = true;
+            // The frames that are queued behind it will be answered in the same way.
+            for frame in self.flight.range_mut(index..) {
+                frame.floor = Time::NEVER;
+            }
+        }
         let frame = &self.flight[index];
         shown.time = shown.time.filter(|&time| {
             time.follows(frame.floor) && frame.ceiling.follows(time) && time <= now + MAX_LEAD
@@ -61,7 +90,10 @@ impl Engine {
             let ready = frame
                 .committed
                 .max(frame.plan.timestamp.unwrap_or_default());
-            self.refresh.observe(&shown, ready, frame.plan.tear);
+            // A compositor with only version 1 is taken at its word. Any other is checked too.
+            let promised = shown.constant_rate && !self.protocols.nominal_refresh;
+            self.refresh
+                .observe(&shown, ready, frame.plan.tear, promised);
         }
         if let Some(time) = shown.time {
             self.last_display = self.last_display.max(time);
@@ -74,6 +106,16 @@ impl Engine {
         }
         self.progress(index + 1, shown.time.unwrap_or(now));
         self.settle(index, Outcome::Presented, &shown);
+    }
+
+    /// Whether `shown` is of a retrace at which `frame` must still have been queued:
+    /// one before its timestamp, or the one that showed the frame before it.
+    fn is_answered_early(&self, frame: &Frame, shown: &Shown) -> bool {
+        shown.time.is_some_and(|time| {
+            let held = frame.plan.timestamp.is_some_and(|at| time + MAX_EARLY < at);
+            let barred = frame.plan.wait_barrier && time == self.last_display;
+            time >= frame.committed && shown.flags.vsync() && (held || barred)
+        })
     }
 
     /// The window was drawn at `time`. The frames from `behind` on were queued
@@ -96,20 +138,57 @@ impl Engine {
     fn settle(&mut self, index: usize, outcome: Outcome, shown: &Shown) {
         let frame = &mut self.flight[index];
         if frame.token.take().is_some()
-            && let Some(chain) = owner(&mut self.chains, frame.chain)
+            && frame.plan.probe == Probe::Feedback
+            && let Some(swapchain) = owner(&mut self.swapchains, frame.swapchain)
         {
-            chain.answered(frame.number, outcome, shown, self.refresh.current());
+            swapchain.answered(frame.number, outcome, shown, self.refresh.current());
         }
     }
 
-    /// The rendering of a frame that was committed while it ran has ended, at
-    /// `time` if that is known. A swapchain's frames must end in order.
-    pub fn rendered(&mut self, id: ChainId, number: u64, time: Option<Time>) {
-        let index = self
+    fn place_of(&self, id: SwapchainId, number: u64) -> Option<usize> {
+        let is_it = |frame: &Frame| frame.swapchain == id && frame.number == number;
+        self.flight.iter().position(is_it)
+    }
+
+    /// Someone else's present of frame `number` returned at `now`.
+    pub fn returned(&mut self, id: SwapchainId, number: u64, committed: bool, now: Time) {
+        let Some(index) = self.place_of(id, number) else {
+            return;
+        };
+        if let Ok(swapchain) = self.swapchain_mut(id) {
+            swapchain.note(number, |record, export| {
+                record.present_end = export(now).unwrap_or_default();
+            });
+        }
+        self.flight[index].presenting = false;
+        self.postpone(index, now);
+        // Its feedback would otherwise answer for the window's next commit, which is another frame.
+        if !committed {
+            self.settle(index, Outcome::Discarded, &Shown::default());
+        }
+        self.tidy();
+    }
+
+    /// The frames from `first` on could not be shown before `time`, through no fault of the compositor's.
+    fn postpone(&mut self, first: usize, time: Time) {
+        for frame in self.flight.range_mut(first..) {
+            frame.due = frame.due.max(time);
+        }
+        if self
             .flight
-            .iter()
-            .position(|frame| frame.chain == id && frame.number == number);
-        if let Some(index) = index {
+            .range(..first)
+            .all(|frame| frame.token.is_none())
+        {
+            self.visibility.postponed(time);
+        }
+    }
+
+    /// The rendering of a frame that was committed while it ran is seen at `now` to
+    /// have ended, at `time` if that is known. A swapchain's frames must end in order.
+    pub fn rendered(&mut self, id: SwapchainId, number: u64, time: Option<Time>, now: Time) {
+        if let Some(index) = self.place_of(id, number) {
+            self.rendered_at = time.unwrap_or(now).min(now);
+            self.postpone(index, self.rendered_at);
             self.settle_rendering(index, time);
             self.tidy();
         }
@@ -122,11 +201,10 @@ impl Engine {
         }
         let time = time.filter(|&time| time <= frame.ceiling);
         if let Some(time) = time {
-            frame.due = frame.due.max(time);
             frame.floor = frame.floor.max(time - Duration::from_nanos(2));
         }
-        if let Some(chain) = owner(&mut self.chains, frame.chain) {
-            chain.rendered(
+        if let Some(swapchain) = owner(&mut self.swapchains, frame.swapchain) {
+            swapchain.rendered(
                 frame.number,
                 time,
                 time.map(|time| time.max(frame.committed)),
@@ -134,23 +212,31 @@ impl Engine {
         }
     }
 
-    /// Whether no deadline can have passed by `now`. Each lies over a cycle past its commit.
-    pub fn is_young(&self, now: Time) -> bool {
-        let oldest = self.flight.front();
-        oldest.is_none_or(|frame| now - frame.committed < self.refresh.pace())
+    /// Whether [`advance`](Self::advance) has anything to do by `now`.
+    pub fn has_deadline(&self, now: Time) -> bool {
+        // Each lies over a cycle past its commit, which spares a fast loop the search.
+        let is_old = |frame: &Frame| now - frame.committed >= self.refresh.pace();
+        let has_passed = |frame: &Frame| {
+            now >= self.expires_at(frame) || (frame.is_awaited() && now >= self.overdue_at(frame))
+        };
+        self.flight.front().is_some_and(is_old) && self.flight.iter().any(has_passed)
     }
 
     /// Applies the deadlines up to `now`. Every answer sent before then should
     /// have been taken first.
     pub fn advance(&mut self, now: Time) {
+        // A compositor holds a commit until it is rendered, and those behind it too.
+        if let Some(first) = self.flight.iter().position(|frame| frame.rendering) {
+            self.postpone(first, now);
+        }
         let mut expired = false;
         for index in 0..self.flight.len() {
             let deadline = self.overdue_at(&self.flight[index]);
             let frame = &mut self.flight[index];
             if frame.is_awaited() && now >= deadline {
                 frame.overdue = true;
-                // Slow rendering and a lost answer say nothing of the window.
-                if !frame.rendering && frame.ceiling == Time::NEVER {
+                // A lost answer says nothing of the window.
+                if frame.ceiling == Time::NEVER {
                     self.visibility.overdue(frame.committed, deadline);
                 }
             }
@@ -165,6 +251,7 @@ impl Engine {
     }
 
     fn give_up(&mut self, index: usize) {
+        self.flight[index].presenting = false;
         self.settle_rendering(index, None);
         self.settle(index, Outcome::Unanswered, &Shown::default());
     }
@@ -180,14 +267,15 @@ impl Engine {
     /// Lets go of finished frames, and of closed swapchains that have no other.
     pub(super) fn tidy(&mut self) {
         self.flight.retain(|frame| {
-            let open = frame.token.is_some() || frame.rendering;
-            if !open && let Some(chain) = owner(&mut self.chains, frame.chain) {
-                chain.finish(frame.number);
+            let open = frame.token.is_some() || frame.rendering || frame.presenting;
+            if !open && let Some(swapchain) = owner(&mut self.swapchains, frame.swapchain) {
+                swapchain.finish(frame.number);
             }
             open
         });
         let flight = &self.flight;
-        self.chains
-            .retain(|chain| !chain.closed || flight.iter().any(|frame| frame.chain == chain.id));
+        self.swapchains.retain(|swapchain| {
+            !swapchain.closed || flight.iter().any(|frame| frame.swapchain == swapchain.id)
+        });
     }
 }

@@ -15,12 +15,12 @@ use std::time::Duration;
 pub(crate) use plan::{Plan, Probe, Step};
 pub(crate) use present::{Rendering, Ticket};
 
-use super::chain::Chain;
 use super::refresh::RefreshTracker;
+use super::swapchain::SwapchainState;
 use super::visibility::Visibility;
 use super::{
-    ChainId, ChainOptions, DomainKind, FrameTiming, Query, QuerySummary, Reading, Refresh, Time,
-    TimeDomain,
+    DomainKind, FrameTiming, Query, QuerySummary, Reading, Refresh, SwapchainId, SwapchainOptions,
+    Time, TimeDomain,
 };
 use crate::{Error, Result};
 
@@ -28,6 +28,8 @@ use crate::{Error, Result};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) struct Protocols {
     pub presentation: bool,
+    /// Feedback can also be had in version 2, which states a cycle on a variable rate.
+    pub nominal_refresh: bool,
     pub fifo: bool,
     pub commit_timing: bool,
     pub tearing: bool,
@@ -44,28 +46,30 @@ pub(crate) struct Token(pub u32);
 pub(crate) enum Demand {
     #[default]
     None,
-    /// Before their deadlines.
-    Lazy,
-    /// As they come: the application can ask for them.
-    Prompt,
+    /// Some frames are unanswered.
+    Answers,
     /// Within the cycle: the pulse is running.
     Pulse,
 }
 
 /// A frame that the compositor has, and of which more is to be learnt.
 struct Frame {
-    chain: ChainId,
+    swapchain: SwapchainId,
     number: u64,
     present_id: Option<u64>,
     plan: Plan,
     /// `None` once it is answered.
     token: Option<Token>,
+    /// The frame callback that it has beside its feedback, until that is answered.
+    callback: Option<Token>,
     /// The end of its rendering is still to be measured.
     rendering: bool,
-    /// The application asked for its display time.
-    timed: bool,
+    /// Someone else's present of it has not returned.
+    presenting: bool,
     committed: Time,
-    /// The earliest that an answer can be expected.
+    /// It cannot be shown before this.
+    earliest: Time,
+    /// When an answer is expected. Deadlines count from here.
     due: Time,
     /// Calls no longer wait for it.
     overdue: bool,
@@ -84,7 +88,7 @@ impl Frame {
 #[derive(Default)]
 pub(crate) struct Engine {
     pub protocols: Protocols,
-    chains: Vec<Chain>,
+    swapchains: Vec<SwapchainState>,
     opened: u64,
     /// In the order of their commits. `plan` keeps their number small.
     flight: VecDeque<Frame>,
@@ -103,59 +107,65 @@ pub(crate) struct Engine {
     /// and not given.
     owed: u32,
     last_probe: Time,
+    /// When rendering that ran past its frame's commit last ended.
+    rendered_at: Time,
+    /// The compositor has answered for a commit that it had not yet shown, as
+    /// Hyprland does for every queued one. So we leave none queued.
+    answers_early: bool,
 }
 
 impl Engine {
-    fn chain(&self, id: ChainId) -> Result<&Chain> {
+    fn swapchain(&self, id: SwapchainId) -> Result<&SwapchainState> {
         let found = self
-            .chains
+            .swapchains
             .iter()
-            .find(|chain| chain.id == id && !chain.closed);
+            .find(|swapchain| swapchain.id == id && !swapchain.closed);
         found.ok_or(Error::OutOfDate)
     }
 
-    fn chain_mut(&mut self, id: ChainId) -> Result<&mut Chain> {
+    fn swapchain_mut(&mut self, id: SwapchainId) -> Result<&mut SwapchainState> {
         let found = self
-            .chains
+            .swapchains
             .iter_mut()
-            .find(|chain| chain.id == id && !chain.closed);
+            .find(|swapchain| swapchain.id == id && !swapchain.closed);
         found.ok_or(Error::OutOfDate)
     }
 
     /// Adds a swapchain. A window takes one at a time, retired ones aside, unless
-    /// it only observes: that rule is then for the observed WSI to keep.
+    /// it is `external`: that rule is then for the other WSI to keep.
     pub fn open(
         &mut self,
-        observes: bool,
-        options: impl FnOnce() -> ChainOptions,
-    ) -> Result<ChainId> {
-        if !observes && self.chains.iter().any(|chain| !chain.retired) {
+        external: bool,
+        options: impl FnOnce() -> SwapchainOptions,
+    ) -> Result<SwapchainId> {
+        if !external && self.swapchains.iter().any(|swapchain| !swapchain.retired) {
             return Err(Error::WindowInUse);
         }
         self.opened += 1;
         self.flight.reserve(16);
-        self.chains
-            .push(Chain::new(ChainId(self.opened), options()));
-        Ok(ChainId(self.opened))
+        self.swapchains
+            .push(SwapchainState::new(SwapchainId(self.opened), options()));
+        Ok(SwapchainId(self.opened))
     }
 
-    pub fn retire(&mut self, id: ChainId) {
-        if let Ok(chain) = self.chain_mut(id) {
-            chain.retired = true;
+    pub fn retire(&mut self, id: SwapchainId) {
+        if let Ok(swapchain) = self.swapchain_mut(id) {
+            swapchain.retired = true;
         }
     }
 
-    pub fn is_retired(&self, id: ChainId) -> bool {
-        self.chain(id).map_or(true, |chain| chain.retired)
+    pub fn is_retired(&self, id: SwapchainId) -> bool {
+        self.swapchain(id)
+            .map_or(true, |swapchain| swapchain.retired)
     }
 
     /// Destroys a swapchain. Returns true if it was the last: the application
     /// may then destroy the window, so nothing is left outstanding.
-    pub fn close(&mut self, id: ChainId) -> bool {
-        if let Ok(chain) = self.chain_mut(id) {
-            (chain.retired, chain.closed) = (true, true);
+    pub fn close(&mut self, id: SwapchainId) -> bool {
+        if let Ok(swapchain) = self.swapchain_mut(id) {
+            (swapchain.retired, swapchain.closed) = (true, true);
         }
-        let last = self.chains.iter().all(|chain| chain.closed);
+        let last = self.swapchains.iter().all(|swapchain| swapchain.closed);
         if last {
             self.abandon_flight();
             (self.pulse_mapped, self.owed) = (false, 0);
@@ -164,24 +174,24 @@ impl Engine {
         last
     }
 
-    pub fn set_queue_size(&mut self, id: ChainId, size: u32) -> Result<()> {
-        self.chain_mut(id)?.results.resize(size)
+    pub fn set_queue_size(&mut self, id: SwapchainId, size: u32) -> Result<()> {
+        self.swapchain_mut(id)?.results.resize(size)
     }
 
     pub fn query(
         &mut self,
-        id: ChainId,
+        id: SwapchainId,
         query: Query,
         each: impl FnMut(FrameTiming),
     ) -> Result<QuerySummary> {
         let refresh_counter = self.refresh.counter();
-        let chain = self.chain_mut(id)?;
-        let available = chain.results.read(query, each);
+        let swapchain = self.swapchain_mut(id)?;
+        let available = swapchain.results.read(query, each);
         Ok(QuerySummary {
             available,
             read: available.min(query.limit),
             refresh_counter,
-            domains_counter: chain.domains.counter(),
+            domains_counter: swapchain.domains.counter(),
         })
     }
 
@@ -196,28 +206,28 @@ impl Engine {
     }
 
     /// The time domains on offer, and their counter.
-    pub fn domains(&self, id: ChainId) -> Result<(Vec<TimeDomain>, u64)> {
-        let domains = &self.chain(id)?.domains;
+    pub fn domains(&self, id: SwapchainId) -> Result<(Vec<TimeDomain>, u64)> {
+        let domains = &self.swapchain(id)?.domains;
         Ok((domains.list().collect(), domains.counter()))
     }
 
     /// Whether `domain` is still on offer. It is an error if it never was.
-    pub fn offers(&self, id: ChainId, domain: TimeDomain) -> Result<bool> {
-        self.chain(id)?.domains.offers(domain)
+    pub fn offers(&self, id: SwapchainId, domain: TimeDomain) -> Result<bool> {
+        self.swapchain(id)?.domains.offers(domain)
     }
 
     /// Measures again the host clocks that results are converted to.
     pub fn measure(&mut self, now: Time, mut read: impl FnMut(DomainKind) -> Option<Reading>) {
-        for chain in &mut self.chains {
-            chain.measure(now, false, &mut read);
+        for swapchain in &mut self.swapchains {
+            swapchain.measure(now, false, &mut read);
         }
     }
 
     /// When a wait for `present_id` must look again, or `None` if it is over.
-    pub fn wait(&self, id: ChainId, present_id: u64) -> Result<Option<Time>> {
-        let chain = self.chain(id)?;
-        if present_id > chain.last_id {
-            return if chain.retired {
+    pub fn wait(&self, id: SwapchainId, present_id: u64) -> Result<Option<Time>> {
+        let swapchain = self.swapchain(id)?;
+        if present_id > swapchain.last_id {
+            return if swapchain.retired {
                 Err(Error::OutOfDate)
             } else {
                 Ok(Some(Time::NEVER))
@@ -225,7 +235,7 @@ impl Engine {
         }
         // A frame that a later one has passed is replaced, whatever is said of it.
         let open = self.flight.iter().rev().find(|frame| {
-            frame.chain == id
+            frame.swapchain == id
                 && frame.present_id.is_some_and(|own| own <= present_id)
                 && frame.is_awaited()
                 && frame.ceiling == Time::NEVER
@@ -234,10 +244,10 @@ impl Engine {
     }
 
     /// When a wait for all of a swapchain's results must look again, or `None` if it is over.
-    pub fn wait_for_results(&self, id: ChainId) -> Result<Option<Time>> {
-        let open = self.flight.iter().filter(|frame| frame.chain == id);
+    pub fn wait_for_results(&self, id: SwapchainId) -> Result<Option<Time>> {
+        let open = self.flight.iter().filter(|frame| frame.swapchain == id);
         let next = open.map(|frame| self.expires_at(frame)).min();
-        let settled = self.chain(id)?.results.is_settled();
+        let settled = self.swapchain(id)?.results.is_settled();
         Ok((!settled).then(|| next.unwrap_or(Time::NEVER)))
     }
 
@@ -270,22 +280,27 @@ impl Engine {
                 .lifetime(self.refresh.pace(), frame.plan.hidden)
     }
 
-    /// When a compositor that has released no buffer since `since` is
-    /// withholding them.
-    pub fn starved_at(&self, since: Time) -> Time {
+    /// When a compositor that has released no buffer since `since` is withholding
+    /// them. It rightly keeps the old ones while a new frame is being rendered.
+    pub fn withheld_at(&self, since: Time, now: Time) -> Time {
         let hidden = self.visibility.is_hidden();
-        since.max(self.held_until) + self.visibility.patience(self.refresh.pace(), hidden)
+        let rendered = match self.flight.iter().any(|frame| frame.rendering) {
+            true => now,
+            false => self.rendered_at,
+        };
+        since.max(self.held_until).max(rendered)
+            + self.visibility.patience(self.refresh.pace(), hidden)
     }
 
     /// A buffer was taken back from a running compositor. If it has stopped
     /// answering too, the window is hidden.
-    pub fn starved(&mut self) {
+    pub fn buffer_taken_back(&mut self) {
         if self
             .flight
             .iter()
             .any(|frame| frame.token.is_some() && frame.overdue)
         {
-            self.visibility.starved();
+            self.visibility.keeps_buffers();
         }
     }
 
@@ -295,7 +310,7 @@ impl Engine {
 
     /// Whether an output that may fall idle is holding a frame for its target.
     pub fn wants_pulse(&self) -> bool {
-        let held = |frame: &Frame| frame.plan.timestamp.is_some() && frame.token.is_some();
+        let held = |frame: &Frame| frame.plan.may_be_timed && frame.token.is_some();
         self.pulse_mapped && self.refresh.vsync() == Some(false) && self.flight.iter().any(held)
     }
 
@@ -304,10 +319,14 @@ impl Engine {
             Demand::None
         } else if self.wants_pulse() {
             Demand::Pulse
-        } else if self.flight.iter().any(|frame| frame.timed) {
-            Demand::Prompt
         } else {
-            Demand::Lazy
+            Demand::Answers
         }
+    }
+
+    /// Whether the compositor may by `now` have answered for a frame.
+    pub fn answer_is_due(&self, now: Time) -> bool {
+        let due = |frame: &Frame| frame.token.is_some() && frame.earliest <= now;
+        self.flight.iter().any(due)
     }
 }

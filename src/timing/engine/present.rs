@@ -3,16 +3,16 @@
 use std::time::Duration;
 
 use super::{Engine, Frame, Plan, Probe, Token};
-use crate::timing::chain::Previous;
+use crate::timing::swapchain::Previous;
 use crate::timing::{
-    Calls, ChainId, DomainKind, FrameRecord, FrameTiming, Outcome, Present, PresentMode, Reading,
-    Shown, Stages, Time, TimeDomain,
+    Calls, DomainKind, FrameRecord, FrameTiming, Outcome, Present, PresentMode, Reading, Shown,
+    Stages, SwapchainId, Time, TimeDomain,
 };
 use crate::{Error, Result};
 
 /// A target on the surface's clock.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Wish {
+pub(super) enum AskedTarget {
     At(Time),
     After(Duration),
 }
@@ -21,15 +21,18 @@ pub(super) enum Wish {
 #[derive(Debug)]
 #[must_use]
 pub(crate) struct Ticket {
-    pub(super) chain: ChainId,
+    pub(super) swapchain: SwapchainId,
+    /// The mode whose rules it is timed by.
     pub(super) mode: PresentMode,
-    pub(super) wish: Option<Wish>,
+    /// The mode of the other side's present, if someone else commits it.
+    pub(super) external_mode: Option<PresentMode>,
+    recorded: bool,
+    pub(super) asked_target: Option<AskedTarget>,
     pub(super) nearest: bool,
     /// Someone will ask what became of the frame.
     pub(super) watched: bool,
     number: u64,
     present_id: Option<u64>,
-    stages: Stages,
     calls: Calls,
 }
 
@@ -37,6 +40,21 @@ impl Ticket {
     /// The frame's place among those of its swapchain.
     pub fn number(&self) -> u64 {
         self.number
+    }
+
+    pub fn is_recorded(&self) -> bool {
+        self.recorded
+    }
+
+    /// For the record: when the call that acquired its image began and ended.
+    pub fn acquired(&mut self, call: Option<(Time, Time)>) {
+        self.calls.acquire = call;
+    }
+
+    /// The other side presents in `mode`, which is not the one that was admitted.
+    #[allow(dead_code, reason = "only the layer uses it")]
+    pub fn presented_in(&mut self, mode: PresentMode) {
+        self.external_mode = Some(mode);
     }
 }
 
@@ -46,29 +64,31 @@ pub(crate) enum Rendering {
     Ended(Time),
     /// [`Engine::rendered`] will say when it ends.
     Running,
+    /// Someone else renders and commits it, out of our sight.
+    Unknown,
 }
 
 impl Engine {
     /// Checks a present and reserves its slot. `read` reads another clock.
     pub fn admit(
         &mut self,
-        id: ChainId,
+        id: SwapchainId,
         present: &Present<'_>,
         mut mode: PresentMode,
         calls: Calls,
         read: impl FnMut(DomainKind) -> Option<Reading>,
     ) -> Result<Ticket> {
         let cycle = self.refresh.pace();
-        let chain = self.chain_mut(id)?;
+        let swapchain = self.swapchain_mut(id)?;
         if present.target.is_some() && !mode.takes_targets() {
             return Err(Error::TargetNotAllowed(mode));
         }
         let uses_domain = present.target.is_some() || !present.stages.is_empty();
-        if uses_domain && chain.domains.offers(present.domain)? {
-            chain.domains.follow(present.domain);
+        if uses_domain && swapchain.domains.offers(present.domain)? {
+            swapchain.domains.follow(present.domain);
         }
-        chain.measure(calls.present_start, true, read);
-        let offered = chain.domains.offers(present.domain) == Ok(true);
+        swapchain.measure(calls.present_start, true, read);
+        let offered = swapchain.domains.offers(present.domain) == Ok(true);
 
         if !present.stages.is_empty() {
             let result = FrameTiming {
@@ -83,42 +103,48 @@ impl Engine {
                 asked: present.stages,
                 ..FrameTiming::default()
             };
-            chain.results.reserve(chain.frames, result)?;
+            swapchain.results.reserve(swapchain.frames, result)?;
         }
-        let wish = present
+        let asked_target = present
             .target
             .and_then(|target| match target.is_relative() {
-                true => Some(Wish::After(Duration::from_nanos(target.nanos()))),
+                true => Some(AskedTarget::After(Duration::from_nanos(target.nanos()))),
                 // An instant on a clock that has gone means nothing.
                 false if !offered => None,
-                false => chain
+                false => swapchain
                     .domains
                     .import(present.domain, target.nanos())
-                    .map(Wish::At),
+                    .map(AskedTarget::At),
             });
+        let external_mode = swapchain.external.then_some(mode);
         // A limit below the refresh rate is kept by showing every frame on time.
-        if !mode.takes_targets() && chain.limiter.is_some_and(|limit| limit.period() >= cycle) {
+        if !mode.takes_targets()
+            && swapchain
+                .limiter
+                .is_some_and(|limit| limit.period() >= cycle)
+        {
             mode = PresentMode::Fifo;
         }
         Ok(Ticket {
-            chain: id,
+            swapchain: id,
             mode,
-            wish,
+            external_mode,
+            recorded: swapchain.journal.is_some(),
+            asked_target,
             nearest: present.target.is_some_and(|target| target.is_nearest()),
             watched: present.id.is_some()
                 || !present.stages.common(Stages::DISPLAY).is_empty()
-                || chain.journal.is_some(),
-            number: chain.frames,
+                || swapchain.journal.is_some(),
+            number: swapchain.frames,
             present_id: present.id,
-            stages: present.stages,
             calls,
         })
     }
 
     /// Undoes `admit`, for a present that failed.
     pub fn abandon(&mut self, ticket: Ticket) {
-        if let Ok(chain) = self.chain_mut(ticket.chain) {
-            chain.results.cancel(ticket.number);
+        if let Ok(swapchain) = self.swapchain_mut(ticket.swapchain) {
+            swapchain.results.cancel(ticket.number);
         }
     }
 
@@ -133,18 +159,18 @@ impl Engine {
     ) {
         let due = self.due(&plan, now);
         let (refresh, number) = (self.refresh.current(), ticket.number);
-        let Ok(chain) = self.chain_mut(ticket.chain) else {
+        let Ok(swapchain) = self.swapchain_mut(ticket.swapchain) else {
             return;
         };
-        chain.frames += 1;
-        chain.last_id = chain.last_id.max(ticket.present_id.unwrap_or(0));
-        if let Some(journal) = &mut chain.journal {
+        swapchain.frames += 1;
+        swapchain.last_id = swapchain.last_id.max(ticket.present_id.unwrap_or(0));
+        if let Some(journal) = &mut swapchain.journal {
             journal.begin(FrameRecord {
                 frame: number,
                 ..FrameRecord::default()
             });
         }
-        chain.note(number, |record, export| {
+        swapchain.note(number, |record, export| {
             let Calls {
                 acquire,
                 present_start,
@@ -169,32 +195,36 @@ impl Engine {
             } else {
                 None
             };
-            chain.rendered(number, queue_end, None);
-            chain.answered(number, Outcome::Discarded, &Shown::default(), refresh);
-            chain.finish(number);
+            swapchain.rendered(number, queue_end, None);
+            swapchain.answered(number, Outcome::Discarded, &Shown::default(), refresh);
+            swapchain.finish(number);
             self.last_turn = plan.turn;
             return;
         }
-        chain.previous = Some(Previous { number, time: due });
-        chain.limiter = plan.limiter;
-        if let Rendering::Ended(time) = rendering {
-            chain.rendered(number, Some(time.min(now)), Some(now));
+        swapchain.previous = Some(Previous { number, time: due });
+        swapchain.limiter = plan.limiter;
+        match rendering {
+            Rendering::Ended(time) => swapchain.rendered(number, Some(time.min(now)), Some(now)),
+            Rendering::Unknown => swapchain.rendered(number, None, None),
+            Rendering::Running => {}
         }
         if token.is_none() || plan.probe != Probe::Feedback {
-            chain.answered(number, Outcome::Unanswered, &Shown::default(), refresh);
+            swapchain.answered(number, Outcome::Unanswered, &Shown::default(), refresh);
         }
         let rendering = matches!(rendering, Rendering::Running);
-        if token.is_none() && !rendering {
-            chain.finish(number);
+        if token.is_none() && !rendering && !plan.external {
+            swapchain.finish(number);
         } else {
             self.flight.push_back(Frame {
-                chain: ticket.chain,
+                swapchain: ticket.swapchain,
                 number,
                 present_id: ticket.present_id,
                 plan,
                 token,
                 rendering,
-                timed: !ticket.stages.is_empty(),
+                callback: None,
+                presenting: plan.external,
+                earliest: plan.timestamp.unwrap_or(now),
                 committed: now,
                 due,
                 overdue: false,
@@ -226,15 +256,18 @@ impl Engine {
             .fold(now, Time::max)
     }
 
-    /// Someone else's present of frame `number` returned at `now`. Nothing is
-    /// known of its rendering.
-    pub fn observed(&mut self, id: ChainId, number: u64, mode: Option<PresentMode>, now: Time) {
-        if let Ok(chain) = self.chain_mut(id) {
-            chain.note(number, |record, export| {
-                record.mode = mode;
-                record.present_end = export(now).unwrap_or_default();
-            });
+    /// The frame that was just committed has this frame callback beside its feedback.
+    pub fn expect_callback(&mut self, token: Token) {
+        if let Some(frame) = self.flight.back_mut() {
+            frame.callback = Some(token);
+            self.visibility.callback_asked();
         }
-        self.rendered(id, number, None);
+    }
+
+    /// For the record of a frame that is only observed: the mode that it was presented in.
+    pub fn note_mode(&mut self, id: SwapchainId, number: u64, mode: Option<PresentMode>) {
+        if let Ok(swapchain) = self.swapchain_mut(id) {
+            swapchain.note(number, |record, _| record.mode = mode);
+        }
     }
 }

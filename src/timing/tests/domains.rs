@@ -11,7 +11,7 @@ fn timed(domain: TimeDomain) -> Present<'static> {
 #[test]
 fn every_kind_of_domain_is_offered_with_an_id_of_its_own() {
     let rig = Rig::ordinary();
-    let (domains, _) = rig.engine.domains(rig.chain).unwrap();
+    let (domains, _) = rig.engine.domains(rig.swapchain).unwrap();
     let listed: Vec<_> = domains
         .iter()
         .map(|domain| (domain.id(), domain.kind()))
@@ -32,9 +32,9 @@ fn every_kind_of_domain_is_offered_with_an_id_of_its_own() {
 #[test]
 fn targets_and_results_are_in_the_domain_that_the_present_names() {
     for id in 0..5 {
-        let options = ChainOptions {
+        let options = SwapchainOptions {
             native: Some(TimeDomain::MONOTONIC_RAW),
-            ..ChainOptions::default()
+            ..SwapchainOptions::default()
         };
         let mut rig = Rig::with(EVERYTHING, Screen::vsynced(CYCLE), options).warm();
         let domain = TimeDomain::from_id(id);
@@ -129,7 +129,7 @@ fn results_of_a_domain_that_has_gone_fall_back_and_the_counter_rises() {
             [committed, committed, shown[0], shown[0]].map(Some)
         );
         assert_eq!(results[1].displayed(), Some(shown[1]));
-        let (domains, _) = rig.engine.domains(rig.chain).unwrap();
+        let (domains, _) = rig.engine.domains(rig.swapchain).unwrap();
         assert_eq!(domains.get(4).map(|domain| domain.id()), successor);
     }
 }

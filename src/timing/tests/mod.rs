@@ -1,5 +1,6 @@
 //! The rules, in virtual time.
 
+mod desktops;
 mod domains;
 mod hidden;
 mod properties;

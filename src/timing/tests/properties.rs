@@ -258,8 +258,8 @@ proptest! {
             if !target.is_relative() {
                 prop_assert!(allowed >= target.nanos(), "{result:?}");
             } else if let Some(before) = before.and_then(|before| Some(local(before, before.displayed()?))) {
-                // One cycle and a rounding error is one cycle.
-                prop_assert!(local(result, allowed) + 5_000 >= before.saturating_add(target.nanos()), "{result:?} after {before}");
+                // A whole number of cycles names a retrace, whose time may jitter.
+                prop_assert!(local(result, allowed) + 100_000 >= before.saturating_add(target.nanos()), "{result:?} after {before}");
             }
         }
     }

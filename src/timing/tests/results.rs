@@ -62,7 +62,7 @@ fn a_size_past_the_limit_is_refused_and_the_old_one_kept() {
     let mut rig = Rig::manual();
     rig.resize(1).unwrap();
     assert!(
-        matches!(rig.resize(u32::MAX), Err(Error::Limit { limit, .. }) if limit == MAX_QUEUE_SIZE.into())
+        matches!(rig.resize(u32::MAX), Err(Error::Limit { limit, .. }) if limit == u64::from(MAX_QUEUE_SIZE))
     );
     assert_eq!(
         [(); 2].map(|()| rig.present(all())),
@@ -257,7 +257,7 @@ fn an_unanswered_result_completes_within_a_second_and_a_later_answer_is_ignored(
 #[test]
 fn a_wait_for_results_ends_with_the_last_of_them_answered_or_not() {
     let mut rig = Rig::manual();
-    let until = |rig: &Rig| rig.engine.wait_for_results(rig.chain).unwrap();
+    let until = |rig: &Rig| rig.engine.wait_for_results(rig.swapchain).unwrap();
     rig.present(Present::new().stages(Stage::QueueOperationsEnd))
         .unwrap();
     assert_eq!(until(&rig), None);
@@ -311,7 +311,7 @@ fn rendering_that_ends_after_the_commit_sets_both_early_stages() {
     };
     let ticket = rig
         .engine
-        .admit(rig.chain, &all(), PresentMode::Fifo, calls, |_| None)
+        .admit(rig.swapchain, &all(), PresentMode::Fifo, calls, |_| None)
         .unwrap();
     let (number, Step::Go(plan)) = (ticket.number(), rig.engine.plan(&ticket, rig.now)) else {
         panic!()
@@ -321,7 +321,8 @@ fn rendering_that_ends_after_the_commit_sets_both_early_stages() {
     rig.answer(Token(99), Answer::Discarded);
     assert!(rig.results().is_empty());
     rig.sleep(millis(5));
-    rig.engine.rendered(rig.chain, number, Some(rig.now));
+    rig.engine
+        .rendered(rig.swapchain, number, Some(rig.now), rig.now);
     assert_eq!(
         rig.results()[0].times,
         [Some(rig.now.0), Some(rig.now.0), None, None]
@@ -333,7 +334,7 @@ fn an_abandoned_present_gives_back_its_slot() {
     let mut rig = Rig::manual();
     rig.resize(1).unwrap();
     let ticket = rig.engine.admit(
-        rig.chain,
+        rig.swapchain,
         &all(),
         PresentMode::Fifo,
         Calls::default(),
@@ -348,16 +349,19 @@ fn a_window_takes_one_swapchain_and_a_retired_one_still_gets_its_results() {
     let mut rig = Rig::manual();
     let id = rig.timed(None);
     assert_eq!(
-        rig.engine.open(false, ChainOptions::default),
+        rig.engine.open(false, SwapchainOptions::default),
         Err(Error::WindowInUse)
     );
-    rig.engine.retire(rig.chain);
-    rig.engine.open(false, ChainOptions::default).unwrap();
-    assert!(rig.engine.wait(rig.chain, id).unwrap().is_some());
-    assert_eq!(rig.engine.wait(rig.chain, id + 100), Err(Error::OutOfDate));
+    rig.engine.retire(rig.swapchain);
+    rig.engine.open(false, SwapchainOptions::default).unwrap();
+    assert!(rig.engine.wait(rig.swapchain, id).unwrap().is_some());
+    assert_eq!(
+        rig.engine.wait(rig.swapchain, id + 100),
+        Err(Error::OutOfDate)
+    );
     let shown = rig.show(0);
     assert_eq!(
-        (rig.engine.wait(rig.chain, id), rig.displays()),
+        (rig.engine.wait(rig.swapchain, id), rig.displays()),
         (Ok(None), vec![shown])
     );
 }
@@ -367,7 +371,8 @@ fn a_present_wait_ends_when_its_frame_is_shown_or_replaced() {
     let mut rig = Rig::manual();
     let [first, second, third] = [(); 3].map(|()| rig.timed(None));
     let over = |rig: &Rig| {
-        [first, second, third, u64::MAX].map(|id| rig.engine.wait(rig.chain, id).unwrap().is_none())
+        [first, second, third, u64::MAX]
+            .map(|id| rig.engine.wait(rig.swapchain, id).unwrap().is_none())
     };
     assert_eq!(over(&rig), [false; 4]);
     rig.show(1);
@@ -388,9 +393,9 @@ impl FrameSink for Tape {
 #[test]
 fn every_present_is_recorded_in_order_and_takes_nothing_from_the_queue() {
     let tape = Tape::default();
-    let options = ChainOptions {
+    let options = SwapchainOptions {
         sink: Some(Box::new(tape.clone())),
-        ..ChainOptions::default()
+        ..SwapchainOptions::default()
     };
     let mut rig = Rig::with(EVERYTHING, Screen::vsynced(CYCLE), options).warm();
     rig.screen.sight = Sight::Silent;
@@ -401,7 +406,7 @@ fn every_present_is_recorded_in_order_and_takes_nothing_from_the_queue() {
     let shown = rig.show(1);
     assert_eq!(tape.0.lock().unwrap().len(), 1);
     rig.discard(0);
-    rig.engine.close(rig.chain);
+    rig.engine.close(rig.swapchain);
 
     let records = tape.0.lock().unwrap();
     let outcomes: Vec<_> = records

@@ -1,5 +1,6 @@
 //! An application, the engine and a compositor, on one virtual clock.
 
+use std::collections::VecDeque;
 use std::time::Duration;
 
 pub use super::screen::{Commit, Screen, Sight};
@@ -10,6 +11,7 @@ pub use crate::{Error, Result};
 pub const CYCLE: Duration = Duration::from_nanos(16_666_667);
 pub const EVERYTHING: Protocols = Protocols {
     presentation: true,
+    nominal_refresh: true,
     fifo: true,
     commit_timing: true,
     tearing: true,
@@ -30,7 +32,7 @@ const WORK: Duration = Duration::from_micros(200);
 
 pub struct Rig {
     pub engine: Engine,
-    pub chain: ChainId,
+    pub swapchain: SwapchainId,
     pub screen: Screen,
     pub now: Time,
     pub mode: PresentMode,
@@ -40,18 +42,22 @@ pub struct Rig {
     /// The longest that a call has blocked.
     pub longest_call: Duration,
     pub ids: u64,
+    /// How long the GPU goes on with the next frame after its commit.
+    pub gpu: Duration,
+    /// The frames that it is still at, and when each ends.
+    renders: VecDeque<(u64, Time)>,
 }
 
 impl Rig {
     pub fn new(protocols: Protocols, screen: Screen) -> Self {
-        Self::with(protocols, screen, ChainOptions::default())
+        Self::with(protocols, screen, SwapchainOptions::default())
     }
 
-    pub fn with(protocols: Protocols, screen: Screen, options: ChainOptions) -> Self {
+    pub fn with(protocols: Protocols, screen: Screen, options: SwapchainOptions) -> Self {
         let mut engine = Engine::default();
         engine.protocols = protocols;
-        let chain = engine
-            .open(false, || ChainOptions {
+        let swapchain = engine
+            .open(false, || SwapchainOptions {
                 device_clock: true,
                 images: 3,
                 ..options
@@ -59,7 +65,7 @@ impl Rig {
             .unwrap();
         Self {
             engine,
-            chain,
+            swapchain,
             screen,
             now: Time(1_000_000_000_000),
             mode: PresentMode::Fifo,
@@ -67,6 +73,8 @@ impl Rig {
             offset: Some(5_000_000_000),
             longest_call: Duration::ZERO,
             ids: 0,
+            gpu: Duration::ZERO,
+            renders: VecDeque::new(),
         }
     }
 
@@ -92,7 +100,7 @@ impl Rig {
     }
 
     pub fn resize(&mut self, size: u32) -> Result<()> {
-        self.engine.set_queue_size(self.chain, size)
+        self.engine.set_queue_size(self.swapchain, size)
     }
 
     fn reader(&self) -> impl Fn(DomainKind) -> Option<Reading> + use<> {
@@ -108,6 +116,7 @@ impl Rig {
 
     pub fn answer(&mut self, token: Token, answer: Answer) {
         self.engine.measure(self.now, self.reader());
+        self.collect_renders();
         self.engine.answer(token, answer, self.now);
     }
 
@@ -144,9 +153,18 @@ impl Rig {
         self.advance();
     }
 
+    fn collect_renders(&mut self) {
+        while let Some(&(number, end)) = self.renders.front().filter(|it| it.1 <= self.now) {
+            self.engine
+                .rendered(self.swapchain, number, Some(end), self.now);
+            self.renders.pop_front();
+        }
+    }
+
     /// Applies the deadlines, as a window does.
     fn advance(&mut self) {
-        if !self.engine.is_young(self.now) {
+        self.collect_renders();
+        if self.engine.has_deadline(self.now) {
             self.engine.advance(self.now);
         }
     }
@@ -191,9 +209,9 @@ impl Rig {
             acquire: None,
             present_start: start,
         };
-        let ticket = self
-            .engine
-            .admit(self.chain, &present, self.mode, calls, self.reader())?;
+        let ticket =
+            self.engine
+                .admit(self.swapchain, &present, self.mode, calls, self.reader())?;
         let mut planned = None;
         self.block(|rig| match rig.engine.plan(&ticket, rig.now) {
             Step::Wait(time) => Some(time),
@@ -204,13 +222,23 @@ impl Rig {
         });
         let plan = planned.unwrap();
         let token = (plan.probe != Probe::None).then(|| Token(self.fresh_id() as u32));
-        self.engine
-            .commit(ticket, plan, token, Rendering::Ended(start), self.now);
+        let behind = self.renders.back().map(|&(_, end)| end);
+        let rendered = behind.unwrap_or(start) + std::mem::take(&mut self.gpu);
+        let mut rendering = Rendering::Ended(start);
+        if rendered > self.now && !plan.withheld {
+            rendering = Rendering::Running;
+            self.renders.push_back((ticket.number(), rendered));
+        }
+        self.engine.commit(ticket, plan, token, rendering, self.now);
+        let callback = token.filter(|_| plan.adds_callback).map(|it| Token(!it.0));
+        callback.inspect(|&token| self.engine.expect_callback(token));
         if !plan.withheld {
             let commit = Commit {
                 time: self.now,
                 plan,
                 token,
+                callback,
+                rendered,
             };
             self.wire.push(commit);
             for (token, answer) in self.screen.commit(commit) {
@@ -234,14 +262,14 @@ impl Rig {
     }
 
     pub fn wait(&mut self, id: u64) {
-        self.block(|rig| rig.engine.wait(rig.chain, id).unwrap());
+        self.block(|rig| rig.engine.wait(rig.swapchain, id).unwrap());
     }
 
     pub fn query(&mut self, query: Query) -> (Vec<FrameTiming>, QuerySummary) {
         let mut results = Vec::new();
         let summary = self
             .engine
-            .query(self.chain, query, |result| results.push(result))
+            .query(self.swapchain, query, |result| results.push(result))
             .unwrap();
         (results, summary)
     }

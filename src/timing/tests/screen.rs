@@ -22,6 +22,10 @@ pub struct Commit {
     pub time: Time,
     pub plan: Plan,
     pub token: Option<Token>,
+    /// The frame callback beside its feedback.
+    pub callback: Option<Token>,
+    /// When its fence signals.
+    pub rendered: Time,
 }
 
 pub struct Screen {
@@ -31,6 +35,10 @@ pub struct Screen {
     pub grid: bool,
     /// What feedback says, but for the time.
     pub says: Shown,
+    /// Variable refresh is enabled, so version 1 of the feedback states no refresh.
+    pub may_vary: bool,
+    /// Display times are up to this far from the grid.
+    pub jitter: Duration,
     pub sight: Sight,
     pub queue: VecDeque<Commit>,
     /// Frame callbacks of commits that were replaced unseen.
@@ -50,6 +58,8 @@ impl Screen {
             period: cycle,
             grid: true,
             says,
+            may_vary: false,
+            jitter: Duration::ZERO,
             sight: Sight::Visible,
             queue: VecDeque::new(),
             callbacks: Vec::new(),
@@ -83,12 +93,14 @@ impl Screen {
             .filter(|commit| commit.plan.probe == Probe::Callback);
         self.callbacks
             .extend(called_back.filter_map(|commit| commit.token));
+        self.callbacks
+            .extend(replaced.iter().filter_map(|commit| commit.callback));
         let answered = replaced.iter().filter(|_| self.sight == Sight::Discarding);
         answered.filter_map(|commit| discard(*commit)).collect()
     }
 
     fn ready(commit: &Commit) -> Time {
-        (commit.time + LATCH).max(commit.plan.timestamp.unwrap_or_default())
+        (commit.time.max(commit.rendered) + LATCH).max(commit.plan.timestamp.unwrap_or_default())
     }
 
     /// When the next frame will be shown, if nothing more is committed.
@@ -106,6 +118,19 @@ impl Screen {
         })
     }
 
+    fn feedback(&self, commit: &Commit, time: Time) -> Shown {
+        let scatter = time.0.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
+        let off = Duration::from_nanos(scatter % (self.jitter.as_nanos() as u64 + 1));
+        let mut shown = Shown {
+            time: Some(time - off),
+            ..self.says.clone()
+        };
+        if self.may_vary && !commit.plan.asks_nominal {
+            (shown.refresh, shown.constant_rate) = (Duration::ZERO, true);
+        }
+        shown
+    }
+
     /// Shows the newest frame that is ready at `time`.
     pub fn show(&mut self, time: Time) -> Vec<(Token, Answer)> {
         self.last = time;
@@ -118,24 +143,22 @@ impl Screen {
             applied.extend(self.queue.pop_front());
         }
         let newest = applied.len() - 1;
+        self.callbacks
+            .extend(applied.iter().filter_map(|commit| commit.callback));
+        let callbacks = std::mem::take(&mut self.callbacks);
         let answer = |(place, commit): (usize, Commit)| match commit.plan.probe {
             Probe::Callback => Some((commit.token?, Answer::Repainted)),
             _ if place < newest => discard(commit),
             _ => Some((
                 commit.token?,
-                Answer::Presented(Shown {
-                    time: Some(time),
-                    ..self.says.clone()
-                }),
+                Answer::Presented(self.feedback(&commit, time)),
             )),
         };
-        let callbacks = self
-            .callbacks
-            .drain(..)
-            .map(|token| (token, Answer::Repainted));
-        callbacks
-            .chain(applied.into_iter().enumerate().filter_map(answer))
-            .collect()
+        (callbacks
+            .into_iter()
+            .map(|token| (token, Answer::Repainted)))
+        .chain(applied.into_iter().enumerate().filter_map(answer))
+        .collect()
     }
 }
 

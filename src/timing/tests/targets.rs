@@ -113,8 +113,8 @@ fn a_relative_target_without_the_nearest_flag_is_never_cut_short() {
 #[test]
 fn a_relative_target_is_ignored_on_a_swapchains_first_present() {
     let mut rig = Rig::ordinary();
-    rig.engine.retire(rig.chain);
-    rig.chain = rig.engine.open(false, ChainOptions::default).unwrap();
+    rig.engine.retire(rig.swapchain);
+    rig.swapchain = rig.engine.open(false, SwapchainOptions::default).unwrap();
     rig.present(Present::new().target(Target::after(Duration::from_secs(3600))))
         .unwrap();
     assert_eq!(
@@ -321,9 +321,9 @@ fn a_rate_limit_holds_by_display_time_and_does_not_drift() {
     ] {
         for protocols in [EVERYTHING, BARE] {
             let rate: FrameRate = rate.parse().unwrap();
-            let options = ChainOptions {
+            let options = SwapchainOptions {
                 limit: Some(rate),
-                ..ChainOptions::default()
+                ..SwapchainOptions::default()
             };
             let mut rig = Rig {
                 mode,
@@ -344,9 +344,9 @@ fn a_rate_limit_holds_by_display_time_and_does_not_drift() {
 
 #[test]
 fn a_rate_limit_above_the_refresh_rate_keeps_the_mode() {
-    let options = ChainOptions {
+    let options = SwapchainOptions {
         limit: FrameRate::new(200, 1),
-        ..ChainOptions::default()
+        ..SwapchainOptions::default()
     };
     let mut rig = Rig {
         mode: PresentMode::Mailbox,

@@ -1,29 +1,26 @@
-//! One module for each protocol that we speak.
+//! One module for each protocol that we speak. None knows a window, a swapchain or another of them.
 
-mod aside;
 pub mod colour;
-pub mod controls;
+pub mod commit_timing;
 pub mod dmabuf;
-pub mod feedback;
-pub mod globals;
-pub mod output;
+pub mod fifo;
+pub mod presentation;
 pub mod pulse;
-pub mod registry;
 pub mod shm;
 pub mod syncobj;
+pub mod tearing;
 
 use std::marker::PhantomData;
 use std::os::fd::{BorrowedFd, OwnedFd};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use wayland_backend::client::{Backend, ObjectData, ObjectId};
+use wayland_backend::client::{Backend, ObjectData, ObjectId, WaylandError};
 use wayland_backend::protocol::Message;
 use wayland_client::protocol::wl_callback::WlCallback;
 use wayland_client::protocol::wl_display;
 use wayland_client::{Connection, Proxy};
 
-use super::link::Display;
 use crate::{Error, Result, log};
 
 /// What receives an object's events. One can serve many objects.
@@ -71,6 +68,18 @@ pub fn create<P: Proxy, C: Proxy + 'static>(parent: &P, request: P::Request<'_>)
     parent.send_constructor(request, handler(|_: C, _| ())).ok()
 }
 
+/// The object in `slot`, which is first made by `manager` if need be.
+fn get_or_create<'a, 'r, P: Proxy, C: Proxy + 'static>(
+    slot: &'a mut Option<C>,
+    manager: Option<&P>,
+    request: impl FnOnce() -> P::Request<'r>,
+) -> Option<&'a C> {
+    if slot.is_none() {
+        *slot = create(manager?, request());
+    }
+    slot.as_ref()
+}
+
 /// Fails unless `file` can be sent this many times. libwayland duplicates a
 /// descriptor to send it, and ends the connection if it cannot.
 pub fn check_sendable(file: BorrowedFd<'_>, times: usize) -> Result<()> {
@@ -81,34 +90,37 @@ pub fn check_sendable(file: BorrowedFd<'_>, times: usize) -> Result<()> {
         .map_err(Error::system("send a file to the compositor"))
 }
 
-/// Calls `done` when the compositor has handled every request so far.
-pub fn sync(display: &Display, done: impl Fn() + Send + Sync + 'static) {
-    send_sync(display, handler(move |_: WlCallback, _| done()));
-}
-
-fn send_sync(display: &Display, on_done: Handler) {
+/// Has `done` called when the compositor has handled every request so far.
+pub fn sync(connection: &Connection, done: Handler) {
     let request = wl_display::Request::Sync {};
-    let _ = display
-        .connection
+    let _ = connection
         .display()
-        .send_constructor::<WlCallback>(request, on_done);
-    display.flush_later();
+        .send_constructor::<WlCallback>(request, done);
 }
 
-/// Makes the socket readable, and leaves the reading to the application.
-///
-/// One that polls without a read guard may have lost its wake-up to our last
-/// read. With nothing more to come, it would sleep for good.
-pub struct Nudge(Handler);
-
-impl Nudge {
-    /// A slow loop is nudged after every frame, so sending one must not allocate.
-    pub fn new() -> Self {
-        Self(handler(|_: WlCallback, _| ()))
-    }
-
-    pub fn send(&self, display: &Display) {
-        send_sync(display, self.0.clone());
-        display.flush();
+/// Why the connection ended, with the likely causes on the application's side.
+pub fn explain(error: &WaylandError) -> String {
+    const TOO_SOON: &str = "a present before the window's first configure was acknowledged";
+    const SHOWN_AGAIN: &str = "a window that was hidden and shown again while its FIFO frames \
+        were still queued, which WAYPACE_DISABLE=wp_fifo_v1 avoids";
+    match error {
+        WaylandError::Protocol(error) => {
+            let (code, interface) = (error.code, &*error.object_interface);
+            let ended = format!(
+                "the compositor ended the connection over protocol error {code} on {interface}@{}",
+                error.object_id
+            );
+            match (interface, code) {
+                ("xdg_surface", 3) => format!("{ended}: {TOO_SOON}, or {SHOWN_AGAIN}"),
+                // Mutter sends xdg_wm_base's invalid_surface_state on the surface.
+                ("xdg_wm_base" | "wl_surface", 4) => format!("{ended}: perhaps {SHOWN_AGAIN}"),
+                _ => ended,
+            }
+        }
+        // libwayland drops an error's text when the hang-up comes in the same read.
+        WaylandError::Io(error) => format!(
+            "the connection to the compositor broke: {error}. The compositor has exited, or \
+             refused a request, such as {TOO_SOON}, or {SHOWN_AGAIN}"
+        ),
     }
 }

@@ -4,23 +4,21 @@
 //! a timed frame more than a cycle late, and Mutter never does. A transparent
 //! 1×1 subsurface, committed on each frame callback, keeps the loop going.
 
-use std::sync::Weak;
 use std::time::Duration;
 
 use wayland_client::Proxy;
 use wayland_client::protocol::wl_buffer::WlBuffer;
 use wayland_client::protocol::wl_callback::WlCallback;
 use wayland_client::protocol::wl_compositor::Request::{CreateRegion, CreateSurface};
+use wayland_client::protocol::wl_compositor::WlCompositor;
 use wayland_client::protocol::wl_region::WlRegion;
 use wayland_client::protocol::wl_subcompositor::Request::GetSubsurface;
+use wayland_client::protocol::wl_subcompositor::WlSubcompositor;
 use wayland_client::protocol::wl_subsurface::WlSubsurface;
 use wayland_client::protocol::wl_surface::{self, WlSurface};
 
-use super::globals::Globals;
-use super::shm::{ARGB8888, Layout, Supply};
-use super::{Handler, create, handler};
+use super::{Handler, create};
 use crate::timing::Time;
-use crate::wayland::window::Window;
 
 /// A callback that has taken this long is not waited for.
 const LOST: Duration = Duration::from_millis(500);
@@ -29,31 +27,20 @@ pub struct Pulse {
     surface: WlSurface,
     role: WlSubsurface,
     buffer: WlBuffer,
-    on_frame: Handler,
     /// When the beat whose callback is still to come was sent.
     pending: Option<Time>,
 }
 
 impl Pulse {
-    /// The subsurface joins `parent` with that surface's next commit.
-    pub fn new(parent: &WlSurface, globals: &mut Globals, window: Weak<Window>) -> Option<Self> {
-        let (compositor, subcompositor) = (globals.compositor()?, globals.subcompositor.as_ref()?);
-        let layout = Layout {
-            width: 1,
-            height: 1,
-            offset: 0,
-            stride: 4,
-            fourcc: ARGB8888,
-        };
-        let quiet = handler(|_: WlBuffer, _| ());
-        let buffer = Supply::default()
-            .take(4)
-            .ok()?
-            .share(globals.shm.as_ref()?, layout, quiet)
-            .ok()?;
-
-        let surface: WlSurface = create(&compositor, CreateSurface {})?;
-        let nowhere: WlRegion = create(&compositor, CreateRegion {})?;
+    /// `buffer` is one transparent pixel. The subsurface joins `parent` with that surface's next commit.
+    pub fn new(
+        compositor: &WlCompositor,
+        subcompositor: &WlSubcompositor,
+        parent: &WlSurface,
+        buffer: WlBuffer,
+    ) -> Option<Self> {
+        let surface: WlSurface = create(compositor, CreateSurface {})?;
+        let nowhere: WlRegion = create(compositor, CreateRegion {})?;
         surface.set_input_region(Some(&nowhere));
         nowhere.destroy();
         let request = GetSubsurface {
@@ -62,17 +49,16 @@ impl Pulse {
         };
         let role: WlSubsurface = create(subcompositor, request)?;
         role.set_desync();
-
-        let on_frame = handler(move |_: WlCallback, _| {
-            window.upgrade().inspect(|window| window.pulse_answered());
-        });
         Some(Self {
             surface,
             role,
             buffer,
-            on_frame,
             pending: None,
         })
+    }
+
+    pub fn surface(&self) -> &WlSurface {
+        &self.surface
     }
 
     pub fn answered(&mut self) {
@@ -80,7 +66,7 @@ impl Pulse {
     }
 
     /// Commits the subsurface, unless a beat is under way. Returns whether it did.
-    pub fn beat(&mut self, now: Time) -> bool {
+    pub fn beat(&mut self, now: Time, on_frame: &Handler) -> bool {
         if self.pending.is_some_and(|sent| now - sent < LOST) {
             return false;
         }
@@ -88,7 +74,7 @@ impl Pulse {
         let request = wl_surface::Request::Frame {};
         let _ = self
             .surface
-            .send_constructor::<WlCallback>(request, self.on_frame.clone());
+            .send_constructor::<WlCallback>(request, on_frame.clone());
         self.surface.attach(Some(&self.buffer), 0, 0);
         self.surface.damage(0, 0, 1, 1);
         self.surface.commit();

@@ -15,9 +15,7 @@ use wayland_protocols::wp::linux_drm_syncobj::v1::client::wp_linux_drm_syncobj_m
 use wayland_protocols::wp::linux_drm_syncobj::v1::client::wp_linux_drm_syncobj_surface_v1::WpLinuxDrmSyncobjSurfaceV1;
 use wayland_protocols::wp::linux_drm_syncobj::v1::client::wp_linux_drm_syncobj_timeline_v1::WpLinuxDrmSyncobjTimelineV1;
 
-use super::globals::Globals;
-use super::{check_sendable, create};
-use crate::wayland::MAX_IMAGES;
+use super::{check_sendable, create, get_or_create};
 use crate::wayland::kernel::syncobj::{Node, Timeline};
 use crate::{Error, Result};
 
@@ -95,7 +93,7 @@ impl Timelines {
 
     /// Waits for an image's release point to get its fence, and returns that image.
     pub fn next_released(&mut self, timeout: Duration) -> Option<usize> {
-        type Few<T> = SmallVec<[T; MAX_IMAGES as usize]>;
+        type Few<T> = SmallVec<[T; 64]>;
         let (mut images, mut timelines, mut points) = (Few::new(), Few::new(), Few::new());
         for (image, release) in self.releases.iter().enumerate() {
             if let Release::Awaited(point) = *release {
@@ -145,20 +143,15 @@ impl SyncSurface {
         &mut self,
         frame: Option<(&mut Timelines, usize)>,
         surface: &WlSurface,
-        globals: &Globals,
+        manager: Option<&WpLinuxDrmSyncobjManagerV1>,
     ) {
         let Some((timelines, image)) = frame.filter(|(timelines, _)| timelines.armed) else {
             return self.destroy();
         };
-        if let (None, Some(manager)) = (&self.0, &globals.syncobj) {
-            self.0 = create(
-                manager,
-                Request::GetSurface {
-                    surface: surface.clone(),
-                },
-            );
-        }
-        if let Some(object) = &self.0 {
+        let request = || Request::GetSurface {
+            surface: surface.clone(),
+        };
+        if let Some(object) = get_or_create(&mut self.0, manager, request) {
             let (high, low) = ((timelines.point >> 32) as u32, timelines.point as u32);
             object.set_acquire_point(&timelines.shared[0].proxy, high, low);
             object.set_release_point(&timelines.shared[image + 1].proxy, high, low);

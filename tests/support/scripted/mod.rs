@@ -21,7 +21,6 @@ mod updates;
 mod wire;
 
 use std::collections::BTreeMap;
-use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::thread::{self, JoinHandle};
@@ -60,11 +59,9 @@ impl Script {
 
 /// Ways in.
 impl Compositor {
-    /// A new client, over a socket pair.
+    /// A new client.
     pub fn connect(&self) -> Connection {
-        let (ours, theirs) = UnixStream::pair().unwrap();
-        self.with(|state| state.admit(ours));
-        super::window::connect_over(theirs)
+        super::window::connect_to(&self.socket())
     }
 
     /// A named socket, for a child process's `WAYLAND_DISPLAY`.

@@ -21,9 +21,7 @@ use wayland_protocols::wp::color_management::v1::client::wp_image_description_v1
 };
 
 pub(crate) use self::metadata::{Mastering, Metadata};
-use super::create;
-use super::globals::{Globals, on_event};
-use crate::wayland::link::Display;
+use super::{create, handler};
 
 /// A colour space that the compositor must be told of.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,26 +49,23 @@ pub struct Manager {
 }
 
 impl Manager {
-    pub fn bind(globals: &Globals, display: &Arc<Display>) -> Option<Self> {
-        let events = on_event(display, |globals, _, _: WpColorManagerV1, event| {
-            let Some(manager) = &mut globals.colour else {
-                return;
-            };
-            match event {
-                Event::SupportedFeature { feature } => manager.features.push(feature.into()),
-                Event::SupportedPrimariesNamed { primaries } => {
-                    manager.primaries.push(primaries.into())
-                }
-                Event::SupportedTfNamed { tf } => manager.curves.push(tf.into()),
-                _ => {}
-            }
-        });
-        Some(Self {
-            proxy: globals.bind_with(1, events)?,
+    pub fn new(proxy: WpColorManagerV1) -> Self {
+        Self {
+            proxy,
             features: Vec::new(),
             primaries: Vec::new(),
             curves: Vec::new(),
-        })
+        }
+    }
+
+    /// Takes one of the global's events.
+    pub fn note(&mut self, event: Event) {
+        match event {
+            Event::SupportedFeature { feature } => self.features.push(feature.into()),
+            Event::SupportedPrimariesNamed { primaries } => self.primaries.push(primaries.into()),
+            Event::SupportedTfNamed { tf } => self.curves.push(tf.into()),
+            _ => {}
+        }
     }
 
     fn has(&self, feature: Feature) -> bool {
@@ -104,20 +99,21 @@ impl Manager {
         self.recipe(space).is_some()
     }
 
-    /// Asks for a description. The answer wakes those who wait on the globals.
+    /// Asks for a description. `answered` is called once it has its answer.
     pub fn describe(
         &self,
-        display: &Arc<Display>,
         space: Space,
         mastering: &Mastering,
+        answered: Arc<dyn Fn() + Send + Sync>,
     ) -> Option<Description> {
         let answer = Arc::new(OnceLock::new());
         let given = answer.clone();
-        let events = on_event(display, move |_, _, _: WpImageDescriptionV1, event| {
+        let events = handler(move |_: WpImageDescriptionV1, event| {
             let _ = given.set(match event {
                 description::Event::Failed { msg, .. } => Err(msg),
                 _ => Ok(()),
             });
+            answered();
         });
         let proxy = match self.recipe(space)? {
             Recipe::Scrgb => self
@@ -136,7 +132,6 @@ impl Manager {
                 params.send_constructor(creator::Request::Create {}, events)
             }
         };
-        display.flush();
         Some(Description {
             proxy: proxy.ok()?,
             answer,
@@ -189,14 +184,19 @@ pub struct ColourSurface {
 
 impl ColourSurface {
     /// Sets the description of the next commit, which must be ready.
-    pub fn send(&mut self, description: &Description, surface: &WlSurface, globals: &Globals) {
+    pub fn send(
+        &mut self,
+        description: &Description,
+        surface: &WlSurface,
+        manager: Option<&Manager>,
+    ) {
         let proxy = &description.proxy;
         if self.object.as_ref().is_some_and(|(_, set)| set == proxy) {
             return;
         }
         let make = || {
             create(
-                &globals.colour.as_ref()?.proxy,
+                &manager?.proxy,
                 Request::GetSurface {
                     surface: surface.clone(),
                 },

@@ -8,8 +8,9 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use wayland_backend::client::{Backend, ObjectData, ObjectId};
 use wayland_backend::protocol::Message;
-use wayland_client::Proxy;
 use wayland_client::protocol::wl_buffer::WlBuffer;
+use wayland_client::protocol::wl_callback::WlCallback;
+use wayland_client::{Connection, Proxy};
 use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_buffer_params_v1::{
     EVT_CREATED_OPCODE, Event, Flags, ZwpLinuxBufferParamsV1,
 };
@@ -17,7 +18,6 @@ use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_v1::{
     Request, ZwpLinuxDmabufV1,
 };
 
-use crate::wayland::link::Display;
 use crate::wayland::protocol::{Handler, check_sendable, handler, sync};
 use crate::{Error, Result};
 
@@ -45,18 +45,19 @@ fn lock(progress: &Mutex<Progress>) -> MutexGuard<'_, Progress> {
 }
 
 impl Import {
-    /// The buffer's events will go to `events`. The answer wakes those who wait on the globals.
+    /// The buffer's events will go to `events`. `wake` is called when the import has
+    /// news, or has made a request.
     pub fn begin(
-        display: &Arc<Display>,
         manager: &ZwpLinuxDmabufV1,
         (width, height): (u32, u32),
         dmabuf: &Dmabuf,
         events: Handler,
+        wake: Arc<dyn Fn() + Send + Sync>,
     ) -> Result<Self> {
         check_sendable(dmabuf.file.as_fd(), dmabuf.planes.len())?;
         let progress = Arc::new(Mutex::new(Progress::Pending));
         let parent = Arc::new(Parent {
-            own: on_answer(display, progress.clone()),
+            own: on_answer(progress.clone(), wake),
             child: events,
         });
         let params: ZwpLinuxBufferParamsV1 = manager
@@ -69,7 +70,6 @@ impl Import {
             params.add(dmabuf.file.as_fd(), plane, offset, stride, high, low);
         }
         params.create(width as i32, height as i32, dmabuf.fourcc, Flags::empty());
-        display.flush();
         Ok(Self(progress))
     }
 
@@ -96,21 +96,20 @@ impl Drop for Import {
     }
 }
 
-fn on_answer(display: &Arc<Display>, progress: Arc<Mutex<Progress>>) -> Handler {
-    let weak = Arc::downgrade(display);
+fn on_answer(progress: Arc<Mutex<Progress>>, wake: Arc<dyn Fn() + Send + Sync>) -> Handler {
     handler(move |params: ZwpLinuxBufferParamsV1, event| {
         params.destroy();
         let buffer = match event {
             Event::Created { buffer } => Some(buffer),
             _ => None,
         };
-        let Some(display) = weak.upgrade() else {
+        let Some(backend) = params.backend().upgrade() else {
             return;
         };
         // The backend writes to the new proxy after this handler returns, so
         // nobody may destroy it before a later event.
-        let (weak, progress) = (weak.clone(), progress.clone());
-        sync(&display, move || {
+        let (progress, settled) = (progress.clone(), wake.clone());
+        let later = handler(move |_: WlCallback, _| {
             let mut state = lock(&progress);
             match (&*state, buffer.clone()) {
                 (Progress::Pending, Some(buffer)) => *state = Progress::Created(buffer),
@@ -118,9 +117,10 @@ fn on_answer(display: &Arc<Display>, progress: Arc<Mutex<Progress>>) -> Handler 
                 (_, None) => *state = Progress::Closed,
             }
             drop(state);
-            weak.upgrade()
-                .inspect(|display| display.globals.update(|_| ()));
+            settled();
         });
+        sync(&Connection::from_backend(backend), later);
+        wake();
     })
 }
 

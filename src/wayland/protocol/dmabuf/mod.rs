@@ -5,6 +5,7 @@
 pub mod feedback;
 pub mod import;
 
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use wayland_client::Proxy;
@@ -14,11 +15,9 @@ use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_v1::{
 };
 
 use self::feedback::{Feedback, listener};
-use super::globals::{Globals, on_event};
-use crate::wayland::link::Display;
 
 /// Modifiers came with version 3, and version 6 names no main device.
-const VERSIONS: (u32, u32) = (3, 5);
+pub const VERSIONS: RangeInclusive<u32> = 3..=5;
 
 /// The global, with what it offers to any surface.
 pub struct Manager {
@@ -28,44 +27,35 @@ pub struct Manager {
 }
 
 impl Manager {
-    pub fn bind(globals: &Globals, display: &Arc<Display>) -> Option<Self> {
-        let global = globals.find(ZwpLinuxDmabufV1::interface().name);
-        let global = global.filter(|global| global.version >= VERSIONS.0)?;
-        let on_modifier = on_event(display, |globals, _, _: ZwpLinuxDmabufV1, event| {
-            if let (
-                Event::Modifier {
-                    format,
-                    modifier_hi,
-                    modifier_lo,
-                },
-                Some(manager),
-            ) = (event, &mut globals.dmabuf)
-                && !manager.has_feedback()
-            {
-                let modifier = u64::from(modifier_hi) << 32 | u64::from(modifier_lo);
-                Arc::make_mut(&mut manager.default).add(format, modifier);
-            }
-        });
+    /// `on_default` gets each new set of what it offers, for [`default`](Self::default).
+    pub fn new(
+        proxy: ZwpLinuxDmabufV1,
+        on_default: impl Fn(Arc<Feedback>) + Send + Sync + 'static,
+    ) -> Self {
         let mut manager = Self {
-            proxy: globals.bind_named(global, VERSIONS.1, on_modifier)?,
+            proxy,
             default: Arc::default(),
             subscription: None,
         };
         if manager.has_feedback() {
-            let display = Arc::downgrade(display);
-            let events = listener(move |feedback| {
-                if let Some(display) = display.upgrade()
-                    && let Some(manager) = &mut display.globals.lock().dmabuf
-                {
-                    manager.default = feedback;
-                }
-            });
-            manager.subscription = manager
-                .proxy
-                .send_constructor(Request::GetDefaultFeedback {}, events)
-                .ok();
+            let (request, events) = (Request::GetDefaultFeedback {}, listener(on_default));
+            manager.subscription = manager.proxy.send_constructor(request, events).ok();
         }
-        Some(manager)
+        manager
+    }
+
+    /// Takes one of the global's events, which is how version 3 says what it offers.
+    pub fn note(&mut self, event: Event) {
+        if let Event::Modifier {
+            format,
+            modifier_hi,
+            modifier_lo,
+        } = event
+            && !self.has_feedback()
+        {
+            let modifier = u64::from(modifier_hi) << 32 | u64::from(modifier_lo);
+            Arc::make_mut(&mut self.default).add(format, modifier);
+        }
     }
 
     pub fn has_feedback(&self) -> bool {

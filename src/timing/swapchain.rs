@@ -1,7 +1,7 @@
 //! What one swapchain keeps: its results, time domains and records.
 
 use super::correlation::Reading;
-use super::domain::Domains;
+use super::domains::Domains;
 use super::journal::Journal;
 use super::limiter::Limiter;
 use super::queue::ResultsQueue;
@@ -12,11 +12,15 @@ use super::{
 
 /// Names a swapchain among those of its surface.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct ChainId(pub(super) u64);
+pub(crate) struct SwapchainId(pub(super) u64);
 
 /// How a swapchain is set up.
 #[derive(Default)]
-pub(crate) struct ChainOptions {
+pub(crate) struct SwapchainOptions {
+    /// Someone else commits its frames.
+    pub external: bool,
+    /// Those frames are only recorded, and never held back.
+    pub observed: bool,
     /// The host clock that the surface's own clock is, if it is either.
     pub native: Option<TimeDomain>,
     pub device_clock: bool,
@@ -41,8 +45,10 @@ pub(super) struct Previous {
     pub time: Time,
 }
 
-pub(super) struct Chain {
-    pub id: ChainId,
+pub(super) struct SwapchainState {
+    pub id: SwapchainId,
+    pub external: bool,
+    pub observed: bool,
     /// The most frames that it can have queued.
     pub images: usize,
     pub results: ResultsQueue,
@@ -61,14 +67,16 @@ pub(super) struct Chain {
     measured: [Time; 2],
 }
 
-impl Chain {
-    pub fn new(id: ChainId, options: ChainOptions) -> Self {
+impl SwapchainState {
+    pub fn new(id: SwapchainId, options: SwapchainOptions) -> Self {
         let mut domains = Domains::new(options.native, options.device_clock);
         if options.sink.is_some() {
             domains.follow(TimeDomain::MONOTONIC);
         }
         Self {
             id,
+            external: options.external,
+            observed: options.observed,
             images: if options.images == 0 {
                 8
             } else {

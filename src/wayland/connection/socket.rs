@@ -2,8 +2,9 @@
 
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd, RawFd};
 
-use rustix::event::{Timespec, epoll};
+use rustix::event::{PollFd, PollFlags, Timespec, epoll, poll};
 use rustix::fs::{Stat, fstat};
+use rustix::io::retry_on_intr;
 
 use crate::{Error, Result};
 
@@ -37,7 +38,7 @@ impl Socket {
 
     fn fd(&self) -> BorrowedFd<'_> {
         // SAFETY: the number may since have been closed or reused. It only goes to
-        // `fstat`, to `FIONREAD`, and to an epoll instance that knows no other file by it.
+        // `fstat`, to `poll`, and to an epoll instance that knows no other file by it.
         unsafe { BorrowedFd::borrow_raw(self.fd) }
     }
 
@@ -47,8 +48,11 @@ impl Socket {
         fstat(self.fd()).is_ok_and(|now| (now.st_dev, now.st_ino) == (st_dev, st_ino))
     }
 
+    /// Whether a read would find data, or that the compositor has hung up.
     pub fn is_readable(&self) -> bool {
-        rustix::io::ioctl_fionread(self.fd()).is_ok_and(|bytes| bytes > 0)
+        let mut socket = [PollFd::from_borrowed_fd(self.fd(), PollFlags::IN)];
+        let ready = retry_on_intr(|| poll(&mut socket, Some(&Timespec::default())));
+        ready == Ok(1) && !socket[0].revents().contains(PollFlags::NVAL)
     }
 
     /// Makes the watch readable, once, when the socket is readable, or
@@ -56,7 +60,7 @@ impl Socket {
     pub fn arm(&self, writable: bool) {
         let mut flags = epoll::EventFlags::IN | epoll::EventFlags::ONESHOT;
         flags.set(epoll::EventFlags::OUT, writable);
-        // It fails only on a closed socket, which the thread's next tick finds.
+        // It fails only on a closed socket, which whoever next touches the display finds.
         let _ = epoll::modify(&self.watch, self.fd(), epoll::EventData::new_u64(0), flags);
     }
 

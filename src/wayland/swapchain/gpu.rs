@@ -1,4 +1,4 @@
-//! A chain whose buffers are dma-bufs: their import, and the fences that go with them.
+//! A swapchain whose buffers are dma-bufs: their import, and the fences that go with them.
 
 use std::fmt;
 use std::os::fd::{AsFd, OwnedFd};
@@ -9,17 +9,17 @@ use wayland_client::Proxy;
 use wayland_client::protocol::wl_buffer::WlBuffer;
 use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_v1::Request::GetSurfaceFeedback;
 
-use super::Chain;
+use super::WaylandSwapchain;
 use crate::timing::{Rendering, Time};
+use crate::wayland::connection::{Monitor, registry};
 use crate::wayland::kernel::sync_file;
 use crate::wayland::kernel::syncobj::Node;
-use crate::wayland::link::Monitor;
-use crate::wayland::protocol::dmabuf::feedback::listener;
-use crate::wayland::protocol::dmabuf::import::Import;
+use crate::wayland::protocol::dmabuf::feedback::{Feedback, listener};
+use crate::wayland::protocol::dmabuf::import::{Dmabuf, Import};
+use crate::wayland::protocol::handler;
 use crate::wayland::protocol::syncobj::Timelines;
-use crate::wayland::protocol::{handler, registry};
+use crate::wayland::renders::Render;
 use crate::wayland::window::{State, Until};
-use crate::wayland::{Dmabuf, Feedback, Render};
 use crate::{Error, Result, log};
 
 /// How long a wait on release points goes before it looks at the connection again.
@@ -70,7 +70,7 @@ impl Gpu {
     }
 }
 
-impl Chain {
+impl WaylandSwapchain {
     /// What the compositor takes for this window, unless it takes no dma-bufs.
     /// From now on the window follows it, for [`newest_feedback`](Self::newest_feedback).
     pub fn feedback(&self) -> Result<Option<Arc<Feedback>>> {
@@ -84,14 +84,14 @@ impl Chain {
         if !manager.has_feedback() {
             return Ok(Some(default));
         }
-        if state.subscription.is_none() {
+        if state.objects.subscription.is_none() {
             let weak = Arc::downgrade(window);
             let events = listener(move |feedback| {
                 weak.upgrade()
                     .inspect(|window| window.update(|state| state.feedback = Some(feedback)));
             });
             let surface = self.timing.surface.proxy.clone();
-            state.subscription = manager
+            state.objects.subscription = manager
                 .proxy
                 .send_constructor(GetSurfaceFeedback { surface }, events)
                 .ok();
@@ -144,7 +144,9 @@ impl Chain {
                 Some(_) => handler(|_: WlBuffer, _| ()),
                 None => self.on_release(index),
             };
-            Import::begin(display, &manager, self.size, dmabuf, events)
+            let wake = registry::waker(display);
+            Import::begin(&manager, self.size, dmabuf, events, wake)
+                .inspect(|_| _ = display.flush())
         };
         let imports = dmabufs
             .iter()
@@ -179,7 +181,7 @@ impl Chain {
         self.gpu = Some(Monitor::new(Gpu { fences, next: None }));
         let mut state = self.window().state.lock();
         state.renders.reserve(self.images.len());
-        state.parts(self.timing.chain)?.1.rotates = true;
+        state.parts(self.timing.swapchain)?.1.rotates = true;
         Ok(kind)
     }
 
@@ -189,7 +191,7 @@ impl Chain {
     pub(super) fn take_releases(&self, timeout: Duration) -> Option<()> {
         let mut timeout = timeout.min(SLICE);
         loop {
-            // A window is locked before a chain, so this lock ends here.
+            // A window is locked before a swapchain, so this lock ends here.
             let released = match &mut self.gpu.as_ref()?.lock().fences {
                 Fences::Explicit(timelines) => {
                     timelines.next_released(std::mem::take(&mut timeout))
@@ -199,7 +201,7 @@ impl Chain {
             let Some(index) = released else {
                 return Some(());
             };
-            if let Ok((_, slots)) = self.window().state.lock().parts(self.timing.chain) {
+            if let Ok((_, slots)) = self.window().state.lock().parts(self.timing.swapchain) {
                 slots.released(index);
             }
         }
@@ -234,7 +236,7 @@ impl Chain {
         let is_next = {
             let state = &mut *self.window().state.lock();
             state.renders.collect(&mut state.engine, clock);
-            !state.renders.has(self.timing.chain)
+            !state.renders.has(self.timing.swapchain)
         };
         let gpu = &mut *gpu.lock();
         let ended = render
@@ -267,7 +269,7 @@ impl Chain {
     /// Sends the fences of the next commit: image `index`, as frame `number`.
     pub(super) fn send_fences(&self, state: &mut State, index: Option<usize>, number: u64) {
         let (Some(gpu), Some(index)) = (&self.gpu, index) else {
-            return state.syncobj.destroy();
+            return state.objects.syncobj.destroy();
         };
         let gpu = &mut *gpu.lock();
         let frame = match &mut gpu.fences {
@@ -275,11 +277,10 @@ impl Chain {
             _ => None,
         };
         let globals = self.window().display.globals.lock();
-        state
-            .syncobj
-            .send(frame, &self.timing.surface.proxy, &globals);
+        let (surface, manager) = (&self.timing.surface.proxy, globals.syncobj.as_ref());
+        state.objects.syncobj.send(frame, surface, manager);
         if let Some(render) = gpu.next.take() {
-            state.renders.push(self.timing.chain, number, render);
+            state.renders.push(self.timing.swapchain, number, render);
         }
     }
 
@@ -292,10 +293,7 @@ impl Chain {
     ) -> Result<R> {
         let window = self.window();
         if self.take_releases(Duration::ZERO).is_none() {
-            return match self.free() {
-                0 => window.wait(timeout, check),
-                _ => window.wait_as_known(timeout, check),
-            };
+            return window.wait(timeout, check);
         }
         let deadline = self.now() + timeout;
         loop {
@@ -304,8 +302,8 @@ impl Chain {
                 (Until::Done(result), _) => return Ok(result),
                 (Until::Time(_), now) if now >= deadline => return Err(Error::Timeout),
                 (Until::Time(time), now) => {
-                    // The read finds a probe's answer, or the end of the connection.
-                    window.display.request_read();
+                    // The read finds a round trip's end, or the connection's.
+                    window.display.catch_up();
                     self.take_releases(time.min(deadline) - now);
                 }
             }

@@ -1,12 +1,11 @@
-//! A chain's colour space and HDR metadata.
+//! A swapchain's colour space and HDR metadata.
 
 use std::time::Duration;
 
-use super::Chain;
-use crate::wayland::protocol::colour::{Description, Mastering};
-use crate::wayland::protocol::registry;
+use super::WaylandSwapchain;
+use crate::wayland::connection::registry;
+use crate::wayland::protocol::colour::{Description, Mastering, Metadata, Space};
 use crate::wayland::window::State;
-use crate::wayland::{Metadata, Space};
 use crate::{Error, Result, log};
 
 /// How long new metadata is waited for. After that it applies when it is ready.
@@ -24,20 +23,20 @@ pub(super) struct Colour {
 impl Colour {
     /// Vulkan allows no colour object on a surface whose swapchains do not need one.
     pub fn destroy(&self, state: &mut State, display_exists: bool) {
-        state.colour.users -= 1;
+        state.objects.colour.users -= 1;
         if display_exists {
             self.mastered
                 .iter()
                 .chain([&self.plain])
                 .for_each(Description::destroy);
-            if state.colour.users == 0 {
-                state.colour.destroy();
+            if state.objects.colour.users == 0 {
+                state.objects.colour.destroy();
             }
         }
     }
 }
 
-impl Chain {
+impl WaylandSwapchain {
     /// Asks for a description, and waits for the answer. It may still have none.
     fn describe(
         &self,
@@ -47,12 +46,13 @@ impl Chain {
     ) -> Option<Description> {
         let display = &self.window().display;
         let manager = display.globals.lock().colour.clone()?;
-        let description = manager.describe(display, space, mastering)?;
+        let description = manager.describe(space, mastering, registry::waker(display))?;
+        display.flush();
         let _ = registry::wait_answer(display, patience, || description.answer().is_some());
         Some(description)
     }
 
-    /// Says, once, that the chain's frames are in `space`.
+    /// Says, once, that the swapchain's frames are in `space`.
     pub fn set_space(&mut self, space: Space) -> Result<()> {
         let mastering = Mastering::default();
         let refused = |why: &str| {
@@ -71,7 +71,7 @@ impl Chain {
             self.window().display.check()?;
             return Err(refused(&why));
         }
-        self.window().state.lock().colour.users += 1;
+        self.window().state.lock().objects.colour.users += 1;
         self.colour = Some(Colour {
             space,
             plain,
@@ -107,14 +107,16 @@ impl Chain {
             plain, mastered, ..
         }) = &self.colour
         else {
-            return state.colour.destroy();
+            return state.objects.colour.destroy();
         };
         let ready = mastered
             .as_ref()
             .filter(|mastered| mastered.answer() == Some(&Ok(())));
         let globals = self.window().display.globals.lock();
+        let (surface, manager) = (&self.timing.surface.proxy, globals.colour.as_ref());
         state
+            .objects
             .colour
-            .send(ready.unwrap_or(plain), &self.timing.surface.proxy, &globals);
+            .send(ready.unwrap_or(plain), surface, manager);
     }
 }

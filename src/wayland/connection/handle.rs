@@ -6,35 +6,35 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 
 use wayland_backend::client::Backend;
 
-use super::Display;
+use super::display::Display;
 use super::event_thread::EventThread;
-use crate::wayland::protocol::{Nudge, registry};
+use super::registry;
 use crate::{Error, Result};
 
 /// Every display in use, by address. A static is never dropped, so at process
 /// exit all of this leaks, as it must: the displays may be gone by then.
-static LEASES: Mutex<Vec<(usize, Weak<Lease>)>> = Mutex::new(Vec::new());
+static HANDLES: Mutex<Vec<(usize, Weak<DisplayHandle>)>> = Mutex::new(Vec::new());
 
-/// The application's handles share one of these. Handlers and the event thread
-/// hold only the [`Display`], so the last lease never drops on that thread.
-pub struct Lease {
+/// The application's surfaces share one of these. Handlers and the event thread
+/// hold only the [`Display`], so the last of these never drops on that thread.
+pub struct DisplayHandle {
     pub display: Arc<Display>,
     thread: Mutex<Option<EventThread>>,
 }
 
-impl Lease {
+impl DisplayHandle {
     /// # Safety
     ///
-    /// `address` is a live `wl_display`, and outlives the lease.
+    /// `address` is a live `wl_display`, and outlives the handle.
     pub unsafe fn new(address: NonNull<c_void>) -> Result<Arc<Self>> {
         let key = address.as_ptr() as usize;
-        let mut leases = LEASES.lock().unwrap_or_else(PoisonError::into_inner);
-        leases.retain(|(_, lease)| lease.strong_count() > 0);
+        let mut handles = HANDLES.lock().unwrap_or_else(PoisonError::into_inner);
+        handles.retain(|(_, handle)| handle.strong_count() > 0);
         // A leaked surface may name a closed display whose address is in use again.
-        let known = leases.iter().filter(|(other, _)| *other == key);
-        let mut known = known.filter_map(|(_, lease)| lease.upgrade());
-        if let Some(lease) = known.find(|lease| lease.display.exists()) {
-            return Ok(lease);
+        let known = handles.iter().filter(|(other, _)| *other == key);
+        let mut known = known.filter_map(|(_, handle)| handle.upgrade());
+        if let Some(handle) = known.find(|handle| handle.display.exists()) {
+            return Ok(handle);
         }
 
         if !wayland_sys::client::is_lib_available() {
@@ -48,13 +48,13 @@ impl Lease {
         let display = Arc::new(Display::new(backend, ping)?);
         let thread = Mutex::new(Some(EventThread::start(display.clone(), pings)?));
         registry::begin(&display);
-        let lease = Arc::new(Self { display, thread });
-        leases.push((key, Arc::downgrade(&lease)));
-        Ok(lease)
+        let handle = Arc::new(Self { display, thread });
+        handles.push((key, Arc::downgrade(&handle)));
+        Ok(handle)
     }
 }
 
-impl Drop for Lease {
+impl Drop for DisplayHandle {
     /// The application may disconnect next, so nothing of ours runs after this.
     fn drop(&mut self) {
         let display = &*self.display;
@@ -66,8 +66,10 @@ impl Drop for Lease {
         let joined = thread.is_some_and(|thread| thread.stop(display));
         let exists = display.exists();
         if exists {
+            // A protocol error that the application met first is still worth its explanation.
+            display.dispatch();
             display.globals.lock().release();
-            Nudge::new().send(display);
+            display.nudge();
         }
         if !exists || !joined {
             display.leak();

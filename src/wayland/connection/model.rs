@@ -1,6 +1,6 @@
 //! The hand-over between the event thread and callers, under loom.
 //!
-//! The real duty, monitor and engine run here on loom's primitives, over a
+//! The real reader, monitor and engine run here on loom's primitives, over a
 //! model of libwayland's rules for reading. loom never lets a timeout pass, so
 //! a lost wake-up shows as a deadlock.
 
@@ -9,16 +9,16 @@ use std::time::Duration;
 use loom::sync::{self, Arc, Condvar, Mutex};
 use loom::thread;
 
-use self::duty::{Duty, Tick, Wire};
 use self::monitor::{Monitor, Poll};
+use self::reader::{Reader, Tick, Voucher, Wire};
 use crate::timing::*;
 
 #[allow(clippy::duplicate_mod, dead_code)]
-#[path = "duty.rs"]
-mod duty;
-#[allow(clippy::duplicate_mod, dead_code)]
 #[path = "monitor.rs"]
 mod monitor;
+#[allow(clippy::duplicate_mod, dead_code)]
+#[path = "reader.rs"]
+mod reader;
 
 #[derive(Default)]
 struct Kernel {
@@ -29,6 +29,8 @@ struct Kernel {
     reads: u32,
     armed: bool,
     pinged: bool,
+    /// The application has disconnected.
+    freed: bool,
 }
 
 #[derive(Default)]
@@ -44,6 +46,14 @@ impl Socket {
         result
     }
 
+    /// A change that goes through libwayland.
+    fn touch<R>(&self, change: impl FnOnce(&mut Kernel) -> R) -> R {
+        self.change(|kernel| {
+            assert!(!kernel.freed, "the display was used after the disconnect");
+            change(kernel)
+        })
+    }
+
     fn wait(&self, ready: impl Fn(&Kernel) -> bool) -> sync::MutexGuard<'_, Kernel> {
         let mut kernel = self.kernel.lock().unwrap();
         while !ready(&kernel) {
@@ -55,7 +65,7 @@ impl Socket {
     /// As `wl_display_read_events`: the last reader reads, and the others wait for it.
     fn read(&self, mut guard: Guard) {
         guard.0 = None;
-        let before = self.change(|kernel| {
+        let before = self.touch(|kernel| {
             let before = kernel.reads;
             kernel.readers -= 1;
             if kernel.readers == 0 {
@@ -73,7 +83,7 @@ struct Guard(Option<Arc<Socket>>);
 impl Drop for Guard {
     fn drop(&mut self) {
         if let Some(socket) = &self.0 {
-            socket.change(|kernel| {
+            socket.touch(|kernel| {
                 kernel.readers -= 1;
                 kernel.reads += u32::from(kernel.readers == 0);
             });
@@ -83,9 +93,9 @@ impl Drop for Guard {
 
 struct World {
     socket: Arc<Socket>,
-    duty: Duty<Guard>,
+    reader: Reader<Guard>,
     engine: Monitor<Engine>,
-    chain: ChainId,
+    swapchain: SwapchainId,
 }
 
 const NOW: Time = Time(1_000_000_000);
@@ -96,6 +106,7 @@ impl Wire for World {
     fn prepare(&self) -> Option<Guard> {
         loop {
             let mut kernel = self.socket.kernel.lock().unwrap();
+            assert!(!kernel.freed, "the display was used after the disconnect");
             if kernel.queued.is_empty() {
                 kernel.readers += 1;
                 return Some(Guard(Some(self.socket.clone())));
@@ -105,9 +116,26 @@ impl Wire for World {
         }
     }
 
+    fn is_readable(&self) -> bool {
+        !self.socket.kernel.lock().unwrap().unread.is_empty()
+    }
+
     fn read(&self, guard: Guard) {
         self.socket.read(guard);
-        self.dispatch();
+    }
+
+    fn dispatch(&self) {
+        let mut kernel = self.socket.kernel.lock().unwrap();
+        assert!(!kernel.freed, "the display was used after the disconnect");
+        let queued = std::mem::take(&mut kernel.queued);
+        drop(kernel);
+        for token in queued {
+            self.update(|engine| engine.answer(token, Answer::Discarded, NOW));
+        }
+    }
+
+    fn is_stuck(&self) -> bool {
+        false
     }
 
     fn arm(&self) {
@@ -123,13 +151,13 @@ impl World {
     fn new() -> Arc<Self> {
         let mut engine = Engine::default();
         engine.protocols.presentation = true;
-        let chain = engine.open(false, ChainOptions::default).unwrap();
-        engine.set_queue_size(chain, 1).unwrap();
+        let swapchain = engine.open(false, SwapchainOptions::default).unwrap();
+        engine.set_queue_size(swapchain, 1).unwrap();
         Arc::new(Self {
             socket: Arc::default(),
-            duty: Duty::new(),
+            reader: Reader::new(),
             engine: Monitor::new(engine),
-            chain,
+            swapchain,
         })
     }
 
@@ -138,16 +166,9 @@ impl World {
             let before = engine.demand();
             change(engine);
             if before != engine.demand() {
-                self.duty.demand(self, before, engine.demand());
+                self.reader.demand(self, before, engine.demand());
             }
         });
-    }
-
-    fn dispatch(&self) {
-        let queued = std::mem::take(&mut self.socket.kernel.lock().unwrap().queued);
-        for token in queued {
-            self.update(|engine| engine.answer(token, Answer::Discarded, NOW));
-        }
     }
 
     /// Presents a frame with id 1.
@@ -156,7 +177,7 @@ impl World {
             let present = Present::new().id(1).stages(stages);
             let ticket = engine
                 .admit(
-                    self.chain,
+                    self.swapchain,
                     &present,
                     PresentMode::Fifo,
                     Calls::default(),
@@ -176,41 +197,59 @@ impl World {
 
     /// Sleeps until the frame is answered, with no help to the event thread.
     fn watch(&self) {
-        self.engine.wait(|engine| match engine.wait(self.chain, 1) {
-            Ok(Some(_)) => Poll::Sleep(Duration::MAX),
-            _ => Poll::Ready(()),
-        });
+        self.engine
+            .wait(|engine| match engine.wait(self.swapchain, 1) {
+                Ok(Some(_)) => Poll::Sleep(Duration::MAX),
+                _ => Poll::Ready(()),
+            });
+    }
+
+    /// Runs a call of the application's.
+    fn call<R>(&self, body: impl FnOnce() -> R) -> R {
+        self.reader.vouch(self, Voucher::Call);
+        let result = body();
+        self.reader.unvouch(self, Voucher::Call);
+        result
     }
 
     fn wait(&self) {
-        self.duty.attend(self);
-        self.watch();
-        self.duty.leave();
+        self.call(|| {
+            self.reader.begin_waiting(self);
+            self.watch();
+            self.reader.end_waiting();
+        });
     }
 
     fn results(&self) -> usize {
+        self.call(|| self.reader.await_turn(self, self.reader.ask(self)));
         self.dispatch();
-        self.engine
-            .lock()
-            .query(self.chain, Query::new(), drop)
+        let mut engine = self.engine.lock();
+        engine
+            .query(self.swapchain, Query::new(), drop)
             .unwrap()
             .read
     }
 
+    fn disconnect(&self) {
+        self.socket.touch(|kernel| {
+            assert_eq!(kernel.readers, 0, "a read guard outlasted the call");
+            kernel.freed = true;
+        });
+    }
+
     fn event_thread(&self) {
-        while !self.duty.is_stopped() {
-            self.duty.retire(self, Tick::Never);
-            let readable = |kernel: &Kernel| kernel.armed && !kernel.unread.is_empty();
-            let mut kernel = self.socket.wait(|kernel| kernel.pinged || readable(kernel));
-            let fired = readable(&kernel);
+        while !self.reader.is_stopped() {
+            // A tick comes as soon as it would find something.
+            let ticks = self.reader.plan_sleep(self, false) != Tick::Never;
+            let readable = |kernel: &Kernel| !kernel.unread.is_empty();
+            let due =
+                |kernel: &Kernel| kernel.pinged || ((kernel.armed || ticks) && readable(kernel));
+            let mut kernel = self.socket.wait(due);
+            let fired = kernel.armed && readable(&kernel);
             (kernel.armed, kernel.pinged) = (kernel.armed && !fired, false);
             drop(kernel);
-            let put_off = fired && self.duty.puts_off();
-            if put_off {
-                // The tick that this asks for comes at once.
-                self.duty.retire(self, Tick::Rest);
-            }
-            self.duty.serve(self, fired && !put_off);
+            self.reader
+                .take_turn(self, fired, ticks, || self.socket.touch(|_| ()));
         }
     }
 }
@@ -228,7 +267,7 @@ fn check(preemptions: usize, body: fn(&Arc<World>)) {
         let world = World::new();
         let events = spawn(&world, World::event_thread);
         body(&world);
-        world.duty.stop(&*world);
+        world.reader.stop(&*world);
         events.join().unwrap();
         assert_eq!(
             world.socket.kernel.lock().unwrap().readers,
@@ -239,38 +278,44 @@ fn check(preemptions: usize, body: fn(&Arc<World>)) {
 }
 
 #[test]
-fn a_result_completes_with_no_caller_there_to_read() {
+fn a_result_completes_between_calls_for_a_standing_voucher() {
     check(3, |world| {
+        world.reader.vouch(&**world, Voucher::Standing);
         world.present(Stages::ALL);
         world.compositor_answers();
         world.watch();
+        world.reader.unvouch(&**world, Voucher::Standing);
+        world.disconnect();
+    });
+}
+
+#[test]
+fn a_query_finds_an_answer_that_nobody_had_read() {
+    check(3, |world| {
+        world.present(Stages::ALL);
+        world.compositor_answers();
         assert_eq!(world.results(), 1);
     });
 }
 
 #[test]
-fn the_socket_is_read_at_once_only_for_someone_who_is_asking() {
-    loom::model(|| {
-        let world = World::new();
-        let (duty, wire) = (&world.duty, &*world);
+fn the_display_may_be_freed_as_soon_as_a_wait_has_returned() {
+    check(3, |world| {
+        world.present(Stages::NONE);
+        world.compositor_answers();
+        world.wait();
+        world.compositor_answers();
+        world.disconnect();
+    });
+}
+
+#[test]
+fn the_display_may_be_freed_after_a_call_that_left_its_read_under_way() {
+    check(3, |world| {
         world.present(Stages::ALL);
-        assert!(duty.puts_off());
-        assert_eq!(duty.retire(wire, Tick::Rest), Tick::Rest);
-
-        duty.request(wire);
-        assert!(!duty.puts_off());
-        duty.withdraw(|| true);
-        assert!(!duty.puts_off());
-        duty.withdraw(|| false);
-        assert!(duty.puts_off());
-
-        duty.attend(wire);
-        assert!(!duty.puts_off());
-        duty.leave();
-        assert!(duty.puts_off());
-
-        duty.demand(wire, Demand::None, Demand::Pulse);
-        assert!(!duty.puts_off());
+        world.compositor_answers();
+        world.call(|| world.reader.ask(&**world));
+        world.disconnect();
     });
 }
 
@@ -314,7 +359,6 @@ fn a_result_is_handed_out_once_when_two_threads_ask_at_once() {
         world.present(Stages::ALL);
         world.compositor_answers();
         let other = spawn(world, World::results);
-        world.watch();
         assert_eq!(world.results() + other.join().unwrap(), 1);
     });
 }
@@ -324,7 +368,7 @@ fn losing_the_connection_wakes_a_waiter_and_completes_its_result() {
     check(2, |world| {
         world.present(Stages::ALL);
         let waiter = spawn(world, World::wait);
-        world.duty.stop(&**world);
+        world.reader.stop(&**world);
         world.update(Engine::abandon_flight);
         waiter.join().unwrap();
         assert_eq!(world.results(), 1);

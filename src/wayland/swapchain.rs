@@ -3,6 +3,7 @@
 //! The presenter and the Vulkan swapchain each put their own images on it.
 
 mod colour;
+mod external;
 mod gpu;
 mod present;
 
@@ -11,17 +12,26 @@ use std::time::Duration;
 
 use wayland_client::protocol::wl_buffer::WlBuffer;
 
+pub use self::external::{ExternalConfig, ExternalPresenter, Observer};
 pub use self::gpu::Synchronisation;
 #[cfg(feature = "layer")]
 pub(crate) use self::present::MAX_DAMAGE;
 use super::capabilities::keeps;
-use super::link::Monitor;
-use super::protocol::{Handler, handler, output, registry, sync};
+use super::clock::DeviceClock;
+use super::connection::{Monitor, Vouch, Voucher, registry};
+use super::protocol::shm::{Layout, SharedMemory};
+use super::protocol::{Handler, handler};
 use super::slots::{Next, Owner, Slots};
+use super::surface::Surface;
+use super::timing::Timing;
 use super::window::{Until, Window};
-use super::{DeviceClock, Layout, SharedMemory, Surface, Timing};
-use crate::timing::{ChainOptions, FrameRate, PresentMode, Recording, StreamInfo, Time};
+use crate::timing::{
+    FrameRate, Origin, PresentMode, Recording, StreamInfo, SwapchainOptions, Time,
+};
 use crate::{Error, Result, profile, settings};
+
+/// A program that leaves the socket to us gets its events at least this often, while it presents.
+const READ_PERIOD: Duration = Duration::from_millis(8);
 
 /// The largest width or height of an image.
 pub const MAX_EXTENT: u32 = 16_384;
@@ -29,7 +39,7 @@ pub const MAX_EXTENT: u32 = 16_384;
 pub const MAX_IMAGES: u32 = 64;
 
 #[derive(Default)]
-pub(crate) struct ChainConfig {
+pub(crate) struct WaylandSwapchainConfig {
     pub stream: StreamInfo,
     pub images: u32,
     pub mode: PresentMode,
@@ -38,15 +48,18 @@ pub(crate) struct ChainConfig {
     pub device_clock: Option<DeviceClock>,
 }
 
-pub(crate) struct Chain {
+pub(crate) struct WaylandSwapchain {
     timing: Timing,
     mode: PresentMode,
     /// The mode before the last present that was admitted.
     earlier_mode: PresentMode,
     size: (u32, u32),
+    /// Someone else commits its frames.
+    external: bool,
     images: Vec<Image>,
-    records: bool,
-    /// Only the chain's owner locks it, after the window and before the globals.
+    /// Records must be written while the program makes no call, so a recording vouches for the display.
+    recording: Option<Vouch>,
+    /// Only the swapchain's owner locks it, after the window and before the globals.
     gpu: Option<Monitor<gpu::Gpu>>,
     colour: Option<colour::Colour>,
 }
@@ -58,15 +71,16 @@ struct Image {
     acquired: Option<(Time, Time)>,
 }
 
-impl Chain {
-    pub fn open(surface: &Surface, config: ChainConfig) -> Result<Self> {
+impl WaylandSwapchain {
+    pub fn open(surface: &Surface, config: WaylandSwapchainConfig) -> Result<Self> {
         let StreamInfo {
             width,
             height,
             observed,
             ..
         } = config.stream;
-        if !observed {
+        let external = config.stream.origin == Origin::External;
+        if !external {
             if width == 0 || height == 0 {
                 let why = format!("an extent of {width}x{height} is empty: give the window's size");
                 return Err(Error::Invalid(why));
@@ -76,7 +90,9 @@ impl Chain {
         }
         let display = surface.display();
         registry::wait_ready(display)?;
-        check_mode(surface, config.mode)?;
+        if !external {
+            check_mode(surface, config.mode)?;
+        }
 
         let recording = config.recording.or_else(profile::ambient);
         let limit = config.limit.or(settings::get().fps).filter(|_| !observed);
@@ -86,7 +102,9 @@ impl Chain {
             ..config.stream
         };
         let mut state = surface.window.state.lock();
-        let chain = state.engine.open(observed, || ChainOptions {
+        let swapchain = state.engine.open(external, || SwapchainOptions {
+            external,
+            observed,
             native: display.clock().native(),
             device_clock: config.device_clock.is_some(),
             images: config.images,
@@ -97,22 +115,24 @@ impl Chain {
         })?;
         state
             .slots
-            .push((chain, Slots::new(config.images as usize)));
+            .push((swapchain, Slots::new(config.images as usize)));
         drop(state);
-        if recording.is_some() {
-            output::name_lone(display);
+        // A record names its output, and pacing needs the mode where feedback states no refresh.
+        if recording.is_some() || limit.is_some() || settings::get().low_latency {
+            display.outputs.follow(Duration::from_millis(200));
         }
         Ok(Self {
             timing: Timing {
                 surface: surface.clone(),
-                chain,
+                swapchain,
                 device_clock: config.device_clock,
             },
             mode: config.mode,
             earlier_mode: config.mode,
             size: (width, height),
+            external,
             images: vec![Image::default(); config.images as usize],
-            records: recording.is_some(),
+            recording: recording.map(|_| display.vouch(Voucher::Standing)),
             gpu: None,
             colour: None,
         })
@@ -133,7 +153,7 @@ impl Chain {
     /// Makes room for a successor. Images that are acquired can still be presented.
     pub fn retire(&self) {
         self.window()
-            .update(|state| state.engine.retire(self.timing.chain));
+            .update(|state| state.engine.retire(self.timing.swapchain));
     }
 
     /// A handler that passes an event on to this swapchain's slots.
@@ -141,14 +161,14 @@ impl Chain {
         &self,
         change: F,
     ) -> impl Fn() + Send + Sync + use<F> {
-        let (window, chain) = (Arc::downgrade(self.window()), self.timing.chain);
+        let (window, swapchain) = (Arc::downgrade(self.window()), self.timing.swapchain);
         move || {
             let Some(window) = window.upgrade() else {
                 return;
             };
             let _ = window.update(|state| {
                 state
-                    .parts(chain)
+                    .parts(swapchain)
                     .map(|(_, slots)| change(slots, window.now()))
             });
         }
@@ -171,31 +191,26 @@ impl Chain {
     }
 
     pub fn acquire(&mut self, timeout: Duration) -> Result<usize> {
-        let (window, chain) = (self.window(), self.timing.chain);
+        let (window, swapchain) = (self.window(), self.timing.swapchain);
         let display = &window.display;
         let mut start = None;
-        let acquired = self.wait_for_release(timeout, |state, now| {
+        let (index, end) = self.wait_for_release(timeout, |state, now| {
             start.get_or_insert(now);
-            let (engine, slots) = state.parts(chain)?;
-            if engine.is_retired(chain) {
+            let (engine, slots) = state.parts(swapchain)?;
+            if engine.is_retired(swapchain) {
                 return Err(Error::OutOfDate);
             }
-            let deaf = slots.free() == 0 && display.is_blocked();
-            Ok(match slots.acquire(engine, deaf, now) {
+            let blocked = slots.free() == 0 && display.is_blocked();
+            Ok(match slots.acquire(engine, blocked, now) {
                 Next::Take(index) => Until::Done((index, now)),
                 Next::Wait(time) => Until::Time(time),
-                Next::Probe => {
-                    sync(display, self.on_slots(Slots::probe_answered));
+                Next::RoundTrip => {
+                    display.round_trip(self.on_slots(Slots::round_trip_ended));
                     display.flush();
                     Until::Time(now)
                 }
             })
-        });
-        // A caller that never blocks would otherwise never have its releases read.
-        if matches!(acquired, Err(Error::Timeout)) {
-            display.request_read();
-        }
-        let (index, end) = acquired?;
+        })?;
         self.images[index].acquired = start.zip(Some(end));
         Ok(index)
     }
@@ -204,16 +219,17 @@ impl Chain {
     fn free(&self) -> usize {
         let mut state = self.window().state.lock();
         state
-            .parts(self.timing.chain)
+            .parts(self.timing.swapchain)
             .map_or(0, |(_, slots)| slots.free())
     }
 
-    /// Has releases read, if images run low. It costs a wake-up of the event
-    /// thread, so it is called where there is rendering to overlap with.
+    /// Has the socket read while the caller goes on, if the application does not read
+    /// it and images run low. That costs a wake-up of the event thread, so it is called
+    /// where there is rendering to overlap with. Keep the result until that has ended.
     ///
-    /// With `few`, they count as low once three are in use. That is worth a read
+    /// With `few`, images count as low once three are in use. That is worth a read
     /// in every frame where a fourth would push the others out of the CPU's cache.
-    pub fn read_ahead(&self, few: bool) {
+    pub fn read_ahead(&self, few: bool) -> Option<Vouch> {
         // The compositor has two and the application one. Any beyond the next
         // can stay in reserve, for when the read is late.
         let reserve = match few {
@@ -221,13 +237,9 @@ impl Chain {
             false => usize::from(self.images.len() > 4),
         };
         let display = &self.window().display;
-        if self.free() <= reserve {
-            // The application may have read them for us.
-            display.dispatch();
-            if self.free() <= reserve {
-                display.request_read();
-            }
-        }
+        display.dispatch();
+        let needed = self.free() <= reserve || display.staleness() >= READ_PERIOD;
+        (needed && !display.is_read_for_us()).then(|| display.read_meanwhile())?
     }
 
     /// The images of a retired swapchain that have been used and that nobody
@@ -236,7 +248,7 @@ impl Chain {
         self.window().display.dispatch();
         let mut state = self.window().state.lock();
         state
-            .parts(self.timing.chain)
+            .parts(self.timing.swapchain)
             .map(|(_, slots)| slots.give_up_idle())
             .unwrap_or_default()
     }
@@ -246,15 +258,29 @@ impl Chain {
         self.window()
             .state
             .lock()
-            .parts(self.timing.chain)?
+            .parts(self.timing.swapchain)?
             .1
             .check(index)
+    }
+
+    /// Gives image `index` to the application, whoever has it. Returns false if it had it already.
+    #[allow(dead_code, reason = "only the layer forgives this")]
+    pub fn seize(&self, index: usize) -> Result<bool> {
+        let mut state = self.window().state.lock();
+        let (_, slots) = state.parts(self.timing.swapchain)?;
+        match slots.check(index) {
+            Err(_) if index < self.images.len() => {
+                slots.give(index, Owner::Application);
+                Ok(true)
+            }
+            held => held.map(|()| false),
+        }
     }
 
     /// Takes back an acquired image without presenting it.
     pub fn release(&self, index: usize) -> Result<()> {
         let mut state = self.window().state.lock();
-        let (_, slots) = state.parts(self.timing.chain)?;
+        let (_, slots) = state.parts(self.timing.swapchain)?;
         slots
             .check(index)
             .map(|()| slots.give(index, Owner::Nobody))
@@ -272,32 +298,36 @@ fn check_mode(surface: &Surface, mode: PresentMode) -> Result<()> {
     Err(Error::Unsupported(why))
 }
 
-impl Drop for Chain {
+impl Drop for WaylandSwapchain {
     fn drop(&mut self) {
-        let (window, chain) = (self.window(), self.timing.chain);
+        let (window, swapchain) = (self.window(), self.timing.swapchain);
         let exists = window.display.exists();
-        if self.records && exists {
+        if self.recording.is_some() && exists {
             // A capture should end with its last frames' answers. A successor
             // keeps the window open for them, so a retired swapchain need not wait.
             let _ = window.wait(Duration::from_millis(150), |state, _| {
                 let open = state
                     .engine
                     .quiet_at()
-                    .filter(|_| !state.engine.is_retired(chain));
+                    .filter(|_| !state.engine.is_retired(swapchain));
                 Ok(open.map_or(Until::Done(()), Until::Time))
             });
         }
         window.update(|state| {
-            state.slots.retain(|(id, _)| *id != chain);
+            state.slots.retain(|(id, _)| *id != swapchain);
+            window.collect_renders(state);
             state
                 .renders
-                .collect(&mut state.engine, window.display.clock());
-            state.renders.forget(chain);
+                .forget(&mut state.engine, swapchain, window.now());
             self.colour
                 .iter()
                 .for_each(|colour| colour.destroy(state, exists));
-            if state.engine.close(chain) {
-                Window::vacate(state, exists);
+            if state.engine.close(swapchain) {
+                state.feedback = None;
+                let objects = std::mem::take(&mut state.objects);
+                if exists {
+                    objects.destroy();
+                }
             }
         });
         if exists {

@@ -2,6 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, sync_channel};
 use std::thread::JoinHandle;
 use std::time::Duration;
@@ -10,19 +11,16 @@ use calloop::generic::Generic;
 use calloop::ping::PingSource;
 use calloop::{EventLoop, Interest, Mode, PostAction};
 
-use super::Display;
-use super::duty::Tick;
+use super::display::Display;
+use super::reader::Tick;
 use crate::wayland::clock::uptime;
-use crate::wayland::protocol::Nudge;
-use crate::wayland::window::Window;
 use crate::{Error, Result, log, sys};
 
-/// How often deadlines are applied when no caller does it.
-const SWEEP: Duration = Duration::from_millis(50);
-const PULSE_TICK: Duration = Duration::from_millis(3);
-/// Reads closer together than this are batched.
-const REST: Duration = Duration::from_millis(2);
-/// How long teardown waits for a read that the application's guard blocks.
+/// How often events are read and deadlines applied when no call does it.
+const SLOW_TICK: Duration = Duration::from_millis(50);
+/// The application may read the pulse's callback first, and then only a tick finds it.
+const FAST_TICK: Duration = Duration::from_millis(3);
+/// How long teardown waits before it asks whether the thread is blocked.
 const JOIN: Duration = Duration::from_millis(200);
 
 pub struct EventThread {
@@ -36,12 +34,15 @@ impl EventThread {
         let (report, status) = sync_channel(1);
         let body = move || match event_loop(&display, ping) {
             Ok(mut event_loop) => {
+                let id = rustix::thread::gettid().as_raw_nonzero().get();
+                display.thread_id.store(id, Relaxed);
                 let _ = report.send(Ok(()));
                 match catch_unwind(AssertUnwindSafe(|| run(&display, &mut event_loop))) {
                     Ok(Ok(())) => {}
                     Ok(Err(error)) => display.lose(format!("the event loop failed: {error}")),
                     Err(_) => display.lose("the event thread panicked, which is a bug".into()),
                 }
+                display.outputs.give_up();
             }
             Err(error) => drop(report.send(Err(error))),
         };
@@ -56,7 +57,7 @@ impl EventThread {
 
     /// Stops the thread. Returns false if it is stuck in a read, and had to be left.
     pub fn stop(self, display: &Display) -> bool {
-        display.duty.stop(display);
+        display.reader.stop(display);
         // A thread that only lacks CPU is worth a long wait. After a fork it is
         // not there at all.
         for _ in 0..25 {
@@ -89,51 +90,38 @@ fn event_loop(display: &Display, ping: PingSource) -> calloop::Result<EventLoop<
     Ok(event_loop)
 }
 
-fn run(display: &Display, event_loop: &mut EventLoop<'_, bool>) -> calloop::Result<()> {
-    let (mut last_sweep, mut last_read) = (Duration::ZERO, Duration::ZERO);
-    // We may have read events of the application's since it last had a reason to look.
-    let mut owes_nudge = false;
-    let nudge = Nudge::new();
-    let mut least = Tick::Never;
-    let mut put_off = false;
+fn run(display: &Display, event_loop: &mut EventLoop<'static, bool>) -> calloop::Result<()> {
+    let mut last_sweep = Duration::ZERO;
     loop {
-        let timeout = match display.duty.retire(display, least) {
+        let unflushed = display.is_unflushed();
+        let tick = display.reader.plan_sleep(display, unflushed);
+        let timeout = match tick {
             Tick::Never => None,
-            // Longer than a sweep, so that a running loop's own events do the waking.
-            Tick::Slow => Some(SWEEP + SWEEP / 5),
-            Tick::Fast => Some(PULSE_TICK),
-            Tick::Rest => Some(REST),
+            Tick::Slow => Some(SLOW_TICK),
+            Tick::Fast => Some(FAST_TICK),
         };
         let mut fired = false;
         event_loop.dispatch(timeout, &mut fired)?;
-        if display.duty.is_stopped() || !display.exists() {
+        let began = uptime();
+        let unflushed = display.is_unflushed();
+        let unasked = unflushed
+            || tick == Tick::Fast
+            || (tick == Tick::Slow && display.staleness() >= SLOW_TICK);
+        // Those who vouch between calls may be wrong: some programs disconnect too soon.
+        if display.reader.is_stopped() || (unasked && !display.exists()) {
             return Ok(());
         }
-
-        // Never twice running, so that wake-ups cannot keep the tick from coming.
-        put_off = fired && !put_off && display.duty.puts_off();
-        if put_off {
-            least = Tick::Rest;
-            continue;
-        }
-
-        let read = display.duty.serve(display, fired);
-        let now = uptime();
-        let hurried = read && fired && now - last_read < REST + REST / 2;
-        if read {
-            (last_read, owes_nudge) = (now, true);
-            if now - last_sweep >= SWEEP && !display.duty.is_stopped() {
-                last_sweep = now;
-                display.each_window(Window::sweep);
+        display.outputs.connect_if_wanted(&event_loop.handle());
+        display.reader.take_turn(display, fired, unasked, || {
+            display.note_heard(began);
+            if unasked && began - last_sweep >= SLOW_TICK {
+                last_sweep = began;
+                display.each_tenant(|tenant| tenant.sweep(uptime() - began));
             }
-        } else if owes_nudge && now - last_read >= SWEEP {
-            owes_nudge = false;
-            nudge.send(display);
-        }
-        least = match (hurried, owes_nudge) {
-            (true, _) => Tick::Rest,
-            (false, true) => Tick::Slow,
-            (false, false) => Tick::Never,
-        };
+            if display.is_unflushed() {
+                display.flush();
+            }
+            display.nudge_if_idle();
+        });
     }
 }

@@ -6,17 +6,17 @@ use wayland_client::Proxy;
 use wayland_client::protocol::wl_buffer::WlBuffer;
 use wayland_client::protocol::wl_surface;
 
-use super::{Chain, check_mode};
-use crate::timing::{Calls, Present, Rect, Rendering, Step, Target, Ticket, Time};
-use crate::wayland::Timing;
+use super::{WaylandSwapchain, check_mode};
+use crate::timing::{Calls, Present, Rect, Rendering, Step, Ticket, Time};
 use crate::wayland::slots::Owner;
+use crate::wayland::timing::Timing;
 use crate::wayland::window::{State, Until};
-use crate::{Error, Result, log};
+use crate::{Error, Result};
 
 /// More rectangles than this cost more to send than they save.
 pub(crate) const MAX_DAMAGE: usize = 64;
 
-impl Chain {
+impl WaylandSwapchain {
     /// Checks a present that began at `start`, and reserves its result.
     pub fn admit(
         &mut self,
@@ -27,14 +27,14 @@ impl Chain {
         let mode = present.mode.unwrap_or(self.mode);
         let Timing {
             surface,
-            chain,
+            swapchain,
             device_clock,
         } = &self.timing;
-        if mode != self.mode {
+        if mode != self.mode && !self.external {
             check_mode(surface, mode)?;
         }
         let mut state = surface.window.state.lock();
-        let (engine, slots) = state.parts(*chain)?;
+        let (engine, slots) = state.parts(*swapchain)?;
         index.map(|index| slots.check(index)).transpose()?;
         let acquire = index.and_then(|index| self.images[index].acquired);
         let read = |kind| {
@@ -45,7 +45,7 @@ impl Chain {
         };
         let ticket = surface.display().check().and_then(|()| {
             engine.admit(
-                *chain,
+                *swapchain,
                 present,
                 mode,
                 Calls {
@@ -105,37 +105,32 @@ impl Chain {
         damage: &[Rect],
         rendering: Rendering,
     ) -> Result<()> {
-        let (window, chain) = (self.window(), self.timing.chain);
+        let (window, swapchain) = (self.window(), self.timing.swapchain);
         let surface = &self.timing.surface.proxy;
         let (number, mut ticket) = (ticket.number(), Some(ticket));
         let committed = window.wait(Duration::MAX, |state, now| {
             state.engine.protocols = window.display.globals.lock().protocols();
-            let mut plan = match ticket.as_ref().map(|ticket| state.engine.plan(ticket, now)) {
-                Some(Step::Go(plan)) => plan,
-                Some(Step::Wait(time)) => return Ok(Until::Time(time)),
-                None => return Ok(Until::Done(())),
+            let Some(admitted) = ticket.take() else {
+                return Ok(Until::Done(()));
             };
-            let mut token = None;
+            let plan = match state.engine.plan(&admitted, now) {
+                Step::Go(plan) => plan,
+                Step::Wait(time) => {
+                    ticket = Some(admitted);
+                    return Ok(Until::Time(time));
+                }
+            };
+            window.send(state, surface, (admitted, plan), rendering, now);
             if plan.withheld {
-                log::error!(
-                    "a frame was discarded: its target is more than {:?} ahead. \
-                     Is it in the right time domain?",
-                    Target::HORIZON
-                );
                 state.content = None;
             } else {
-                token = window.send(state, &mut plan, surface);
                 self.send_fences(state, index, number);
                 self.send_colour(state);
                 surface.attach(buffer, 0, 0);
                 self.damage(state, damage);
                 surface.commit();
             }
-            log::debug!("commit at {} with {token:?}: {plan:?}", now.0);
-            let (engine, slots) = state.parts(chain)?;
-            if let Some(ticket) = ticket.take() {
-                engine.commit(ticket, plan, token, rendering, now);
-            }
+            let (_, slots) = state.parts(swapchain)?;
             let owner = if plan.withheld {
                 Owner::Nobody
             } else {
@@ -153,8 +148,6 @@ impl Chain {
         committed?;
         // A wait on an id that had not been presented yet has a deadline now.
         window.state.update(|_| ());
-        // This may be the last frame before the application disconnects.
-        window.display.withdraw_read();
         self.flush()
     }
 
@@ -176,7 +169,7 @@ impl Chain {
     /// and viewport do not matter.
     fn damage(&self, state: &mut State, damage: &[Rect]) {
         let surface = &self.timing.surface.proxy;
-        let follows = state.content.replace(self.timing.chain) == Some(self.timing.chain);
+        let follows = state.content.replace(self.timing.swapchain) == Some(self.timing.swapchain);
         let (width, height) = self.size;
         if surface.version() < wl_surface::REQ_DAMAGE_BUFFER_SINCE {
             surface.damage(0, 0, i32::MAX, i32::MAX);

@@ -1,7 +1,5 @@
 //! The compositor's globals, as far as we use them.
 
-use std::sync::Arc;
-
 use wayland_client::Proxy;
 use wayland_client::protocol::wl_compositor::WlCompositor;
 use wayland_client::protocol::wl_fixes::WlFixes;
@@ -11,14 +9,11 @@ use wayland_client::protocol::wl_subcompositor::WlSubcompositor;
 use wayland_protocols::wp::commit_timing::v1::client::wp_commit_timing_manager_v1::WpCommitTimingManagerV1;
 use wayland_protocols::wp::fifo::v1::client::wp_fifo_manager_v1::WpFifoManagerV1;
 use wayland_protocols::wp::linux_drm_syncobj::v1::client::wp_linux_drm_syncobj_manager_v1::WpLinuxDrmSyncobjManagerV1;
-use wayland_protocols::wp::presentation_time::client::wp_presentation::{self, WpPresentation};
+use wayland_protocols::wp::presentation_time::client::wp_presentation::WpPresentation;
 use wayland_protocols::wp::tearing_control::v1::client::wp_tearing_control_manager_v1::WpTearingControlManagerV1;
 
-use super::output::Outputs;
-use super::{Handler, colour, dmabuf, handler, shm};
 use crate::timing::Protocols;
-use crate::wayland::clock::Clock;
-use crate::wayland::link::Display;
+use crate::wayland::protocol::{Handler, colour, dmabuf, handler};
 use crate::{log, settings};
 
 /// A global that the compositor has announced and not withdrawn.
@@ -32,16 +27,15 @@ pub struct Announced {
 pub struct Globals {
     pub registry: Option<WlRegistry>,
     pub announced: Vec<Announced>,
-    /// The first globals are bound.
-    pub bound: bool,
-    /// They have said what they offer.
+    /// They are bound, and have said what they offer.
     pub ready: bool,
-    /// How many of the registry's round trips are under way.
-    pub settling: u32,
     pub shm: Option<WlShm>,
     /// As DRM fourcc codes.
     pub shm_formats: Vec<u32>,
+    /// At version 1, whose feedback tells a variable rate from a fixed one.
     pub presentation: Option<WpPresentation>,
+    /// The same global at version 2, whose feedback states a cycle on a variable rate too.
+    pub presentation_2: Option<WpPresentation>,
     pub fifo: Option<WpFifoManagerV1>,
     pub commit_timing: Option<WpCommitTimingManagerV1>,
     pub tearing: Option<WpTearingControlManagerV1>,
@@ -49,28 +43,29 @@ pub struct Globals {
     pub dmabuf: Option<dmabuf::Manager>,
     pub syncobj: Option<WpLinuxDrmSyncobjManagerV1>,
     pub colour: Option<colour::Manager>,
-    pub outputs: Outputs,
     /// It has no destructor, so it is bound only if the pulse needs it.
     compositor: Option<WlCompositor>,
-    fixes: Option<WlFixes>,
+    pub(super) fixes: Option<WlFixes>,
     /// `wp_presentation` has named a clock that we can read.
-    has_clock: bool,
+    pub(super) has_clock: bool,
 }
 
 impl Globals {
-    pub fn find(&self, interface: &str) -> Option<&Announced> {
+    fn find<P: Proxy>(&self) -> Option<&Announced> {
         self.announced
             .iter()
-            .find(|global| global.interface == interface)
+            .find(|global| global.interface == P::interface().name)
     }
 
-    /// Binds `global` at no more than `version`.
-    pub fn bind_named<P: Proxy + 'static>(
-        &self,
-        global: &Announced,
-        version: u32,
-        events: Handler,
-    ) -> Option<P> {
+    /// Whether the compositor speaks at least this version of `P`.
+    pub(super) fn offers<P: Proxy>(&self, version: u32) -> bool {
+        self.find::<P>()
+            .is_some_and(|global| global.version >= version)
+    }
+
+    /// Binds `P` at no more than `version`.
+    pub(super) fn bind_with<P: Proxy + 'static>(&self, version: u32, events: Handler) -> Option<P> {
+        let global = self.find::<P>()?;
         if settings::get().disables(&global.interface) {
             log::info!("{} is turned off by WAYPACE_DISABLE", global.interface);
             return None;
@@ -86,41 +81,8 @@ impl Globals {
             .ok()
     }
 
-    pub fn bind_with<P: Proxy + 'static>(&self, version: u32, events: Handler) -> Option<P> {
-        self.bind_named(self.find(P::interface().name)?, version, events)
-    }
-
-    fn bind<P: Proxy + 'static>(&self) -> Option<P> {
+    pub(super) fn bind<P: Proxy + 'static>(&self) -> Option<P> {
         self.bind_with(1, handler(|_: P, _| ()))
-    }
-
-    /// Binds the globals of which a compositor has one.
-    pub fn bind_all(&mut self, display: &Arc<Display>) {
-        let on_format = on_event(display, |globals, _, _: WlShm, event| {
-            if let wl_shm::Event::Format { format } = event {
-                globals.shm_formats.push(shm::fourcc(format.into()));
-            }
-        });
-        let on_clock = on_event(display, |globals, display, _: WpPresentation, event| {
-            if let wp_presentation::Event::ClockId { clk_id } = event {
-                match Clock::new(clk_id) {
-                    Some(clock) if !globals.ready => {
-                        globals.has_clock |= display.clock.set(clock).is_ok()
-                    }
-                    _ => log::info!("no timing: the compositor's clock {clk_id} cannot be used"),
-                }
-            }
-        });
-        self.shm = self.bind_with(2, on_format);
-        self.presentation = self.bind_with(2, on_clock);
-        self.fifo = self.bind();
-        self.commit_timing = self.bind();
-        self.tearing = self.bind();
-        self.subcompositor = self.bind();
-        self.dmabuf = dmabuf::Manager::bind(self, display);
-        self.syncobj = self.bind();
-        self.colour = colour::Manager::bind(self, display);
-        self.fixes = self.bind();
     }
 
     pub fn compositor(&mut self) -> Option<WlCompositor> {
@@ -137,7 +99,6 @@ impl Globals {
         };
         let gone = self.announced.remove(index);
         log::info!("the compositor withdrew a {}", gone.interface);
-        self.outputs.release_if(|output| output == name);
         self.release_if(|interface| interface == gone.interface);
     }
 
@@ -146,7 +107,6 @@ impl Globals {
         if let (Some(fixes), Some(registry)) = (&self.fixes, self.registry.take()) {
             fixes.destroy_registry(&registry);
         }
-        self.outputs.release_if(|_| true);
         self.release_if(|_| true);
     }
 
@@ -161,6 +121,7 @@ impl Globals {
             }
         });
         take(&mut self.presentation, &chosen, WpPresentation::destroy);
+        take(&mut self.presentation_2, &chosen, WpPresentation::destroy);
         take(&mut self.fifo, &chosen, WpFifoManagerV1::destroy);
         take(
             &mut self.commit_timing,
@@ -192,6 +153,7 @@ impl Globals {
         let presentation = self.presentation.is_some() && self.has_clock;
         Protocols {
             presentation,
+            nominal_refresh: self.presentation_2.is_some(),
             fifo: self.fifo.is_some(),
             // Its timestamps are on the presentation clock.
             commit_timing: presentation
@@ -201,19 +163,4 @@ impl Globals {
             pulse: settings.pulse,
         }
     }
-}
-
-/// A handler that changes the globals, and wakes those who wait for them.
-pub fn on_event<P: Proxy + 'static>(
-    display: &Arc<Display>,
-    change: impl Fn(&mut Globals, &Arc<Display>, P, P::Event) + Send + Sync + 'static,
-) -> Handler {
-    let display = Arc::downgrade(display);
-    handler(move |proxy, event| {
-        if let Some(display) = display.upgrade() {
-            display
-                .globals
-                .update(|globals| change(globals, &display, proxy, event));
-        }
-    })
 }

@@ -1,0 +1,372 @@
+//! What all of one connection's surfaces share.
+
+use std::any::Any;
+use std::io::ErrorKind;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU64};
+use std::sync::{Arc, OnceLock, Weak};
+use std::time::Duration;
+
+use calloop::ping::Ping;
+use wayland_backend::client::{Backend, ReadEventsGuard, WaylandError};
+use wayland_client::Connection;
+use wayland_client::protocol::wl_callback::WlCallback;
+
+use super::globals::Globals;
+use super::monitor::{Monitor, Poll};
+use super::outputs::Outputs;
+use super::reader::{Reader, Voucher, Wire};
+use super::socket::Socket;
+use crate::timing::Demand;
+use crate::wayland::clock::{Clock, uptime};
+use crate::wayland::protocol::{self, Handler, handler};
+use crate::{Error, Result, log, sys};
+
+/// A read that has slept this long is behind a guard that the application keeps.
+/// A reader thread of its own wakes for the same data, and lets go far sooner.
+const STUCK: Duration = Duration::from_millis(20);
+/// After this long, no event is to be expected until the application lets go.
+const BLOCKED: Duration = Duration::from_millis(150);
+/// An application that has read for us within this time will soon do so again.
+const HABIT: Duration = Duration::from_millis(50);
+
+/// A window on the display.
+pub trait Tenant: Any + Send + Sync {
+    /// Every event up to `lag` ago has been handled, and no call is there to apply the deadlines.
+    fn sweep(&self, lag: Duration);
+    /// The connection has ended.
+    fn abandon(&self);
+}
+
+/// An instant of uptime that threads share. It starts long ago.
+#[derive(Default)]
+struct Moment(AtomicU64);
+
+impl Moment {
+    fn get(&self) -> Duration {
+        Duration::from_nanos(self.0.load(Relaxed))
+    }
+
+    fn set(&self, time: Duration) {
+        self.0.store(time.as_nanos() as u64, Relaxed);
+    }
+
+    fn age(&self) -> Duration {
+        uptime().saturating_sub(self.get())
+    }
+}
+
+pub struct Display {
+    pub connection: Connection,
+    pub globals: Monitor<Globals>,
+    pub outputs: Arc<Outputs>,
+    pub clock: OnceLock<Clock>,
+    /// Each with its `wl_surface`'s address. Entries never move, since the list is walked by index.
+    pub tenants: Monitor<Vec<(usize, Weak<dyn Tenant>)>>,
+    pub(super) socket: Arc<Socket>,
+    pub(super) reader: Reader<ReadEventsGuard>,
+    /// The kernel's id of the event thread.
+    pub(super) thread_id: AtomicI32,
+    backend: Backend,
+    ping: Ping,
+    /// For the answer to a nudge. A slow loop is nudged in every frame, which must not allocate.
+    ignore: Handler,
+    lost: OnceLock<Arc<str>>,
+    /// Requests may be waiting in libwayland's buffer.
+    unflushed: AtomicBool,
+    /// Our side has every event that was sent before this.
+    heard: Moment,
+    /// When a call last dispatched.
+    dispatched: Moment,
+    /// When a call last found events that someone else had read.
+    read_for_us: Moment,
+    /// When the read now under way began, or 0.
+    reading_since: Moment,
+}
+
+/// Vouches for the display until it is dropped. No lock may be held then.
+#[must_use]
+pub(crate) struct Vouch {
+    display: Arc<Display>,
+    voucher: Voucher,
+}
+
+impl Drop for Vouch {
+    fn drop(&mut self) {
+        let display = &*self.display;
+        display.reader.unvouch(display, self.voucher);
+        if self.voucher == Voucher::Call {
+            display.nudge_if_idle();
+        }
+    }
+}
+
+impl Display {
+    pub(super) fn new(backend: Backend, ping: Ping) -> Result<Self> {
+        Ok(Self {
+            socket: Arc::new(Socket::new(backend.poll_fd())?),
+            outputs: Arc::new(Outputs::new(backend.poll_fd(), ping.clone())),
+            connection: Connection::from_backend(backend.clone()),
+            backend,
+            globals: Monitor::new(Globals::default()),
+            clock: OnceLock::new(),
+            tenants: Monitor::new(Vec::new()),
+            reader: Reader::new(),
+            thread_id: AtomicI32::new(0),
+            ping,
+            ignore: handler(|_: WlCallback, _| ()),
+            lost: OnceLock::new(),
+            unflushed: AtomicBool::new(false),
+            heard: Moment::default(),
+            dispatched: Moment::default(),
+            read_for_us: Moment::default(),
+            reading_since: Moment::default(),
+        })
+    }
+
+    pub fn clock(&self) -> Clock {
+        self.clock.get().copied().unwrap_or_default()
+    }
+
+    /// Fails if the connection is known to have ended.
+    pub fn check(&self) -> Result<()> {
+        self.lost
+            .get()
+            .map_or(Ok(()), |why| Err(Error::SurfaceLost(why.clone())))
+    }
+
+    /// Whether the application's display still exists. If not, nothing of
+    /// libwayland's may be touched again. No lock may be held.
+    pub fn exists(&self) -> bool {
+        let open = self.socket.is_open();
+        if !open {
+            self.end("the application closed its connection to the compositor".into());
+        }
+        open
+    }
+
+    /// Ends every wait and completes every result. No lock may be held.
+    pub fn lose(&self, why: String) {
+        if self.lost.get().is_none() {
+            log::error!("surface lost: {why}");
+            self.end(why);
+        }
+    }
+
+    fn end(&self, why: String) {
+        if self.lost.set(why.into()).is_ok() {
+            self.reader.stop(self);
+            self.globals.update(|_| ());
+            self.each_tenant(|tenant| tenant.abandon());
+        }
+    }
+
+    pub(super) fn each_tenant(&self, visit: impl Fn(&dyn Tenant)) {
+        // By index, so that the list is not locked while a window is.
+        for index in 0.. {
+            let Some(tenant) = self.tenants.lock().get(index).map(|(_, it)| it.upgrade()) else {
+                break;
+            };
+            tenant.inspect(|tenant| visit(&**tenant));
+        }
+    }
+
+    /// Runs the handlers of events that have been read, and says how many there were.
+    fn run_handlers(&self) -> usize {
+        if self.check().is_err() {
+            return 0;
+        }
+        let count = self.backend.dispatch_inner_queue();
+        let count = count.inspect_err(|error| self.lose(protocol::explain(error)));
+        if self.is_unflushed() {
+            self.flush();
+        }
+        count.unwrap_or(0)
+    }
+
+    /// Takes the events that the application has read for us. It makes no system
+    /// call. No lock may be held.
+    pub fn dispatch(&self) {
+        let (before, now) = (self.dispatched.get(), uptime());
+        self.dispatched.set(now);
+        if self.run_handlers() > 0 {
+            self.read_for_us.set(now);
+            // They were not there at the dispatch before, so the read was later than that.
+            self.note_heard(before);
+        }
+    }
+
+    pub(super) fn note_heard(&self, time: Duration) {
+        self.heard.set(time.max(self.heard.get()));
+    }
+
+    /// How old the newest events may be that we have not seen.
+    pub fn staleness(&self) -> Duration {
+        self.heard.age()
+    }
+
+    /// Whether the application reads the socket itself, as toolkits do in every frame.
+    pub fn is_read_for_us(&self) -> bool {
+        self.read_for_us.age() < HABIT
+    }
+
+    pub fn vouch(self: &Arc<Self>, voucher: Voucher) -> Vouch {
+        self.reader.vouch(&**self, voucher);
+        Vouch {
+            display: self.clone(),
+            voucher,
+        }
+    }
+
+    /// Has the socket read, if it has data, while the caller goes on. The read
+    /// ends or is called off when the result is dropped.
+    pub fn read_meanwhile(self: &Arc<Self>) -> Option<Vouch> {
+        self.ask_for_read().map(|(call, _)| call)
+    }
+
+    /// Takes every event that has been sent so far. No lock may be held.
+    pub fn catch_up(self: &Arc<Self>) {
+        if let Some((_call, turn)) = self.ask_for_read() {
+            self.reader.await_turn(&**self, turn);
+        }
+        self.dispatch();
+    }
+
+    fn ask_for_read(self: &Arc<Self>) -> Option<(Vouch, u64)> {
+        let now = uptime();
+        if self.check().is_err() || !self.socket.is_readable() {
+            self.note_heard(now);
+            return None;
+        }
+        Some((self.vouch(Voucher::Call), self.reader.ask(&**self)))
+    }
+
+    /// Blocks until `check` is ready, with events flowing meanwhile. It never
+    /// reads, so its timeouts hold whatever the event thread is stuck on.
+    pub fn wait<T, R>(
+        self: &Arc<Self>,
+        state: &Monitor<T>,
+        mut check: impl FnMut(&mut T) -> Poll<R>,
+    ) -> R {
+        struct Waiting(Vouch);
+        impl Drop for Waiting {
+            fn drop(&mut self) {
+                self.0.display.reader.end_waiting();
+            }
+        }
+
+        if let Poll::Ready(result) = check(&mut state.lock()) {
+            return result;
+        }
+        let call = self.vouch(Voucher::Call);
+        self.reader.begin_waiting(&**self);
+        let _waiting = Waiting(call);
+        state.wait(check)
+    }
+
+    /// Calls `done` when the compositor has handled every request so far.
+    pub fn round_trip(&self, done: impl Fn() + Send + Sync + 'static) {
+        protocol::sync(&self.connection, handler(move |_: WlCallback, _| done()));
+        self.flush_later();
+    }
+
+    /// Makes the socket readable, and leaves the reading to the application.
+    pub(super) fn nudge(&self) {
+        protocol::sync(&self.connection, self.ignore.clone());
+        self.flush();
+    }
+
+    pub(super) fn nudge_if_idle(&self) {
+        if self.reader.take_nudge() && self.check().is_ok() {
+            self.nudge();
+        }
+    }
+
+    /// For requests made under a lock: the next dispatch sends them.
+    pub fn flush_later(&self) {
+        self.unflushed.store(true, Release);
+    }
+
+    pub(super) fn is_unflushed(&self) -> bool {
+        self.unflushed.load(Acquire)
+    }
+
+    /// Sends what has been requested. Returns false if the socket is broken.
+    /// The loss is then left to a read, which may still find the compositor's reason.
+    pub fn flush(&self) -> bool {
+        self.unflushed.store(false, Release);
+        if self.check().is_err() {
+            return false;
+        }
+        let Err(error) = self.backend.flush() else {
+            return true;
+        };
+        let full = matches!(&error, WaylandError::Io(io) if io.kind() == ErrorKind::WouldBlock);
+        self.unflushed.store(full, Release);
+        self.socket.arm(full);
+        full
+    }
+
+    pub fn demand(&self, old: Demand, new: Demand) {
+        self.reader.demand(self, old, new);
+    }
+
+    /// Whether the event thread has slept in its read for at least this long.
+    /// One that only lacks CPU has not.
+    fn has_slept(&self, time: Duration) -> bool {
+        !self.reading_since.get().is_zero()
+            && self.reading_since.age() > time
+            && !sys::is_runnable(self.thread_id.load(Relaxed))
+    }
+
+    /// Whether a read guard that the application keeps is holding back all events.
+    pub fn is_blocked(&self) -> bool {
+        self.has_slept(BLOCKED)
+    }
+
+    /// Keeps libwayland's objects for good, for when freeing them is not safe.
+    pub(super) fn leak(&self) {
+        std::mem::forget(self.backend.clone());
+    }
+}
+
+impl Wire for Display {
+    type Guard = ReadEventsGuard;
+
+    fn prepare(&self) -> Option<ReadEventsGuard> {
+        while self.check().is_ok() {
+            if let Some(guard) = self.backend.prepare_read() {
+                return Some(guard);
+            }
+            self.run_handlers();
+        }
+        None
+    }
+
+    fn is_readable(&self) -> bool {
+        self.socket.is_readable()
+    }
+
+    fn read(&self, guard: ReadEventsGuard) {
+        self.reading_since.set(uptime());
+        // The backend keeps a failure, and the next dispatch reports it.
+        let _ = guard.read_without_dispatch();
+        self.reading_since.set(Duration::ZERO);
+    }
+
+    fn dispatch(&self) {
+        self.run_handlers();
+    }
+
+    fn is_stuck(&self) -> bool {
+        self.has_slept(STUCK)
+    }
+
+    fn arm(&self) {
+        self.socket.arm(self.is_unflushed());
+    }
+
+    fn wake(&self) {
+        self.ping.ping();
+    }
+}
