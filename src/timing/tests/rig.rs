@@ -45,7 +45,7 @@ pub struct Rig {
     /// How long the GPU goes on with the next frame after its commit.
     pub gpu: Duration,
     /// The frames that it is still at, and when each ends.
-    renders: VecDeque<(u64, Time)>,
+    pub renders: VecDeque<(u64, Time)>,
 }
 
 impl Rig {
