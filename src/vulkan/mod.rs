@@ -43,4 +43,4 @@ pub(crate) use render_watch::RenderWatch;
 pub use swapchain::Swapchain;
 pub use verdict::Verdict;
 
-pub use crate::wayland::chain::Synchronisation;
+pub use crate::wayland::swapchain::Synchronisation;

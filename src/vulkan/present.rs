@@ -11,7 +11,7 @@ use super::submits::Signals;
 use super::swapchain::Swapchain;
 use crate::timing::{Present, Ticket};
 use crate::wayland::Render;
-use crate::{Error, Result};
+use crate::{Error, Result, log};
 
 /// One image of a [`Device::present`].
 #[derive(Debug)]
@@ -126,7 +126,7 @@ impl Device {
                     .ticket
                     .take()
                     .into_iter()
-                    .for_each(|ticket| frame.swapchain.chain.abandon(ticket));
+                    .for_each(|ticket| frame.swapchain.wayland.abandon(ticket));
                 frame.result = Err(error.clone());
             }
             return Err(error);
@@ -169,7 +169,7 @@ impl Device {
 
         // SAFETY: the caller vouches for the queue and the fences.
         let signalled = unsafe { self.signal_fences(queue.handle, frames) };
-        read_ahead(frames);
+        let _reading = read_ahead(frames);
         // SAFETY: the fence is ours, and has been submitted.
         let ended = unsafe {
             let raw = &self.0.raw;
@@ -204,7 +204,7 @@ impl Device {
         let fences: SmallVec<[_; 8]> = signals.map(|one| one.fence).collect();
         let clocks: SmallVec<[_; 8]> = frames
             .iter()
-            .map(|frame| frame.swapchain.chain.now())
+            .map(|frame| frame.swapchain.wayland.now())
             .collect();
         // SAFETY: the caller vouches for the queue and the waits, and the submits are idle.
         unsafe { self.submit(queue, &[batch.signal_semaphores(&semaphores)], fences[0]) }?;
@@ -219,7 +219,7 @@ impl Device {
             }
             // SAFETY: the caller vouches for the queue and the fences.
             unsafe { self.signal_fences(queue, frames) }?;
-            read_ahead(frames);
+            let _reading = read_ahead(frames);
             for (frame, submitted) in frames.iter_mut().zip(clocks) {
                 let file = frame.swapchain.submits.export(frame.index)?;
                 frame.render = file.map(|file| Render { file, submitted });
@@ -243,7 +243,7 @@ fn admit(frames: &mut [Frame<'_>], family: u32) -> Result<SmallVec<[vk::CommandB
     let mut work = SmallVec::new();
     for frame in frames {
         let Swapchain {
-            chain,
+            wayland,
             submits,
             commands,
             backings,
@@ -251,7 +251,13 @@ fn admit(frames: &mut [Frame<'_>], family: u32) -> Result<SmallVec<[vk::CommandB
             ..
         } = &mut *frame.swapchain;
         frame.signals = None;
-        frame.result = match chain.admit(Some(frame.index), &frame.present, chain.now()) {
+        if factory.config.forgiving && wayland.seize(frame.index)? {
+            log::error!("an image that was not acquired is presented all the same");
+            // An image gets its buffer when it is first acquired.
+            let shared = backings.images[frame.index].share(wayland, frame.index);
+            shared.inspect_err(|_| _ = wayland.release(frame.index))?;
+        }
+        frame.result = match wayland.admit(Some(frame.index), &frame.present, wayland.now()) {
             Ok(ticket) => {
                 frame.ticket = Some(ticket);
                 frame.signals = submits.prepare(frame.index)?;
@@ -265,15 +271,15 @@ fn admit(frames: &mut [Frame<'_>], family: u32) -> Result<SmallVec<[vk::CommandB
     Ok(work)
 }
 
-/// Has releases read while the device works, for the swapchains whose acquire did not.
-fn read_ahead(frames: &[Frame<'_>]) {
-    for Frame { swapchain, .. } in frames {
-        if !swapchain.config().is_tiny() {
-            swapchain
-                .chain
-                .read_ahead(!swapchain.backings.path.is_dmabuf());
-        }
-    }
+/// Has the compositor's releases read while the device works, until the result is dropped.
+/// Between its calls a program may disconnect, so the layer can read only during one.
+fn read_ahead(frames: &[Frame<'_>]) -> impl Sized + use<> {
+    let reads = frames.iter().filter_map(|Frame { swapchain, .. }| {
+        // Large images that the CPU draws in should be few, to stay in its cache.
+        let few = !swapchain.backings.path.is_dmabuf() && !swapchain.config().is_tiny();
+        swapchain.wayland.read_ahead(few)
+    });
+    reads.collect::<SmallVec<[_; 8]>>()
 }
 
 /// Commits the admitted frames, whose queue operations have ended or carry a fence.
@@ -285,17 +291,17 @@ fn commit(frames: &mut [Frame<'_>]) {
             continue;
         };
         frame.swapchain.backings.images[frame.index].finish();
-        let chain = &frame.swapchain.chain;
-        let rendering = chain.hand_over(frame.index, frame.render.take());
-        order.push((several.then(|| chain.delay(ticket)), place, rendering));
+        let wayland = &frame.swapchain.wayland;
+        let rendering = wayland.hand_over(frame.index, frame.render.take());
+        order.push((several.then(|| wayland.delay(ticket)), place, rendering));
     }
     // One frame's wait for its target must not hold up a frame that is due sooner.
     order.sort_unstable_by_key(|&(delay, place, _)| (delay, place));
     for (_, place, rendering) in order {
         let frame = &mut frames[place];
         if let Some(ticket) = frame.ticket.take() {
-            let chain = &frame.swapchain.chain;
-            frame.result = chain.commit(ticket, frame.index, frame.present.damage, rendering);
+            let wayland = &frame.swapchain.wayland;
+            frame.result = wayland.commit(ticket, frame.index, frame.present.damage, rendering);
         }
     }
 }

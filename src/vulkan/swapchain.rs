@@ -16,7 +16,9 @@ use super::format::Format;
 use super::owned::Owned;
 use super::submits::Submits;
 use crate::timing::StreamInfo;
-use crate::wayland::{Chain, ChainConfig, Supply, Surface, Synchronisation, Timing};
+use crate::wayland::{
+    Supply, Surface, Synchronisation, Timing, WaylandSwapchain, WaylandSwapchainConfig,
+};
 use crate::{Error, Result, log};
 
 /// Vulkan images that are shown on a Wayland window, with timing.
@@ -27,7 +29,8 @@ use crate::{Error, Result, log};
 pub struct Swapchain {
     // The device lets go first, then the compositor, the commands, and their images.
     pub(super) submits: Submits,
-    pub(super) chain: Chain,
+    /// The Wayland half: the buffers, who holds each, and the timing.
+    pub(super) wayland: WaylandSwapchain,
     pub(super) commands: Commands,
     /// A present that waits for its submit has that signal it, and resets it
     /// before it returns.
@@ -70,7 +73,7 @@ impl Swapchain {
             return Err(Error::Invalid("the images have no usage".into()));
         }
         let images = config.image_count(&device.0.adapter);
-        let chain = ChainConfig {
+        let wayland_config = WaylandSwapchainConfig {
             stream: StreamInfo {
                 width,
                 height,
@@ -82,9 +85,9 @@ impl Swapchain {
             recording: config.recording.clone(),
             device_clock: device.0.clock.clone(),
         };
-        let mut chain = Chain::open(surface, chain)?;
+        let mut wayland = WaylandSwapchain::open(surface, wayland_config)?;
         if let Some(space) = colour::space(config.format.color_space) {
-            chain.set_space(space)?;
+            wayland.set_space(space)?;
         }
 
         let mut supply = Supply::new(images);
@@ -98,7 +101,7 @@ impl Swapchain {
         if config.forgiving {
             factory.forgive();
         }
-        let backings = Backings::new(&factory, surface, &mut chain)?;
+        let backings = Backings::new(&factory, surface, &mut wayland)?;
         // What was inherited and not used must be freed with the old swapchain.
         if let Ok(mut supply) = factory.supply.lock() {
             *supply = Supply::default();
@@ -123,7 +126,7 @@ impl Swapchain {
         );
         Ok(Self {
             submits,
-            chain,
+            wayland,
             commands: Commands::default(),
             fence,
             alias_memory: Mutex::default(),
@@ -139,14 +142,14 @@ impl Swapchain {
 
     /// Gives up the pages of a retired swapchain's images that nobody holds.
     fn pass_on_idle_memory(&self, supply: &mut Supply) {
-        let idle = self.chain.give_up_idle().into_iter();
+        let idle = self.wayland.give_up_idle().into_iter();
         idle.filter_map(|index| self.backings.images[index].shared())
             .for_each(|memory| supply.inherit(memory));
     }
 
     /// Retires the swapchain, as making its successor does.
     pub(crate) fn retire(&self) {
-        self.chain.retire();
+        self.wayland.retire();
     }
 
     /// The images, by index. They belong to the swapchain.
@@ -184,19 +187,19 @@ impl Swapchain {
     /// Whether a new swapchain would reach the screen in a better way, as when
     /// the compositor has offered to scan out another kind of dma-buf.
     pub fn is_suboptimal(&self) -> bool {
-        self.backings.is_suboptimal(&self.factory, &self.chain)
+        self.backings.is_suboptimal(&self.factory, &self.wayland)
     }
 
     /// Sets the HDR metadata of the presents to come. Only an HDR10 swapchain
     /// uses it. Values that the compositor would reject are corrected or left
     /// out. New values cost a short wait for the compositor, and old ones nothing.
     pub fn set_hdr_metadata(&mut self, metadata: &vk::HdrMetadataEXT<'_>) {
-        self.chain.set_metadata(&colour::metadata(metadata));
+        self.wayland.set_metadata(&colour::metadata(metadata));
     }
 
     /// The results, refresh, clocks and waits.
     pub fn timing(&self) -> &Timing {
-        self.chain.timing()
+        self.wayland.timing()
     }
 
     /// Whether an acquire with a null semaphore would be cheaper, and wait no
@@ -227,18 +230,13 @@ impl Swapchain {
             .backings
             .path
             .is_dmabuf()
-            .then(|| self.chain.now() + timeout);
-        let index = self.chain.acquire(timeout)?;
-        // Other swapchains ask in present, where the thread would be waiting anyway.
-        // A tiny frame's wait is too short for that to pay.
-        if self.config().is_tiny() {
-            self.chain.read_ahead(false);
-        }
+            .then(|| self.wayland.now() + timeout);
+        let index = self.wayland.acquire(timeout)?;
         let mut prepare = || {
-            self.backings.images[index].share(&mut self.chain, index)?;
-            let left = || deadline.map_or(Duration::ZERO, |deadline| deadline - self.chain.now());
+            self.backings.images[index].share(&mut self.wayland, index)?;
+            let left = || deadline.map_or(Duration::ZERO, |deadline| deadline - self.wayland.now());
             self.submits.wait(index, left())?;
-            let readers = self.chain.readers(index, left())?;
+            let readers = self.wayland.readers(index, left())?;
             // SAFETY: the caller vouches for both objects.
             unsafe {
                 self.factory
@@ -247,7 +245,7 @@ impl Swapchain {
             }
         };
         if let Err(error) = prepare() {
-            self.chain.release(index)?;
+            self.wayland.release(index)?;
             return Err(error);
         }
         Ok(index as u32)
@@ -256,7 +254,7 @@ impl Swapchain {
     /// Takes back an acquired image without showing it. The device must have
     /// finished with it.
     pub fn release(&mut self, index: u32) -> Result<()> {
-        self.chain.release(index as usize)
+        self.wayland.release(index as usize)
     }
 
     /// Makes an image like the swapchain's own, to be bound to one of them by

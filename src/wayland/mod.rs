@@ -50,7 +50,4 @@ pub(crate) use protocol::dmabuf::feedback::Feedback;
 pub(crate) use protocol::dmabuf::import::Dmabuf;
 pub(crate) use protocol::shm::{Layout, SharedMemory, Supply};
 pub(crate) use renders::Render;
-pub(crate) use swapchain as chain;
-pub(crate) use swapchain::{
-    Synchronisation, WaylandSwapchain as Chain, WaylandSwapchainConfig as ChainConfig,
-};
+pub(crate) use swapchain::{Synchronisation, WaylandSwapchain, WaylandSwapchainConfig};

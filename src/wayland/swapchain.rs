@@ -264,7 +264,6 @@ impl WaylandSwapchain {
     }
 
     /// Gives image `index` to the application, whoever has it. Returns false if it had it already.
-    #[allow(dead_code, reason = "only the layer forgives this")]
     pub fn seize(&self, index: usize) -> Result<bool> {
         let mut state = self.window().state.lock();
         let (_, slots) = state.parts(self.timing.swapchain)?;

@@ -158,6 +158,22 @@ fn settings_that_change_the_way_are_shown() {
 }
 
 #[test]
+fn it_says_whose_swapchain_the_layer_takes_and_why() {
+    let row = "the layer presents with";
+    assert_eq!(
+        on(Script::vsync(), &[])[row],
+        "waypace's own swapchain, since the driver draws on the CPU"
+    );
+    let forced = on(Script::vsync(), &[("WAYPACE_BUFFERS", "driver")]);
+    assert_eq!(
+        forced[row],
+        "the driver's swapchain, since WAYPACE_BUFFERS asks for that"
+    );
+    let why = "yes, by a wait in present: the driver presents";
+    assert_eq!(lacks(&forced), [("absolute", why), ("relative", why)]);
+}
+
+#[test]
 fn a_refresh_that_nothing_states_is_unknown() {
     let rows = on(Script::like_sway(), &[]);
     assert!(rows["refresh"].starts_with("unknown"), "{rows:?}");

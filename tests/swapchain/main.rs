@@ -11,4 +11,5 @@ mod gpu;
 mod lifetime;
 mod limits;
 mod stage;
+mod unacquired;
 mod verdict;

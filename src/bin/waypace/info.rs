@@ -4,13 +4,15 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use waypace::timing::{DomainKind, FrameTiming, Present, PresentMode, Query, Refresh, Stages};
-use waypace::vulkan::Swapchain;
+use waypace::vulkan::{Swapchain, Verdict};
 use waypace::wayland::{Capabilities, Global, Presenter, PresenterConfig, Scheduler, Surface};
 
 use crate::client::{Gpu, Outcome, Window};
 use crate::terminal;
 
 /// Print what the compositor and the driver give, with the reason for what is missing.
+///
+/// It also says whose swapchain the layer would present with, waypace's own or the driver's.
 ///
 /// It shows a transparent window for a moment, since only feedback tells how an output behaves.
 #[derive(clap::Args)]
@@ -87,10 +89,14 @@ fn describe(page: &mut Page) -> Outcome<()> {
         page.row(&name, output.cycle.map_or("states no rate".into(), cycle));
     }
     probe(page, surface)?;
-    offers(page, &capabilities, &globals);
 
+    let verdict = gpu.adapter.verdict(surface)?;
     page.heading("Vulkan");
     page.row("device", &gpu.name);
+    page.row("the layer presents with", verdict.to_string());
+    offers(page, &capabilities, &globals, &verdict);
+
+    page.heading("Images of waypace's own swapchain");
     let formats = gpu.adapter.surface_formats(surface)?;
     page.row("formats", formats.len().to_string());
     let mut spaces: Vec<_> = formats
@@ -159,7 +165,7 @@ fn feedback(frame: &FrameTiming) -> String {
     facts.join(", ")
 }
 
-fn offers(page: &mut Page, capabilities: &Capabilities, globals: &[Global]) {
+fn offers(page: &mut Page, capabilities: &Capabilities, globals: &[Global], verdict: &Verdict) {
     let lack = |name: &str| match globals.iter().find(|global| global.interface == name) {
         None => format!("the compositor has no {name}"),
         Some(global) if global.disabled => format!("{name} is turned off by WAYPACE_DISABLE"),
@@ -181,7 +187,8 @@ fn offers(page: &mut Page, capabilities: &Capabilities, globals: &[Global]) {
         }
     }
 
-    page.heading("Modes");
+    // The driver's swapchain has the driver's modes, formats and buffers.
+    page.heading("Modes of waypace's own swapchain");
     for &mode in PresentMode::ALL {
         let queues = matches!(mode, PresentMode::Fifo | PresentMode::FifoRelaxed);
         let offer = match capabilities.modes.contains(&mode) {
@@ -196,6 +203,7 @@ fn offers(page: &mut Page, capabilities: &Capabilities, globals: &[Global]) {
 
     page.heading("Targets");
     let offer = match capabilities.scheduler {
+        Some(_) if !verdict.own => "yes, by a wait in present: the driver presents".into(),
         Some(Scheduler::Compositor) => "yes, by commit timing".into(),
         Some(_) => format!("yes, by a wait in present: {}", lack(COMMIT_TIMING)),
         None => format!("no: {}", lack(PRESENTATION)),

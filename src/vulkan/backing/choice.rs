@@ -9,7 +9,7 @@ use crate::settings::{self, Buffers};
 use crate::vulkan::factory::Factory;
 use crate::vulkan::image::ImageKind;
 use crate::vulkan::route::{CompositorGpu, Route};
-use crate::wayland::{Chain, Dmabuf, Surface, Synchronisation};
+use crate::wayland::{Dmabuf, Surface, Synchronisation, WaylandSwapchain};
 use crate::{Error, Result, log};
 
 /// A swapchain's images.
@@ -36,12 +36,16 @@ fn is_fatal(error: &Error) -> bool {
 }
 
 impl Backings {
-    pub fn new(factory: &Factory, surface: &Surface, chain: &mut Chain) -> Result<Self> {
+    pub fn new(
+        factory: &Factory,
+        surface: &Surface,
+        wayland: &mut WaylandSwapchain,
+    ) -> Result<Self> {
         let mut routes = None;
         let driver_is_fallback = factory.config.driver_can_present
             && settings::get().buffers == Buffers::Auto
             && !factory.device.0.adapter.is_software();
-        let chosen = match Self::on_dmabuf(factory, chain, &mut routes) {
+        let chosen = match Self::on_dmabuf(factory, wayland, &mut routes) {
             Err(error) if is_fatal(&error) => return Err(error),
             Err(why) if settings::get().buffers == Buffers::Dmabuf => {
                 return Err(Error::Unsupported(format!(
@@ -74,11 +78,11 @@ impl Backings {
     }
 
     /// Whether the compositor's newest feedback would give a better path.
-    pub fn is_suboptimal(&self, factory: &Factory, chain: &Chain) -> bool {
+    pub fn is_suboptimal(&self, factory: &Factory, wayland: &WaylandSwapchain) -> bool {
         let used = self.path.is_dmabuf().then_some(self.kind.modifier);
         let routes = self.routes.as_ref();
         routes.is_some_and(|routes| {
-            chain
+            wayland
                 .newest_feedback()
                 .is_some_and(|new| routes.has_better(factory, new, used))
         })
@@ -86,7 +90,7 @@ impl Backings {
 
     fn on_dmabuf(
         factory: &Factory,
-        chain: &mut Chain,
+        wayland: &mut WaylandSwapchain,
         kept: &mut Option<RouteWatch>,
     ) -> Result<Self> {
         let no = |why: &str| Error::Unsupported(why.into());
@@ -100,7 +104,7 @@ impl Backings {
                 "VK_EXT_external_memory_dma_buf is not enabled on the device",
             ));
         }
-        let feedback = chain.feedback()?;
+        let feedback = wayland.feedback()?;
         let feedback = feedback
             .ok_or_else(|| no("the compositor has no zwp_linux_dmabuf_v1 of version 3 or later"))?;
         let (routes, candidates) = RouteWatch::new(factory, feedback.clone());
@@ -108,7 +112,7 @@ impl Backings {
 
         let mut failure = None;
         for route in &candidates {
-            match Self::on_route(factory, chain, route) {
+            match Self::on_route(factory, wayland, route) {
                 Err(Error::Timeout) => {
                     failure = Some(no("the compositor's answer to an import did not come"));
                     break;
@@ -143,7 +147,7 @@ impl Backings {
         Err(why)
     }
 
-    fn on_route(factory: &Factory, chain: &mut Chain, route: &Route) -> Result<Self> {
+    fn on_route(factory: &Factory, wayland: &mut WaylandSwapchain, route: &Route) -> Result<Self> {
         fn boxed(
             (backing, dmabuf): (impl Backing + 'static, Dmabuf),
         ) -> (Box<dyn Backing>, Dmabuf) {
@@ -184,7 +188,7 @@ impl Backings {
         };
         let (images, dmabufs) = made?.into_iter().unzip();
         let device = &factory.device.0;
-        let sync = chain.import(
+        let sync = wayland.import(
             dmabufs,
             device.sync_export.is_some(),
             device.adapter.0.render_node,

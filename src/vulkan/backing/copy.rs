@@ -13,7 +13,7 @@ use crate::vulkan::memory::PREFER_DEVICE;
 use crate::vulkan::owned::Owned;
 use crate::vulkan::query::{DMA_BUF, HOST_MEMORY};
 use crate::vulkan::route::CompositorGpu;
-use crate::wayland::{Chain, Dmabuf, Layout, SharedMemory};
+use crate::wayland::{Dmabuf, Layout, SharedMemory, WaylandSwapchain};
 
 /// Every GPU in use reads linear rows that are a multiple of this many bytes.
 const GPU_ROW: u32 = 256;
@@ -177,9 +177,9 @@ impl Backing for Copied {
         self.shared.as_ref()
     }
 
-    fn share(&mut self, chain: &mut Chain, index: usize) -> Result<()> {
+    fn share(&mut self, wayland: &mut WaylandSwapchain, index: usize) -> Result<()> {
         let shared = self.shared.as_mut();
-        shared.map_or(Ok(()), |shared| chain.share(index, shared, self.layout))
+        shared.map_or(Ok(()), |shared| wayland.share(index, shared, self.layout))
     }
 
     fn record(&self, factory: &Factory, commands: vk::CommandBuffer, family: u32) {

@@ -6,7 +6,7 @@ use super::{Backing, publish_to_host};
 use crate::vulkan::factory::Factory;
 use crate::vulkan::image::ImageKind;
 use crate::vulkan::owned::Owned;
-use crate::wayland::{Chain, Layout, SharedMemory};
+use crate::wayland::{Layout, SharedMemory, WaylandSwapchain};
 use crate::{Error, Result};
 
 pub struct Direct {
@@ -82,8 +82,8 @@ impl Backing for Direct {
         Some(&self.shared)
     }
 
-    fn share(&mut self, chain: &mut Chain, index: usize) -> Result<()> {
-        chain.share(index, &mut self.shared, self.layout)
+    fn share(&mut self, wayland: &mut WaylandSwapchain, index: usize) -> Result<()> {
+        wayland.share(index, &mut self.shared, self.layout)
     }
 
     fn has_commands(&self) -> bool {

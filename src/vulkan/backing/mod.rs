@@ -14,7 +14,7 @@ pub use self::choice::Backings;
 use super::factory::Factory;
 use super::owned::Owned;
 use crate::Result;
-use crate::wayland::{Chain, SharedMemory};
+use crate::wayland::{SharedMemory, WaylandSwapchain};
 
 /// How a swapchain's frames reach the compositor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -74,7 +74,7 @@ pub trait Backing: Send + Sync {
 
     /// Gives the image its Wayland buffer, unless it has one. A dma-buf has
     /// one from the start, since a refusal must come while there is another path.
-    fn share(&mut self, _chain: &mut Chain, _index: usize) -> Result<()> {
+    fn share(&mut self, _wayland: &mut WaylandSwapchain, _index: usize) -> Result<()> {
         Ok(())
     }
 

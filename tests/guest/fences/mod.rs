@@ -2,6 +2,7 @@
 
 mod drivers;
 mod edges;
+mod slow;
 
 use std::time::Duration;
 
@@ -21,6 +22,7 @@ use crate::support::wait::{HANG, must_return, wait_for, wait_until};
 use crate::support::window::Window;
 
 use Synchronisation::{Cpu, Explicit, Implicit};
+use slow::*;
 
 const SYNC_SURFACE: &str = "wp_linux_drm_syncobj_surface_v1";
 const A_WHILE: Duration = Duration::from_millis(60);
@@ -159,6 +161,8 @@ under_both!(
     a_refused_present_signals_its_fence_and_can_be_made_again,
     a_failed_export_costs_a_wait_and_nothing_else,
     one_present_serves_a_dmabuf_window_and_others,
+    a_slow_frame_keeps_its_present_wait_its_times_and_the_old_image,
+    a_window_is_not_taken_for_hidden_during_a_slow_frame,
 );
 
 fn no_frame_is_drawn_over_while_the_compositor_has_it(sync: Synchronisation) {

@@ -13,7 +13,7 @@ use crate::layer::abi::present_info::{entry, id_of, new_mode_of};
 use crate::layer::state::registry::lock;
 use crate::layer::state::timed::Timed;
 use crate::timing::{Present, PresentMode, Rect, Stages, Target, TimeDomain};
-use crate::wayland::chain::MAX_DAMAGE;
+use crate::wayland::swapchain::MAX_DAMAGE;
 use crate::{Error, log};
 
 /// The damaged rectangles of all of a present's swapchains.
