@@ -10,7 +10,8 @@ use crate::measure::{Sample, now};
 use crate::support::vulkan::{Chain, Frame, PATIENCE, Past, Setup, ext};
 use crate::support::window::Window;
 
-const FRAMES: usize = 300;
+/// With this many, a film takes five seconds, and a cadence about as long.
+const FRAMES: usize = 120;
 
 /// A window that has been mapped, and has then fallen idle.
 pub struct Stage<'a> {
@@ -155,7 +156,7 @@ impl Stage<'_> {
     /// Frames shown a second.
     fn rate(&mut self, target: Option<(u64, ext::Flags)>) -> f64 {
         let shown: Vec<_> = self
-            .run(FRAMES, |_| target)
+            .run(300, |_| target)
             .iter()
             .map(Past::shown)
             .filter(|&time| time != 0)
@@ -164,15 +165,12 @@ impl Stage<'_> {
     }
 }
 
-pub fn targets(label: &str) {
+/// One row. `scheduler` is "sleeping", or else names the swapchain that keeps the targets.
+pub fn targets(label: &str, scheduler: &str) {
     on_stage(|stage| {
-        for (name, ours) in [("waypace", true), ("sleeping", false)] {
-            println!(
-                "| {label} | {name} | {} | {:.1}% |",
-                stage.film(ours),
-                stage.cadence(ours)
-            );
-        }
+        let with_targets = scheduler != "sleeping";
+        let (film, cadence) = (stage.film(with_targets), stage.cadence(with_targets));
+        println!("| {label} | {scheduler} | {film} | {cadence:.1}% |");
     });
 }
 

@@ -15,7 +15,7 @@ fn main() {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
     match arguments[..] {
-        ["accuracy", label] => accuracy::targets(label),
+        ["accuracy", label, scheduler] => accuracy::targets(label, scheduler),
         ["rate", label] => accuracy::rate(label),
         ["hidden", label] => hidden::run(label),
         ["pacer"] => pacer::run(),

@@ -49,6 +49,8 @@ enum When {
     Presenting,
     /// Wherever its extension is enabled, since it may be ours alone.
     Enabled,
+    /// As either `Enabled` or `Watching`: it gives results, which may be ours or the driver's.
+    Results,
 }
 
 type Hook = (unsafe extern "system" fn(), When);
@@ -91,13 +93,16 @@ fn instance_hook(name: &CStr) -> Option<Hook> {
 
 fn physical_device_hook(name: &CStr) -> Option<Hook> {
     hooks! { name;
+        // The manifest offers every instance some structures of this query.
+        When::Always => {
+            b"GetPhysicalDeviceSurfaceCapabilities2KHR": capabilities::extended,
+        }
         When::Presenting => {
             b"EnumerateDeviceExtensionProperties": features::enumerate,
             b"GetPhysicalDeviceFeatures2" | b"GetPhysicalDeviceFeatures2KHR": features::features,
             b"GetPhysicalDeviceWaylandPresentationSupportKHR": surface::wayland_support,
             b"GetPhysicalDeviceSurfaceSupportKHR": surface::support,
             b"GetPhysicalDeviceSurfaceCapabilitiesKHR": capabilities::capabilities,
-            b"GetPhysicalDeviceSurfaceCapabilities2KHR": capabilities::extended,
             b"GetPhysicalDeviceSurfaceCapabilities2EXT": capabilities::counters,
             b"GetPhysicalDeviceSurfaceFormatsKHR": surface::formats,
             b"GetPhysicalDeviceSurfaceFormats2KHR": surface::formats2,
@@ -155,16 +160,18 @@ fn device_hook(name: &CStr) -> Option<Hook> {
             b"SetSwapchainPresentTimingQueueSizeEXT": timing::set_queue_size,
             b"GetSwapchainTimingPropertiesEXT": timing::properties,
             b"GetSwapchainTimeDomainPropertiesEXT": timing::domains,
-            b"GetPastPresentationTimingEXT": timing::past,
             b"SetHdrMetadataEXT": objects::set_hdr_metadata,
             b"WaitForPresent2KHR": timing::wait2,
             b"WaitForPresentKHR": timing::wait,
             b"GetRefreshCycleDurationGOOGLE": google::refresh,
-            b"GetPastPresentationTimingGOOGLE": google::past,
             b"ReleaseSwapchainImagesKHR": acquire::release,
             b"ReleaseSwapchainImagesEXT": acquire::release,
             b"GetCalibratedTimestampsKHR": calibration::timestamps,
             b"GetCalibratedTimestampsEXT": calibration::timestamps,
+        }
+        When::Results => {
+            b"GetPastPresentationTimingEXT": timing::past,
+            b"GetPastPresentationTimingGOOGLE": google::past,
         }
     }
 }
@@ -181,7 +188,7 @@ fn choose(
         None => next,
         Some(_) if !instance.serves_wayland => next,
         Some((ours, When::Presenting)) => next.and(Some(ours)),
-        Some((ours, When::Enabled)) => Some(ours),
+        Some((ours, When::Enabled | When::Results)) => Some(ours),
     }
 }
 
@@ -245,12 +252,13 @@ unsafe extern "system" fn get_device_proc_addr(
                 Some((ours, When::Watching)) if device.role != Role::Idle => next.and(Some(ours)),
                 Some((ours, When::Presenting)) if presenting => next.and(Some(ours)),
                 // The next layer may have it only because the library enabled it there.
-                Some((ours, When::Enabled)) if device.instance.serves_wayland => {
+                Some((ours, When::Enabled | When::Results)) if device.instance.serves_wayland => {
                     let extension = extension_of(CStr::from_ptr(name));
                     extension
                         .filter(|name| device.enabled(name))
                         .and(Some(ours))
                 }
+                Some((ours, When::Results)) if device.role != Role::Idle => next.and(Some(ours)),
                 _ => next,
             };
             Ok(())

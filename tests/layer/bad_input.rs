@@ -145,3 +145,9 @@ fn destroying_null_handles_does_nothing() {
         small(surface).frame(&Frame::default()).unwrap();
     });
 }
+
+also_on_the_drivers_swapchain![
+    an_unknown_domain_gets_one_line_and_its_frames_are_shown,
+    a_target_in_mailbox_gets_one_line_and_is_ignored,
+    an_image_that_does_not_exist_and_a_swapchain_named_twice_are_refused,
+];

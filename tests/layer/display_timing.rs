@@ -137,3 +137,9 @@ fn a_program_that_never_reads_goes_on_and_finds_the_newest_results() {
         );
     });
 }
+
+also_on_the_drivers_swapchain![
+    fifo_honours_a_desired_time_and_reports_the_compositors_own,
+    mailbox_honours_a_desired_time_too,
+    immediate_makes_no_exception,
+];

@@ -14,6 +14,9 @@ use crate::link::{self, CreateInfo, Link, Negotiation};
 
 type Timing = ext::PhysicalDevicePresentTimingFeaturesEXT;
 
+/// How far the fake's stage-local clock is ahead of `CLOCK_MONOTONIC`.
+const LOCAL_CLOCK_LEAD: u64 = 7_000_000_000;
+
 #[derive(Default)]
 pub struct State {
     /// Device extensions to add to lavapipe's. Their functions are all [`claimed`].
@@ -21,6 +24,17 @@ pub struct State {
     pub hidden: Vec<&'static CStr>,
     /// How many memory types to claim, in place of lavapipe's count.
     pub memory_types: Option<u32>,
+    /// lavapipe says that it is a GPU.
+    pub is_gpu: bool,
+    /// What `vkGetPastPresentationTimingGOOGLE` gives next, if its extension is claimed.
+    pub display_times: Vec<vk::PastPresentationTimingGOOGLE>,
+    /// The id and the display time that `vkGetPastPresentationTimingEXT` gives next, if its
+    /// extension is claimed. The time is on `CLOCK_MONOTONIC`, and is given [`LOCAL_CLOCK_LEAD`] later.
+    pub present_time: Option<(u64, u64)>,
+    /// The flags of the last swapchain.
+    pub swapchain_flags: vk::SwapchainCreateFlagsKHR,
+    /// The types in the `pNext` list of the last present.
+    pub present_list: Vec<vk::StructureType>,
     /// Lets this many fallible calls pass, and fails the next with this code.
     pub fail: Option<(usize, Code)>,
     /// Calls of this watched function never reach the driver, and give this code.
@@ -189,6 +203,7 @@ pub unsafe extern "system" fn below(
         b"vkCreateDevice" => erase(create_device as _),
         b"vkEnumerateDeviceExtensionProperties" => erase(extensions as _),
         b"vkGetPhysicalDeviceFeatures2" => erase(features as _),
+        b"vkGetPhysicalDeviceProperties" => erase(properties as _),
         b"vkGetPhysicalDeviceMemoryProperties" => erase(memory as _),
         _ => unsafe { real()(instance, name) }.or(claim()),
     }
@@ -204,6 +219,10 @@ pub unsafe extern "system" fn below_device(
     match unsafe { CStr::from_ptr(name) }.to_str().unwrap() {
         "vkQueuePresentKHR" => erase(present as _),
         "vkQueueSubmit" => erase(submit as _),
+        "vkCreateSwapchainKHR" => found.and(erase(create_swapchain as _)),
+        "vkGetPastPresentationTimingGOOGLE" => claim().and(erase(display_times as _)),
+        "vkGetPastPresentationTimingEXT" => claim().and(erase(present_time as _)),
+        "vkGetCalibratedTimestampsKHR" if claim().is_some() => erase(timestamps as _),
         name => found.and(watched(name).or(found)).or(claim()),
     }
 }
@@ -257,6 +276,17 @@ unsafe extern "system" fn extensions(
         unsafe { out.copy_from(list.as_ptr(), list.len()) };
     }
     Code::SUCCESS
+}
+
+unsafe extern "system" fn properties(
+    physical: vk::PhysicalDevice,
+    out: &mut vk::PhysicalDeviceProperties,
+) {
+    let name = "vkGetPhysicalDeviceProperties";
+    unsafe { function::<vk::PFN_vkGetPhysicalDeviceProperties>(real(), name)(physical, out) };
+    if state().is_gpu {
+        out.device_type = vk::PhysicalDeviceType::DISCRETE_GPU;
+    }
 }
 
 unsafe extern "system" fn memory(
@@ -334,6 +364,75 @@ unsafe extern "system" fn create_device(
     }
 }
 
+unsafe extern "system" fn create_swapchain(
+    device: vk::Device,
+    info: &vk::SwapchainCreateInfoKHR<'_>,
+    allocator: *const vk::AllocationCallbacks<'_>,
+    out: *mut vk::SwapchainKHR,
+) -> Code {
+    state().swapchain_flags = info.flags;
+    // lavapipe has none of the extensions that the flags belong to.
+    let (name, info) = ("vkCreateSwapchainKHR", info.flags(Default::default()));
+    note(name, false, 0).unwrap_or_else(|| unsafe {
+        function::<vk::PFN_vkCreateSwapchainKHR>(real(), name)(device, &info, allocator, out)
+    })
+}
+
+unsafe extern "system" fn display_times(
+    _: vk::Device,
+    _: vk::SwapchainKHR,
+    count: &mut u32,
+    out: *mut vk::PastPresentationTimingGOOGLE,
+) -> Code {
+    let times = &mut state().display_times;
+    *count = times.len() as u32;
+    if !out.is_null() {
+        unsafe { out.copy_from(times.as_ptr(), times.len()) };
+        times.clear();
+    }
+    Code::SUCCESS
+}
+
+unsafe extern "system" fn present_time(
+    _: vk::Device,
+    _: usize,
+    out: &mut ext::PastPresentationTimingPropertiesEXT,
+) -> Code {
+    let next = state().present_time.take();
+    out.presentation_timing_count = next.is_some().into();
+    if let Some((id, time)) = next {
+        let result = unsafe { &mut *out.p_presentation_timings };
+        (result.present_id, result.time_domain) = (id, ext::STAGE_LOCAL);
+        (result.present_stage_count, result.report_complete) = (1, vk::TRUE);
+        let (stage, time) = (ext::FIRST_PIXEL_OUT, time + LOCAL_CLOCK_LEAD);
+        unsafe {
+            result
+                .p_present_stages
+                .write(ext::PresentStageTimeEXT { stage, time })
+        };
+    }
+    Code::SUCCESS
+}
+
+unsafe extern "system" fn timestamps(
+    _: vk::Device,
+    count: u32,
+    infos: *const vk::CalibratedTimestampInfoKHR<'_>,
+    out: *mut u64,
+    deviation: &mut u64,
+) -> Code {
+    let now = crate::support::wait::now();
+    for place in 0..count as usize {
+        let is_local = unsafe { (*infos.add(place)).time_domain } == ext::STAGE_LOCAL;
+        unsafe {
+            out.add(place)
+                .write(now + u64::from(is_local) * LOCAL_CLOCK_LEAD)
+        };
+    }
+    *deviation = 1;
+    Code::SUCCESS
+}
+
 unsafe extern "system" fn present(queue: vk::Queue, info: &vk::PresentInfoKHR<'_>) -> Code {
     unsafe {
         let ids =
@@ -343,6 +442,7 @@ unsafe extern "system" fn present(queue: vk::Queue, info: &vk::PresentInfoKHR<'_
                 *(*ids.cast::<ext::PresentId2KHR>()).p_present_ids.add(place)
             })
         };
+        state().present_list = nodes(info.p_next).map(|node| (*node).s_type).collect();
         let places = 0..info.swapchain_count as usize;
         state().presented = places
             .map(|place| (*info.p_swapchains.add(place), id(place)))

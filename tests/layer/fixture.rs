@@ -13,6 +13,68 @@ pub const NO_SYNC_FILES: &[(&str, &str)] = &[(
     "VK_KHR_external_semaphore_fd,VK_KHR_external_fence_fd",
 )];
 
+/// The driver's swapchain presents, with our timing.
+pub const DRIVER: (&str, &str) = ("WAYPACE_BUFFERS", "driver");
+
+/// Runs these tests of the calling module once more, under [`DRIVER`].
+macro_rules! also_on_the_drivers_swapchain {
+    ($($test:ident,)*) => {
+        mod on_the_drivers_swapchain {
+            $(#[test]
+            fn $test() {
+                super::$test();
+            })*
+        }
+    };
+}
+
+pub(crate) use also_on_the_drivers_swapchain;
+
+/// Whether the macro above has made the running test.
+pub fn is_on_the_drivers_swapchain() -> bool {
+    let test = std::thread::current();
+    test.name()
+        .unwrap()
+        .contains("::on_the_drivers_swapchain::")
+}
+
+/// As the shared fixture's, but under [`DRIVER`] for such a test.
+#[track_caller]
+pub fn with_layer(variables: &[(&str, &str)], body: impl FnOnce()) -> Option<String> {
+    let driver = is_on_the_drivers_swapchain().then_some(DRIVER);
+    let variables = [variables, driver.as_slice()].concat();
+    crate::support::vulkan::with_layer(&variables, body)
+}
+
+/// A file for `WAYPACE_CAPTURE`.
+pub struct Capture(tempfile::TempDir);
+
+impl Capture {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self) -> String {
+        format!("{}/capture.jsonl", self.0.path().display())
+    }
+
+    /// Its lines of one type.
+    pub fn lines(&self, kind: &str) -> Vec<serde_json::Value> {
+        let text = std::fs::read_to_string(self.path()).unwrap();
+        let lines = text.lines().map(|line| serde_json::from_str(line).unwrap());
+        lines
+            .filter(|line: &serde_json::Value| line["type"] == kind)
+            .collect()
+    }
+}
+
+/// One of a captured frame's times, on `CLOCK_MONOTONIC`.
+pub fn time_of(frame: &serde_json::Value, field: &str) -> Option<u64> {
+    frame["t"]
+        .as_u64()?
+        .checked_add_signed(frame[field].as_i64()?)
+}
+
 /// A cycle short enough to keep tests quick.
 pub const FAST: u64 = 2_000_000;
 

@@ -36,7 +36,10 @@ fn one_present_serves_ours_and_the_drivers_and_the_driver_sees_only_its_own() {
     scene(
         &[],
         fast(),
-        || fake::under(Setup::timed().instance(HEADLESS)),
+        || {
+            fake::state().claimed = vec![ext::PRESENT_ID_2.into()];
+            fake::under(Setup::timed().instance(HEADLESS))
+        },
         |compositor, surface| {
             let foreign = headless(surface.gpu);
             let mut chains = [small(surface), small(&foreign)];
@@ -73,4 +76,86 @@ fn one_present_serves_ours_and_the_drivers_and_the_driver_sees_only_its_own() {
             assert!(colours.eq(1..=8));
         },
     );
+}
+
+/// The setup of a program that has no Wayland at all, on the fake with these extensions claimed.
+fn without_wayland(mut setup: Setup, claimed: &[&std::ffi::CStr]) -> Setup {
+    setup
+        .instance_extensions
+        .retain(|&name| name != khr::wayland_surface::NAME);
+    fake::state().claimed = claimed.iter().map(|&name| name.into()).collect();
+    fake::under(setup.instance(HEADLESS))
+}
+
+#[test]
+fn an_instance_without_wayland_sees_the_drivers_extensions_unchanged() {
+    with_layer(&[("WAYPACE_FPS", "30")], || {
+        let special = c"VK_NV_present_metering";
+        let mut expected = Setup::plain().start().extensions();
+        expected.push(special.to_str().unwrap().into());
+        let gpu = without_wayland(Setup::plain(), &[special]).start();
+        assert_eq!(gpu.extensions(), expected);
+    });
+}
+
+/// `present` makes a frame with an id, has the driver give it a display time or none, and reads that.
+fn records_the_drivers_times(
+    setup: impl FnOnce() -> Setup,
+    present: impl Fn(&mut Chain<'_>, u32, Option<u64>),
+) {
+    let capture = Capture::new();
+    let output = with_layer(&[("WAYPACE_CAPTURE", &capture.path())], || {
+        let gpu = setup().start();
+        let surface = headless(&gpu);
+        let mut chain = surface.chain(&surface.info(64, 36));
+        let shown = crate::support::wait::now() + 50_000_000_000;
+        (1..=3).for_each(|id| present(&mut chain, id, (id == 2).then_some(shown)));
+        println!("shown at {shown}");
+    });
+    let Some(output) = output else { return };
+    assert_eq!(capture.lines("stream")[0]["origin"], "other-platform");
+    let frames = capture.lines("frame");
+    let times: Vec<_> = frames
+        .iter()
+        .map(|frame| time_of(frame, "displayed"))
+        .collect();
+    let [None, Some(shown), None] = times[..] else {
+        panic!("{frames:?}")
+    };
+    assert!(output.contains(&format!("shown at {shown}")), "{output}");
+}
+
+#[test]
+fn a_capture_has_the_display_timing_results_that_the_program_reads() {
+    let names = [google::display_timing::NAME];
+    let setup = || without_wayland(Setup::plain().device(&names), &names);
+    records_the_drivers_times(setup, |chain, present_id, shown| {
+        let index = chain.drawn_image(0).unwrap();
+        let times = [vk::PresentTimeGOOGLE::default().present_id(present_id)];
+        let mut times = vk::PresentTimesInfoGOOGLE::default().times(&times);
+        let info = chain.present_info(&index).push_next(&mut times);
+        chain.present(index, &Frame::default(), info).unwrap();
+        let result = vk::PastPresentationTimingGOOGLE::default().present_id(present_id);
+        let result = shown.map(|time| result.actual_present_time(time));
+        fake::state().display_times.extend(result);
+        let google = google::display_timing::Device::new(&chain.gpu.instance, &chain.gpu.device);
+        let read = unsafe { google.get_past_presentation_timing(chain.handle) }.unwrap();
+        assert_eq!(read.len(), usize::from(shown.is_some()));
+    });
+}
+
+#[test]
+fn a_capture_has_the_present_timing_results_that_the_program_reads() {
+    let names = [
+        ext::PRESENT_TIMING,
+        ext::PRESENT_ID_2,
+        ext::PRESENT_WAIT_2,
+        khr::calibrated_timestamps::NAME,
+    ];
+    let setup = || without_wayland(Setup::timed(), &names);
+    records_the_drivers_times(setup, |chain, id, shown| {
+        chain.frame(&Frame::timed(id.into())).unwrap();
+        fake::state().present_time = shown.map(|time| (id.into(), time));
+        assert_eq!(chain.results().len(), usize::from(shown.is_some()));
+    });
 }

@@ -47,10 +47,9 @@ fn the_layer_adds_its_extensions_once_each_and_takes_none_of_lavapipes() {
             .chain(ours)
             .chain(DEVICE_WIDE)
         {
-            let expected = usize::from(name != "VK_EXT_image_compression_control_swapchain");
             assert_eq!(
                 listed.iter().filter(|listed| *listed == name).count(),
-                expected,
+                1,
                 "{name}"
             );
         }

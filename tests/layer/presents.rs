@@ -333,3 +333,9 @@ fn a_program_may_disconnect_and_exit_with_its_vulkan_objects_alive() {
         std::process::exit(0);
     });
 }
+
+also_on_the_drivers_swapchain![
+    no_frame_is_early_on_every_compositor,
+    a_relative_target_counts_from_the_frame_before,
+    a_program_may_disconnect_and_exit_with_its_vulkan_objects_alive,
+];

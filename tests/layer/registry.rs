@@ -48,7 +48,8 @@ fn commands_that_take_our_handles(xml: &str) -> BTreeSet<&str> {
 
 #[test]
 fn each_command_that_takes_our_handles_is_ours_or_its_extension_is_hidden() {
-    with_layer(&[], || {
+    // With these buffers every swapchain is our own, whatever the program enables.
+    with_layer(&[("WAYPACE_BUFFERS", "shm")], || {
         let xml = std::fs::read_to_string("/usr/share/vulkan/registry/vk.xml")
             .expect("use weston-ci/test");
         let commands = commands_that_take_our_handles(&xml);

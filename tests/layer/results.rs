@@ -269,3 +269,11 @@ fn a_query_and_a_wait_return_while_another_thread_is_blocked_in_acquire() {
         std::process::exit(0);
     });
 }
+
+also_on_the_drivers_swapchain![
+    a_count_takes_nothing_and_too_little_room_is_incomplete,
+    a_full_queue_consumes_the_semaphores_signals_the_fence_and_keeps_the_image,
+    refresh_is_not_ready_until_known_and_its_counter_follows_a_change,
+    targets_results_and_calibration_agree_in_every_domain,
+    both_kinds_of_wait_time_out_until_the_frame_is_shown,
+];

@@ -78,6 +78,20 @@ fn a_program_that_drains_the_semaphore_itself_does_not_hang() {
 }
 
 #[test]
+fn a_program_that_takes_a_refused_image_as_given_back_never_runs_out() {
+    after_a_full_queue(|chain, _| {
+        for _ in 0..2 * chain.images.len() {
+            assert_eq!(chain.frame(&Frame::timed(1)), Err(ext::QUEUE_FULL));
+        }
+        let frame = Frame {
+            colour: COLOUR,
+            ..Frame::default()
+        };
+        chain.frame(&frame).unwrap();
+    });
+}
+
+#[test]
 fn a_retry_on_a_lost_surface_is_refused_again_and_does_not_hang() {
     scene(&[], fast(), timed, |compositor, surface| {
         let mut chain = small(surface);
@@ -90,3 +104,10 @@ fn a_retry_on_a_lost_surface_is_refused_again_and_does_not_hang() {
         }
     });
 }
+
+also_on_the_drivers_swapchain![
+    a_retry_with_the_same_semaphore_is_shown,
+    a_retry_with_no_semaphore_is_shown,
+    a_retry_with_the_semaphore_signalled_afresh_waits_for_it,
+    a_program_that_takes_a_refused_image_as_given_back_never_runs_out,
+];

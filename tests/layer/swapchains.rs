@@ -70,7 +70,8 @@ fn every_format_and_mode_on_offer_presents() {
         let modes = surfaces
             .get_physical_device_surface_present_modes(*physical, surface.handle)
             .unwrap();
-        assert_eq!(modes.len(), 5);
+        // The driver lacks FIFO_RELAXED.
+        assert_eq!(modes.len(), 5 - usize::from(is_on_the_drivers_swapchain()));
         for wide in [
             vk::Format::A2B10G10R10_UNORM_PACK32,
             vk::Format::R16G16B16A16_SFLOAT,
@@ -302,3 +303,9 @@ fn the_device_group_queries_describe_one_local_device() {
         );
     });
 }
+
+also_on_the_drivers_swapchain![
+    every_format_and_mode_on_offer_presents,
+    one_present_serves_several_swapchains_with_a_result_for_each,
+    descriptors_threads_mappings_and_wayland_objects_stay_level,
+];

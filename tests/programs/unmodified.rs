@@ -87,7 +87,7 @@ impl Drop for Xvfb {
 }
 
 #[test]
-fn vkcube_on_x11_goes_to_the_driver_untouched() {
+fn vkcube_on_x11_goes_to_the_driver_and_is_recorded() {
     let mut server = Command::new("Xvfb");
     server.args("-displayfd 1 -nolisten tcp -extension GLX -screen 0 640x480x24".split(' '));
     let mut server = Xvfb(server.stdout(Stdio::piped()).spawn().unwrap());
@@ -101,5 +101,5 @@ fn vkcube_on_x11_goes_to_the_driver_untouched() {
             .envs([PRINT_STACK]),
     );
     assert_stacked(&ran.err, &["VK_LAYER_WAYPACE_wsi"]);
-    assert!(capture.lines("stream").is_empty(), "{ran}");
+    assert_eq!(capture.lines("frame").len(), 10, "{ran}");
 }

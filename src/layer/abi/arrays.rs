@@ -64,3 +64,19 @@ pub unsafe fn answer_with<T, U>(
     }
     items.next().map_or(Ok(()), |_| Err(vk::Result::INCOMPLETE))
 }
+
+/// Makes such a query of the next layer, with a count and room for that many items.
+pub fn collect<T: Clone + Default>(
+    query: impl Fn(&mut u32, *mut T) -> vk::Result,
+) -> VkResult<Vec<T>> {
+    loop {
+        let mut count = 0;
+        query(&mut count, std::ptr::null_mut()).result()?;
+        let mut items = vec![T::default(); count as usize];
+        let status = query(&mut count, items.as_mut_ptr());
+        items.truncate(count as usize);
+        if status != vk::Result::INCOMPLETE {
+            return status.result_with_success(items);
+        }
+    }
+}

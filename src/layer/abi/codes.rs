@@ -21,6 +21,23 @@ pub fn mode_of(mode: vk::PresentModeKHR) -> Option<PresentMode> {
     MODES.iter().find(|pair| pair.1 == mode).map(|pair| pair.0)
 }
 
+/// The mode to present in, when the application has `asked` for one.
+pub fn nearest_mode(
+    asked: vk::PresentModeKHR,
+    offered: &[vk::PresentModeKHR],
+) -> vk::PresentModeKHR {
+    if offered.contains(&asked) {
+        return asked;
+    }
+    let never_blocks = asked == vk::PresentModeKHR::IMMEDIATE;
+    let mode = match never_blocks && offered.contains(&vk::PresentModeKHR::MAILBOX) {
+        true => vk::PresentModeKHR::MAILBOX,
+        false => vk::PresentModeKHR::FIFO,
+    };
+    log::error!("the surface does not offer present mode {asked:?}, so the swapchain is {mode:?}");
+    mode
+}
+
 /// The code for an error. Where the code alone hides the cause, the log has it.
 impl From<Error> for vk::Result {
     fn from(error: Error) -> Self {

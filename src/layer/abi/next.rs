@@ -74,6 +74,8 @@ macro_rules! table {
 
 table!(InstanceNext {
     create_surface: vk::PFN_vkCreateWaylandSurfaceKHR = c"vkCreateWaylandSurfaceKHR",
+    wayland_support: vk::PFN_vkGetPhysicalDeviceWaylandPresentationSupportKHR =
+        c"vkGetPhysicalDeviceWaylandPresentationSupportKHR",
     destroy_surface: vk::PFN_vkDestroySurfaceKHR = c"vkDestroySurfaceKHR",
     support: vk::PFN_vkGetPhysicalDeviceSurfaceSupportKHR = c"vkGetPhysicalDeviceSurfaceSupportKHR",
     capabilities: vk::PFN_vkGetPhysicalDeviceSurfaceCapabilitiesKHR =

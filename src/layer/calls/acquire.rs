@@ -1,5 +1,7 @@
 //! Acquiring and releasing images.
 
+use std::time::Duration;
+
 use ash::prelude::VkResult;
 use ash::vk::{self, Handle};
 
@@ -8,6 +10,8 @@ use crate::layer::abi::arrays;
 use crate::layer::abi::codes::{succeeded, timeout};
 use crate::layer::abi::next::need;
 use crate::layer::state::device::Device;
+use crate::layer::state::driver::{Driver, Image};
+use crate::layer::state::other_platform;
 use crate::layer::state::own::Own;
 use crate::layer::state::presenter::Presenter;
 use crate::layer::state::registry::lock;
@@ -47,26 +51,71 @@ unsafe fn acquire_own(
     }
 }
 
-/// `below` makes the driver's own call.
+/// The driver takes an image whose present we refused for one that the application still has.
+/// Once the driver has no other, we hand that one out again ourselves.
+unsafe fn acquire_drivers(
+    device: &Device,
+    driver: &Driver,
+    info: &vk::AcquireNextImageInfoKHR<'_>,
+    index: *mut u32,
+    below: impl FnOnce(u64) -> VkResult<()>,
+) -> VkResult<()> {
+    let (start, refused) = (driver.now(), driver.refused_image());
+    let outcome = match (below(refused.map_or(info.timeout, |_| 0)), refused) {
+        // SAFETY: valid usage. The image's rendering ended before its present was refused.
+        (Err(vk::Result::NOT_READY | vk::Result::TIMEOUT), Some(refused)) => unsafe {
+            let library = &device.library()?.device;
+            library.signal(info.semaphore, info.fence, None, Duration::ZERO)?;
+            index.write(refused);
+            Ok(())
+        },
+        (outcome, _) => outcome,
+    };
+    if succeeded(outcome) {
+        let acquired = Some((start, driver.now()));
+        // SAFETY: it has just been written.
+        driver.on_image(unsafe { *index }, |image| {
+            *image = Image {
+                acquired,
+                refused: false,
+            }
+        });
+    }
+    outcome
+}
+
+/// `below` makes the driver's own call, with a timeout.
 unsafe fn acquire_any(
     device: &Device,
     info: &vk::AcquireNextImageInfoKHR<'_>,
     index: *mut u32,
-    below: impl FnOnce() -> VkResult<()>,
+    below: impl FnOnce(u64) -> VkResult<()>,
 ) -> VkResult<()> {
     device.met_waits.forget(info.semaphore);
     match device.swapchains.get(info.swapchain).as_deref() {
         // SAFETY: valid usage.
         Some(Presenter::Own(own)) => unsafe { acquire_own(device, own, info, index) },
+        // SAFETY: valid usage.
+        Some(Presenter::Driver(driver)) => unsafe {
+            acquire_drivers(device, driver, info, index, below)
+        },
         Some(Presenter::Observed(observed)) => {
             let start = lock(observed).observer.now();
-            let outcome = below();
+            let outcome = below(info.timeout);
             if succeeded(outcome) {
                 lock(observed).observer.acquired(start);
             }
             outcome
         }
-        None => below(),
+        Some(Presenter::OtherPlatform(other)) => {
+            let start = other_platform::now();
+            let outcome = below(info.timeout);
+            if succeeded(outcome) {
+                lock(other).acquired(start);
+            }
+            outcome
+        }
+        Some(Presenter::Untimed(_)) | None => below(info.timeout),
     }
 }
 
@@ -88,7 +137,7 @@ pub unsafe extern "system" fn acquire(
     // SAFETY: valid usage.
     unsafe {
         on_device(handle, |device| {
-            acquire_any(device, &info, index, || {
+            acquire_any(device, &info, index, |timeout| {
                 need(device.next.acquire)?(handle, swapchain, timeout, semaphore, fence, index)
                     .result()
             })
@@ -104,8 +153,8 @@ pub unsafe extern "system" fn acquire2(
     // SAFETY: valid usage.
     unsafe {
         on_device(handle, |device| {
-            acquire_any(device, info, index, || {
-                need(device.next.acquire2)?(handle, info, index).result()
+            acquire_any(device, info, index, |timeout| {
+                need(device.next.acquire2)?(handle, &info.timeout(timeout), index).result()
             })
         })
     }
@@ -118,11 +167,17 @@ pub unsafe extern "system" fn release(
     // SAFETY: valid usage.
     unsafe {
         on_device(handle, |device| {
-            let Some(ours) = device.own(info.swapchain) else {
+            let indices = arrays::array(info.p_image_indices, info.image_index_count);
+            let presenter = device.swapchains.get(info.swapchain);
+            if let Some(driver) = presenter.as_deref().and_then(Presenter::driver) {
+                for &index in indices {
+                    driver.on_image(index, |image| image.refused = false);
+                }
+            }
+            let Some(ours) = presenter.as_deref().and_then(Presenter::own) else {
                 return need(device.next.release)?(handle, info).result();
             };
             let mut swapchain = lock(&ours.library);
-            let indices = arrays::array(info.p_image_indices, info.image_index_count);
             for &index in indices {
                 if let Err(error) = swapchain.release(index) {
                     log::error!("a release is ignored: {error}");

@@ -1,30 +1,58 @@
-//! A surface's capabilities.
+//! A surface's capabilities: those of whoever will present to it, with our timing.
 
 use ash::prelude::VkResult;
 use ash::vk;
 
 use super::guard::on_instance;
-use super::surface::{offered_modes, query};
+use super::surface::query;
 use crate::layer::abi::codes::mode_of;
 use crate::layer::abi::next::need;
 use crate::layer::abi::pnext::{self, find_mut};
 use crate::layer::abi::{arrays, ext};
+use crate::layer::state::choice::{self, Whose};
 use crate::layer::state::instance::Instance;
+use crate::layer::state::support::Support;
 use crate::timing::Stages;
-use crate::wayland::Surface;
+
+/// The limits within which both swapchains work.
+fn common_limits(
+    ours: vk::SurfaceCapabilitiesKHR,
+    drivers: vk::SurfaceCapabilitiesKHR,
+) -> vk::SurfaceCapabilitiesKHR {
+    let (largest, drivers_largest) = (ours.max_image_extent, drivers.max_image_extent);
+    vk::SurfaceCapabilitiesKHR {
+        min_image_count: ours.min_image_count.max(drivers.min_image_count),
+        max_image_count: match drivers.max_image_count {
+            0 => ours.max_image_count,
+            limit => ours.max_image_count.min(limit),
+        },
+        max_image_extent: vk::Extent2D {
+            width: largest.width.min(drivers_largest.width),
+            height: largest.height.min(drivers_largest.height),
+        },
+        supported_composite_alpha: ours.supported_composite_alpha
+            & drivers.supported_composite_alpha,
+        supported_usage_flags: ours.supported_usage_flags & drivers.supported_usage_flags,
+        ..ours
+    }
+}
+
+fn limits(support: &Support<'_>, whose: Whose) -> VkResult<vk::SurfaceCapabilitiesKHR> {
+    support.surface.wayland.capabilities()?;
+    let ours = support.adapter.surface_capabilities(None);
+    Ok(match whose {
+        Whose::Either => common_limits(ours, support.driver_limits()?),
+        _ => ours,
+    })
+}
 
 query!(capabilities(surface: vk::SurfaceKHR, out: &mut vk::SurfaceCapabilitiesKHR) of surface,
-    |instance, physical, ours| {
-        ours.capabilities()?;
-        *out = instance.adapter(physical)?.surface_capabilities(None);
-        Ok(())
-    }
+    |support, whose| limits(&support, whose).map(|limits| *out = limits)
 );
 
 query!(counters(surface: vk::SurfaceKHR, out: &mut vk::SurfaceCapabilities2EXT<'_>) of surface,
-    |instance, physical, ours| {
-        ours.capabilities()?;
-        let limits = instance.adapter(physical)?.surface_capabilities(None);
+    |support, whose| {
+        let limits = limits(&support, whose)?;
         *out = vk::SurfaceCapabilities2EXT { p_next: out.p_next, ..Default::default() }
             .min_image_count(limits.min_image_count)
             .max_image_count(limits.max_image_count)
@@ -50,21 +78,62 @@ pub unsafe extern "system" fn extended(
         on_instance(physical, |instance| {
             let mode = pnext::find::<vk::SurfacePresentModeEXT<'_>>(info.p_next)
                 .map(|asked| asked.present_mode);
-            let offer = instance.offer(physical)?;
+            let support = Support::of(instance, physical, info.surface)?;
+            let whose = support
+                .as_ref()
+                .map_or(Ok(Whose::Driver), choice::for_query)?;
             clear_extensions(out);
-            if let Some(ours) = instance.served_surface(info.surface) {
-                return own_capabilities(instance, physical, &ours, mode, out);
+            if whose != Whose::Own {
+                let below = match (&support, mode) {
+                    (Some(support), Some(mode)) => Some(support.driver_mode(mode)?),
+                    _ => mode,
+                };
+                describe_drivers(instance, physical, info, [mode, below], out)?;
             }
-            need(instance.next.capabilities2)?(physical, info, out).result()?;
-            // Our manifest offers the instance's half of maintenance1, which this driver may lack.
-            if !offer.is_below(ext::SWAPCHAIN_MAINTENANCE_1)
-                && !offer.is_below(ash::ext::swapchain_maintenance1::NAME)
-            {
-                describe_modes(out, mode);
+            let Some(support) = support else {
+                return Ok(());
+            };
+            if whose != Whose::Driver {
+                describe_own(&support, whose, mode, out)?;
             }
-            Ok(())
+            describe_timing(&support, out)
         })
     }
+}
+
+/// Has the driver answer. If the application asks about a `mode`, the driver would be given `below`.
+unsafe fn describe_drivers(
+    instance: &Instance,
+    physical: vk::PhysicalDevice,
+    info: &vk::PhysicalDeviceSurfaceInfo2KHR<'_>,
+    [mode, below]: [Option<vk::PresentModeKHR>; 2],
+    out: &mut vk::SurfaceCapabilities2KHR<'_>,
+) -> VkResult<()> {
+    let mut stand_in = vk::SurfacePresentModeEXT::default().present_mode(below.unwrap_or_default());
+    let bare = vk::PhysicalDeviceSurfaceInfo2KHR::default().surface(info.surface);
+    let substitute = bare.push_next(&mut stand_in);
+    let info = if mode == below { info } else { &substitute };
+    // SAFETY: valid usage.
+    unsafe {
+        let list = |out: &vk::SurfaceCapabilities2KHR<'_>| {
+            find_mut::<vk::SurfacePresentModeCompatibilityEXT<'_>>(out.p_next)
+        };
+        let room = list(out).map_or(0, |list| list.present_mode_count);
+        need(instance.next.capabilities2)?(physical, info, out).result()?;
+        // Our manifest offers the instance's half of maintenance1, which this driver may lack.
+        let offer = instance.offer(physical)?;
+        let is_maintained = offer.is_below(ext::SWAPCHAIN_MAINTENANCE_1)
+            || offer.is_below(ash::ext::swapchain_maintenance1::NAME);
+        if !is_maintained {
+            describe_scaling(out);
+        }
+        // A mode that the driver does not know it has cannot be switched to or from.
+        if let Some(list) = list(out).filter(|_| mode != below || !is_maintained) {
+            list.present_mode_count = room;
+            describe_modes(out, mode);
+        }
+    }
+    Ok(())
 }
 
 /// Says no to everything. A driver skips the structures that it does not know.
@@ -92,19 +161,23 @@ unsafe fn clear_extensions(out: &mut vk::SurfaceCapabilities2KHR<'_>) {
     );
 }
 
-/// Fills in maintenance1's structures: these compatible modes, and no scaling.
-/// A viewport would scale, but that belongs to the application.
+/// There is no scaling. A viewport would scale, but that belongs to the application.
+unsafe fn describe_scaling(out: &mut vk::SurfaceCapabilities2KHR<'_>) {
+    // SAFETY: valid usage.
+    let scaling = unsafe { find_mut::<vk::SurfacePresentScalingCapabilitiesEXT<'_>>(out.p_next) };
+    if let Some(scaling) = scaling {
+        scaling.min_scaled_image_extent = out.surface_capabilities.min_image_extent;
+        scaling.max_scaled_image_extent = out.surface_capabilities.max_image_extent;
+    }
+}
+
+/// Lists the modes that a swapchain can switch between.
 unsafe fn describe_modes(
     out: &mut vk::SurfaceCapabilities2KHR<'_>,
     compatible: impl IntoIterator<Item = vk::PresentModeKHR>,
 ) {
     // SAFETY: valid usage.
     unsafe {
-        if let Some(scaling) = find_mut::<vk::SurfacePresentScalingCapabilitiesEXT<'_>>(out.p_next)
-        {
-            scaling.min_scaled_image_extent = out.surface_capabilities.min_image_extent;
-            scaling.max_scaled_image_extent = out.surface_capabilities.max_image_extent;
-        }
         if let Some(list) = find_mut::<vk::SurfacePresentModeCompatibilityEXT<'_>>(out.p_next) {
             // Too little room is no error here.
             let _ = arrays::answer(
@@ -116,46 +189,66 @@ unsafe fn describe_modes(
     }
 }
 
-unsafe fn own_capabilities(
-    instance: &Instance,
-    physical: vk::PhysicalDevice,
-    surface: &Surface,
+/// Answers for our swapchain. If either may present, `out` has the driver's answer, and is narrowed.
+unsafe fn describe_own(
+    support: &Support<'_>,
+    whose: Whose,
     mode: Option<vk::PresentModeKHR>,
     out: &mut vk::SurfaceCapabilities2KHR<'_>,
 ) -> VkResult<()> {
-    let given = surface.capabilities()?;
+    let (ours, modes) = (
+        support.adapter.surface_capabilities(mode.and_then(mode_of)),
+        support.own_modes()?,
+    );
     // SAFETY: valid usage.
     unsafe {
-        let offer = instance.offer(physical)?;
-        out.surface_capabilities = instance
-            .adapter(physical)?
-            .surface_capabilities(mode.and_then(mode_of));
-        // The mode that was asked about comes first, so that any room at all holds it.
-        let others = offered_modes(surface, &offer)?
-            .into_iter()
-            .filter(|&other| mode.is_some_and(|mode| mode != other));
-        describe_modes(out, mode.into_iter().chain(others));
-
-        if let Some(timing) = find_mut::<ext::PresentTimingSurfaceCapabilitiesEXT>(out.p_next)
-            && offer.lists(ext::PRESENT_TIMING)
-        {
-            timing.present_timing_supported = (given.stages != Stages::NONE).into();
-            timing.present_at_absolute_time_supported = given.scheduler.is_some().into();
-            timing.present_at_relative_time_supported = given.scheduler.is_some().into();
-            timing.present_stage_queries = ext::Flags(given.stages.bits());
+        if whose == Whose::Either {
+            // The driver's compatible modes stand: our swapchain switches between any.
+            out.surface_capabilities = common_limits(ours, out.surface_capabilities);
+            clear_extensions(out);
+        } else {
+            out.surface_capabilities = ours;
+            // The mode that was asked about comes first, so that any room at all holds it.
+            let others = modes
+                .into_iter()
+                .filter(|&other| mode.is_some_and(|mode| mode != other));
+            describe_modes(out, mode.into_iter().chain(others));
         }
-        if let Some(id) = find_mut::<ext::SurfaceCapabilitiesPresentId2KHR>(out.p_next) {
-            id.present_id2_supported = offer.lists(ext::PRESENT_ID_2).into();
-        }
-        if let Some(wait) = find_mut::<ext::SurfaceCapabilitiesPresentWait2KHR>(out.p_next) {
-            wait.present_wait2_supported = offer.lists(ext::PRESENT_WAIT_2).into();
-        }
+        describe_scaling(out);
         if let Some(wide) = find_mut::<ext::ImageUsageFlags2CreateInfoKHR>(out.p_next) {
             wide.usage = out
                 .surface_capabilities
                 .supported_usage_flags
                 .as_raw()
                 .into();
+        }
+    }
+    Ok(())
+}
+
+/// Timing, ids and waits are ours, whoever presents.
+unsafe fn describe_timing(
+    support: &Support<'_>,
+    out: &mut vk::SurfaceCapabilities2KHR<'_>,
+) -> VkResult<()> {
+    let given = support.surface.wayland.capabilities()?;
+    // SAFETY: valid usage.
+    unsafe {
+        let offer = support.instance.offer(support.physical)?;
+        if let Some(timing) = find_mut::<ext::PresentTimingSurfaceCapabilitiesEXT>(out.p_next) {
+            let listed = offer.lists(ext::PRESENT_TIMING);
+            let stages = if listed { given.stages } else { Stages::NONE };
+            let keeps_targets = (listed && given.scheduler.is_some()).into();
+            timing.present_timing_supported = (stages != Stages::NONE).into();
+            timing.present_at_absolute_time_supported = keeps_targets;
+            timing.present_at_relative_time_supported = keeps_targets;
+            timing.present_stage_queries = ext::Flags(stages.bits());
+        }
+        if let Some(id) = find_mut::<ext::SurfaceCapabilitiesPresentId2KHR>(out.p_next) {
+            id.present_id2_supported = offer.lists(ext::PRESENT_ID_2).into();
+        }
+        if let Some(wait) = find_mut::<ext::SurfaceCapabilitiesPresentWait2KHR>(out.p_next) {
+            wait.present_wait2_supported = offer.lists(ext::PRESENT_WAIT_2).into();
         }
     }
     Ok(())

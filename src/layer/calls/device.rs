@@ -155,6 +155,7 @@ unsafe fn load_library(
         Ok(LibraryDevice {
             device,
             raw,
+            is_software: adapter.is_software(),
             queues,
             first_is_shared: families[0].flags.contains(ext::INTERNALLY_SYNCHRONIZED),
         })

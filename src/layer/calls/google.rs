@@ -3,6 +3,7 @@
 use ash::vk;
 
 use super::guard::on_device;
+use super::overheard;
 use crate::layer::abi::arrays;
 use crate::layer::state::registry::lock;
 use crate::log;
@@ -41,7 +42,13 @@ pub unsafe extern "system" fn past(
         on_device(handle, |device| {
             let timed = match (device.timed(swapchain), device.next.google_past) {
                 (Some(timed), _) => timed,
-                (None, Some(next)) => return next(handle, swapchain, count, out).result(),
+                (None, Some(next)) => {
+                    let status = next(handle, swapchain, count, out);
+                    if status.as_raw() >= 0 {
+                        overheard::display_timing(device, swapchain, arrays::array(out, *count));
+                    }
+                    return status.result();
+                }
                 (None, None) => return arrays::answer([], count, out),
             };
             let mut history = lock(&timed.google);

@@ -88,6 +88,7 @@ pub unsafe extern "system" fn create(
             other_platforms,
             colour_spaces,
             surfaces: Registry::new(),
+            other_windows: Registry::new(),
             offers: Registry::new(),
             adapters: Registry::new(),
         };

@@ -10,6 +10,7 @@ pub mod guard;
 pub mod images;
 pub mod instance;
 pub mod objects;
+mod overheard;
 pub mod present;
 pub mod queue;
 pub mod surface;

@@ -2,6 +2,7 @@
 
 mod driver;
 mod own;
+mod part;
 mod request;
 
 use std::sync::Arc;
@@ -14,8 +15,8 @@ use super::guard::on_device;
 use crate::Error;
 use crate::layer::abi::arrays::array;
 use crate::layer::abi::codes::worse;
-use crate::layer::abi::present_info::with_part;
 use crate::layer::state::device::Device;
+use crate::layer::state::own::{Own, Standing};
 use crate::layer::state::presenter::Presenter;
 
 /// One item for each swapchain of a present. Ordinary presents fit on the stack.
@@ -40,10 +41,10 @@ impl Call<'_> {
         unsafe { array(self.info.p_wait_semaphores, self.info.wait_semaphore_count) }
     }
 
-    fn is_own(&self, place: usize) -> bool {
-        self.presenters[place]
-            .as_ref()
-            .is_some_and(|presenter| presenter.own().is_some())
+    /// The swapchain at `place`, if it is ours and still has its window.
+    fn own(&self, place: usize) -> Option<&Arc<Own>> {
+        let own = self.presenters[place].as_ref()?.own();
+        own.filter(|own| !own.is(Standing::Displaced))
     }
 
     /// We have refused a frame, and its rendering has ended. The application may try again
@@ -75,34 +76,13 @@ impl Call<'_> {
         }
     }
 
-    /// Presents the driver's swapchains one at a time, and then ours. A semaphore can be
-    /// waited on only once, and each of them needs what it stands for, so the host waits.
-    unsafe fn present_in_parts(&self) -> VkResult<()> {
-        // SAFETY: valid usage, of which a part of a present keeps every rule.
-        let outcome = unsafe {
-            self.await_rendering()?;
-            let info = &self.info.wait_semaphores(&[]);
-            let mut outcome = Ok(());
-            // The driver goes first, since our own swapchains may wait for a target.
-            for place in (0..self.presenters.len()).filter(|&place| !self.is_own(place)) {
-                let presenters = &self.presenters[place..=place];
-                let part = with_part(
-                    info,
-                    place..place + 1,
-                    |_| false,
-                    |info| {
-                        driver::present(Call {
-                            info,
-                            presenters,
-                            ..*self
-                        })
-                    },
-                );
-                outcome = worse(outcome, part);
-            }
-            worse(outcome, own::present(Call { info, ..*self }))
-        };
-        match outcome {
+    /// Runs `present` with no semaphores left. A semaphore can be waited on only once, and
+    /// each part of a present needs what it stands for, so the host waits.
+    unsafe fn in_parts(&self, present: impl FnOnce(Call<'_>) -> VkResult<()>) -> VkResult<()> {
+        // SAFETY: valid usage.
+        unsafe { self.await_rendering() }?;
+        let info = &self.info.wait_semaphores(&[]);
+        match present(Call { info, ..*self }) {
             // These promise that the semaphores are untouched, and it is too late for that.
             Err(vk::Result::ERROR_OUT_OF_HOST_MEMORY | vk::Result::ERROR_OUT_OF_DEVICE_MEMORY) => {
                 Err(vk::Result::ERROR_DEVICE_LOST)
@@ -142,12 +122,13 @@ pub unsafe extern "system" fn present(
                     named,
                 };
                 match (0..handles.len())
-                    .filter(|&place| call.is_own(place))
+                    .filter(|&place| call.own(place).is_some())
                     .count()
                 {
                     0 => driver::present(call),
                     own if own == handles.len() => own::present(call),
-                    _ => call.present_in_parts(),
+                    // The driver goes first, since a wait for our own frames' targets may be long.
+                    _ => call.in_parts(|call| worse(driver::present(call), own::present(call))),
                 }
             })
         })

@@ -1,4 +1,4 @@
-//! Wayland surfaces, and what they say that they can do.
+//! Wayland surfaces, and their queues, formats and modes.
 
 use std::ptr::NonNull;
 
@@ -6,13 +6,13 @@ use ash::prelude::VkResult;
 use ash::vk;
 
 use super::guard::{on_device, on_instance};
-use crate::layer::abi::codes::MODES;
+use crate::layer::abi::arrays;
 use crate::layer::abi::next::need;
-use crate::layer::abi::{arrays, ext};
-use crate::layer::state::instance::Instance;
-use crate::layer::state::offer::Offer;
-use crate::wayland::Surface;
-use crate::{Error, log};
+use crate::layer::state::choice::{self, Whose};
+use crate::layer::state::support::Support;
+use crate::layer::state::surface::{Surface, WindowId};
+use crate::settings::{self, Buffers};
+use crate::{Error, log, wayland};
 
 pub unsafe extern "system" fn create(
     handle: vk::Instance,
@@ -24,7 +24,7 @@ pub unsafe extern "system" fn create(
     unsafe {
         on_instance(handle, |instance| {
             let joined = match NonNull::new(info.display).zip(NonNull::new(info.surface)) {
-                Some((display, surface)) => Surface::from_raw(display, surface),
+                Some((display, surface)) => wayland::Surface::for_layer(display, surface),
                 None => Err(Error::Invalid(
                     "the wl_display or the wl_surface is null".into(),
                 )),
@@ -36,7 +36,10 @@ pub unsafe extern "system" fn create(
             };
             need(instance.next.create_surface)?(handle, info, allocator, out).result()?;
             if let Ok(surface) = surface {
-                instance.surfaces.insert(*out, surface);
+                let window = WindowId(info.surface.addr());
+                instance
+                    .surfaces
+                    .insert(*out, Surface::new(surface, window));
             }
             Ok(())
         })
@@ -52,21 +55,27 @@ pub unsafe extern "system" fn destroy(
     let _ = unsafe {
         on_instance(handle, |instance| {
             instance.surfaces.remove(surface);
+            instance.other_windows.remove(surface);
             need(instance.next.destroy_surface)?(handle, surface, allocator);
             Ok(())
         })
     };
 }
 
-/// Answers for a surface of ours, and passes the query on for any other.
+/// Answers for a surface that our swapchain may present to. The driver answers for any other.
 macro_rules! query {
-    ($name:ident($($argument:ident: $type:ty),*) of $surface:expr, |$instance:ident, $physical:ident, $ours:pat_param| $body:expr) => {
-        pub unsafe extern "system" fn $name($physical: vk::PhysicalDevice, $($argument: $type),*) -> vk::Result {
+    ($name:ident($($argument:ident: $type:ty),*) of $surface:expr, |$support:ident, $whose:pat_param| $body:expr) => {
+        pub unsafe extern "system" fn $name(physical: vk::PhysicalDevice, $($argument: $type),*) -> vk::Result {
             // SAFETY: valid usage.
             unsafe {
-                on_instance($physical, |$instance| match $instance.served_surface($surface) {
-                    Some($ours) => $body,
-                    None => need($instance.next.$name)?($physical, $($argument),*).result(),
+                on_instance(physical, |instance| {
+                    if let Some($support) = Support::of(instance, physical, $surface)?
+                        && let whose @ (Whose::Own | Whose::Either) = choice::for_query(&$support)?
+                    {
+                        let $whose = whose;
+                        return $body;
+                    }
+                    need(instance.next.$name)?(physical, $($argument),*).result()
                 })
             }
         }
@@ -75,59 +84,96 @@ macro_rules! query {
 
 pub(super) use query;
 
+/// Those of `ours` that will work, whoever presents.
+fn in_common<T: PartialEq>(
+    whose: Whose,
+    mut ours: Vec<T>,
+    drivers: impl FnOnce() -> VkResult<Vec<T>>,
+) -> VkResult<Vec<T>> {
+    if whose == Whose::Either {
+        let drivers = drivers()?;
+        ours.retain(|item| drivers.contains(item));
+    }
+    Ok(ours)
+}
+
+fn offered_formats(support: &Support<'_>, whose: Whose) -> VkResult<Vec<vk::SurfaceFormatKHR>> {
+    let mut formats = support.own_formats()?;
+    if !support.instance.colour_spaces {
+        formats.retain(|pair| pair.color_space == vk::ColorSpaceKHR::SRGB_NONLINEAR);
+    }
+    in_common(whose, formats, || support.driver_formats())
+}
+
 query!(support(family: u32, surface: vk::SurfaceKHR, out: &mut vk::Bool32) of surface,
-    |instance, physical, _| {
-        *out = instance.adapter(physical)?.can_present(family).into();
+    |support, whose| {
+        let drivers = whose == Whose::Own || support.driver_presents_from(family)?;
+        *out = (drivers && support.adapter.can_present(family)).into();
         Ok(())
     }
 );
 
 query!(formats(surface: vk::SurfaceKHR, count: &mut u32, out: *mut vk::SurfaceFormatKHR) of surface,
-    |instance, physical, ours| arrays::answer(own_formats(instance, physical, &ours)?, count, out)
+    |support, whose| arrays::answer(offered_formats(&support, whose)?, count, out)
 );
 
 query!(formats2(info: &vk::PhysicalDeviceSurfaceInfo2KHR<'_>, count: &mut u32, out: *mut vk::SurfaceFormat2KHR<'_>) of info.surface,
-    |instance, physical, ours| {
-        let formats = own_formats(instance, physical, &ours)?;
+    |support, whose| {
+        let formats = offered_formats(&support, whose)?;
         arrays::answer_with(formats, count, out, |place, format| (*place).surface_format = format)
     }
 );
 
-query!(modes(surface: vk::SurfaceKHR, count: &mut u32, out: *mut vk::PresentModeKHR) of surface,
-    |instance, physical, ours| arrays::answer(offered_modes(&ours, &*instance.offer(physical)?)?, count, out)
-);
+pub unsafe extern "system" fn modes(
+    physical: vk::PhysicalDevice,
+    surface: vk::SurfaceKHR,
+    count: &mut u32,
+    out: *mut vk::PresentModeKHR,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_instance(physical, |instance| {
+            let Some(support) = Support::of(instance, physical, surface)? else {
+                return need(instance.next.modes)?(physical, surface, count, out).result();
+            };
+            let modes = match choice::for_query(&support)? {
+                Whose::Driver => support.driver_modes()?,
+                whose => in_common(whose, support.own_modes()?, || support.driver_modes())?,
+            };
+            arrays::answer(modes, count, out)
+        })
+    }
+}
 
 // The window takes the size of its frames, so all of any frame is shown.
 query!(rectangles(surface: vk::SurfaceKHR, count: &mut u32, out: *mut vk::Rect2D) of surface,
-    |instance, physical, _| {
-        let whole = instance.adapter(physical)?.surface_capabilities(None).current_extent;
+    |support, _| {
+        let whole = support.adapter.surface_capabilities(None).current_extent;
         arrays::answer([whole.into()], count, out)
     }
 );
 
-pub fn offered_modes(surface: &Surface, offer: &Offer) -> VkResult<Vec<vk::PresentModeKHR>> {
-    let kept = surface.capabilities()?.modes;
-    let latest_ready =
-        offer.lists(ext::FIFO_LATEST_READY_KHR) || offer.lists(ext::FIFO_LATEST_READY_EXT);
-    let modes = MODES
-        .iter()
-        .filter(|pair| kept.contains(&pair.0))
-        .map(|pair| pair.1);
-    Ok(modes
-        .filter(|&mode| latest_ready || mode != ext::FIFO_LATEST_READY)
-        .collect())
-}
-
+/// There is no surface yet to choose a swapchain by, so a family must suit each that may be chosen.
 pub unsafe extern "system" fn wayland_support(
     physical: vk::PhysicalDevice,
     family: u32,
-    _display: *mut vk::wl_display,
+    display: *mut vk::wl_display,
 ) -> vk::Bool32 {
     let mut supported = false;
     // SAFETY: valid usage.
     let _ = unsafe {
         on_instance(physical, |instance| {
-            supported = instance.adapter(physical)?.can_present(family);
+            let next = need(instance.next.wayland_support)?;
+            let drivers = |family| next(physical, family, display) == vk::TRUE;
+            let ours = instance.adapter(physical)?.can_present(family);
+            supported = match settings::get().buffers {
+                Buffers::Driver => drivers(family),
+                Buffers::Auto => {
+                    let mut families = 0..instance.queue_family_count(physical);
+                    ours && (drivers(family) || !families.any(drivers))
+                }
+                _ => ours,
+            };
             Ok(())
         })
     };
@@ -142,24 +188,13 @@ pub unsafe extern "system" fn group_modes(
     // SAFETY: valid usage.
     unsafe {
         on_device(handle, |device| {
-            if device.instance.served_surface(surface).is_none() {
-                return need(device.next.group_modes)?(handle, surface, out).result();
+            if let Some(support) = Support::of(&device.instance, device.physical, surface)?
+                && choice::for_creation(device, &support)?.verdict.own
+            {
+                *out = vk::DeviceGroupPresentModeFlagsKHR::LOCAL;
+                return Ok(());
             }
-            *out = vk::DeviceGroupPresentModeFlagsKHR::LOCAL;
-            Ok(())
+            need(device.next.group_modes)?(handle, surface, out).result()
         })
     }
-}
-
-unsafe fn own_formats(
-    instance: &Instance,
-    physical: vk::PhysicalDevice,
-    surface: &Surface,
-) -> VkResult<Vec<vk::SurfaceFormatKHR>> {
-    // SAFETY: valid usage.
-    let mut formats = unsafe { instance.adapter(physical) }?.surface_formats(surface)?;
-    formats.retain(|pair| {
-        instance.colour_spaces || pair.color_space == vk::ColorSpaceKHR::SRGB_NONLINEAR
-    });
-    Ok(formats)
 }

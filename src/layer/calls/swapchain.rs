@@ -1,6 +1,7 @@
 //! Making and destroying swapchains.
 
 mod config;
+mod driver;
 
 use std::sync::{Arc, Mutex};
 
@@ -9,97 +10,164 @@ use ash::vk;
 
 use super::guard::on_device;
 use crate::layer::abi::codes::MODES;
-use crate::layer::abi::ext;
 use crate::layer::abi::handle::OwnHandle;
 use crate::layer::abi::next::need;
+use crate::layer::state::choice::{self, Choice};
 use crate::layer::state::device::Device;
 use crate::layer::state::observed::Observed;
+use crate::layer::state::other_platform::OtherPlatform;
 use crate::layer::state::own::Own;
 use crate::layer::state::presenter::Presenter;
 use crate::layer::state::registry::lock;
-use crate::layer::state::surface::Surface;
-use crate::vulkan::Swapchain;
-use crate::{Error, Result, log};
+use crate::layer::state::support::Support;
+use crate::vulkan::{Swapchain, Verdict};
+use crate::{Error, Result, log, profile};
 
 type Allocator = *const vk::AllocationCallbacks<'static>;
 
-unsafe fn create_own(
-    device: &Device,
-    surface: &Surface,
-    info: &vk::SwapchainCreateInfoKHR<'_>,
+/// One call of `vkCreateSwapchainKHR`, for a surface that the layer serves.
+struct Creation<'a> {
+    device: &'a Device,
+    support: Support<'a>,
+    info: &'a vk::SwapchainCreateInfoKHR<'a>,
     allocator: Allocator,
-) -> Result<vk::SwapchainKHR> {
-    // The old one is retired even if the creation fails.
-    let old = device.own(info.old_swapchain);
-    let old = old.as_ref().map(|old| lock(&old.library));
-    old.iter().for_each(|old| old.retire());
-    let library = &device.library()?.device;
-    // SAFETY: valid usage, which keeps the allocator working until the swapchain is destroyed.
-    let own = unsafe {
-        let allocator = allocator.as_ref().copied();
-        let handle = OwnHandle::new(allocator)?;
-        let adapter = device.instance.adapter(device.physical)?;
-        let kept = surface.capabilities()?.modes;
-        let modes: Vec<_> = MODES
-            .iter()
-            .filter(|pair| kept.contains(&pair.0))
-            .map(|pair| pair.1)
-            .collect();
-        let mut config = config::configure(info, &adapter.surface_formats(surface)?, &modes)?;
-        config.allocator = allocator;
-        Own::new(
-            Swapchain::new(library, surface, &config, old.as_deref())?,
-            handle,
-        )
-    };
-    let handle = own.handle.get();
-    device
-        .swapchains
-        .insert(handle, Presenter::Own(Arc::new(own)));
-    Ok(handle)
 }
 
-/// Has the driver make a swapchain, without the flags of extensions that it lacks.
-unsafe fn create_below(
-    device: &Device,
-    info: &vk::SwapchainCreateInfoKHR<'_>,
-    allocator: Allocator,
-) -> VkResult<vk::SwapchainKHR> {
-    let mut info = *info;
-    for (extension, flag) in [
-        (ext::PRESENT_TIMING, ext::CREATE_PRESENT_TIMING),
-        (ext::PRESENT_ID_2, ext::CREATE_PRESENT_ID_2),
-        (ext::PRESENT_WAIT_2, ext::CREATE_PRESENT_WAIT_2),
-    ] {
-        if device.adds(extension) {
-            info.flags &= !flag;
-        }
-    }
-    let mut handle = vk::SwapchainKHR::null();
-    // SAFETY: valid usage.
-    unsafe { need(device.next.create_swapchain)?(device.handle, &info, allocator, &mut handle) }
-        .result_with_success(handle)
-}
+type Made = (vk::SwapchainKHR, Presenter);
 
-/// Starts to record a swapchain that the driver has just made. A failure costs only its records.
-fn watch(device: &Device, info: &vk::SwapchainCreateInfoKHR<'_>) -> Option<Presenter> {
-    let Some(surface) = device.instance.surfaces.get(info.surface) else {
-        log::info!("a swapchain is not on Wayland, so the driver presents it unrecorded");
-        return None;
-    };
-    let observed = Observed::new(&surface, info)
-        .inspect_err(|error| log::error!("cannot observe a swapchain: {error}"));
-    Some(Presenter::Observed(Box::new(Mutex::new(observed.ok()?))))
-}
-
-fn creation_code(error: Error) -> vk::Result {
+/// Whether the other kind of swapchain might be made where one has failed like this.
+fn other_kind_may_do(error: &Error) -> bool {
+    use vk::Result as Code;
     match error {
-        Error::Invalid(_) | Error::Unsupported(_) | Error::Limit { .. } => {
-            log::error!("cannot create a swapchain: {error}");
-            vk::Result::ERROR_INITIALIZATION_FAILED
-        }
-        error => error.into(),
+        Error::Unsupported(_) | Error::Limit { .. } => true,
+        Error::Vulkan(code) => !matches!(
+            *code,
+            Code::ERROR_OUT_OF_HOST_MEMORY
+                | Code::ERROR_OUT_OF_DEVICE_MEMORY
+                | Code::ERROR_DEVICE_LOST
+                | Code::ERROR_NATIVE_WINDOW_IN_USE_KHR
+        ),
+        _ => false,
     }
+}
+
+impl Creation<'_> {
+    /// If it `gives_way`, it fails where it would be slower than the driver's.
+    unsafe fn own(&self, gives_way: bool) -> Result<Made> {
+        let Self {
+            device,
+            support,
+            info,
+            ..
+        } = self;
+        let surface = &support.surface.wayland;
+        let old = device.own(info.old_swapchain);
+        let old = old.as_ref().map(|old| lock(&old.library));
+        let kept = surface.capabilities()?.modes;
+        let modes = MODES.iter().filter(|pair| kept.contains(&pair.0));
+        let modes: Vec<_> = modes.map(|pair| pair.1).collect();
+        // SAFETY: valid usage, which keeps the allocator working until the swapchain is destroyed.
+        let own = unsafe {
+            let allocator = self.allocator.as_ref().copied();
+            let handle = OwnHandle::new(allocator)?;
+            let mut config = config::configure(info, &support.own_formats()?, &modes)?;
+            (config.allocator, config.driver_can_present) = (allocator, gives_way);
+            let made = Swapchain::new(&device.library()?.device, surface, &config, old.as_deref())?;
+            Own::new(made, support.surface.window, handle)
+        };
+        Ok((own.handle.get(), Presenter::Own(Arc::new(own))))
+    }
+
+    /// Makes the kind that was chosen, or else the other, and says which it was.
+    unsafe fn as_chosen(&self, Choice { verdict, is_free }: Choice) -> Result<Made> {
+        let driver_would_do = || is_free && self.support.driver_takes(self.info);
+        let on_gpu = !self.support.adapter.is_software();
+        // SAFETY: valid usage.
+        let make = |own: bool, gives_way: bool| unsafe {
+            match own {
+                true => self.own(gives_way),
+                false => self.drivers(),
+            }
+        };
+        let gives_way = verdict.own && on_gpu && driver_would_do();
+        let first = match verdict.own || !is_free || self.support.driver_has_format(self.info) {
+            true => make(verdict.own, gives_way),
+            false => Err(Error::Unsupported("it lacks the format".into())),
+        };
+        let why = match first {
+            Err(why) if gives_way && !matches!(why, Error::WindowInUse | Error::Invalid(_)) => why,
+            Err(why)
+                if is_free && other_kind_may_do(&why) && (!verdict.own || driver_would_do()) =>
+            {
+                why
+            }
+            Err(Error::Vulkan(code)) if !verdict.own => {
+                log::error!(
+                    "the driver made no swapchain ({code:?}), and it must, since {}",
+                    verdict.reason
+                );
+                return Err(code.into());
+            }
+            outcome => return outcome.inspect(|_| log::info!("presenting with {verdict}")),
+        };
+        let made = make(!verdict.own, false)?;
+        let failed = if verdict.own {
+            "waypace's own"
+        } else {
+            "the driver's"
+        };
+        let instead = Verdict {
+            own: !verdict.own,
+            reason: format!("{failed} cannot be made: {why}"),
+        };
+        log::error!("presenting with {instead}");
+        Ok(made)
+    }
+
+    unsafe fn run(&self) -> VkResult<Made> {
+        // The old one is retired even if the creation fails.
+        match self
+            .device
+            .swapchains
+            .get(self.info.old_swapchain)
+            .as_deref()
+        {
+            Some(Presenter::Own(old)) => old.retire(),
+            Some(Presenter::Driver(old)) => lock(&old.library).presenter.retire(),
+            _ => {}
+        }
+        let choice = choice::for_creation(self.device, &self.support)?;
+        // SAFETY: valid usage.
+        unsafe { self.as_chosen(choice) }.map_err(|error| match error {
+            Error::Invalid(_) | Error::Unsupported(_) | Error::Limit { .. } => {
+                log::error!("cannot create a swapchain: {error}");
+                vk::Result::ERROR_INITIALIZATION_FAILED
+            }
+            error => error.into(),
+        })
+    }
+}
+
+/// Starts to record or limit a swapchain on a surface that the layer does not serve.
+/// A failure costs only that.
+fn watch(device: &Device, info: &vk::SwapchainCreateInfoKHR<'_>) -> Option<Presenter> {
+    let instance = &device.instance;
+    if let Some(surface) = instance.surfaces.get(info.surface) {
+        let observed = Observed::new(&surface.wayland, info)
+            .inspect_err(|error| log::error!("cannot observe a swapchain: {error}"));
+        return Some(Presenter::Observed(Box::new(Mutex::new(observed.ok()?))));
+    }
+    log::info!(
+        "a swapchain is not on Wayland: the driver presents it, a limit is kept by the clock, \
+         and a capture has display times only if the program asks the driver for them"
+    );
+    let number = || Ok(profile::new_window_number());
+    let window = instance
+        .other_windows
+        .get_or_make(info.surface, number)
+        .ok()?;
+    let other = OtherPlatform::new(info, *window)?;
+    Some(Presenter::OtherPlatform(Box::new(Mutex::new(other))))
 }
 
 pub unsafe extern "system" fn create(
@@ -111,14 +179,28 @@ pub unsafe extern "system" fn create(
     // SAFETY: valid usage.
     unsafe {
         on_device(handle, |device| {
-            if let Some(surface) = device.instance.served_surface(info.surface) {
-                out.write(create_own(device, &surface, info, allocator).map_err(creation_code)?);
-                return Ok(());
+            let (made, presenter) =
+                match Support::of(&device.instance, device.physical, info.surface)? {
+                    Some(support) => {
+                        let creation = Creation {
+                            device,
+                            support,
+                            info,
+                            allocator,
+                        };
+                        creation
+                            .run()
+                            .map(|(made, presenter)| (made, Some(presenter)))?
+                    }
+                    None => (
+                        driver::create_below(device, *info, allocator)?,
+                        watch(device, info),
+                    ),
+                };
+            if let Some(presenter) = presenter {
+                device.swapchains.insert(made, presenter);
             }
-            out.write(create_below(device, info, allocator)?);
-            if let Some(presenter) = watch(device, info) {
-                device.swapchains.insert(*out, presenter);
-            }
+            out.write(made);
             Ok(())
         })
     }

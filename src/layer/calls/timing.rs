@@ -7,6 +7,7 @@ use ash::prelude::VkResult;
 use ash::vk;
 
 use super::guard::on_device;
+use super::overheard;
 use crate::layer::abi::codes::timeout;
 use crate::layer::abi::{arrays, ext};
 use crate::layer::state::google;
@@ -142,7 +143,17 @@ pub unsafe extern "system" fn past(
     unsafe {
         on_device(handle, |device| {
             let timed = match (device.timed(info.swapchain), device.next.past) {
-                (None, Some(next)) => return next(handle, info, out).result(),
+                (None, Some(next)) => {
+                    let status = next(handle, info, out);
+                    if status.as_raw() >= 0 {
+                        let results = arrays::array(
+                            out.p_presentation_timings,
+                            out.presentation_timing_count,
+                        );
+                        overheard::present_timing(device, info.swapchain, results);
+                    }
+                    return status.result();
+                }
                 (timed, _) => timed,
             };
             let (results, counting) = (

@@ -6,6 +6,7 @@ use std::sync::{Arc, MutexGuard, OnceLock};
 use ash::prelude::VkResult;
 use ash::vk;
 
+use super::extensions::OURS;
 use super::instance::Instance;
 use super::met_waits::MetWaits;
 use super::own::Own;
@@ -13,6 +14,7 @@ use super::presenter::Presenter;
 use super::registry::Registry;
 use super::timed::Timed;
 use crate::layer::abi::next::{DeviceNext, need};
+use crate::settings;
 use crate::vulkan::{self, Queue};
 
 /// A static is never dropped, so at process exit every device leaks, as it must.
@@ -51,6 +53,8 @@ pub struct LibraryDevice {
     pub device: vulkan::Device,
     /// The next layer's core functions.
     pub raw: ash::Device,
+    /// The driver draws on the CPU.
+    pub is_software: bool,
     /// Every queue. An acquire may submit to the first.
     pub queues: Vec<Queue>,
     /// The driver lets threads share that queue, so we must not make one wait for another.
@@ -71,6 +75,18 @@ impl Device {
     /// Whether the application enabled this extension, and the next layer lacks it.
     pub fn adds(&self, extension: &CStr) -> bool {
         self.added.iter().any(|name| **name == *extension)
+    }
+
+    /// Whether the program or the user wants anything timed. If not, the driver's presents
+    /// are left exactly as they are.
+    pub fn wants_timing(&self) -> bool {
+        let settings = settings::get();
+        settings.capture.is_some()
+            || settings.fps.is_some()
+            || settings.low_latency
+            || OURS
+                .iter()
+                .any(|ours| ours.times && self.enabled(ours.name))
     }
 
     pub fn library(&self) -> VkResult<&LibraryDevice> {

@@ -23,6 +23,8 @@ pub struct Extension {
     pub name: &'static CStr,
     version: u32,
     pub reach: Reach,
+    /// A program that enables it needs our timing around the driver's presents.
+    pub times: bool,
     /// Those that it depends on, and that may be missing.
     pub needs: &'static [&'static CStr],
     /// The type of its structure of features, and how many it has.
@@ -35,6 +37,7 @@ impl Extension {
             name,
             version,
             reach: Reach::AnySwapchain,
+            times: false,
             needs: &[],
             features: None,
         }
@@ -42,6 +45,13 @@ impl Extension {
 
     const fn reach(self, reach: Reach) -> Self {
         Self { reach, ..self }
+    }
+
+    const fn times(self) -> Self {
+        Self {
+            times: true,
+            ..self
+        }
     }
 
     const fn needs(self, needs: &'static [&'static CStr]) -> Self {
@@ -68,22 +78,32 @@ type LatestReady = ext::PhysicalDevicePresentModeFifoLatestReadyFeaturesKHR;
 pub const OURS: &[Extension] = &[
     Extension::new(khr::calibrated_timestamps::NAME, 1),
     Extension::new(ash::ext::calibrated_timestamps::NAME, 2),
-    Extension::new(ext::PRESENT_ID_2, 1).features::<ext::PhysicalDevicePresentId2FeaturesKHR>(1),
+    Extension::new(ext::PRESENT_ID_2, 1)
+        .times()
+        .features::<ext::PhysicalDevicePresentId2FeaturesKHR>(1),
     Extension::new(ext::PRESENT_WAIT_2, 1)
+        .times()
         .needs(&[ext::PRESENT_ID_2])
         .features::<ext::PhysicalDevicePresentWait2FeaturesKHR>(1),
     Extension::new(ext::PRESENT_TIMING, 3)
+        .times()
         .needs(&[ext::PRESENT_ID_2, khr::calibrated_timestamps::NAME])
         .features::<ext::PhysicalDevicePresentTimingFeaturesEXT>(3),
-    Extension::new(google::display_timing::NAME, 1),
+    Extension::new(google::display_timing::NAME, 1).times(),
     Extension::new(khr::incremental_present::NAME, 2),
     Extension::new(ash::ext::hdr_metadata::NAME, 3),
-    Extension::new(ext::FIFO_LATEST_READY_KHR, 1).features::<LatestReady>(1),
-    Extension::new(ext::FIFO_LATEST_READY_EXT, 1).features::<LatestReady>(1),
+    Extension::new(ext::FIFO_LATEST_READY_KHR, 1)
+        .times()
+        .features::<LatestReady>(1),
+    Extension::new(ext::FIFO_LATEST_READY_EXT, 1)
+        .times()
+        .features::<LatestReady>(1),
     Extension::new(khr::present_id::NAME, 1)
+        .times()
         .reach(Reach::Wayland)
         .features::<vk::PhysicalDevicePresentIdFeaturesKHR<'_>>(1),
     Extension::new(khr::present_wait::NAME, 1)
+        .times()
         .reach(Reach::Wayland)
         .needs(&[khr::present_id::NAME])
         .features::<vk::PhysicalDevicePresentWaitFeaturesKHR<'_>>(1),

@@ -12,6 +12,7 @@ use super::registry::{Registry, key};
 use super::surface::Surface;
 use crate::layer::abi::link::GetPhysicalDeviceProcAddr;
 use crate::layer::abi::next::InstanceNext;
+use crate::settings::{self, Buffers};
 use crate::vulkan::Adapter;
 
 /// A static is never dropped, so at process exit every instance leaks, as it must.
@@ -34,6 +35,8 @@ pub struct Instance {
     /// By the handle of the driver's own surface for the same window. With that as
     /// the application's handle, a command that we do not know still gets a valid one.
     pub surfaces: Registry<Surface>,
+    /// The numbers by which a capture knows the surfaces of other platforms.
+    pub other_windows: Registry<u32>,
     pub offers: Registry<Offer>,
     pub adapters: Registry<Adapter>,
 }
@@ -51,12 +54,26 @@ impl Instance {
             if !self.serves_wayland {
                 return Ok(offer);
             }
+            let buffers = settings::get().buffers;
+            let device = self.raw.get_physical_device_properties(physical);
             Ok(offer.with_ours(Circumstances {
                 other_platforms: self.other_platforms,
-                own_suits: true,
-                driver_allowed: false,
+                own_preferred: match buffers {
+                    Buffers::Auto => device.device_type == vk::PhysicalDeviceType::CPU,
+                    forced => forced != Buffers::Driver,
+                },
+                driver_allowed: matches!(buffers, Buffers::Auto | Buffers::Driver),
             }))
         })
+    }
+
+    pub unsafe fn queue_family_count(&self, physical: vk::PhysicalDevice) -> u32 {
+        // SAFETY: valid usage.
+        unsafe {
+            self.raw
+                .get_physical_device_queue_family_properties(physical)
+        }
+        .len() as u32
     }
 
     pub unsafe fn adapter(&self, physical: vk::PhysicalDevice) -> VkResult<Arc<Adapter>> {

@@ -9,7 +9,7 @@ use crate::settings;
 
 /// The extensions of one physical device.
 pub struct Offer {
-    /// Those of the next layer.
+    /// Those of the next layer that we may pass on to it.
     below: Vec<vk::ExtensionProperties>,
     /// Those that the application sees.
     pub listed: Vec<vk::ExtensionProperties>,
@@ -31,8 +31,8 @@ fn is_disabled(name: &CStr) -> bool {
 pub struct Circumstances {
     /// The instance can make surfaces that are not on Wayland.
     pub other_platforms: bool,
-    /// On Wayland our own swapchain is as good as the driver's, whatever the compositor.
-    pub own_suits: bool,
+    /// On Wayland we take our own swapchain whatever the compositor, if the program lets us.
+    pub own_preferred: bool,
     /// On Wayland the settings allow the driver's swapchain.
     pub driver_allowed: bool,
 }
@@ -52,9 +52,12 @@ impl Offer {
     /// Adds the layer's extensions, for an instance that can present on Wayland.
     pub fn with_ours(mut self, circumstances: Circumstances) -> Self {
         if !circumstances.driver_allowed {
-            self.listed
-                .retain(|item| !DRIVER_ONLY.contains(&name_of(item)));
+            for list in [&mut self.below, &mut self.listed] {
+                list.retain(|item| !DRIVER_ONLY.contains(&name_of(item)));
+            }
         }
+        // No swapchain could serve a program that enabled an extension of each kind.
+        let always_own = circumstances.own_preferred && !self.has_driver_only();
         // Without the driver's extension, images have no layout to be presented in.
         if !self.lists(khr::swapchain::NAME) {
             return self;
@@ -64,7 +67,7 @@ impl Offer {
             let reaches = match extension.reach {
                 Reach::AnySwapchain => true,
                 Reach::Wayland => !circumstances.other_platforms,
-                Reach::OwnSwapchain => !circumstances.other_platforms && circumstances.own_suits,
+                Reach::OwnSwapchain => !circumstances.other_platforms && always_own,
             };
             if is_disabled(name) || !extension.needs.iter().all(|name| self.lists(name)) {
                 self.listed.retain(|item| name_of(item) != name);
@@ -84,6 +87,13 @@ impl Offer {
 
     pub fn is_below(&self, name: &CStr) -> bool {
         self.below.iter().any(|item| name_of(item) == name)
+    }
+
+    /// Whether a program could enable an extension that needs the driver's swapchain.
+    pub fn has_driver_only(&self) -> bool {
+        DRIVER_ONLY
+            .iter()
+            .any(|name| self.lists(name) && self.is_below(name))
     }
 
     /// Whether the extension would be missing without us.

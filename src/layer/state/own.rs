@@ -5,27 +5,60 @@ use std::sync::{Arc, Mutex};
 
 use ash::vk;
 
+use super::registry::lock;
+use super::surface::WindowId;
 use super::timed::Timed;
 use crate::layer::abi::handle::OwnHandle;
 use crate::vulkan::Swapchain;
+
+/// What a swapchain may still do with its window.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Standing {
+    Current,
+    /// It can present the images that are already acquired.
+    Retired,
+    /// The window has gone to a swapchain of the driver's. Only its results are still to come.
+    Displaced,
+}
 
 pub struct Own {
     /// Held through an acquire or a present. What other threads may use meanwhile lies outside.
     pub library: Mutex<Swapchain>,
     pub timed: Arc<Timed>,
+    pub window: WindowId,
+    pub standing: Mutex<Standing>,
     pub images: Vec<vk::Image>,
     pub private_data: Mutex<BTreeMap<vk::PrivateDataSlot, u64>>,
     pub handle: OwnHandle,
 }
 
 impl Own {
-    pub fn new(library: Swapchain, handle: OwnHandle) -> Self {
+    pub fn new(library: Swapchain, window: WindowId, handle: OwnHandle) -> Self {
         Self {
             timed: Timed::new(library.timing(), library.config().mode),
+            window,
+            standing: Mutex::new(Standing::Current),
             images: library.images().to_vec(),
             library: Mutex::new(library),
             private_data: Mutex::default(),
             handle,
         }
+    }
+
+    pub fn is(&self, standing: Standing) -> bool {
+        *lock(&self.standing) == standing
+    }
+
+    pub fn retire(&self) {
+        if self.is(Standing::Current) {
+            lock(&self.library).retire();
+            *lock(&self.standing) = Standing::Retired;
+        }
+    }
+
+    pub fn displace(&self) {
+        // A present that another thread has begun must end first.
+        let _idle = lock(&self.library);
+        *lock(&self.standing) = Standing::Displaced;
     }
 }

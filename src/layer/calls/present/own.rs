@@ -16,8 +16,8 @@ pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
     let queue = library.queue(call.queue)?;
     let mut damage = Damage::new();
     let (mut swapchains, mut requests) = (Each::new(), Each::new());
-    for (place, presenter) in call.presenters.iter().enumerate() {
-        if let Some(own) = presenter.as_ref().and_then(|presenter| presenter.own()) {
+    for place in 0..call.presenters.len() {
+        if let Some(own) = call.own(place) {
             // SAFETY: valid usage.
             requests.push(unsafe { Request::read(&own.timed, call.info, place, &mut damage) });
             swapchains.push(lock(&own.library));

@@ -120,6 +120,11 @@ impl<'a> Request<'a> {
         }
     }
 
+    /// The mode that the application chose. A target may have the frame timed by another.
+    pub fn chosen_mode(&self) -> PresentMode {
+        self.new_mode.unwrap_or(*lock(&self.timed.mode))
+    }
+
     /// The present has been queued, so its mode holds for those to come.
     pub fn keep_mode(&self) {
         if let Some(mode) = self.new_mode {

@@ -6,28 +6,11 @@
 use ash::vk::{self, CompositeAlphaFlagsKHR as Alpha, SwapchainCreateFlagsKHR as Flags};
 
 use crate::layer::abi::arrays::array;
-use crate::layer::abi::codes::mode_of;
+use crate::layer::abi::codes::{mode_of, nearest_mode};
 use crate::layer::abi::{ext, pnext};
 use crate::timing::PresentMode;
 use crate::vulkan::SwapchainConfig;
 use crate::{Error, Result, log};
-
-/// The mode to present in, when the application has `asked` for one.
-pub fn nearest_mode(
-    asked: vk::PresentModeKHR,
-    offered: &[vk::PresentModeKHR],
-) -> vk::PresentModeKHR {
-    if offered.contains(&asked) {
-        return asked;
-    }
-    let never_blocks = asked == vk::PresentModeKHR::IMMEDIATE;
-    let mode = match never_blocks && offered.contains(&vk::PresentModeKHR::MAILBOX) {
-        true => vk::PresentModeKHR::MAILBOX,
-        false => vk::PresentModeKHR::FIFO,
-    };
-    log::error!("the surface does not offer present mode {asked:?}, so the swapchain is {mode:?}");
-    mode
-}
 
 /// A format that the surface has in sRGB alone is shown as that.
 fn nearest_format(

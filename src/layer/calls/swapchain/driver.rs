@@ -1,0 +1,99 @@
+//! Having the driver make a swapchain.
+
+use ash::prelude::VkResult;
+use ash::vk;
+
+use super::{Allocator, Creation, Made};
+use crate::layer::abi::next::need;
+use crate::layer::abi::{arrays, ext, pnext};
+use crate::layer::state::choice::Occupants;
+use crate::layer::state::device::Device;
+use crate::layer::state::driver::Driver;
+use crate::layer::state::own::Standing;
+use crate::layer::state::presenter::Presenter;
+use crate::{Error, Result};
+
+/// Calls the next layer, without the flags of extensions that it lacks.
+pub unsafe fn create_below(
+    device: &Device,
+    mut info: vk::SwapchainCreateInfoKHR<'_>,
+    allocator: Allocator,
+) -> VkResult<vk::SwapchainKHR> {
+    for (extension, flag) in [
+        (ext::PRESENT_TIMING, ext::CREATE_PRESENT_TIMING),
+        (ext::PRESENT_ID_2, ext::CREATE_PRESENT_ID_2),
+        (ext::PRESENT_WAIT_2, ext::CREATE_PRESENT_WAIT_2),
+    ] {
+        if device.adds(extension) {
+            info.flags &= !flag;
+        }
+    }
+    let mut handle = vk::SwapchainKHR::null();
+    // SAFETY: valid usage.
+    unsafe { need(device.next.create_swapchain)?(device.handle, &info, allocator, &mut handle) }
+        .result_with_success(handle)
+}
+
+impl Creation<'_> {
+    /// Takes our protocol objects off the window, where the driver is about to put its own.
+    fn vacate_window(&self) -> Result<()> {
+        let surface = &self.support.surface;
+        let ours = Occupants::of(surface.window).own;
+        if ours.iter().any(|own| own.is(Standing::Current)) {
+            return Err(Error::WindowInUse);
+        }
+        ours.iter().for_each(|own| own.displace());
+        surface.wayland.leave_to_driver();
+        Ok(())
+    }
+
+    unsafe fn add_timing(
+        &self,
+        handle: vk::SwapchainKHR,
+        mode: vk::PresentModeKHR,
+    ) -> Result<Presenter> {
+        let (device, surface) = (self.device, &self.support.surface);
+        if !device.wants_timing() {
+            return Ok(Presenter::Untimed(surface.window));
+        }
+        let next = need(device.next.images)?;
+        // SAFETY: the swapchain is the driver's, and `collect` gives room for its count.
+        let images =
+            arrays::collect(|count, out| unsafe { next(device.handle, handle, count, out) })?;
+        let driver = Driver::new(
+            &device.library()?.device,
+            surface,
+            self.info,
+            mode,
+            images.len(),
+        )?;
+        Ok(Presenter::Driver(Box::new(driver)))
+    }
+
+    /// Makes the driver's swapchain on Wayland, and puts our timing around it.
+    pub(super) unsafe fn drivers(&self) -> Result<Made> {
+        let (device, mut info) = (self.device, *self.info);
+        info.present_mode = self.support.driver_mode(info.present_mode)?;
+        // The driver is not asked for what we will do, even if it could.
+        info.flags &= !(ext::CREATE_PRESENT_TIMING | ext::CREATE_PRESENT_WAIT_2);
+        if device.own(info.old_swapchain).is_some() {
+            info.old_swapchain = vk::SwapchainKHR::null();
+        }
+        self.vacate_window()?;
+        // SAFETY: valid usage. The edited list lives until the call has returned.
+        unsafe {
+            // A mode that stands in for another is never switched.
+            let stands_in = info.present_mode != self.info.present_mode;
+            let edited = pnext::without(info.p_next, |kind| {
+                stands_in && kind == vk::StructureType::SWAPCHAIN_PRESENT_MODES_CREATE_INFO_EXT
+            });
+            info.p_next = edited.as_ref().map_or(info.p_next, |edited| edited.head);
+            let handle = create_below(device, info, self.allocator)?;
+            let presenter = self.add_timing(handle, info.present_mode);
+            if presenter.is_err() {
+                need(device.next.destroy_swapchain)?(device.handle, handle, self.allocator);
+            }
+            Ok((handle, presenter?))
+        }
+    }
+}
