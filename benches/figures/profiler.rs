@@ -1,62 +1,54 @@
 //! The time and memory of `waypace report`.
 
-use std::process::{Command, Stdio};
-use std::time::Duration;
+#[path = "../../tests/profile/generate.rs"]
+mod generate;
 
-use waypace::profile::Recorder;
-use waypace::timing::{FrameRecord, Outcome, PresentMode, Recording, Refresh, StreamInfo};
+use std::io::Read;
+use std::path::Path;
+use std::process::{Command, Stdio};
 
 use crate::measure::{Sample, heading, timed};
+use generate::{KINDS, Kind};
 
-const CYCLE: u64 = 4_166_667;
-
-/// Records frames at 240 Hz, with a stutter now and then.
-fn record(path: &std::path::Path, frames: u64) {
-    let recorder = Recorder::create(path).unwrap();
-    let mut sink = recorder.stream(&StreamInfo::default());
-    let mut record = FrameRecord::default();
-    (record.mode, record.outcome) = (Some(PresentMode::Fifo), Outcome::Presented);
-    record.refresh = Refresh::Fixed(Duration::from_nanos(CYCLE));
-    for frame in 0..frames {
-        let shown = 1_000_000_000_000 + (frame + frame / 997) * CYCLE;
-        let at = |before: u64| shown - CYCLE - before * 100_000;
-        (record.frame, record.present_start, record.present_end) = (frame, at(3), at(1));
-        (record.acquire_start, record.acquire_end) = (Some(at(20)), Some(at(15)));
-        (record.queue_end, record.dequeued, record.displayed) =
-            (Some(at(2)), Some(at(1)), Some(shown));
-        sink.record(&record);
-        // The recorder drops what its writer cannot keep up with.
-        if frame % 200 == 0 {
-            std::thread::sleep(Duration::from_millis(1));
+/// The seconds and the peak megabytes of one report.
+#[expect(clippy::zombie_processes, reason = "`wait4` reaps it")]
+fn report(path: &Path, rows: u64) -> (f64, f64) {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_waypace"));
+    command.arg("report").arg(path).stdout(Stdio::piped());
+    let mut text = String::new();
+    let (usage, micros) = timed(|| {
+        let mut child = command.spawn().unwrap();
+        let mut out = child.stdout.take().unwrap();
+        out.read_to_string(&mut text).unwrap();
+        // SAFETY: the structure is plain numbers, and ours to write. The child is ours to reap.
+        unsafe {
+            let mut usage = std::mem::zeroed();
+            libc::wait4(child.id() as i32, &mut 0, 0, &mut usage);
+            usage
         }
-    }
+    });
+    assert!(text.contains(&format!("{rows} presented")), "{text}");
+    (micros / 1e6, usage.ru_maxrss as f64 * 1024.0 / 1e6)
 }
 
 pub fn run() {
-    heading("Frames | `report`, s | Peak memory, MB");
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("capture.jsonl");
-    for frames in [100_000, 1_000_000] {
-        record(&path, frames);
-        let mut command = Command::new(env!("CARGO_BIN_EXE_waypace"));
-        let report = command.arg("report").arg(&path).stderr(Stdio::inherit());
-        let runs = (0..5).map(|_| {
-            let (output, micros) = timed(|| report.output().unwrap());
-            assert!(
-                String::from_utf8_lossy(&output.stdout)
-                    .replace(',', "")
-                    .contains(&frames.to_string()),
-                "{output:?}"
-            );
-            micros / 1e6
+    heading("File | A million rows | Ten million");
+    // The largest file takes 3 GB, which is too much for a `/tmp` in memory.
+    let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();
+    let path = folder.path().join("file");
+    for kind in KINDS {
+        let [small, large] = [(1_000_000, 5), (10_000_000, 1)].map(|(rows, runs)| {
+            kind.write(&path, rows);
+            let runs: Vec<_> = (0..runs).map(|_| report(&path, rows)).collect();
+            let seconds = Sample::from_iter(runs.iter().map(|run| run.0)).median();
+            format!("{seconds:.2} s, {:.0} MB", runs[0].1)
         });
-        let seconds: Sample = runs.collect();
-        // SAFETY: the structure is plain numbers, and ours to write.
-        let usage = unsafe {
-            let mut usage = std::mem::zeroed();
-            libc::getrusage(libc::RUSAGE_CHILDREN, &mut usage);
-            usage
+        let name = match kind {
+            Kind::Capture { swapchains: 1 } => "a capture".into(),
+            Kind::Capture { swapchains } => format!("the same in {swapchains} swapchains"),
+            Kind::PresentMon => "PresentMon's log".into(),
+            Kind::MangoHud => "MangoHud's log".into(),
         };
-        println!("| {frames} | {seconds:.2} | {} |", usage.ru_maxrss / 1000);
+        println!("| {name} | {small} | {large} |");
     }
 }

@@ -1,11 +1,13 @@
 //! `--csv` and `--trace`.
 
 use std::collections::HashMap;
+use std::process::Command;
 
 use serde_json::Value;
+use waypace::profile::Capture;
 
 use crate::simulation::{Display, LIGHT, cadence, discard};
-use crate::tool::{Folder, SAMPLE, with_name};
+use crate::tool::{Folder, Ran, SAMPLE, WINDOWS, assert_about, assert_has, summaries, with_name};
 
 #[test]
 fn columns_have_presentmons_meanings_and_na_for_unknown() {
@@ -52,6 +54,84 @@ fn a_name_is_one_cell_and_never_a_formula() {
             .starts_with(r#""'=SUM(1,""2"")",4100,"#),
         "{csv}"
     );
+}
+
+#[test]
+fn each_format_of_table_reads_back_with_the_same_rates() {
+    let folder = Folder::with(SAMPLE);
+    let game = folder.windows().remove(0);
+    for format in ["waypace", "presentmon", "mangohud"] {
+        let table = folder
+            .waypace(&format!("report c --csv - --csv-format {format}"))
+            .ok();
+        let capture = Capture::read(table.as_bytes()).unwrap();
+        assert_eq!(capture.warnings(), [""; 0]);
+        let read = summaries(&capture).remove(0);
+        assert_about(read.presented_fps, game.presented_fps.unwrap());
+        if format != "mangohud" {
+            assert_about(read.displayed_fps, game.displayed_fps.unwrap());
+            assert_eq!(read.stutters_by_cause, game.stutters_by_cause);
+        }
+    }
+}
+
+#[test]
+fn a_recording_with_no_display_times_has_none_when_it_is_read_back() {
+    for format in ["waypace", "presentmon"] {
+        let command = format!("report c --program old.exe --csv - --csv-format {format}");
+        let table = Folder::with(WINDOWS).waypace(&command).ok();
+        assert_has(
+            &Folder::with(table).waypace("report c").ok(),
+            &["no display times"],
+        );
+    }
+}
+
+/// CapFrameX knows such a log by its first column, and takes drops from `Dropped` alone.
+#[test]
+fn the_table_for_presentmons_importers_has_the_columns_that_they_look_for() {
+    let mut frames = cadence([1, 1]);
+    discard(&mut frames[1]);
+    let table = Folder::recorded(&frames)
+        .waypace("report c --csv - --csv-format presentmon")
+        .ok();
+    assert!(table.starts_with("Application,"));
+    let rows: Vec<_> = table
+        .lines()
+        .map(|row| row.splitn(9, ',').last().unwrap())
+        .collect();
+    let expected = [
+        "Dropped,TimeInSeconds,MsBetweenPresents,MsBetweenDisplayChange,MsInPresentAPI,\
+         MsUntilRenderComplete,MsUntilDisplayed,MsAnimationError",
+        "0,0.0000000,NA,NA,0.1000,1.0000,14.6667,NA",
+        "1,0.0166667,16.6667,0.0000,0.1000,1.0000,0.0000,NA",
+        "0,0.0333333,16.6667,33.3333,0.1000,1.0000,14.6667,NA",
+    ];
+    assert_eq!(rows, expected);
+}
+
+/// mangoplot only opens a window, so its figures are taken from its variables when it has ended.
+#[test]
+fn mangoplot_plots_the_table_for_mangohuds_importers() {
+    let cycles = (0..10_200).map(|n| if n % 50 == 0 { 3 } else { 1 });
+    let folder = Folder::recorded(&cadence(cycles));
+    folder
+        .waypace("report c --csv run.csv --csv-format mangohud")
+        .ok();
+    assert!(
+        folder
+            .read("run.csv")
+            .starts_with("os,cpu,gpu,ram,kernel,driver,cpuscheduler\n")
+    );
+
+    let script = "import runpy; run = runpy.run_path('/usr/bin/mangoplot', run_name='__main__'); \
+                  print([float(run['datafile'].get_variable(key)) for key in ('1%', '50%')])";
+    let mut mangoplot = Command::new("/usr/bin/python3");
+    mangoplot.args(["-c", script]).arg(folder.path(""));
+    mangoplot
+        .env("MPLBACKEND", "agg")
+        .env("MPLCONFIGDIR", folder.path("settings"));
+    assert_has(&Ran::of(&mut mangoplot).ok(), &["[20.0, 60.0]"]);
 }
 
 fn events(folder: &Folder) -> Vec<Value> {

@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use ash::vk;
 use serde_json::Value;
+use waypace::profile::Cause;
 
 use crate::support::vulkan::{Chain, Frame, Setup};
 use crate::support::weston::Weston;
@@ -16,7 +17,7 @@ use crate::tool::{Folder, Ran};
 const STALL: Duration = Duration::from_millis(600);
 /// The frame at which each place stalls.
 const STALLS: [(u64, &str); 3] = [(30, "application"), (60, "rendering"), (90, "compositor")];
-const CHILD: &str = "STALLING_PROGRAM";
+const CHILD: &str = "RECORDED_PROGRAM";
 
 /// `waypace run`, with a guard against a hang.
 fn run(folder: &Folder, flags: &[&str]) -> Command {
@@ -54,6 +55,81 @@ fn vkcube_gives_a_row_for_each_frame_and_the_interval_that_it_ran_at() {
         let met = intervals.iter().any(|one| (one - interval).abs() < 1.0);
         assert!(met && median > interval - 1.0, "{flags:?}: {intervals:?}");
     }
+}
+
+#[test]
+fn a_program_that_is_stopped_under_a_limit_does_not_get_the_compositor_blamed() {
+    let (folder, weston) = (Folder::new(), Weston::start());
+    let script = "vkcube --wsi wayland --width 64 --height 64 --c 60 &
+        until grep -q '\"frame\":15,' \"$WAYPACE_CAPTURE\"; do sleep 0.02; done
+        kill -STOP $!; sleep 3; kill -CONT $!; wait";
+    let mut command = run(&folder, &["--fps", "30"]);
+    Ran::of(
+        command
+            .args(["sh", "-c", script])
+            .env("WAYLAND_DISPLAY", weston.socket()),
+    )
+    .ok();
+    let window = folder.windows().remove(0);
+    let stop = &window.worst_stutters[0];
+    assert!(stop.interval_ms > 2500.0, "{window:?}");
+    // The stop may catch the program at its work, or lavapipe, which runs in the same process.
+    let fair = [Cause::Unknown, Cause::Application, Cause::Rendering];
+    assert!(fair.contains(&stop.cause), "{stop:?}");
+}
+
+/// Thirty resizes, with a stall in the tenth.
+fn resizing_program() {
+    let weston = Weston::start();
+    let window = Window::on(weston.connect());
+    let gpu = Setup::plain().start();
+    let surface = gpu.surface(&window);
+    let mut chain = surface.chain(&surface.info(64, 36));
+    for resizes in 0..=30 {
+        if resizes == 10 {
+            sleep(STALL);
+        }
+        if resizes > 0 {
+            chain = surface.chain(&surface.info(64 + resizes, 36).old_swapchain(chain.handle));
+        }
+        for _ in 0..4 {
+            chain.frame(&Frame::default()).unwrap();
+        }
+    }
+}
+
+#[test]
+fn a_window_that_is_resized_thirty_times_is_one_timeline_on_either_wsi() {
+    if std::env::var_os(CHILD).is_some() {
+        return resizing_program();
+    }
+    for flags in [&[][..], &["--observe"]] {
+        let folder = record_this_test(flags);
+        let [window] = folder.windows().try_into().unwrap();
+        assert_eq!(
+            (window.presents, window.changes.len(), window.width),
+            (124, 30, 94)
+        );
+        let stall = window
+            .worst_stutters
+            .iter()
+            .find(|s| s.evidence.starts_with("73x36 to 74x36"));
+        let is_blamed = stall.is_some_and(|s| s.cause == Cause::Resize && s.interval_ms > 300.0);
+        assert!(is_blamed, "{flags:?}: {window:?}");
+        eprintln!("{}", folder.waypace("report c").out);
+    }
+}
+
+/// Runs the calling test again, as the program that is recorded.
+fn record_this_test(flags: &[&str]) -> Folder {
+    let folder = Folder::new();
+    let test = std::thread::current().name().unwrap().to_owned();
+    let mut command = run(&folder, flags);
+    command
+        .arg(std::env::current_exe().unwrap())
+        .args(["--exact", &test]);
+    Ran::of(command.env(CHILD, "1")).ok();
+    folder
 }
 
 /// A frame whose commands wait for an event, which is set only after the stall.
@@ -123,14 +199,7 @@ fn causes(flags: &[&str]) -> Option<[String; 3]> {
         stalling_program();
         return None;
     }
-    let folder = Folder::new();
-    let test = std::thread::current().name().unwrap().to_owned();
-    let mut command = run(&folder, flags);
-    command
-        .arg(std::env::current_exe().unwrap())
-        .args(["--exact", &test]);
-    Ran::of(command.env(CHILD, "1")).ok();
-    let summary = folder.summary();
+    let summary = record_this_test(flags).summary();
     Some(STALLS.map(|(frame, _)| {
         // The compositor stops with some earlier frames still in its queue.
         let is_near = |stutter: &&Value| stutter["frame"].as_u64().unwrap().abs_diff(frame) < 8;

@@ -3,8 +3,12 @@
 //! Each file in `logs` holds the same run: 40 presents at 60 Hz, of which the 13th is three
 //! cycles late and the 26th is not shown. PresentMon's have a second program too.
 
+use std::process::{Command, Stdio};
+
 use waypace::profile::{Capture, Cause, Source, Summary, Times};
 
+use crate::support::wait::{for_each, wait_for};
+use crate::support::weston::Weston;
 use crate::tool::{Folder, SAMPLE, assert_about, assert_has, summaries};
 
 const MANGOHUD: &str = include_str!("logs/mangohud.csv");
@@ -331,4 +335,63 @@ fn rows_that_were_deleted_are_missed_and_make_no_stutter() {
         assert_has(&capture.warnings().concat(), &["rows are missing"]);
         assert_eq!(summaries(&capture)[0].stutters, Some(2));
     }
+}
+
+#[test]
+fn a_row_of_totals_is_left_out_with_a_warning() {
+    for log in ALL {
+        let width = log.lines().last().unwrap().split(',').count();
+        let summed = format!("{log}Total,,{}\n", vec!["45"; width - 2].join(","));
+        let capture = Capture::read(summed.as_bytes()).unwrap();
+        assert_has(&capture.warnings().concat(), &["sums up other rows"]);
+        assert_eq!(summaries(&capture), read(log));
+    }
+    assert_eq!(read(OURS.replace("game.exe", "sum"))[0].presents, 40);
+}
+
+#[test]
+fn swapchains_that_can_no_longer_be_told_apart_give_a_warning() {
+    let log = PRESENTMON[2].replace("dwm.exe,900,0x77C0", "game.exe,4100,0x1F2A40");
+    let capture = Capture::read(log.as_bytes()).unwrap();
+    assert_has(&capture.warnings().concat(), &["seem to be mixed"]);
+}
+
+#[test]
+fn mangohud_itself_writes_logs_that_can_be_read() {
+    for_each(
+        [(0, Times::Presents), (100, Times::Samples)],
+        |(interval, times)| {
+            let (folder, weston) = (Folder::new(), Weston::start());
+            let settings = format!(
+                "autostart_log=1,log_duration=2,log_interval={interval},output_folder={}",
+                folder.path("").display()
+            );
+            let mut vkcube = Command::new("vkcube")
+                .args(["--wsi", "wayland", "--width", "64", "--height", "64"])
+                .envs([("MANGOHUD", "1"), ("MANGOHUD_CONFIG", &settings)])
+                .env("WAYLAND_DISPLAY", weston.socket())
+                .stderr(Stdio::null())
+                .spawn()
+                .unwrap();
+            let log = wait_for("MangoHud's summary", || {
+                let mut files = std::fs::read_dir(folder.path("")).unwrap().flatten();
+                files.find_map(|file| {
+                    Some(
+                        file.path()
+                            .to_str()?
+                            .strip_suffix("_summary.csv")?
+                            .to_owned(),
+                    )
+                })
+            });
+            vkcube.kill().and_then(|()| vkcube.wait()).unwrap();
+            let log = format!("{log}.csv");
+            let [cube] = summaries(&Capture::open(&log).unwrap()).try_into().unwrap();
+            let rows = std::fs::read_to_string(&log).unwrap().lines().count() - 3;
+            assert_eq!(
+                (&*cube.program, cube.times, cube.presents),
+                ("vkcube", times, rows)
+            );
+        },
+    );
 }

@@ -4,7 +4,9 @@
 mod bad_input;
 mod exports;
 mod gate;
+mod generate;
 mod idle;
+mod large;
 mod live;
 mod logs;
 mod pacer;

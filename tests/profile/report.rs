@@ -1,6 +1,6 @@
 //! The figures of `report` and `compare`.
 
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::simulation::{CYCLE, MS, cadence};
 use crate::tool::{Folder, SAMPLE, assert_near};
@@ -32,6 +32,33 @@ fn version_1_of_the_format_keeps_its_meaning() {
         [&player["observed"], &player["variable_refresh"]],
         [true, true]
     );
+}
+
+/// The release recorded vkcube under a limit, stopping it for a moment, and then only observed it.
+/// The other two files are what that release made of the capture.
+#[test]
+fn a_capture_of_release_0_1_0_opens_whole_with_the_same_figures_and_table() {
+    let folder = Folder::with(include_str!("captures/0.1.0/capture.jsonl"));
+    let table = folder.waypace("report c --csv -");
+    assert_eq!(
+        (&*table.out, &*table.err),
+        (include_str!("captures/0.1.0/table.csv"), "")
+    );
+
+    let then: Value = serde_json::from_str(include_str!("captures/0.1.0/report.json")).unwrap();
+    let mut then = then["swapchains"].as_array().unwrap().clone();
+    let mut now = folder.swapchains();
+    assert_eq!(folder.windows().len(), then.len());
+    // That release blamed the stop on the compositor.
+    assert_eq!(now[0]["worst_stutters"][0]["cause"], "unknown");
+    for swapchain in then.iter_mut().chain(&mut now) {
+        swapchain["stutters_by_cause"].take();
+        for stutter in swapchain["worst_stutters"].as_array_mut().unwrap() {
+            stutter["cause"].take();
+            stutter["evidence"].take();
+        }
+    }
+    assert_eq!(now, then);
 }
 
 #[test]

@@ -157,6 +157,51 @@ fn without_the_end_of_rendering_the_blame_says_what_it_cannot_tell() {
 }
 
 #[test]
+fn a_program_that_is_stopped_in_acquire_or_present_gets_nobody_blamed() {
+    for in_acquire in [true, false] {
+        let mut frames = cadence((0..200).map(|n| if n == 99 { 180 } else { 2 }));
+        let began = frames[99].present_end;
+        let late = &mut frames[100];
+        late.acquire_start = Some(began);
+        if !in_acquire {
+            late.acquire_end = Some(began);
+            (late.present_start, late.queue_end) = (began + 2 * MS, Some(began + 3 * MS));
+        }
+        assert_eq!(found(&frames), one(100, "unknown"), "{in_acquire}");
+    }
+}
+
+#[test]
+fn a_frame_that_a_pacer_cut_too_fine_is_not_blamed_on_the_compositor() {
+    let mut display = Display::desktop();
+    for number in 0..200 {
+        // Each frame is ready just as the compositor needs it, but for one.
+        let slip = match number {
+            ..100 => 0,
+            100 => MS / 2,
+            _ => CYCLE,
+        };
+        display.now = START + number * CYCLE - 6 * MS + slip;
+        display.present(LIGHT);
+    }
+    for frame in &mut display.frames {
+        frame.work_start = frame.acquire_start;
+    }
+    assert_eq!(found(&display.frames), one(100, "unknown"));
+}
+
+#[test]
+fn a_pacers_hold_is_not_taken_for_the_programs_work() {
+    let mut frames = cadence((0..200).map(|n| if n == 99 { 3 } else { 1 }));
+    for frame in &mut frames {
+        frame.work_start = frame.acquire_start;
+    }
+    assert_eq!(found(&frames), one(100, "unknown"));
+    frames[100].work_start = frames[100].work_start.map(|time| time - 2 * CYCLE);
+    assert_eq!(found(&frames), one(100, "application"));
+}
+
+#[test]
 fn a_steady_cadence_is_no_stutter() {
     for pattern in [
         &[3, 2][..],

@@ -9,6 +9,8 @@ use tempfile::TempDir;
 use waypace::profile::{Capture, Recorder, Summary};
 use waypace::timing::{FrameRecord, Recording, StreamInfo};
 
+use crate::support::wait::wait_until;
+
 /// A capture in version 1 of the format. Every later release must read it as this one does.
 pub const SAMPLE: &str = include_str!("captures/v1.jsonl");
 /// A game that is resized and changes its mode, a player behind the proxy, and a program on X11.
@@ -83,9 +85,18 @@ impl Folder {
         streams: impl IntoIterator<Item = (StreamInfo, &'a [FrameRecord])>,
     ) {
         let recorder = Recorder::create(self.path(name)).unwrap();
+        let mut count = 0;
         for (info, frames) in streams {
             let mut sink = recorder.stream(&info);
-            frames.iter().for_each(|frame| sink.record(frame));
+            for frame in frames {
+                sink.record(frame);
+                count += 1;
+                // The recorder drops what its buffer cannot hold.
+                if count % 8000 == 0 {
+                    let written = || self.read(name).matches(r#""frame":"#).count();
+                    wait_until("the recorder to write", || written() == count);
+                }
+            }
         }
     }
 

@@ -59,11 +59,10 @@ fn split(before: &Record, frame: &Record, since: Nanos) -> [Nanos; 3] {
         None => 0,
     };
     let presenting = Some(frame.present);
-    let acquiring = within(
-        frame.acquire.get().max(before.returned.get()),
-        frame.acquired.get(),
-    );
-    let application = (within(before.returned.get(), presenting) - acquiring).max(0);
+    // Until its work begins, the program may be held back by a pacer.
+    let free = before.returned.get().max(frame.work.get());
+    let acquiring = within(frame.acquire.get().max(free), frame.acquired.get());
+    let application = (within(free, presenting) - acquiring).max(0);
     let rendering = within(presenting, frame.rendered.get());
     [
         application,
@@ -118,8 +117,14 @@ impl Judge<'_> {
             _ if after_hold => return finding(Part::Aftermath, 0, 0),
             // Nothing grew: either every frame takes about all the time there is, ...
             _ if took[0] + took[1] > expected * 3 / 4 => usize::from(took[1] > took[0]),
-            // ... or the program did as it always does, and the compositor did not.
-            _ => return held,
+            // ... or the frame was cut too fine, and missed by a hair.
+            _ => {
+                return finding(
+                    Part::Margin,
+                    held.took - interval.length + expected,
+                    self.usual_hold,
+                );
+            }
         };
         finding(PARTS[part], took[part], usual[part])
     }

@@ -50,12 +50,14 @@ pub enum Part {
     Application,
     /// From the present call until rendering ended.
     Rendering,
-    /// In acquire, in present with rendering over, or awaiting a frame callback.
+    /// In acquire, in present with rendering over, or awaiting a frame callback or its start.
     Blocked,
     /// With the compositor.
     Held,
     /// After a frame that the compositor had just held back.
     Aftermath,
+    /// Nowhere: the frame left the compositor less time than it has been seen to need.
+    Margin,
 }
 
 /// The part of a late frame's time that grew.
@@ -75,6 +77,7 @@ impl Finding {
         let in_present = late.returned.get().map(|time| time - late.present);
         match (self.part, source) {
             (Part::Held | Part::Aftermath, _) => (downstream, "after it was handed over"),
+            (Part::Margin, _) => (Cause::Unknown, "before its turn"),
             (Part::Rendering, _) => (Cause::Rendering, "waiting for rendering to end"),
             (Part::Application, Source::Proxy) => client_verdict(late),
             (Part::Application, Source::PresentMon | Source::WaypaceCsv) => {
@@ -86,6 +89,10 @@ impl Finding {
             }
             (Part::Blocked, Source::Proxy) => (Cause::Unknown, "until its commit took effect"),
             (Part::Blocked, _) if in_present.is_none() => (Cause::Unknown, "between presents"),
+            (Part::Blocked, _) if late.work.get().is_some() => (
+                Cause::Unknown,
+                "before its work began, or in acquire and present",
+            ),
             // A driver's present waits for rendering, or for the compositor. One that
             // keeps a target or a limit also sleeps, and may have been stopped there.
             (Part::Blocked, _)
@@ -117,6 +124,7 @@ impl Finding {
         match self.part {
             Part::Aftermath => "the frame before was held back".into(),
             Part::Held => format!("shown {took:.1} ms {words}, usually {usual:.1}"),
+            Part::Margin => format!("handed over only {took:.1} ms {words}, usually {usual:.1}"),
             _ => format!("{took:.1} ms {words}, usually {usual:.1}"),
         }
     }

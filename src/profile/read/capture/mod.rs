@@ -17,7 +17,7 @@ use windows::Windows;
 const VERSION: u64 = 1;
 const HEADER: &str = "waypace-capture";
 /// More warnings than these tell the user nothing new.
-const MAX_WARNINGS: usize = 16;
+pub const MAX_WARNINGS: usize = 16;
 
 #[derive(Deserialize)]
 struct Kind {

@@ -28,7 +28,7 @@ pub fn read(
             // A sample from before the first frame, whose rate is "inf".
             continue;
         };
-        if let Some(rate) = rows.number(fps)?.filter(|&rate| rate > 0.0) {
+        if let Ok(Some(rate @ f64::MIN_POSITIVE..)) = rows.number(fps) {
             in_micros.get_or_insert(rate * interval as f64 > 3e10);
         }
         if in_micros == Some(true) {

@@ -57,7 +57,7 @@ pub fn read(rows: &mut Rows<'_, impl Read>, header: &Header) -> Result<Vec<Windo
     }
 
     let mut windows: Vec<_> = swapchains.all.into_iter().map(|one| one.window).collect();
-    let (mut repeats, mut gaps) = (0, 0);
+    let (mut repeats, mut gaps, mut is_mixed) = (0, 0, false);
     for window in &mut windows {
         if layout.source == Source::PresentMon {
             window.records.sort_unstable_by_key(order);
@@ -70,6 +70,7 @@ pub fn read(rows: &mut Rows<'_, impl Read>, header: &Header) -> Result<Vec<Windo
         if layout.source == Source::WaypaceCsv {
             place_untimed(&mut window.records);
         }
+        is_mixed |= overlaps(&window.records);
         // It reaches back to a present that is not in the table.
         window.records[0].since_present = Logged::default();
         gaps = window.streams[0].dropped.saturating_add(gaps);
@@ -86,7 +87,21 @@ pub fn read(rows: &mut Rows<'_, impl Read>, header: &Header) -> Result<Vec<Windo
         rows.warnings
             .push(format!("at least {gaps} rows are missing between others"));
     }
+    if is_mixed {
+        let warning = "the rows of several swapchains seem to be mixed; keep the columns \
+                       Application, ProcessID and SwapChainAddress as they were written";
+        rows.warnings.push(warning.into());
+    }
     Ok(windows)
+}
+
+/// Whether many records say that the present before them is earlier than the record before them.
+fn overlaps(records: &[Record]) -> bool {
+    let reaches_past = |pair: &&[Record]| {
+        let step = pair[1].present - pair[0].present;
+        step > 0 && pair[1].since_present.get() > Some(step + TOLERANCE)
+    };
+    records.windows(2).filter(reaches_past).count() * 10 > records.len()
 }
 
 /// How the clock moved from each row to the next of its swapchain.

@@ -9,10 +9,12 @@ use super::header::{Column, Header, csv_reader, key, trimmed};
 use super::number::{self, Unclear};
 use super::text::Text;
 use crate::profile::model::Nanos;
-use crate::profile::read::capture::damaged;
+use crate::profile::read::capture::{MAX_WARNINGS, damaged};
 
 /// Over two years. A bound on each span keeps [`Nanos`] from overflowing.
 pub const MAX_SPAN: Nanos = 1 << 56;
+
+const TOTALS: [&str; 6] = ["total", "sum", "average", "mean", "min", "max"];
 
 pub struct Rows<'a, R> {
     header: &'a Header,
@@ -49,6 +51,11 @@ impl<'a, R: Read> Rows<'a, R> {
             if !self.cells.iter().any(is_filled) {
                 continue;
             }
+            if self.is_total() {
+                let line = self.line();
+                self.warn(format!("line {line} sums up other rows, and is left out"));
+                continue;
+            }
             let (count, width) = (self.cells.len(), self.width);
             let is_short = count < width && count != self.header.usual_width;
             let columns = self.header.names.len();
@@ -66,6 +73,21 @@ impl<'a, R: Read> Rows<'a, R> {
         }
     }
 
+    /// Whether someone has added the row. A program of such a name would fill the next cells too.
+    fn is_total(&self) -> bool {
+        let mut cells = self.cells.iter().map(trimmed);
+        let label = cells.next().unwrap_or_default();
+        let label = label.strip_suffix(b":").unwrap_or(label);
+        let is_label = |word: &&str| label.eq_ignore_ascii_case(word.as_bytes());
+        TOTALS.iter().any(is_label) && cells.take(3).any(<[u8]>::is_empty)
+    }
+
+    fn warn(&mut self, warning: String) {
+        if self.warnings.len() < MAX_WARNINGS {
+            self.warnings.push(warning);
+        }
+    }
+
     /// Whether the file ends in this row, which may then have been cut.
     pub fn lacks_line_break(&self) -> bool {
         self.reader.get_ref().stops_short
@@ -73,8 +95,9 @@ impl<'a, R: Read> Rows<'a, R> {
 
     pub fn warn_of_cut(&mut self) {
         let line = self.line();
-        let warning = format!("the last line, {line}, is cut short and is left out");
-        self.warnings.push(warning);
+        self.warn(format!(
+            "the last line, {line}, is cut short and is left out"
+        ));
     }
 
     /// The line on which the row begins. The reader has passed the line break that ends it.

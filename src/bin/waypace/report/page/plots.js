@@ -145,7 +145,9 @@ function overviewFigure({ summary, frames, stutters, overview, timeline }, width
  */
 const STAGES = [
   ['Application', 'application', (f, i) => {
-    const start = f.number[i - 1] === f.number[i] - 1 ? f.returned[i - 1] : f.acquire[i];
+    const free = f.number[i - 1] === f.number[i] - 1 ? f.returned[i - 1] : f.acquire[i];
+    // Until its work began, a pacer may have held the program back.
+    const start = f.work[i] > free ? f.work[i] : free;
     // A client of the proxy draws once its frame callback has fired.
     if (Number.isNaN(f.acquire[i]) && f.acquired[i] > start) return [[f.acquired[i], f.present[i]]];
     // An image that was acquired before the previous present held nothing up.
