@@ -1,39 +1,19 @@
 //! What `waypace run --proxy` costs a program. Runs with and without it take turns.
 
-use std::io::{BufRead, BufReader};
-use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::time::Duration;
 
 use crate::measure::{Sample, heading, timed};
-use crate::support::window::{Window, connect_to};
+use crate::support::program::waypace;
+use crate::support::proxy::Proxy;
+use crate::support::window::Window;
 
 const ROUNDS: usize = 11;
 
-fn behind_proxy(capture: &Path) -> Command {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_waypace"));
-    command
-        .args(["run", "--proxy", "-o"])
-        .arg(capture)
-        .arg("--");
-    command.stderr(Stdio::null());
-    command
-}
-
-fn round_trips(capture: &Path) {
-    let mut proxy = behind_proxy(capture)
-        .args([
-            "sh",
-            "-c",
-            "echo $XDG_RUNTIME_DIR/$WAYLAND_DISPLAY; exec cat",
-        ])
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .spawn()
-        .unwrap();
-    let socket = BufReader::new(proxy.stdout.take().unwrap()).lines().next();
-    let behind = connect_to(socket.unwrap().unwrap().as_ref());
-    let mut windows = [Window::open(), Window::on(behind)];
+fn round_trips() {
+    let compositor = std::env::var_os("WAYLAND_DISPLAY").unwrap();
+    let mut proxy = Proxy::start(compositor.as_ref(), None);
+    let mut windows = [Window::open(), proxy.window()];
     let buffers = windows.each_ref().map(|window| window.buffer(64, 0));
 
     heading("Round trip, µs | No proxy | Proxy | Added at the median | At the 99th percentile");
@@ -58,7 +38,7 @@ fn round_trips(capture: &Path) {
         println!("| {label} | {direct:.0} | {behind:.0} | {median:.0} | {tail:.0} |");
     }
     drop((buffers, windows));
-    assert!(proxy.wait().unwrap().success());
+    proxy.end();
 }
 
 /// The frames a second of an unthrottled OpenGL program, by its own count.
@@ -70,7 +50,7 @@ fn glmark2(mut wrapper: Command, size: &str) -> f64 {
     1000.0 / time.expect(&text).parse::<f64>().unwrap()
 }
 
-fn frame_rates(capture: &Path) {
+fn frame_rates(capture: &str) {
     heading("glmark2, frames a second | No proxy | Proxy | Ratio");
     for size in ["1920x1080", "800x600"] {
         let rounds = Vec::from_iter((0..ROUNDS).map(|round| {
@@ -78,7 +58,7 @@ fn frame_rates(capture: &Path) {
             for side in [round % 2, 1 - round % 2] {
                 let wrapper = match side {
                     0 => Command::new("env"),
-                    _ => behind_proxy(capture),
+                    _ => waypace(&["run", "--proxy", "-o", capture, "--"]),
                 };
                 rates[side] = glmark2(wrapper, size);
             }
@@ -93,6 +73,6 @@ fn frame_rates(capture: &Path) {
 pub fn run() {
     let folder = tempfile::tempdir().unwrap();
     let capture = folder.path().join("capture.jsonl");
-    round_trips(&capture);
-    frame_rates(&capture);
+    round_trips();
+    frame_rates(capture.to_str().unwrap());
 }

@@ -1,7 +1,31 @@
 //! `waypace run --proxy`.
 
+mod capture;
+mod clients;
 mod forwarding;
 mod launchers;
 mod recording;
-mod rig;
 mod stalls;
+
+use crate::home::Home;
+use crate::support::window::Window;
+use clients::Client;
+
+/// Commits a buffer, and waits until the compositor has it.
+fn draw(window: &mut Window) {
+    let buffer = window.buffer(8, 0);
+    window.surface.attach(Some(&buffer), 0, 0);
+    window.surface.commit();
+    window.roundtrip();
+}
+
+#[test]
+fn on_every_compositor_a_clients_display_times_are_those_of_its_own_feedback() {
+    let client = Client {
+        command: "stdbuf -oL weston-presentation-shm",
+        name: "weston-presentation-shm",
+        title: "presentation-shm",
+        asks_for_feedback: true,
+    };
+    client.check(&Home::new(), 20);
+}

@@ -6,4 +6,5 @@ mod support;
 mod drm;
 mod fences;
 mod gl;
+mod proxy;
 mod sway;

@@ -8,6 +8,7 @@ pub mod gpu;
 pub mod pool;
 pub mod process;
 pub mod program;
+pub mod proxy;
 pub mod scripted;
 pub mod vulkan;
 pub mod wait;

@@ -6,9 +6,11 @@ use std::os::unix::net::UnixStream;
 
 use wayland_client::Proxy as _;
 
-use super::rig::{Capture, Proxy, draw};
+use super::capture::Capture;
+use super::draw;
 use crate::home::Home;
 use crate::support::program::Ran;
+use crate::support::proxy::Proxy;
 use crate::support::scripted::Script;
 use crate::support::wait::{HANG, wait_until};
 use crate::support::weston::Weston;
@@ -114,7 +116,7 @@ fn a_client_that_talks_nonsense_is_told_why_and_harms_no_other() {
     drop(window);
     let said = proxy.end();
     assert_eq!(said.matches("the proxy lost").count(), 4, "{said}");
-    assert_eq!(Capture::of(&proxy.home).lines("frame").len(), 4);
+    assert_eq!(Capture::of(&proxy.capture).lines("frame").len(), 4);
 }
 
 #[test]
@@ -144,7 +146,7 @@ fn an_inherited_connection_goes_through_the_proxy() {
     ));
     let output = command.stdin(connection).output().unwrap();
     assert!(output.status.success(), "{output:?}");
-    assert!(Capture::of(&home).times("displayed")[0].is_some());
+    assert!(Capture::of(&home.path("c")).times("displayed")[0].is_some());
 }
 
 #[test]

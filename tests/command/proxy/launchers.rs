@@ -5,7 +5,7 @@ use std::process::{Child, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
 
-use super::rig::Capture;
+use super::capture::Capture;
 use crate::home::Home;
 use crate::support::wait::{wait_for, wait_until};
 use crate::support::weston::Weston;
@@ -34,7 +34,7 @@ fn games_that_connect_after_their_launcher_has_exited_are_recorded() {
     let (home, weston) = (Home::new(), Weston::start());
     let launcher = format!("(sleep 0.3; {GAME}; sleep 0.1; {GAME}) & exit 4");
     assert_eq!(status(launch(&home, &weston, &launcher)), Some(4));
-    let capture = Capture::of(&home);
+    let capture = Capture::of(&home.path("c"));
     let [first, second] = capture.lines("stream")[..] else {
         panic!("{capture:?}");
     };
@@ -53,7 +53,7 @@ fn a_signal_reaches_the_game_that_a_launcher_left() {
     await_text(&home, "c", "displayed");
     kill_process(Pid::from_child(&run), Signal::TERM).unwrap();
     assert_eq!(status(run), Some(0));
-    let capture = Capture::of(&home);
+    let capture = Capture::of(&home.path("c"));
     let game = format!("/proc/{}", capture.lines("stream")[0]["pid"]);
     assert_eq!(capture.lines("end").len(), 1);
     wait_until("the game's end", || {

@@ -11,9 +11,14 @@ use wayland_protocols::wp::commit_timing::v1::client::wp_commit_timing_manager_v
 use wayland_protocols::wp::fifo::v1::client::wp_fifo_manager_v1::WpFifoManagerV1;
 use wayland_protocols::xdg::shell::client::xdg_wm_base::XdgWmBase;
 
-use super::rig::{Capture, Proxy, draw, time};
+use super::capture::{Capture, time};
+use super::draw;
+use crate::home::Home;
+use crate::support::program::{Ran, waypace};
+use crate::support::proxy::Proxy;
 use crate::support::scripted::{Answer, CYCLE, PRESENTATION, Presented, Script};
 use crate::support::wait::{for_each, now};
+use crate::support::weston::Weston;
 use crate::support::window::{Ignored, Role, Window, connect_to};
 
 #[test]
@@ -91,7 +96,7 @@ fn without_presentation_feedback_commits_are_recorded_and_the_lack_is_named() {
     draw(&mut proxy.window());
     let said = proxy.end();
     assert!(said.contains("lacks wp_presentation"), "{said}");
-    assert_eq!(Capture::of(&proxy.home).each("outcome"), ["unanswered"]);
+    assert_eq!(Capture::of(&proxy.capture).each("outcome"), ["unanswered"]);
 }
 
 #[test]
@@ -172,9 +177,9 @@ fn a_title_is_kept_whole_and_cannot_steer_the_terminal() {
     window.roundtrip();
     drop(window);
 
-    let said = proxy.end() + &proxy.home.ok("$W report c");
+    let said = proxy.end() + &Ran::well(waypace(&["report"]).arg(&proxy.capture)).out;
     assert!(!said.contains(['\x1b', '\x07']), "{said:?}");
-    let capture = Capture::of(&proxy.home);
+    let capture = Capture::of(&proxy.capture);
     let named = capture.window_of(capture.lines("stream")[0]);
     assert_eq!(
         [&named["title"], &named["app_id"]],
@@ -205,5 +210,29 @@ fn a_ping_tells_an_idle_client_from_a_stuck_one_and_the_compositor_sees_only_its
         assert_eq!(compositor.count("xdg_wm_base.pong"), 1);
         drop(window);
         assert_eq!(proxy.finish().each("responsive")[10], idle);
+    });
+}
+
+#[test]
+fn a_vulkan_program_is_recorded_once_by_the_layer_and_its_pulse_not_at_all() {
+    let cases = [
+        ("--fps 30", "waypace"),
+        ("--observe", "external"),
+        ("--driver --fps 30", "external"),
+    ];
+    for_each(cases, |(flags, origin)| {
+        let (home, weston) = (Home::new(), Weston::start());
+        let socket = weston.socket();
+        home.ok(&format!(
+            "WAYLAND_DISPLAY={socket:?} $W run --proxy {flags} -o c -- $CUBE --c 12"
+        ));
+        let capture = Capture::of(&home.path("c"));
+        let streams = capture.lines("stream");
+        assert!(
+            streams.iter().all(|it| it["origin"] == origin),
+            "{streams:?}"
+        );
+        assert_eq!(capture.lines("frame").len(), 12);
+        assert_eq!(capture.window_of(streams[0])["title"], "vkcube");
     });
 }

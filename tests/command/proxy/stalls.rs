@@ -5,8 +5,9 @@ use std::io::{ErrorKind, Read, Write};
 use std::os::unix::net::UnixStream;
 use std::time::Duration;
 
-use super::rig::{Proxy, draw};
+use super::draw;
 use crate::home::Home;
+use crate::support::proxy::Proxy;
 use crate::support::scripted::Script;
 use crate::support::wait::HANG;
 
@@ -62,7 +63,7 @@ fn a_disk_that_does_not_answer_holds_up_no_client() {
     let (home, compositor) = (Home::new(), Script::vsync().start());
     home.ok("mkfifo c");
     let disk = File::options().read(true).write(true).open(home.path("c"));
-    let mut proxy = Proxy::start(home, &compositor.socket());
+    let mut proxy = Proxy::start(&compositor.socket(), Some(home.path("c")));
     let mut window = proxy.window();
     let buffer = window.buffer(8, 0);
     for frame in 1..=FRAMES {
@@ -74,7 +75,7 @@ fn a_disk_that_does_not_answer_holds_up_no_client() {
     }
     drop(window);
 
-    let reader = File::open(proxy.home.path("c")).unwrap();
+    let reader = File::open(&proxy.capture).unwrap();
     drop(disk);
     let reading = std::thread::spawn(|| std::io::read_to_string(reader).unwrap());
     proxy.end();
