@@ -22,7 +22,7 @@ use wayland_client::protocol::wl_callback::WlCallback;
 use wayland_client::protocol::wl_compositor::WlCompositor;
 use wayland_client::protocol::wl_output::Transform;
 use wayland_client::protocol::wl_registry::WlRegistry;
-use wayland_client::protocol::wl_surface::WlSurface;
+use wayland_client::protocol::wl_surface::{self, WlSurface};
 use wayland_client::{Connection, Dispatch, DispatchError, EventQueue, Proxy, QueueHandle};
 use wayland_protocols::wp::viewporter::client::wp_viewport::WpViewport;
 use wayland_protocols::wp::viewporter::client::wp_viewporter::WpViewporter;
@@ -65,6 +65,8 @@ pub struct Heard {
     /// The size in the last configure. 0 leaves it to the application.
     pub size: (i32, i32),
     pub pings: u32,
+    /// How many times the surface was said to enter an output.
+    pub outputs_entered: u32,
     /// Answers to [`Window::ask`].
     pub answers: u32,
 }
@@ -98,7 +100,7 @@ impl Window {
         let (globals, queue) = registry_queue_init(&connection).unwrap();
         let handle = queue.handle();
         let compositor: WlCompositor = globals.bind(&handle, 1..=6, Ignored).unwrap();
-        let surface = compositor.create_surface(&handle, Ignored);
+        let surface = compositor.create_surface(&handle, ());
         let heard = Heard::default();
         let mut window = Self {
             heard,
@@ -341,6 +343,11 @@ macro_rules! listen {
 
 listen!(WlRegistry, GlobalListContents, |_, _, _| {});
 listen!(WlCallback, (), |heard, _, _| heard.answers += 1);
+listen!(WlSurface, (), |heard, _, event| {
+    if let wl_surface::Event::Enter { .. } = event {
+        heard.outputs_entered += 1;
+    }
+});
 listen!(XdgWmBase, (), |heard, base, event| {
     if let xdg_wm_base::Event::Ping { serial } = event {
         base.pong(serial);
