@@ -8,6 +8,7 @@ use std::ffi::c_void;
 use std::io::ErrorKind;
 use std::os::unix::net::UnixStream;
 use std::path::Path;
+use std::process::Command;
 use std::ptr::NonNull;
 use std::time::{Duration, Instant};
 
@@ -154,6 +155,16 @@ impl Window {
     pub fn minimise(&mut self) {
         self.toplevel.as_ref().expect("a toplevel").set_minimized();
         self.roundtrip();
+    }
+
+    /// Minimises it. sway ignores that, so there it goes to the scratchpad.
+    pub fn put_out_of_sight(&mut self) {
+        self.minimise();
+        if std::env::var("WAYPACE_CI_COMPOSITOR").is_ok_and(|name| name == "sway") {
+            let order = format!("[pid={}] move scratchpad", std::process::id());
+            let moved = Command::new("swaymsg").args(["--quiet", &order]).status();
+            assert!(moved.unwrap().success(), "sway did not hide the window");
+        }
     }
 
     /// Takes the role away, and leaves the `wl_surface`.

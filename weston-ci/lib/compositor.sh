@@ -100,3 +100,9 @@ kwin_set_rate() {
     hertz=$(compositor_client wayland-info -i wl_output | sed -n 's/.*refresh: \([0-9.]*\) Hz.*/\1/p')
     [[ $(millihertz "$hertz") == "$1" ]] || say "kwin rounded the refresh rate to $hertz Hz"
 }
+
+# Points swaymsg at this sway, so that a command can hide a window or add an output.
+sway_export_socket() {
+    local sockets=("$SESSION"/sway-ipc.*.sock)
+    export SWAYSOCK=${sockets[0]}
+}

@@ -1,0 +1,85 @@
+//! The frame loops of three users of `VK_EXT_present_timing`, on the layer and a real compositor.
+//!
+//! The loops are our own code. Each makes the calls that its engine makes, in the same order.
+#![allow(
+    clippy::undocumented_unsafe_blocks,
+    reason = "each is a Vulkan call on handles that the loop owns"
+)]
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod dxvk;
+mod judge;
+mod khronos;
+mod play;
+mod reader;
+mod vkd3d;
+
+use std::env;
+
+use play::{Plan, Play, Situation};
+use support::vulkan::{Setup, with_layer};
+use support::wait::Watchdog;
+use support::window::Window;
+
+type Engine = (&'static str, fn(&mut Play<'_>));
+
+const ENGINES: [Engine; 3] = [
+    ("vkd3d-proton", vkd3d::play),
+    ("DXVK", dxvk::play),
+    ("Khronos", khronos::play),
+];
+
+/// Each engine in each situation, with its limit and without.
+fn plans(frames: u64) -> Vec<(Engine, Plan)> {
+    let mut plans = Vec::new();
+    for engine in ENGINES {
+        for situation in [Situation::Visible, Situation::Hidden, Situation::Resizing] {
+            for limited in [true, false] {
+                let plan = Plan {
+                    situation,
+                    limited,
+                    frames,
+                };
+                plans.push((engine, plan));
+            }
+        }
+    }
+    plans
+}
+
+/// Plays them one after another, since windows that are open together cover each other.
+fn play_all(plans: Vec<(Engine, Plan)>, judges_rate: bool) {
+    let gpu = Setup::timed().on_layer().start();
+    for ((name, engine), plan) in plans {
+        let title = format!("{name}, {plan}");
+        let _watchdog = Watchdog::new(&title);
+        let mut window = Window::open();
+        let surface = gpu.surface(&window);
+        let mut play = Play::new(plan, &mut window, &surface);
+        print!("{title}: ");
+        engine(&mut play);
+        println!("{}", judge::judge(&play, judges_rate));
+    }
+}
+
+/// Four of the plans for each presenter, which between them have every pair of choices but a few.
+#[test]
+fn the_loops_get_their_results_on_every_compositor() {
+    for (buffers, chosen) in [("auto", [2, 6, 11, 12])] {
+        with_layer(&[("WAYPACE_BUFFERS", buffers)], || {
+            if env::var("WAYPACE_BUFFERS").unwrap() == buffers {
+                play_all(chosen.map(|place| plans(12)[place]).into(), false);
+            }
+        });
+    }
+}
+
+#[test]
+#[ignore = "it takes too long for CI, and judges the frame rate: weston-ci/programs runs it"]
+fn every_loop_keeps_its_rate() {
+    if let Some(output) = with_layer(&[], || play_all(plans(30), true)) {
+        println!("{output}");
+    }
+}

@@ -1,0 +1,104 @@
+//! An engine's array of results. It needs only the swapchain's handle, so any thread can have it.
+
+use ash::vk;
+
+use crate::support::vulkan::{Chain, Gpu, Past, ext};
+use crate::support::wait::wait_until;
+
+const ROOM: usize = 8;
+
+pub struct Reader<'a> {
+    gpu: &'a Gpu,
+    swapchain: vk::SwapchainKHR,
+    flags: ext::Flags,
+    /// Each result's `presentStageCount`. It is set once, and then left as each query leaves it.
+    stage_counts: [u32; ROOM],
+    /// The complete results so far.
+    pub results: Vec<Past>,
+}
+
+impl<'a> Reader<'a> {
+    pub fn new(chain: &Chain<'a>, stages: ext::Flags, flags: ext::Flags) -> Self {
+        Self {
+            gpu: chain.gpu,
+            swapchain: chain.handle,
+            flags,
+            stage_counts: [stages.0.count_ones(); ROOM],
+            results: Vec::new(),
+        }
+    }
+
+    /// Waits for a present, with no timeout.
+    pub fn wait(&self, present_id: u64) {
+        let info = ext::PresentWait2InfoKHR {
+            present_id,
+            timeout: u64::MAX,
+            ..Default::default()
+        };
+        let call = self.gpu.timing.wait.unwrap();
+        let status = unsafe { call(self.gpu.device.handle(), self.swapchain, &info) };
+        assert_eq!(status, vk::Result::SUCCESS, "the wait for {present_id}");
+    }
+
+    pub fn read(&mut self) {
+        let mut stages = [[ext::PresentStageTimeEXT::default(); 4]; ROOM];
+        let mut results: [_; ROOM] = std::array::from_fn(|place| ext::PastPresentationTimingEXT {
+            present_stage_count: self.stage_counts[place],
+            p_present_stages: stages[place].as_mut_ptr(),
+            ..Default::default()
+        });
+        let info = ext::PastPresentationTimingInfoEXT {
+            flags: self.flags,
+            swapchain: self.swapchain,
+            ..Default::default()
+        };
+        let mut out = ext::PastPresentationTimingPropertiesEXT {
+            presentation_timing_count: ROOM as u32,
+            p_presentation_timings: results.as_mut_ptr(),
+            ..Default::default()
+        };
+        let call = self.gpu.timing.past.unwrap();
+        let status = unsafe { call(self.gpu.device.handle(), &info, &mut out) };
+        assert!(status.as_raw() >= 0, "the query returned {status:?}");
+        self.stage_counts = results.map(|result| result.present_stage_count);
+
+        let written = &results[..out.presentation_timing_count as usize];
+        for (result, stages) in written.iter().zip(stages) {
+            let mut times = [None; 4];
+            for stage in &stages[..result.present_stage_count as usize] {
+                times[stage.stage.0.trailing_zeros() as usize] = Some(stage.time);
+            }
+            if result.report_complete == vk::TRUE {
+                self.results.push(Past {
+                    id: result.present_id,
+                    target: result.target_time,
+                    times,
+                    domain: (result.time_domain, result.time_domain_id),
+                    complete: true,
+                });
+            }
+        }
+    }
+
+    /// The id and the display time of the last frame that is known to have been shown.
+    pub fn last_shown(&self) -> Option<(u64, u64)> {
+        let mut newest_first = self.results.iter().rev();
+        newest_first.find_map(|result| Some((result.id, display_time(result)?)))
+    }
+
+    /// Reads until it has this many results, and gives them.
+    pub fn finish(mut self, count: usize) -> Vec<Past> {
+        wait_until("the last results", || {
+            self.read();
+            self.results.len() >= count
+        });
+        self.results
+    }
+}
+
+/// The time of whichever display stage was asked for, if the frame was shown.
+pub fn display_time(result: &Past) -> Option<u64> {
+    result.times[3]
+        .or(result.times[2])
+        .filter(|&time| time != 0)
+}
