@@ -69,19 +69,25 @@ fn show(args: &Args) -> Outcome<()> {
     if window.surface.capabilities()?.stages.is_empty() {
         terminal::say("frames will be shown but not timed: `waypace info` says why");
     }
-    let mut size = window.state.size.unwrap_or(SIZE);
+    let mut size = window.toplevel.state.size.unwrap_or(SIZE);
     let mut swapchain = gpu.swapchain(&window.surface, size, None)?;
     swapchain.timing().set_queue_size(256)?;
     let (mut pacer, mut table) = (Pacer::new(), Table::new(args.quiet));
     let mut origin = None;
 
     for id in 1..=args.frames {
-        window.dispatch()?;
-        if window.state.closed {
+        window.toplevel.dispatch()?;
+        if window.toplevel.state.closed {
             break;
         }
-        if window.state.size.is_some_and(|wanted| wanted != size) || swapchain.is_suboptimal() {
-            size = window.state.size.unwrap_or(size);
+        if window
+            .toplevel
+            .state
+            .size
+            .is_some_and(|wanted| wanted != size)
+            || swapchain.is_suboptimal()
+        {
+            size = window.toplevel.state.size.unwrap_or(size);
             painter.finish()?;
             drain(&swapchain, &mut table)?;
             swapchain = gpu.swapchain(&window.surface, size, Some(&swapchain))?;

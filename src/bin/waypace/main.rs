@@ -10,6 +10,7 @@ mod install;
 mod manual;
 mod report;
 mod run;
+mod selftest;
 mod terminal;
 mod unpack;
 mod watch;
@@ -40,6 +41,7 @@ struct Cli {
 enum Command {
     Run(run::Args),
     Info(info::Args),
+    Selftest(selftest::Args),
     Demo(demo::Args),
     Report(report::Args),
     Watch(watch::Args),
@@ -54,6 +56,7 @@ fn main() -> ExitCode {
     match Cli::parse().command {
         Command::Run(args) => run::run(&args),
         Command::Info(args) => info::run(&args),
+        Command::Selftest(args) => selftest::run(&args),
         Command::Demo(args) => demo::run(&args),
         Command::Report(args) => report::run(&args),
         Command::Watch(args) => watch::run(&args),

@@ -1,7 +1,7 @@
 //! Seeded faults, and the outbox in which feedback meets them.
 
 use super::server::State;
-use super::{Answer, Presented};
+use super::{Answer, Flaw, Presented};
 
 /// How often each fault strikes, in percent of answers, or of releases for `keep_buffer`.
 ///
@@ -98,6 +98,7 @@ impl State {
             let (interface, _) = self.globals[self.dice.below(self.globals.len() as u64) as usize];
             self.withdraw(interface);
         }
+        answer = self.flawed(commit, answer);
         if self.dice.hits(faults.discard) {
             answer = Answer::Discarded;
         }
@@ -119,6 +120,32 @@ impl State {
             follows,
         });
         self.run_outbox();
+    }
+
+    /// What the script's flaw makes of a true answer.
+    fn flawed(&self, commit: usize, answer: Answer) -> Answer {
+        let (Some(flaw), Answer::Presented(mut told)) = (self.script.flaw, answer) else {
+            return answer;
+        };
+        match flaw {
+            Flaw::RepeatsTimes if told.sequence % 4 == 0 => {
+                let before = Presented::at(told.time() - u64::from(told.refresh));
+                (told.seconds, told.nanoseconds) = (before.seconds, before.nanoseconds);
+            }
+            Flaw::MisstatesRefresh => told.refresh *= 2,
+            Flaw::DiscardsNewSizes => {
+                let frame = &self.log.commits[commit];
+                let first = self
+                    .log
+                    .frames()
+                    .find(|other| other.surface == frame.surface);
+                if first.is_some_and(|first| first.size != frame.size) {
+                    return Answer::Discarded;
+                }
+            }
+            _ => {}
+        }
+        Answer::Presented(told)
     }
 
     pub fn run_outbox(&mut self) {

@@ -53,6 +53,21 @@ impl Hidden {
     pub const ALL: [Self; 3] = [Self::Discards, Self::Silent, Self::HoldsBarrier];
 }
 
+/// A rule of a protocol that the compositor always breaks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Flaw {
+    /// Every fourth refresh is reported with the time of the one before.
+    RepeatsTimes,
+    /// Feedback gives twice the true cycle.
+    MisstatesRefresh,
+    IgnoresBarriers,
+    IgnoresTimestamps,
+    /// Each commit waits for four cycles before it is applied.
+    Lags,
+    /// A frame whose size is not that of its surface's first is said to be discarded.
+    DiscardsNewSizes,
+}
+
 #[derive(Clone, Debug)]
 pub struct Output {
     pub name: &'static str,
@@ -99,6 +114,7 @@ pub struct Script {
     /// Keep the logs, which grow without bound.
     pub logs: bool,
     pub faults: Faults,
+    pub flaw: Option<Flaw>,
     /// These three protocols are offered only when they are asked for.
     pub dmabuf: Option<Offer>,
     pub syncobj: bool,
@@ -119,6 +135,7 @@ impl Script {
             keeps_pixels: false,
             logs: true,
             faults: Faults::default(),
+            flaw: None,
             dmabuf: None,
             syncobj: false,
             colour: None,
@@ -171,6 +188,11 @@ impl Script {
 
     pub fn faults(self, faults: Faults) -> Self {
         Self { faults, ..self }
+    }
+
+    pub fn flaw(self, flaw: Flaw) -> Self {
+        let flaw = Some(flaw);
+        Self { flaw, ..self }
     }
 
     /// Sets the first output's cycle.

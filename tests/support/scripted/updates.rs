@@ -8,7 +8,7 @@ use super::protocols::shm::Buffer;
 use super::protocols::subsurface::Placement;
 use super::protocols::xdg::Shell;
 use super::server::State;
-use super::{Answer, Commit, Hidden};
+use super::{Answer, Commit, Flaw, Hidden};
 
 /// A buffer that the compositor may read until it lets go of it.
 #[derive(Clone)]
@@ -125,14 +125,20 @@ impl State {
     pub fn ready_at(&self, id: &ObjectId) -> Option<u64> {
         let surface = &self.surfaces[id];
         let next = &surface.queue.front()?.record;
-        let ignored = !self.visible(id) && self.script.hidden != Hidden::HoldsBarrier;
+        let ignored = self.script.flaw == Some(Flaw::IgnoresBarriers)
+            || (!self.visible(id) && self.script.hidden != Hidden::HoldsBarrier);
         let barred = next.wait_barrier && surface.barrier && !ignored;
         let cached = surface
             .placement
             .as_ref()
             .is_some_and(|placement| placement.synchronised);
         let rendered = self.objects.syncobjs.is_rendered(next.number);
-        (!barred && !cached && rendered).then_some(next.timestamp.unwrap_or(0))
+        let timestamp = next.timestamp.unwrap_or(0);
+        (!barred && !cached && rendered).then_some(match self.script.flaw {
+            Some(Flaw::IgnoresTimestamps) => 0,
+            Some(Flaw::Lags) => timestamp.max(next.received) + 4 * self.script.outputs[0].cycle,
+            _ => timestamp,
+        })
     }
 
     /// Applies, in order, the updates that may be shown at `time`.

@@ -1,5 +1,7 @@
 //! A Vulkan device, with one queue.
 
+use std::ffi::CStr;
+
 use ash::vk;
 use waypace::vulkan::{Adapter, Device, Queue, Swapchain, SwapchainConfig};
 use waypace::wayland::Surface;
@@ -9,17 +11,18 @@ use super::Outcome;
 const NO_DRIVER: &str =
     "no Vulkan 1.1 driver: install one, such as mesa-vulkan-drivers, or run under weston-ci/run";
 
-/// It lasts until the process ends, so nothing made from it can outlive it.
-pub struct Gpu {
-    pub name: String,
-    pub raw: ash::Device,
-    pub queue: Queue,
-    pub adapter: Adapter,
-    device: Device,
+/// The physical device to draw with: a GPU if there is one. Its instance is never destroyed.
+pub struct Physical {
+    pub entry: &'static ash::Entry,
+    pub instance: ash::Instance,
+    pub handle: vk::PhysicalDevice,
+    pub properties: vk::PhysicalDeviceProperties,
+    /// A queue family that can draw.
+    family: u32,
 }
 
-impl Gpu {
-    pub fn open() -> Outcome<Self> {
+impl Physical {
+    pub fn choose(instance_extensions: &[&CStr]) -> Outcome<Self> {
         // SAFETY: the system's loader is trusted, and is never unloaded.
         let entry = unsafe { ash::Entry::load() }
             .map_err(|_| "no Vulkan loader: install libvulkan1, or run under weston-ci/run")?;
@@ -27,7 +30,10 @@ impl Gpu {
         let application = vk::ApplicationInfo::default()
             .application_name(c"waypace")
             .api_version(vk::API_VERSION_1_1);
-        let info = vk::InstanceCreateInfo::default().application_info(&application);
+        let names = pointers(instance_extensions);
+        let info = vk::InstanceCreateInfo::default()
+            .application_info(&application)
+            .enabled_extension_names(&names);
         // SAFETY: the structures outlive the call.
         let instance = unsafe { entry.create_instance(&info, None) }.map_err(|_| NO_DRIVER)?;
 
@@ -53,36 +59,74 @@ impl Gpu {
         let in_software = |(_, properties, _): &(_, vk::PhysicalDeviceProperties, _)| {
             properties.device_type == vk::PhysicalDeviceType::CPU
         };
-        let (physical, properties, family) = usable.min_by_key(in_software).ok_or(NO_DRIVER)?;
+        let (handle, properties, family) = usable.min_by_key(in_software).ok_or(NO_DRIVER)?;
+        Ok(Self {
+            entry,
+            instance,
+            handle,
+            properties,
+            family,
+        })
+    }
 
-        // SAFETY: the instance is of Vulkan 1.1, and is never destroyed.
-        let adapter = unsafe { Adapter::new(entry, &instance, physical) }?;
-        let extensions = adapter.device_extensions();
-        let names: Vec<_> = extensions.iter().map(|name| name.as_ptr()).collect();
+    /// A device with one queue, which is never destroyed. `info` may bring features.
+    pub fn device(
+        &self,
+        extensions: &[&CStr],
+        info: vk::DeviceCreateInfo<'_>,
+    ) -> Outcome<(ash::Device, Queue)> {
+        let (names, family) = (pointers(extensions), self.family);
         let queues = [vk::DeviceQueueCreateInfo::default()
             .queue_family_index(family)
             .queue_priorities(&[1.0])];
-        let info = vk::DeviceCreateInfo::default()
+        let info = info
             .queue_create_infos(&queues)
             .enabled_extension_names(&names);
-        // SAFETY: the driver has these extensions. The device is never destroyed,
-        // and one thread uses its queue.
+        // SAFETY: the structures outlive the call, and the device has this queue.
         unsafe {
-            let raw = instance.create_device(physical, &info, None)?;
-            let queue = Queue {
-                handle: raw.get_device_queue(family, 0),
-                family,
-            };
-            let device = Device::new(&adapter, &raw, &extensions, queue.handle);
-            let name = properties.device_name_as_c_str()?.to_string_lossy().into();
-            Ok(Self {
-                name,
-                raw,
-                queue,
-                adapter,
-                device,
-            })
+            let device = self.instance.create_device(self.handle, &info, None)?;
+            let handle = device.get_device_queue(family, 0);
+            Ok((device, Queue { handle, family }))
         }
+    }
+}
+
+fn pointers(names: &[&CStr]) -> Vec<*const std::ffi::c_char> {
+    names.iter().map(|name| name.as_ptr()).collect()
+}
+
+/// It lasts until the process ends, so nothing made from it can outlive it.
+pub struct Gpu {
+    pub name: String,
+    pub physical: Physical,
+    pub raw: ash::Device,
+    pub queue: Queue,
+    pub adapter: Adapter,
+    device: Device,
+}
+
+impl Gpu {
+    pub fn open() -> Outcome<Self> {
+        let physical = Physical::choose(&[])?;
+        // SAFETY: the instance is of Vulkan 1.1, and is never destroyed.
+        let adapter = unsafe { Adapter::new(physical.entry, &physical.instance, physical.handle) }?;
+        let extensions = adapter.device_extensions();
+        let (raw, queue) = physical.device(&extensions, Default::default())?;
+        // SAFETY: the device has these extensions and is never destroyed, and one thread uses its queue.
+        let device = unsafe { Device::new(&adapter, &raw, &extensions, queue.handle) };
+        let name = physical
+            .properties
+            .device_name_as_c_str()?
+            .to_string_lossy()
+            .into();
+        Ok(Self {
+            name,
+            physical,
+            raw,
+            queue,
+            adapter,
+            device,
+        })
     }
 
     /// A FIFO swapchain whose images can be cleared.

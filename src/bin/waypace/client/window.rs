@@ -1,161 +1,22 @@
-//! A bare xdg-shell window.
+//! A window that the library presents to.
 
-use std::ptr::NonNull;
-
-use wayland_client::globals::{GlobalListContents, registry_queue_init};
-use wayland_client::protocol::{wl_compositor::WlCompositor, wl_registry, wl_surface::WlSurface};
-use wayland_client::{
-    ConnectError, Connection, Dispatch, EventQueue, Proxy, QueueHandle, delegate_noop,
-};
-use wayland_protocols::xdg::shell::client::xdg_surface::{self, XdgSurface};
-use wayland_protocols::xdg::shell::client::xdg_toplevel::{self, XdgToplevel};
-use wayland_protocols::xdg::shell::client::xdg_wm_base::{self, XdgWmBase};
 use waypace::wayland::Surface;
 
-use super::Outcome;
+use super::{Outcome, Toplevel};
 
-/// The window appears with its first frame.
 pub struct Window {
     // The surface must go before the connection does.
     pub surface: Surface,
-    pub state: State,
-    queue: EventQueue<State>,
-}
-
-#[derive(Default)]
-pub struct State {
-    /// The size that the compositor asks for, if it cares.
-    pub size: Option<(u32, u32)>,
-    pub closed: bool,
-    configured: bool,
-}
-
-fn connect() -> Result<Connection, String> {
-    Connection::connect_to_env().map_err(|error| match (error, std::env::var("WAYLAND_DISPLAY")) {
-        (ConnectError::NoWaylandLib, _) => {
-            "libwayland-client.so.0 is missing: install libwayland-client0".into()
-        }
-        (_, Ok(name)) => format!(
-            "no Wayland compositor answers at {name}: check WAYLAND_DISPLAY and \
-             XDG_RUNTIME_DIR, or run under weston-ci/run"
-        ),
-        (_, Err(_)) => "no Wayland compositor: WAYLAND_DISPLAY is not set. Run in a \
-                        Wayland session, or under weston-ci/run"
-            .into(),
-    })
+    pub toplevel: Toplevel,
 }
 
 impl Window {
     /// Drop all that was made from the window's surface before the window.
     pub fn open(title: &str) -> Outcome<Self> {
-        let connection = connect()?;
-        let (globals, mut queue) = registry_queue_init(&connection)?;
-        let events = queue.handle();
-        let missing =
-            |name| move |_| format!("the compositor has no {name}, so no window can be opened");
-        let compositor: WlCompositor = globals
-            .bind(&events, 1..=4, ())
-            .map_err(missing("wl_compositor"))?;
-        let shell: XdgWmBase = globals
-            .bind(&events, 1..=1, ())
-            .map_err(missing("xdg_wm_base"))?;
-        let proxy = compositor.create_surface(&events, ());
-        let toplevel = shell
-            .get_xdg_surface(&proxy, &events, ())
-            .get_toplevel(&events, ());
-        toplevel.set_title(title.into());
-        toplevel.set_app_id("waypace".into());
-        proxy.commit();
-        let mut state = State::default();
-        while !state.configured {
-            queue.blocking_dispatch(&mut state)?;
-        }
-
-        let display = NonNull::new(connection.backend().display_ptr().cast());
-        let (display, window) = display
-            .zip(NonNull::new(proxy.id().as_ptr().cast()))
-            .ok_or("the window has gone")?;
-        // SAFETY: both live as long as the connection, which the queue holds and drops last.
+        let toplevel = Toplevel::open(title)?;
+        let (display, window) = toplevel.handles()?;
+        // SAFETY: both live as long as the toplevel, which is dropped last.
         let surface = unsafe { Surface::from_raw(display, window) }?;
-        Ok(Self {
-            surface,
-            state,
-            queue,
-        })
-    }
-
-    /// Handles the events that have come. Presenting keeps the socket read.
-    pub fn dispatch(&mut self) -> Outcome<()> {
-        self.queue.dispatch_pending(&mut self.state)?;
-        Ok(())
+        Ok(Self { surface, toplevel })
     }
 }
-
-impl Dispatch<XdgWmBase, ()> for State {
-    fn event(
-        _: &mut Self,
-        shell: &XdgWmBase,
-        event: xdg_wm_base::Event,
-        (): &(),
-        _: &Connection,
-        _: &QueueHandle<Self>,
-    ) {
-        if let xdg_wm_base::Event::Ping { serial } = event {
-            shell.pong(serial);
-        }
-    }
-}
-
-impl Dispatch<XdgSurface, ()> for State {
-    fn event(
-        state: &mut Self,
-        role: &XdgSurface,
-        event: xdg_surface::Event,
-        (): &(),
-        _: &Connection,
-        _: &QueueHandle<Self>,
-    ) {
-        if let xdg_surface::Event::Configure { serial } = event {
-            role.ack_configure(serial);
-            state.configured = true;
-        }
-    }
-}
-
-impl Dispatch<XdgToplevel, ()> for State {
-    fn event(
-        state: &mut Self,
-        _: &XdgToplevel,
-        event: xdg_toplevel::Event,
-        (): &(),
-        _: &Connection,
-        _: &QueueHandle<Self>,
-    ) {
-        match event {
-            xdg_toplevel::Event::Configure {
-                width: width @ 1..,
-                height: height @ 1..,
-                ..
-            } => {
-                state.size = Some((width as u32, height as u32));
-            }
-            xdg_toplevel::Event::Close => state.closed = true,
-            _ => {}
-        }
-    }
-}
-
-impl Dispatch<wl_registry::WlRegistry, GlobalListContents> for State {
-    fn event(
-        _: &mut Self,
-        _: &wl_registry::WlRegistry,
-        _: wl_registry::Event,
-        _: &GlobalListContents,
-        _: &Connection,
-        _: &QueueHandle<Self>,
-    ) {
-    }
-}
-
-delegate_noop!(State: ignore WlCompositor);
-delegate_noop!(State: ignore WlSurface);

@@ -1,0 +1,176 @@
+//! What is checked, and what a check finds.
+
+use serde::{Deserialize, Serialize};
+
+/// A group of checks, which runs in one process.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub enum Part {
+    /// The compositor alone, through plain Wayland requests
+    Compositor,
+    /// The layer, on waypace's own swapchain
+    Own,
+    /// The layer, on the driver's swapchain
+    Driver,
+}
+
+impl Part {
+    pub fn title(self) -> &'static str {
+        match self {
+            Self::Compositor => "the compositor",
+            Self::Own => "waypace's swapchain",
+            Self::Driver => "the driver's swapchain",
+        }
+    }
+
+    /// In the order in which they run.
+    pub fn checks(self) -> &'static [Check] {
+        use Check::*;
+        match self {
+            Self::Compositor => &[
+                Frames,
+                Clock,
+                Timestamps,
+                Refresh,
+                Delay,
+                Buffers,
+                Barrier,
+                CommitTiming,
+                Resizing,
+            ],
+            Self::Own | Self::Driver => &[
+                Buffers,
+                Frames,
+                FifoRate,
+                AbsoluteTargets,
+                RelativeTargets,
+                PresentWait,
+                Resizing,
+            ],
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Check {
+    Frames,
+    Buffers,
+    Resizing,
+    Clock,
+    Timestamps,
+    Refresh,
+    Delay,
+    Barrier,
+    CommitTiming,
+    FifoRate,
+    AbsoluteTargets,
+    RelativeTargets,
+    PresentWait,
+}
+
+impl Check {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Frames => "frames shown",
+            Self::Buffers => "buffers",
+            Self::Resizing => "resizing",
+            Self::Clock => "clock",
+            Self::Timestamps => "timestamps",
+            Self::Refresh => "refresh",
+            Self::Delay => "delay",
+            Self::Barrier => "barrier",
+            Self::CommitTiming => "commit timing",
+            Self::FifoRate => "FIFO rate",
+            Self::AbsoluteTargets => "absolute targets",
+            Self::RelativeTargets => "relative targets",
+            Self::PresentWait => "present wait",
+        }
+    }
+
+    /// Whether a swapchain can fail this check because the compositor fails `cause`.
+    pub fn depends_on(self, cause: Self) -> bool {
+        use Check::*;
+        match cause {
+            Resizing => self == Resizing,
+            CommitTiming => matches!(self, AbsoluteTargets | RelativeTargets),
+            // Every frame depends on the rest.
+            _ => true,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+pub enum Grade {
+    Good,
+    /// Something came late or not at all, which a busy machine would explain.
+    Slow,
+    /// Something happened that no load explains.
+    Wrong,
+    /// There was nothing to check.
+    Untried,
+}
+
+#[derive(Clone, Debug, Deserialize, Serialize)]
+pub struct Finding {
+    pub grade: Grade,
+    /// What was measured, in words.
+    pub figures: String,
+}
+
+impl Finding {
+    /// Grades `figures` by whether the check saw something wrong, or something slow.
+    pub fn new(wrong: bool, slow: bool, figures: impl Into<String>) -> Self {
+        let grade = match (wrong, slow) {
+            (true, _) => Grade::Wrong,
+            (_, true) => Grade::Slow,
+            _ => Grade::Good,
+        };
+        let figures = figures.into();
+        Self { grade, figures }
+    }
+
+    pub fn untried(why: impl Into<String>) -> Self {
+        let (grade, figures) = (Grade::Untried, why.into());
+        Self { grade, figures }
+    }
+
+    /// Nine frames in ten must be shown. Load can cost some frames, but not all.
+    pub fn of_frames(shown: usize, sent: usize) -> Self {
+        let mut figures = format!("{shown} of {sent} have a display time");
+        if shown == 0 {
+            figures += ": is the window in sight, and the screen unlocked?";
+        }
+        Self::new(shown == 0, shown * 10 < sent * 9, figures)
+    }
+
+    /// Each size must have a frame shown.
+    pub fn of_sizes(shown: usize, tried: usize) -> Self {
+        let figures = format!("{shown} of {tried} new sizes were shown");
+        Self::new(shown == 0, shown < tried, figures)
+    }
+}
+
+/// The value that this share of the values lie below.
+pub fn quantile(values: impl IntoIterator<Item = i64>, share: f64) -> Option<i64> {
+    let mut values: Vec<_> = values.into_iter().collect();
+    values.sort_unstable();
+    values.get((values.len() as f64 * share) as usize).copied()
+}
+
+pub fn median(values: impl IntoIterator<Item = i64>) -> Option<i64> {
+    quantile(values, 0.5)
+}
+
+/// The time from each frame to the next, where both were shown.
+pub fn intervals(times: impl IntoIterator<Item = Option<i64>>) -> Vec<i64> {
+    let times: Vec<_> = times.into_iter().collect();
+    let interval = |pair: &[Option<i64>]| Some(pair[1]? - pair[0]?);
+    times.windows(2).filter_map(interval).collect()
+}
+
+/// Times are nanoseconds throughout, and signed since most are differences.
+pub const MILLISECOND: i64 = 1_000_000;
+
+pub fn ms(nanoseconds: i64) -> String {
+    format!("{:.2} ms", nanoseconds as f64 / 1e6)
+}

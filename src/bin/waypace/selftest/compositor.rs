@@ -1,0 +1,245 @@
+//! The checks of the compositor alone.
+
+mod client;
+
+use std::time::Duration;
+
+use self::client::{Client, Frame, Request};
+use super::check::{Finding, MILLISECOND, intervals, median, ms, quantile};
+use super::child::Message;
+use crate::client::Outcome;
+
+/// How long an answer is waited for.
+const PATIENCE: Duration = Duration::from_secs(1);
+/// How far a timestamp may miss an instant that it should not precede.
+const SLACK: i64 = MILLISECOND;
+/// A compositor may add the display's own delay to a timestamp, but no more than this.
+const MAX_LEAD: i64 = 20 * MILLISECOND;
+
+/// Sends a finding for each of `Part::Compositor`'s checks, in their order.
+pub fn check() -> Outcome<()> {
+    let found = |finding| Message::Found(finding).send();
+    let client = &mut Client::open()?;
+    // The first frames map the window, which takes some compositors a while.
+    animate(client, 5, 0)?;
+    let frames = &animate(client, 30, 0)?;
+    found(Finding::of_frames(shown(frames).count(), frames.len()));
+    if shown(frames).next().is_none() {
+        return Ok(());
+    }
+    let readable = client.heard.now().is_some();
+    found(clock(client.heard.clock, readable, frames));
+    found(timestamps(frames));
+    let times = || frames.iter().map(|frame| frame.shown);
+    // Load only makes intervals longer, so the short ones tell the cycle.
+    let (true, Some(cycle @ 1..)) = (readable, quantile(intervals(times()), 0.25)) else {
+        return Ok(());
+    };
+    let stated = median(shown(frames).map(|(frame, _)| frame.refresh)).filter(|&cycle| cycle > 0);
+    found(refresh(stated, cycle));
+    let cycle = stated
+        .unwrap_or(cycle)
+        .clamp(MILLISECOND, 100 * MILLISECOND);
+    found(delay(frames, cycle));
+    found(buffers(frames));
+    found(barrier(client, cycle)?);
+    found(commit_timing(client, cycle)?);
+    found(resizing(client)?);
+    Ok(())
+}
+
+fn shown(frames: &[Frame]) -> impl Iterator<Item = (&Frame, i64)> {
+    frames
+        .iter()
+        .filter_map(|frame| Some((frame, frame.shown?)))
+}
+
+/// Waits for the answers to the frames from `first` on, and gives those frames.
+fn answers(client: &mut Client, first: usize, patience: Duration) -> Outcome<Vec<Frame>> {
+    client.wait(patience, |frames| {
+        frames[first..].iter().all(|frame| frame.answered.is_some())
+    })?;
+    Ok(client.heard.frames[first..].to_vec())
+}
+
+/// Commits a frame at each frame callback, as an ordinary animation does, until one is missing.
+fn animate(client: &mut Client, count: usize, narrower: i32) -> Outcome<Vec<Frame>> {
+    let first = client.heard.frames.len();
+    for _ in 0..count {
+        let place = client.commit(Request {
+            narrower,
+            ..Request::default()
+        });
+        if !client.wait(PATIENCE, |frames| frames[place].called_back)? {
+            break;
+        }
+    }
+    answers(client, first, PATIENCE)
+}
+
+/// A frame is shown after its commit and before its feedback comes. If the timestamps say
+/// otherwise, they are not on the clock that was announced.
+fn clock(id: Option<u32>, readable: bool, frames: &[Frame]) -> Finding {
+    let name = match id.map(|id| id as libc::clockid_t) {
+        None => return Finding::new(true, false, "none was announced"),
+        Some(id) if !readable => {
+            return Finding::new(true, false, format!("clock {id} cannot be read"));
+        }
+        Some(libc::CLOCK_MONOTONIC) => "CLOCK_MONOTONIC".into(),
+        Some(libc::CLOCK_MONOTONIC_RAW) => "CLOCK_MONOTONIC_RAW".into(),
+        Some(libc::CLOCK_REALTIME) => "CLOCK_REALTIME".into(),
+        Some(id) => format!("clock {id}"),
+    };
+    let before = shown(frames)
+        .filter(|(frame, time)| time + SLACK < frame.committed)
+        .count();
+    let ahead = shown(frames)
+        .filter(|(frame, time)| Some(time - MAX_LEAD) > frame.answered)
+        .count();
+    let figures = format!("{name}; {before} times before their commits, {ahead} in the future");
+    Finding::new(before + ahead > 0, false, figures)
+}
+
+fn timestamps(frames: &[Frame]) -> Finding {
+    let is_malformed =
+        |frame: &&Frame| frame.answered.is_some() && !frame.discarded && frame.shown.is_none();
+    let malformed = frames.iter().filter(is_malformed).count();
+    let steps = intervals(shown(frames).map(|(_, time)| Some(time)));
+    let rising = steps.iter().filter(|&&step| step > 0).count();
+    let figures = format!(
+        "{rising} of {} rise, and {malformed} are malformed",
+        steps.len()
+    );
+    Finding::new(rising < steps.len() || malformed > 0, false, figures)
+}
+
+fn refresh(stated: Option<i64>, measured: i64) -> Finding {
+    let Some(stated) = stated else {
+        return Finding::untried(format!(
+            "none is stated, which is allowed; frames came {} apart",
+            ms(measured)
+        ));
+    };
+    let figures = format!(
+        "{} is stated, and frames came {} apart",
+        ms(stated),
+        ms(measured)
+    );
+    // On an output with a software timer, a late frame makes the next interval a short one.
+    Finding::new(
+        measured * 3 < stated * 2,
+        (measured - stated).abs() * 10 > stated,
+        figures,
+    )
+}
+
+fn delay(frames: &[Frame], cycle: i64) -> Finding {
+    let to_display = median(shown(frames).map(|(frame, time)| time - frame.committed));
+    let to_answer = median(shown(frames).filter_map(|(frame, time)| Some(frame.answered? - time)));
+    let (to_display, to_answer) = (to_display.unwrap_or(0), to_answer.unwrap_or(0));
+    let figures = format!(
+        "shown {} after the commit, and told {} later",
+        ms(to_display),
+        ms(to_answer)
+    );
+    // Triple buffering takes up to three cycles.
+    Finding::new(
+        false,
+        to_display > cycle * 7 / 2 || to_answer > cycle,
+        figures,
+    )
+}
+
+fn buffers(frames: &[Frame]) -> Finding {
+    let held = frames.iter().filter(|frame| !frame.released).count();
+    // One is on the screen, and two may be on their way there or back.
+    Finding::new(
+        held > 3,
+        false,
+        format!("{held} of {} are still held", frames.len()),
+    )
+}
+
+/// Frames that are committed all at once must each be shown, for one cycle.
+fn barrier(client: &mut Client, cycle: i64) -> Outcome<Finding> {
+    const COUNT: usize = 12;
+    if client.fifo.is_none() {
+        return Ok(Finding::untried(
+            "it has no wp_fifo_manager_v1, so waypace waits in present",
+        ));
+    }
+    let first = client.heard.frames.len();
+    for _ in 0..COUNT {
+        client.commit(Request {
+            barrier: true,
+            ..Request::default()
+        });
+    }
+    let frames = answers(
+        client,
+        first,
+        PATIENCE + Duration::from_nanos(cycle as u64) * COUNT as u32,
+    )?;
+    let steps = intervals(frames.iter().map(|frame| frame.shown));
+    let together = steps.iter().filter(|&&step| step <= 0).count();
+    let skipped = frames.iter().filter(|frame| frame.discarded).count() + together;
+    let (apart, own) = (median(steps), shown(&frames).count() - together);
+    let spacing = apart.map_or(String::new(), |apart| format!(", {} apart", ms(apart)));
+    let figures = format!("{own} of {COUNT} queued frames had a cycle of their own{spacing}");
+    Ok(Finding::new(
+        skipped > 0,
+        own < COUNT || apart > Some(cycle * 3 / 2),
+        figures,
+    ))
+}
+
+/// Timestamps that fall at each phase of the cycle.
+fn commit_timing(client: &mut Client, cycle: i64) -> Outcome<Finding> {
+    const COUNT: usize = 6;
+    if client.timer.is_none() {
+        return Ok(Finding::untried(
+            "it has no wp_commit_timing_manager_v1, so waypace waits in present",
+        ));
+    }
+    client.keep_output_awake()?;
+    animate(client, 1, 0)?;
+    let (first, step) = (client.heard.frames.len(), cycle * 17 / 6);
+    let start = client.heard.now().unwrap_or(0);
+    for number in 1..=COUNT as i64 {
+        let timestamp = Some(start + number * step);
+        client.commit(Request {
+            timestamp,
+            ..Request::default()
+        });
+    }
+    let frames = answers(
+        client,
+        first,
+        PATIENCE + Duration::from_nanos(step as u64) * COUNT as u32,
+    )?;
+    // A frame that is replaced before its time has been applied early, too.
+    let is_early = |frame: &&Frame| {
+        let taken = frame.shown.or(frame.answered.map(|time| time + MAX_LEAD));
+        taken.is_some_and(|time| Some(time + SLACK) < frame.timestamp)
+    };
+    let early = frames.iter().filter(is_early).count();
+    let lateness = median(shown(&frames).filter_map(|(frame, time)| Some(time - frame.timestamp?)));
+    let (count, late) = (
+        shown(&frames).count(),
+        lateness.map_or("unknown".into(), ms),
+    );
+    let figures = format!("{early} early, {count} of {COUNT} shown, median lateness {late}");
+    Ok(Finding::new(
+        early > 0,
+        count < COUNT || lateness > Some(2 * cycle),
+        figures,
+    ))
+}
+
+fn resizing(client: &mut Client) -> Outcome<Finding> {
+    let (changes, mut sizes_shown) = ([40, 80, 120], 0);
+    for narrower in changes {
+        sizes_shown += usize::from(shown(&animate(client, 2, narrower)?).next().is_some());
+    }
+    Ok(Finding::of_sizes(sizes_shown, changes.len()))
+}

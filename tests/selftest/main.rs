@@ -1,0 +1,118 @@
+//! `waypace selftest`, on real compositors and on scripted ones that each have one fault.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod cannot_run;
+mod faults;
+mod outcome;
+
+use std::env;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::Duration;
+
+use outcome::{Outcome, selftest};
+use support::program::Ran;
+use support::scripted::{Flaw, Script};
+
+#[test]
+fn nothing_fails_on_every_compositor() {
+    // The limit is for the user's games, and must not reach the checks.
+    let outcome = Outcome::of(selftest(&[]).env("WAYPACE_FPS", "10"));
+    outcome.assert_no_failure();
+    for part in ["compositor", "own", "driver"] {
+        assert_ne!(
+            outcome.row(part, "frames shown")["status"],
+            "skipped",
+            "{outcome}"
+        );
+    }
+    let (compositor, driver) = (&outcome.json["compositor"], &outcome.json["driver"]);
+    let name = env::var("WAYPACE_CI_COMPOSITOR").expect("run the tests with weston-ci/test");
+    assert!(
+        compositor["version"].as_str().unwrap().starts_with(&name),
+        "{outcome}"
+    );
+    assert!(compositor["protocols"]["wp_presentation"].as_u64() >= Some(1));
+    assert!(driver["version"].as_str().unwrap().starts_with("Mesa"));
+    assert_eq!(outcome.json["settings"]["WAYPACE_FPS"], "10");
+    assert!(
+        outcome.ran.err.contains("[1/23] the compositor"),
+        "{outcome}"
+    );
+}
+
+#[test]
+fn a_sound_compositor_has_every_check_tried_and_none_failed() {
+    let outcome = Outcome::on(Script::vsync(), &[]);
+    outcome.assert_no_failure();
+    let has = |status: &str| outcome.rows().iter().any(|row| row["status"] == status);
+    // A check that is too noisy to tell can end its part.
+    assert!(has("too-noisy") || !has("skipped"), "{outcome}");
+}
+
+#[test]
+fn the_table_gives_a_failure_its_figures_and_its_suspect() {
+    let compositor = Script::vsync().flaw(Flaw::IgnoresBarriers).start();
+    let mut command = support::program::waypace(&["selftest", "--only", "compositor"]);
+    // That part needs no driver.
+    let ran = Ran::of(
+        command
+            .env("WAYLAND_DISPLAY", compositor.socket())
+            .env("VK_DRIVER_FILES", "/none"),
+    );
+    let mut lines = ran
+        .out
+        .lines()
+        .skip_while(|line| !line.starts_with("  barrier"));
+    let (row, below) = (lines.next().unwrap(), lines.next().unwrap());
+    assert!(
+        row.contains("FAILED") && row.contains("of 12 queued frames"),
+        "{ran}"
+    );
+    assert!(below.contains("It seems the compositor's fault"), "{ran}");
+    assert_eq!(ran.status.code(), Some(1));
+}
+
+#[test]
+fn a_machine_that_keeps_stalling_is_too_noisy_to_tell() {
+    use rustix::process::{Pid, Signal, kill_process_group};
+    use std::os::unix::process::CommandExt;
+
+    let compositor = Script::vsync().start();
+    let mut command = selftest(&["--only", "compositor"]);
+    command
+        .env("WAYLAND_DISPLAY", compositor.socket())
+        .process_group(0);
+    let child = command
+        .stdout(std::process::Stdio::piped())
+        .stderr(std::process::Stdio::null())
+        .spawn()
+        .unwrap();
+    let (group, ended) = (Pid::from_child(&child), AtomicBool::new(false));
+    let output = thread::scope(|scope| {
+        scope.spawn(|| {
+            while !ended.load(Ordering::Relaxed) {
+                for (signal, time) in [(Signal::STOP, 40), (Signal::CONT, 10)] {
+                    let _ = kill_process_group(group, signal);
+                    thread::sleep(Duration::from_millis(time));
+                }
+            }
+        });
+        let output = child.wait_with_output().unwrap();
+        ended.store(true, Ordering::Relaxed);
+        output
+    });
+    let outcome = Outcome::from(Ran {
+        status: output.status,
+        out: String::from_utf8(output.stdout).unwrap(),
+        err: String::new(),
+    });
+    outcome.assert_no_failure();
+    assert_eq!(
+        outcome.row("compositor", "refresh")["status"],
+        "too-noisy",
+        "{outcome}"
+    );
+}

@@ -1,0 +1,151 @@
+//! One run of a program under `waypace run`.
+
+use std::fs::{self, File};
+use std::os::unix::process::ExitStatusExt;
+use std::process::{Child, ExitStatus, Stdio};
+use std::thread::sleep;
+use std::time::{Duration, Instant};
+
+use rustix::process::{Pid, Signal, kill_process};
+use tempfile::TempDir;
+use waypace::profile::{Capture, Summary};
+
+use crate::support::program::waypace;
+use crate::toolkit::{FRAMES, Toolkit};
+
+/// An engine compiles its shaders on the CPU before its first frame.
+const PATIENCE: Duration = Duration::from_secs(180);
+/// How the layer's debug log begins the line for each frame.
+const COMMIT: &str = "waypace: commit at";
+
+pub struct Run {
+    child: Child,
+    ends_itself: bool,
+    folder: Option<TempDir>,
+    deadline: Instant,
+}
+
+pub struct Ended {
+    pub status: ExitStatus,
+    /// How many frames the layer says that it committed.
+    pub commits: usize,
+    /// What was printed, less the lines for each frame.
+    pub log: String,
+    folder: TempDir,
+}
+
+impl Run {
+    pub fn plain(toolkit: &Toolkit) -> Self {
+        Self::start(toolkit, &[])
+    }
+
+    pub fn recorded(toolkit: &Toolkit, flags: &[&str]) -> Self {
+        Self::start(toolkit, &[flags, &["-o", "capture.jsonl"]].concat())
+    }
+
+    fn start(toolkit: &Toolkit, flags: &[&str]) -> Self {
+        let folder = TempDir::new().unwrap();
+        let log = File::create(folder.path().join("log")).unwrap();
+        // Shader caches last from run to run there, and the user's own settings are out of reach.
+        let home = concat!(env!("CARGO_TARGET_TMPDIR"), "/toolkits-home");
+        fs::create_dir_all(home).unwrap();
+        let mut command = waypace(&[&["run"], flags, &["--"]].concat());
+        for name in ["XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME"] {
+            command.env_remove(name);
+        }
+        let child = command
+            .args(&toolkit.command)
+            .envs(toolkit.variables.iter().copied())
+            .envs([("HOME", home), ("WAYPACE_LOG", "debug")])
+            .current_dir(&folder)
+            .stdin(Stdio::null())
+            .stdout(log.try_clone().unwrap())
+            .stderr(log)
+            .spawn()
+            .unwrap();
+        Self {
+            child,
+            ends_itself: toolkit.ends_itself,
+            folder: Some(folder),
+            deadline: Instant::now() + PATIENCE,
+        }
+    }
+
+    fn read_log(&self) -> (usize, String) {
+        let log = fs::read(self.folder.as_ref().unwrap().path().join("log")).unwrap();
+        let log = String::from_utf8_lossy(&log);
+        let is_trace = |line: &&str| line.contains(COMMIT) || line.contains("waypace: Token(");
+        let rest: Vec<_> = log.lines().filter(|line| !is_trace(line)).collect();
+        (log.matches(COMMIT).count(), rest.join("\n"))
+    }
+
+    /// Gives the program's status, if it has ended.
+    fn poll(&mut self) -> Option<ExitStatus> {
+        assert!(Instant::now() < self.deadline, "it hung: {:?}", self.read_log());
+        sleep(Duration::from_millis(20));
+        self.child.try_wait().unwrap()
+    }
+
+    pub fn await_commits(&mut self, count: usize) {
+        loop {
+            let (status, (commits, log)) = (self.poll(), self.read_log());
+            if commits >= count {
+                return;
+            }
+            assert!(status.is_none(), "it ended after {commits} frames, with {status:?}:\n{log}");
+        }
+    }
+
+    /// Lets the program end, in whatever way.
+    pub fn end(mut self) -> Ended {
+        if !self.ends_itself {
+            self.await_commits(FRAMES);
+            // A capture is written a little behind the frames.
+            sleep(Duration::from_millis(200));
+            kill_process(Pid::from_child(&self.child), Signal::TERM).unwrap();
+        }
+        let status = loop {
+            if let Some(status) = self.poll() {
+                break status;
+            }
+        };
+        let ((commits, log), folder) = (self.read_log(), self.folder.take().unwrap());
+        Ended { status, commits, log, folder }
+    }
+
+    /// Lets the program end, which it must do well.
+    pub fn finish(self) -> Ended {
+        let stop = (!self.ends_itself).then_some(libc::SIGTERM);
+        let ended = self.end();
+        let is_well = ended.status.success() || stop.is_some() && ended.status.signal() == stop;
+        assert!(is_well && !ended.log.contains("panicked"), "{}:\n{}", ended.status, ended.log);
+        ended
+    }
+}
+
+impl Drop for Run {
+    fn drop(&mut self) {
+        let _ = self.child.kill();
+        let _ = self.child.wait();
+    }
+}
+
+impl Ended {
+    fn capture(&self) -> Capture {
+        Capture::open(self.folder.path().join("capture.jsonl")).unwrap()
+    }
+
+    /// Of the window with the most frames.
+    pub fn summary(&self) -> Summary {
+        let capture = self.capture();
+        let window = capture.busiest_window();
+        window.unwrap_or_else(|| panic!("nothing was recorded:\n{}", self.log)).summary()
+    }
+
+    /// On `CLOCK_MONOTONIC`.
+    pub fn display_times(&self) -> Vec<i64> {
+        let capture = self.capture();
+        let frames = capture.busiest_window().unwrap().frames();
+        frames.filter_map(|frame| frame.displayed).collect()
+    }
+}

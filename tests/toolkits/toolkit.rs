@@ -1,0 +1,118 @@
+//! How to start each toolkit on Vulkan and Wayland.
+
+use std::env;
+
+/// How many frames each program presents, roughly.
+pub const FRAMES: usize = 45;
+const DATA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/toolkits/data");
+
+pub struct Toolkit {
+    pub command: Vec<String>,
+    pub variables: Vec<(&'static str, &'static str)>,
+    /// If not, it is sent `SIGTERM` after its frames.
+    pub ends_itself: bool,
+    /// It is also run with `--low-latency`.
+    pub is_game: bool,
+}
+
+impl Toolkit {
+    /// `DATA` in a word stands for the folder of that name.
+    fn new(line: &str) -> Self {
+        let words = line.split_whitespace();
+        Self {
+            command: words.map(|word| word.replace("DATA", DATA)).collect(),
+            variables: Vec::new(),
+            ends_itself: true,
+            is_game: false,
+        }
+    }
+
+    pub fn with(mut self, name: &'static str, value: &'static str) -> Self {
+        self.variables.push((name, value));
+        self
+    }
+
+    fn endless(self) -> Self {
+        Self { ends_itself: false, ..self }
+    }
+
+    fn game(self) -> Self {
+        Self { is_game: true, ..self }
+    }
+}
+
+/// A test binary's ignored test, as a program.
+fn test_as_program(binary: String, test: &str) -> Toolkit {
+    let mut toolkit = Toolkit::new(&format!("--exact {test} --ignored --nocapture"));
+    toolkit.command.insert(0, binary);
+    toolkit
+}
+
+/// One of the programs in `hosts`.
+pub fn hosted(name: &str) -> Toolkit {
+    let binary = env::current_exe().unwrap().display().to_string();
+    test_as_program(binary, &format!("hosts::{name}"))
+}
+
+pub fn vkcube() -> Toolkit {
+    Toolkit::new(&format!("vkcube --wsi wayland --c {FRAMES}"))
+}
+
+pub fn sdl3() -> Toolkit {
+    hosted("sdl3").game()
+}
+
+pub fn glfw() -> Toolkit {
+    hosted("glfw")
+}
+
+pub fn winit() -> Toolkit {
+    hosted("winit")
+}
+
+pub fn wgpu() -> Toolkit {
+    let binary = env::var("WAYPACE_CI_WGPU").expect("use weston-ci/programs");
+    test_as_program(binary, "program")
+}
+
+pub fn gtk4() -> Toolkit {
+    Toolkit::new("gtk4-demo --run=spinner")
+        .with("GSK_RENDERER", "vulkan")
+        .with("GTK_A11Y", "none")
+        .endless()
+}
+
+pub fn qt_quick() -> Toolkit {
+    Toolkit::new(&format!("qml6 DATA/turning.qml -- {FRAMES}"))
+        .with("QT_QPA_PLATFORM", "wayland")
+        .with("QSG_RHI_BACKEND", "vulkan")
+}
+
+pub fn godot() -> Toolkit {
+    Toolkit::new(&format!(
+        "godot --path DATA/godot --display-driver wayland --rendering-driver vulkan \
+         --audio-driver Dummy --quit-after {FRAMES}"
+    ))
+    .game()
+}
+
+pub fn retroarch() -> Toolkit {
+    Toolkit::new(&format!("retroarch --config DATA/retroarch.cfg --menu --max-frames {FRAMES}")).game()
+}
+
+pub fn mpv() -> Toolkit {
+    Toolkit::new(&format!(
+        "mpv --no-config --load-scripts=no --osc=no --ao=null --framedrop=no --profile=fast \
+         --vo=gpu-next --gpu-api=vulkan --gpu-context=waylandvk --gpu-sw --frames={FRAMES} \
+         av://lavfi:testsrc=size=160x90:rate=30"
+    ))
+}
+
+/// An OpenGL program, on Mesa's OpenGL over Vulkan.
+pub fn zink() -> Toolkit {
+    Toolkit::new("es2gears_wayland")
+        .with("MESA_LOADER_DRIVER_OVERRIDE", "zink")
+        .with("GALLIUM_DRIVER", "zink")
+        .with("LIBGL_ALWAYS_SOFTWARE", "1")
+        .endless()
+}
