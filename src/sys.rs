@@ -41,6 +41,12 @@ pub(crate) fn spawn_quiet<T: Send + 'static>(
     thread
 }
 
+/// A number that no other running thread has. It costs no system call.
+pub(crate) fn this_thread() -> usize {
+    thread_local!(static MARK: u8 = const { 0 });
+    MARK.with(|mark| std::ptr::from_ref(mark).addr())
+}
+
 /// Whether this thread of ours is running or waiting for a CPU, as opposed to asleep.
 pub(crate) fn is_runnable(thread: i32) -> bool {
     // The state follows the name, which is in brackets.

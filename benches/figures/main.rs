@@ -4,6 +4,7 @@ mod accuracy;
 mod calls;
 mod cost;
 mod hidden;
+mod latency;
 mod measure;
 mod pacer;
 mod profiler;
@@ -18,6 +19,8 @@ fn main() {
         ["accuracy", label, scheduler] => accuracy::targets(label, scheduler),
         ["rate", label] => accuracy::rate(label),
         ["hidden", label] => hidden::run(label),
+        ["latency", label] => latency::run(label),
+        ["latency", load, way] => latency::cell(load, way),
         ["pacer"] => pacer::run(),
         ["profiler"] => profiler::run(),
         ["proxy"] => proxy::run(),

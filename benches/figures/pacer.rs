@@ -5,7 +5,7 @@ use std::process::Command;
 use crate::measure::{Sample, heading};
 
 /// The number that stands before `unit` on the summary's line for `name`.
-fn figure(summary: &str, name: &str, unit: &str) -> f64 {
+pub fn figure(summary: &str, name: &str, unit: &str) -> f64 {
     let line = summary
         .lines()
         .find(|line| line.starts_with(name))
@@ -19,10 +19,10 @@ fn figure(summary: &str, name: &str, unit: &str) -> f64 {
         .unwrap()
 }
 
-fn demo(load: &str, more: &[&str]) -> String {
+pub fn demo(load: &str, more: &[&str]) -> String {
     let mut command = Command::new(env!("CARGO_BIN_EXE_waypace"));
     let output = command
-        .args(["demo", "--quiet", "--frames=400", "--load", load])
+        .args(["demo", "--quiet", "--load", load])
         .args(more)
         .output()
         .unwrap();
@@ -42,7 +42,10 @@ pub fn run() {
         ("1", "ms from start to display", "latency", "ms from"),
     ] {
         let runs: Vec<_> = (0..3)
-            .map(|_| [&[][..], &["--plain"]].map(|more| figure(&demo(load, more), name, unit)))
+            .map(|_| {
+                [&["--frames=400"][..], &["--frames=400", "--plain"]]
+                    .map(|more| figure(&demo(load, more), name, unit))
+            })
             .collect();
         let [paced, plain] = [0, 1].map(|side| {
             runs.iter()

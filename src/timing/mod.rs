@@ -10,6 +10,8 @@ mod domain;
 mod domains;
 mod engine;
 mod feedback;
+#[allow(dead_code, reason = "only the layer uses rounds and markers")]
+pub(crate) mod hold;
 mod journal;
 mod limiter;
 mod mode;

@@ -187,11 +187,15 @@ impl Pacer {
             let interval = displayed.saturating_sub(before);
             self.intervals.push(interval.min(LONGEST_GUESS));
         }
-        if let Some(late) = self
+        let lead = self.screen.lead();
+        let late = self
             .screen
-            .observe(ready.unwrap_or(plan.start), displayed, aim)
-        {
-            self.cadence.judge(late);
+            .observe(ready.unwrap_or(plan.start), displayed, aim);
+        match late {
+            // The search for the deadline made it late, and the work is not to blame.
+            _ if self.screen.lead() > lead => self.cadence.forgive(),
+            Some(late) => self.cadence.judge(late),
+            None => {}
         }
     }
 

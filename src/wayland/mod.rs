@@ -28,6 +28,7 @@ mod capabilities;
 mod clock;
 mod connection;
 pub(crate) mod kernel;
+mod pacing;
 mod presenter;
 mod protocol;
 mod renders;
@@ -45,6 +46,8 @@ pub use timing::Timing;
 
 pub(crate) use clock::DeviceClock;
 pub(crate) use kernel::sync_file::wait as wait_for_sync_file;
+#[cfg(feature = "layer")]
+pub(crate) use pacing::FrameStart;
 pub(crate) use protocol::colour::{Metadata, Space};
 pub(crate) use protocol::dmabuf::feedback::Feedback;
 pub(crate) use protocol::dmabuf::import::Dmabuf;

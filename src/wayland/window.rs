@@ -42,6 +42,8 @@ pub struct State {
     /// The newest dma-buf feedback for this surface.
     pub feedback: Option<Arc<Feedback>>,
     pub objects: SurfaceObjects,
+    /// The thread that made the last present.
+    pub presenting_thread: usize,
     /// What the event thread has last been told.
     demand: Demand,
     /// What the log has last been told.

@@ -4,6 +4,7 @@
     reason = "each test crate uses its own part of the fixtures"
 )]
 
+pub mod game;
 pub mod gpu;
 pub mod pool;
 pub mod process;

@@ -137,6 +137,10 @@ impl Engine {
 
     fn settle(&mut self, index: usize, outcome: Outcome, shown: &Shown) {
         let frame = &mut self.flight[index];
+        if let Some(hold) = &mut self.hold {
+            let key = (frame.swapchain, frame.number);
+            hold.answered(key, shown.time, self.refresh.current());
+        }
         if frame.token.take().is_some()
             && frame.plan.probe == Probe::Feedback
             && let Some(swapchain) = owner(&mut self.swapchains, frame.swapchain)
@@ -200,6 +204,9 @@ impl Engine {
             return;
         }
         let time = time.filter(|&time| time <= frame.ceiling);
+        if let Some(hold) = &mut self.hold {
+            hold.rendered((frame.swapchain, frame.number), time);
+        }
         if let Some(time) = time {
             frame.floor = frame.floor.max(time - Duration::from_nanos(2));
         }

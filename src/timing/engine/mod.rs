@@ -6,6 +6,7 @@
 //! [`advance`](Engine::advance) ends what it has left unanswered.
 
 mod answer;
+mod hold;
 mod plan;
 mod present;
 
@@ -15,6 +16,7 @@ use std::time::Duration;
 pub(crate) use plan::{Plan, Probe, Step};
 pub(crate) use present::{Rendering, Ticket};
 
+use super::hold::Hold;
 use super::refresh::RefreshTracker;
 use super::swapchain::SwapchainState;
 use super::visibility::Visibility;
@@ -112,6 +114,8 @@ pub(crate) struct Engine {
     /// The compositor has answered for a commit that it had not yet shown, as
     /// Hyprland does for every queued one. So we leave none queued.
     answers_early: bool,
+    /// There is none until a program is to be held.
+    hold: Option<Box<Hold>>,
 }
 
 impl Engine {

@@ -269,7 +269,7 @@ impl Engine {
     }
 
     /// Whether showing a frame for one cycle is enough for a relative target.
-    fn fifo_keeps(&self, interval: Duration, nearest: bool) -> bool {
+    pub(super) fn fifo_keeps(&self, interval: Duration, nearest: bool) -> bool {
         match self.refresh.current() {
             _ if self.visibility.is_hidden() => false,
             Refresh::Fixed(cycle) if nearest => interval < cycle * 3 / 2,
@@ -318,7 +318,7 @@ impl Engine {
         ))
     }
 
-    fn earliest(&self, aim: ResolvedTarget) -> Time {
+    pub(super) fn earliest(&self, aim: ResolvedTarget) -> Time {
         match self.refresh.current() {
             Refresh::Fixed(cycle) if aim.nearest => aim.time - cycle / 2,
             _ if aim.counted => aim.time - JITTER,

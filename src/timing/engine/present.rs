@@ -32,8 +32,8 @@ pub(crate) struct Ticket {
     /// Someone will ask what became of the frame.
     pub(super) watched: bool,
     number: u64,
-    present_id: Option<u64>,
-    calls: Calls,
+    pub(super) present_id: Option<u64>,
+    pub(super) calls: Calls,
 }
 
 impl Ticket {
@@ -158,6 +158,7 @@ impl Engine {
         now: Time,
     ) {
         let due = self.due(&plan, now);
+        let work_start = self.hold_commit(&ticket, &plan, rendering, now);
         let (refresh, number) = (self.refresh.current(), ticket.number);
         let Ok(swapchain) = self.swapchain_mut(ticket.swapchain) else {
             return;
@@ -176,6 +177,7 @@ impl Engine {
                 present_start,
             } = ticket.calls;
             (record.present_id, record.mode) = (ticket.present_id, Some(ticket.mode));
+            record.work_start = work_start.and_then(&mut *export);
             record.acquire_start = acquire.and_then(|(start, _)| export(start));
             record.acquire_end = acquire.and_then(|(_, end)| export(end));
             record.present_start = export(present_start).unwrap_or_default();

@@ -30,6 +30,10 @@ impl Cadence {
         self.misses = self.misses << 1 | u64::from(missed);
     }
 
+    pub(super) fn forgive(&mut self) {
+        self.misses = 0;
+    }
+
     /// The next frame's interval: `least`, and a whole number of `step`s more.
     pub(super) fn interval(&mut self, work: &Work, least: u64, step: u64) -> u64 {
         let holding = |time: u64| least + time.saturating_sub(least).next_multiple_of(step);

@@ -130,14 +130,16 @@ impl Lead {
 
     /// The deadline seems to lie between `slack` and `proved`.
     fn fall_back(&mut self, proved: u64, slack: u64) {
-        let reach = 2 * self.step();
+        let reach = 3 * self.step();
         let near = |other: u64| other.abs_diff(slack) <= reach;
         let again = self.found.filter(|&(needed, _)| near(needed));
         // An accident that passed for an early deadline would cost latency for minutes.
         let likely = self.found.is_none() && slack < self.cycle * 5 / 8;
+        // The first frames prove no more than the length of their queue.
+        let proved = proved.min(self.lead.max(self.cycle) + self.cycle / 2);
         self.lead = proved;
         // Work that has become lighter gives up much slack at once, and leaves the gap untried.
-        let likely = likely && proved - slack <= 3 * self.step();
+        let likely = likely && proved - slack <= reach;
         if likely || again.is_some() || self.doubted.is_some_and(near) {
             self.found = Some((proved, again.map_or(1, |(_, times)| times + 1)));
             self.doubted = None;

@@ -27,6 +27,13 @@ impl<const N: usize> Recent<N> {
         self.count.min(N)
     }
 
+    /// Forgets the older half.
+    pub fn halve(&mut self) {
+        let (all, mut newer) = (self.count - self.len() / 2..self.count, Self::default());
+        all.for_each(|place| newer.push(self.values[place % N]));
+        *self = newer;
+    }
+
     pub fn latest(&self) -> Option<u64> {
         Some(self.values[self.count.checked_sub(1)? % N])
     }

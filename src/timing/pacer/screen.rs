@@ -148,20 +148,23 @@ impl Screen {
 
         // An output that only claims a grid may show a frame as soon as its target
         // allows. Following that would gain time on each frame.
-        if !spaced || aim.display.saturating_sub(displayed) < cycle / 16 {
+        if !spaced || aim.display.saturating_sub(displayed) < cycle / 64 {
             self.anchor = displayed;
         }
         let tolerance = cycle / if self.grid().is_some() { 2 } else { 4 };
         let lateness = displayed.saturating_sub(aim.display);
         let late = lateness > tolerance;
+        if std::env::var("D").is_ok() { eprintln!("{:.1} {:.1} {:.1} {:.1}{}", (aim.display as f64-ready as f64)/1e6, (displayed as f64-aim.display as f64)/1e6, interval.unwrap_or(0) as f64/1e6, aim.lead as f64/1e6, if late {" LATE"} else {""}); } //DBG
         // Behind a late frame, this one could not have been on time.
         if late && interval.is_some_and(|interval| interval <= cycle + tolerance) {
             return None;
         }
         // Without a true grid, too short a lead loses no cycle. It lowers the rate.
-        let stretched = interval.is_some_and(|interval| interval > aim.interval + cycle / 32);
-        let drags = stretched && lateness > cycle / 32;
-        self.dragging = if drags { self.dragging + 1 } else { 0 };
+        let jitter = cycle / if self.grid().is_some() { 32 } else { 128 };
+        let stretched = interval.is_some_and(|interval| interval > aim.interval + jitter);
+        let drags = stretched && lateness > jitter;
+        let may_drag = !matches!(self.refresh, Refresh::Fixed(_));
+        self.dragging = if drags && may_drag { self.dragging + 1 } else { 0 };
         let slack = aim.display.saturating_sub(ready);
         if late || self.dragging >= DRAGGING_AFTER {
             self.dragging = 0;

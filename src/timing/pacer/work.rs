@@ -11,6 +11,9 @@ use super::recent::Recent;
 pub(in crate::timing) const LONGEST: u64 = 10_000_000_000;
 /// Allows for a sleep that ends late.
 const WAKE_UP: u64 = 1_000_000;
+/// The first frames warm caches, and may wait for a queue that has yet to drain.
+/// So the older half of the spans is forgotten at each of these frames.
+const SETTLING: [u32; 2] = [16, 32];
 
 /// When one frame was worked on.
 pub(in crate::timing) struct Effort {
@@ -28,6 +31,7 @@ pub(in crate::timing) struct Work {
     spans: Recent<128>,
     pub costs: Recent<64>,
     last_ready: u64,
+    frames: u32,
 }
 
 /// A time that work which has taken `duration` before will very likely fit in.
@@ -46,10 +50,16 @@ impl Work {
         // Whatever keeps the CPU once the frame is rendered is a wait, and no work.
         let free = effort.free.map_or(ready, |free| free.min(ready));
         let gpu = ready.saturating_sub(free.max(self.last_ready));
-        let cost = until(free).max(gpu).min(until(ready));
+        // The caller may have waited for an image unseen, but it did keep up with the last frame.
+        let most = until(ready).min(ready.saturating_sub(self.last_ready));
+        let cost = until(free).max(gpu).min(most);
         self.last_ready = ready;
         self.spans.push(until(ready));
         self.costs.push(cost);
+        self.frames = self.frames.saturating_add(1);
+        if SETTLING.contains(&self.frames) {
+            self.spans.halve();
+        }
         cost
     }
 
@@ -58,9 +68,11 @@ impl Work {
     }
 
     /// How long before its deadline to start a frame. The last frame counts even
-    /// if it is an outlier, since it may be the first of a heavier scene.
+    /// if it is an outlier, since it may be the first of a heavier scene. The margin
+    /// is small: the spans include late wake-ups, and the lead has a margin of its own.
     pub fn budget(&self) -> u64 {
-        with_margin(self.spans.high().max(self.spans.latest()).unwrap_or(0))
+        let span = self.spans.high().max(self.spans.latest()).unwrap_or(0);
+        span + span / 16 + WAKE_UP / 2
     }
 
     /// The interval that nearly every frame's cost fits in.

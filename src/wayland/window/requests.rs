@@ -5,7 +5,7 @@ use wayland_client::protocol::wl_surface::WlSurface;
 use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_feedback_v1::ZwpLinuxDmabufFeedbackV1;
 
 use super::{State, Window};
-use crate::log;
+use crate::{log, sys};
 use crate::timing::{Plan, Probe, Rendering, Target, Ticket, Time};
 use crate::wayland::connection::Globals;
 use crate::wayland::protocol::colour::ColourSurface;
@@ -64,6 +64,7 @@ impl Window {
         rendering: Rendering,
         now: Time,
     ) {
+        state.presenting_thread = sys::this_thread();
         if plan.withheld {
             log::error!(
                 "a frame was discarded: its target is more than {:?} ahead. \

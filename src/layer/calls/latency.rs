@@ -1,0 +1,230 @@
+//! `VK_NV_low_latency2`, and the hold that `WAYPACE_LOW_LATENCY` puts after a present.
+//!
+//! Where the driver has the extension, its calls go to the driver.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use ash::prelude::VkResult;
+use ash::vk;
+use smallvec::SmallVec;
+
+use super::guard::on_device;
+use crate::layer::abi::next::need;
+use crate::layer::abi::{arrays, pnext};
+use crate::layer::state::device::Device;
+use crate::layer::state::latency::{LatencySwapchain, Signal, SleepMode};
+use crate::layer::state::registry::lock;
+use crate::settings;
+use crate::timing::Time;
+use crate::timing::hold::{Marker, Report};
+
+fn state_of(device: &Device, handle: vk::SwapchainKHR) -> Option<Arc<LatencySwapchain>> {
+    device.latency.of(handle, &device.timed(handle)?.timing)
+}
+
+/// The end of a present that went well. No lock may be held.
+pub fn after_present(device: &Device, swapchains: &[vk::SwapchainKHR]) {
+    if settings::get().low_latency {
+        let ours = swapchains
+            .iter()
+            .filter(|&&handle| !device.latency.driver_holds(handle));
+        ours.filter_map(|&handle| device.timed(handle))
+            .for_each(|timed| timed.timing.hold_after_present());
+    }
+}
+
+pub unsafe extern "system" fn set_sleep_mode(
+    handle: vk::Device,
+    swapchain: vk::SwapchainKHR,
+    info: *const vk::LatencySleepModeInfoNV<'_>,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_device(handle, |device| {
+            if !device.latency.is_ours {
+                need(device.next.set_sleep_mode)?(handle, swapchain, info).result()?;
+            }
+            // The boost is a hint to the GPU's clocks, which are not ours to set.
+            let mode = info.as_ref().map(|info| SleepMode {
+                low_latency: info.low_latency_mode != vk::FALSE,
+                min_interval: Duration::from_micros(info.minimum_interval_us.into()),
+            });
+            if let Some(state) = state_of(device, swapchain) {
+                *lock(&state.mode) = mode.unwrap_or_default();
+            }
+            Ok(())
+        })
+    }
+}
+
+pub unsafe extern "system" fn sleep(
+    handle: vk::Device,
+    swapchain: vk::SwapchainKHR,
+    info: &vk::LatencySleepInfoNV<'_>,
+) -> vk::Result {
+    // SAFETY: valid usage.
+    unsafe {
+        on_device(handle, |device| {
+            let signal = Signal {
+                device: handle,
+                read: need(device.next.semaphore_value)?,
+                write: need(device.next.signal_semaphore)?,
+                semaphore: info.signal_semaphore,
+                value: info.value,
+            };
+            match state_of(device, swapchain) {
+                Some(state) => {
+                    let mode = *lock(&state.mode);
+                    let start = state.timing.ask_to_start(mode.low_latency, mode.min_interval);
+                    state.sleeper.sleep(start, signal);
+                }
+                None => signal.send(),
+            }
+            Ok(())
+        })
+    }
+}
+
+/// The others are in no report, and say nothing of when a frame should start.
+fn marker_of(marker: vk::LatencyMarkerNV) -> Option<Marker> {
+    Some(match marker {
+        vk::LatencyMarkerNV::INPUT_SAMPLE => Marker::InputSample,
+        vk::LatencyMarkerNV::SIMULATION_START => Marker::SimulationStart,
+        vk::LatencyMarkerNV::SIMULATION_END => Marker::SimulationEnd,
+        vk::LatencyMarkerNV::RENDERSUBMIT_START => Marker::RenderSubmitStart,
+        vk::LatencyMarkerNV::RENDERSUBMIT_END => Marker::RenderSubmitEnd,
+        vk::LatencyMarkerNV::PRESENT_START => Marker::PresentStart,
+        vk::LatencyMarkerNV::PRESENT_END => Marker::PresentEnd,
+        vk::LatencyMarkerNV::OUT_OF_BAND_PRESENT_START => Marker::OutOfBandPresentStart,
+        _ => return None,
+    })
+}
+
+pub unsafe extern "system" fn set_marker(
+    handle: vk::Device,
+    swapchain: vk::SwapchainKHR,
+    info: &vk::SetLatencyMarkerInfoNV<'_>,
+) {
+    // SAFETY: valid usage.
+    let _ = unsafe {
+        on_device(handle, |device| {
+            if let Some((state, marker)) = state_of(device, swapchain).zip(marker_of(info.marker)) {
+                let now = Time(state.timing.now());
+                state.timing.with_hold(|hold, _| hold.mark(info.present_id, marker, now));
+            }
+            Ok(())
+        })
+    };
+}
+
+/// When a submit reaches the GPU is out of our sight, so the two times that say so are 0.
+fn fill(out: &mut vk::LatencyTimingsFrameReportNV<'_>, report: &Report) {
+    let micros = |marker| report.time(marker).map_or(0, |time| time.0 / 1000);
+    *out = vk::LatencyTimingsFrameReportNV {
+        p_next: out.p_next,
+        present_id: report.id,
+        input_sample_time_us: micros(Marker::InputSample),
+        sim_start_time_us: micros(Marker::SimulationStart),
+        sim_end_time_us: micros(Marker::SimulationEnd),
+        render_submit_start_time_us: micros(Marker::RenderSubmitStart),
+        render_submit_end_time_us: micros(Marker::RenderSubmitEnd),
+        present_start_time_us: micros(Marker::PresentStart),
+        present_end_time_us: micros(Marker::PresentEnd),
+        driver_start_time_us: micros(Marker::DriverStart),
+        driver_end_time_us: micros(Marker::DriverEnd),
+        os_render_queue_start_time_us: micros(Marker::DriverEnd),
+        gpu_render_end_time_us: micros(Marker::Rendered),
+        ..Default::default()
+    };
+}
+
+pub unsafe extern "system" fn timings(
+    handle: vk::Device,
+    swapchain: vk::SwapchainKHR,
+    info: &mut vk::GetLatencyMarkerInfoNV<'_>,
+) {
+    let room = match info.p_timings.is_null() {
+        true => u32::MAX,
+        false => info.timing_count,
+    };
+    info.timing_count = 0;
+    // SAFETY: valid usage, which gives room for that many reports.
+    let _ = unsafe {
+        on_device(handle, |device| {
+            need(device.timed(swapchain))?.timing.with_hold(|hold, id| {
+                let reports = hold.markers.reports(id, room as usize);
+                info.timing_count = room;
+                let write = |out: *mut _, report| fill(&mut *out, report);
+                arrays::answer_with(reports, &mut info.timing_count, info.p_timings, write)
+            })
+        })
+    };
+}
+
+pub unsafe extern "system" fn notify_out_of_band(
+    queue: vk::Queue,
+    _: *const vk::OutOfBandQueueTypeInfoNV<'_>,
+) {
+    // SAFETY: valid usage.
+    let _ = unsafe {
+        on_device(queue, |device| {
+            lock(&device.latency.out_of_band).insert(queue);
+            Ok(())
+        })
+    };
+}
+
+/// Runs `submit` on the batches, less the structures that name their frames, and times it
+/// for those frames' reports. `list` finds a batch's `pNext`.
+pub unsafe fn timed_submit<T: Copy>(
+    device: &Device,
+    queue: vk::Queue,
+    batches: &[T],
+    list: impl Fn(&mut T) -> &mut *const std::ffi::c_void,
+    submit: impl FnOnce(&[T]) -> VkResult<()>,
+) -> VkResult<()> {
+    if !device.latency.is_ours {
+        return submit(batches);
+    }
+    let mut batches = SmallVec::<[T; 8]>::from_slice(batches);
+    let (mut ids, mut lists) = (SmallVec::<[_; 8]>::new(), SmallVec::<[_; 8]>::new());
+    for list in batches.iter_mut().map(list) {
+        // SAFETY: valid usage. The edited lists live until the submit has returned.
+        unsafe {
+            if let Some(named) = pnext::find::<vk::LatencySubmissionPresentIdNV<'_>>(*list) {
+                ids.push(named.present_id);
+                let ours = |kind| kind == vk::StructureType::LATENCY_SUBMISSION_PRESENT_ID_NV;
+                lists.extend(pnext::without(*list, ours).inspect(|edited| *list = edited.head));
+            }
+        }
+    }
+    if ids.is_empty() || lock(&device.latency.out_of_band).contains(&queue) {
+        return submit(&batches);
+    }
+    let mark = |marker| {
+        device.latency.swapchains.for_each(|state| {
+            let now = Time(state.timing.now());
+            state.timing.with_hold(|hold, _| {
+                ids.iter().for_each(|&id| hold.markers.add(id, marker, now));
+            });
+        });
+    };
+    mark(Marker::DriverStart);
+    submit(&batches).inspect(|()| mark(Marker::DriverEnd))
+}
+
+/// Answers `VkLatencySurfaceCapabilitiesNV`. The hold works in every mode that it is given.
+pub unsafe fn describe_modes(
+    out: &mut vk::SurfaceCapabilities2KHR<'_>,
+    modes: impl FnOnce() -> VkResult<Vec<vk::PresentModeKHR>>,
+) -> VkResult<()> {
+    // SAFETY: valid usage.
+    unsafe {
+        if let Some(list) = pnext::find_mut::<vk::LatencySurfaceCapabilitiesNV<'_>>(out.p_next) {
+            // Too little room is no error here.
+            let _ = arrays::answer(modes()?, &mut list.present_mode_count, list.p_present_modes);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,83 @@
+//! A device's state for `VK_NV_low_latency2`.
+
+mod sleeper;
+
+use std::collections::BTreeSet;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use ash::vk;
+
+pub use self::sleeper::{Signal, Sleeper};
+use super::registry::{Registry, lock};
+use crate::wayland::Timing;
+
+/// What `vkSetLatencySleepModeNV` has set.
+#[derive(Clone, Copy, Default)]
+pub struct SleepMode {
+    pub low_latency: bool,
+    pub min_interval: Duration,
+}
+
+/// A swapchain that the program has used the extension on.
+pub struct LatencySwapchain {
+    pub timing: Timing,
+    pub mode: Mutex<SleepMode>,
+    pub sleeper: Sleeper,
+}
+
+pub struct Latency {
+    /// The extension is enabled, and we are the ones who implement it.
+    pub is_ours: bool,
+    pub swapchains: Registry<LatencySwapchain>,
+    /// The queues whose submits are no part of any frame.
+    pub out_of_band: Mutex<BTreeSet<vk::Queue>>,
+}
+
+impl Latency {
+    pub fn new(is_ours: bool) -> Self {
+        Self {
+            is_ours,
+            swapchains: Registry::new(),
+            out_of_band: Mutex::default(),
+        }
+    }
+
+    pub fn of(&self, handle: vk::SwapchainKHR, timing: &Timing) -> Option<Arc<LatencySwapchain>> {
+        let make = || {
+            Ok(LatencySwapchain {
+                timing: timing.clone(),
+                mode: Mutex::default(),
+                sleeper: Sleeper::new(timing),
+            })
+        };
+        self.swapchains.get_or_make(handle, make).ok()
+    }
+
+    /// Whether the driver's own implementation is holding this swapchain's program back.
+    pub fn driver_holds(&self, handle: vk::SwapchainKHR) -> bool {
+        let is_on = |swapchain: Arc<LatencySwapchain>| lock(&swapchain.mode).low_latency;
+        !self.is_ours && self.swapchains.get(handle).is_some_and(is_on)
+    }
+
+    /// The swapchain is being destroyed. Its sleep ends now.
+    pub fn forget_swapchain(&self, handle: vk::SwapchainKHR) {
+        if let Some(swapchain) = self.swapchains.remove(handle) {
+            swapchain.sleeper.stop();
+        }
+    }
+
+    /// The semaphore is being destroyed, so nothing may signal it afterwards.
+    pub fn forget_semaphore(&self, semaphore: vk::Semaphore) {
+        if self.is_ours {
+            self.swapchains
+                .for_each(|swapchain| swapchain.sleeper.forget(semaphore));
+        }
+    }
+
+    /// The device is being destroyed. Like its swapchains, what is left here leaks.
+    pub fn forget_device(&self) {
+        self.swapchains.for_each(|swapchain| swapchain.sleeper.stop());
+        self.swapchains.leak();
+    }
+}
