@@ -9,8 +9,8 @@ use super::abi::link::Negotiation;
 use super::abi::next::extension_of;
 use super::calls::guard::{on_device, on_instance};
 use super::calls::{
-    acquire, calibration, capabilities, device, features, google, images, instance, objects,
-    present, queue, surface, swapchain, timing,
+    acquire, calibration, capabilities, device, features, google, images, instance, latency,
+    objects, present, queue, surface, swapchain, timing,
 };
 use super::state::device::Role;
 use super::state::instance::Instance;
@@ -51,6 +51,8 @@ enum When {
     Enabled,
     /// As either `Enabled` or `Watching`: it gives results, which may be ours or the driver's.
     Results,
+    /// Where `VK_NV_low_latency2` is enabled, and the driver lacks it.
+    OurLatency,
 }
 
 type Hook = (unsafe extern "system" fn(), When);
@@ -168,6 +170,13 @@ fn device_hook(name: &CStr) -> Option<Hook> {
             b"ReleaseSwapchainImagesEXT": acquire::release,
             b"GetCalibratedTimestampsKHR": calibration::timestamps,
             b"GetCalibratedTimestampsEXT": calibration::timestamps,
+            b"SetLatencySleepModeNV": latency::set_sleep_mode,
+        }
+        When::OurLatency => {
+            b"LatencySleepNV": latency::sleep,
+            b"SetLatencyMarkerNV": latency::set_marker,
+            b"GetLatencyTimingsNV": latency::timings,
+            b"QueueNotifyOutOfBandNV": latency::notify_out_of_band,
         }
         When::Results => {
             b"GetPastPresentationTimingEXT": timing::past,
@@ -189,6 +198,7 @@ fn choose(
         Some(_) if !instance.serves_wayland => next,
         Some((ours, When::Presenting)) => next.and(Some(ours)),
         Some((ours, When::Enabled | When::Results)) => Some(ours),
+        Some((ours, When::OurLatency)) => next.or(Some(ours)),
     }
 }
 
@@ -259,6 +269,7 @@ unsafe extern "system" fn get_device_proc_addr(
                         .and(Some(ours))
                 }
                 Some((ours, When::Results)) if device.role != Role::Idle => next.and(Some(ours)),
+                Some((ours, When::OurLatency)) if device.latency.is_ours => Some(ours),
                 _ => next,
             };
             Ok(())

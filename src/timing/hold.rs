@@ -126,12 +126,16 @@ impl Hold {
         if request.explicit {
             self.asks = PRESENTS_TO_A_REQUEST;
         }
-        let presented = self.flight.iter_mut().filter_map(|frame| frame.begun.as_mut());
+        let presented = self
+            .flight
+            .iter_mut()
+            .filter_map(|frame| frame.begun.as_mut());
         for begun in self.begun.iter_mut().chain(presented) {
             begun.free.get_or_insert(now.0);
         }
         let recent = |begun: &Begun| now - begun.released < start::LONGEST_HOLD;
-        self.begun.retain(|begun| begun.is_in_work(request) && recent(begun));
+        self.begun
+            .retain(|begun| begun.is_in_work(request) && recent(begun));
         if self.begun.len() == MAX_BEGUN {
             self.begun.pop_front();
         }
@@ -237,24 +241,32 @@ impl Hold {
         };
         let frame = self.flight[place];
         // The frames before it have had their turns, whatever is said of them later.
-        self.flight.range_mut(..=place).for_each(|frame| frame.awaited = false);
+        self.flight
+            .range_mut(..=place)
+            .for_each(|frame| frame.awaited = false);
         self.flight.retain(|frame| frame.rendering || frame.awaited);
         let Some(Time(displayed)) = displayed else {
             return self.screen.not_shown();
         };
         let changed = self.screen.follow(displayed, refresh);
-        let aim = self.screen.shown().zip(self.screen.cycle()).map(|(before, cycle)| {
-            let due = frame.limit.map(|(due, _)| self.screen.snap(due.0));
-            let display = self.turn_after(before, cycle, frame.presented.earliest);
-            let display = display.max(due.unwrap_or(0));
-            Aim {
-                display,
-                interval: display - before,
-                lead: frame.begun.map_or(self.screen.lead(), |begun| begun.lead),
-                explores: frame.begun.is_some(),
-            }
-        });
-        let late = self.screen.observe(frame.ready, displayed, aim.filter(|_| !changed));
+        let aim = self
+            .screen
+            .shown()
+            .zip(self.screen.cycle())
+            .map(|(before, cycle)| {
+                let due = frame.limit.map(|(due, _)| self.screen.snap(due.0));
+                let display = self.turn_after(before, cycle, frame.presented.earliest);
+                let display = display.max(due.unwrap_or(0));
+                Aim {
+                    display,
+                    interval: display - before,
+                    lead: frame.begun.map_or(self.screen.lead(), |begun| begun.lead),
+                    explores: frame.begun.is_some(),
+                }
+            });
+        let late = self
+            .screen
+            .observe(frame.ready, displayed, aim.filter(|_| !changed));
         self.load.shown(late == Some(true));
     }
 
@@ -262,7 +274,10 @@ impl Hold {
     fn interval(&self) -> u64 {
         let period = self.last.and_then(|last| last.limit);
         let period = period.map_or(0, |(_, period)| bounded(period));
-        let cycle = self.screen.cycle().filter(|_| self.screen.shown().is_some());
+        let cycle = self
+            .screen
+            .cycle()
+            .filter(|_| self.screen.shown().is_some());
         period.max(cycle.unwrap_or(0))
     }
 

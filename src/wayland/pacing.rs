@@ -10,8 +10,8 @@ use std::time::Duration;
 use super::connection::Poll;
 use super::timing::Timing;
 use super::window::{State, Until, Window};
-use crate::timing::{SwapchainId, Time};
 use crate::timing::hold::{Hold, Request, Round};
+use crate::timing::{SwapchainId, Time};
 use crate::{Result, log, settings, sys};
 
 thread_local! {
@@ -46,7 +46,11 @@ impl FrameStart {
         }
         self.planned = self.planned.min(now);
         state.engine.hold().begin(self.planned, now, &self.request);
-        log::debug!("a frame starts at {}, held for {:?}", now.0, now - self.request.asked);
+        log::debug!(
+            "a frame starts at {}, held for {:?}",
+            now.0,
+            now - self.request.asked
+        );
         None
     }
 
@@ -138,13 +142,18 @@ impl Timing {
             };
             let mut start = FrameStart::new(request);
             for other in others() {
-                start.at_most = start.at_most.min(other.state.lock().engine.frame_start(&request));
+                start.at_most = start
+                    .at_most
+                    .min(other.state.lock().engine.frame_start(&request));
             }
             // A lost surface is for the program's next call to report.
             let _ = start.wait(window);
             for other in others() {
                 let mut state = other.state.lock();
-                state.engine.hold().begin(start.planned, window.now(), &request);
+                state
+                    .engine
+                    .hold()
+                    .begin(start.planned, window.now(), &request);
             }
         });
     }

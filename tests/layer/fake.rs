@@ -511,5 +511,5 @@ watch! {
     true, 0: vkBindImageMemory vkBindBufferMemory vkMapMemory vkGetMemoryHostPointerPropertiesEXT
         vkAllocateCommandBuffers vkBeginCommandBuffer vkEndCommandBuffer vkGetFenceStatus;
     false, 0: vkSetDebugUtilsObjectNameEXT vkSetDebugUtilsObjectTagEXT vkSetPrivateData
-        vkDestroySemaphore;
+        vkDestroySemaphore vkSignalSemaphore;
 }

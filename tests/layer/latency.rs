@@ -64,7 +64,11 @@ fn reports(reflex: &Reflex<'_>, room: usize) -> Vec<vk::LatencyTimingsFrameRepor
     let stale = vk::LatencyTimingsFrameReportNV::default().gpu_render_start_time_us(7);
     let mut all = vec![stale; room];
     let mut info = vk::GetLatencyMarkerInfoNV::default().timings(&mut all);
-    unsafe { reflex.calls.get_latency_timings(reflex.swapchain, &mut info) };
+    unsafe {
+        reflex
+            .calls
+            .get_latency_timings(reflex.swapchain, &mut info)
+    };
     let count = info.timing_count as usize;
     all.truncate(count);
     all
@@ -89,9 +93,14 @@ fn assert_shortens_the_queue(mut window: impl FnMut() -> Window, games: &[Game])
 fn every_compositor_shows_a_held_frame_sooner() {
     with_layer(&[HELD], || {
         // Other tests' windows share the harness's compositor, if that is Weston.
-        let is_shared = !Window::open().offers("zwlr_layer_shell_v1") && Window::open().offers("weston_capture_v1");
+        let is_shared = !Window::open().offers("zwlr_layer_shell_v1")
+            && Window::open().offers("weston_capture_v1");
         let weston = is_shared.then(Weston::start);
-        let window = || weston.as_ref().map_or_else(Window::open, |it| Window::on(it.connect()));
+        let window = || {
+            weston
+                .as_ref()
+                .map_or_else(Window::open, |it| Window::on(it.connect()))
+        };
         assert_shortens_the_queue(window, &[GAME]);
     });
 }
@@ -138,7 +147,10 @@ fn under_a_limit_two_windows_of_one_thread_wait_before_their_work() {
         }
         for played in stopwatches.map(|stopwatch| stopwatch.stop(10)) {
             let (latency, rate) = (played.latency(0.1), played.rate());
-            assert!(latency < 80.0 && (7.0..11.0).contains(&rate), "{latency} {rate}");
+            assert!(
+                latency < 80.0 && (7.0..11.0).contains(&rate),
+                "{latency} {rate}"
+            );
         }
     });
 }
@@ -173,7 +185,10 @@ fn a_capture_has_the_start_of_work_from_the_hold_or_the_markers() {
             ..10 => frames[number - 1].present_start..began[number],
             _ => began[number]..frame.present_start,
         };
-        assert!(span.contains(&start), "{start} is not in {span:?} at {number}");
+        assert!(
+            span.contains(&start),
+            "{start} is not in {span:?} at {number}"
+        );
     }
 }
 
@@ -189,7 +204,10 @@ fn reports_have_the_measured_times_in_order_and_zero_for_the_rest() {
         assert_eq!((count.timing_count, reports(&reflex, 100).len()), (64, 64));
 
         let newest = reports(&reflex, 3);
-        assert_eq!(Vec::from_iter(newest.iter().map(|it| it.present_id)), [68, 69, 70]);
+        assert_eq!(
+            Vec::from_iter(newest.iter().map(|it| it.present_id)),
+            [68, 69, 70]
+        );
         for it in newest {
             let times = [
                 before,
@@ -207,16 +225,24 @@ fn reports_have_the_measured_times_in_order_and_zero_for_the_rest() {
                 now() / 1000,
             ];
             assert!(times.is_sorted(), "{it:?}");
-            assert_eq!((it.os_render_queue_end_time_us, it.gpu_render_start_time_us), (0, 0));
+            assert_eq!(
+                (it.os_render_queue_end_time_us, it.gpu_render_start_time_us),
+                (0, 0)
+            );
         }
 
         let kind = vk::OutOfBandQueueTypeInfoNV::default();
-        unsafe { reflex.calls.queue_notify_out_of_band(chain.gpu.queue, &kind) };
+        unsafe {
+            reflex
+                .calls
+                .queue_notify_out_of_band(chain.gpu.queue, &kind)
+        };
         play(&reflex, &mut chain, [71]);
         let last = reports(&reflex, 1)[0];
         assert_eq!((last.present_id, last.driver_start_time_us), (71, 0));
 
-        let (next, _chain) = Reflex::start(surface, surface.info(64, 36).old_swapchain(chain.handle));
+        let (next, _chain) =
+            Reflex::start(surface, surface.info(64, 36).old_swapchain(chain.handle));
         assert!(reports(&next, 4).is_empty());
     });
 }
@@ -225,8 +251,12 @@ fn reports_have_the_measured_times_in_order_and_zero_for_the_rest() {
 fn the_extension_is_offered_for_each_of_a_surfaces_modes() {
     let setup = || extended().instance(&[khr::get_surface_capabilities2::NAME]);
     scene(&[], fast(), setup, |_, surface| {
-        let Gpu { surfaces, physical, .. } = surface.gpu;
-        let all = unsafe { surfaces.get_physical_device_surface_present_modes(*physical, surface.handle) };
+        let Gpu {
+            surfaces, physical, ..
+        } = surface.gpu;
+        let all = unsafe {
+            surfaces.get_physical_device_surface_present_modes(*physical, surface.handle)
+        };
         let mut modes = all.clone().unwrap();
         let mut list = vk::LatencySurfaceCapabilitiesNV::default();
         _ = capabilities2(surface, None, &mut list);
@@ -343,7 +373,10 @@ fn every_sleep_ends_whatever_the_program_and_the_compositor_do() {
 #[test]
 fn validation_reports_nothing_above_the_layer_or_below() {
     let (ours, theirs) = (LAYER.to_str().unwrap(), VALIDATION.to_str().unwrap());
-    for (layers, buffers) in [[theirs, ours], [ours, theirs]].into_iter().flat_map(|it| [(it, "auto"), (it, "driver")]) {
+    for (layers, buffers) in [[theirs, ours], [ours, theirs]]
+        .into_iter()
+        .flat_map(|it| [(it, "auto"), (it, "driver")])
+    {
         let variables = [
             HELD,
             ("WAYPACE_BUFFERS", buffers),

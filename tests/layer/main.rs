@@ -22,6 +22,7 @@ mod fixture;
 mod foreign;
 mod forgiveness;
 mod headers;
+mod latency;
 mod lost;
 mod objects;
 mod observe;

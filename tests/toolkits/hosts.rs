@@ -10,7 +10,9 @@ use winit::application::ApplicationHandler;
 use winit::event::WindowEvent;
 use winit::event_loop::{ActiveEventLoop, ControlFlow, EventLoop};
 use winit::platform::wayland::EventLoopBuilderExtWayland;
-use winit::raw_window_handle::{HasDisplayHandle, HasWindowHandle, RawDisplayHandle, RawWindowHandle};
+use winit::raw_window_handle::{
+    HasDisplayHandle, HasWindowHandle, RawDisplayHandle, RawWindowHandle,
+};
 use winit::window::{Window, WindowId};
 
 use crate::support::vulkan::{Chain, Frame, Gpu, Setup, Surface};
@@ -40,8 +42,16 @@ fn sdl3_loop(hides: bool) {
     const VULKAN_AND_RESIZABLE: u64 = 0x1000_0020;
     let sdl = open(c"libSDL3.so.0");
     unsafe {
-        let check = |ok: bool| assert!(ok, "{:?}", CStr::from_ptr(call!(sdl, SDL_GetError() -> *const c_char)));
-        check(call!(sdl, SDL_SetHint(c"SDL_VIDEO_DRIVER".as_ptr() => *const c_char, c"wayland".as_ptr() => *const c_char) -> bool));
+        let check = |ok: bool| {
+            assert!(
+                ok,
+                "{:?}",
+                CStr::from_ptr(call!(sdl, SDL_GetError() -> *const c_char))
+            )
+        };
+        check(
+            call!(sdl, SDL_SetHint(c"SDL_VIDEO_DRIVER".as_ptr() => *const c_char, c"wayland".as_ptr() => *const c_char) -> bool),
+        );
         check(call!(sdl, SDL_Init(VIDEO => u32) -> bool));
         let title = c"SDL3".as_ptr();
         let window = call!(sdl, SDL_CreateWindow(title => *const c_char, 320 => c_int, 180 => c_int, VULKAN_AND_RESIZABLE => u64) -> Pointer);
@@ -128,15 +138,28 @@ struct WinitProgram<'a> {
 
 impl ApplicationHandler for WinitProgram<'_> {
     fn resumed(&mut self, events: &ActiveEventLoop) {
-        let window = events.create_window(Window::default_attributes().with_decorations(false)).unwrap();
-        let (display, surface) = (window.display_handle().unwrap(), window.window_handle().unwrap());
-        let (RawDisplayHandle::Wayland(display), RawWindowHandle::Wayland(surface)) = (display.as_raw(), surface.as_raw()) else {
+        let window = events
+            .create_window(Window::default_attributes().with_decorations(false))
+            .unwrap();
+        let (display, surface) = (
+            window.display_handle().unwrap(),
+            window.window_handle().unwrap(),
+        );
+        let (RawDisplayHandle::Wayland(display), RawWindowHandle::Wayland(surface)) =
+            (display.as_raw(), surface.as_raw())
+        else {
             panic!("the window is not a Wayland one");
         };
-        let info = vk::WaylandSurfaceCreateInfoKHR::default().display(display.display.as_ptr()).surface(surface.surface.as_ptr());
-        let wayland = khr::wayland_surface::Instance::new(&self.gpu.setup.entry, &self.gpu.instance);
+        let info = vk::WaylandSurfaceCreateInfoKHR::default()
+            .display(display.display.as_ptr())
+            .surface(surface.surface.as_ptr());
+        let wayland =
+            khr::wayland_surface::Instance::new(&self.gpu.setup.entry, &self.gpu.instance);
         let handle = unsafe { wayland.create_wayland_surface(&info, None) }.unwrap();
-        let surface = Surface { gpu: self.gpu, handle };
+        let surface = Surface {
+            gpu: self.gpu,
+            handle,
+        };
         self.parts = Some((timed_chain(&surface), surface, window));
     }
 
@@ -163,7 +186,12 @@ fn winit() {
     let gpu = &Setup::timed().start();
     let events = EventLoop::builder().with_any_thread(true).build().unwrap();
     events.set_control_flow(ControlFlow::Poll);
-    let mut program = WinitProgram { gpu, parts: None, frames: 0, knew_its_monitor: false };
+    let mut program = WinitProgram {
+        gpu,
+        parts: None,
+        frames: 0,
+        knew_its_monitor: false,
+    };
     events.run_app(&mut program).unwrap();
     assert!(program.knew_its_monitor);
 }

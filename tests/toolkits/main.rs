@@ -29,7 +29,11 @@ fn recorded(ended: &Ended, source: Source) -> Summary {
     assert_eq!(summary.source, source);
     assert!(summary.presents >= FRAMES / 2, "{summary:?}");
     // In MAILBOX, most frames may be replaced before a refresh.
-    let least = if summary.modes == ["fifo"] { summary.presents * 2 / 3 } else { 1 };
+    let least = if summary.modes == ["fifo"] {
+        summary.presents * 2 / 3
+    } else {
+        1
+    };
     assert!(summary.displayed >= least, "{summary:?}");
     summary
 }
@@ -38,25 +42,46 @@ fn recorded(ended: &Ended, source: Source) -> Summary {
 fn runs_on_the_layer(toolkit: &Toolkit) {
     const LIMIT: f64 = 15.0;
     let commits = Run::plain(toolkit).finish().commits;
-    assert!(commits >= FRAMES / 2, "only {commits} frames went through waypace");
+    assert!(
+        commits >= FRAMES / 2,
+        "only {commits} frames went through waypace"
+    );
 
     let free = recorded(&Run::recorded(toolkit, &[]).finish(), Source::Waypace);
-    let mut row = format!("{commits} plain; {} of {} shown in {}", free.displayed, free.presents, free.modes.join(", "));
+    let mut row = format!(
+        "{commits} plain; {} of {} shown in {}",
+        free.displayed,
+        free.presents,
+        free.modes.join(", ")
+    );
 
-    for (flag, source) in [(None, Source::Waypace), (Some("--driver"), Source::External)] {
+    for (flag, source) in [
+        (None, Source::Waypace),
+        (Some("--driver"), Source::External),
+    ] {
         let limit = LIMIT.to_string();
         let flags: Vec<_> = ["--fps", &limit].into_iter().chain(flag).collect();
         let limited = recorded(&Run::recorded(toolkit, &flags).finish(), source);
         let rate = 1e3 / limited.display_interval_ms.expect("intervals").p50;
-        assert!((rate / LIMIT - 1.0).abs() < 0.15, "{rate:.1} fps with {flags:?}: {limited:?}");
+        assert!(
+            (rate / LIMIT - 1.0).abs() < 0.15,
+            "{rate:.1} fps with {flags:?}: {limited:?}"
+        );
         row += &format!("; {rate:.1} fps with {}", flags.join(" "));
     }
 
     if toolkit.is_game {
-        let held = recorded(&Run::recorded(toolkit, &["--low-latency"]).finish(), Source::Waypace);
-        assert!(held.work_latency_ms.is_some(), "no frame was held: {held:?}");
+        let held = recorded(
+            &Run::recorded(toolkit, &["--low-latency"]).finish(),
+            Source::Waypace,
+        );
+        assert!(
+            held.work_latency_ms.is_some(),
+            "no frame was held: {held:?}"
+        );
         let [before, after] = [&free, &held].map(|run| run.latency_ms.expect("latencies").p50);
-        row += &format!("; present to display {before:.0} ms, and {after:.0} ms with --low-latency");
+        row +=
+            &format!("; present to display {before:.0} ms, and {after:.0} ms with --low-latency");
     }
     if on("sway") {
         outlives_an_output(toolkit);
@@ -67,13 +92,19 @@ fn runs_on_the_layer(toolkit: &Toolkit) {
 
 fn outlives_an_output(toolkit: &Toolkit) {
     let sway = |order: &str| {
-        let output = Command::new("swaymsg").args(["--raw", order]).output().unwrap();
+        let output = Command::new("swaymsg")
+            .args(["--raw", order])
+            .output()
+            .unwrap();
         assert!(output.status.success(), "{order}: {output:?}");
     };
     let mut run = Run::recorded(toolkit, &["--fps", "15"]);
     run.await_commits(FRAMES / 6);
     sway("create_output");
-    let outputs = Command::new("swaymsg").args(["-t", "get_outputs"]).output().unwrap();
+    let outputs = Command::new("swaymsg")
+        .args(["-t", "get_outputs"])
+        .output()
+        .unwrap();
     let outputs: serde_json::Value = serde_json::from_slice(&outputs.stdout).unwrap();
     let name = outputs[1]["name"].as_str().expect("a second output");
     sway(&format!("output {name} mode --custom 640x480@60Hz"));
@@ -86,7 +117,10 @@ fn outlives_an_output(toolkit: &Toolkit) {
     let ended = run.finish();
     recorded(&ended, Source::Waypace);
     let shown = ended.display_times();
-    assert!(shown.iter().any(|&time| time > removed), "nothing was shown after the output went");
+    assert!(
+        shown.iter().any(|&time| time > removed),
+        "nothing was shown after the output went"
+    );
 }
 
 macro_rules! toolkits {
@@ -99,7 +133,9 @@ macro_rules! toolkits {
     )+};
 }
 
-toolkits!(vkcube, sdl3, glfw, gtk4, qt_quick, godot, retroarch, mpv, zink, winit, wgpu);
+toolkits!(
+    vkcube, sdl3, glfw, gtk4, qt_quick, godot, retroarch, mpv, zink, winit, wgpu
+);
 
 /// SDL3 hides a window with a null buffer, which waits behind frames that the compositor has queued.
 #[test]

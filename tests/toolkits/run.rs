@@ -81,7 +81,11 @@ impl Run {
 
     /// Gives the program's status, if it has ended.
     fn poll(&mut self) -> Option<ExitStatus> {
-        assert!(Instant::now() < self.deadline, "it hung: {:?}", self.read_log());
+        assert!(
+            Instant::now() < self.deadline,
+            "it hung: {:?}",
+            self.read_log()
+        );
         sleep(Duration::from_millis(20));
         self.child.try_wait().unwrap()
     }
@@ -92,7 +96,10 @@ impl Run {
             if commits >= count {
                 return;
             }
-            assert!(status.is_none(), "it ended after {commits} frames, with {status:?}:\n{log}");
+            assert!(
+                status.is_none(),
+                "it ended after {commits} frames, with {status:?}:\n{log}"
+            );
         }
     }
 
@@ -110,7 +117,12 @@ impl Run {
             }
         };
         let ((commits, log), folder) = (self.read_log(), self.folder.take().unwrap());
-        Ended { status, commits, log, folder }
+        Ended {
+            status,
+            commits,
+            log,
+            folder,
+        }
     }
 
     /// Lets the program end, which it must do well.
@@ -118,7 +130,12 @@ impl Run {
         let stop = (!self.ends_itself).then_some(libc::SIGTERM);
         let ended = self.end();
         let is_well = ended.status.success() || stop.is_some() && ended.status.signal() == stop;
-        assert!(is_well && !ended.log.contains("panicked"), "{}:\n{}", ended.status, ended.log);
+        assert!(
+            is_well && !ended.log.contains("panicked"),
+            "{}:\n{}",
+            ended.status,
+            ended.log
+        );
         ended
     }
 }
@@ -139,7 +156,9 @@ impl Ended {
     pub fn summary(&self) -> Summary {
         let capture = self.capture();
         let window = capture.busiest_window();
-        window.unwrap_or_else(|| panic!("nothing was recorded:\n{}", self.log)).summary()
+        window
+            .unwrap_or_else(|| panic!("nothing was recorded:\n{}", self.log))
+            .summary()
     }
 
     /// On `CLOCK_MONOTONIC`.

@@ -33,11 +33,17 @@ impl Toolkit {
     }
 
     fn endless(self) -> Self {
-        Self { ends_itself: false, ..self }
+        Self {
+            ends_itself: false,
+            ..self
+        }
     }
 
     fn game(self) -> Self {
-        Self { is_game: true, ..self }
+        Self {
+            is_game: true,
+            ..self
+        }
     }
 }
 
@@ -97,7 +103,10 @@ pub fn godot() -> Toolkit {
 }
 
 pub fn retroarch() -> Toolkit {
-    Toolkit::new(&format!("retroarch --config DATA/retroarch.cfg --menu --max-frames {FRAMES}")).game()
+    Toolkit::new(&format!(
+        "retroarch --config DATA/retroarch.cfg --menu --max-frames {FRAMES}"
+    ))
+    .game()
 }
 
 pub fn mpv() -> Toolkit {

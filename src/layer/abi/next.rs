@@ -48,6 +48,11 @@ pub fn extension_of(command: &CStr) -> Option<&'static CStr> {
         b"ReleaseSwapchainImagesEXT" => ash::ext::swapchain_maintenance1::NAME,
         b"GetCalibratedTimestampsKHR" => ash::khr::calibrated_timestamps::NAME,
         b"GetCalibratedTimestampsEXT" => ash::ext::calibrated_timestamps::NAME,
+        b"SetLatencySleepModeNV"
+        | b"LatencySleepNV"
+        | b"SetLatencyMarkerNV"
+        | b"GetLatencyTimingsNV"
+        | b"QueueNotifyOutOfBandNV" => ash::nv::low_latency2::NAME,
         _ => return None,
     })
 }
@@ -143,6 +148,10 @@ table!(DeviceNext {
     timing_properties: ext::GetSwapchainTimingProperties = c"vkGetSwapchainTimingPropertiesEXT",
     time_domains: ext::GetSwapchainTimeDomainProperties = c"vkGetSwapchainTimeDomainPropertiesEXT",
     past: ext::GetPastPresentationTiming = c"vkGetPastPresentationTimingEXT",
+    set_sleep_mode: vk::PFN_vkSetLatencySleepModeNV = c"vkSetLatencySleepModeNV",
+    semaphore_value: vk::PFN_vkGetSemaphoreCounterValue =
+        c"vkGetSemaphoreCounterValue" | c"vkGetSemaphoreCounterValueKHR",
+    signal_semaphore: vk::PFN_vkSignalSemaphore = c"vkSignalSemaphore" | c"vkSignalSemaphoreKHR",
     google_refresh: vk::PFN_vkGetRefreshCycleDurationGOOGLE = c"vkGetRefreshCycleDurationGOOGLE",
     google_past: vk::PFN_vkGetPastPresentationTimingGOOGLE = c"vkGetPastPresentationTimingGOOGLE",
 });

@@ -1,9 +1,10 @@
 //! A surface's capabilities: those of whoever will present to it, with our timing.
 
 use ash::prelude::VkResult;
-use ash::vk;
+use ash::{nv, vk};
 
 use super::guard::on_instance;
+use super::latency;
 use super::surface::query;
 use crate::layer::abi::codes::mode_of;
 use crate::layer::abi::next::need;
@@ -95,6 +96,12 @@ pub unsafe extern "system" fn extended(
             };
             if whose != Whose::Driver {
                 describe_own(&support, whose, mode, out)?;
+            }
+            if whose == Whose::Own || instance.offer(physical)?.adds(nv::low_latency2::NAME) {
+                latency::describe_modes(out, || match whose {
+                    Whose::Own => support.own_modes(),
+                    _ => support.driver_modes(),
+                })?;
             }
             describe_timing(&support, out)
         })

@@ -6,7 +6,7 @@ use std::sync::OnceLock;
 
 use ash::prelude::VkResult;
 use ash::vk::Handle;
-use ash::{khr, vk};
+use ash::{khr, nv, vk};
 
 use super::features::create_device_below;
 use super::guard::{guard, on_instance};
@@ -15,6 +15,7 @@ use crate::layer::abi::loader::{loader_info, take_link};
 use crate::layer::abi::next::{DeviceNext, core_function, extension_of, need};
 use crate::layer::abi::{arrays, ext};
 use crate::layer::state::device::{DEVICES, Device, LibraryDevice, Role};
+use crate::layer::state::latency::Latency;
 use crate::layer::state::met_waits::MetWaits;
 use crate::layer::state::registry::{Registry, key};
 use crate::settings;
@@ -75,7 +76,9 @@ pub unsafe extern "system" fn create(
                 Some(extension) if !passed.contains(&extension) => None,
                 _ => get_proc_addr(handle, name.as_ptr()),
             };
+            let low_latency = &nv::low_latency2::NAME;
             let device = Device {
+                latency: Latency::new(asked.contains(low_latency) && !passed.contains(low_latency)),
                 handle,
                 physical,
                 instance: instance.clone(),
@@ -169,6 +172,7 @@ pub unsafe extern "system" fn destroy(
     // SAFETY: valid usage.
     let _ = guard(|| unsafe {
         if let Some(device) = DEVICES.remove(key(handle)) {
+            device.latency.forget_device();
             device.swapchains.leak();
             need(device.next.destroy_device)?(handle, allocator);
         }

@@ -76,7 +76,9 @@ pub unsafe extern "system" fn sleep(
             match state_of(device, swapchain) {
                 Some(state) => {
                     let mode = *lock(&state.mode);
-                    let start = state.timing.ask_to_start(mode.low_latency, mode.min_interval);
+                    let start = state
+                        .timing
+                        .ask_to_start(mode.low_latency, mode.min_interval);
                     state.sleeper.sleep(start, signal);
                 }
                 None => signal.send(),
@@ -111,7 +113,9 @@ pub unsafe extern "system" fn set_marker(
         on_device(handle, |device| {
             if let Some((state, marker)) = state_of(device, swapchain).zip(marker_of(info.marker)) {
                 let now = Time(state.timing.now());
-                state.timing.with_hold(|hold, _| hold.mark(info.present_id, marker, now));
+                state
+                    .timing
+                    .with_hold(|hold, _| hold.mark(info.present_id, marker, now));
             }
             Ok(())
         })

@@ -9,6 +9,7 @@ pub mod google;
 pub mod guard;
 pub mod images;
 pub mod instance;
+pub mod latency;
 pub mod objects;
 mod overheard;
 pub mod present;

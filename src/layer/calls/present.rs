@@ -12,6 +12,7 @@ use ash::vk;
 use smallvec::SmallVec;
 
 use super::guard::on_device;
+use super::latency;
 use crate::Error;
 use crate::layer::abi::arrays::array;
 use crate::layer::abi::codes::worse;
@@ -110,7 +111,7 @@ pub unsafe extern "system" fn present(
             if (0..handles.len()).any(repeats) {
                 return Err(Error::Invalid("a present names one swapchain twice".into()).into());
             }
-            device.met_waits.consume(|met| {
+            let outcome = device.met_waits.consume(|met| {
                 let named = array(info.p_wait_semaphores, info.wait_semaphore_count);
                 let waits = named.iter().copied().filter(|&wait| !met.take(wait));
                 let waits: SmallVec<[_; 16]> = waits.collect();
@@ -130,7 +131,11 @@ pub unsafe extern "system" fn present(
                     // The driver goes first, since a wait for our own frames' targets may be long.
                     _ => call.in_parts(|call| worse(driver::present(call), own::present(call))),
                 }
-            })
+            });
+            if matches!(outcome, Ok(()) | Err(vk::Result::SUBOPTIMAL_KHR)) {
+                latency::after_present(device, handles);
+            }
+            outcome
         })
     }
 }

@@ -8,6 +8,7 @@ use ash::vk;
 use smallvec::SmallVec;
 
 use super::guard::on_device;
+use super::latency::timed_submit;
 use crate::layer::abi::arrays::array;
 use crate::layer::abi::next::need;
 use crate::layer::abi::pnext;
@@ -68,8 +69,17 @@ pub unsafe extern "system" fn submit(
     unsafe {
         on_queue(queue, |device, met| {
             let next = need(device.next.submit)?;
+            let submit = |batches: &[vk::SubmitInfo<'_>]| {
+                timed_submit(
+                    device,
+                    queue,
+                    batches,
+                    |batch| &mut batch.p_next,
+                    |batches| next(queue, count, batches.as_ptr(), fence).result(),
+                )
+            };
             if device.met_waits.is_empty() {
-                return next(queue, count, batches, fence).result();
+                return submit(array(batches, count));
             }
             let mut batches = Batches::from_slice(array(batches, count));
             let (mut waits, mut stages) = (Waits::new(), Waits::new());
@@ -96,7 +106,7 @@ pub unsafe extern "system" fn submit(
                 batch.p_wait_dst_stage_mask = stages[first..].as_ptr();
                 first += batch.wait_semaphore_count as usize;
             }
-            next(queue, count, batches.as_ptr(), fence).result()
+            submit(&batches)
         })
     }
 }
@@ -111,8 +121,17 @@ pub unsafe extern "system" fn submit2(
     unsafe {
         on_queue(queue, |device, met| {
             let next = need(device.next.submit2)?;
+            let submit = |batches: &[vk::SubmitInfo2<'_>]| {
+                timed_submit(
+                    device,
+                    queue,
+                    batches,
+                    |batch| &mut batch.p_next,
+                    |batches| next(queue, count, batches.as_ptr(), fence).result(),
+                )
+            };
             if device.met_waits.is_empty() {
-                return next(queue, count, batches, fence).result();
+                return submit(array(batches, count));
             }
             let (mut batches, mut waits) =
                 (Batches::from_slice(array(batches, count)), Waits::new());
@@ -142,7 +161,7 @@ pub unsafe extern "system" fn submit2(
                 batch.p_wait_semaphore_infos = waits[first..].as_ptr();
                 first += batch.wait_semaphore_info_count as usize;
             }
-            next(queue, count, batches.as_ptr(), fence).result()
+            submit(&batches)
         })
     }
 }
@@ -211,6 +230,7 @@ pub unsafe extern "system" fn destroy_semaphore(
         on_device(handle, |device| {
             // The next semaphore may get the same handle.
             device.met_waits.forget(semaphore);
+            device.latency.forget_semaphore(semaphore);
             need(device.next.destroy_semaphore)?(handle, semaphore, allocator);
             Ok(())
         })

@@ -215,6 +215,7 @@ pub unsafe extern "system" fn destroy(
     let _ = unsafe {
         on_device(handle, |device| {
             let presenter = device.swapchains.remove(swapchain);
+            device.latency.forget_swapchain(swapchain);
             if presenter.is_none_or(|presenter| presenter.own().is_none()) {
                 need(device.next.destroy_swapchain)?(handle, swapchain, allocator);
             }

@@ -8,6 +8,7 @@ use ash::vk;
 
 use super::extensions::OURS;
 use super::instance::Instance;
+use super::latency::Latency;
 use super::met_waits::MetWaits;
 use super::own::Own;
 use super::presenter::Presenter;
@@ -46,6 +47,7 @@ pub struct Device {
     pub library: OnceLock<LibraryDevice>,
     pub swapchains: Registry<Presenter>,
     pub met_waits: MetWaits,
+    pub latency: Latency,
 }
 
 /// The library's side of a device.

@@ -3,7 +3,7 @@
 use std::ffi::CStr;
 
 use ash::vk::{self, TaggedStructure};
-use ash::{google, khr};
+use ash::{google, khr, nv};
 
 use crate::layer::abi::ext;
 
@@ -107,6 +107,10 @@ pub const OURS: &[Extension] = &[
         .reach(Reach::Wayland)
         .needs(&[khr::present_id::NAME])
         .features::<vk::PhysicalDevicePresentWaitFeaturesKHR<'_>>(1),
+    Extension::new(nv::low_latency2::NAME, 2)
+        .times()
+        .reach(Reach::Wayland)
+        .needs(&[khr::present_id::NAME, khr::timeline_semaphore::NAME]),
     Extension::new(ext::SWAPCHAIN_MAINTENANCE_1, 1)
         .reach(Reach::OwnSwapchain)
         .features::<Maintenance>(1),
@@ -118,7 +122,7 @@ pub const OURS: &[Extension] = &[
         .needs(&[khr::maintenance2::NAME, khr::image_format_list::NAME]),
 ];
 
-/// What only a driver's swapchain can do. A device that enables one presents through the driver.
+/// A driver has these for its own swapchain alone. A device that enables one presents through the driver.
 pub const DRIVER_ONLY: &[&CStr] = &[
     c"VK_EXT_full_screen_exclusive",
     c"VK_EXT_image_compression_control_swapchain",

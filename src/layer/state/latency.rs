@@ -77,7 +77,8 @@ impl Latency {
 
     /// The device is being destroyed. Like its swapchains, what is left here leaks.
     pub fn forget_device(&self) {
-        self.swapchains.for_each(|swapchain| swapchain.sleeper.stop());
+        self.swapchains
+            .for_each(|swapchain| swapchain.sleeper.stop());
         self.swapchains.leak();
     }
 }

@@ -6,6 +6,7 @@ pub mod driver;
 pub mod extensions;
 pub mod google;
 pub mod instance;
+pub mod latency;
 pub mod met_waits;
 pub mod observed;
 pub mod offer;

@@ -38,7 +38,9 @@ impl Engine {
                 AskedTarget::After(interval) => !self.fifo_keeps(interval, ticket.nearest),
             }),
             earliest: plan.aim.map(|aim| self.earliest(aim)),
-            limit: plan.limiter.and_then(|it| Some((it.due(now)?, it.period()))),
+            limit: plan
+                .limiter
+                .and_then(|it| Some((it.due(now)?, it.period()))),
         };
         let hold = self.hold();
         let work_start = hold.presented(presented);

@@ -38,7 +38,8 @@ impl Load {
         let Some(effort) = effort.filter(|_| self.frames > WARM_UP) else {
             return;
         };
-        self.to_present.push(called.saturating_sub(effort.start).min(LONGEST));
+        self.to_present
+            .push(called.saturating_sub(effort.start).min(LONGEST));
         let cost = self.work.record(&effort);
         // A cost of just the interval is either a program at its limit, or one that
         // waits for the screen out of our sight. Only the first has late frames.
@@ -55,7 +56,11 @@ impl Load {
     }
 
     pub fn shown(&mut self, late: bool) {
-        self.on_time = if late { 0 } else { self.on_time.saturating_add(1) };
+        self.on_time = if late {
+            0
+        } else {
+            self.on_time.saturating_add(1)
+        };
     }
 
     fn is_known(&self) -> bool {
@@ -84,7 +89,10 @@ impl Load {
 
     /// How long before the GPU runs out of work a frame must start.
     pub fn feed_time(&self) -> Option<u64> {
-        let slowest = self.to_present.percentile(100).filter(|_| self.is_known())?;
+        let slowest = self
+            .to_present
+            .percentile(100)
+            .filter(|_| self.is_known())?;
         Some(with_margin(slowest) + self.least_after_present() / 8)
     }
 }

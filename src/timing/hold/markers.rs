@@ -55,7 +55,10 @@ impl Report {
 
     pub(super) fn work_start(&self) -> Option<Time> {
         let starts = [Marker::InputSample, Marker::SimulationStart];
-        starts.into_iter().filter_map(|marker| self.time(marker)).min()
+        starts
+            .into_iter()
+            .filter_map(|marker| self.time(marker))
+            .min()
     }
 }
 
@@ -97,8 +100,13 @@ impl Markers {
     pub(super) fn presented(&mut self, key: FrameKey, present_id: Option<u64>) -> Option<Report> {
         let first = self.0.iter().rposition(|report| report.frame.is_some());
         let open = first.map_or(0, |place| place + 1)..self.0.len();
-        let announced = |marker| open.clone().rfind(|&place| self.0[place].time(marker).is_some());
-        let named = open.clone().rfind(|&place| Some(self.0[place].id) == present_id);
+        let announced = |marker| {
+            open.clone()
+                .rfind(|&place| self.0[place].time(marker).is_some())
+        };
+        let named = open
+            .clone()
+            .rfind(|&place| Some(self.0[place].id) == present_id);
         let place = announced(Marker::OutOfBandPresentStart)
             .or(announced(Marker::PresentStart))
             .or(named)?;
@@ -115,7 +123,11 @@ impl Markers {
     /// A swapchain's newest frames that have been rendered, at most `count`, the oldest first.
     pub fn reports(&self, swapchain: SwapchainId, count: usize) -> impl Iterator<Item = &Report> {
         let its_own = move |report: &&Report| report.frame.is_some_and(|key| key.0 == swapchain);
-        let complete = self.0.iter().filter(its_own).filter(|report| report.complete);
+        let complete = self
+            .0
+            .iter()
+            .filter(its_own)
+            .filter(|report| report.complete);
         let surplus = complete.clone().count().saturating_sub(count.min(REPORTS));
         complete.skip(surplus)
     }

@@ -45,7 +45,10 @@ impl Hold {
                 screen = self.start_for_screen();
             }
         }
-        let period = self.last.and_then(|last| last.limit).map(|(_, period)| period);
+        let period = self
+            .last
+            .and_then(|last| last.limit)
+            .map(|(_, period)| period);
         let asked_for = min_interval.max(period.unwrap_or_default().min(LONGEST_INTERVAL));
         let start = spaced.max(screen.max(gpu).map(Time)).unwrap_or_default();
         start.clamp(request.asked, request.asked + LONGEST_HOLD + asked_for)
@@ -82,10 +85,17 @@ impl Hold {
         let rendering = self.flight.iter().filter(|frame| frame.rendering);
         let presents = rendering.map(|frame| frame.presented.called.0);
         let to_present = self.load.least_to_present();
-        let to_come = self.begun.iter().map(|begun| begun.planned.saturating_add(to_present));
-        let idle = presents.chain(to_come).fold(self.load.last_ready(), |before, present| {
-            before.max(present).saturating_add(self.load.least_after_present())
-        });
+        let to_come = self
+            .begun
+            .iter()
+            .map(|begun| begun.planned.saturating_add(to_present));
+        let idle = presents
+            .chain(to_come)
+            .fold(self.load.last_ready(), |before, present| {
+                before
+                    .max(present)
+                    .saturating_add(self.load.least_after_present())
+            });
         Some(idle.saturating_sub(self.load.feed_time()?))
     }
 }

@@ -154,7 +154,16 @@ impl Screen {
         let tolerance = cycle / if self.grid().is_some() { 2 } else { 4 };
         let lateness = displayed.saturating_sub(aim.display);
         let late = lateness > tolerance;
-        if std::env::var("D").is_ok() { eprintln!("{:.1} {:.1} {:.1} {:.1}{}", (aim.display as f64-ready as f64)/1e6, (displayed as f64-aim.display as f64)/1e6, interval.unwrap_or(0) as f64/1e6, aim.lead as f64/1e6, if late {" LATE"} else {""}); } //DBG
+        if std::env::var("D").is_ok() {
+            eprintln!(
+                "{:.1} {:.1} {:.1} {:.1}{}",
+                (aim.display as f64 - ready as f64) / 1e6,
+                (displayed as f64 - aim.display as f64) / 1e6,
+                interval.unwrap_or(0) as f64 / 1e6,
+                aim.lead as f64 / 1e6,
+                if late { " LATE" } else { "" }
+            );
+        } //DBG
         // Behind a late frame, this one could not have been on time.
         if late && interval.is_some_and(|interval| interval <= cycle + tolerance) {
             return None;
@@ -164,7 +173,11 @@ impl Screen {
         let stretched = interval.is_some_and(|interval| interval > aim.interval + jitter);
         let drags = stretched && lateness > jitter;
         let may_drag = !matches!(self.refresh, Refresh::Fixed(_));
-        self.dragging = if drags && may_drag { self.dragging + 1 } else { 0 };
+        self.dragging = if drags && may_drag {
+            self.dragging + 1
+        } else {
+            0
+        };
         let slack = aim.display.saturating_sub(ready);
         if late || self.dragging >= DRAGGING_AFTER {
             self.dragging = 0;

@@ -415,7 +415,10 @@ fn finding_the_deadline_costs_one_stutter_in_two_minutes_or_none() {
         }
         // So early a deadline is as likely an accident, and is tried twice.
         // The next frame is by then under way, and may be late too.
-        assert!((2..=3).contains(&repeats(CYCLE, least, most)), "{least} {most}");
+        assert!(
+            (2..=3).contains(&repeats(CYCLE, least, most)),
+            "{least} {most}"
+        );
     }
 }
 

@@ -5,7 +5,6 @@ use wayland_client::protocol::wl_surface::WlSurface;
 use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_feedback_v1::ZwpLinuxDmabufFeedbackV1;
 
 use super::{State, Window};
-use crate::{log, sys};
 use crate::timing::{Plan, Probe, Rendering, Target, Ticket, Time};
 use crate::wayland::connection::Globals;
 use crate::wayland::protocol::colour::ColourSurface;
@@ -16,6 +15,7 @@ use crate::wayland::protocol::shm::{ARGB8888, Layout, Supply};
 use crate::wayland::protocol::syncobj::SyncSurface;
 use crate::wayland::protocol::tearing::TearingControl;
 use crate::wayland::protocol::{handler, presentation};
+use crate::{log, sys};
 
 /// The left edge of the empty damage by which `waypace run --proxy` knows our surfaces.
 const MARK: i32 = -0x7770;

@@ -13,7 +13,7 @@ use crate::layer::state::own::Standing;
 use crate::layer::state::presenter::Presenter;
 use crate::{Error, Result};
 
-/// Calls the next layer, without the flags of extensions that it lacks.
+/// Calls the next layer, without the flags and structures of extensions that it lacks.
 pub unsafe fn create_below(
     device: &Device,
     mut info: vk::SwapchainCreateInfoKHR<'_>,
@@ -29,9 +29,15 @@ pub unsafe fn create_below(
         }
     }
     let mut handle = vk::SwapchainKHR::null();
-    // SAFETY: valid usage.
-    unsafe { need(device.next.create_swapchain)?(device.handle, &info, allocator, &mut handle) }
-        .result_with_success(handle)
+    // SAFETY: valid usage. The edited list lives until the call has returned.
+    unsafe {
+        let edited = pnext::without(info.p_next, |kind| {
+            device.latency.is_ours && kind == vk::StructureType::SWAPCHAIN_LATENCY_CREATE_INFO_NV
+        });
+        info.p_next = edited.as_ref().map_or(info.p_next, |edited| edited.head);
+        need(device.next.create_swapchain)?(device.handle, &info, allocator, &mut handle)
+            .result_with_success(handle)
+    }
 }
 
 impl Creation<'_> {

@@ -4,7 +4,7 @@ use proptest::prelude::*;
 
 use super::rig::{CYCLE, Display, MS, Program};
 use crate::timing::hold::{Hold, Marker, Presented, Request};
-use crate::timing::{SwapchainId, Refresh, Time};
+use crate::timing::{Refresh, SwapchainId, Time};
 
 #[test]
 fn light_work_starts_just_in_time_wherever_the_program_reads_its_input() {
@@ -32,17 +32,38 @@ fn varying_work_has_half_of_fifos_latency_and_no_repeats() {
         let [plain, held] = Program::compare(|| Program::new(display, (5, 11)));
         let what = format!("{held:?} against {plain:?} on {display:?}");
         assert!(held.latency < display.lead + 17 * MS, "{what}");
-        assert!(display.lead >= CYCLE || held.latency * 2 <= plain.latency, "{what}");
+        assert!(
+            display.lead >= CYCLE || held.latency * 2 <= plain.latency,
+            "{what}"
+        );
         assert!(held.repeats == 0 && held.rate > plain.rate * 0.99, "{what}");
     }
 }
 
 #[test]
 fn no_load_loses_throughput_or_gains_latency() {
-    let serial = [(14, 16), (10, 20), (16, 18), (14, 20), (20, 20), (30, 36), (70, 90)];
-    let overlapped = [(10, 10), (15, 15), (5, 20), (20, 5), (20, 20), (2, 17), (8, 40)];
+    let serial = [
+        (14, 16),
+        (10, 20),
+        (16, 18),
+        (14, 20),
+        (20, 20),
+        (30, 36),
+        (70, 90),
+    ];
+    let overlapped = [
+        (10, 10),
+        (15, 15),
+        (5, 20),
+        (20, 5),
+        (20, 20),
+        (2, 17),
+        (8, 40),
+    ];
     let loads = serial.map(|cpu| (cpu, 0));
-    let loads = loads.into_iter().chain(overlapped.map(|(cpu, gpu)| ((cpu, cpu + 1), gpu)));
+    let loads = loads
+        .into_iter()
+        .chain(overlapped.map(|(cpu, gpu)| ((cpu, cpu + 1), gpu)));
     for (cpu, gpu) in loads {
         for display in Display::all() {
             for in_flight in if gpu == 0 { 2..=2 } else { 1..=3 } {
@@ -53,7 +74,10 @@ fn no_load_loses_throughput_or_gains_latency() {
                 });
                 let what = format!("{cpu:?} + {gpu} x {in_flight} on {display:?}");
                 assert!(held.rate >= plain.rate * 0.99, "{held:?} {plain:?} {what}");
-                assert!(held.latency <= plain.latency + MS, "{held:?} {plain:?} {what}");
+                assert!(
+                    held.latency <= plain.latency + MS,
+                    "{held:?} {plain:?} {what}"
+                );
             }
         }
     }
@@ -76,7 +100,10 @@ fn frames_do_not_queue_for_a_slow_gpu_in_any_mode() {
             program
         });
         assert!(held.rate > plain.rate * 0.999, "{held:?} {plain:?}");
-        assert!(held.latency < 40 * MS && plain.latency > 75 * MS, "{held:?} {plain:?}");
+        assert!(
+            held.latency < 40 * MS && plain.latency > 75 * MS,
+            "{held:?} {plain:?}"
+        );
     }
 }
 
@@ -130,7 +157,10 @@ fn latency_comes_back_after_a_stall_and_after_a_loading_screen() {
         program.cpu = (2, 2);
         program.run(recovery);
         let after = program.run(50);
-        assert!(after.repeats == 0 && after.latency < 9 * MS, "{after:?} after {cpu}");
+        assert!(
+            after.repeats == 0 && after.latency < 9 * MS,
+            "{after:?} after {cpu}"
+        );
     }
 }
 
@@ -148,7 +178,10 @@ fn a_frames_work_starts_where_its_hold_ended() {
     let program = Program::new(Display::fixed(3 * MS), (2, 2)).settled();
     let (first, rest) = program.windows[0].frames.split_at(2);
     assert!(first.iter().all(|frame| frame.work_start.is_none()));
-    assert!(rest.iter().all(|frame| frame.work_start == Some(Time(frame.input))));
+    assert!(
+        rest.iter()
+            .all(|frame| frame.work_start == Some(Time(frame.input)))
+    );
 }
 
 #[test]

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::timing::hold::{Hold, Presented, Request, Round};
 use crate::timing::pacer::tests::scatter;
-use crate::timing::{SwapchainId, Refresh, Time};
+use crate::timing::{Refresh, SwapchainId, Time};
 
 pub const MS: u64 = 1_000_000;
 pub const CYCLE: u64 = 16_666_667;
@@ -123,7 +123,9 @@ impl Window {
     pub fn acquire(&self, now: u64) -> u64 {
         let place = (self.frames.len() + 1).checked_sub(self.images);
         let blocks = self.queues && !self.silent;
-        place.filter(|_| blocks).map_or(now, |place| now.max(self.frames[place].shown))
+        place
+            .filter(|_| blocks)
+            .map_or(now, |place| now.max(self.frames[place].shown))
     }
 
     pub fn present(&mut self, input: u64, acquire: (u64, u64), now: u64, ready: u64) {
@@ -134,7 +136,10 @@ impl Window {
         let earliest = due.map(|due| due - u64::from(display.grid && self.queues) * CYCLE / 2);
         let mut shown = ready.max(earliest.unwrap_or(0));
         if self.queues {
-            let turn = self.frames.last().map_or(0, |last| last.shown + display.cycle);
+            let turn = self
+                .frames
+                .last()
+                .map_or(0, |last| last.shown + display.cycle);
             shown = shown.max(ready + display.lead).max(turn);
         }
         if display.grid && self.queues {
@@ -159,9 +164,11 @@ impl Window {
             ready,
             shown,
         });
-        self.events.push((ready, Event::Rendered, swapchain, number));
+        self.events
+            .push((ready, Event::Rendered, swapchain, number));
         if !self.silent {
-            self.events.push((shown + MS / 2, Event::Answered, swapchain, number));
+            self.events
+                .push((shown + MS / 2, Event::Answered, swapchain, number));
         }
         self.events.sort_by_key(|event| event.0);
     }
@@ -241,7 +248,9 @@ impl Program {
             low_latency: true,
             ..Request::default()
         };
-        self.windows.iter_mut().for_each(|window| window.deliver(self.now));
+        self.windows
+            .iter_mut()
+            .for_each(|window| window.deliver(self.now));
         self.windows[index].hold.ask(&request);
         if !self.round.presented(index as u32, || index) {
             return;
@@ -253,7 +262,9 @@ impl Program {
         self.longest_hold = self.longest_hold.max(planned - self.now);
         self.now = planned + u64::from(planned > self.now) * MS / 10;
         for &window in self.round.regulars() {
-            self.windows[window].hold.begin(Time(planned), Time(self.now), &request);
+            self.windows[window]
+                .hold
+                .begin(Time(planned), Time(self.now), &request);
         }
     }
 
@@ -288,7 +299,10 @@ pub struct Figures {
 impl Figures {
     pub fn of(window: &Window, count: usize) -> Self {
         let frames = &window.frames[window.frames.len() - count..];
-        let mut latencies: Vec<_> = frames.iter().map(|frame| frame.shown - frame.input).collect();
+        let mut latencies: Vec<_> = frames
+            .iter()
+            .map(|frame| frame.shown - frame.input)
+            .collect();
         latencies.sort_unstable();
         let repeat = |pair: &&[Frame]| pair[1].shown - pair[0].shown > CYCLE * 3 / 2;
         Self {

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use super::rig::{CYCLE, Display, Figures, MS, Window};
-use crate::timing::{SwapchainId, Time};
 use crate::timing::hold::{Marker, Request};
+use crate::timing::{SwapchainId, Time};
 
 /// An engine whose one thread simulates a frame while another renders the last.
 struct Engine {
@@ -52,7 +52,11 @@ impl Engine {
     fn render_until(&mut self, time: u64) {
         if let Some((input, acquire, called)) = self.rendering.take_if(|frame| frame.2 <= time) {
             if self.announces_presents {
-                self.mark(self.window.frames.len() as u64, Marker::PresentStart, called);
+                self.mark(
+                    self.window.frames.len() as u64,
+                    Marker::PresentStart,
+                    called,
+                );
             }
             self.window.present(input, acquire, called, called);
         }
@@ -69,7 +73,9 @@ impl Engine {
             self.render_until(present);
             self.now = self.window.wait(&self.request, u64::MAX).max(present);
         }
-        self.window.hold.begin(Time(self.now), Time(self.now), &self.request);
+        self.window
+            .hold
+            .begin(Time(self.now), Time(self.now), &self.request);
     }
 
     fn run(&mut self, count: usize) -> Figures {
@@ -92,17 +98,26 @@ fn a_sleep_before_the_last_frames_present_aims_at_the_turn_after_that_frames() {
     for (simulation, render) in [(1, 1), (3, 8), (10, 10), (13, 13)] {
         let figures = Engine::new(simulation, render).run(500);
         let most = (simulation + render + 10) * MS;
-        assert!(figures.repeats == 0 && figures.latency < most, "{figures:?} {render}");
+        assert!(
+            figures.repeats == 0 && figures.latency < most,
+            "{figures:?} {render}"
+        );
     }
 }
 
 #[test]
 fn markers_need_not_share_the_presents_ids() {
-    for id in [|number| Some(number + 1), |number: u64| Some(1000 + number * 7)] {
+    for id in [
+        |number| Some(number + 1),
+        |number: u64| Some(1000 + number * 7),
+    ] {
         let mut engine = Engine::new(10, 10);
         (engine.id, engine.announces_presents) = (id, true);
         let figures = engine.run(500);
-        assert!(figures.repeats == 0 && figures.latency < 30 * MS, "{figures:?}");
+        assert!(
+            figures.repeats == 0 && figures.latency < 30 * MS,
+            "{figures:?}"
+        );
         let mut frames = engine.window.frames.iter();
         assert!(frames.all(|frame| frame.work_start == Some(Time(frame.input))));
     }
@@ -122,7 +137,10 @@ fn markers_that_are_missing_or_wrong_cost_no_throughput() {
             let mut engine = Engine::new(work, work);
             (engine.id, engine.announces_presents) = (id, announces_presents);
             let figures = engine.run(500);
-            assert!(figures.rate > 60.0 * 0.97, "{figures:?} for {place} {work} {announces_presents}");
+            assert!(
+                figures.rate > 60.0 * 0.97,
+                "{figures:?} for {place} {work} {announces_presents}"
+            );
         }
     }
 }
@@ -146,7 +164,10 @@ fn the_minimum_interval_is_kept_with_low_latency_on_or_off() {
             engine.run(10);
             let inputs = engine.window.frames[10..].windows(2);
             let mut intervals = inputs.map(|pair| pair[1].input - pair[0].input);
-            assert!(intervals.all(|interval| interval == micros * 1000), "{micros}");
+            assert!(
+                intervals.all(|interval| interval == micros * 1000),
+                "{micros}"
+            );
         }
     }
 }
@@ -180,11 +201,22 @@ fn the_newest_finished_frames_are_reported_oldest_first() {
     engine.run(2);
     let markers = &engine.window.hold.markers;
     let last = engine.window.frames.len() as u64 - 1;
-    let ids = |count| markers.reports(SwapchainId(1), count).map(|report| report.id).collect::<Vec<_>>();
+    let ids = |count| {
+        markers
+            .reports(SwapchainId(1), count)
+            .map(|report| report.id)
+            .collect::<Vec<_>>()
+    };
     assert_eq!(ids(3), [last - 2, last - 1, last]);
     assert_eq!(ids(1000).len(), 64);
-    let (report, frame) = (markers.reports(SwapchainId(1), 1).next().unwrap(), engine.window.frames[last as usize]);
-    assert_eq!(report.time(Marker::SimulationStart), Some(Time(frame.input)));
+    let (report, frame) = (
+        markers.reports(SwapchainId(1), 1).next().unwrap(),
+        engine.window.frames[last as usize],
+    );
+    assert_eq!(
+        report.time(Marker::SimulationStart),
+        Some(Time(frame.input))
+    );
     assert_eq!(report.time(Marker::Rendered), Some(Time(frame.ready)));
     assert_eq!(report.time(Marker::SimulationEnd), None);
 }

@@ -17,7 +17,10 @@ fn each_window_keeps_the_full_rate_at_the_latency_of_one_round() {
         for window in &program.windows {
             let figures = Figures::of(window, 500);
             let most = (2 * count as u64 + 8) * MS;
-            assert!(figures.repeats == 0 && figures.latency < most, "{figures:?} of {count}");
+            assert!(
+                figures.repeats == 0 && figures.latency < most,
+                "{figures:?} of {count}"
+            );
         }
     }
 }
@@ -36,7 +39,10 @@ fn a_window_that_is_seldom_drawn_costs_the_other_nothing() {
             program.draw(if frame % every == 0 { &[0, 1] } else { &[0] });
         }
         let figures = Figures::of(&program.windows[0], 600);
-        assert!(figures.repeats == 0 && figures.latency < 12 * MS, "{figures:?} at {every}");
+        assert!(
+            figures.repeats == 0 && figures.latency < 12 * MS,
+            "{figures:?} at {every}"
+        );
     }
 }
 
@@ -48,7 +54,10 @@ fn windows_may_come_and_go() {
         (0..200).for_each(|_| program.draw(drawn));
         for &window in drawn {
             let figures = Figures::of(&program.windows[window], 50);
-            assert!(figures.repeats == 0 && figures.latency < 10 * MS, "{figures:?} {drawn:?}");
+            assert!(
+                figures.repeats == 0 && figures.latency < 10 * MS,
+                "{figures:?} {drawn:?}"
+            );
         }
     }
 }
