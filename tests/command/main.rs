@@ -9,6 +9,7 @@ mod help;
 mod home;
 mod info;
 mod install;
+mod layout;
 mod manual;
 mod proxy;
 mod run;

@@ -54,8 +54,12 @@ fn the_readmes_commands_run() {
 
 #[test]
 fn the_readmes_program_is_the_example_that_is_built_and_run() {
-    let programs: Vec<_> = blocks("rust,no_run").collect();
-    assert_eq!(programs, [include_str!("../../examples/minimal.rs")]);
+    let example = include_str!("../../examples/swapchain.rs");
+    let (_, rest) = example
+        .split_once("// The README quotes from here.\n")
+        .unwrap();
+    let (quoted, _) = rest.split_once("// The README quotes up to here.").unwrap();
+    assert_eq!(Vec::from_iter(blocks("rust,ignore")), [quoted]);
 }
 
 #[test]

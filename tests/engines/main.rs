@@ -67,7 +67,7 @@ fn play_all(plans: Vec<(Engine, Plan)>, judges_rate: bool) {
 /// Four of the plans for each presenter, which between them have every pair of choices but a few.
 #[test]
 fn the_loops_get_their_results_on_every_compositor() {
-    for (buffers, chosen) in [("auto", [2, 6, 11, 12])] {
+    for (buffers, chosen) in [("auto", [2, 6, 11, 12]), ("driver", [0, 5, 6, 13])] {
         with_layer(&[("WAYPACE_BUFFERS", buffers)], || {
             if env::var("WAYPACE_BUFFERS").unwrap() == buffers {
                 play_all(chosen.map(|place| plans(12)[place]).into(), false);
@@ -79,7 +79,12 @@ fn the_loops_get_their_results_on_every_compositor() {
 #[test]
 #[ignore = "it takes too long for CI, and judges the frame rate: weston-ci/programs runs it"]
 fn every_loop_keeps_its_rate() {
-    if let Some(output) = with_layer(&[], || play_all(plans(30), true)) {
-        println!("{output}");
+    for buffers in ["auto", "driver"] {
+        let output = with_layer(&[("WAYPACE_BUFFERS", buffers)], || {
+            if env::var("WAYPACE_BUFFERS").unwrap() == buffers {
+                play_all(plans(30), true);
+            }
+        });
+        output.inspect(|output| println!("WAYPACE_BUFFERS={buffers}\n{output}"));
     }
 }

@@ -179,7 +179,7 @@ fn a_capture_has_the_start_of_work_from_the_hold_or_the_markers() {
     let frames = Vec::from_iter(window.frames());
     assert_eq!((frames.len(), frames[0].work_start), (20, None));
     for number in 2..20 {
-        let (start, frame) = (frames[number].work_start.unwrap(), frames[number]);
+        let (start, frame) = (frames[number].work_start.unwrap(), &frames[number]);
         // A hold ends inside the present before. A marker is set inside its own frame.
         let span = match number {
             ..10 => frames[number - 1].present_start..began[number],

@@ -251,8 +251,10 @@ fn a_display_has_one_thread_which_blocks_signals_and_ends_with_its_last_surface(
             );
         }
         drop(players);
-        compositor.objects();
-        assert_eq!(Holdings::count().descriptors, before);
+        // The compositor is in this process, and closes its end of the outputs' connection.
+        wait_until("every descriptor to close", || {
+            Holdings::count().descriptors == before
+        });
         wait_until("the kernel to forget the thread", || ours().is_empty());
     });
 }

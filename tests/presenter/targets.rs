@@ -71,11 +71,12 @@ fn a_relative_target_counts_from_the_display_of_the_frame_before() {
         let mut rig = Rig::new(Script::vsync(), mode);
         rig.warm_up();
         let before = rig.present(None);
-        rig.present(after(FAR));
+        let interval = FAR + CYCLE / 2;
+        rig.present(after(interval));
         let shown = rig.compositor.frames()[before as usize - 1]
             .shown()
             .unwrap();
-        assert_eq!(rig.last_frame().timestamp, Some(shown + FAR));
+        assert_eq!(rig.last_frame().timestamp, Some(shown + interval));
     });
 }
 

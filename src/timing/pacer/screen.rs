@@ -154,16 +154,6 @@ impl Screen {
         let tolerance = cycle / if self.grid().is_some() { 2 } else { 4 };
         let lateness = displayed.saturating_sub(aim.display);
         let late = lateness > tolerance;
-        if std::env::var("D").is_ok() {
-            eprintln!(
-                "{:.1} {:.1} {:.1} {:.1}{}",
-                (aim.display as f64 - ready as f64) / 1e6,
-                (displayed as f64 - aim.display as f64) / 1e6,
-                interval.unwrap_or(0) as f64 / 1e6,
-                aim.lead as f64 / 1e6,
-                if late { " LATE" } else { "" }
-            );
-        } //DBG
         // Behind a late frame, this one could not have been on time.
         if late && interval.is_some_and(|interval| interval <= cycle + tolerance) {
             return None;

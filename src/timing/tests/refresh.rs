@@ -85,8 +85,12 @@ fn in_version_2_vsynced_frames_that_leave_the_grid_mean_a_variable_rate_until_th
 fn frames_off_the_grid_prove_nothing_without_vsync_or_in_version_1() {
     let mut promised = Screen::variable(CYCLE);
     promised.says.constant_rate = true;
+    let only_version_1 = Protocols {
+        nominal_refresh: false,
+        ..EVERYTHING
+    };
     for screen in [Screen::headless(CYCLE), promised] {
-        let mut rig = Rig::new(EVERYTHING, screen).warm();
+        let mut rig = Rig::new(only_version_1, screen).warm();
         stroll(&mut rig);
         assert_eq!(rig.engine.refresh(), (Refresh::Fixed(CYCLE), 1));
     }

@@ -278,7 +278,7 @@ fn a_display_time_that_cannot_be_true_is_unknown() {
         |_, now| now + millis(500),
         |_, _| Time::NEVER,
         |_, _| Time(0),
-        |earlier, _| earlier,
+        |earlier, _| Time(earlier.0 - 1),
     ];
     for lie in lies {
         let mut rig = Rig::manual();

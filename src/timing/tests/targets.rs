@@ -129,8 +129,8 @@ fn after_a_discarded_frame_a_relative_target_counts_from_when_that_was_due() {
     let due = rig.now + millis(100);
     rig.timed(Target::at(due.0));
     rig.discard(0);
-    rig.timed(Target::after(millis(50)));
-    assert_eq!(rig.wire[1].plan.timestamp, Some(due + millis(50)));
+    rig.timed(Target::after(millis(45)));
+    assert_eq!(rig.wire[1].plan.timestamp, Some(due + millis(45)));
 }
 
 #[test]

@@ -102,7 +102,8 @@ pub fn sync(connection: &Connection, done: Handler) {
 pub fn explain(error: &WaylandError) -> String {
     const TOO_SOON: &str = "a present before the window's first configure was acknowledged";
     const SHOWN_AGAIN: &str = "a window that was hidden and shown again while its FIFO frames \
-        were still queued, which WAYPACE_DISABLE=wp_fifo_v1 avoids";
+        were still queued, as by SDL_HideWindow and SDL_ShowWindow; WAYPACE_DISABLE=wp_fifo_v1 \
+        avoids that";
     match error {
         WaylandError::Protocol(error) => {
             let (code, interface) = (error.code, &*error.object_interface);
