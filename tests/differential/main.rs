@@ -70,13 +70,8 @@ fn what_works_on_the_drivers_wsi_works_on_the_layer() {
         }
         for (side, transcripts) in Side::ALL[1..].iter().zip(&layers) {
             let ours = transcripts[place].as_ref().expect("a run of each case");
-            let Some(fault) = verdict::fault(peer, ours) else {
-                continue;
-            };
-            match verdict::excuse(&case.name, ours) {
-                Some(reason) => println!("allowed, {side:?}, {}: {reason}", case.name),
-                None => faults.push(format!("{side:?}, {}: {fault}", case.name)),
-            }
+            let fault = verdict::fault(peer, ours);
+            faults.extend(fault.map(|fault| format!("{side:?}, {}: {fault}", case.name)));
         }
     }
 

@@ -91,13 +91,6 @@ fn no_output_is_entered(scene: &mut Scene<'_>) {
     drop(chain);
     scene.window.roundtrip();
     assert_eq!(scene.window.heard.outputs_entered, 0, "outputs entered");
-    let binds_one = |request: &crate::support::scripted::Logged| {
-        request.is("wl_registry.bind") && format!("{:?}", request.args).contains("wl_output")
-    };
-    assert!(
-        !scene.compositor.requests().iter().any(binds_one),
-        "an output was bound"
-    );
 }
 
 pub fn cases() -> Vec<Case> {

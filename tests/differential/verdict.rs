@@ -4,9 +4,6 @@ use std::collections::BTreeSet;
 use std::fmt;
 use std::process::ExitStatus;
 
-/// Words in a case's name, and why the layer may refuse such a case. The manual has the same list.
-const ALLOWED: &[(&str, &str)] = &[];
-
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Ending {
     Finished,
@@ -64,21 +61,6 @@ pub fn fault(driver: Option<&Transcript>, layer: &Transcript) -> Option<String> 
     let lost: Vec<_> = driver.facts.difference(&layer.facts).collect();
     let gained: Vec<_> = layer.facts.difference(&driver.facts).collect();
     (!lost.is_empty()).then(|| format!("only the driver {lost:?}; only the layer {gained:?}"))
-}
-
-/// Why the layer may differ in this case. Nothing excuses a crash or a hang.
-pub fn excuse(case: &str, layer: &Transcript) -> Option<&'static str> {
-    let (_, reason) = ALLOWED.iter().find(|(words, _)| case.contains(words))?;
-    layer.was_refused().then_some(reason)
-}
-
-#[test]
-fn the_manual_lists_each_allowed_difference() {
-    let manual = include_str!("../../docs/programs.md");
-    for (words, reason) in ALLOWED {
-        let row = format!("| {words} | {reason} |");
-        assert!(manual.contains(&row), "docs/programs.md lacks {row}");
-    }
 }
 
 #[test]

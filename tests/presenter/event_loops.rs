@@ -226,6 +226,7 @@ fn a_display_has_one_thread_which_blocks_signals_and_ends_with_its_last_surface(
         };
         let compositor = Script::vsync().start();
         let connection = compositor.connect();
+        connection.roundtrip().unwrap();
         let before = Holdings::count().descriptors;
         let mut players = [(); 3]
             .map(|()| Player::new(Window::on(connection.clone()), &config(PresentMode::Fifo)));

@@ -381,7 +381,7 @@ pub fn count_on_time(results: &[FrameTiming], cycle: u64) -> usize {
         let earliest = origin + target.nanos()
             - if target.is_nearest() {
                 cycle.div_ceil(2)
-            } else if target.is_relative() && target.nanos() % cycle == 0 {
+            } else if target.is_relative() && target.nanos().is_multiple_of(cycle) {
                 // It names a retrace, whose time may jitter.
                 MS / 10
             } else {

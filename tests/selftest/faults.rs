@@ -41,9 +41,10 @@ fn cases() -> Vec<Case> {
         ),
         (announcing(4000), &[("clock", COMPOSITOR)]),
         (flawed(Flaw::RepeatsTimes), &[("timestamps", COMPOSITOR)]),
+        // Mesa paces its commits by the stated refresh, so its rate matches that.
         (
             flawed(Flaw::MisstatesRefresh),
-            &[("refresh", COMPOSITOR), ("FIFO rate", SWAPCHAINS)],
+            &[("refresh", COMPOSITOR), ("FIFO rate", &["own"])],
         ),
         (flawed(Flaw::IgnoresBarriers), &[("barrier", COMPOSITOR)]),
         (

@@ -1,6 +1,6 @@
 //! What the engine tells the [`Hold`], in a window that has one.
 
-use super::present::AskedTarget;
+use super::ticket::AskedTarget;
 use super::{Engine, Plan, Probe, Rendering, Ticket};
 use crate::timing::Time;
 use crate::timing::hold::{Hold, Presented, Request};

@@ -9,12 +9,14 @@ mod answer;
 mod hold;
 mod plan;
 mod present;
+mod ticket;
 
 use std::collections::VecDeque;
 use std::time::Duration;
 
 pub(crate) use plan::{Plan, Probe, Step};
-pub(crate) use present::{Rendering, Ticket};
+pub(crate) use present::Rendering;
+pub(crate) use ticket::Ticket;
 
 use super::hold::Hold;
 use super::refresh::RefreshTracker;

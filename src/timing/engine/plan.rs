@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::present::AskedTarget;
+use super::ticket::AskedTarget;
 use super::{Engine, Ticket};
 use crate::timing::limiter::Limiter;
 use crate::timing::refresh::alike;

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::ticket::{AskedTarget, Ticket};
 use super::{Engine, Frame, Plan, Probe, Token};
 use crate::timing::swapchain::Previous;
 use crate::timing::{
@@ -9,54 +10,6 @@ use crate::timing::{
     Stages, SwapchainId, Time, TimeDomain,
 };
 use crate::{Error, Result};
-
-/// A target on the surface's clock.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum AskedTarget {
-    At(Time),
-    After(Duration),
-}
-
-/// A present that has been admitted. It must be committed or abandoned.
-#[derive(Debug)]
-#[must_use]
-pub(crate) struct Ticket {
-    pub(super) swapchain: SwapchainId,
-    /// The mode whose rules it is timed by.
-    pub(super) mode: PresentMode,
-    /// The mode of the other side's present, if someone else commits it.
-    pub(super) external_mode: Option<PresentMode>,
-    recorded: bool,
-    pub(super) asked_target: Option<AskedTarget>,
-    pub(super) nearest: bool,
-    /// Someone will ask what became of the frame.
-    pub(super) watched: bool,
-    number: u64,
-    pub(super) present_id: Option<u64>,
-    pub(super) calls: Calls,
-}
-
-impl Ticket {
-    /// The frame's place among those of its swapchain.
-    pub fn number(&self) -> u64 {
-        self.number
-    }
-
-    pub fn is_recorded(&self) -> bool {
-        self.recorded
-    }
-
-    /// For the record: when the call that acquired its image began and ended.
-    pub fn acquired(&mut self, call: Option<(Time, Time)>) {
-        self.calls.acquire = call;
-    }
-
-    /// The other side presents in `mode`, which is not the one that was admitted.
-    #[allow(dead_code, reason = "only the layer uses it")]
-    pub fn presented_in(&mut self, mode: PresentMode) {
-        self.external_mode = Some(mode);
-    }
-}
 
 /// How far a frame's rendering is at its commit.
 #[derive(Clone, Copy, Debug)]

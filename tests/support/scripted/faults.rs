@@ -135,10 +135,14 @@ impl State {
             Flaw::MisstatesRefresh => told.refresh *= 2,
             Flaw::DiscardsNewSizes => {
                 let frame = &self.log.commits[commit];
-                let first = self
-                    .log
-                    .frames()
-                    .find(|other| other.surface == frame.surface);
+                // An earlier client may have had a surface with the same id.
+                let made = self.log.requests.iter().rfind(|request| {
+                    request.is("wl_compositor.create_surface")
+                        && request.surface == Some(frame.surface)
+                });
+                let first = self.log.frames().find(|other| {
+                    other.surface == frame.surface && other.received >= made.unwrap().received
+                });
                 if first.is_some_and(|first| first.size != frame.size) {
                     return Answer::Discarded;
                 }

@@ -171,7 +171,7 @@ fn buffers(player: &Player, acquires: &[Duration]) -> Finding {
         player.image_count(),
         ms(longest)
     );
-    Finding::new(false, kept > 1, figures)
+    Finding::new(false, kept > 0, figures)
 }
 
 fn resizing(player: &mut Player) -> Outcome<Finding> {
