@@ -24,7 +24,7 @@ pub enum Side {
 }
 
 impl Side {
-    pub const ALL: [Self; 2] = [Self::Driver, Self::Layer];
+    pub const ALL: [Self; 3] = [Self::Driver, Self::Layer, Self::LayerOnDriver];
 
     fn runs(self, case: &Case) -> bool {
         self != Self::Driver || case.oracle == Oracle::Driver
