@@ -10,8 +10,8 @@ use crate::measure::{Sample, now};
 use crate::support::vulkan::{Chain, Frame, PATIENCE, Past, Setup, ext};
 use crate::support::window::Window;
 
-/// With this many, a film takes five seconds, and a cadence about as long.
-const FRAMES: usize = 120;
+/// With this many, a film's targets fall once on every phase of a 60 Hz cycle.
+const FRAMES: usize = 200;
 
 /// A window that has been mapped, and has then fallen idle.
 pub struct Stage<'a> {

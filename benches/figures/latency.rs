@@ -73,6 +73,11 @@ pub fn run(compositor: &str) {
                 .args(["latency", load, way])
                 .envs(settings.iter().copied());
             let output = child.output().unwrap();
+            // Headless Mutter never shows a timed commit when idle, and Mesa's FIFO makes them.
+            if way == "mesa" && String::from_utf8_lossy(&output.stderr).contains("TIMEOUT") {
+                print!(" stalls |");
+                continue;
+            }
             assert!(output.status.success(), "{output:?}");
             print!(" {} |", String::from_utf8_lossy(&output.stdout));
         }

@@ -46,8 +46,11 @@ fn check_each(player: &mut Player, found: impl Fn(Finding)) -> Outcome<()> {
         .cycle()
         .unwrap_or(interval)
         .clamp(MILLISECOND, 100 * MILLISECOND);
-    found(absolute_targets(player, cycle)?);
-    found(relative_targets(player, cycle)?);
+    let (finding, lateness) = absolute_targets(player, cycle)?;
+    found(finding);
+    // Half a cycle of that is the wait for a retrace. The rest delays every target.
+    let delay = (lateness - cycle / 2).clamp(0, cycle);
+    found(relative_targets(player, cycle, delay)?);
     found(present_wait(waits, cycle));
     found(resizing(player)?);
     Ok(())
@@ -80,8 +83,8 @@ fn fifo_rate(interval: i64, cycle: Option<i64>) -> Finding {
     }
 }
 
-/// Targets that fall at each phase of the cycle. None may be early.
-fn absolute_targets(player: &mut Player, cycle: i64) -> Outcome<Finding> {
+/// Targets that fall at each phase of the cycle. None may be early. Also gives the usual lateness.
+fn absolute_targets(player: &mut Player, cycle: i64) -> Outcome<(Finding, i64)> {
     const COUNT: usize = 10;
     let start = player.now()? + cycle;
     let targets: Vec<_> = (1..=COUNT as i64)
@@ -100,15 +103,16 @@ fn absolute_targets(player: &mut Player, cycle: i64) -> Outcome<Finding> {
     let late = usual.map_or("unknown".into(), ms);
     let figures = format!("{early} early, {shown} of {COUNT} shown, median lateness {late}");
     // Half a cycle is the best that can be. A wait in present can cost one more.
-    Ok(Finding::new(
-        early > 0,
-        shown < COUNT - 1 || usual > Some(2 * cycle),
-        figures,
+    let is_slow = shown < COUNT - 1 || usual > Some(2 * cycle);
+    Ok((
+        Finding::new(early > 0, is_slow, figures),
+        usual.unwrap_or(0),
     ))
 }
 
-/// Each frame should stay for the number of cycles that the next one asks.
-fn relative_targets(player: &mut Player, cycle: i64) -> Outcome<Finding> {
+/// Each frame should stay for the number of cycles that the next one asks. Where targets are kept
+/// by a wait in present on an output with no vsync, the output's own `delay` comes on top.
+fn relative_targets(player: &mut Player, cycle: i64, delay: i64) -> Outcome<Finding> {
     const CYCLES: [i64; 9] = [1, 2, 3, 2, 4, 2, 3, 2, 4];
     let times = play(player, CYCLES.map(|cycles| Target::After(cycles * cycle)))?;
     let each = times.windows(2).zip(&CYCLES[1..]);
@@ -120,10 +124,19 @@ fn relative_targets(player: &mut Player, cycle: i64) -> Outcome<Finding> {
     let short = errors.iter().filter(|&&error| error < -slack).count();
     let met = errors.iter().filter(|error| error.abs() <= slack).count();
     let count = CYCLES.len() - 1;
-    let figures =
+    let is_delayed = |&&error: &&i64| error > slack && error <= slack + delay;
+    let delayed = errors.iter().filter(is_delayed).count();
+    let mut figures =
         format!("{met} of {count} frames stayed for their 2 to 4 cycles, and {short} for less");
+    if delayed > 0 {
+        figures += &format!("; {delayed} more were only as late as absolute targets are");
+    }
     // After a long stall a frame may follow the one before too soon, so one proves nothing.
-    Ok(Finding::new(short > 2, met * 4 < count * 3, figures))
+    Ok(Finding::new(
+        short > 2,
+        (met + delayed) * 4 < count * 3,
+        figures,
+    ))
 }
 
 /// Waits for each frame before it draws the next. Gives how long each acquire took, and how long
