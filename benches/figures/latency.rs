@@ -7,8 +7,10 @@ use crate::support::game::Game;
 use crate::support::vulkan::Setup;
 use crate::support::window::Window;
 
-/// Each row's name and work, and how many frames are timed in a run that is held.
-const LOADS: [(&str, (f64, f64), Option<f64>, usize); 4] = [
+/// A row's name, its game's work and second stage, and how many frames are timed in a held run.
+type Load = (&'static str, (f64, f64), Option<f64>, usize);
+
+const LOADS: [Load; 4] = [
     ("2", (2.0, 2.0), None, 240),
     ("5–11", (5.0, 11.0), None, 200),
     ("20", (20.0, 20.0), None, 70),

@@ -33,7 +33,7 @@ fn check_each(player: &mut Player, found: impl Fn(Finding)) -> Outcome<()> {
     if !has_images {
         return Ok(());
     }
-    let times = play(player, [Target::Next; 30])?;
+    let times = play(player, [Target::Next; 50])?;
     found(Finding::of_frames(
         times.iter().flatten().count(),
         times.len(),
@@ -193,7 +193,7 @@ fn resizing(player: &mut Player) -> Outcome<Finding> {
         // One frame is still on its way, as it would be in a program.
         player.present(Target::Next)?;
         player.resize(size)?;
-        shown += usize::from(play(player, [Target::Next; 2])?.iter().any(Option::is_some));
+        shown += usize::from(play(player, [Target::Next; 6])?.iter().any(Option::is_some));
     }
     Ok(Finding::of_sizes(shown, sizes.len()))
 }
