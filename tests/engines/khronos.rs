@@ -38,7 +38,9 @@ fn present_until_done<'a>(play: &mut Play<'_>, chain: &mut Chain<'a>) -> Reader<
         let step = play
             .refresh(chain)
             .map(|(cycle, _)| cycle * play.plan.cycles());
-        let due = |((last, shown), step)| shown + (id - last) * step;
+        // The first frames have no targets, and counting from those alone would bunch the rest.
+        let before = play.life().presents.last().map_or(0, |frame| frame.target);
+        let due = |((last, shown), step)| (before + step).max(shown + (id - last) * step);
         let mut frame = Frame {
             id,
             stages: STAGES,

@@ -143,15 +143,14 @@ toolkits!(
 fn sdl3_hidden_and_shown_at_once_survives_or_is_told_the_cure() {
     const CURE: &str = "WAYPACE_DISABLE=wp_fifo_v1";
     let toolkit = toolkit::hosted("sdl3_hiding");
-    let ended = Run::plain(&toolkit).end();
-    if ended.status.success() {
-        println!("it survives");
-    } else {
-        let is_advice = |line: &&str| line.starts_with("waypace: ") && line.contains(CURE);
-        let advice = ended.log.lines().find(is_advice);
-        let advice = advice.unwrap_or_else(|| panic!("no cure is named:\n{}", ended.log));
-        assert!(advice.contains("SDL"), "no cause is named: {advice}");
-        println!("{advice}");
+    // SDL waits for ever once its connection has ended.
+    let is_lost = |line: &str| line.starts_with("waypace: surface lost");
+    match Run::plain(&toolkit).await_line(is_lost) {
+        None => println!("it survives"),
+        Some(line) => {
+            assert!(line.contains(CURE) && line.contains("SDL"), "{line}");
+            println!("{line}");
+        }
     }
     let (name, value) = CURE.split_once('=').unwrap();
     let cured = Run::plain(&toolkit.with(name, value)).finish();

@@ -103,8 +103,22 @@ impl Run {
         }
     }
 
+    /// Gives the first such line of the log, or `None` if the program ends well with none.
+    pub fn await_line(mut self, is_it: impl Fn(&str) -> bool) -> Option<String> {
+        loop {
+            let (status, (_, log)) = (self.poll(), self.read_log());
+            if let Some(line) = log.lines().find(|line| is_it(line)) {
+                return Some(line.into());
+            }
+            if let Some(status) = status {
+                assert!(status.success(), "{status}:\n{log}");
+                return None;
+            }
+        }
+    }
+
     /// Lets the program end, in whatever way.
-    pub fn end(mut self) -> Ended {
+    fn end(mut self) -> Ended {
         if !self.ends_itself {
             self.await_commits(FRAMES);
             // A capture is written a little behind the frames.

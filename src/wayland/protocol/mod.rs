@@ -113,8 +113,10 @@ pub fn explain(error: &WaylandError) -> String {
             );
             match (interface, code) {
                 ("xdg_surface", 3) => format!("{ended}: {TOO_SOON}, or {SHOWN_AGAIN}"),
-                // Mutter sends xdg_wm_base's invalid_surface_state on the surface.
-                ("xdg_wm_base" | "wl_surface", 4) => format!("{ended}: perhaps {SHOWN_AGAIN}"),
+                // Weston and Mutter each send the error on another object than the one that defines it.
+                ("xdg_wm_base", 3 | 4) | ("wl_surface", 4) => {
+                    format!("{ended}: perhaps {SHOWN_AGAIN}")
+                }
                 _ => ended,
             }
         }
