@@ -40,7 +40,7 @@ fn present_until_done<'a>(play: &mut Play<'_>, chain: &mut Chain<'a>) -> Reader<
             .map(|(cycle, _)| cycle * play.plan.cycles());
         // The first frames have no targets, and counting from those alone would bunch the rest.
         let before = play.life().presents.last().map_or(0, |frame| frame.target);
-        let due = |((last, shown), step)| (before + step).max(shown + (id - last) * step);
+        let due = |((last, shown), step)| u64::max(before + step, shown + (id - last) * step);
         let mut frame = Frame {
             id,
             stages: STAGES,
