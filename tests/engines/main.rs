@@ -19,6 +19,7 @@ mod vkd3d;
 use std::env;
 
 use play::{Plan, Play, Situation};
+use support::scripted::FIFO;
 use support::vulkan::{Setup, with_layer};
 use support::wait::Watchdog;
 use support::window::Window;
@@ -56,11 +57,21 @@ fn play_all(plans: Vec<(Engine, Plan)>, judges_rate: bool) {
         let title = format!("{name}, {plan}");
         let _watchdog = Watchdog::new(&title);
         let mut window = Window::open();
+        let on_driver = env::var("WAYPACE_BUFFERS").unwrap() == "driver";
+        if on_driver && plan.situation == Situation::Hidden && !window.offers(FIFO) {
+            println!("{title}: not played, since Mesa's present blocks until the window is shown");
+            continue;
+        }
+        // Headless Weston shows a frame a cycle after a wait in present.
+        let is_delayed = on_driver && env::var("WAYPACE_CI_COMPOSITOR").unwrap() == "weston";
         let surface = gpu.surface(&window);
         let mut play = Play::new(plan, &mut window, &surface);
         print!("{title}: ");
         engine(&mut play);
-        println!("{}", judge::judge(&play, judges_rate));
+        println!(
+            "{}",
+            judge::judge(&play, judges_rate && !(is_delayed && plan.limited))
+        );
     }
 }
 

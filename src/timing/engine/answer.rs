@@ -95,6 +95,17 @@ impl Engine {
             self.refresh
                 .observe(&shown, ready, frame.plan.tear, promised);
         }
+        if let (Some(time), Some(aim)) = (shown.time, frame.plan.aim.filter(|aim| aim.counted)) {
+            let (cycle, had_timestamp) = (self.refresh.pace(), frame.plan.timestamp.is_some());
+            let in_time = match had_timestamp {
+                true => frame.committed + cycle * 3 / 4 <= aim.time,
+                false => frame.committed <= aim.time + cycle / 8,
+            };
+            if in_time {
+                self.retrace_aim
+                    .observe(had_timestamp, time > aim.time + cycle / 4);
+            }
+        }
         if let Some(time) = shown.time {
             self.last_display = self.last_display.max(time);
             for (place, other) in self.flight.iter_mut().enumerate() {

@@ -9,6 +9,7 @@ mod answer;
 mod hold;
 mod plan;
 mod present;
+mod retrace;
 mod ticket;
 
 use std::collections::VecDeque;
@@ -18,6 +19,7 @@ pub(crate) use plan::{Plan, Probe, Step};
 pub(crate) use present::Rendering;
 pub(crate) use ticket::Ticket;
 
+use self::retrace::RetraceAim;
 use super::hold::Hold;
 use super::refresh::RefreshTracker;
 use super::swapchain::SwapchainState;
@@ -116,6 +118,7 @@ pub(crate) struct Engine {
     /// The compositor has answered for a commit that it had not yet shown, as
     /// Hyprland does for every queued one. So we leave none queued.
     answers_early: bool,
+    retrace_aim: RetraceAim,
     /// There is none until a program is to be held.
     hold: Option<Box<Hold>>,
 }

@@ -206,7 +206,8 @@ impl Engine {
         if let (Some(aim), Some(earliest)) = (aim, earliest) {
             // A subsurface joins its window when a commit is applied, so the
             // pulse cannot help the frame that brings it.
-            if timer && mapped && (!may_idle || self.pulse_mapped) {
+            let waits = aim.counted && vsync == Some(false) && !self.retrace_aim.by_timestamp;
+            if timer && mapped && !waits && (!may_idle || self.pulse_mapped) {
                 (plan.timestamp, plan.may_be_timed) = (Some(earliest), true);
             } else if mode.takes_targets() {
                 let jitter = if aim.counted { JITTER } else { Duration::ZERO };

@@ -33,6 +33,25 @@ fn whole_cycles_are_kept_on_a_grid_that_jitters() {
 }
 
 #[test]
+fn without_vsync_whole_cycles_are_kept_by_whichever_way_is_on_time() {
+    let (like_mutter, like_weston) = ([CYCLE, Duration::ZERO], [Duration::ZERO, CYCLE]);
+    let mut rig = Rig::new(EVERYTHING, Screen::headless(CYCLE)).warm();
+    // Each with the number of frames that it takes to notice the change.
+    for (delays, expected) in [(like_mutter, 0), (like_weston, 1), (like_mutter, 2)] {
+        rig.timed(None);
+        rig.sleep(CYCLE * 3);
+        rig.results();
+        rig.screen.delays = delays;
+        rig.timed(None);
+        (0..20).for_each(|_| _ = rig.timed(Target::after(CYCLE * 2)));
+        rig.sleep(CYCLE * 4);
+        let displays = rig.displays();
+        let late = gaps(&displays).filter(|&gap| gap > nanos(CYCLE * 5 / 2));
+        assert_eq!(late.count(), expected, "{delays:?}");
+    }
+}
+
+#[test]
 fn an_interval_just_over_whole_cycles_takes_one_more() {
     let mut rig = Rig::ordinary();
     let interval = CYCLE * 2 + Duration::from_micros(50);

@@ -39,6 +39,8 @@ pub struct Screen {
     pub may_vary: bool,
     /// Display times are up to this far from the grid.
     pub jitter: Duration,
+    /// A frame with a timestamp is shown this much after it, and one without this much after its commit.
+    pub delays: [Duration; 2],
     pub sight: Sight,
     pub queue: VecDeque<Commit>,
     /// Frame callbacks of commits that were replaced unseen.
@@ -60,6 +62,7 @@ impl Screen {
             says,
             may_vary: false,
             jitter: Duration::ZERO,
+            delays: [Duration::ZERO; 2],
             sight: Sight::Visible,
             queue: VecDeque::new(),
             callbacks: Vec::new(),
@@ -109,7 +112,10 @@ impl Screen {
             .queue
             .front()
             .filter(|_| self.sight == Sight::Visible)?;
-        let time = Self::ready(first).max(self.last + self.period).max(now);
+        let delay = self.delays[usize::from(first.plan.timestamp.is_none())];
+        let time = (Self::ready(first) + delay)
+            .max(self.last + self.period)
+            .max(now);
         let period = self.period.as_nanos() as u64;
         Some(if self.grid {
             Time(time.0.next_multiple_of(period))
