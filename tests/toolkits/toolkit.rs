@@ -119,7 +119,7 @@ pub fn mpv() -> Toolkit {
 
 /// An OpenGL program, on Mesa's OpenGL over Vulkan.
 pub fn zink() -> Toolkit {
-    Toolkit::new("es2gears_wayland")
+    Toolkit::new("glmark2-wayland --size 160x90 --benchmark build:duration=60")
         .with("MESA_LOADER_DRIVER_OVERRIDE", "zink")
         .with("GALLIUM_DRIVER", "zink")
         .with("LIBGL_ALWAYS_SOFTWARE", "1")

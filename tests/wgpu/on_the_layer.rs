@@ -50,7 +50,14 @@ fn program() {
 
     for (width, (mode, _)) in (100..).zip(MODES) {
         let mut config = surface.get_default_config(&adapter, width, 50).unwrap();
-        config.present_mode = mode;
+        // Mutter cannot tear.
+        if surface
+            .get_capabilities(&adapter)
+            .present_modes
+            .contains(&mode)
+        {
+            config.present_mode = mode;
+        }
         surface.configure(&device, &config);
         for _ in 0..FRAMES {
             window.pump();
