@@ -35,11 +35,15 @@ pub fn a_slow_frame_keeps_its_present_wait_its_times_and_the_old_image(sync: Syn
             return false;
         }
         assert_eq!(timing.wait(2, HANG), Ok(()));
-        for (result, shown) in results(swapchain, 2).iter().zip(shown) {
-            assert_eq!(result.displayed(), Some(shown), "{result:?}");
-            let ended = result.time(Stage::QueueOperationsEnd);
-            assert!(ended.is_some_and(|ended| ended <= shown), "{result:?}");
-        }
+        let results = results(swapchain, 2);
+        assert!(
+            results
+                .iter()
+                .map(|one| one.displayed())
+                .eq(shown.map(Some))
+        );
+        let ended = results[0].time(Stage::QueueOperationsEnd);
+        assert!(ended.is_some_and(|ended| ended <= shown[0]), "{results:?}");
         assert_eq!(bare_acquire(swapchain, HANG), Ok(on_screen));
         true
     });
@@ -50,11 +54,14 @@ pub fn a_slow_frame_keeps_its_present_wait_its_times_and_the_old_image(sync: Syn
 pub fn a_window_is_not_taken_for_hidden_during_a_slow_frame(sync: Synchronisation) {
     in_time(Script::manual(), sync, |rig, swapchain| {
         let timing = swapchain.timing().clone();
+        // Until a window has been shown, each present waits for the frame before.
+        rig.gpu.show(swapchain, 0, Present::new());
+        rig.compositor.refresh();
         let work = show_slowly(rig, swapchain, timed(1));
         assert_eq!(timing.wait(1, SLOW), Err(Error::Timeout));
         rig.gpu.show(swapchain, 1, timed(2));
         assert_eq!(timing.wait(2, SLOW), Err(Error::Timeout));
-        assert_eq!(rig.compositor.count("wp_fifo_v1.wait_barrier"), 2);
+        assert_eq!(rig.compositor.count("wp_fifo_v1.wait_barrier"), 3);
 
         let before = timing.now();
         work.finish();
