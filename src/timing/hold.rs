@@ -120,6 +120,11 @@ impl Hold {
         self.asks > 0
     }
 
+    /// Whether the program is too slow for any frame to queue for the screen.
+    pub fn is_behind(&self) -> bool {
+        self.load.backlog() > self.interval()
+    }
+
     /// The program could start a frame now.
     pub fn ask(&mut self, request: &Request) {
         let now = request.asked;

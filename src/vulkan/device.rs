@@ -146,7 +146,7 @@ impl Device {
     }
 
     /// Reads the device's own clock, if the driver can.
-    #[allow(dead_code)]
+    #[cfg(feature = "layer")]
     pub(crate) fn clock(&self) -> Option<DeviceClock> {
         self.0.clock.clone()
     }

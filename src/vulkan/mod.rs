@@ -22,7 +22,6 @@ mod owned;
 mod present;
 mod query;
 #[cfg(feature = "layer")]
-#[allow(dead_code)]
 mod render_watch;
 mod route;
 mod signal;
@@ -38,7 +37,6 @@ pub use present::Frame;
 #[cfg(feature = "layer")]
 pub(crate) use present::refusal;
 #[cfg(feature = "layer")]
-#[allow(unused_imports)]
 pub(crate) use render_watch::RenderWatch;
 pub use swapchain::Swapchain;
 pub use verdict::Verdict;

@@ -7,7 +7,7 @@ use std::cell::RefCell;
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
-use super::connection::Poll;
+use super::connection::{Locked, Poll};
 use super::timing::Timing;
 use super::window::{State, Until, Window};
 use crate::timing::hold::{Hold, Request, Round};
@@ -62,6 +62,21 @@ impl FrameStart {
     }
 }
 
+impl Window {
+    /// The state, with the compositor's latest answers if a hold could depend on them.
+    /// Waiting for a read would only cost a slow program some of its rate.
+    fn state_for_hold(&self) -> Locked<'_, State> {
+        self.display.dispatch();
+        let mut state = self.state.lock();
+        self.collect_renders(&mut state);
+        if state.engine.hold().is_behind() {
+            return state;
+        }
+        drop(state);
+        self.current()
+    }
+}
+
 impl Timing {
     /// Waits until the latest time at which the next frame can start and still be
     /// shown at its turn. Call it once a frame, just before reading input.
@@ -98,7 +113,7 @@ impl Timing {
         let window = &self.surface.window;
         // Where feedback states no refresh, the output's mode stands in.
         window.display.outputs.follow(Duration::ZERO);
-        let mut state = window.current();
+        let mut state = window.state_for_hold();
         let request = Request {
             asked: window.now(),
             low_latency: low_latency || settings::get().low_latency,
@@ -116,7 +131,7 @@ impl Timing {
     /// Holds a program that has just presented, and that does not ask for its holds.
     pub(crate) fn hold_after_present(&self) {
         let window = &self.surface.window;
-        let mut state = window.current();
+        let mut state = window.state_for_hold();
         let request = Request {
             asked: window.now(),
             low_latency: true,

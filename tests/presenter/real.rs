@@ -110,6 +110,27 @@ fn every_compositor_shows_timed_frames_on_an_idle_output() {
     }
 }
 
+/// Such a commit makes the compositor discard the frame's feedback, as hiding the window would.
+#[test]
+fn every_compositor_is_seen_to_draw_a_window_that_commits_after_each_present() {
+    let log = isolated(&[("WAYPACE_LOG", "info")], || {
+        let mut player = open(PresentMode::Fifo);
+        player.warm_up();
+        for _ in 0..30 {
+            let id = player.present(None);
+            player.window.surface.commit();
+            player.window.pump();
+            assert_eq!(player.timing.wait(id, HANG), Ok(()));
+        }
+        player.drain();
+    });
+    // A stall may hide it for a moment, but it must come back.
+    if let Some(log) = log {
+        let [hidden, back] = ["not being shown", "being shown again"].map(|it| log.rfind(it));
+        assert!(hidden <= back, "{log}");
+    }
+}
+
 #[test]
 fn every_compositor_completes_every_result_and_every_present_wait_in_every_mode() {
     let _alone = alone();

@@ -71,6 +71,15 @@ fn a_resize_with_fifo_frames_queued_leaks_nothing_and_raises_no_error() {
     assert_eq!(rig.compositor.live("wl_shm_pool"), 0);
 }
 
+/// Hyprland lets go of the commits that an earlier swapchain queued only through such an object.
+#[test]
+fn a_window_has_a_fifo_object_in_mailbox_too() {
+    let mut rig = Rig::new(Script::vsync(), PresentMode::Mailbox);
+    rig.present_plain();
+    assert_eq!(rig.compositor.live("wp_fifo_v1"), 1);
+    assert_eq!(rig.compositor.count("wp_fifo_v1.set_barrier"), 0);
+}
+
 #[test]
 fn a_resize_needs_no_word_from_the_compositor() {
     let mut rig = crate::results::pending(2);

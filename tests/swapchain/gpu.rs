@@ -374,3 +374,28 @@ fn every_compositor_ends_on_a_path_that_works_with_a_driver_that_exports() {
             .any(|result| result.displayed().is_some())
     );
 }
+
+/// Wine and Qt keep such a thread. It holds a read guard all the time, and is healthy.
+#[test]
+fn a_pause_of_the_compositor_costs_no_dmabufs_beside_a_reader_thread() {
+    let rig = rig(Offer::linear());
+    let mut other = Window::on(rig.window.connection.clone());
+    let compositor = &rig.compositor;
+    let swapchain = std::thread::scope(|scope| {
+        scope.spawn(|| {
+            while other.heard.pings == 0 {
+                other.queue.blocking_dispatch(&mut other.heard).unwrap();
+            }
+        });
+        compositor.stop();
+        scope.spawn(|| {
+            std::thread::sleep(Duration::from_millis(400));
+            compositor.resume();
+        });
+        let swapchain = rig.swapchain();
+        compositor.ping();
+        swapchain
+    });
+    let why = swapchain.buffer_reason();
+    assert_eq!(swapchain.buffer_path(), BufferPath::Dmabuf, "{why}");
+}

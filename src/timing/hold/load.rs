@@ -63,6 +63,10 @@ impl Load {
         };
     }
 
+    pub fn backlog(&self) -> u64 {
+        self.backlog
+    }
+
     fn is_known(&self) -> bool {
         self.work.costs.len() >= ENOUGH
     }
