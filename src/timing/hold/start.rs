@@ -72,7 +72,9 @@ impl Hold {
         let cycle = self.screen.cycle()?;
         let queue = self.flight.iter().filter(|frame| frame.awaited);
         let taken = queue.fold(self.screen.shown()?, |before, frame| {
-            let earliest = frame.presented.earliest.max(Some(Time(frame.ready)));
+            // A frame that has only just missed its turn may yet be shown at once.
+            let ready = Time(frame.ready.saturating_sub(cycle / 4));
+            let earliest = frame.presented.earliest.max(Some(ready));
             self.turn_after(before, cycle, earliest)
         });
         let turn = taken.saturating_add(cycle * (self.begun.len() as u64 + 1));

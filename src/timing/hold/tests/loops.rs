@@ -26,6 +26,31 @@ fn light_work_starts_just_in_time_wherever_the_program_reads_its_input() {
     }
 }
 
+/// Idle headless Mutter shows such a frame at once. A sleep hears no answer while it runs.
+#[test]
+fn a_frame_just_past_its_turn_is_not_taken_to_have_missed_it() {
+    let mut program = Program::new(Display::fixed(2 * MS), (2, 2)).settled();
+    let window = &mut program.windows[0];
+    let turn = window.frames.last().unwrap().shown + CYCLE;
+    window.present(0, (0, 0), turn + MS, turn + MS);
+    window.deliver(turn + MS);
+    let request = Request {
+        asked: Time(turn + MS),
+        low_latency: true,
+        ..Request::default()
+    };
+    window.hold.ask(&request);
+    assert!(window.hold.start(&request, false).0 < turn + CYCLE);
+}
+
+#[test]
+fn only_a_program_that_cannot_keep_up_is_behind() {
+    for (cpu, is_behind) in [(2, false), (14, false), (20, true)] {
+        let program = Program::new(Display::fixed(2 * MS), (cpu, cpu)).settled();
+        assert_eq!(program.windows[0].hold.is_behind(), is_behind, "{cpu} ms");
+    }
+}
+
 #[test]
 fn varying_work_has_half_of_fifos_latency_and_no_repeats() {
     for display in Display::all() {
