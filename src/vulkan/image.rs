@@ -98,7 +98,7 @@ impl Factory {
         if kind.external == DMA_BUF {
             found = found.push_next(&mut memory);
         }
-        // SAFETY: the instance is live, and the chain outlives the call.
+        // SAFETY: the instance is live, and the `pNext` list outlives the call.
         let result = unsafe {
             query.instance.get_physical_device_image_format_properties2(
                 query.physical,

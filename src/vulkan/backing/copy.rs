@@ -68,7 +68,7 @@ impl Copied {
         if !external.is_empty() {
             info = info.push_next(&mut handles);
         }
-        // SAFETY: the size is not 0, and the chain outlives the call.
+        // SAFETY: the size is not 0, and the `pNext` list outlives the call.
         let buffer = unsafe { device.create_buffer(&info, factory.allocator()) }?;
         let buffer = factory.own(buffer, ash::Device::destroy_buffer);
         // SAFETY: the buffer is live.
