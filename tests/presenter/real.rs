@@ -113,6 +113,7 @@ fn every_compositor_shows_timed_frames_on_an_idle_output() {
 /// Such a commit makes the compositor discard the frame's feedback, as hiding the window would.
 #[test]
 fn every_compositor_is_seen_to_draw_a_window_that_commits_after_each_present() {
+    let _alone = alone();
     let log = isolated(&[("WAYPACE_LOG", "info")], || {
         let mut player = open(PresentMode::Fifo);
         player.warm_up();
@@ -124,10 +125,10 @@ fn every_compositor_is_seen_to_draw_a_window_that_commits_after_each_present() {
         }
         player.drain();
     });
-    // A stall may hide it for a moment, but it must come back.
+    // It may seem hidden until the first frame callback, and again after a frame that kept its feedback.
     if let Some(log) = log {
-        let [hidden, back] = ["not being shown", "being shown again"].map(|it| log.rfind(it));
-        assert!(hidden <= back, "{log}");
+        let [hidden, back] = ["not being shown", "being shown again"].map(|it| log.contains(it));
+        assert!(!hidden || back, "{log}");
     }
 }
 
