@@ -179,15 +179,18 @@ pub unsafe extern "system" fn notify_out_of_band(
     };
 }
 
-/// Runs `submit` on the batches, less the structures that name their frames, and times it
+/// Gives `next` the batches, less the structures that name their frames, and times it
 /// for those frames' reports. `list` finds a batch's `pNext`.
 pub unsafe fn timed_submit<T: Copy>(
     device: &Device,
     queue: vk::Queue,
     batches: &[T],
+    fence: vk::Fence,
+    next: unsafe extern "system" fn(vk::Queue, u32, *const T, vk::Fence) -> vk::Result,
     list: impl Fn(&mut T) -> &mut *const std::ffi::c_void,
-    submit: impl FnOnce(&[T]) -> VkResult<()>,
 ) -> VkResult<()> {
+    // SAFETY: valid usage.
+    let submit = |all: &[T]| unsafe { next(queue, all.len() as u32, all.as_ptr(), fence) }.result();
     if !device.latency.is_ours {
         return submit(batches);
     }

@@ -69,15 +69,8 @@ pub unsafe extern "system" fn submit(
     unsafe {
         on_queue(queue, |device, met| {
             let next = need(device.next.submit)?;
-            let submit = |batches: &[vk::SubmitInfo<'_>]| {
-                timed_submit(
-                    device,
-                    queue,
-                    batches,
-                    |batch| &mut batch.p_next,
-                    |batches| next(queue, count, batches.as_ptr(), fence).result(),
-                )
-            };
+            let submit =
+                |all: &[_]| timed_submit(device, queue, all, fence, next, |it| &mut it.p_next);
             if device.met_waits.is_empty() {
                 return submit(array(batches, count));
             }
@@ -121,15 +114,8 @@ pub unsafe extern "system" fn submit2(
     unsafe {
         on_queue(queue, |device, met| {
             let next = need(device.next.submit2)?;
-            let submit = |batches: &[vk::SubmitInfo2<'_>]| {
-                timed_submit(
-                    device,
-                    queue,
-                    batches,
-                    |batch| &mut batch.p_next,
-                    |batches| next(queue, count, batches.as_ptr(), fence).result(),
-                )
-            };
+            let submit =
+                |all: &[_]| timed_submit(device, queue, all, fence, next, |it| &mut it.p_next);
             if device.met_waits.is_empty() {
                 return submit(array(batches, count));
             }
