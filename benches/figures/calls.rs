@@ -95,7 +95,7 @@ fn present_wait() {
     println!("| to the return | {ours:.0} | {floor:.0} | {ratio} |");
 }
 
-pub fn run() {
+pub fn main(_arguments: &[&str]) {
     heading("Queue size, all but full | Present, µs | Query, µs | Count query, µs");
     [64, 640, 65_536].into_iter().for_each(queue);
     present_wait();

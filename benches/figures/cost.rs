@@ -369,3 +369,13 @@ pub fn run() {
         rounds.of(|round| round[1][0] - round[0][0])
     );
 }
+
+pub fn main(arguments: &[&str]) {
+    match *arguments {
+        [] => run(),
+        [habit, size, count, rounds] => {
+            frames(Habit::named(habit), size, count, rounds.parse().unwrap());
+        }
+        _ => panic!("cost does not take {arguments:?}"),
+    }
+}

@@ -90,3 +90,11 @@ pub fn run(compositor: &str) {
         println!(" |");
     }
 }
+
+pub fn main(arguments: &[&str]) {
+    match *arguments {
+        [compositor] => run(compositor),
+        [load, way] => cell(load, way),
+        _ => panic!("latency does not take {arguments:?}"),
+    }
+}

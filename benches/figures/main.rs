@@ -15,26 +15,18 @@ mod support;
 fn main() {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
     let arguments: Vec<&str> = arguments.iter().map(String::as_str).collect();
+    // Each module reads the rest of the arguments itself.
     match arguments[..] {
         ["accuracy", label, scheduler] => accuracy::targets(label, scheduler),
         ["rate", label] => accuracy::rate(label),
         ["hidden", label] => hidden::run(label),
-        ["latency", label] => latency::run(label),
-        ["latency", load, way] => latency::cell(load, way),
-        ["pacer"] => pacer::run(),
-        ["profiler"] => profiler::run(),
-        ["proxy"] => proxy::run(),
-        ["cost"] => cost::run(),
-        ["cost", habit, size, frames, rounds] => {
-            cost::frames(
-                cost::Habit::named(habit),
-                size,
-                frames,
-                rounds.parse().unwrap(),
-            );
-        }
-        ["calls"] => calls::run(),
+        ["calls", ref rest @ ..] => calls::main(rest),
+        ["cost", ref rest @ ..] => cost::main(rest),
         ["child", ref job @ ..] => cost::child(job),
+        ["latency", ref rest @ ..] => latency::main(rest),
+        ["pacer", ref rest @ ..] => pacer::main(rest),
+        ["profiler", ref rest @ ..] => profiler::main(rest),
+        ["proxy", ref rest @ ..] => proxy::main(rest),
         _ => eprintln!("run the benchmark with weston-ci/bench"),
     }
 }

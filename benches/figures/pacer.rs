@@ -30,7 +30,7 @@ pub fn demo(load: &str, more: &[&str]) -> String {
     String::from_utf8(output.stdout).unwrap()
 }
 
-pub fn run() {
+pub fn main(_arguments: &[&str]) {
     heading("Work | Measure | Pacer | Plain FIFO | Ratio");
     for (load, measure, name, unit) in [
         (

@@ -31,7 +31,7 @@ fn report(path: &Path, rows: u64) -> (f64, f64) {
     (micros / 1e6, usage.ru_maxrss as f64 * 1024.0 / 1e6)
 }
 
-pub fn run() {
+pub fn main(_arguments: &[&str]) {
     heading("File | A million rows | Ten million");
     // The largest file takes 3 GB, which is too much for a `/tmp` in memory.
     let folder = tempfile::tempdir_in(env!("CARGO_TARGET_TMPDIR")).unwrap();

@@ -70,7 +70,7 @@ fn frame_rates(capture: &str) {
     }
 }
 
-pub fn run() {
+pub fn main(_arguments: &[&str]) {
     let folder = tempfile::tempdir().unwrap();
     let capture = folder.path().join("capture.jsonl");
     round_trips();

@@ -148,3 +148,13 @@ test_an_old_rust_is_refused_with_the_cure() {
     cp rustc cargo
     refuses 125 'rustup update' env PATH="$PWD:$PATH" "$harness/demo"
 }
+
+test_a_timeout_ends_only_a_command_that_outlasts_it() {
+    expect 7 '' "$run" --timeout 600 -- sh -c 'exit 7'
+    refuses 124 'ended after 0.2 s' "$run" --timeout 0.2 -- sleep 600
+    refuses 125 'seconds above 0' "$run" --timeout 0 -- true
+}
+
+test_the_command_is_given_the_compositors_pid() {
+    expect 0 weston "$run" -- sh -c 'cat /proc/$WAYPACE_CI_COMPOSITOR_PID/comm'
+}

@@ -31,6 +31,11 @@ need_value() {
     [[ -n ${2-} && $2 != -- ]] || die "$1 needs a value; see $0 --help"
 }
 
+# need_seconds VALUE_OF_TIMEOUT
+need_seconds() {
+    [[ $1 =~ ^[0-9]{1,9}(\.[0-9]+)?$ && $1 == *[1-9]* ]] || die "--timeout takes a number of seconds above 0, not $1"
+}
+
 # at_least VERSION LEAST
 at_least() {
     [[ -n $1 ]] && printf '%s\n' "$2" "$1" | sort --check=quiet --version-sort

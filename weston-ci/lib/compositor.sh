@@ -26,23 +26,26 @@ millihertz() {
 # compositor_start NAME MILLIHERTZ [ARGUMENT...]
 compositor_start() {
     local name=$1 rate=$2 hertz command
+    # Bubblewrap and dbus-run-session stand between us and the compositor, so it gives its own pid.
+    # shellcheck disable=SC2016 # Expanded by that shell.
+    local own=(sh -c 'echo $$ >"$0" && exec "$@"' "$SESSION/compositor.pid")
     shift 2
     printf -v hertz '%d.%03d' $((rate / 1000)) $((rate % 1000))
     case $name in
     weston)
-        command=(weston --backend=headless --renderer=pixman --no-config --idle-time=0
+        command=("${own[@]}" weston --backend=headless --renderer=pixman --no-config --idle-time=0
             "--socket=$SOCKET" "--refresh-rate=$rate")
         ;;
     mutter)
-        command=(MUTTER_DEBUG_DISABLE_ANIMATIONS=1 dbus-run-session -- mutter --headless --wayland --no-x11
+        command=(MUTTER_DEBUG_DISABLE_ANIMATIONS=1 dbus-run-session -- "${own[@]}" mutter --headless --wayland --no-x11
             --virtual-monitor "1024x640@$hertz" --wayland-display "$SOCKET")
         ;;
     kwin)
-        command=(dbus-run-session -- kwin_wayland --virtual --no-lockscreen --width 1024 --height 640 --socket "$SOCKET")
+        command=(dbus-run-session -- "${own[@]}" kwin_wayland --virtual --no-lockscreen --width 1024 --height 640 --socket "$SOCKET")
         ;;
     sway)
         printf '%s\n' 'xwayland disable' 'swaybg_command -' "output * mode --custom 1024x640@${hertz}Hz" >"$SESSION/sway.conf"
-        command=(WLR_BACKENDS=headless WLR_RENDERER=pixman sway --config "$SESSION/sway.conf")
+        command=(WLR_BACKENDS=headless WLR_RENDERER=pixman "${own[@]}" sway --config "$SESSION/sway.conf")
         ;;
     esac
 

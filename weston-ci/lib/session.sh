@@ -32,11 +32,14 @@ session_start() {
 
 # session_run COMMAND...
 # Runs a command on the chosen system, passes signals on to it, and returns its status.
+# If SESSION_TIMEOUT is set, the command is ended after that many seconds, and the status is 124.
 session_run() {
     local signal status
     session_start "${ENTER[@]}" env --default-signal WAYPACE_CI_SESSION="$SESSION" \
         "$HARNESS/lib/launch" "$SESSION/launched" "$@"
     COMMAND=$!
+    [[ -z ${SESSION_TIMEOUT-} ]] || session_start "$HARNESS/lib/watchdog" "$SESSION_TIMEOUT" "$SESSION" "$COMMAND" \
+        </dev/null >/dev/null 2>&1
     for signal in "${PASSED_SIGNALS[@]}"; do
         # shellcheck disable=SC2064 # Each trap names its own signal.
         trap "session_pass $signal" "$signal"
@@ -44,8 +47,11 @@ session_run() {
     # A trap ends `wait` early, whether or not the command has ended.
     while SIGNALLED=; do
         wait "$COMMAND" 2>/dev/null && status=0 || status=$?
-        [[ -n $SIGNALLED ]] || return "$status"
+        [[ -n $SIGNALLED ]] || break
     done
+    [[ -e $SESSION/timed-out ]] || return "$status"
+    say "the command was ended after $SESSION_TIMEOUT s; --timeout allows longer"
+    return 124
 }
 
 session_pass() {
