@@ -69,15 +69,23 @@
 //! | `analysis` | `profile::Capture`, by which a test can assert on the figures of `waypace report`. |
 //! | `layer` | The layer's entry points. It exports the Vulkan loader's symbols. |
 
+#[cfg(feature = "capi")]
+mod capi;
 mod error;
+pub mod frame_loop;
 #[cfg(feature = "layer")]
 mod layer;
 mod log;
 pub mod profile;
+#[cfg(feature = "proxy")]
+pub mod proxy;
 mod settings;
+#[cfg(any(test, feature = "sim"))]
+pub mod sim;
 mod sys;
 pub mod timing;
 pub mod vulkan;
 pub mod wayland;
 
 pub use error::{Error, Result};
+pub use settings::ignore_environment;

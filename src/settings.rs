@@ -15,6 +15,7 @@ const NAMES: &[&str] = &[
     "WAYPACE_FPS",
     "WAYPACE_LOG",
     "WAYPACE_LOW_LATENCY",
+    "WAYPACE_MISS_RATE",
     "WAYPACE_OBSERVE",
     "WAYPACE_OFF",
     "WAYPACE_PULSE",
@@ -67,18 +68,36 @@ pub(crate) struct Settings {
     pub fps: Option<FrameRate>,
     /// Hold the program back, so that it starts each frame as late as it can.
     pub low_latency: bool,
+    /// The share of frames that may miss their turn, for the sake of latency.
+    #[allow(dead_code)]
+    pub miss_rate: f64,
     pub capture: Option<PathBuf>,
     /// The layer leaves the driver's WSI in charge.
     #[cfg_attr(not(feature = "layer"), allow(dead_code))]
     pub observe: bool,
     disabled: Vec<String>,
+    ignores_environment: bool,
     /// What was wrong with the variables. Each such one keeps its default.
     pub complaints: Vec<String>,
 }
 
+static SETTINGS: OnceLock<Settings> = OnceLock::new();
+
+/// Makes the library ignore the `WAYPACE_` environment variables, and keep to its defaults.
+///
+/// A shipped game may not want a stray variable to limit its rate or start a capture.
+/// The variables are read once, so call this before anything else of waypace's. It
+/// returns false if it came too late. It has no effect on the Vulkan layer.
+pub fn ignore_environment() -> bool {
+    let defaults = || Settings {
+        ignores_environment: true,
+        ..Settings::parse(std::iter::empty())
+    };
+    SETTINGS.get_or_init(defaults).ignores_environment
+}
+
 /// The process's settings. They are read once, and complaints are printed then.
 pub(crate) fn get() -> &'static Settings {
-    static SETTINGS: OnceLock<Settings> = OnceLock::new();
     SETTINGS.get_or_init(|| {
         let settings = Settings::parse(std::env::vars_os());
         if settings.log >= Level::Error {
@@ -104,9 +123,11 @@ impl Settings {
             buffers: Buffers::Auto,
             fps: None,
             low_latency: false,
+            miss_rate: 0.01,
             capture: None,
             observe: false,
             disabled: Vec::new(),
+            ignores_environment: false,
             complaints: Vec::new(),
         };
         for (name, value) in variables {
@@ -154,6 +175,7 @@ impl Settings {
             }
             "WAYPACE_PULSE" => self.pulse = choose(&text, SWITCH)?,
             "WAYPACE_LOW_LATENCY" => self.low_latency = choose(&text, SWITCH)?,
+            "WAYPACE_MISS_RATE" => self.miss_rate = miss_rate(&text)?,
             "WAYPACE_OBSERVE" => self.observe = choose(&text, SWITCH)?,
             "WAYPACE_FPS" => self.fps = Some(text.parse().map_err(|error| format!("{error}"))?),
             "WAYPACE_CAPTURE" => self.capture = Some(value.into()),
@@ -182,6 +204,13 @@ impl Settings {
             None => Ok(()),
         }
     }
+}
+
+fn miss_rate(text: &str) -> Result<f64, String> {
+    let percent = text.trim().trim_end_matches('%').parse::<f64>().ok();
+    let percent = percent.filter(|percent| (0.01..=20.0).contains(percent));
+    let percent = percent.ok_or_else(|| format!("{text:?} is not a percentage from 0.01 to 20"))?;
+    Ok(percent / 100.0)
 }
 
 /// Users know a protocol as `wp_fifo_v1` as often as by its global's name.

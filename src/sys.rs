@@ -47,6 +47,12 @@ pub(crate) fn this_thread() -> usize {
     MARK.with(|mark| std::ptr::from_ref(mark).addr())
 }
 
+/// The kernel's id of the calling thread, as `perf` shows it. Only a thread's first call asks.
+pub(crate) fn thread_id() -> u32 {
+    thread_local!(static ID: u32 = rustix::thread::gettid().as_raw_nonzero().get().unsigned_abs());
+    ID.with(|id| *id)
+}
+
 /// Whether this thread of ours is running or waiting for a CPU, as opposed to asleep.
 pub(crate) fn is_runnable(thread: i32) -> bool {
     // The state follows the name, which is in brackets.

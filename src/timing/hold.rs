@@ -9,7 +9,6 @@
 //! [`rendered`](Hold::rendered) and [`answered`](Hold::answered) tell how it went.
 
 mod load;
-mod markers;
 mod round;
 mod start;
 #[cfg(test)]
@@ -19,15 +18,15 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use self::load::Load;
-#[cfg(feature = "layer")]
-pub(crate) use self::markers::Report;
-pub(crate) use self::markers::{Marker, Markers};
 pub(crate) use self::round::Round;
 pub(crate) use self::start::Request;
+#[cfg(feature = "layer")]
+pub(crate) use super::markers::Report;
+pub(crate) use super::markers::{Marker, Markers};
 use super::pacer::screen::{Aim, Screen, bounded};
 use super::pacer::work::Effort;
 use super::time::nanos;
-use super::{Refresh, Time};
+use super::{FrameKey, Refresh, Time};
 
 /// With more presented frames than this untold, the oldest is forgotten.
 const MAX_PRESENTED: usize = 64;
@@ -37,9 +36,6 @@ const MAX_BEGUN: usize = 3;
 const OWN_SCHEDULE: u32 = 64;
 /// A program that asks for its holds may present so many frames to one, if it generates some.
 const PRESENTS_TO_A_REQUEST: u32 = 8;
-
-/// Names a frame among all of a window's: its swapchain, and its number there.
-pub(crate) type FrameKey = (super::SwapchainId, u64);
 
 /// A present, as it was committed.
 #[derive(Clone, Copy, Debug)]

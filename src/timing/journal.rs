@@ -22,6 +22,10 @@ impl Journal {
         self.open.push_back((record, false));
     }
 
+    pub fn span(&mut self, span: &super::Span<'_>) {
+        self.sink.span(span);
+    }
+
     fn entry(&mut self, frame: u64) -> Option<&mut (FrameRecord, bool)> {
         let index = frame.checked_sub(self.open.front()?.0.frame)?;
         self.open.get_mut(usize::try_from(index).ok()?)

@@ -14,6 +14,8 @@ mod feedback;
 pub(crate) mod hold;
 mod journal;
 mod limiter;
+#[allow(dead_code, reason = "only the layer sets markers")]
+pub(crate) mod markers;
 mod mode;
 mod pacer;
 mod queue;
@@ -37,7 +39,7 @@ pub use mode::PresentMode;
 pub use pacer::{FramePlan, Pacer};
 pub use queue::MAX_QUEUE_SIZE;
 pub use rate::{FrameRate, ParseRateError};
-pub use record::{FrameRecord, FrameSink, Origin, Recording, StreamInfo};
+pub use record::{FrameRecord, FrameSink, Origin, Recording, Span, StreamInfo};
 pub use request::{Present, Rect, Target};
 pub use result::{FrameTiming, Query, QuerySummary};
 pub use stage::{Stage, Stages};
@@ -47,6 +49,8 @@ pub(crate) use engine::{Demand, Engine, Plan, Probe, Protocols, Rendering, Step,
 pub(crate) use feedback::{Answer, OutputInfo, Shown};
 #[allow(unused_imports, reason = "only the layer uses it")]
 pub(crate) use limiter::Limiter;
+#[allow(unused_imports)]
+pub(crate) use pacer::Policy;
 pub(crate) use refresh::ASSUMED_CYCLE;
-pub(crate) use swapchain::{Calls, SwapchainId, SwapchainOptions};
+pub(crate) use swapchain::{Calls, FrameKey, SwapchainId, SwapchainOptions};
 pub(crate) use time::Time;

@@ -59,6 +59,8 @@ const MAX_PENDING: usize = 32;
 #[derive(Clone, Debug, Default)]
 pub struct Pacer {
     min_interval: u64,
+    policy: Policy,
+    max_interval: Option<Duration>,
     screen: Screen,
     work: Work,
     cadence: Cadence,
@@ -69,6 +71,19 @@ pub struct Pacer {
     now: u64,
     /// The latest times from frame to frame, whatever caused them.
     intervals: Recent<64>,
+}
+
+/// What a [`Pacer`] gives up when frames do not fit their interval.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[allow(dead_code)]
+pub(crate) enum Policy {
+    /// It steps down to a rate that they fit.
+    #[default]
+    Steadiest,
+    /// It never steps down: each frame takes the first turn that it can make.
+    LowestLatency,
+    /// It keeps this interval on average, even if that is no whole number of cycles.
+    Fixed(Duration),
 }
 
 /// What a [`Pacer`] advises for one frame.
@@ -112,6 +127,17 @@ impl Pacer {
     /// grid. A hundredth is forgiven, so 1/60 s is one cycle at 60.05 Hz.
     pub fn set_min_interval(&mut self, interval: Duration) {
         self.min_interval = bounded(interval);
+    }
+
+    #[allow(dead_code)]
+    pub(crate) fn set_policy(&mut self, policy: Policy) {
+        self.policy = policy;
+    }
+
+    /// Never steps down to a longer interval than this.
+    #[allow(dead_code)]
+    pub(crate) fn set_max_interval(&mut self, interval: Option<Duration>) {
+        self.max_interval = interval;
     }
 
     /// Plans the frame that will be presented with the present id `id`.

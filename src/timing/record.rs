@@ -19,6 +19,14 @@ pub struct FrameRecord {
     pub mode: Option<PresentMode>,
     /// When the program began its work on the frame, if it said so or was held until then.
     pub work_start: Option<u64>,
+    /// The moment that the program animated the frame to, if it said.
+    pub animated: Option<u64>,
+    /// When the program read the input that the frame shows, if it said.
+    pub input_sampled: Option<u64>,
+    /// The kernel's id of the thread that presented it.
+    pub thread: Option<u32>,
+    /// How much CPU time that thread had used in all when its present began, in nanoseconds.
+    pub thread_cpu: Option<u64>,
     /// When the frame callback that came with the frame before fired, if it has by now.
     /// A frame callback is the compositor's invitation to draw. Only a proxy sees it.
     pub callback: Option<u64>,
@@ -109,4 +117,33 @@ pub trait FrameSink: Send {
     /// This runs on the event thread or inside a present, with the swapchain
     /// locked. It must not block, and must not call into the swapchain.
     fn record(&mut self, record: &FrameRecord);
+
+    /// Takes a span that has ended. By default it is dropped.
+    fn span(&mut self, _span: &Span<'_>) {}
+}
+
+/// A named stretch of the program's work, such as its physics or its shadow pass.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Span<'a> {
+    /// What the program calls it.
+    pub name: &'a str,
+    /// When it began, in nanoseconds on `CLOCK_MONOTONIC`.
+    pub start: u64,
+    /// When it ended.
+    pub end: u64,
+    /// The kernel's id of the thread that it ran on.
+    pub thread: u32,
+}
+
+impl<'a> Span<'a> {
+    /// A span of the thread with this id.
+    pub fn new(name: &'a str, start: u64, end: u64, thread: u32) -> Self {
+        Self {
+            name,
+            start,
+            end,
+            thread,
+        }
+    }
 }

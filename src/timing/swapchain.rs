@@ -14,6 +14,9 @@ use super::{
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct SwapchainId(pub(super) u64);
 
+/// Names a frame among all of a window's: its swapchain, and its number there.
+pub(crate) type FrameKey = (SwapchainId, u64);
+
 /// How a swapchain is set up.
 #[derive(Default)]
 pub(crate) struct SwapchainOptions {
@@ -35,6 +38,8 @@ pub(crate) struct SwapchainOptions {
 pub(crate) struct Calls {
     pub acquire: Option<(Time, Time)>,
     pub present_start: Time,
+    /// The presenting thread's id, and the CPU time that it has used.
+    pub thread: Option<(u32, u64)>,
 }
 
 /// The frame that a relative target counts from.

@@ -47,7 +47,8 @@ pub use timing::Timing;
 pub(crate) use clock::DeviceClock;
 pub(crate) use kernel::sync_file::wait as wait_for_sync_file;
 #[cfg(feature = "layer")]
-pub(crate) use pacing::FrameStart;
+#[allow(unused_imports)]
+pub(crate) use pacing::{FrameStart, HoldPoint};
 pub(crate) use protocol::colour::{Metadata, Space};
 pub(crate) use protocol::dmabuf::feedback::Feedback;
 pub(crate) use protocol::dmabuf::import::Dmabuf;

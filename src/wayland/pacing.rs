@@ -11,12 +11,23 @@ use super::connection::{Locked, Poll};
 use super::timing::Timing;
 use super::window::{State, Until, Window};
 use crate::timing::hold::{Hold, Request, Round};
+use crate::timing::markers::{Marker, Markers};
 use crate::timing::{SwapchainId, Time};
 use crate::{Result, log, settings, sys};
 
 thread_local! {
     /// The windows that this thread presents, each with the address of its display.
     static ROUND: RefCell<Round<(usize, Weak<Window>)>> = const { RefCell::new(Round::new()) };
+}
+
+/// A call of the program's, at whose end it can be held.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(dead_code, reason = "only the layer uses it")]
+pub(crate) enum HoldPoint {
+    Present,
+    Acquire,
+    /// A present wait that has succeeded, with the id that it waited for.
+    PresentWait(u64),
 }
 
 /// One wait for a frame's start.
@@ -128,6 +139,24 @@ impl Timing {
 
 #[allow(dead_code, reason = "only the layer uses it")]
 impl Timing {
+    /// Holds a program that does not ask for its holds, if `point` is the best place for
+    /// that. `at_most` is what is left of the call's timeout.
+    pub(crate) fn hold_at(&self, point: HoldPoint, _at_most: Duration) {
+        if point == HoldPoint::Present {
+            self.hold_after_present();
+        }
+    }
+
+    /// The program has reached a point in the frame that it calls `id`.
+    pub(crate) fn mark(&self, id: u64, marker: Marker, now: Time) {
+        self.with_hold(|hold, _| hold.mark(id, marker, now));
+    }
+
+    /// Lends the window's markers, with this swapchain's id.
+    pub(crate) fn with_markers<R>(&self, lend: impl FnOnce(&mut Markers, SwapchainId) -> R) -> R {
+        self.with_hold(|hold, id| lend(&mut hold.markers, id))
+    }
+
     /// Holds a program that has just presented, and that does not ask for its holds.
     pub(crate) fn hold_after_present(&self) {
         let window = &self.surface.window;

@@ -126,6 +126,7 @@ impl WaylandSwapchain {
                 surface: surface.clone(),
                 swapchain,
                 device_clock: config.device_clock,
+                recorded: recording.is_some(),
             },
             mode: config.mode,
             earlier_mode: config.mode,

@@ -18,6 +18,7 @@ pub struct Timing {
     pub(super) surface: Surface,
     pub(super) swapchain: SwapchainId,
     pub(super) device_clock: Option<DeviceClock>,
+    pub(super) recorded: bool,
 }
 
 impl Timing {
@@ -140,6 +141,26 @@ impl Timing {
         match waited {
             Err(Error::SurfaceLost(_)) => Ok(()),
             waited => waited,
+        }
+    }
+}
+
+#[allow(dead_code)]
+impl Timing {
+    /// Whether the swapchain's frames are being recorded.
+    pub(crate) fn is_recording(&self) -> bool {
+        self.recorded
+    }
+
+    /// Adds a span to the swapchain's recording, if it has one.
+    pub(crate) fn record_span(&self, span: &crate::timing::Span<'_>) {
+        if self.recorded {
+            self.surface
+                .window
+                .state
+                .lock()
+                .engine
+                .span(self.swapchain, span);
         }
     }
 }

@@ -195,9 +195,14 @@ impl Engine {
         let earliest = aim
             .map(|aim| self.earliest(aim))
             .filter(|&earliest| earliest > now);
-        let timer = self.protocols.commit_timing
-            && mode.takes_targets()
-            && !(plan.external || self.answers_early);
+        let has_timer = match plan.external {
+            true => {
+                ticket.delegates_target
+                    && ticket.external_mode.is_some_and(PresentMode::takes_targets)
+            }
+            false => self.protocols.commit_timing,
+        };
+        let timer = has_timer && mode.takes_targets() && !self.answers_early;
         let may_idle = self.protocols.pulse && vsync != Some(true);
         plan.pulse |= timer && aim.is_some() && may_idle && vsync.is_some();
         // Mesa gives its FIFO commits timestamps, from a window's first frames on.

@@ -36,7 +36,10 @@ impl Engine {
         if present.target.is_some() && !mode.takes_targets() {
             return Err(Error::TargetNotAllowed(mode));
         }
-        let uses_domain = present.target.is_some() || !present.stages.is_empty();
+        let declared = [present.work_start, present.animated, present.input_sampled];
+        let declared = declared.map(|time| time.filter(|_| swapchain.journal.is_some()));
+        let uses_domain =
+            present.target.is_some() || !present.stages.is_empty() || declared != [None; 3];
         if uses_domain && swapchain.domains.offers(present.domain)? {
             swapchain.domains.follow(present.domain);
         }
@@ -91,6 +94,9 @@ impl Engine {
             number: swapchain.frames,
             present_id: present.id,
             calls,
+            declared: declared.map(|time| swapchain.domains.import(present.domain, time?)),
+            delegates_target: false,
+            mode_unknown: false,
         })
     }
 
@@ -128,9 +134,14 @@ impl Engine {
             let Calls {
                 acquire,
                 present_start,
+                thread,
             } = ticket.calls;
-            (record.present_id, record.mode) = (ticket.present_id, Some(ticket.mode));
-            record.work_start = work_start.and_then(&mut *export);
+            let [declared_start, animated, input_sampled] = ticket.declared;
+            record.present_id = ticket.present_id;
+            record.mode = Some(ticket.mode).filter(|_| !ticket.mode_unknown);
+            (record.thread, record.thread_cpu) = thread.unzip();
+            record.work_start = declared_start.or(work_start).and_then(&mut *export);
+            record.input_sampled = input_sampled.and_then(&mut *export);
             record.acquire_start = acquire.and_then(|(start, _)| export(start));
             record.acquire_end = acquire.and_then(|(_, end)| export(end));
             record.present_start = export(present_start).unwrap_or_default();
@@ -142,6 +153,7 @@ impl Engine {
                     .saturating_sub(now.0)
             };
             record.target = plan.aim.map(|aim| shift(aim.time));
+            record.animated = animated.map(shift);
             record.nearest = plan.aim.is_some_and(|aim| aim.nearest);
         });
         if plan.withheld {
@@ -216,6 +228,13 @@ impl Engine {
         if let Some(frame) = self.flight.back_mut() {
             frame.callback = Some(token);
             self.visibility.callback_asked();
+        }
+    }
+
+    /// Hands a span to a swapchain's recording.
+    pub fn span(&mut self, id: SwapchainId, span: &crate::timing::Span<'_>) {
+        if let Ok(swapchain) = self.swapchain_mut(id) {
+            swapchain.journal.iter_mut().for_each(|it| it.span(span));
         }
     }
 

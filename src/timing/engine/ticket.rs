@@ -28,6 +28,11 @@ pub(crate) struct Ticket {
     pub(super) number: u64,
     pub(super) present_id: Option<u64>,
     pub(super) calls: Calls,
+    /// What the program said of the frame: its work's start, its moment, and its input sample.
+    pub(super) declared: [Option<Time>; 3],
+    /// The other side holds a frame until an absolute target that it is given.
+    pub(super) delegates_target: bool,
+    pub(super) mode_unknown: bool,
 }
 
 impl Ticket {
@@ -49,5 +54,17 @@ impl Ticket {
     #[allow(dead_code, reason = "only the layer uses it")]
     pub fn presented_in(&mut self, mode: PresentMode) {
         self.external_mode = Some(mode);
+    }
+
+    /// The other side takes absolute targets, so the present need not wait for its own.
+    #[allow(dead_code, reason = "only the layer uses it")]
+    pub fn delegates_target(&mut self) {
+        self.delegates_target = true;
+    }
+
+    /// The mode that the program asked for was changed before it reached us.
+    #[allow(dead_code, reason = "only the layer uses it")]
+    pub fn mode_unknown(&mut self) {
+        self.mode_unknown = true;
     }
 }

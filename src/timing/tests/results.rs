@@ -308,6 +308,7 @@ fn rendering_that_ends_after_the_commit_sets_both_early_stages() {
     let calls = Calls {
         acquire: None,
         present_start: rig.now,
+        thread: None,
     };
     let ticket = rig
         .engine

@@ -208,6 +208,7 @@ impl Rig {
         let calls = Calls {
             acquire: None,
             present_start: start,
+            thread: None,
         };
         let ticket =
             self.engine

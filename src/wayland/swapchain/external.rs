@@ -175,18 +175,21 @@ impl ExternalPresenter {
 
     /// Waits for the frame's turn. The window's next commit is then that frame.
     /// [`Rendering::Running`] goes with a `render`.
+    ///
+    /// After [`Ticket::delegates_target`] it may return a time, which the other side must
+    /// get as an absolute target that does not allow the nearest cycle.
     pub(crate) fn begin(
         &mut self,
         ticket: Ticket,
         rendering: Rendering,
         mut render: Option<Render>,
-    ) -> Result<()> {
+    ) -> Result<Option<Time>> {
         let (window, timing) = (self.swapchain.window(), self.swapchain.timing());
         let (number, mut ticket) = (ticket.number(), Some(ticket));
         let begun = window.wait(Duration::MAX, |state, now| {
             state.engine.protocols = window.display.globals.lock().protocols();
             let Some(mut admitted) = ticket.take() else {
-                return Ok(Until::Done(()));
+                return Ok(Until::Done(None));
             };
             // The other side's present cannot be left out.
             if state.engine.drop_distant_target(&mut admitted, now) {
@@ -207,7 +210,7 @@ impl ExternalPresenter {
             if let Some(render) = render.take() {
                 state.renders.push(timing.swapchain, number, render);
             }
-            Ok(Until::Done(()))
+            Ok(Until::Done(plan.timestamp))
         });
         if let Some(ticket) = ticket {
             window.update(|state| state.engine.abandon(ticket));
@@ -282,7 +285,7 @@ impl Observer {
             ..Present::default()
         };
         let ticket = self.0.admit(&present, self.0.swapchain.now())?;
-        self.0.begin(ticket, Rendering::Unknown, None)
+        self.0.begin(ticket, Rendering::Unknown, None).map(drop)
     }
 
     /// The present has returned. It was made in `mode`, if that is known.

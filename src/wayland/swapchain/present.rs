@@ -11,7 +11,7 @@ use crate::timing::{Calls, Present, Rect, Rendering, Step, Ticket, Time};
 use crate::wayland::slots::Owner;
 use crate::wayland::timing::Timing;
 use crate::wayland::window::{State, Until};
-use crate::{Error, Result};
+use crate::{Error, Result, sys};
 
 /// More rectangles than this cost more to send than they save.
 pub(crate) const MAX_DAMAGE: usize = 64;
@@ -29,10 +29,16 @@ impl WaylandSwapchain {
             surface,
             swapchain,
             device_clock,
+            ..
         } = &self.timing;
         if mode != self.mode && !self.external {
             check_mode(surface, mode)?;
         }
+        let cpu = self
+            .recording
+            .as_ref()
+            .and_then(|_| sys::read_clock(libc::CLOCK_THREAD_CPUTIME_ID));
+        let thread = cpu.map(|cpu| (sys::thread_id(), cpu));
         let mut state = surface.window.state.lock();
         let (engine, slots) = state.parts(*swapchain)?;
         index.map(|index| slots.check(index)).transpose()?;
@@ -51,6 +57,7 @@ impl WaylandSwapchain {
                 Calls {
                     acquire,
                     present_start: start,
+                    thread,
                 },
                 read,
             )

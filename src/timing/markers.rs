@@ -2,8 +2,7 @@
 
 use std::collections::VecDeque;
 
-use super::FrameKey;
-use crate::timing::{SwapchainId, Time};
+use super::{FrameKey, SwapchainId, Time};
 
 /// How many frames can be reported. Direct3D's games want 64, or none.
 const REPORTS: usize = 64;

@@ -1,0 +1,3 @@
+//! Tests a winit program on the simulator.
+
+fn main() {}

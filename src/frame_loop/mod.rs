@@ -1,0 +1,1 @@
+//! The frame loop: when to begin each frame, over any presenter.

@@ -1,0 +1,1 @@
+//! Recording any Wayland client, from between it and its compositor.

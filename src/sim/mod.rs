@@ -1,0 +1,1 @@
+//! A simulated display, and a compositor around it.
