@@ -1,0 +1,377 @@
+//! A compositor and its displays in virtual time. It has no I/O and no clock.
+//!
+//! Times are nanoseconds. A content update passes through these stages:
+//!
+//! 1. It is *committed*, and waits behind its surface's earlier updates.
+//! 2. It is *applied* once its buffer is ready, and its barrier and timestamp allow.
+//!    That discards an earlier update which no repaint has taken.
+//! 3. A repaint *latches* it, one [`Deadline`] before a retrace. That clears the barrier.
+//! 4. It is *presented* at the retrace.
+//!
+//! Each call that takes a time first lets time pass up to it. Time never goes back.
+
+mod output;
+mod panel;
+mod queue;
+#[cfg(test)]
+mod tests;
+
+use std::collections::{BTreeMap, VecDeque};
+
+pub use self::{
+    output::{Deadline, Idle, Output, Retrace, scatter},
+    panel::Shown,
+    queue::{Hidden, Update},
+};
+use self::{
+    panel::{Panel, Repaint},
+    queue::Queue,
+};
+
+/// Something that the compositor did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Event {
+    /// When it did so. After a stall, that is later than the time in [`Shown`].
+    pub time: u64,
+    /// The surface that it concerns.
+    pub surface: u64,
+    /// What it did.
+    pub kind: Kind,
+}
+
+/// What an [`Event`] is. A number is an update's [`id`](Update::id).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// The update became the surface's current state.
+    Applied(u64),
+    /// A repaint took the current state, and will show it so. The frame callbacks of all
+    /// applied updates are due.
+    Latched(Shown),
+    /// The update reached the screen.
+    Presented(u64, Shown),
+    /// The update never will.
+    Discarded(u64),
+}
+
+/// What can happen next. Of steps at one time, the first here comes first.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Step {
+    Present,
+    Apply(u64),
+    Latch(Repaint),
+}
+
+/// The compositor, its outputs and its surfaces. All surfaces are on one output at a time.
+#[derive(Clone, Debug)]
+pub struct Display {
+    /// What becomes of frames that cannot be seen.
+    pub hidden: Hidden,
+    panels: Vec<Panel>,
+    current: usize,
+    surfaces: BTreeMap<u64, Queue>,
+    covered: bool,
+    now: u64,
+    /// No repaint begins before this, the last time that the scene changed under the surfaces.
+    changed: u64,
+    stalled_until: u64,
+    /// The repaint that has begun, and is still applying updates.
+    repainting: Option<Repaint>,
+    /// Latched updates, as the events of their retraces.
+    in_flight: VecDeque<Event>,
+    events: VecDeque<Event>,
+}
+
+impl Display {
+    /// A display with one output, which has a retrace at `origin`. That is also its time.
+    pub fn new(output: Output, origin: u64) -> Self {
+        Self {
+            hidden: Hidden::Discards,
+            panels: vec![Panel::new(output, 0, origin)],
+            current: 0,
+            surfaces: BTreeMap::new(),
+            covered: false,
+            now: origin,
+            changed: origin,
+            stalled_until: 0,
+            repainting: None,
+            in_flight: VecDeque::new(),
+            events: VecDeque::new(),
+        }
+    }
+
+    /// Adds an output, which has a retrace now.
+    pub fn add_output(&mut self, output: Output) {
+        let place = self.panels.len();
+        self.panels.push(Panel::new(output, place, self.now));
+    }
+
+    /// The output at this place, from 0.
+    pub fn output(&self, place: usize) -> &Output {
+        &self.panels[place].output
+    }
+
+    /// The place of the output that the surfaces are on.
+    pub fn current_output(&self) -> usize {
+        self.current
+    }
+
+    /// How many of a surface's updates are neither latched nor discarded.
+    pub fn queued(&self, surface: u64) -> usize {
+        let queue = self.surfaces.get(&surface);
+        queue.map_or(0, |queue| queue.waiting.len() + queue.applied.len())
+    }
+
+    /// When the compositor will next do something, if nothing more is committed.
+    pub fn next_event(&self) -> Option<u64> {
+        let ready = self.events.front().map(|event| event.time);
+        ready.or_else(|| Some(self.next_step()?.0))
+    }
+
+    /// Lets time pass up to the next event, or up to `until` if there is none by then.
+    pub fn poll(&mut self, until: u64) -> Option<Event> {
+        while self.events.is_empty() && self.step(until) {}
+        if self.events.is_empty() {
+            self.now = self.now.max(until);
+        }
+        self.events.pop_front()
+    }
+
+    /// Lets time pass up to `until`, and gives the events.
+    pub fn advance(&mut self, until: u64) -> Vec<Event> {
+        std::iter::from_fn(|| self.poll(until)).collect()
+    }
+
+    /// Takes a commit.
+    pub fn commit(&mut self, time: u64, mut update: Update) {
+        self.reach(time);
+        update.ready = update.ready.max(self.now);
+        let queue = self.surfaces.entry(update.surface).or_default();
+        queue.looked = self.now;
+        queue.waiting.push_back(update);
+    }
+
+    /// The buffer of a waiting update has become ready.
+    pub fn rendered(&mut self, time: u64, id: u64) {
+        self.reach(time);
+        let waiting = self.surfaces.values_mut().flat_map(|it| &mut it.waiting);
+        for update in waiting.filter(|update| update.id == id) {
+            update.ready = self.now;
+        }
+    }
+
+    /// Covers or uncovers all surfaces.
+    pub fn set_covered(&mut self, time: u64, covered: bool) {
+        self.change_scene(time);
+        self.covered = covered;
+    }
+
+    /// Says whether one surface can be seen while the surfaces are not covered.
+    pub fn set_visible(&mut self, time: u64, surface: u64, visible: bool) {
+        self.reach(time);
+        let queue = self.surfaces.entry(surface).or_default();
+        if std::mem::replace(&mut queue.out_of_sight, !visible) == visible {
+            queue.dirty = queue.dirty.map(|_| self.now);
+            for update in &mut queue.waiting {
+                update.ready = update.ready.max(self.now);
+            }
+        }
+    }
+
+    /// Forgets a surface, and gives its updates that were still owed an event.
+    pub fn remove_surface(&mut self, surface: u64) -> Vec<u64> {
+        let queue = self.surfaces.remove(&surface).unwrap_or_default();
+        let mut owed = Vec::new();
+        for events in [&mut self.events, &mut self.in_flight] {
+            events.retain(|event| {
+                if let Kind::Presented(id, _) | Kind::Discarded(id) = event.kind {
+                    owed.extend((event.surface == surface).then_some(id));
+                }
+                event.surface != surface
+            });
+        }
+        owed.extend(queue.untold.into_iter().chain(queue.applied));
+        owed.extend(queue.waiting.iter().map(|update| update.id));
+        owed
+    }
+
+    /// The compositor does nothing for this long. What it has latched is still shown on time.
+    pub fn stall(&mut self, time: u64, duration: u64) {
+        self.reach(time);
+        self.stalled_until = self.stalled_until.max(self.now.saturating_add(duration));
+    }
+
+    /// When the last stall ends, or ended.
+    pub fn stalled_until(&self) -> u64 {
+        self.stalled_until
+    }
+
+    /// Changes an output: its rate, its deadline or anything else.
+    pub fn change_output(&mut self, time: u64, place: usize, change: impl FnOnce(&mut Output)) {
+        self.change_scene(time);
+        self.panels[place].catch_up(self.now);
+        change(&mut self.panels[place].output);
+    }
+
+    /// Moves all surfaces to another output.
+    pub fn move_to(&mut self, time: u64, place: usize) {
+        self.change_scene(time);
+        self.current = place;
+    }
+
+    /// Repaints by hand, as a [`Retrace::Manual`] output needs. It reports `retrace`, whenever that is.
+    pub fn repaint(&mut self, time: u64, retrace: u64) {
+        self.reach(time);
+        while self.step(self.now) {}
+        let latch = self.now;
+        self.repainting = Some(Repaint { latch, retrace });
+    }
+}
+
+impl Display {
+    /// Does all that falls before `time`, so that a commit at a deadline still meets it.
+    fn reach(&mut self, time: u64) {
+        while time > self.now && self.step(time - 1) {}
+        self.now = self.now.max(time);
+    }
+
+    fn change_scene(&mut self, time: u64) {
+        self.reach(time);
+        self.changed = self.now;
+    }
+
+    fn sees(&self, queue: &Queue) -> bool {
+        !self.covered && !queue.out_of_sight
+    }
+
+    fn tears(&self, queue: &Queue, update: &Update) -> bool {
+        update.may_tear && self.sees(queue) && self.output(self.current).tears
+    }
+
+    fn next_update<'a>(&self, queue: &'a Queue) -> Option<&'a Update> {
+        let next = queue.unbarred(self.sees(queue) || self.hidden == Hidden::HoldsBarrier);
+        next.filter(|next| next.ready != u64::MAX)
+    }
+
+    /// When a surface's next update is applied, unless it waits for a repaint or for the barrier.
+    fn apply_time(&self, queue: &Queue) -> Option<u64> {
+        let next = self.next_update(queue)?;
+        let due = next.timestamp.unwrap_or(0);
+        if self.tears(queue, next) {
+            Some(next.ready.max(due).max(queue.busy_until))
+        } else if !self.sees(queue) {
+            Some(next.ready.max(due))
+        } else {
+            let looked = self.repainting.map_or(queue.looked, |it| it.retrace);
+            (due <= looked.max(next.ready)).then_some(next.ready)
+        }
+    }
+
+    fn next_repaint(&self, queue: &Queue) -> Option<Repaint> {
+        let panel = &self.panels[self.current];
+        let wakes_for_timed = panel.output.display != Retrace::Headless(Idle::Stalls);
+        let (ready, due) = match queue.dirty {
+            Some(since) => (since, 0),
+            None => {
+                let next = self.next_update(queue)?;
+                let wakes = wakes_for_timed && !self.tears(queue, next);
+                (next.ready, next.timestamp.filter(|_| wakes)?)
+            }
+        };
+        // After a move, the old output may still have a frame to show.
+        let after = self.in_flight.back().map_or(0, |event| event.time + 1);
+        let ready = ready.max(self.changed).max(self.stalled_until);
+        panel.next_repaint(ready, due.max(after))
+    }
+
+    fn next_step(&self) -> Option<(u64, Step)> {
+        let present = self.in_flight.front().map(|it| (it.time, Step::Present));
+        let apply = (self.surfaces.iter())
+            .filter_map(|(&id, queue)| Some((self.apply_time(queue)?, Step::Apply(id))));
+        let visible = self.surfaces.values().filter(|queue| self.sees(queue));
+        let repaint = (self.repainting).or_else(|| {
+            let repaints = visible.filter_map(|queue| self.next_repaint(queue));
+            repaints.min()
+        });
+        let latch = repaint.map(|repaint| (repaint.latch, Step::Latch(repaint)));
+        let steps = apply.chain(present).chain(latch);
+        let awake = self.now.max(self.stalled_until);
+        steps.map(|(time, step)| (time.max(awake), step)).min()
+    }
+
+    /// Takes the next step, if there is one by `until`.
+    fn step(&mut self, until: u64) -> bool {
+        let Some((time, step)) = self.next_step().filter(|(time, _)| *time <= until) else {
+            return false;
+        };
+        self.now = time;
+        match step {
+            Step::Present => {
+                let event = self.in_flight.pop_front();
+                self.events.extend(event.map(|it| Event { time, ..it }));
+            }
+            Step::Apply(surface) => self.apply(surface),
+            // The updates that are due by its retrace are applied before it goes on.
+            Step::Latch(repaint) if self.repainting.is_none() => self.repainting = Some(repaint),
+            Step::Latch(repaint) => self.latch(repaint.retrace),
+        }
+        true
+    }
+
+    fn apply(&mut self, surface: u64) {
+        let (time, queue) = (self.now, &self.surfaces[&surface]);
+        let update = queue.waiting[0];
+        let silent = self.hidden == Hidden::Silent && !self.sees(queue);
+        let tears = self.tears(queue, &update);
+        let mut torn = self.panels[self.current].shown(time);
+        torn.flags &= !0x1;
+
+        let queue = self.surfaces.entry(surface).or_default();
+        queue.waiting.pop_front();
+        queue.barrier |= update.set_barrier;
+        queue.dirty.get_or_insert(time);
+        if !update.keeps_content {
+            queue.untold.append(&mut queue.applied);
+        }
+        queue.applied.push(update.id);
+        let mut kinds = Vec::new();
+        if !silent {
+            kinds.extend(queue.untold.drain(..).map(Kind::Discarded));
+        }
+        kinds.push(Kind::Applied(update.id));
+        if tears {
+            kinds.extend(queue.applied.drain(..).map(|id| Kind::Presented(id, torn)));
+        }
+        let event = |kind| Event {
+            time,
+            surface,
+            kind,
+        };
+        self.events.extend(kinds.into_iter().map(event));
+    }
+
+    fn latch(&mut self, retrace: u64) {
+        let (now, panel) = (self.now, &mut self.panels[self.current]);
+        let (retrace, shown) = panel.take_retrace(retrace);
+        let by_hand = panel.output.display == Retrace::Manual;
+        let flip = if by_hand { now } else { retrace };
+        (self.repainting, self.changed) = (None, now);
+        for (&surface, queue) in &mut self.surfaces {
+            if self.covered || queue.out_of_sight || queue.dirty.take().is_none() {
+                continue;
+            }
+            (queue.barrier, queue.looked) = (false, retrace);
+            let event = |time, kind| Event {
+                time,
+                surface,
+                kind,
+            };
+            let untold = queue.untold.drain(..).map(Kind::Discarded);
+            let kinds = untold.chain([Kind::Latched(shown)]);
+            self.events.extend(kinds.map(|kind| event(now, kind)));
+            for id in queue.applied.drain(..) {
+                queue.busy_until = flip;
+                (self.in_flight).push_back(event(flip, Kind::Presented(id, shown)));
+            }
+        }
+    }
+}
