@@ -19,7 +19,7 @@ mod model;
 mod read;
 mod write;
 
-pub use write::{Recorder, WindowInfo, new_window_number};
+pub use write::{Input, InputKind, Recorder, WindowInfo, new_window_number};
 #[cfg(feature = "analysis")]
 pub use {
     analysis::{Cause, Change, Frame, Spread, Stutter, Summary, Timeline},

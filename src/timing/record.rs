@@ -19,6 +19,8 @@ pub struct FrameRecord {
     pub mode: Option<PresentMode>,
     /// When the program began its work on the frame, if it said so or was held until then.
     pub work_start: Option<u64>,
+    /// Where that time comes from, and so what a latency that is counted from it leaves out.
+    pub work_source: Option<WorkSource>,
     /// The moment that the program animated the frame to, if it said.
     pub animated: Option<u64>,
     /// When the program read the input that the frame shows, if it said.
@@ -28,7 +30,7 @@ pub struct FrameRecord {
     /// How much CPU time that thread had used in all when its present began, in nanoseconds.
     pub thread_cpu: Option<u64>,
     /// When the frame callback that came with the frame before fired, if it has by now.
-    /// A frame callback is the compositor's invitation to draw. Only a proxy sees it.
+    /// A frame callback is the compositor's invitation to draw. Only a proxy or the simulator sees it.
     pub callback: Option<u64>,
     /// Whether the client asked for a frame callback with this frame.
     pub wants_callback: bool,
@@ -37,7 +39,7 @@ pub struct FrameRecord {
     pub responsive: Option<bool>,
     /// When the call that acquired its image began.
     pub acquire_start: Option<u64>,
-    /// When that call returned.
+    /// When that call returned. For the simulator, when it last released the frame's buffer.
     pub acquire_end: Option<u64>,
     /// When the present call began.
     pub present_start: u64,
@@ -63,6 +65,29 @@ pub struct FrameRecord {
     pub sequence: Option<u64>,
     /// The name of the output that showed it.
     pub output: Option<Arc<str>>,
+}
+
+/// How it is known when a frame's work began.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum WorkSource {
+    /// The program said so, or began the frame through waypace's frame loop.
+    Program,
+    /// The program set a latency marker.
+    Marker,
+    /// The low-latency hold let a thread go then. Another thread may have read the input earlier.
+    Hold,
+}
+
+impl WorkSource {
+    /// Its name in a capture.
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Program => "program",
+            Self::Marker => "marker",
+            Self::Hold => "hold",
+        }
+    }
 }
 
 /// What a stream of records comes from.
@@ -102,6 +127,8 @@ pub enum Origin {
     OtherPlatform,
     /// Any Wayland client, whose commits were seen by `waypace run --proxy`.
     Proxy,
+    /// Any Wayland client, as the display of `waypace sim` itself showed it.
+    Simulator,
 }
 
 /// A destination for the records of any number of swapchains.

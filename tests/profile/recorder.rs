@@ -12,8 +12,8 @@ use std::time::{Duration, Instant};
 use rustix::fs::{CWD, Mode, mkfifoat};
 use rustix::process::{Resource, Rlimit, setrlimit};
 use serde_json::{Value, json};
-use waypace::profile::{Recorder, WindowInfo};
-use waypace::timing::{FrameRecord, FrameSink, Origin, Recording, StreamInfo};
+use waypace::profile::{Input, InputKind, Recorder, WindowInfo};
+use waypace::timing::{FrameRecord, FrameSink, Origin, Recording, Span, StreamInfo};
 
 use crate::simulation::cadence;
 use crate::tool::{Folder, Ran};
@@ -101,6 +101,9 @@ fn a_frame_is_written_as_the_format_says() {
     let mut frames = cadence([]);
     frames[0].present_id = Some(9);
     frames[0].work_start = Some(frames[0].present_start - 3);
+    frames[0].animated = Some(frames[0].present_start + 7);
+    frames[0].input_sampled = Some(frames[0].present_start - 2);
+    (frames[0].thread, frames[0].thread_cpu) = (Some(41), Some(u64::MAX));
     frames[0].responsive = Some(false);
     (frames[0].callback, frames[0].wants_callback) = (Some(frames[0].present_start - 4), true);
     (frames[0].target, frames[0].nearest) = (Some(u64::MAX), true);
@@ -110,6 +113,7 @@ fn a_frame_is_written_as_the_format_says() {
     let expected = json!({
         "type": "frame", "stream": null, "frame": 0, "id": 9, "t": 10_002_000_200_u64,
         "work": -3, "callback": -4, "wants_callback": true, "responsive": false,
+        "animated": 7, "input": -2, "thread": 41, "cpu": u64::MAX,
         "acquire": -2_000_000, "acquired": -2_000_000, "returned": 100_000,
         "rendered": 1_000_000, "dequeued": 1_000_000, "displayed": 14_666_667,
         "target": i64::MAX, "nearest": true, "outcome": "presented", "mode": "fifo",
@@ -150,6 +154,66 @@ fn a_stream_of_another_process_and_its_window_are_written_as_the_format_says() {
 }
 
 #[test]
+fn inputs_and_spans_are_written_as_the_format_says() {
+    let folder = Folder::new();
+    let recorder = Recorder::create(folder.path("c")).unwrap();
+    recorder.record_input(&Input::new(5, 70, InputKind::Key));
+    // An input needs no frame to take it to the disk.
+    wait_until(|| folder.read("c").ends_with("\"key\"}\n"));
+    let mut sink = recorder.stream(&StreamInfo::default());
+    sink.span(&Span::new(&format!("\"{}", "é".repeat(99)), 100, 130, 41));
+    drop((sink, recorder));
+
+    let text = folder.read("c");
+    let input = json!({"type": "input", "window": 5, "t": 70, "kind": "key"});
+    assert_eq!(lines(&text, "input"), [input]);
+    let spans = json!({
+        "type": "spans", "stream": lines(&text, "stream")[0]["stream"], "thread": 41, "t": 100,
+        "spans": [[format!("\"{}", "é".repeat(31)), 0, 30]],
+    });
+    assert_eq!(lines(&text, "spans"), [spans]);
+}
+
+#[test]
+fn spans_past_the_limit_are_counted_and_no_line_is_too_long() {
+    let folder = Folder::new();
+    let recorder = Recorder::create(folder.path("c")).unwrap();
+    let mut sink = recorder.stream(&StreamInfo::default());
+    let name = "\n".repeat(64);
+    for count in [5000, 1000] {
+        (0..count).for_each(|n| sink.span(&Span::new(&name, n << 50, u64::MAX, 1)));
+        sink.record(&FrameRecord::default());
+    }
+    drop((sink, recorder));
+    let text = folder.read("c");
+    let (kept, lost) = (lines(&text, "spans"), lines(&text, "lost"));
+    let kept = kept.iter().map(|it| it["spans"].as_array().unwrap().len());
+    let lost = lost.iter().map(|it| it["count"].as_u64().unwrap());
+    assert_eq!((kept.sum(), lost.sum()), (4096 + 256, 6000 - 4096 - 256));
+    assert!(text.lines().all(|line| line.len() < 65_536));
+}
+
+#[test]
+fn a_new_capture_moves_one_that_is_being_recorded_aside() {
+    let folder = Folder::new();
+    let path = folder.path("game.jsonl");
+    fs::write(folder.path("game.1.jsonl"), "my notes").unwrap();
+    let old = Recorder::create(&path).unwrap();
+    let mut sink = record(&old, 10);
+    let new = Recorder::create(&path).unwrap();
+    let aside = folder.path("game.2.jsonl").canonicalize().unwrap();
+    assert_eq!(new.moved_aside(), Some(&*aside));
+    sink.record(&FrameRecord::default());
+    drop((sink, old, record(&new, 5), new));
+    assert_eq!([frames_in(&aside), frames_in(&path)], [11, 5]);
+    assert_eq!(folder.read("game.1.jsonl"), "my notes");
+
+    // One that has ended is simply replaced.
+    assert_eq!(Recorder::create(&path).unwrap().moved_aside(), None);
+    assert_eq!(frames_in(&path), 0);
+}
+
+#[test]
 fn recording_allocates_nothing() {
     let folder = Folder::new();
     let recorder = Recorder::create(folder.path("c")).unwrap();
@@ -157,7 +221,11 @@ fn recording_allocates_nothing() {
     let mut frame = FrameRecord::default();
     frame.output = Some("DP-1".into());
     let before = ALLOCATIONS.get();
-    (0..20_000).for_each(|_| sink.record(&frame));
+    for _ in 0..20_000 {
+        sink.record(&frame);
+        sink.span(&Span::new("physics", 1, 2, 3));
+        recorder.record_input(&Input::new(1, 2, InputKind::Motion));
+    }
     assert_eq!(ALLOCATIONS.get(), before);
 }
 

@@ -28,8 +28,7 @@ pub(super) fn claim(file: &File) {
     control(file, libc::F_OFD_SETLK, byte, 1);
 }
 
-/// Whether any recorder has the capture open.
-#[cfg(feature = "analysis")]
+/// Whether any recorder has the capture open, other than through `file`.
 pub(in crate::profile) fn is_claimed(file: &File) -> bool {
     control(file, libc::F_OFD_GETLK, FIRST_BYTE, 0).is_some_and(|kind| kind != libc::F_UNLCK)
 }

@@ -1,102 +1,63 @@
 //! The lines of a capture, as `docs/capture-format.md` defines them.
-//!
-//! They are written by hand so that the layer needs no JSON crate.
 
-use std::fmt::{self, Write};
-
+use super::event::{Input, InputKind, OwnedSpan};
+use super::json::{Line, List};
 use super::window::WindowInfo;
 use crate::timing::{FrameRecord, Origin, Outcome, Refresh, StreamInfo};
 
 /// How a capture of the version that we write begins.
 pub(super) const SIGNATURE: &str = r#"{"type":"waypace-capture","version":1,"#;
-
-/// Names are cut here, which keeps each line far below the format's limit.
-const MAX_NAME_CHARS: usize = 256;
-
-/// A JSON string.
-struct Quoted<'a>(&'a str);
-
-impl fmt::Display for Quoted<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_char('"')?;
-        for c in self.0.chars().take(MAX_NAME_CHARS) {
-            match c {
-                '"' | '\\' => write!(f, "\\{c}")?,
-                c if c.is_control() => write!(f, "\\u{:04x}", u32::from(c))?,
-                c => f.write_char(c)?,
-            }
-        }
-        f.write_char('"')
-    }
-}
-
-/// A line in the making.
-struct Line<'a>(&'a mut String);
-
-impl<'a> Line<'a> {
-    fn begin(text: &'a mut String, kind: &str) -> Self {
-        text.extend([r#"{"type":""#, kind, "\""]);
-        Self(text)
-    }
-
-    fn field(self, key: &str, value: impl fmt::Display) -> Self {
-        // Writing to a `String` cannot fail.
-        let _ = write!(self.0, ",\"{key}\":{value}");
-        self
-    }
-
-    fn known(self, key: &str, value: Option<impl fmt::Display>) -> Self {
-        match value {
-            Some(value) => self.field(key, value),
-            None => self,
-        }
-    }
-
-    fn finish(self) {
-        self.0.push_str("}\n");
-    }
-}
+/// The header's field as it is written, and as it is overwritten once a write has failed.
+/// They are of one length, so that the change needs no room on the disk.
+pub(super) const WRITE_FAILED: [&str; 2] = [r#""write_failed":false"#, r#""write_failed":true "#];
+/// With the longest names, this many spans still keep a line within the format's limit.
+pub(super) const SPANS_IN_LINE: usize = 128;
 
 pub(super) fn header() -> String {
-    let version = env!("CARGO_PKG_VERSION");
-    format!("{SIGNATURE}\"clock\":\"CLOCK_MONOTONIC\",\"writer\":\"waypace {version}\"}}\n")
+    let (version, failed) = (env!("CARGO_PKG_VERSION"), WRITE_FAILED[0]);
+    format!(
+        "{SIGNATURE}\"clock\":\"CLOCK_MONOTONIC\",\"writer\":\"waypace {version}\",{failed}}}\n"
+    )
 }
 
-pub(super) fn stream(text: &mut String, id: u32, program: &str, pid: u32, info: &StreamInfo) {
+fn difference(time: u64, origin: u64) -> i64 {
+    (i128::from(time) - i128::from(origin)).clamp(i64::MIN.into(), i64::MAX.into()) as i64
+}
+
+pub(super) fn stream(text: &mut Vec<u8>, id: u32, program: &str, pid: u32, info: &StreamInfo) {
     let origin = match info.origin {
         Origin::Waypace => "waypace",
         Origin::External => "external",
         Origin::OtherPlatform => "other-platform",
         Origin::Proxy => "proxy",
+        Origin::Simulator => "simulator",
     };
     let limit = info.limit.map(|rate| rate.to_string());
     Line::begin(text, "stream")
         .field("stream", id)
-        .field("program", Quoted(program))
+        .field("program", program)
         .field("pid", pid)
         .field("width", info.width)
         .field("height", info.height)
         .field("observed", info.observed)
-        .field("origin", Quoted(origin))
+        .field("origin", origin)
         .known("window", info.window)
-        .known("limit", limit.as_deref().map(Quoted))
+        .known("limit", limit.as_deref())
         .finish();
 }
 
-pub(super) fn window(text: &mut String, info: &WindowInfo) {
+pub(super) fn window(text: &mut Vec<u8>, info: &WindowInfo) {
     Line::begin(text, "window")
         .field("window", info.window)
-        .known("title", info.title.as_deref().map(Quoted))
-        .known("app_id", info.app_id.as_deref().map(Quoted))
+        .known("title", info.title.as_deref())
+        .known("app_id", info.app_id.as_deref())
         .known("parent", info.parent)
         .finish();
 }
 
-pub(super) fn frame(text: &mut String, stream: u32, record: &FrameRecord) {
-    let offset = |time: Option<u64>| {
-        let offset = i128::from(time?) - i128::from(record.present_start);
-        Some(offset.clamp(i64::MIN.into(), i64::MAX.into()) as i64)
-    };
+pub(super) fn frame(text: &mut Vec<u8>, stream: u32, record: &FrameRecord) {
+    let offset = |time: Option<u64>| Some(difference(time?, record.present_start));
+    let work_source = record.work_start.and(record.work_source);
     let outcome = match record.outcome {
         Outcome::Presented => "presented",
         Outcome::Discarded => "discarded",
@@ -115,6 +76,11 @@ pub(super) fn frame(text: &mut String, stream: u32, record: &FrameRecord) {
         .known("id", record.present_id)
         .field("t", record.present_start)
         .known("work", offset(record.work_start))
+        .known("work_source", work_source.map(|source| source.name()))
+        .known("animated", offset(record.animated))
+        .known("input", offset(record.input_sampled))
+        .known("thread", record.thread)
+        .known("cpu", record.thread_cpu)
         .known("callback", offset(record.callback))
         .known("wants_callback", record.wants_callback.then_some(true))
         .known("responsive", record.responsive)
@@ -126,26 +92,60 @@ pub(super) fn frame(text: &mut String, stream: u32, record: &FrameRecord) {
         .known("displayed", offset(record.displayed))
         .known("target", offset(record.target))
         .known("nearest", record.nearest.then_some(true))
-        .field("outcome", Quoted(outcome))
-        .known("mode", record.mode.map(|mode| Quoted(mode.name())))
+        .field("outcome", outcome)
+        .known("mode", record.mode.map(|mode| mode.name()))
         .known(
             "refresh",
             cycle.and_then(|c| u64::try_from(c.as_nanos()).ok()),
         )
-        .known("rate", rate.map(Quoted))
+        .known("rate", rate)
         .known("flags", Some(record.flags.bits()).filter(|&bits| bits != 0))
         .known("seq", record.sequence)
-        .known("output", record.output.as_deref().map(Quoted))
+        .known("output", record.output.as_deref())
         .finish();
 }
 
-pub(super) fn dropped(text: &mut String, stream: u32, count: u64) {
+pub(super) fn input(text: &mut Vec<u8>, input: &Input) {
+    let kind = match input.kind {
+        InputKind::Key => "key",
+        InputKind::Button => "button",
+        InputKind::Motion => "motion",
+        InputKind::Scroll => "scroll",
+        InputKind::Touch => "touch",
+    };
+    Line::begin(text, "input")
+        .field("window", input.window)
+        .field("t", input.time)
+        .field("kind", kind)
+        .finish();
+}
+
+/// The spans are of one stream and one thread, and there is at least one.
+pub(super) fn spans(text: &mut Vec<u8>, spans: &[OwnedSpan]) {
+    let first = &spans[0];
+    let list = spans.iter().map(|span| {
+        let length = span.end.saturating_sub(span.start);
+        (span.name(), difference(span.start, first.start), length)
+    });
+    Line::begin(text, "spans")
+        .field("stream", first.stream)
+        .field("thread", first.thread)
+        .field("t", first.start)
+        .field("spans", List(list))
+        .finish();
+}
+
+pub(super) fn lost(text: &mut Vec<u8>, count: u64) {
+    Line::begin(text, "lost").field("count", count).finish();
+}
+
+pub(super) fn dropped(text: &mut Vec<u8>, stream: u32, count: u64) {
     Line::begin(text, "dropped")
         .field("stream", stream)
         .field("count", count)
         .finish();
 }
 
-pub(super) fn end(text: &mut String, stream: u32) {
+pub(super) fn end(text: &mut Vec<u8>, stream: u32) {
     Line::begin(text, "end").field("stream", stream).finish();
 }

@@ -1,13 +1,17 @@
 //! From a swapchain's records to the lines of a capture file.
 
 mod ambient;
+mod batch;
 mod claim;
+mod event;
 mod format;
+mod json;
 mod output;
 mod recorder;
 mod window;
 mod writer;
 
+pub use event::{Input, InputKind};
 pub use recorder::Recorder;
 pub use window::{WindowInfo, new_window_number};
 

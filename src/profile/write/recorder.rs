@@ -5,16 +5,20 @@ use std::path::Path;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, Once, Weak};
 
+use super::batch::Stream;
+use super::event::{Input, OwnedSpan};
 use super::output::Output;
 use super::window::{WindowInfo, random_number};
-use super::writer::{CAPACITY, Stream, Writer, lock};
-use crate::timing::{FrameRecord, FrameSink, Recording, StreamInfo};
+use super::writer::{CAPACITY, Writer, lock};
+use crate::timing::{FrameRecord, FrameSink, Recording, Span, StreamInfo};
 
 /// Writes the presents of any number of swapchains to a capture file.
 ///
 /// No present waits for the disk: records go to a bounded buffer, which a
 /// thread writes out ten times a second. Records that fit neither there nor on
 /// the disk are dropped, and the capture says how many.
+///
+/// A stream keeps 256 [spans](Span) for each frame, and the first 64 bytes of each name.
 ///
 /// The capture is complete once the recorder and its swapchains are dropped,
 /// or the process exits normally.
@@ -42,10 +46,13 @@ pub struct Recorder {
 impl Recorder {
     /// Starts a new capture at `path`, in place of any file that is there.
     ///
+    /// A capture that is still being recorded there is not lost. It is
+    /// [moved aside](Self::moved_aside), and its recorders go on writing to it.
+    ///
     /// # Errors
     /// If the file cannot be made or its header cannot be written.
     pub fn create(path: impl AsRef<Path>) -> io::Result<Self> {
-        Output::open(path.as_ref(), true).map(Self::new)
+        Output::create(path.as_ref()).map(Self::new)
     }
 
     /// Joins the capture at `path`, or starts one if there is none. Any number
@@ -55,7 +62,19 @@ impl Recorder {
     /// If the file cannot be opened, or holds something other than a capture
     /// of this version. It is then left as it was.
     pub fn append(path: impl AsRef<Path>) -> io::Result<Self> {
-        Output::open(path.as_ref(), false).map(Self::new)
+        Output::join(path.as_ref()).map(Self::new)
+    }
+
+    /// Where [`create`](Self::create) moved a capture that was still being recorded at its path.
+    pub fn moved_aside(&self) -> Option<&Path> {
+        self.output.moved_aside.as_deref()
+    }
+
+    /// Records that an input reached a window. Like a present, this does not wait for the disk.
+    ///
+    /// Another recorder or process may be the one that records the window's frames.
+    pub fn record_input(&self, input: &Input) {
+        self.running().0.add_input(*input);
     }
 
     /// Gives a window its name in the capture. Call it again when that changes.
@@ -92,6 +111,7 @@ impl Recording for Recorder {
             running,
             stream,
             count: 0,
+            spans_left: SPAN_BURST,
         })
     }
 }
@@ -106,10 +126,17 @@ impl Drop for Running {
     }
 }
 
+/// How many spans a stream keeps for each frame, so that no program can fill the disk with them.
+const SPANS_PER_FRAME: usize = 256;
+/// How many it can save up. A frame's record comes some frames after its spans.
+const SPAN_BURST: usize = 16 * SPANS_PER_FRAME;
+
 struct Sink {
     running: Arc<Running>,
     stream: Arc<Stream>,
     count: usize,
+    /// How many more spans it takes before its next record.
+    spans_left: usize,
 }
 
 impl FrameSink for Sink {
@@ -121,6 +148,16 @@ impl FrameSink for Sink {
         if self.count == 0 {
             writer.ring();
         }
+        self.spans_left = (self.spans_left + SPANS_PER_FRAME).min(SPAN_BURST);
+    }
+
+    fn span(&mut self, span: &Span<'_>) {
+        let is_kept = self.spans_left > 0;
+        self.spans_left -= usize::from(is_kept);
+        self.running.0.add_event(|events| match is_kept {
+            true => events.add_span(OwnedSpan::new(self.stream.id, span)),
+            false => events.lost += 1,
+        });
     }
 }
 

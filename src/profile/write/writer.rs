@@ -1,8 +1,9 @@
 //! The thread that takes records from the buffer to the file.
 
 use std::collections::BTreeMap;
+use std::mem;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
-use std::sync::atomic::{AtomicBool, AtomicU64, fence};
+use std::sync::atomic::{AtomicBool, fence};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
@@ -10,7 +11,8 @@ use std::time::{Duration, Instant};
 
 use smallvec::SmallVec;
 
-use super::format;
+use super::batch::{Batch, Stream};
+use super::event::{Events, Input};
 use super::output::Output;
 use super::window::WindowInfo;
 use crate::timing::{FrameRecord, StreamInfo};
@@ -21,26 +23,9 @@ pub(super) const CAPACITY: usize = 8192;
 const FLUSH_INTERVAL: Duration = Duration::from_millis(100);
 /// How long a disk that does not answer may hold up the program's exit.
 const STOP_TIMEOUT: Duration = Duration::from_secs(5);
-/// The length of text at which a batch is written without waiting for more.
-const BATCH_BYTES: usize = 64 << 10;
 
 pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
-/// What a sink and the thread share of one swapchain.
-#[derive(Debug, Default)]
-pub(super) struct Stream {
-    id: u32,
-    info: StreamInfo,
-    /// Lost records that the file does not yet tell of.
-    dropped: AtomicU64,
-    /// Its sink is gone.
-    closed: AtomicBool,
-    /// Its first line is in the file, or in the batch.
-    begun: AtomicBool,
-    /// Its last line is in the file.
-    ended: AtomicBool,
 }
 
 type Entry = (Arc<Stream>, FrameRecord);
@@ -58,6 +43,8 @@ pub(super) struct Writer {
     streams: Mutex<Vec<Arc<Stream>>>,
     /// The latest description of each window, until it is written.
     windows: Mutex<BTreeMap<u32, WindowInfo>>,
+    /// The thread holds this lock only to swap the lists for empty ones.
+    events: Mutex<Events>,
     thread: Mutex<Option<JoinHandle<()>>>,
     /// The thread sleeps with no timeout, so the next record must ring.
     idle: AtomicBool,
@@ -77,6 +64,7 @@ impl Writer {
             receivers: Mutex::new((queued, rung)),
             streams: Mutex::default(),
             windows: Mutex::default(),
+            events: Mutex::new(Events::new()),
             thread: Mutex::default(),
             idle: AtomicBool::new(false),
             stopping: AtomicBool::new(false),
@@ -89,11 +77,7 @@ impl Writer {
     }
 
     pub(super) fn open(self: &Arc<Self>, id: u32, info: &StreamInfo) -> Arc<Stream> {
-        let stream = Arc::new(Stream {
-            id,
-            info: info.clone(),
-            ..Stream::default()
-        });
+        let stream = Arc::new(Stream::new(id, info));
         lock(&self.streams).push(Arc::clone(&stream));
         self.start();
         self.ring();
@@ -112,6 +96,24 @@ impl Writer {
         lock(&self.windows).insert(info.window, info.clone());
         self.start();
         self.wake();
+    }
+
+    pub(super) fn add_input(self: &Arc<Self>, input: Input) {
+        self.start();
+        self.add_event(|events| events.add_input(input));
+    }
+
+    pub(super) fn add_event(&self, add: impl FnOnce(&mut Events)) {
+        let mut events = lock(&self.events);
+        let before = events.len();
+        add(&mut events);
+        let after = events.len();
+        drop(events);
+        match before {
+            0 => self.wake(),
+            _ if before < after && after == Events::CAPACITY / 4 => self.ring(),
+            _ => {}
+        }
     }
 
     /// Has the thread write within [`FLUSH_INTERVAL`].
@@ -180,14 +182,11 @@ impl Writer {
             return;
         };
         let (queued, rung) = &*receivers;
-        let mut batch = Batch {
-            writer: self,
-            text: String::with_capacity(2 * BATCH_BYTES),
-            lines: Vec::with_capacity(BATCH_BYTES / 64),
-        };
+        let mut batch = Batch::new(&self.output, &self.program, self.pid);
+        let mut spare = Events::new();
         loop {
             let last = self.stopping.load(SeqCst);
-            let busy = batch.drain(queued, last);
+            let busy = self.drain(&mut batch, queued, &mut spare, last);
             if last {
                 return;
             }
@@ -198,101 +197,43 @@ impl Writer {
             self.idle.store(true, Relaxed);
             fence(SeqCst);
             match queued.try_recv() {
-                Ok(entry) => batch.frame(entry),
-                Err(_) if !lock(&self.windows).is_empty() => {}
+                Ok((stream, record)) => batch.frame(stream, &record),
+                Err(_) if !lock(&self.windows).is_empty() || lock(&self.events).len() > 0 => {}
                 Err(_) => drop(rung.recv()),
             }
             self.idle.store(false, Relaxed);
         }
     }
-}
 
-/// What a line says, so that its loss can be made good or counted.
-enum Says {
-    Begin,
-    /// A frame is one record, and a count of dropped ones stands for that many.
-    Records(u64),
-    End,
-}
-
-/// Lines on their way to the file.
-struct Batch<'a> {
-    writer: &'a Writer,
-    text: String,
-    /// Each line's end in `text`.
-    lines: Vec<(usize, Arc<Stream>, Says)>,
-}
-
-impl Batch<'_> {
-    /// Writes what is buffered, and tells whether there were records.
-    fn drain(&mut self, queued: &Receiver<Entry>, last: bool) -> bool {
+    /// Writes what is buffered, and tells whether there was anything.
+    fn drain(
+        &self,
+        batch: &mut Batch<'_>,
+        queued: &Receiver<Entry>,
+        events: &mut Events,
+        last: bool,
+    ) -> bool {
         // Noted first: a stream that is closed by now has all its records in the buffer.
-        let streams: SmallVec<[_; 16]> = lock(&self.writer.streams)
+        let streams: SmallVec<[_; 16]> = lock(&self.streams)
             .iter()
             .map(|stream| (Arc::clone(stream), stream.closed.load(SeqCst)))
             .collect();
-        let windows = std::mem::take(&mut *lock(&self.writer.windows));
-        let mut busy = !windows.is_empty();
-        for info in windows.values() {
-            format::window(&mut self.text, info);
-        }
-        for entry in queued.try_iter().take(CAPACITY) {
-            self.frame(entry);
+        let windows = mem::take(&mut *lock(&self.windows));
+        mem::swap(events, &mut *lock(&self.events));
+        let mut busy = !windows.is_empty() || events.len() > 0;
+        windows.values().for_each(|info| batch.window(info));
+        // A span may be of a stream that is newer than the list above.
+        lock(&self.streams).iter().for_each(|it| batch.begin(it));
+        batch.events(events);
+        for (stream, record) in queued.try_iter().take(CAPACITY) {
+            batch.frame(stream, &record);
             busy = true;
         }
         for (stream, closed) in streams {
-            self.begin(&stream);
-            let dropped = stream.dropped.swap(0, Relaxed);
-            if dropped > 0 {
-                format::dropped(&mut self.text, stream.id, dropped);
-                self.note(Arc::clone(&stream), Says::Records(dropped));
-            }
-            if closed || last {
-                format::end(&mut self.text, stream.id);
-                self.note(stream, Says::End);
-            }
+            batch.account(stream, closed || last);
         }
-        self.write();
-        lock(&self.writer.streams).retain(|stream| !stream.ended.load(Relaxed));
+        batch.write();
+        lock(&self.streams).retain(|stream| !stream.ended.load(Relaxed));
         busy
-    }
-
-    fn begin(&mut self, stream: &Arc<Stream>) {
-        if !stream.begun.swap(true, Relaxed) {
-            let info = &stream.info;
-            let program = info.program.as_deref().unwrap_or(&self.writer.program);
-            let pid = info.pid.unwrap_or(self.writer.pid);
-            format::stream(&mut self.text, stream.id, program, pid, info);
-            self.note(Arc::clone(stream), Says::Begin);
-        }
-    }
-
-    fn frame(&mut self, (stream, record): Entry) {
-        self.begin(&stream);
-        format::frame(&mut self.text, stream.id, &record);
-        self.note(stream, Says::Records(1));
-        if self.text.len() >= BATCH_BYTES {
-            self.write();
-        }
-    }
-
-    fn note(&mut self, stream: Arc<Stream>, says: Says) {
-        self.lines.push((self.text.len(), stream, says));
-    }
-
-    fn write(&mut self) {
-        if self.text.is_empty() {
-            return;
-        }
-        let written = self.writer.output.append(&self.text);
-        self.text.clear();
-        for (end, stream, says) in self.lines.drain(..) {
-            match (says, end <= written) {
-                (Says::End, true) => stream.ended.store(true, Relaxed),
-                (Says::Begin, false) => stream.begun.store(false, Relaxed),
-                (Says::Records(count), false) => drop(stream.dropped.fetch_add(count, Relaxed)),
-                _ => {}
-            }
-        }
     }
 }

@@ -151,6 +151,7 @@ impl Parser {
                 let End { stream } = serde_json::from_str(text)?;
                 self.windows.stream(stream)?.ended = true;
             }
+            "input" | "spans" | "lost" => {}
             // A later release may add types of line without a new version.
             other => self.warn(format!(
                 "lines of the unknown type \"{other}\" are left out"

@@ -72,7 +72,7 @@ impl Windows {
             source: match line.origin.as_deref() {
                 Some("external") => Source::External,
                 Some("other-platform") => Source::OtherPlatform,
-                Some("proxy") => Source::Proxy,
+                Some("proxy" | "simulator") => Source::Proxy,
                 _ if line.observed => Source::External,
                 _ => Source::Waypace,
             },

@@ -1,0 +1,157 @@
+//! Lines on their way to the file, and the count of those that did not get there.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
+
+use super::event::Events;
+use super::format;
+use super::output::Output;
+use super::window::WindowInfo;
+use crate::timing::{FrameRecord, StreamInfo};
+
+/// The length of text at which a batch is written without waiting for more.
+const BATCH_BYTES: usize = 64 << 10;
+
+/// What a sink and the thread share of one swapchain.
+#[derive(Debug, Default)]
+pub(super) struct Stream {
+    pub id: u32,
+    info: StreamInfo,
+    /// Lost records that the file does not yet tell of.
+    pub dropped: AtomicU64,
+    /// Its sink is gone.
+    pub closed: AtomicBool,
+    /// Its first line is in the file, or in the batch.
+    begun: AtomicBool,
+    /// Its last line is in the file.
+    pub ended: AtomicBool,
+}
+
+impl Stream {
+    pub fn new(id: u32, info: &StreamInfo) -> Self {
+        Self {
+            id,
+            info: info.clone(),
+            ..Self::default()
+        }
+    }
+}
+
+/// What a line says, so that its loss can be made good or counted.
+enum Says {
+    Begin(Arc<Stream>),
+    /// A frame is one record, and a count of dropped ones stands for that many.
+    Records(Arc<Stream>, u64),
+    End(Arc<Stream>),
+    /// So many inputs or spans.
+    Events(u64),
+}
+
+pub(super) struct Batch<'a> {
+    output: &'a Output,
+    /// The process that records, for streams that name no other.
+    program: &'a str,
+    pid: u32,
+    text: Vec<u8>,
+    /// Each line's end in `text`.
+    lines: Vec<(usize, Says)>,
+    /// Lost inputs and spans that the file does not yet tell of.
+    lost_events: u64,
+}
+
+impl<'a> Batch<'a> {
+    pub fn new(output: &'a Output, program: &'a str, pid: u32) -> Self {
+        Self {
+            output,
+            program,
+            pid,
+            text: Vec::with_capacity(2 * BATCH_BYTES),
+            lines: Vec::with_capacity(BATCH_BYTES / 32),
+            lost_events: 0,
+        }
+    }
+
+    pub fn window(&mut self, info: &WindowInfo) {
+        format::window(&mut self.text, info);
+    }
+
+    /// Adds the stream's first line, unless the file has it. This never writes.
+    pub fn begin(&mut self, stream: &Arc<Stream>) {
+        if !stream.begun.swap(true, Relaxed) {
+            let info = &stream.info;
+            let program = info.program.as_deref().unwrap_or(self.program);
+            let pid = info.pid.unwrap_or(self.pid);
+            format::stream(&mut self.text, stream.id, program, pid, info);
+            let says = Says::Begin(Arc::clone(stream));
+            self.lines.push((self.text.len(), says));
+        }
+    }
+
+    pub fn frame(&mut self, stream: Arc<Stream>, record: &FrameRecord) {
+        self.begin(&stream);
+        format::frame(&mut self.text, stream.id, record);
+        self.note(Says::Records(stream, 1));
+    }
+
+    /// Leaves `events` empty.
+    pub fn events(&mut self, events: &mut Events) {
+        for input in events.inputs.drain(..) {
+            format::input(&mut self.text, &input);
+            self.note(Says::Events(1));
+        }
+        let runs = (events.spans).chunk_by(|a, b| (a.stream, a.thread) == (b.stream, b.thread));
+        for spans in runs.flat_map(|run| run.chunks(format::SPANS_IN_LINE)) {
+            format::spans(&mut self.text, spans);
+            self.note(Says::Events(spans.len() as u64));
+        }
+        events.spans.clear();
+        let lost = std::mem::take(&mut events.lost) + std::mem::take(&mut self.lost_events);
+        if lost > 0 {
+            format::lost(&mut self.text, lost);
+            self.note(Says::Events(lost));
+        }
+    }
+
+    /// Tells of the records that the stream has lost, and of its end if it `is_over`.
+    pub fn account(&mut self, stream: Arc<Stream>, is_over: bool) {
+        self.begin(&stream);
+        let dropped = stream.dropped.swap(0, Relaxed);
+        if dropped > 0 {
+            format::dropped(&mut self.text, stream.id, dropped);
+            let says = Says::Records(Arc::clone(&stream), dropped);
+            // In one write with the end, which must not arrive without it.
+            self.lines.push((self.text.len(), says));
+        }
+        if is_over {
+            format::end(&mut self.text, stream.id);
+            self.note(Says::End(stream));
+        }
+    }
+
+    fn note(&mut self, says: Says) {
+        self.lines.push((self.text.len(), says));
+        if self.text.len() >= BATCH_BYTES {
+            self.write();
+        }
+    }
+
+    pub fn write(&mut self) {
+        if self.text.is_empty() {
+            return;
+        }
+        let written = self.output.append(&self.text);
+        self.text.clear();
+        for (end, says) in self.lines.drain(..) {
+            match (says, end <= written) {
+                (Says::End(stream), true) => stream.ended.store(true, Relaxed),
+                (Says::Begin(stream), false) => stream.begun.store(false, Relaxed),
+                (Says::Records(stream, count), false) => {
+                    stream.dropped.fetch_add(count, Relaxed);
+                }
+                (Says::Events(count), false) => self.lost_events += count,
+                _ => {}
+            }
+        }
+    }
+}

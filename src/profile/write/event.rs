@@ -1,0 +1,118 @@
+//! What a capture holds besides frames: inputs, and the program's named spans.
+
+use crate::timing::Span;
+
+/// A span's name is cut to this many bytes.
+const MAX_SPAN_NAME: usize = 64;
+
+/// An input that reached a window, for [`Recorder::record_input`](super::Recorder::record_input).
+///
+/// It cannot say which key was pressed or where the pointer was, so no capture does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Input {
+    /// The number that the window's streams have as [`window`](crate::timing::StreamInfo::window).
+    pub window: u32,
+    /// When it was sent to the program, in nanoseconds on `CLOCK_MONOTONIC`.
+    pub time: u64,
+    /// What the user did.
+    pub kind: InputKind,
+}
+
+impl Input {
+    /// An input of this kind, which reached the window at `time`.
+    pub fn new(window: u32, time: u64, kind: InputKind) -> Self {
+        Self { window, time, kind }
+    }
+}
+
+/// What the user did. Letting go of a key or a button is no input.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum InputKind {
+    /// Pressed a key.
+    Key,
+    /// Pressed a button of the pointer.
+    Button,
+    /// Moved the pointer.
+    Motion,
+    /// Scrolled.
+    Scroll,
+    /// Touched the screen, or moved a finger on it.
+    Touch,
+}
+
+/// A span that holds its own name, so that it can wait for the disk with no allocation.
+#[derive(Debug)]
+pub(super) struct OwnedSpan {
+    pub stream: u32,
+    pub thread: u32,
+    pub start: u64,
+    pub end: u64,
+    name: [u8; MAX_SPAN_NAME],
+    name_length: u8,
+}
+
+impl OwnedSpan {
+    pub fn new(stream: u32, span: &Span<'_>) -> Self {
+        let mut length = span.name.len().min(MAX_SPAN_NAME);
+        while !span.name.is_char_boundary(length) {
+            length -= 1;
+        }
+        let mut name = [0; MAX_SPAN_NAME];
+        name[..length].copy_from_slice(&span.name.as_bytes()[..length]);
+        Self {
+            stream,
+            thread: span.thread,
+            start: span.start,
+            end: span.end,
+            name,
+            name_length: length as u8,
+        }
+    }
+
+    pub fn name(&self) -> &str {
+        str::from_utf8(&self.name[..self.name_length.into()]).unwrap_or_default()
+    }
+}
+
+/// The inputs and spans that wait for the disk. Neither list ever grows past its first capacity.
+#[derive(Debug)]
+pub(super) struct Events {
+    pub inputs: Vec<Input>,
+    pub spans: Vec<OwnedSpan>,
+    /// How many of either did not fit.
+    pub lost: u64,
+}
+
+impl Events {
+    /// How many of each can wait.
+    pub const CAPACITY: usize = 16_384;
+
+    /// The memory is not touched until it is used.
+    pub fn new() -> Self {
+        Self {
+            inputs: Vec::with_capacity(Self::CAPACITY),
+            spans: Vec::with_capacity(Self::CAPACITY),
+            lost: 0,
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        self.inputs.len() + self.spans.len()
+    }
+
+    pub fn add_input(&mut self, input: Input) {
+        match self.inputs.len() < Self::CAPACITY {
+            true => self.inputs.push(input),
+            false => self.lost += 1,
+        }
+    }
+
+    pub fn add_span(&mut self, span: OwnedSpan) {
+        match self.spans.len() < Self::CAPACITY {
+            true => self.spans.push(span),
+            false => self.lost += 1,
+        }
+    }
+}
