@@ -8,7 +8,7 @@ use waypace::profile::Capture;
 
 use crate::fake;
 use crate::fixture::*;
-use crate::support::game::{Game, Reflex, Stopwatch};
+use crate::support::game::{Game, Reflex, Stopwatch, Threads};
 use crate::support::process::is_child;
 use crate::support::scripted::Hidden;
 use crate::support::wait::now;
@@ -20,10 +20,9 @@ const DRIVER: (&str, &str) = ("WAYPACE_BUFFERS", "driver");
 const GAME: Game = Game {
     size: (64, 36),
     work: (1.0, 1.0),
-    second_stage: None,
-    reflex: false,
     warm_up: 30,
     frames: 30,
+    ..Game::LIGHT
 };
 
 fn plain() -> Setup {
@@ -82,9 +81,9 @@ fn assert_shortens_the_queue(mut window: impl FnMut() -> Window, games: &[Game])
         frames: 12,
         ..GAME
     };
-    let queued = unheld.play(&mut window(), Setup::plain()).latency(0.5);
+    let queued = unheld.play(&mut window(), Setup::plain()).played.latency(0.5);
     for game in games {
-        let held = game.play(&mut window(), plain()).latency(0.1);
+        let held = game.play(&mut window(), plain()).played.latency(0.1);
         assert!(held < queued * 0.8, "{held} ms against {queued}: {game:?}");
     }
 }
@@ -109,8 +108,8 @@ fn every_compositor_shows_a_held_frame_sooner() {
 fn the_extension_shortens_the_queue_with_one_thread_or_two() {
     with_layer(&[], || {
         let weston = Weston::start();
-        let games = [None, Some(1.0)].map(|second_stage| Game {
-            second_stage,
+        let games = [Threads::One, Threads::SecondStage(1.0)].map(|threads| Game {
+            threads,
             reflex: true,
             ..GAME
         });

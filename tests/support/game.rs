@@ -1,223 +1,43 @@
-//! A plain game loop that times itself, from the start of each frame's work to its display.
-//!
-//! It asks the compositor for the display times, so the figures owe nothing to the WSI under it.
+//! Game loops that time themselves, from each frame's input sample to its display.
 #![allow(
     clippy::undocumented_unsafe_blocks,
     reason = "each is a Vulkan call on handles that the fixture owns"
 )]
 
-use std::sync::mpsc::sync_channel;
+mod reflex;
+mod stopwatch;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{channel, sync_channel};
 use std::thread::{scope, sleep};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
-use ash::{khr, nv, vk};
-use wayland_client::protocol::wl_surface::WlSurface;
-use wayland_client::{Connection, Dispatch, EventQueue, QueueHandle};
-use wayland_protocols::wp::presentation_time::client::wp_presentation::{self, WpPresentation};
-use wayland_protocols::wp::presentation_time::client::wp_presentation_feedback::{
-    self, WpPresentationFeedback,
-};
+use ash::{khr, vk};
 
-use super::vulkan::{Chain, Frame, Gpu, PATIENCE, Setup, Surface};
-use super::wait::now_on;
+#[allow(unused_imports, reason = "each test crate uses its own part")]
+pub use self::{reflex::*, stopwatch::*};
+use super::vulkan::{Frame, Gpu, PATIENCE, Setup, ext};
 use super::window::Window;
 
-/// `VK_NV_low_latency2`, used as DXVK uses it.
-pub struct Reflex<'a> {
-    gpu: &'a Gpu,
-    pub calls: nv::low_latency2::Device,
-    pub swapchain: vk::SwapchainKHR,
-    pub semaphore: vk::Semaphore,
-}
+/// How far vkd3d-proton lets a game run ahead of its present waits.
+const FRAMES_AHEAD: u64 = 3;
 
-impl<'a> Reflex<'a> {
-    /// Adds the extension, and those that it needs.
-    pub fn enable(setup: Setup) -> Setup {
-        let needs = [khr::present_id::NAME, khr::timeline_semaphore::NAME];
-        setup.device(&needs).device(&[nv::low_latency2::NAME])
-    }
-
-    /// A swapchain for the extension, with low latency on.
-    pub fn start(surface: &Surface<'a>, info: vk::SwapchainCreateInfoKHR<'_>) -> (Self, Chain<'a>) {
-        let mut latency = vk::SwapchainLatencyCreateInfoNV::default().latency_mode_enable(true);
-        let (gpu, chain) = (surface.gpu, surface.chain(&info.push_next(&mut latency)));
-        let mut timeline =
-            vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
-        let semaphore = vk::SemaphoreCreateInfo::default().push_next(&mut timeline);
-        let reflex = Self {
-            gpu,
-            calls: nv::low_latency2::Device::new(&gpu.instance, &gpu.device),
-            swapchain: chain.handle,
-            semaphore: unsafe { gpu.device.create_semaphore(&semaphore, None) }.unwrap(),
-        };
-        reflex.set_mode(true, Duration::ZERO);
-        (reflex, chain)
-    }
-
-    pub fn set_mode(&self, low_latency: bool, min_interval: Duration) {
-        let mode = vk::LatencySleepModeInfoNV::default()
-            .low_latency_mode(low_latency)
-            .minimum_interval_us(min_interval.as_micros() as u32);
-        unsafe {
-            self.calls
-                .set_latency_sleep_mode(self.swapchain, Some(&mode))
-        }
-        .unwrap();
-    }
-
-    /// Asks for the semaphore to reach `value` when the next frame should start.
-    pub fn ask(&self, value: u64) {
-        let info = vk::LatencySleepInfoNV::default()
-            .signal_semaphore(self.semaphore)
-            .value(value);
-        unsafe { self.calls.latency_sleep(self.swapchain, &info) }.unwrap();
-    }
-
-    pub fn reached(&self) -> u64 {
-        unsafe { self.gpu.device.get_semaphore_counter_value(self.semaphore) }.unwrap()
-    }
-
-    pub fn sleep(&self, value: u64) {
-        self.ask(value);
-        let (semaphores, values) = ([self.semaphore], [value]);
-        let info = vk::SemaphoreWaitInfo::default()
-            .semaphores(&semaphores)
-            .values(&values);
-        unsafe { self.gpu.device.wait_semaphores(&info, PATIENCE) }.expect("a sleep did not end");
-    }
-
-    pub fn mark(&self, id: u64, marker: vk::LatencyMarkerNV) {
-        let info = vk::SetLatencyMarkerInfoNV::default()
-            .present_id(id)
-            .marker(marker);
-        unsafe { self.calls.set_latency_marker(self.swapchain, &info) };
-    }
-
-    /// Presents a drawn image as the frame `id`, between its two markers.
-    pub fn present(&self, chain: &Chain<'_>, index: u32, id: u64) {
-        let ids = [id];
-        let mut named = vk::PresentIdKHR::default().present_ids(&ids);
-        let info = chain.present_info(&index).push_next(&mut named);
-        self.mark(id, vk::LatencyMarkerNV::PRESENT_START);
-        chain.present(index, &Frame::default(), info).unwrap();
-        self.mark(id, vk::LatencyMarkerNV::PRESENT_END);
-    }
-}
-
-impl Drop for Reflex<'_> {
-    fn drop(&mut self) {
-        unsafe { self.gpu.device.destroy_semaphore(self.semaphore, None) };
-    }
-}
-
-/// The compositor's clock, and the display time of each frame, by its number.
-#[derive(Default)]
-struct Displays {
-    clock: libc::clockid_t,
-    times: Vec<Option<u64>>,
-}
-
-impl Dispatch<WpPresentation, ()> for Displays {
-    fn event(
-        displays: &mut Self,
-        _: &WpPresentation,
-        event: wp_presentation::Event,
-        (): &(),
-        _: &Connection,
-        _: &QueueHandle<Self>,
-    ) {
-        if let wp_presentation::Event::ClockId { clk_id } = event {
-            displays.clock = clk_id as libc::clockid_t;
-        }
-    }
-}
-
-impl Dispatch<WpPresentationFeedback, usize> for Displays {
-    fn event(
-        displays: &mut Self,
-        _: &WpPresentationFeedback,
-        event: wp_presentation_feedback::Event,
-        &number: &usize,
-        _: &Connection,
-        _: &QueueHandle<Self>,
-    ) {
-        if let wp_presentation_feedback::Event::Presented {
-            tv_sec_lo, tv_nsec, ..
-        } = event
-        {
-            displays.times[number] =
-                Some(u64::from(tv_sec_lo) * 1_000_000_000 + u64::from(tv_nsec));
-        }
-    }
-}
-
-/// Asks the compositor when a window's frames are shown.
-pub struct Stopwatch {
-    presentation: WpPresentation,
-    surface: WlSurface,
-    queue: EventQueue<Displays>,
-    displays: Displays,
-    starts: Vec<u64>,
-}
-
-impl Stopwatch {
-    pub fn on(window: &Window) -> Self {
-        let (mut queue, mut displays) = (window.connection.new_event_queue(), Displays::default());
-        let presentation = window.globals.bind(&queue.handle(), 1..=1, ()).unwrap();
-        queue.roundtrip(&mut displays).unwrap();
-        Self {
-            presentation,
-            surface: window.surface.clone(),
-            queue,
-            displays,
-            starts: Vec::new(),
-        }
-    }
-
-    pub fn clock(&self) -> impl Fn() -> u64 + use<> {
-        let clock = self.displays.clock;
-        move || now_on(clock)
-    }
-
-    /// The window's next commit is a frame whose work began at `start`.
-    pub fn time(&mut self, start: u64) {
-        let number = self.starts.len();
-        self.presentation
-            .feedback(&self.surface, &self.queue.handle(), number);
-        self.starts.push(start);
-    }
-
-    /// The start and the display time of each frame that has been shown, from number `first` on.
-    pub fn stop(mut self, first: usize) -> Played {
-        self.displays.times.resize(self.starts.len(), None);
-        self.queue.roundtrip(&mut self.displays).unwrap();
-        let frames = self.starts.into_iter().zip(self.displays.times).skip(first);
-        Played(Vec::from_iter(
-            frames.filter_map(|(start, shown)| Some((start, shown?))),
-        ))
-    }
-}
-
-pub struct Played(pub Vec<(u64, u64)>);
-
-impl Played {
-    /// Milliseconds from the start of work to the display, at this share of the sorted frames.
-    pub fn latency(&self, share: f64) -> f64 {
-        let mut all = Vec::from_iter(self.0.iter().map(|(start, shown)| shown - start));
-        all.sort_unstable();
-        all[((all.len() - 1) as f64 * share) as usize] as f64 / 1e6
-    }
-
-    /// Frames shown a second.
-    pub fn rate(&self) -> f64 {
-        (self.0.len() - 1) as f64 * 1e9 / (self.0[self.0.len() - 1].1 - self.0[0].1) as f64
-    }
-
-    /// The percentage of frames that stayed for over a cycle and a half, at 60 Hz.
-    pub fn repeated(&self) -> f64 {
-        let long = |pair: &&[(u64, u64)]| pair[1].1 - pair[0].1 > 25_000_000;
-        100.0 * self.0.windows(2).filter(long).count() as f64 / self.0.len() as f64
-    }
+/// How a game's work is spread over threads.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Threads {
+    One,
+    /// A second thread takes this many milliseconds more over each frame and presents it,
+    /// while the first works on the next. It stands in for a GPU: a software driver's
+    /// presents wait for rendering, so nothing would overlap with that.
+    SecondStage(f64),
+    /// As a Direct3D 12 game on vkd3d-proton. One thread reads input and works, and a second
+    /// presents. A third makes present waits, each of which lets the first begin another frame.
+    Direct3d12,
+    /// A second thread loads assets. It submits to the game's queue every millisecond, under
+    /// a mutex that the game holds for its own submits and presents.
+    Loader,
 }
 
 /// A FIFO swapchain with four images, and work that is a sleep.
@@ -226,10 +46,9 @@ pub struct Game {
     pub size: (u32, u32),
     /// The least and the most milliseconds of a frame's work.
     pub work: (f64, f64),
-    /// A second thread takes this many milliseconds more over each frame and presents it,
-    /// while the first works on the next. It stands in for a GPU: a software driver's
-    /// presents wait for rendering, so nothing would overlap with that.
-    pub second_stage: Option<f64>,
+    /// One frame in so many takes this many milliseconds instead.
+    pub spike: Option<(u64, f64)>,
+    pub threads: Threads,
     /// It uses `VK_NV_low_latency2`.
     pub reflex: bool,
     /// How many frames come before those that are timed.
@@ -237,14 +56,74 @@ pub struct Game {
     pub frames: usize,
 }
 
+/// What a game measured.
+pub struct Score {
+    pub played: Played,
+    /// The submits a second of a [`Threads::Loader`].
+    pub loads: Option<f64>,
+}
+
+fn work(millis: f64) {
+    sleep(Duration::from_secs_f64(millis / 1e3));
+}
+
+/// Submits until the game `is_over`, and returns how many times a second it did.
+fn load_assets(gpu: &Gpu, queue: &Mutex<()>, is_over: &AtomicBool) -> f64 {
+    let (start, mut loads) = (Instant::now(), 0.0);
+    while !is_over.load(Ordering::Relaxed) {
+        work(1.0);
+        let _held = queue.lock().unwrap();
+        unsafe { gpu.device.queue_submit(gpu.queue, &[], vk::Fence::null()) }.unwrap();
+        loads += 1.0;
+    }
+    loads / start.elapsed().as_secs_f64()
+}
+
 impl Game {
-    pub fn play(&self, window: &mut Window, setup: Setup) -> Played {
-        let gpu = if self.reflex {
-            Reflex::enable(setup)
-        } else {
-            setup
+    /// One thread with 2 ms of work, in a window of the size of `waypace demo`.
+    pub const LIGHT: Self = Self {
+        size: (480, 270),
+        work: (2.0, 2.0),
+        spike: None,
+        threads: Threads::One,
+        reflex: false,
+        warm_up: 60,
+        frames: 240,
+    };
+
+    fn work_of(&self, id: u64) -> f64 {
+        // The golden ratio's multiples cover a range evenly, and never repeat.
+        let share = (id as f64 * 0.618_033_988_749_895).fract();
+        match self.spike {
+            Some((period, millis)) if id.is_multiple_of(period) => millis,
+            _ => self.work.0 + (self.work.1 - self.work.0) * share,
         }
-        .start();
+    }
+
+    fn start(&self, mut setup: Setup) -> Gpu {
+        if self.reflex {
+            setup = Reflex::enable(setup);
+        }
+        if self.threads == Threads::Direct3d12 {
+            setup = setup
+                .instance(&[khr::get_surface_capabilities2::NAME])
+                .device(&[ext::PRESENT_ID_2, ext::PRESENT_WAIT_2]);
+        }
+        setup.start()
+    }
+
+    pub fn play(&self, window: &mut Window, setup: Setup) -> Score {
+        self.play_with(window, setup, |_, _| ())
+    }
+
+    /// `each` is told of each frame's number, from 1, and of its start on the compositor's clock.
+    pub fn play_with(
+        &self,
+        window: &mut Window,
+        setup: Setup,
+        mut each: impl FnMut(u64, u64),
+    ) -> Score {
+        let gpu = self.start(setup);
         let surface = gpu.surface(window);
         let info = surface.info(self.size.0, self.size.1).min_image_count(4);
         let (reflex, mut chain) = match self.reflex.then(|| Reflex::start(&surface, info)) {
@@ -252,42 +131,86 @@ impl Game {
             None => (None, surface.chain(&info)),
         };
         let mut stopwatch = Stopwatch::on(window);
-        let now = stopwatch.clock();
-        let work = |millis: f64| sleep(Duration::from_secs_f64(millis / 1e3));
-        let simulate = |id: u64| {
+        let (now, swapchain, queue) = (stopwatch.clock(), chain.handle, Mutex::new(()));
+        let mut simulate = |id: u64| {
             reflex.iter().for_each(|reflex| reflex.sleep(id));
             let start = now();
             let marker = vk::LatencyMarkerNV::SIMULATION_START;
             reflex.iter().for_each(|reflex| reflex.mark(id, marker));
+            each(id, start);
             window.pump();
-            // The golden ratio's multiples cover a range evenly, and never repeat.
-            let share = (id as f64 * 0.618_033_988_749_895).fract();
-            work(self.work.0 + (self.work.1 - self.work.0) * share);
+            work(self.work_of(id));
             (id, start)
         };
-        let render = |(id, start): (u64, u64)| {
-            let index = chain.drawn_image(id as u32).unwrap();
-            self.second_stage.into_iter().for_each(work);
+        let mut render = |(id, start): (u64, u64)| {
+            chain.next_slot().unwrap();
+            let index = chain.acquire(PATIENCE).unwrap();
+            let _held = queue.lock().unwrap();
+            chain.clear(index, id as u32).unwrap();
+            if let Threads::SecondStage(millis) = self.threads {
+                work(millis);
+            }
             stopwatch.time(start);
             match &reflex {
                 Some(reflex) => reflex.present(&chain, index, id),
                 None => {
+                    let id = id * u64::from(self.threads == Threads::Direct3d12);
+                    let frame = Frame {
+                        id,
+                        ..Frame::default()
+                    };
                     let info = chain.present_info(&index);
-                    chain.present(index, &Frame::default(), info).unwrap();
+                    chain.present(index, &frame, info).unwrap();
                 }
             }
         };
-        let mut frames = (1..=(self.warm_up + self.frames) as u64).map(simulate);
-        match self.second_stage {
-            None => frames.for_each(render),
-            Some(_) => scope(|scope| {
+        let (ids, mut loads) = (1..=(self.warm_up + self.frames) as u64, None);
+        match self.threads {
+            Threads::One => ids.map(simulate).for_each(render),
+            Threads::SecondStage(_) => scope(|scope| {
                 let (hand_over, handed) = sync_channel(0);
                 scope.spawn(|| handed.into_iter().for_each(render));
-                frames
-                    .try_for_each(move |frame| hand_over.send(frame))
-                    .unwrap();
+                ids.for_each(move |id| hand_over.send(simulate(id)).unwrap());
             }),
+            Threads::Direct3d12 => scope(|scope| {
+                let ((hand_over, handed), (await_it, awaited)) = (channel(), channel());
+                let ((let_go, permits), gpu) = (channel(), &gpu);
+                scope.spawn(move || {
+                    for frame @ (id, _) in handed {
+                        render(frame);
+                        await_it.send(id).unwrap();
+                    }
+                });
+                scope.spawn(move || {
+                    for id in awaited {
+                        gpu.wait(swapchain, id, u64::MAX).result().unwrap();
+                        // The game may have ended.
+                        _ = let_go.send(());
+                    }
+                });
+                for id in ids {
+                    if id > FRAMES_AHEAD {
+                        permits.recv().unwrap();
+                    }
+                    hand_over.send(simulate(id)).unwrap();
+                }
+            }),
+            Threads::Loader => {
+                let mut frames = ids.map(simulate);
+                frames.by_ref().take(self.warm_up).for_each(&mut render);
+                let is_over = AtomicBool::new(false);
+                scope(|scope| {
+                    let loader = scope.spawn(|| load_assets(&gpu, &queue, &is_over));
+                    let played = catch_unwind(AssertUnwindSafe(|| frames.for_each(render)));
+                    is_over.store(true, Ordering::Relaxed);
+                    played.unwrap();
+                    loads = Some(loader.join().unwrap());
+                });
+            }
         }
-        stopwatch.stop(self.warm_up)
+        Score {
+            played: stopwatch.stop(self.warm_up),
+            loads,
+        }
     }
 }

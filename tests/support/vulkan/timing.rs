@@ -6,7 +6,7 @@ use ash::prelude::VkResult;
 use ash::{khr, vk};
 
 use super::super::wait::wait_until;
-use super::{Chain, ext};
+use super::{Chain, Gpu, ext};
 
 /// Each is `None` unless its extension is enabled.
 pub struct TimingCalls {
@@ -202,11 +202,18 @@ impl Chain<'_> {
     }
 
     pub fn wait(&self, present_id: u64, timeout: u64) -> vk::Result {
+        self.gpu.wait(self.handle, present_id, timeout)
+    }
+}
+
+impl Gpu {
+    /// A present wait, for a thread that does not have the chain.
+    pub fn wait(&self, swapchain: vk::SwapchainKHR, present_id: u64, timeout: u64) -> vk::Result {
         let info = ext::PresentWait2InfoKHR {
             present_id,
             timeout,
             ..Default::default()
         };
-        unsafe { self.gpu.timing.wait.unwrap()(self.gpu.device.handle(), self.handle, &info) }
+        unsafe { self.timing.wait.unwrap()(self.device.handle(), swapchain, &info) }
     }
 }

@@ -1,0 +1,139 @@
+//! Display times that come straight from the compositor, and so owe nothing to the WSI.
+
+use std::ops::Range;
+
+use wayland_client::protocol::wl_surface::WlSurface;
+use wayland_client::{Connection, Dispatch, EventQueue, QueueHandle};
+use wayland_protocols::wp::presentation_time::client::wp_presentation::{self, WpPresentation};
+use wayland_protocols::wp::presentation_time::client::wp_presentation_feedback::{
+    self, WpPresentationFeedback,
+};
+
+use super::super::wait::now_on;
+use super::super::window::Window;
+
+/// The compositor's clock, and the display time of each frame, by its number.
+#[derive(Default)]
+struct Displays {
+    clock: libc::clockid_t,
+    times: Vec<Option<u64>>,
+}
+
+impl Dispatch<WpPresentation, ()> for Displays {
+    fn event(
+        displays: &mut Self,
+        _: &WpPresentation,
+        event: wp_presentation::Event,
+        (): &(),
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
+        if let wp_presentation::Event::ClockId { clk_id } = event {
+            displays.clock = clk_id as libc::clockid_t;
+        }
+    }
+}
+
+impl Dispatch<WpPresentationFeedback, usize> for Displays {
+    fn event(
+        displays: &mut Self,
+        _: &WpPresentationFeedback,
+        event: wp_presentation_feedback::Event,
+        &number: &usize,
+        _: &Connection,
+        _: &QueueHandle<Self>,
+    ) {
+        if let wp_presentation_feedback::Event::Presented {
+            tv_sec_lo, tv_nsec, ..
+        } = event
+        {
+            displays.times[number] =
+                Some(u64::from(tv_sec_lo) * 1_000_000_000 + u64::from(tv_nsec));
+        }
+    }
+}
+
+/// Asks the compositor when a window's frames are shown.
+pub struct Stopwatch {
+    presentation: WpPresentation,
+    surface: WlSurface,
+    queue: EventQueue<Displays>,
+    displays: Displays,
+    starts: Vec<u64>,
+}
+
+impl Stopwatch {
+    pub fn on(window: &Window) -> Self {
+        let (mut queue, mut displays) = (window.connection.new_event_queue(), Displays::default());
+        let presentation = window.globals.bind(&queue.handle(), 1..=1, ()).unwrap();
+        queue.roundtrip(&mut displays).unwrap();
+        Self {
+            presentation,
+            surface: window.surface.clone(),
+            queue,
+            displays,
+            starts: Vec::new(),
+        }
+    }
+
+    pub fn clock(&self) -> impl Fn() -> u64 + Copy + use<> {
+        let clock = self.displays.clock;
+        move || now_on(clock)
+    }
+
+    /// The window's next commit is a frame whose work began at `start`.
+    pub fn time(&mut self, start: u64) {
+        let number = self.starts.len();
+        self.presentation
+            .feedback(&self.surface, &self.queue.handle(), number);
+        self.starts.push(start);
+    }
+
+    /// The start and the display time of each frame that has been shown, from number `first` on.
+    pub fn stop(mut self, first: usize) -> Played {
+        self.displays.times.resize(self.starts.len(), None);
+        self.queue.roundtrip(&mut self.displays).unwrap();
+        let frames = self.starts.into_iter().zip(self.displays.times).skip(first);
+        Played(Vec::from_iter(
+            frames.filter_map(|(start, shown)| Some((start, shown?))),
+        ))
+    }
+}
+
+/// Each frame that was shown: when its work began, and when it reached the screen.
+pub struct Played(pub Vec<(u64, u64)>);
+
+impl Played {
+    /// Milliseconds from the start of work to the display, at this share of the sorted frames.
+    pub fn latency(&self, share: f64) -> f64 {
+        let mut all = Vec::from_iter(self.0.iter().map(|(start, shown)| shown - start));
+        all.sort_unstable();
+        all[((all.len() - 1) as f64 * share) as usize] as f64 / 1e6
+    }
+
+    /// Frames shown a second.
+    pub fn rate(&self) -> f64 {
+        (self.0.len() - 1) as f64 * 1e9 / (self.0[self.0.len() - 1].1 - self.0[0].1) as f64
+    }
+
+    /// How many frames in 1,000 stayed on the screen for half as long again as most did.
+    pub fn repeats(&self) -> f64 {
+        let mut stays = Vec::from_iter(self.0.windows(2).map(|pair| pair[1].1 - pair[0].1));
+        stays.sort_unstable();
+        let usual = stays[stays.len() / 2];
+        let long = stays.iter().filter(|&&stay| stay > usual * 3 / 2);
+        1000.0 * long.count() as f64 / stays.len() as f64
+    }
+
+    /// Seconds from the end of `trouble` until the median latency of 30 frames in a row
+    /// is within 1.5 ms of what it was before. `None` if it never is.
+    pub fn recovery(&self, trouble: &Range<u64>) -> Option<f64> {
+        let before = self.0.partition_point(|frame| frame.1 < trouble.start);
+        let after = self.0.partition_point(|frame| frame.0 < trouble.end);
+        let median = |frames: &[(u64, u64)]| Self(frames.into()).latency(0.5);
+        let usual = median(&self.0[..before]);
+        let mut stretches = self.0[after..].windows(30);
+        let calm = stretches.find(|frames| median(frames) <= usual + 1.5)?;
+        Some((calm[15].0 - trouble.end) as f64 / 1e9)
+    }
+}
