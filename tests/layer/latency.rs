@@ -81,7 +81,10 @@ fn assert_shortens_the_queue(mut window: impl FnMut() -> Window, games: &[Game])
         frames: 12,
         ..GAME
     };
-    let queued = unheld.play(&mut window(), Setup::plain()).played.latency(0.5);
+    let queued = unheld
+        .play(&mut window(), Setup::plain())
+        .played
+        .latency(0.5);
     for game in games {
         let held = game.play(&mut window(), plain()).played.latency(0.1);
         assert!(held < queued * 0.8, "{held} ms against {queued}: {game:?}");

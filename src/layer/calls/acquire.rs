@@ -6,6 +6,7 @@ use ash::prelude::VkResult;
 use ash::vk::{self, Handle};
 
 use super::guard::on_device;
+use super::hold::hold_after;
 use crate::layer::abi::arrays;
 use crate::layer::abi::codes::{succeeded, timeout};
 use crate::layer::abi::next::need;
@@ -15,6 +16,7 @@ use crate::layer::state::other_platform;
 use crate::layer::state::own::Own;
 use crate::layer::state::presenter::Presenter;
 use crate::layer::state::registry::lock;
+use crate::wayland::HoldPoint;
 use crate::{Error, log};
 
 unsafe fn acquire_own(
@@ -119,6 +121,24 @@ unsafe fn acquire_any(
     }
 }
 
+/// Serves either command.
+unsafe fn acquire_and_hold(
+    handle: vk::Device,
+    info: &vk::AcquireNextImageInfoKHR<'_>,
+    index: *mut u32,
+    below: impl FnOnce(&Device, u64) -> VkResult<()>,
+) -> vk::Result {
+    let (swapchains, limit) = ([info.swapchain], timeout(info.timeout));
+    // SAFETY: the handles are live, the semaphore and the fence are idle, and `index` is writable.
+    unsafe {
+        on_device(handle, |device| {
+            hold_after(device, &swapchains, HoldPoint::Acquire, limit, || {
+                acquire_any(device, info, index, |timeout| below(device, timeout))
+            })
+        })
+    }
+}
+
 pub unsafe extern "system" fn acquire(
     handle: vk::Device,
     swapchain: vk::SwapchainKHR,
@@ -134,13 +154,10 @@ pub unsafe extern "system" fn acquire(
         fence,
         ..Default::default()
     };
-    // SAFETY: valid usage.
+    // SAFETY: the next layer gets the program's own arguments, and any timeout is allowed.
     unsafe {
-        on_device(handle, |device| {
-            acquire_any(device, &info, index, |timeout| {
-                need(device.next.acquire)?(handle, swapchain, timeout, semaphore, fence, index)
-                    .result()
-            })
+        acquire_and_hold(handle, &info, index, |device, timeout| {
+            need(device.next.acquire)?(handle, swapchain, timeout, semaphore, fence, index).result()
         })
     }
 }
@@ -150,12 +167,10 @@ pub unsafe extern "system" fn acquire2(
     info: &vk::AcquireNextImageInfoKHR<'_>,
     index: *mut u32,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the next layer gets the program's own arguments, and any timeout is allowed.
     unsafe {
-        on_device(handle, |device| {
-            acquire_any(device, info, index, |timeout| {
-                need(device.next.acquire2)?(handle, &info.timeout(timeout), index).result()
-            })
+        acquire_and_hold(handle, info, index, |device, timeout| {
+            need(device.next.acquire2)?(handle, &info.timeout(timeout), index).result()
         })
     }
 }

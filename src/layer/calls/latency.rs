@@ -1,4 +1,4 @@
-//! `VK_NV_low_latency2`, and the hold that `WAYPACE_LOW_LATENCY` puts after a present.
+//! `VK_NV_low_latency2`.
 //!
 //! Where the driver has the extension, its calls go to the driver.
 
@@ -15,23 +15,12 @@ use crate::layer::abi::{arrays, pnext};
 use crate::layer::state::device::Device;
 use crate::layer::state::latency::{LatencySwapchain, Signal, SleepMode};
 use crate::layer::state::registry::lock;
-use crate::settings;
 use crate::timing::Time;
-use crate::timing::hold::{Marker, Report};
+use crate::timing::hold::Report;
+use crate::timing::markers::Marker;
 
 fn state_of(device: &Device, handle: vk::SwapchainKHR) -> Option<Arc<LatencySwapchain>> {
     device.latency.of(handle, &device.timed(handle)?.timing)
-}
-
-/// The end of a present that went well. No lock may be held.
-pub fn after_present(device: &Device, swapchains: &[vk::SwapchainKHR]) {
-    if settings::get().low_latency {
-        let ours = swapchains
-            .iter()
-            .filter(|&&handle| !device.latency.driver_holds(handle));
-        ours.filter_map(|&handle| device.timed(handle))
-            .for_each(|timed| timed.timing.hold_after_present());
-    }
 }
 
 pub unsafe extern "system" fn set_sleep_mode(
@@ -113,9 +102,7 @@ pub unsafe extern "system" fn set_marker(
         on_device(handle, |device| {
             if let Some((state, marker)) = state_of(device, swapchain).zip(marker_of(info.marker)) {
                 let now = Time(state.timing.now());
-                state
-                    .timing
-                    .with_hold(|hold, _| hold.mark(info.present_id, marker, now));
+                state.timing.mark(info.present_id, marker, now);
             }
             Ok(())
         })
@@ -156,12 +143,14 @@ pub unsafe extern "system" fn timings(
     // SAFETY: valid usage, which gives room for that many reports.
     let _ = unsafe {
         on_device(handle, |device| {
-            need(device.timed(swapchain))?.timing.with_hold(|hold, id| {
-                let reports = hold.markers.reports(id, room as usize);
-                info.timing_count = room;
-                let write = |out: *mut _, report| fill(&mut *out, report);
-                arrays::answer_with(reports, &mut info.timing_count, info.p_timings, write)
-            })
+            need(device.timed(swapchain))?
+                .timing
+                .with_markers(|markers, id| {
+                    let reports = markers.reports(id, room as usize);
+                    info.timing_count = room;
+                    let write = |out: *mut _, report| fill(&mut *out, report);
+                    arrays::answer_with(reports, &mut info.timing_count, info.p_timings, write)
+                })
         })
     };
 }
@@ -212,8 +201,8 @@ pub unsafe fn timed_submit<T: Copy>(
     let mark = |marker| {
         device.latency.swapchains.for_each(|state| {
             let now = Time(state.timing.now());
-            state.timing.with_hold(|hold, _| {
-                ids.iter().for_each(|&id| hold.markers.add(id, marker, now));
+            state.timing.with_markers(|markers, _| {
+                ids.iter().for_each(|&id| markers.add(id, marker, now));
             });
         });
     };

@@ -7,6 +7,7 @@ pub mod device;
 pub mod features;
 pub mod google;
 pub mod guard;
+mod hold;
 pub mod images;
 pub mod instance;
 pub mod latency;

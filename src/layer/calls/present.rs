@@ -6,19 +6,21 @@ mod part;
 mod request;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use ash::prelude::VkResult;
 use ash::vk;
 use smallvec::SmallVec;
 
 use super::guard::on_device;
-use super::latency;
+use super::hold::hold_after;
 use crate::Error;
 use crate::layer::abi::arrays::array;
 use crate::layer::abi::codes::worse;
 use crate::layer::state::device::Device;
 use crate::layer::state::own::{Own, Standing};
 use crate::layer::state::presenter::Presenter;
+use crate::wayland::HoldPoint;
 
 /// One item for each swapchain of a present. Ordinary presents fit on the stack.
 type Each<T> = SmallVec<[T; 4]>;
@@ -93,49 +95,56 @@ impl Call<'_> {
     }
 }
 
+/// Hands each swapchain of the present to whoever shows it.
+unsafe fn dispatch(
+    device: &Device,
+    queue: vk::Queue,
+    info: &vk::PresentInfoKHR<'_>,
+    handles: &[vk::SwapchainKHR],
+) -> VkResult<()> {
+    let presenters: Each<_> = handles
+        .iter()
+        .map(|&handle| device.swapchains.get(handle))
+        .collect();
+    let repeats =
+        |place: usize| presenters[place].is_some() && handles[..place].contains(&handles[place]);
+    if (0..handles.len()).any(repeats) {
+        return Err(Error::Invalid("a present names one swapchain twice".into()).into());
+    }
+    // SAFETY: the array has its count of semaphores. The call is the program's own, less waits
+    // that the driver could never meet.
+    device.met_waits.consume(|met| unsafe {
+        let named = array(info.p_wait_semaphores, info.wait_semaphore_count);
+        let waits = named.iter().copied().filter(|&wait| !met.take(wait));
+        let waits: SmallVec<[_; 16]> = waits.collect();
+        let call = Call {
+            device,
+            queue,
+            info: &info.wait_semaphores(&waits),
+            presenters: &presenters,
+            named,
+        };
+        let own = (0..handles.len()).filter(|&place| call.own(place).is_some());
+        match own.count() {
+            0 => driver::present(call),
+            own if own == handles.len() => own::present(call),
+            // The driver goes first, since a wait for our own frames' targets may be long.
+            _ => call.in_parts(|call| worse(driver::present(call), own::present(call))),
+        }
+    })
+}
+
 pub unsafe extern "system" fn present(
     queue: vk::Queue,
     info: &vk::PresentInfoKHR<'_>,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the queue is live and this thread's alone, and the array has its count of handles.
     unsafe {
         on_device(queue, |device| {
             let handles = array(info.p_swapchains, info.swapchain_count);
-            let presenters: Each<_> = handles
-                .iter()
-                .map(|&handle| device.swapchains.get(handle))
-                .collect();
-            let repeats = |place: usize| {
-                presenters[place].is_some() && handles[..place].contains(&handles[place])
-            };
-            if (0..handles.len()).any(repeats) {
-                return Err(Error::Invalid("a present names one swapchain twice".into()).into());
-            }
-            let outcome = device.met_waits.consume(|met| {
-                let named = array(info.p_wait_semaphores, info.wait_semaphore_count);
-                let waits = named.iter().copied().filter(|&wait| !met.take(wait));
-                let waits: SmallVec<[_; 16]> = waits.collect();
-                let call = Call {
-                    device,
-                    queue,
-                    info: &info.wait_semaphores(&waits),
-                    presenters: &presenters,
-                    named,
-                };
-                match (0..handles.len())
-                    .filter(|&place| call.own(place).is_some())
-                    .count()
-                {
-                    0 => driver::present(call),
-                    own if own == handles.len() => own::present(call),
-                    // The driver goes first, since a wait for our own frames' targets may be long.
-                    _ => call.in_parts(|call| worse(driver::present(call), own::present(call))),
-                }
-            });
-            if matches!(outcome, Ok(()) | Err(vk::Result::SUBOPTIMAL_KHR)) {
-                latency::after_present(device, handles);
-            }
-            outcome
+            hold_after(device, handles, HoldPoint::Present, Duration::MAX, || {
+                dispatch(device, queue, info, handles)
+            })
         })
     }
 }

@@ -7,12 +7,15 @@ use ash::prelude::VkResult;
 use ash::vk;
 
 use super::guard::on_device;
+use super::hold::hold_after;
 use super::overheard;
 use crate::layer::abi::codes::timeout;
 use crate::layer::abi::{arrays, ext};
+use crate::layer::state::device::Device;
 use crate::layer::state::google;
 use crate::layer::state::registry::lock;
 use crate::timing::{DomainKind, FrameTiming, Query, Refresh, Stages, TimeDomain};
+use crate::wayland::HoldPoint;
 
 fn vulkan_domain(domain: TimeDomain) -> vk::TimeDomainKHR {
     match domain.kind() {
@@ -188,22 +191,33 @@ pub unsafe extern "system" fn past(
     }
 }
 
+/// Either kind of present wait. `below` makes the driver's, if it has one.
+fn wait_for(
+    device: &Device,
+    swapchain: vk::SwapchainKHR,
+    (id, nanos): (u64, u64),
+    below: impl FnOnce() -> Option<vk::Result>,
+) -> VkResult<()> {
+    let Some(timed) = device.timed(swapchain) else {
+        return below().map_or(Ok(()), vk::Result::result);
+    };
+    let (point, timeout) = (HoldPoint::PresentWait(id), timeout(nanos));
+    hold_after(device, &[swapchain], point, timeout, || {
+        Ok(timed.timing.wait(id, timeout)?)
+    })
+}
+
 pub unsafe extern "system" fn wait(
     handle: vk::Device,
     swapchain: vk::SwapchainKHR,
     id: u64,
     nanos: u64,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the device is live, and the next layer gets the program's own arguments.
     unsafe {
-        on_device(handle, |device| match device.timed(swapchain) {
-            Some(timed) => Ok(timed.timing.wait(id, timeout(nanos))?),
-            None => or_done(
-                device
-                    .next
-                    .wait
-                    .map(|next| next(handle, swapchain, id, nanos)),
-            ),
+        on_device(handle, |device| {
+            let below = || Some(device.next.wait?(handle, swapchain, id, nanos));
+            wait_for(device, swapchain, (id, nanos), below)
         })
     }
 }
@@ -213,15 +227,11 @@ pub unsafe extern "system" fn wait2(
     swapchain: vk::SwapchainKHR,
     info: &ext::PresentWait2InfoKHR,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the device is live, and the next layer gets the program's own arguments.
     unsafe {
-        on_device(handle, |device| match device.timed(swapchain) {
-            Some(timed) => Ok(timed.timing.wait(info.present_id, timeout(info.timeout))?),
-            None => or_done(device.next.wait2.map(|next| next(handle, swapchain, info))),
+        on_device(handle, |device| {
+            let below = || Some(device.next.wait2?(handle, swapchain, info));
+            wait_for(device, swapchain, (info.present_id, info.timeout), below)
         })
     }
-}
-
-fn or_done(waited: Option<vk::Result>) -> VkResult<()> {
-    waited.map_or(Ok(()), vk::Result::result)
 }
