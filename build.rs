@@ -4,6 +4,7 @@
 //! depend on a shared library. So a second cargo builds this crate as one.
 
 use std::hash::{DefaultHasher, Hasher};
+use std::os::unix::process::parent_id;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
@@ -20,7 +21,6 @@ fn main() {
     let layer = if cfg!(clippy) || env::var_os("DOCS_RS").is_some() {
         Vec::new()
     } else {
-        watch_sources();
         build_layer(&out)
     };
     let mut digest = DefaultHasher::new();
@@ -33,14 +33,36 @@ fn variable(name: &str) -> String {
     env::var(name).unwrap_or_else(|error| panic!("{name}: {error}"))
 }
 
-fn watch_sources() {
-    let sources = fs::read_dir("src").expect("cannot list src");
-    let sources = sources.flatten().map(|entry| entry.path());
-    for path in sources.chain(["Cargo.toml".into(), "Cargo.lock".into()]) {
-        // Cargo takes a missing file for one that has always changed.
-        if path.exists() && path != Path::new("src/bin") {
-            println!("cargo::rerun-if-changed={}", path.display());
-        }
+/// Those of the outer cargo's flags that keep it from the network or from changing `Cargo.lock`.
+///
+/// Cargo tells a build script of none of them, so they are read from its command line.
+/// `net.offline`, in the environment or in a configuration file, reaches the nested cargo by itself.
+fn outer_restrictions() -> Vec<&'static str> {
+    let line = fs::read(format!("/proc/{}/cmdline", parent_id())).unwrap_or_default();
+    let words = || {
+        line.split(|&byte| byte == 0)
+            .take_while(|word| word != b"--")
+    };
+    let is_given = |flag: &&str| words().any(|word| word == flag.as_bytes());
+    let flags = ["--locked", "--offline", "--frozen"];
+    flags.into_iter().filter(is_given).collect()
+}
+
+/// Has this script run again when a file that went into `library` changes, and for no other source.
+fn watch_sources(library: &Path) {
+    // Beside each product, cargo leaves a Makefile rule that lists them.
+    let rule = fs::read_to_string(library.with_extension("d")).unwrap_or_default();
+    let rule = rule.replace("\\ ", "\0");
+    let listed = rule.split_whitespace().skip(1);
+    let mut sources = Vec::from_iter(listed.map(|path| path.replace('\0', " ")));
+    // Cargo takes a missing file for one that has always changed.
+    if sources.is_empty() || sources.iter().any(|path| !Path::new(path).exists()) {
+        sources = vec!["src".into()];
+    }
+    let manifests = ["Cargo.toml", "Cargo.lock"].into_iter();
+    let manifests = manifests.filter(|path| Path::new(path).exists());
+    for path in sources.iter().map(String::as_str).chain(manifests) {
+        println!("cargo::rerun-if-changed={path}");
     }
 }
 
@@ -59,6 +81,7 @@ fn build_layer(out: &Path) -> Vec<u8> {
     cargo
         .args(["rustc", "--lib", "--crate-type=cdylib", "--target", &target])
         .args(["--no-default-features", "--features=layer"])
+        .args(outer_restrictions())
         .env("CARGO_TARGET_DIR", &folder)
         // A build folder that the user has configured is locked by the outer cargo.
         .env("CARGO_BUILD_BUILD_DIR", &folder)
@@ -81,5 +104,6 @@ fn build_layer(out: &Path) -> Vec<u8> {
     let status = cargo.status().expect("cannot start cargo");
     assert!(status.success(), "the layer did not build: see above");
     let library = folder.join(target).join(profile).join("libwaypace.so");
+    watch_sources(&library);
     fs::read(&library).unwrap_or_else(|error| panic!("{}: {error}", library.display()))
 }

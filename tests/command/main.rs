@@ -4,6 +4,7 @@
 mod support;
 
 mod bad_input;
+mod build_script;
 mod demo;
 mod help;
 mod home;
