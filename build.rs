@@ -1,13 +1,15 @@
-//! Builds the Vulkan layer, for the `waypace` command to carry inside it.
+//! Builds the Vulkan layer and the C library, for the `waypace` command to carry inside it.
 //!
-//! `cargo install` installs programs alone, and stable cargo cannot make a program
-//! depend on a shared library. So a second cargo builds this crate as one.
+//! `cargo install` installs programs alone, and stable cargo cannot make a program depend on a
+//! shared library. So a second cargo builds this crate as an archive, which is linked into both.
 
 use std::hash::{DefaultHasher, Hasher};
 use std::os::unix::process::parent_id;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
+
+const SONAME: &str = "libwaypace.so.0";
 
 fn main() {
     println!("cargo::rerun-if-changed=build.rs");
@@ -17,16 +19,25 @@ fn main() {
     }
     println!("cargo::rerun-if-env-changed=DOCS_RS");
     let out = PathBuf::from(variable("OUT_DIR"));
-    // Clippy compiles a build script of its own, so no real build meets the empty layer.
-    let layer = if cfg!(clippy) || env::var_os("DOCS_RS").is_some() {
-        Vec::new()
+    let (layer, sdk) = (out.join("layer.so"), out.join("sdk.so"));
+    // Clippy compiles a build script of its own, so no real build meets the empty files.
+    if cfg!(clippy) || env::var_os("DOCS_RS").is_some() {
+        write(&layer, "");
+        write(&sdk, "");
     } else {
-        build_layer(&out)
-    };
+        let archive = build_archive(&out);
+        let sources = watch_sources(&archive);
+        let exports = |folder| exported_names(&sources, folder);
+        link(&archive, &exports("src/layer/"), None, &layer);
+        link(&archive, &exports("src/capi/"), Some(SONAME), &sdk);
+    }
     let mut digest = DefaultHasher::new();
-    digest.write(&layer);
+    digest.write(&fs::read(layer).expect("cannot read the layer"));
     println!("cargo::rustc-env=LAYER_DIGEST={:016x}", digest.finish());
-    fs::write(out.join("layer.so"), layer).expect("cannot write to OUT_DIR");
+}
+
+fn write(path: &Path, text: &str) {
+    fs::write(path, text).unwrap_or_else(|error| panic!("{}: {error}", path.display()));
 }
 
 fn variable(name: &str) -> String {
@@ -48,22 +59,45 @@ fn outer_restrictions() -> Vec<&'static str> {
     flags.into_iter().filter(is_given).collect()
 }
 
-/// Has this script run again when a file that went into `library` changes, and for no other source.
-fn watch_sources(library: &Path) {
+/// Has this script run again when a file that went into `library` changes, and for no other
+/// source. Returns those files.
+fn watch_sources(library: &Path) -> Vec<String> {
     // Beside each product, cargo leaves a Makefile rule that lists them.
-    let rule = fs::read_to_string(library.with_extension("d")).unwrap_or_default();
+    let rule = fs::read_to_string(library.with_extension("d")).expect("no list of sources");
     let rule = rule.replace("\\ ", "\0");
-    let listed = rule.split_whitespace().skip(1);
-    let mut sources = Vec::from_iter(listed.map(|path| path.replace('\0', " ")));
+    let listed = rule
+        .split_whitespace()
+        .skip(1)
+        .map(|it| it.replace('\0', " "));
+    // `build.dep-info-basedir` can make a path relative to some other folder.
+    let in_package = |path: String| {
+        let mut tails = path.rmatch_indices("src/").map(|(at, _)| &path[at..]);
+        tails
+            .find(|tail| Path::new(tail).exists())
+            .map(String::from)
+    };
+    let sources = Vec::from_iter(listed.filter_map(in_package));
     // Cargo takes a missing file for one that has always changed.
-    if sources.is_empty() || sources.iter().any(|path| !Path::new(path).exists()) {
-        sources = vec!["src".into()];
-    }
     let manifests = ["Cargo.toml", "Cargo.lock"].into_iter();
     let manifests = manifests.filter(|path| Path::new(path).exists());
     for path in sources.iter().map(String::as_str).chain(manifests) {
         println!("cargo::rerun-if-changed={path}");
     }
+    sources
+}
+
+/// The functions under `folder` that are marked `no_mangle`.
+fn exported_names(sources: &[String], folder: &str) -> Vec<String> {
+    let files = sources.iter().filter(|path| path.starts_with(folder));
+    let code = String::from_iter(files.map(|path| fs::read_to_string(path).expect(path)));
+    let name = |rest: &str| {
+        let (_, rest) = rest.split_once("\" fn ")?;
+        Some(rest.split(['(', '<']).next()?.to_owned())
+    };
+    code.split("#[unsafe(no_mangle)]")
+        .skip(1)
+        .filter_map(name)
+        .collect()
 }
 
 /// Where the nested cargo works.
@@ -75,12 +109,18 @@ fn work_folder(out: &Path) -> PathBuf {
     build.unwrap_or(out).join("waypace-layer")
 }
 
-fn build_layer(out: &Path) -> Vec<u8> {
+fn build_archive(out: &Path) -> PathBuf {
     let (target, profile, folder) = (variable("TARGET"), variable("PROFILE"), work_folder(out));
     let mut cargo = Command::new(variable("CARGO"));
     cargo
-        .args(["rustc", "--lib", "--crate-type=cdylib", "--target", &target])
-        .args(["--no-default-features", "--features=layer"])
+        .args([
+            "rustc",
+            "--lib",
+            "--crate-type=staticlib",
+            "--target",
+            &target,
+        ])
+        .args(["--no-default-features", "--features=layer,capi"])
         .args(outer_restrictions())
         .env("CARGO_TARGET_DIR", &folder)
         // A build folder that the user has configured is locked by the outer cargo.
@@ -95,15 +135,54 @@ fn build_layer(out: &Path) -> Vec<u8> {
             .arg("--release")
             .env("CARGO_PROFILE_RELEASE_LTO", "fat")
             .env("CARGO_PROFILE_RELEASE_CODEGEN_UNITS", "1")
-            .env("CARGO_PROFILE_RELEASE_DEBUG", debug.to_string())
-            .env("CARGO_PROFILE_RELEASE_STRIP", (!debug).to_string());
+            .env("CARGO_PROFILE_RELEASE_DEBUG", debug.to_string());
     }
-    // The loader unloads a layer with its last instance, while our threads and
-    // thread-local destructors may still point into it.
-    cargo.args(["--", "-Clink-arg=-Wl,-z,nodelete"]);
     let status = cargo.status().expect("cannot start cargo");
     assert!(status.success(), "the layer did not build: see above");
-    let library = folder.join(target).join(profile).join("libwaypace.so");
-    watch_sources(&library);
-    fs::read(&library).unwrap_or_else(|error| panic!("{}: {error}", library.display()))
+    folder.join(target).join(profile).join("libwaypace.a")
+}
+
+/// Makes a shared library of what `exports` need from the archive.
+fn link(archive: &Path, exports: &[String], soname: Option<&str>, library: &Path) {
+    let script = library.with_extension("map");
+    let global = String::from_iter(exports.iter().map(|name| format!("{name}; ")));
+    let global = if exports.is_empty() {
+        global
+    } else {
+        format!("global: {global}")
+    };
+    write(&script, &format!("{{ {global}local: *; }};"));
+
+    let mut linker = Command::new(env::var_os("RUSTC_LINKER").unwrap_or("cc".into()));
+    linker.arg("-shared").arg("-o").arg(library);
+    linker.args((variable("CARGO_CFG_TARGET_ARCH") == "x86").then_some("-m32"));
+    linker.arg(if variable("DEBUG") == "false" {
+        "-s"
+    } else {
+        "-g"
+    });
+    linker
+        .args(["-Xlinker", "--version-script", "-Xlinker"])
+        .arg(script);
+    // A host may unload the library while our threads and thread-local destructors still point
+    // into it, as the Vulkan loader does with its last instance. `nodelete` keeps it mapped.
+    linker.arg("-Wl,--gc-sections,--as-needed,-z,nodelete,-z,relro,-z,now,-z,noexecstack,-z,defs");
+    linker.args(soname.map(|name| format!("-Wl,-soname,{name}")));
+    linker.args(exports.iter().map(|name| format!("-Wl,-u,{name}")));
+    linker.arg(archive);
+    linker.args(["-lgcc_s", "-lutil", "-lrt", "-lpthread", "-lm", "-ldl"]);
+    // A packager's flags for the linker, such as a sysroot.
+    for flag in variable("CARGO_ENCODED_RUSTFLAGS").split('\x1f') {
+        match flag.trim_start_matches("-C").split_once('=') {
+            Some(("link-arg", argument)) => linker.arg(argument),
+            Some(("link-args", arguments)) => linker.args(arguments.split_whitespace()),
+            _ => continue,
+        };
+    }
+    let status = linker.status().expect("cannot start the linker");
+    assert!(
+        status.success(),
+        "{} did not link: see above",
+        library.display()
+    );
 }

@@ -8,8 +8,8 @@ use crate::home::Home;
 const NESTED_CARGO: &str = r#"#!/bin/sh
 echo "$@" >arguments
 built=$CARGO_TARGET_DIR/machine/debug
-mkdir -p "$built" && touch "$built/libwaypace.so"
-printf '%s\n' "$built/libwaypace.so: src/lib.rs src/two\\ words.rs" >"$built/libwaypace.d"
+mkdir -p "$built" && touch "$built/libwaypace.a"
+printf '%s\n' "$built/libwaypace.a: $PWD/src/lib.rs src/two\\ words.rs" >"$built/libwaypace.d"
 "#;
 
 #[test]
@@ -20,14 +20,15 @@ fn the_nested_cargo_is_restricted_as_the_outer_one_is_and_only_its_sources_are_w
     std::fs::write(home.path("nested"), NESTED_CARGO).unwrap();
     home.ok(&format!(
         "{rustc:?} --edition 2024 --cfg 'feature=\"cli\"' -o script {source:?} &&
-         mkdir out src && touch src/lib.rs 'src/two words.rs' src/unused.rs Cargo.toml"
+         mkdir out src && touch out/layer.so src/lib.rs 'src/two words.rs' src/unused.rs Cargo.toml"
     ));
     // Run by name, a file that a thread of ours has just written may still be open in a fork.
     home.ok("cp nested cargo && chmod +x cargo");
 
     let build = |flags: &str| {
         let told = home.ok(&format!(
-            "export CARGO=./cargo OUT_DIR=out TARGET=machine PROFILE=debug CARGO_PKG_VERSION=0.1.0
+            "export CARGO=./cargo OUT_DIR=out TARGET=machine PROFILE=debug DEBUG=true
+             export RUSTC_LINKER=true CARGO_CFG_TARGET_ARCH=any CARGO_ENCODED_RUSTFLAGS=
              sh -c './script && true' cargo {flags}"
         ));
         let arguments = home.ok("cat arguments");

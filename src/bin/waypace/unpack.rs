@@ -74,7 +74,7 @@ pub fn write_manifest(folder: &Path, name: &str, library: &Path) -> Result<(), S
 
 /// Puts a whole file in place at once, so that neither a second writer nor a
 /// program that has the old one mapped ever sees half of it.
-fn write(folder: &Path, name: &str, bytes: &[u8]) -> Result<(), String> {
+pub fn write(folder: &Path, name: &str, bytes: &[u8]) -> Result<(), String> {
     let path = folder.join(name);
     if fs::read(&path).is_ok_and(|present| present == bytes) {
         return Ok(());
