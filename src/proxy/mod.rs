@@ -1,1 +1,120 @@
-//! Recording any Wayland client, from between it and its compositor.
+//! Recording any Wayland client, from between it and the compositor.
+//!
+//! The client connects to a socket that the [`Proxy`] listens on. The proxy forwards each
+//! message, asks the compositor when each frame was shown, and writes an ordinary capture.
+//!
+//! ```no_run
+//! use std::os::unix::net::UnixListener;
+//! use std::process::Command;
+//!
+//! use waypace::profile::Recorder;
+//! use waypace::proxy::Proxy;
+//!
+//! let proxy = Proxy::new(Recorder::create("gl.jsonl")?, |why| eprintln!("{why}"))?;
+//! let socket = "/run/user/1000/wayland-recorded";
+//! proxy.listen(UnixListener::bind(socket)?, "/run/user/1000/wayland-0")?;
+//! Command::new("glmark2-wayland").env("WAYLAND_DISPLAY", socket).status()?;
+//! drop(proxy); // The capture is now complete.
+//! # Ok::<(), std::io::Error>(())
+//! ```
+
+// `wl-proxy` forwards the messages, `tap` listens to some on their way, and `scene` turns
+// what it hears into records.
+mod backlog;
+mod clock;
+mod connection;
+mod door;
+mod errors;
+mod fence;
+mod scene;
+mod service;
+mod tap;
+
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver};
+use std::{fmt, io};
+
+use wl_proxy::protocols::ObjectInterface;
+
+use self::door::Door;
+use self::service::Service;
+use crate::profile::Recorder;
+
+/// Forwards Wayland connections, and records their frames and the times of their input.
+///
+/// Each connection has a thread and a connection to the compositor of its own, so none waits
+/// for another. Dropping the proxy ends them all, and completes the capture.
+pub struct Proxy {
+    service: Arc<Service>,
+    /// It comes after the service, whose end it waits for.
+    _threads: AllEnded,
+}
+
+impl Proxy {
+    /// A proxy with no client yet. `on_trouble` is told, in one line, of each client that it
+    /// loses or cannot record. The line may hold text that the client chose.
+    ///
+    /// Only the log of the crate that forwards the messages says why one was refused. So this
+    /// sets the logger of the `log` crate, unless the program has set one already.
+    ///
+    /// # Errors
+    /// If the process can open no more files.
+    pub fn new(
+        recorder: Recorder,
+        on_trouble: impl Fn(&str) + Send + Sync + 'static,
+    ) -> io::Result<Self> {
+        errors::listen_to_wl_proxy();
+        let (alive, ended) = mpsc::channel();
+        Ok(Self {
+            service: Arc::new(Service::new(recorder, Box::new(on_trouble), alive)?),
+            _threads: AllEnded(ended),
+        })
+    }
+
+    /// Joins each client of `listener` to the compositor whose socket is at this path.
+    ///
+    /// # Errors
+    /// If no thread can be started.
+    pub fn listen(&self, listener: UnixListener, compositor: impl Into<PathBuf>) -> io::Result<()> {
+        self.service.attend(Door::new(listener, compositor.into()))
+    }
+
+    /// Joins two connections that are open already. `pid` is the client's process.
+    pub fn serve(&self, client: UnixStream, compositor: UnixStream, pid: u32) {
+        self.service.serve(client, pid, || Ok(compositor));
+    }
+
+    /// Whether a client is connected, or a sandbox lives whose clients will come through the proxy.
+    pub fn is_in_use(&self) -> bool {
+        self.service.is_in_use()
+    }
+
+    /// The newest version of a global that the proxy can forward. Clients are offered
+    /// no newer one, and with `None` do not see the global at all.
+    pub fn newest_version(interface: &str) -> Option<u32> {
+        ObjectInterface::from_str(interface).map(ObjectInterface::xml_version)
+    }
+}
+
+impl Drop for Proxy {
+    fn drop(&mut self) {
+        self.service.stop();
+    }
+}
+
+impl fmt::Debug for Proxy {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Proxy").finish_non_exhaustive()
+    }
+}
+
+/// Waits, when it is dropped, until the last thread has let go of the service.
+struct AllEnded(Receiver<()>);
+
+impl Drop for AllEnded {
+    fn drop(&mut self) {
+        let _ = self.0.recv();
+    }
+}

@@ -60,7 +60,7 @@ fn observing_gives_a_summary_even_with_no_capture_named() {
 fn each_flag_sets_its_setting_and_overrides_the_environment() {
     let home = Home::new();
     let settings = |before: &str, flags: &str| {
-        let names = "^WAYPACE_(FPS|BUFFERS|LOW_LATENCY|OBSERVE)=";
+        let names = "^WAYPACE_(FPS|BUFFERS|LOW_LATENCY|MISS_RATE|OBSERVE)=";
         let script = format!("{before} $W run {flags} -- env | grep -E '{names}' | sort");
         home.run(&script).1.replace("WAYPACE_", "")
     };
@@ -76,6 +76,10 @@ fn each_flag_sets_its_setting_and_overrides_the_environment() {
     assert_eq!(
         settings("WAYPACE_FPS=30 WAYPACE_LOW_LATENCY=on", "--observe"),
         "OBSERVE=1\n"
+    );
+    assert_eq!(
+        settings("WAYPACE_MISS_RATE=5", "--miss-rate 0.01"),
+        "MISS_RATE=0.01\n"
     );
     for flag in ["--driver", "--low-latency"] {
         home.refused(&format!("$W run {flag} --observe -- true"), 125, flag);

@@ -10,7 +10,7 @@ use waypace::timing::{FrameRate, Pacer, Present, Query, Stages, Target};
 use waypace::vulkan::Swapchain;
 
 use self::table::Table;
-use crate::client::{Gpu, Outcome, Painter, Window};
+use crate::client::{Gpu, Outcome, Window};
 use crate::terminal;
 
 /// Open a window, present frames with targets, and print when each was shown.
@@ -63,38 +63,32 @@ pub fn run(args: &Args) -> ExitCode {
 
 fn show(args: &Args) -> Outcome<()> {
     const SIZE: (u32, u32) = (480, 270);
-    let mut window = Window::open("waypace demo")?;
-    let gpu = Gpu::open()?;
-    let mut painter = Painter::new(&gpu)?;
-    if window.surface.capabilities()?.stages.is_empty() {
+    let window = Window::open("waypace demo")?;
+    let (surface, mut gpu) = (window.for_library()?, Gpu::open()?);
+    if surface.capabilities()?.stages.is_empty() {
         terminal::say("frames will be shown but not timed: `waypace info` says why");
     }
-    let mut size = window.toplevel.state.size.unwrap_or(SIZE);
-    let mut swapchain = gpu.swapchain(&window.surface, size, None)?;
+    let mut size = window.display.heard.size.unwrap_or(SIZE);
+    let mut swapchain = gpu.swapchain(&surface, size, None)?;
     swapchain.timing().set_queue_size(256)?;
     let (mut pacer, mut table) = (Pacer::new(), Table::new(args.quiet));
     let mut origin = None;
 
     for id in 1..=args.frames {
-        window.toplevel.dispatch()?;
-        if window.toplevel.state.closed {
+        window.display.dispatch()?;
+        if window.display.heard.closed {
             break;
         }
-        if window
-            .toplevel
-            .state
-            .size
-            .is_some_and(|wanted| wanted != size)
-            || swapchain.is_suboptimal()
-        {
-            size = window.toplevel.state.size.unwrap_or(size);
-            painter.finish()?;
+        let wanted = window.display.heard.size.unwrap_or(size);
+        if wanted != size || swapchain.is_suboptimal() {
+            size = wanted;
+            gpu.brush.finish()?;
             drain(&swapchain, &mut table)?;
-            swapchain = gpu.swapchain(&window.surface, size, Some(&swapchain))?;
+            swapchain = gpu.swapchain(&surface, size, Some(&swapchain))?;
             swapchain.timing().set_queue_size(256)?;
         }
 
-        let index = painter.acquire(&mut swapchain)?;
+        let index = gpu.acquire(&mut swapchain)?;
         let timing = swapchain.timing();
         timing.results(Query::new(), |frame| {
             pacer.observe(&frame);
@@ -121,9 +115,9 @@ fn show(args: &Args) -> Outcome<()> {
             .tag(start)
             .target(target)
             .stages(Stages::ALL);
-        painter.show(&mut swapchain, index, colour(moment), &present)?;
+        gpu.show(&mut swapchain, index, colour(moment), &present)?;
     }
-    painter.finish()?;
+    gpu.brush.finish()?;
     drain(&swapchain, &mut table)?;
     Ok(table.summarise(swapchain.timing().refresh()?.0)?)
 }

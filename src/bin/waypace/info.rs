@@ -60,10 +60,9 @@ pub fn run(_: &Args) -> ExitCode {
 }
 
 fn describe(page: &mut Page) -> Outcome<()> {
-    let window = Window::open("waypace info")?;
+    let surface = &Window::open("waypace info")?.for_library()?;
     // Without a driver there is nothing to present with, and one line says so.
     let gpu = Gpu::open()?;
-    let surface = &window.surface;
     let (capabilities, globals) = (surface.capabilities()?, surface.globals()?);
 
     page.heading("Protocols");

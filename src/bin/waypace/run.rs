@@ -1,9 +1,9 @@
 //! `waypace run`: a program on the layer or behind the proxy, with nothing installed.
 
-mod child;
+pub mod child;
 mod environment;
-mod launcher;
-mod preflight;
+pub mod launcher;
+pub mod preflight;
 mod proxy;
 
 use std::ffi::OsString;
@@ -31,6 +31,7 @@ Examples:
   waypace run --fps 24000/1001 -- ./player film.mkv
   waypace run -o game.jsonl -- ./game && waypace report game.jsonl
   waypace run --low-latency -- ./game
+  waypace run --low-latency --miss-rate 0.1 -- ./game
   waypace run --driver --fps 60 -- ./game
   waypace run --proxy -o gl.jsonl -- glmark2-wayland
   waypace run --observe -o driver.jsonl -- ./game")]
@@ -41,6 +42,9 @@ pub struct Args {
     /// Hold a Vulkan program back, so that it starts each frame as late as it safely can
     #[arg(long)]
     low_latency: bool,
+    /// The share of frames that may miss their refresh, from 0.01 to 20. Less costs latency [default: 1]
+    #[arg(long, value_name = "PERCENT", value_parser = miss_rate)]
+    miss_rate: Option<String>,
     /// Present with the driver's swapchain, and put waypace's timing on top of it
     #[arg(long)]
     driver: bool,
@@ -64,10 +68,18 @@ fn rate(text: &str) -> Result<String, String> {
     checked.map(|_| text.to_owned())
 }
 
+fn miss_rate(text: &str) -> Result<String, String> {
+    let percent = text.strip_suffix('%').unwrap_or(text);
+    match percent.parse() {
+        Ok(0.01..=20.0_f64) => Ok(percent.to_owned()),
+        _ => Err("give a percentage from 0.01 to 20, such as 0.5".into()),
+    }
+}
+
 /// Why the program did not start.
-struct Failure {
-    status: u8,
-    message: String,
+pub struct Failure {
+    pub status: u8,
+    pub message: String,
 }
 
 impl From<String> for Failure {
@@ -80,7 +92,7 @@ impl From<String> for Failure {
 }
 
 impl Failure {
-    fn to_start(program: &Path, error: &io::Error) -> Self {
+    pub fn to_start(program: &Path, error: &io::Error) -> Self {
         let program = program.display();
         let (status, message) = match error.kind() {
             ErrorKind::NotFound => (
@@ -153,6 +165,8 @@ fn start(args: &Args) -> Result<ExitCode, Failure> {
 
     let mut command = Command::new(program);
     command.args(&args.command[1..]);
+    // A program that links the library reads it too, so it is set with or without the layer.
+    command.envs(args.miss_rate.iter().map(|it| ("WAYPACE_MISS_RATE", it)));
     let unpacked = match args.add_layer(&mut command) {
         // The proxy records a Vulkan program too, if with less detail.
         Err(_) if args.proxy && action.is_none() && !args.observe => None,
@@ -166,7 +180,7 @@ fn start(args: &Args) -> Result<ExitCode, Failure> {
         (None, None) => return Err("--proxy needs a capture: give -o FILE".to_owned().into()),
     };
     let proxy = (args.proxy)
-        .then(|| proxy::Prepared::new(&mut command, compositor))
+        .then(|| proxy::Detour::new(&mut command, compositor))
         .transpose()?;
     // `waypace watch` takes the recording to be under way for as long as this lives.
     let (recorder, path) = start_capture(&capture, &found)?;
@@ -185,16 +199,18 @@ fn start(args: &Args) -> Result<ExitCode, Failure> {
 }
 
 fn run_behind(
-    proxy: proxy::Prepared,
+    detour: proxy::Detour,
     command: Command,
     recorder: Recorder,
 ) -> io::Result<ExitStatus> {
     let orphans = launcher::Orphans::adopt();
     let mut child = Child::spawn(command)?;
-    let mut proxy = proxy.start(recorder, child.id())?;
+    let (proxy, socket) = detour.start(recorder, child.id())?;
     let status = child.wait();
-    orphans.outlast(&mut child, &mut proxy);
-    proxy.finish();
+    let daemons_remain = orphans.outlast(&mut child, &proxy);
+    if let Some(socket) = socket.filter(|_| daemons_remain) {
+        socket.redirect();
+    }
     status
 }
 
@@ -217,7 +233,7 @@ fn summarize(args: &Args, capture: PathBuf) {
 }
 
 /// Writes the capture's header. Returns its recorder, and a path that holds wherever the program moves to.
-fn start_capture(capture: &Path, program: &Path) -> Result<(Recorder, PathBuf), String> {
+pub fn start_capture(capture: &Path, program: &Path) -> Result<(Recorder, PathBuf), String> {
     let shown = capture.display();
     if capture
         .canonicalize()
@@ -227,7 +243,14 @@ fn start_capture(capture: &Path, program: &Path) -> Result<(Recorder, PathBuf), 
             "{shown} is the program itself: give -o another file"
         ));
     }
-    Recorder::create(capture)
-        .and_then(|recorder| Ok((recorder, path::absolute(capture)?)))
-        .map_err(|error| format!("cannot write {shown}: {error}: give -o another file"))
+    let cannot_write = |error| format!("cannot write {shown}: {error}: give -o another file");
+    let recorder = Recorder::create(capture).map_err(cannot_write)?;
+    if let Some(aside) = recorder.moved_aside() {
+        say(&format!(
+            "another program is still recording to {shown}, so that recording was moved to {} \
+             and goes on there",
+            aside.display()
+        ));
+    }
+    Ok((recorder, path::absolute(capture).map_err(cannot_write)?))
 }

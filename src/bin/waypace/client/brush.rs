@@ -7,8 +7,8 @@ use super::Outcome;
 
 /// Draws one frame at a time.
 pub struct Brush {
-    device: ash::Device,
-    queue: vk::Queue,
+    pub device: ash::Device,
+    pub queue: Queue,
     pool: vk::CommandPool,
     commands: vk::CommandBuffer,
     /// The submit signals it, and the next frame waits for it.
@@ -20,7 +20,7 @@ pub struct Brush {
 
 impl Brush {
     /// The device must last, and only this thread may use the queue.
-    pub fn new(device: &ash::Device, queue: Queue) -> Outcome<Self> {
+    pub fn new(device: ash::Device, queue: Queue) -> Outcome<Self> {
         let info = vk::CommandPoolCreateInfo::default().queue_family_index(queue.family);
         // SAFETY: the device is live, and these objects last as long as it does.
         unsafe {
@@ -31,12 +31,12 @@ impl Brush {
             let commands = device.allocate_command_buffers(&info)?[0];
             let info = vk::FenceCreateInfo::default().flags(vk::FenceCreateFlags::SIGNALED);
             Ok(Self {
-                device: device.clone(),
-                queue: queue.handle,
+                queue,
                 pool,
                 commands,
                 idle: device.create_fence(&info, None)?,
                 drawn: Vec::new(),
+                device,
             })
         }
     }
@@ -44,7 +44,7 @@ impl Brush {
     /// Waits until the swapchain's images are out of use.
     pub fn finish(&self) -> Outcome<()> {
         // SAFETY: this thread alone uses the queue.
-        Ok(unsafe { self.device.queue_wait_idle(self.queue) }?)
+        Ok(unsafe { self.device.queue_wait_idle(self.queue.handle) }?)
     }
 
     /// Fills a swapchain's image once `acquired` is signalled, and leaves it in `present_layout`.
@@ -72,7 +72,8 @@ impl Brush {
             .src_access_mask(vk::AccessFlags::TRANSFER_WRITE)
             .old_layout(layout)
             .new_layout(present_layout);
-        let all = vk::PipelineStageFlags::ALL_COMMANDS;
+        let (all, none) = (vk::PipelineStageFlags::ALL_COMMANDS, Default::default());
+        let colour = vk::ClearColorValue { float32: colour };
         // SAFETY: the fence shows that the commands are idle, the image is acquired,
         // and this thread alone uses the queue.
         unsafe {
@@ -84,23 +85,10 @@ impl Brush {
             device.reset_fences(&[self.idle])?;
             device.reset_command_pool(self.pool, Default::default())?;
             device.begin_command_buffer(commands, &Default::default())?;
-            device.cmd_pipeline_barrier(
-                commands,
-                all,
-                all,
-                Default::default(),
-                &[],
-                &[],
-                &[before],
-            );
-            device.cmd_clear_color_image(
-                commands,
-                image,
-                layout,
-                &vk::ClearColorValue { float32: colour },
-                &[range],
-            );
-            device.cmd_pipeline_barrier(commands, all, all, Default::default(), &[], &[], &[after]);
+            let pass = |it| device.cmd_pipeline_barrier(commands, all, all, none, &[], &[], &[it]);
+            pass(before);
+            device.cmd_clear_color_image(commands, image, layout, &colour, &[range]);
+            pass(after);
             device.end_command_buffer(commands)?;
             let (commands, drawn) = ([commands], [self.drawn[index as usize]]);
             let stages = acquired.map(|_| all);
@@ -109,7 +97,7 @@ impl Brush {
                 .wait_dst_stage_mask(stages.as_slice())
                 .command_buffers(&commands)
                 .signal_semaphores(&drawn);
-            device.queue_submit(self.queue, &[batch], self.idle)?;
+            device.queue_submit(self.queue.handle, &[batch], self.idle)?;
             Ok(drawn[0])
         }
     }

@@ -1,107 +1,22 @@
-//! A Vulkan device, with one queue.
+//! Frames of one colour, on the library's swapchain.
 
-use std::ffi::CStr;
+use std::time::Duration;
 
 use ash::vk;
-use waypace::vulkan::{Adapter, Device, Queue, Swapchain, SwapchainConfig};
+use waypace::timing::Present;
+use waypace::vulkan::{Adapter, Device, Swapchain, SwapchainConfig};
 use waypace::wayland::Surface;
 
 use super::Outcome;
+use super::brush::Brush;
+use super::physical::Physical;
 
-const NO_DRIVER: &str =
-    "no Vulkan 1.1 driver: install one, such as mesa-vulkan-drivers, or run under weston-ci/run";
-
-/// The physical device to draw with: a GPU if there is one. Its instance is never destroyed.
-pub struct Physical {
-    pub entry: &'static ash::Entry,
-    pub instance: ash::Instance,
-    pub handle: vk::PhysicalDevice,
-    pub properties: vk::PhysicalDeviceProperties,
-    /// A queue family that can draw.
-    family: u32,
-}
-
-impl Physical {
-    pub fn choose(instance_extensions: &[&CStr]) -> Outcome<Self> {
-        // SAFETY: the system's loader is trusted, and is never unloaded.
-        let entry = unsafe { ash::Entry::load() }
-            .map_err(|_| "no Vulkan loader: install libvulkan1, or run under weston-ci/run")?;
-        let entry = Box::leak(Box::new(entry));
-        let application = vk::ApplicationInfo::default()
-            .application_name(c"waypace")
-            .api_version(vk::API_VERSION_1_1);
-        let names = pointers(instance_extensions);
-        let info = vk::InstanceCreateInfo::default()
-            .application_info(&application)
-            .enabled_extension_names(&names);
-        // SAFETY: the structures outlive the call.
-        let instance = unsafe { entry.create_instance(&info, None) }.map_err(|_| NO_DRIVER)?;
-
-        // SAFETY: the instance is live.
-        let all = unsafe { instance.enumerate_physical_devices() }.map_err(|_| NO_DRIVER)?;
-        let usable = all.into_iter().filter_map(|physical| {
-            // SAFETY: the physical device is the instance's.
-            let (properties, families) = unsafe {
-                (
-                    instance.get_physical_device_properties(physical),
-                    instance.get_physical_device_queue_family_properties(physical),
-                )
-            };
-            let family = families
-                .iter()
-                .position(|family| family.queue_flags.contains(vk::QueueFlags::GRAPHICS))?;
-            (properties.api_version >= vk::API_VERSION_1_1).then_some((
-                physical,
-                properties,
-                family as u32,
-            ))
-        });
-        let in_software = |(_, properties, _): &(_, vk::PhysicalDeviceProperties, _)| {
-            properties.device_type == vk::PhysicalDeviceType::CPU
-        };
-        let (handle, properties, family) = usable.min_by_key(in_software).ok_or(NO_DRIVER)?;
-        Ok(Self {
-            entry,
-            instance,
-            handle,
-            properties,
-            family,
-        })
-    }
-
-    /// A device with one queue, which is never destroyed. `info` may bring features.
-    pub fn device(
-        &self,
-        extensions: &[&CStr],
-        info: vk::DeviceCreateInfo<'_>,
-    ) -> Outcome<(ash::Device, Queue)> {
-        let (names, family) = (pointers(extensions), self.family);
-        let queues = [vk::DeviceQueueCreateInfo::default()
-            .queue_family_index(family)
-            .queue_priorities(&[1.0])];
-        let info = info
-            .queue_create_infos(&queues)
-            .enabled_extension_names(&names);
-        // SAFETY: the structures outlive the call, and the device has this queue.
-        unsafe {
-            let device = self.instance.create_device(self.handle, &info, None)?;
-            let handle = device.get_device_queue(family, 0);
-            Ok((device, Queue { handle, family }))
-        }
-    }
-}
-
-fn pointers(names: &[&CStr]) -> Vec<*const std::ffi::c_char> {
-    names.iter().map(|name| name.as_ptr()).collect()
-}
-
-/// It lasts until the process ends, so nothing made from it can outlive it.
+/// Its Vulkan objects last until the process ends, so nothing made from it can outlive them.
 pub struct Gpu {
     pub name: String,
     pub physical: Physical,
-    pub raw: ash::Device,
-    pub queue: Queue,
     pub adapter: Adapter,
+    pub brush: Brush,
     device: Device,
 }
 
@@ -111,20 +26,16 @@ impl Gpu {
         // SAFETY: the instance is of Vulkan 1.1, and is never destroyed.
         let adapter = unsafe { Adapter::new(physical.entry, &physical.instance, physical.handle) }?;
         let extensions = adapter.device_extensions();
-        let (raw, queue) = physical.device(&extensions, Default::default())?;
+        let brush = physical.device(&extensions, Default::default())?;
         // SAFETY: the device has these extensions and is never destroyed, and one thread uses its queue.
-        let device = unsafe { Device::new(&adapter, &raw, &extensions, queue.handle) };
-        let name = physical
-            .properties
-            .device_name_as_c_str()?
-            .to_string_lossy()
-            .into();
+        let device =
+            unsafe { Device::new(&adapter, &brush.device, &extensions, brush.queue.handle) };
+        let name = physical.properties.device_name_as_c_str()?;
         Ok(Self {
-            name,
+            name: name.to_string_lossy().into(),
             physical,
-            raw,
-            queue,
             adapter,
+            brush,
             device,
         })
     }
@@ -140,5 +51,26 @@ impl Gpu {
         config.usage = vk::ImageUsageFlags::TRANSFER_DST;
         // SAFETY: every device can copy to an image of the default format.
         Ok(unsafe { Swapchain::new(&self.device, surface, &config, old) }?)
+    }
+
+    /// An image that can be drawn in at once.
+    pub fn acquire(&self, swapchain: &mut Swapchain) -> Outcome<u32> {
+        // SAFETY: there is no semaphore and no fence.
+        Ok(unsafe { swapchain.acquire(Duration::MAX, vk::Semaphore::null(), vk::Fence::null()) }?)
+    }
+
+    /// Fills an acquired image, and presents it.
+    pub fn show(
+        &mut self,
+        swapchain: &mut Swapchain,
+        index: u32,
+        colour: [f32; 4],
+        present: &Present<'_>,
+    ) -> Outcome<()> {
+        let image = (index, swapchain.images()[index as usize]);
+        let drawn = (self.brush).fill(image, None, colour, swapchain.present_layout())?;
+        // SAFETY: the image is acquired, its filling signals the semaphore, and
+        // this thread alone uses the queue.
+        Ok(unsafe { swapchain.present(self.brush.queue, &[drawn], index, present) }?)
     }
 }

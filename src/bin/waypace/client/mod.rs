@@ -1,15 +1,19 @@
-//! A small Vulkan program, which `demo`, `info` and `selftest` share.
+//! The command's one Wayland client and one Vulkan set-up.
+//!
+//! A [`Window`] gets its frames in one of three ways: by [`plain`] requests, from the library
+//! on a [`Gpu`], or from an ordinary Vulkan swapchain in a [`player`].
 
+mod abi;
 mod brush;
+mod display;
 mod gpu;
-mod painter;
-mod toplevel;
+mod physical;
+pub mod plain;
+pub mod player;
 mod window;
 
-pub use brush::Brush;
-pub use gpu::{Gpu, Physical};
-pub use painter::Painter;
-pub use toplevel::Toplevel;
+pub use display::{Display, Frame};
+pub use gpu::Gpu;
 pub use window::Window;
 
 /// An error that is one line for the user.

@@ -8,9 +8,9 @@ use std::fs;
 use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, WaitOptions, getpid, set_child_subreaper, wait};
+use waypace::proxy::Proxy;
 
 use super::child::Child;
-use super::proxy::Proxy;
 use crate::terminal::say;
 
 /// How long the processes that are left may go without a connection before they count as daemons.
@@ -35,7 +35,7 @@ impl Orphans {
         }
     }
 
-    fn living(&self) -> Vec<Pid> {
+    pub fn living(&self) -> Vec<Pid> {
         while let Ok(Some(_)) = wait(WaitOptions::NOHANG) {}
         let mut children = children();
         children.retain(|child| !self.strangers.contains(child));
@@ -43,7 +43,8 @@ impl Orphans {
     }
 
     /// Returns once nobody needs the proxy any more. The program has ended.
-    pub fn outlast(&self, program: &mut Child, proxy: &mut Proxy) {
+    /// Tells whether it left daemons, which may yet connect.
+    pub fn outlast(&self, program: &mut Child, proxy: &Proxy) -> bool {
         let start = Instant::now();
         let (mut last_client, mut asked_to_end, mut explained) = (start, None, false);
         loop {
@@ -51,15 +52,15 @@ impl Orphans {
             if program.was_asked_to_end() {
                 asked_to_end.get_or_insert(now);
             }
-            if proxy.has_clients() {
+            if proxy.is_in_use() {
                 last_client = now;
             } else if orphans.is_empty() {
-                return;
+                return false;
             } else if asked_to_end.is_some() || now - last_client > TIME_TO_CONNECT {
-                return proxy.step_aside();
+                return true;
             }
             if asked_to_end.is_some_and(|since| now - since > TIME_TO_LEAVE) {
-                return;
+                return false;
             }
             if now - start > UNNOTICED && !explained && asked_to_end.is_none() {
                 explained = true;

@@ -1,13 +1,11 @@
 //! The checks of the compositor alone.
 
-mod client;
-
 use std::time::Duration;
 
-use self::client::{Client, Frame, Request};
 use super::check::{Finding, MILLISECOND, intervals, median, ms, quantile};
 use super::child::Message;
-use crate::client::Outcome;
+use crate::client::plain::{Committer, Request};
+use crate::client::{Frame, Outcome, Window};
 
 /// How long an answer is waited for.
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -19,7 +17,7 @@ const MAX_LEAD: i64 = 20 * MILLISECOND;
 /// Sends a finding for each of `Part::Compositor`'s checks, in their order.
 pub fn check() -> Outcome<()> {
     let found = |finding| Message::Found(finding).send();
-    let client = &mut Client::open()?;
+    let client = &mut Committer::new(Window::open("waypace selftest: the compositor")?)?;
     // The first frames map the window, which takes some compositors a while.
     animate(client, 5, 0)?;
     let frames = &animate(client, 30, 0)?;
@@ -27,8 +25,8 @@ pub fn check() -> Outcome<()> {
     if shown(frames).next().is_none() {
         return Ok(());
     }
-    let readable = client.heard.now().is_some();
-    found(clock(client.heard.clock, readable, frames));
+    let readable = client.heard().now().is_some();
+    found(clock(client.heard().clock, readable, frames));
     found(timestamps(frames));
     let times = || frames.iter().map(|frame| frame.shown);
     // Load only makes intervals longer, so the short ones tell the cycle.
@@ -55,21 +53,18 @@ fn shown(frames: &[Frame]) -> impl Iterator<Item = (&Frame, i64)> {
 }
 
 /// Waits for the answers to the frames from `first` on, and gives those frames.
-fn answers(client: &mut Client, first: usize, patience: Duration) -> Outcome<Vec<Frame>> {
+fn answers(client: &mut Committer, first: usize, patience: Duration) -> Outcome<Vec<Frame>> {
     client.wait(patience, |frames| {
         frames[first..].iter().all(|frame| frame.answered.is_some())
     })?;
-    Ok(client.heard.frames[first..].to_vec())
+    Ok(client.heard().frames[first..].to_vec())
 }
 
 /// Commits a frame at each frame callback, as an ordinary animation does, until one is missing.
-fn animate(client: &mut Client, count: usize, narrower: i32) -> Outcome<Vec<Frame>> {
-    let first = client.heard.frames.len();
+fn animate(client: &mut Committer, count: usize, narrower: i32) -> Outcome<Vec<Frame>> {
+    let first = client.heard().frames.len();
     for _ in 0..count {
-        let place = client.commit(Request {
-            narrower,
-            ..Request::default()
-        });
+        let place = client.commit(Request::Narrower(narrower));
         if !client.wait(PATIENCE, |frames| frames[place].called_back)? {
             break;
         }
@@ -161,19 +156,16 @@ fn buffers(frames: &[Frame]) -> Finding {
 }
 
 /// Frames that are committed all at once must each be shown, for one cycle.
-fn barrier(client: &mut Client, cycle: i64) -> Outcome<Finding> {
+fn barrier(client: &mut Committer, cycle: i64) -> Outcome<Finding> {
     const COUNT: usize = 12;
     if client.fifo.is_none() {
         return Ok(Finding::untried(
             "it has no wp_fifo_manager_v1, so waypace waits in present",
         ));
     }
-    let first = client.heard.frames.len();
+    let first = client.heard().frames.len();
     for _ in 0..COUNT {
-        client.commit(Request {
-            barrier: true,
-            ..Request::default()
-        });
+        client.commit(Request::Barrier);
     }
     let frames = answers(
         client,
@@ -194,23 +186,19 @@ fn barrier(client: &mut Client, cycle: i64) -> Outcome<Finding> {
 }
 
 /// Timestamps that fall at each phase of the cycle.
-fn commit_timing(client: &mut Client, cycle: i64) -> Outcome<Finding> {
+fn commit_timing(client: &mut Committer, cycle: i64) -> Outcome<Finding> {
     const COUNT: usize = 6;
     if client.timer.is_none() {
         return Ok(Finding::untried(
             "it has no wp_commit_timing_manager_v1, so waypace waits in present",
         ));
     }
-    client.keep_output_awake()?;
+    client.keep_output_awake();
     animate(client, 1, 0)?;
-    let (first, step) = (client.heard.frames.len(), cycle * 17 / 6);
-    let start = client.heard.now().unwrap_or(0);
+    let (first, step) = (client.heard().frames.len(), cycle * 17 / 6);
+    let start = client.heard().now().unwrap_or(0);
     for number in 1..=COUNT as i64 {
-        let timestamp = Some(start + number * step);
-        client.commit(Request {
-            timestamp,
-            ..Request::default()
-        });
+        client.commit(Request::Timestamp(start + number * step));
     }
     let frames = answers(
         client,
@@ -236,7 +224,7 @@ fn commit_timing(client: &mut Client, cycle: i64) -> Outcome<Finding> {
     ))
 }
 
-fn resizing(client: &mut Client) -> Outcome<Finding> {
+fn resizing(client: &mut Committer) -> Outcome<Finding> {
     let (changes, mut sizes_shown) = ([40, 80, 120], 0);
     for narrower in changes {
         sizes_shown += usize::from(shown(&animate(client, 2, narrower)?).next().is_some());

@@ -9,7 +9,7 @@ use rustix::net::sockopt::socket_peercred;
 
 use super::child::Message;
 use super::versions::{Desktop, Driver};
-use crate::client::{Gpu, Outcome, Toplevel, Window};
+use crate::client::{Display, Gpu, Outcome, Window};
 
 /// No protocol tells a compositor's version. These print it for `--version`, and end. Any other
 /// program might start a second desktop, so it is not asked.
@@ -25,9 +25,8 @@ const TELL_VERSION: &[&str] = &[
 ];
 
 pub fn describe_desktop() -> Outcome<()> {
-    let window = Toplevel::open("waypace selftest")?;
-    let globals = window.globals.contents().clone_list().into_iter();
-    let peer = socket_peercred(window.connection.backend().poll_fd()).ok();
+    let display = Display::connect()?;
+    let peer = socket_peercred(display.connection.backend().poll_fd()).ok();
     let name = peer
         .and_then(|peer| fs::read_to_string(format!("/proc/{}/comm", peer.pid)).ok())
         .map(|name| name.trim().to_owned());
@@ -35,9 +34,7 @@ pub fn describe_desktop() -> Outcome<()> {
         version: name.as_deref().and_then(version),
         name,
         desktop: env::var("XDG_CURRENT_DESKTOP").ok(),
-        protocols: globals
-            .map(|global| (global.interface, global.version))
-            .collect(),
+        protocols: display.protocols(),
     };
     let tells_times = desktop.protocols.contains_key("wp_presentation");
     Message::Desktop(desktop).send();
@@ -76,7 +73,7 @@ fn version(name: &str) -> Option<String> {
 }
 
 pub fn describe_driver() -> Outcome<()> {
-    let window = Window::open("waypace selftest")?;
+    let surface = Window::open("waypace selftest")?.for_library()?;
     let gpu = Gpu::open()?;
     let mut driver = vk::PhysicalDeviceDriverProperties::default();
     let mut properties = vk::PhysicalDeviceProperties2::default().push_next(&mut driver);
@@ -90,7 +87,7 @@ pub fn describe_driver() -> Outcome<()> {
         vk::api_version_patch(api),
     ];
 
-    let swapchain = gpu.swapchain(&window.surface, (64, 64), None);
+    let swapchain = gpu.swapchain(&surface, (64, 64), None);
     let own_buffers = match &swapchain {
         Ok(own) => {
             let (path, sync) = (own.buffer_path(), own.synchronisation());
@@ -113,7 +110,7 @@ pub fn describe_driver() -> Outcome<()> {
         name: driver.driver_name_as_c_str()?.to_string_lossy().into(),
         version: driver.driver_info_as_c_str()?.to_string_lossy().into(),
         vulkan: numbers.map(|number| number.to_string()).join("."),
-        choice: gpu.adapter.verdict(&window.surface)?.to_string(),
+        choice: gpu.adapter.verdict(&surface)?.to_string(),
         own_buffers,
         own_setting,
     })

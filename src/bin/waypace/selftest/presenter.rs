@@ -1,20 +1,19 @@
 //! The checks of a swapchain, as a program on the layer sees it.
 
-mod player;
-
 use std::time::Duration;
 
-use self::player::{Player, Target, TimedOut};
 use super::check::{Finding, Grade, MILLISECOND, intervals, median, ms};
 use super::child::Message;
-use crate::client::Outcome;
+use crate::client::player::{Player, Target, TimedOut};
+use crate::client::{Outcome, Window};
 
 const SIZE: (u32, u32) = (480, 270);
 
 /// Sends a finding for each of a swapchain's checks, in their order.
 pub fn check() -> Outcome<()> {
     let found = |finding| Message::Found(finding).send();
-    match check_each(&mut Player::open(SIZE)?, found) {
+    let window = Window::open("waypace selftest: a swapchain")?;
+    match check_each(&mut Player::new(window, SIZE)?, found) {
         Err(error) if error.is::<TimedOut>() => {
             found(Finding::new(false, true, error.to_string()));
             Ok(())

@@ -1,14 +1,17 @@
 //! Listening to a connection's messages on their way, for the [`Scene`].
 //!
 //! `wl-proxy` calls a handler in place of forwarding a message, so each handler here sends
-//! its message on unchanged. The proxy adds only feedback requests and pings of its own.
+//! its message on unchanged. The proxy adds only feedback requests and pings of its own,
+//! and replaces only a sandbox's socket.
 
 mod buffer;
 mod feedback;
+mod input;
 mod pacing;
 mod ping;
 mod registry;
 mod role;
+mod sandbox;
 mod surface;
 
 use std::cell::{OnceCell, RefCell, RefMut};
@@ -20,6 +23,7 @@ use wl_proxy::protocols::presentation_time::wp_presentation::WpPresentation;
 use wl_proxy::protocols::wayland::wl_display::WlDisplay;
 use wl_proxy::protocols::wayland::wl_surface::WlSurface;
 
+pub use self::sandbox::TakeSandbox;
 use super::clock::{CompositorClock, now};
 use super::fence::Fence;
 use super::scene::{Key, Scene, Surface};
@@ -35,16 +39,18 @@ struct Shared {
     clock: RefCell<CompositorClock>,
     pings: RefCell<ping::Pings>,
     render_node: OnceCell<Option<Rc<File>>>,
+    take_sandbox: TakeSandbox,
 }
 
 impl Tap {
-    pub fn new(display: &WlDisplay, scene: Scene) -> Self {
+    pub fn new(display: &WlDisplay, scene: Scene, take_sandbox: TakeSandbox) -> Self {
         let tap = Self(Rc::new(Shared {
             scene: RefCell::new(scene),
             presentation: OnceCell::new(),
             clock: RefCell::default(),
             pings: RefCell::default(),
             render_node: OnceCell::new(),
+            take_sandbox,
         }));
         display.set_handler(tap.clone());
         tap

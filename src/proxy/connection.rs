@@ -18,7 +18,7 @@ use super::backlog::Backlog;
 use super::clock::now;
 use super::errors::{self, ErrorSlot, KnownObjects, ProtocolError};
 use super::scene::Scene;
-use super::tap::Tap;
+use super::tap::{TakeSandbox, Tap};
 
 /// How long the compositor gets to read the last requests of a client that has left.
 const LAST_ROUND_TRIP: Duration = Duration::from_millis(250);
@@ -27,9 +27,9 @@ const LAST_ROUND_TRIP: Duration = Duration::from_millis(250);
 ///
 /// It fails if the proxy itself ended the connection.
 pub fn serve(
-    client: UnixStream,
-    compositor: UnixStream,
+    [client, compositor]: [UnixStream; 2],
     scene: Scene,
+    take_sandbox: TakeSandbox,
     stop: &OwnedFd,
 ) -> Result<(), String> {
     let [to_client, to_compositor] = [client, compositor].map(|end| Rc::new(OwnedFd::from(end)));
@@ -40,7 +40,7 @@ pub fn serve(
     let _destructor = state.create_destructor();
     let client = state.add_client(&to_client).map_err(explain)?;
     let mut connection = Connection {
-        tap: Tap::new(client.display(), scene),
+        tap: Tap::new(client.display(), scene, take_sandbox),
         client_left: Flag::default(),
         objects: KnownObjects::default(),
         sockets: [&to_client, &to_compositor],

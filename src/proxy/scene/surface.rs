@@ -1,9 +1,7 @@
 //! What is known of one `wl_surface`.
 
-use std::mem;
-
-use waypace::profile::{WindowInfo, new_window_number};
-use waypace::timing::{FrameRecord, PresentMode};
+use crate::profile::{WindowInfo, new_window_number};
+use crate::timing::{FrameRecord, PresentMode};
 
 use super::super::fence::Rendering;
 use super::frames::Frames;
@@ -95,10 +93,7 @@ impl Surface {
 
     /// Begins the record of a commit that brings a buffer.
     pub fn begin_record(&mut self, pending: &Pending, now: u64) -> FrameRecord {
-        let mut record = FrameRecord::default();
-        (record.present_start, record.present_end) = (now, now);
-        record.target = pending.target;
-        record.mode = match (pending.waits_on_barrier, self.may_tear) {
+        let mode = match (pending.waits_on_barrier, self.may_tear) {
             (true, false) => Some(PresentMode::Fifo),
             (true, true) => Some(PresentMode::FifoRelaxed),
             (false, true) => Some(PresentMode::Immediate),
@@ -106,12 +101,19 @@ impl Surface {
             (false, false) => None,
         };
         self.last_frame = Some(self.commits);
-        record.wants_callback = pending.wants_callback;
-        record.callback = mem::take(&mut self.callback);
-        record.responsive = self.quiet.end(now);
+        let responsive = self.quiet.end(now);
         if !pending.wants_callback {
             self.quiet.free_to_draw(now);
         }
-        record
+        FrameRecord {
+            mode,
+            callback: self.callback.take(),
+            wants_callback: pending.wants_callback,
+            responsive,
+            present_start: now,
+            present_end: now,
+            target: pending.target,
+            ..FrameRecord::default()
+        }
     }
 }

@@ -36,8 +36,10 @@ fn rig() -> (Frames, Written) {
 }
 
 fn commit_sized(frames: &mut Frames, ms: u64, side: u32) -> Option<Ticket> {
-    let mut record = FrameRecord::default();
-    record.present_start = ms * MS;
+    let record = FrameRecord {
+        present_start: ms * MS,
+        ..FrameRecord::default()
+    };
     let ticket = frames.push(record, (side, side), true);
     frames.apply(ms * MS, None);
     ticket

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
-use waypace::timing::{
+use crate::timing::{
     BystanderRefresh, FeedbackFlags, FrameRecord, FrameSink, Outcome, Recording, StreamInfo,
 };
 

@@ -6,15 +6,15 @@ use std::time::{Duration, Instant};
 
 use ash::{khr, vk};
 
-use crate::client::{Brush, Outcome, Physical, Toplevel};
-
-#[path = "../../../../layer/abi/ext.rs"]
-mod ext;
+use super::brush::Brush;
+use super::physical::Physical;
+use super::window::Window;
+use super::{Outcome, abi};
 
 /// How long an image, a present wait or the last result is waited for.
 const PATIENCE: Duration = Duration::from_secs(2);
 /// No check presents more frames than this before it reads their results.
-const QUEUE_SIZE: usize = 64;
+const QUEUE_SIZE: u32 = 64;
 
 /// When a frame is to be shown, in nanoseconds on the swapchain's clock.
 #[derive(Clone, Copy)]
@@ -41,48 +41,37 @@ fn failed(call: &'static str) -> impl Fn(vk::Result) -> String {
     move |code| format!("{call} returned {code:?}")
 }
 
-/// The calls that ash lacks.
-struct TimingCalls {
-    set_queue_size: ext::SetSwapchainPresentTimingQueueSize,
-    properties: ext::GetSwapchainTimingProperties,
-    past: ext::GetPastPresentationTiming,
-    wait: ext::WaitForPresent2,
-}
+/// One of the calls that ash lacks. Each takes the device first.
+type Call<A, B> = unsafe extern "system" fn(vk::Device, A, B) -> vk::Result;
+type GetProperties = unsafe extern "system" fn(
+    vk::Device,
+    vk::SwapchainKHR,
+    &mut abi::TimingProperties,
+    &mut u64,
+) -> vk::Result;
 
-impl TimingCalls {
-    fn load(instance: &ash::Instance, device: vk::Device) -> Outcome<Self> {
-        /// # Safety
-        ///
-        /// `F` is the type of the call with this name.
-        unsafe fn get<F>(instance: &ash::Instance, device: vk::Device, name: &CStr) -> Outcome<F> {
-            // SAFETY: the device is live, and the caller vouches for the type.
-            unsafe {
-                let call = instance.get_device_proc_addr(device, name.as_ptr());
-                Ok(std::mem::transmute_copy(
-                    &call.ok_or_else(|| format!("there is no {name:?}"))?,
-                ))
-            }
-        }
-        // SAFETY: each field has its call's type.
-        unsafe {
-            Ok(Self {
-                set_queue_size: get(instance, device, c"vkSetSwapchainPresentTimingQueueSizeEXT")?,
-                properties: get(instance, device, c"vkGetSwapchainTimingPropertiesEXT")?,
-                past: get(instance, device, c"vkGetPastPresentationTimingEXT")?,
-                wait: get(instance, device, c"vkWaitForPresent2KHR")?,
-            })
-        }
+/// # Safety
+///
+/// `F` is the type of the call with this name.
+unsafe fn load<F>(instance: &ash::Instance, device: vk::Device, name: &CStr) -> Outcome<F> {
+    // SAFETY: the device is never destroyed, and the caller vouches for the type.
+    unsafe {
+        let call = instance.get_device_proc_addr(device, name.as_ptr());
+        let call = call.ok_or_else(|| format!("there is no {name:?}"))?;
+        Ok(std::mem::transmute_copy(&call))
     }
 }
 
-/// Its Vulkan objects, and so its window, last until the process ends.
+/// Its Vulkan objects last until the process ends.
 pub struct Player {
-    window: &'static mut Toplevel,
+    window: Window,
     device: vk::Device,
-    queue: vk::Queue,
     swapchains: khr::swapchain::Device,
     clocks: khr::calibrated_timestamps::Device,
-    timing: TimingCalls,
+    set_queue_size: Call<vk::SwapchainKHR, u32>,
+    get_properties: GetProperties,
+    get_past: Call<*const abi::PastTimingInfo, *mut abi::PastTimingProperties>,
+    wait_for_present: Call<vk::SwapchainKHR, *const abi::PresentWait2>,
     brush: Brush,
     /// Frames take turns. The brush waits for the frame before, so the other one is free.
     acquired: [vk::Semaphore; 2],
@@ -95,59 +84,51 @@ pub struct Player {
 }
 
 impl Player {
-    pub fn open(size: (u32, u32)) -> Outcome<Self> {
-        let window = Box::leak(Box::new(Toplevel::open("waypace selftest: a swapchain")?));
+    pub fn new(window: Window, size: (u32, u32)) -> Outcome<Self> {
         let physical = Physical::choose(&[
             khr::surface::NAME,
             khr::wayland_surface::NAME,
             khr::get_surface_capabilities2::NAME,
         ])?;
-        let mut timing = ext::PhysicalDevicePresentTimingFeaturesEXT {
-            present_timing: vk::TRUE,
-            present_at_absolute_time: vk::TRUE,
-            present_at_relative_time: vk::TRUE,
+        let timing = abi::TimingFeatures::new([vk::TRUE; 3]);
+        let ids = abi::PresentId2Features::before(timing.as_next(), vk::TRUE);
+        let waits = abi::PresentWait2Features::before(ids.as_next(), vk::TRUE);
+        let features = vk::DeviceCreateInfo {
+            p_next: waits.as_next(),
             ..Default::default()
         };
-        let mut ids = ext::PhysicalDevicePresentId2FeaturesKHR {
-            present_id2: vk::TRUE,
-            ..Default::default()
-        };
-        let mut waits = ext::PhysicalDevicePresentWait2FeaturesKHR {
-            present_wait2: vk::TRUE,
-            ..Default::default()
-        };
-        let features = vk::DeviceCreateInfo::default()
-            .push_next(&mut timing)
-            .push_next(&mut ids)
-            .push_next(&mut waits);
         let extensions = [
             khr::swapchain::NAME,
             khr::calibrated_timestamps::NAME,
-            ext::PRESENT_TIMING,
-            ext::PRESENT_ID_2,
-            ext::PRESENT_WAIT_2,
+            c"VK_EXT_present_timing",
+            c"VK_KHR_present_id2",
+            c"VK_KHR_present_wait2",
         ];
-        let (device, queue) = physical
+        let brush = physical
             .device(&extensions, features)
             .map_err(|error| format!("no device with present timing: {error}"))?;
 
-        let instance = &physical.instance;
-        // SAFETY: the device is live.
-        let semaphore = || unsafe { device.create_semaphore(&Default::default(), None) };
-        let mut player = Self {
-            info: swapchain_info(&physical, window)?,
-            window,
-            device: device.handle(),
-            queue: queue.handle,
-            swapchains: khr::swapchain::Device::new(instance, &device),
-            clocks: khr::calibrated_timestamps::Device::new(instance, &device),
-            timing: TimingCalls::load(instance, device.handle())?,
-            brush: Brush::new(&device, queue)?,
-            acquired: [semaphore()?, semaphore()?],
-            swapchain: vk::SwapchainKHR::null(),
-            images: Vec::new(),
-            last_id: 0,
-            unread: 0,
+        let (instance, device) = (&physical.instance, brush.device.handle());
+        // SAFETY: the device is never destroyed, and each field has its call's type.
+        let mut player = unsafe {
+            let semaphore = || brush.device.create_semaphore(&Default::default(), None);
+            Self {
+                info: swapchain_info(&physical, &window)?,
+                window,
+                device,
+                swapchains: khr::swapchain::Device::new(instance, &brush.device),
+                clocks: khr::calibrated_timestamps::Device::new(instance, &brush.device),
+                set_queue_size: load(instance, device, c"vkSetSwapchainPresentTimingQueueSizeEXT")?,
+                get_properties: load(instance, device, c"vkGetSwapchainTimingPropertiesEXT")?,
+                get_past: load(instance, device, c"vkGetPastPresentationTimingEXT")?,
+                wait_for_present: load(instance, device, c"vkWaitForPresent2KHR")?,
+                acquired: [semaphore()?, semaphore()?],
+                brush,
+                swapchain: vk::SwapchainKHR::null(),
+                images: Vec::new(),
+                last_id: 0,
+                unread: 0,
+            }
         };
         player.resize(size)?;
         Ok(player)
@@ -173,8 +154,7 @@ impl Player {
                 .map_err(failed("vkCreateSwapchainKHR"))?;
             self.swapchains.destroy_swapchain(old, None);
             self.images = self.swapchains.get_swapchain_images(self.swapchain)?;
-            (self.timing.set_queue_size)(self.device, self.swapchain, QUEUE_SIZE as u32)
-                .result()?;
+            (self.set_queue_size)(self.device, self.swapchain, QUEUE_SIZE).result()?;
         }
         self.unread = 0;
         Ok(())
@@ -182,13 +162,13 @@ impl Player {
 
     /// The time now, in time domain 0, which is the stage-local one.
     pub fn now(&self) -> Outcome<i64> {
-        let local = ext::SwapchainCalibratedTimestampInfoEXT {
+        let local = abi::SwapchainTimestamp::new(abi::Clock {
             swapchain: self.swapchain,
-            present_stage: ext::FIRST_PIXEL_VISIBLE,
-            ..Default::default()
-        };
-        let mut info = vk::CalibratedTimestampInfoKHR::default().time_domain(ext::STAGE_LOCAL);
-        info.p_next = (&raw const local).cast();
+            stage: abi::VISIBLE,
+            domain_id: 0,
+        });
+        let mut info = vk::CalibratedTimestampInfoKHR::default().time_domain(abi::STAGE_LOCAL);
+        info.p_next = local.as_next();
         // SAFETY: the structures outlive the call.
         let (times, _) = unsafe { self.clocks.get_calibrated_timestamps(&[info]) }?;
         Ok(times[0] as i64)
@@ -196,16 +176,16 @@ impl Player {
 
     /// `refreshDuration`, if it is known.
     pub fn cycle(&self) -> Option<i64> {
-        let mut out = ext::SwapchainTimingPropertiesEXT::default();
+        let mut out = abi::TimingProperties::new([0; 2]);
         // SAFETY: the swapchain is live, and the places are valid.
         let status =
-            unsafe { (self.timing.properties)(self.device, self.swapchain, &mut out, &mut 0) };
-        (status == vk::Result::SUCCESS).then_some(out.refresh_duration as i64)
+            unsafe { (self.get_properties)(self.device, self.swapchain, &mut out, &mut 0) };
+        (status == vk::Result::SUCCESS).then_some(out.fields[0] as i64)
     }
 
     /// Draws and presents a frame. Gives how long its acquire took.
     pub fn present(&mut self, target: Target) -> Outcome<Duration> {
-        self.window.dispatch()?;
+        self.window.display.dispatch()?;
         let (acquired, start) = (self.acquired[self.last_id as usize % 2], Instant::now());
         let timeout = PATIENCE.as_nanos() as u64;
         // SAFETY: the swapchain is live, and nothing is pending on the semaphore.
@@ -221,65 +201,46 @@ impl Player {
         let acquiring = start.elapsed();
         self.last_id += 1;
         // It changes too slowly to flicker.
-        let colour = [
-            0.3,
-            0.3,
-            0.4 + 0.1 * (self.last_id as f32 / 20.0).sin(),
-            1.0,
-        ];
+        let blue = 0.4 + 0.1 * (self.last_id as f32 / 20.0).sin();
+        let (colour, layout) = ([0.3, 0.3, blue, 1.0], vk::ImageLayout::PRESENT_SRC_KHR);
         let image = (index, self.images[index as usize]);
-        let drawn = [self.brush.fill(
-            image,
-            Some(acquired),
-            colour,
-            vk::ImageLayout::PRESENT_SRC_KHR,
-        )?];
+        let drawn = [self.brush.fill(image, Some(acquired), colour, layout)?];
 
-        let (flags, target_time) = match target {
+        let (flags, target) = match target {
             Target::Next => (0, 0),
             Target::At(time) => (0, time as u64),
-            Target::After(interval) => (ext::RELATIVE.0 | ext::NEAREST.0, interval as u64),
+            Target::After(interval) => (abi::RELATIVE_AND_NEAREST, interval as u64),
         };
-        let timing = ext::PresentTimingInfoEXT {
-            flags: ext::Flags(flags),
-            target_time,
-            present_stage_queries: ext::FIRST_PIXEL_VISIBLE,
-            target_time_domain_present_stage: ext::FIRST_PIXEL_VISIBLE,
-            ..Default::default()
-        };
-        let mut timings = ext::PresentTimingsInfoEXT {
-            swapchain_count: 1,
-            p_timing_infos: &timing,
-            ..Default::default()
-        };
-        let mut id = ext::PresentId2KHR {
-            swapchain_count: 1,
-            p_present_ids: &self.last_id,
-            ..Default::default()
-        };
+        let timing = abi::PresentTiming::new(abi::Timing {
+            flags,
+            target,
+            domain_id: 0,
+            stages: abi::VISIBLE,
+            target_stage: abi::VISIBLE,
+        });
+        let timings = abi::PresentTimings::new(abi::List::of_one(&raw const timing));
+        let id = abi::PresentId2::before(timings.as_next(), abi::List::of_one(&self.last_id));
         let (swapchains, indices) = ([self.swapchain], [index]);
-        let info = vk::PresentInfoKHR::default()
+        let mut info = vk::PresentInfoKHR::default()
             .wait_semaphores(&drawn)
             .swapchains(&swapchains)
-            .image_indices(&indices)
-            .push_next(&mut timings)
-            .push_next(&mut id);
+            .image_indices(&indices);
+        info.p_next = id.as_next();
         // SAFETY: the image is acquired, and the structures outlive the call.
-        unsafe { self.swapchains.queue_present(self.queue, &info) }
-            .map_err(failed("vkQueuePresentKHR"))?;
+        unsafe {
+            self.swapchains
+                .queue_present(self.brush.queue.handle, &info)
+        }
+        .map_err(failed("vkQueuePresentKHR"))?;
         self.unread += 1;
         Ok(acquiring)
     }
 
     /// Waits for the last present.
     pub fn wait(&self) -> Outcome<()> {
-        let info = ext::PresentWait2InfoKHR {
-            present_id: self.last_id,
-            timeout: PATIENCE.as_nanos() as u64,
-            ..Default::default()
-        };
+        let info = abi::PresentWait2::new([self.last_id, PATIENCE.as_nanos() as u64]);
         // SAFETY: the swapchain is live, and was made for present waits.
-        match unsafe { (self.timing.wait)(self.device, self.swapchain, &info) } {
+        match unsafe { (self.wait_for_present)(self.device, self.swapchain, &info) } {
             vk::Result::SUCCESS | vk::Result::SUBOPTIMAL_KHR => Ok(()),
             vk::Result::TIMEOUT => Err(TimedOut("the end of a present wait").into()),
             code => Err(failed("vkWaitForPresent2KHR")(code).into()),
@@ -304,34 +265,26 @@ impl Player {
     }
 
     fn next_result(&self) -> Outcome<Option<u64>> {
-        let mut stage = ext::PresentStageTimeEXT::default();
-        let mut result = ext::PastPresentationTimingEXT {
-            present_stage_count: 1,
-            p_present_stages: &mut stage,
-            ..Default::default()
-        };
-        let info = ext::PastPresentationTimingInfoEXT {
-            swapchain: self.swapchain,
-            ..Default::default()
-        };
-        let mut out = ext::PastPresentationTimingPropertiesEXT {
-            presentation_timing_count: 1,
-            p_presentation_timings: &mut result,
-            ..Default::default()
-        };
+        let mut stage = abi::StageTime::default();
+        let mut result = abi::PastTiming::new(abi::Past::default());
+        result.fields.stages = abi::List::of_one(&raw mut stage);
+        let mut out = abi::PastTimingProperties::new(abi::Results::default());
+        out.fields.list = abi::List::of_one(&raw mut result);
+        let (flags, swapchain) = (0, self.swapchain);
+        let info = abi::PastTimingInfo::new(abi::Query { flags, swapchain });
         // SAFETY: there is room for one result, with the one stage that each present asks for.
-        let status = unsafe { (self.timing.past)(self.device, &info, &mut out) };
+        let status = unsafe { (self.get_past)(self.device, &info, &mut out) };
         if status.as_raw() < 0 {
             return Err(failed("vkGetPastPresentationTimingEXT")(status).into());
         }
-        Ok((out.presentation_timing_count == 1).then_some(stage.time))
+        Ok((out.fields.list.count == 1).then_some(stage.time))
     }
 }
 
 /// A surface for the window, and all but the size of a FIFO swapchain on it.
 fn swapchain_info(
     physical: &Physical,
-    window: &Toplevel,
+    window: &Window,
 ) -> Outcome<vk::SwapchainCreateInfoKHR<'static>> {
     let (display, surface) = window.handles()?;
     let info = vk::WaylandSurfaceCreateInfoKHR::default()
@@ -355,7 +308,7 @@ fn swapchain_info(
         .or(formats.first())
         .ok_or("the surface has no format")?;
     Ok(vk::SwapchainCreateInfoKHR::default()
-        .flags(ext::CREATE_PRESENT_TIMING | ext::CREATE_PRESENT_ID_2 | ext::CREATE_PRESENT_WAIT_2)
+        .flags(abi::TIMED)
         .surface(surface)
         .min_image_count(limits.min_image_count.max(4))
         .image_format(format.format)

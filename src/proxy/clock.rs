@@ -2,20 +2,12 @@
 
 use libc::{CLOCK_MONOTONIC, clockid_t};
 
+use crate::sys::read_clock as read;
+
 /// Two measurements of an offset that has not drifted differ by up to this many nanoseconds.
 const NOISE: u64 = 250;
 /// Two readings of our clock that are further apart than this had something run between them.
 const UNDISTURBED: u64 = 2_000;
-
-fn read(clock: clockid_t) -> Option<u64> {
-    let mut time = libc::timespec {
-        tv_sec: 0,
-        tv_nsec: 0,
-    };
-    // SAFETY: `time` is a valid place for the answer.
-    let known = unsafe { libc::clock_gettime(clock, &mut time) } == 0;
-    known.then(|| time.tv_sec as u64 * 1_000_000_000 + time.tv_nsec as u64)
-}
 
 /// Nanoseconds on `CLOCK_MONOTONIC`.
 pub fn now() -> u64 {

@@ -46,6 +46,8 @@ impl WlRegistryHandler for Tap {
             fifo_v1::wp_fifo_manager_v1::WpFifoManagerV1,
             linux_dmabuf_v1::zwp_linux_dmabuf_v1::ZwpLinuxDmabufV1,
             linux_drm_syncobj_v1::wp_linux_drm_syncobj_manager_v1::WpLinuxDrmSyncobjManagerV1,
+            relative_pointer_unstable_v1::zwp_relative_pointer_manager_v1::ZwpRelativePointerManagerV1,
+            security_context_v1::wp_security_context_manager_v1::WpSecurityContextManagerV1,
             single_pixel_buffer_v1::wp_single_pixel_buffer_manager_v1::WpSinglePixelBufferManagerV1,
             tablet_v2::zwp_tablet_manager_v2::ZwpTabletManagerV2,
             tearing_control_v1::wp_tearing_control_manager_v1::WpTearingControlManagerV1,

@@ -10,8 +10,8 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::{iter, mem};
 
-use waypace::profile::Recorder;
-use waypace::timing::StreamInfo;
+use crate::profile::{Input, InputKind, Recorder};
+use crate::timing::StreamInfo;
 
 use super::fence::{Fence, Rendering, has_signalled};
 use frames::Frames;
@@ -21,6 +21,8 @@ pub use surface::{Buffer, Key, Role, Surface};
 
 /// No real tree of surfaces is deeper. A client may ask for a circle, which is the compositor's to refuse.
 const MAX_DEPTH: usize = 32;
+/// How long the copies of one input may take to pass, in nanoseconds.
+const COPIES_WITHIN: u64 = 100_000_000;
 
 pub struct Scene {
     recorder: Arc<Recorder>,
@@ -29,6 +31,8 @@ pub struct Scene {
     surfaces: BTreeMap<Key, Surface>,
     /// The frames that are still being rendered.
     rendering: Vec<(Fence, Key, Ticket)>,
+    /// The last input of each kind: its stamp, and when it passed.
+    inputs: Vec<(InputKind, u32, u64)>,
 }
 
 impl Scene {
@@ -38,6 +42,7 @@ impl Scene {
             process,
             surfaces: BTreeMap::new(),
             rendering: Vec::new(),
+            inputs: Vec::new(),
         }
     }
 
@@ -100,11 +105,29 @@ impl Scene {
         children.map(|(&child, _)| child).collect()
     }
 
-    /// The role of the surface, or for a subsurface that of the surface at the top of its tree.
+    /// The surface, or for a subsurface the one at the top of its tree.
+    fn root(&self, key: Key) -> Option<&Surface> {
+        let mut surfaces = self.lineage(key).map(|(_, surface)| surface);
+        surfaces.find(|it| !matches!(it.role, Role::Subsurface { .. }))
+    }
+
     fn root_role(&self, key: Key) -> Role {
-        let mut roles = self.lineage(key).map(|(_, surface)| surface.role);
-        let root = roles.find(|role| !matches!(role, Role::Subsurface { .. }));
-        root.unwrap_or_default()
+        self.root(key).map_or(Role::None, |root| root.role)
+    }
+
+    /// Records an input for the whole window that this surface is a part of.
+    ///
+    /// A client gets a copy for each object that it has of the device, and gets a motion both
+    /// as absolute and as relative. The copies share a `stamp`: their serial, or else their time
+    /// in milliseconds. A virtual device may give every event the same time.
+    pub fn input(&mut self, key: Key, kind: InputKind, stamp: u32, now: u64) {
+        let is_copy =
+            |&(other, same, then): &_| (other, same) == (kind, stamp) && now < COPIES_WITHIN + then;
+        if let Some(root) = self.root(key).filter(|_| !self.inputs.iter().any(is_copy)) {
+            (self.recorder).record_input(&Input::new(root.info.window, now, kind));
+            self.inputs.retain(|last| last.0 != kind);
+            self.inputs.push((kind, stamp, now));
+        }
     }
 
     /// The ancestor whose commit makes this surface's commits take effect. It may be itself.

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use waypace::timing::FeedbackFlags;
+use crate::timing::FeedbackFlags;
 use wl_proxy::object::{Object, ObjectCoreApi, ObjectUtils};
 use wl_proxy::protocols::presentation_time::wp_presentation::{
     WpPresentation, WpPresentationHandler,

@@ -1,0 +1,175 @@
+//! Input on its way to the client: which surface it is for, its kind, and its serial.
+//!
+//! Keys, buttons and positions are passed on and never kept.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use wl_proxy::fixed::Fixed;
+use wl_proxy::object::{ObjectCoreApi, ObjectUtils};
+use wl_proxy::protocols::relative_pointer_unstable_v1::{
+    zwp_relative_pointer_manager_v1::*, zwp_relative_pointer_v1::*,
+};
+use wl_proxy::protocols::tablet_v2::{
+    zwp_tablet_manager_v2::*, zwp_tablet_seat_v2::*, zwp_tablet_tool_v2::*, zwp_tablet_v2::*,
+};
+use wl_proxy::protocols::wayland::{
+    wl_keyboard::*, wl_pointer::*, wl_seat::*, wl_surface::WlSurface, wl_touch::*,
+};
+
+use super::super::clock::now;
+use super::super::scene::Key;
+use super::Tap;
+use crate::profile::InputKind;
+
+/// The handler of a keyboard, a pointer, a touch screen or a tablet's tool.
+#[derive(Clone)]
+struct DeviceTap {
+    tap: Tap,
+    /// The surface that its events are for. A relative pointer shares its pointer's.
+    focus: Rc<Cell<Option<Key>>>,
+}
+
+impl DeviceTap {
+    fn new(tap: &Tap) -> Self {
+        let (tap, focus) = (tap.clone(), Rc::default());
+        Self { tap, focus }
+    }
+
+    fn enter(&self, serial: u32, surface: Option<&Rc<WlSurface>>) {
+        self.tap.saw_serial(serial);
+        self.focus.set(surface.map(|it| it.unique_id()));
+    }
+
+    fn button(&self, serial: u32, kind: InputKind, is_press: bool) {
+        self.tap.saw_serial(serial);
+        if is_press {
+            self.record(kind, serial);
+        }
+    }
+
+    fn record(&self, kind: InputKind, stamp: u32) {
+        if let Some(key) = self.focus.get() {
+            self.tap.scene().input(key, kind, stamp, now());
+        }
+    }
+}
+
+/// Writes handlers that each do one thing, and then send their event on unchanged.
+macro_rules! listen {
+    ($handler:ident for $device:ty, |$tap:ident| {
+        $($handle:ident => $send:ident($($name:ident: $kind:ty),*) $action:block)*
+    }) => {
+        impl $handler for DeviceTap {$(
+            fn $handle(&mut self, device: &Rc<$device>, $($name: $kind),*) {
+                let $tap = &*self;
+                $action;
+                device.$send($($name),*);
+            }
+        )*}
+    };
+}
+
+type Surface = Rc<WlSurface>;
+
+listen!(WlKeyboardHandler for WlKeyboard, |device| {
+    handle_enter => send_enter(serial: u32, surface: &Surface, keys: &[u8]) {
+        device.enter(serial, Some(surface))
+    }
+    handle_leave => send_leave(serial: u32, surface: &Surface) { device.enter(serial, None) }
+    handle_key => send_key(serial: u32, time: u32, key: u32, state: WlKeyboardKeyState) {
+        device.button(serial, InputKind::Key, state == WlKeyboardKeyState::PRESSED)
+    }
+});
+listen!(WlPointerHandler for WlPointer, |device| {
+    handle_enter => send_enter(serial: u32, surface: &Surface, x: Fixed, y: Fixed) {
+        device.enter(serial, Some(surface))
+    }
+    handle_leave => send_leave(serial: u32, surface: &Surface) { device.enter(serial, None) }
+    handle_button => send_button(serial: u32, time: u32, button: u32, state: WlPointerButtonState) {
+        device.button(serial, InputKind::Button, state == WlPointerButtonState::PRESSED)
+    }
+    handle_motion => send_motion(time: u32, x: Fixed, y: Fixed) {
+        device.record(InputKind::Motion, time)
+    }
+    handle_axis => send_axis(time: u32, axis: WlPointerAxis, value: Fixed) {
+        device.record(InputKind::Scroll, time)
+    }
+});
+// A game that has locked the pointer gets these alone. Their time is in microseconds.
+listen!(ZwpRelativePointerV1Handler for ZwpRelativePointerV1, |device| {
+    handle_relative_motion => send_relative_motion(
+        high: u32, low: u32, x: Fixed, y: Fixed, raw_x: Fixed, raw_y: Fixed
+    ) {
+        device.record(InputKind::Motion, ((u64::from(high) << 32 | u64::from(low)) / 1000) as u32)
+    }
+});
+listen!(WlTouchHandler for WlTouch, |device| {
+    handle_down => send_down(serial: u32, time: u32, surface: &Surface, id: i32, x: Fixed, y: Fixed) {
+        device.enter(serial, Some(surface));
+        device.record(InputKind::Touch, time)
+    }
+    handle_motion => send_motion(time: u32, id: i32, x: Fixed, y: Fixed) {
+        device.record(InputKind::Touch, time)
+    }
+    handle_up => send_up(serial: u32, time: u32, id: i32) { device.tap.saw_serial(serial) }
+});
+listen!(ZwpTabletToolV2Handler for ZwpTabletToolV2, |device| {
+    handle_proximity_in => send_proximity_in(serial: u32, tablet: &Rc<ZwpTabletV2>, surface: &Surface) {
+        device.enter(serial, Some(surface))
+    }
+    handle_down => send_down(serial: u32) { device.button(serial, InputKind::Touch, true) }
+    handle_button => send_button(serial: u32, button: u32, state: ZwpTabletToolV2ButtonState) {
+        device.button(serial, InputKind::Button, state == ZwpTabletToolV2ButtonState::PRESSED)
+    }
+});
+
+impl WlSeatHandler for Tap {
+    fn handle_get_pointer(&mut self, seat: &Rc<WlSeat>, pointer: &Rc<WlPointer>) {
+        pointer.set_handler(DeviceTap::new(self));
+        seat.send_get_pointer(pointer);
+    }
+
+    fn handle_get_keyboard(&mut self, seat: &Rc<WlSeat>, keyboard: &Rc<WlKeyboard>) {
+        keyboard.set_handler(DeviceTap::new(self));
+        seat.send_get_keyboard(keyboard);
+    }
+
+    fn handle_get_touch(&mut self, seat: &Rc<WlSeat>, touch: &Rc<WlTouch>) {
+        touch.set_handler(DeviceTap::new(self));
+        seat.send_get_touch(touch);
+    }
+}
+
+impl ZwpRelativePointerManagerV1Handler for Tap {
+    fn handle_get_relative_pointer(
+        &mut self,
+        manager: &Rc<ZwpRelativePointerManagerV1>,
+        relative: &Rc<ZwpRelativePointerV1>,
+        pointer: &Rc<WlPointer>,
+    ) {
+        if let Ok(device) = pointer.try_get_handler_ref::<DeviceTap>() {
+            relative.set_handler(DeviceTap::clone(&device));
+        }
+        manager.send_get_relative_pointer(relative, pointer);
+    }
+}
+
+impl ZwpTabletManagerV2Handler for Tap {
+    fn handle_get_tablet_seat(
+        &mut self,
+        manager: &Rc<ZwpTabletManagerV2>,
+        tablet_seat: &Rc<ZwpTabletSeatV2>,
+        seat: &Rc<WlSeat>,
+    ) {
+        tablet_seat.set_handler(self.clone());
+        manager.send_get_tablet_seat(tablet_seat, seat);
+    }
+}
+
+impl ZwpTabletSeatV2Handler for Tap {
+    fn handle_tool_added(&mut self, seat: &Rc<ZwpTabletSeatV2>, tool: &Rc<ZwpTabletToolV2>) {
+        tool.set_handler(DeviceTap::new(self));
+        seat.send_tool_added(tool);
+    }
+}
