@@ -39,7 +39,7 @@ pub use mode::PresentMode;
 pub use pacer::{FramePlan, Pacer};
 pub use queue::MAX_QUEUE_SIZE;
 pub use rate::{FrameRate, ParseRateError};
-pub use record::{FrameRecord, FrameSink, Origin, Recording, Span, StreamInfo};
+pub use record::{FrameRecord, FrameSink, Origin, Recording, Span, StreamInfo, WorkSource};
 pub use request::{Present, Rect, Target};
 pub use result::{FrameTiming, Query, QuerySummary};
 pub use stage::{Stage, Stages};
