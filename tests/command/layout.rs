@@ -1,131 +1,228 @@
-//! Uses point one way: no file is in an import circle, other than with the modules that contain it.
+//! Uses point one way, as the table in `docs/architecture.md` says.
 
-use std::collections::{BTreeMap, BTreeSet};
+mod imports;
+
+use std::collections::BTreeSet;
 use std::fs;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-/// A module or an item, as its path from the crate's root.
-type Name = Vec<String>;
+use self::imports::{Modules, Name, in_circles, modules_in, tokens, used_by};
 
-/// Each module that is a file, with the paths that it mentions.
-type Modules = BTreeMap<Name, Vec<Name>>;
+const COMMAND: &str = "src/bin/waypace";
 
-/// The words, `::` and single marks of some code, less its comments and its own unit tests.
-fn tokens(source: &str) -> Vec<String> {
-    let code = source.split("#[cfg(test)]\nmod tests {").next().unwrap();
-    let lines = code.lines().map(|line| line.split("//").next().unwrap());
-    let mut spaced = String::new();
-    for letter in lines.flat_map(|line| line.chars().chain([' '])) {
-        match letter.is_alphanumeric() || letter == '_' {
-            true => spaced.push(letter),
-            false => spaced.extend([' ', letter, ' ']),
+fn project(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// A row of the table. It covers its modules and all inside them, but for those that have a row of their own.
+struct Row {
+    modules: Vec<Name>,
+    may_use: Vec<Name>,
+}
+
+/// The rows of the table whose last heading is "May use". The command is another crate, and is left out.
+fn table(page: &str) -> Vec<Row> {
+    let names = |cell: &str| {
+        let paths = cell.split('`').skip(1).step_by(2);
+        let paths = paths.map(|it| it.trim_start_matches("src/").trim_end_matches(".rs"));
+        Vec::from_iter(paths.map(|it| Name::from_iter(it.split('/').map(String::from))))
+    };
+    let lines = page.lines().skip_while(|it| !it.ends_with("| May use |"));
+    let lines = lines.skip(2).take_while(|it| it.starts_with('|'));
+    let row = |line: &str| {
+        let cells = Vec::from_iter(line.trim_matches('|').split('|'));
+        let (modules, may_use) = (names(cells[0]), names(cells[cells.len() - 1]));
+        Row { modules, may_use }
+    };
+    let rows = lines.map(row);
+    rows.filter(|row| row.modules[0][0] != "bin").collect()
+}
+
+/// All that is wrong with the table, and each use that it does not allow.
+fn breaches(rows: &[Row], modules: &Modules) -> Vec<String> {
+    let mut found = BTreeSet::new();
+    let path = |name: &Name| name.join("/");
+    // The row that covers a file, and the module by which it does.
+    let place = |file: &Name| {
+        let all = rows.iter().enumerate();
+        let named = all.flat_map(|(place, row)| row.modules.iter().map(move |it| (place, it)));
+        let covering = named.filter(|(_, module)| file.starts_with(module));
+        covering.max_by_key(|(_, module)| module.len())
+    };
+    for (own, row) in rows.iter().enumerate() {
+        let missing = row.modules.iter().filter(|it| !modules.contains_key(*it));
+        found.extend(missing.map(|it| format!("there is no {}", path(it))));
+        let is_above = |it: &Name| place(it).is_some_and(|(row, by)| row < own && by == it);
+        let below = row.may_use.iter().filter(|it| !is_above(it));
+        let user = path(&row.modules[0]);
+        found.extend(below.map(|it| format!("{user} names {}, which is no row above", path(it))));
+    }
+    for file in modules.keys().filter(|file| !file.is_empty()) {
+        let Some((own, _)) = place(file) else {
+            found.insert(format!("{} has no row", file[0]));
+            continue;
+        };
+        for (other, module) in used_by(modules, file).into_iter().filter_map(&place) {
+            // Naming a folder allows the rows inside it too, if they are above and the user is outside it.
+            let allows = |named: &Name| {
+                let is_inside = module.starts_with(named) && !file.starts_with(named);
+                rows[other].modules.contains(named) || (is_inside && other < own)
+            };
+            if other != own && !rows[own].may_use.iter().any(allows) {
+                found.insert(format!("{} may not use {}", path(file), path(module)));
+            }
         }
     }
-    let spaced = spaced.replace(":  :", "::");
-    spaced.split_whitespace().map(String::from).collect()
+    found.into_iter().collect()
 }
 
-/// Every path in a module's code, with `a::{b, c}` as two. A path that begins with
-/// another word than `crate` or `super` is taken to begin in the module itself.
-fn paths(module: &Name, source: &str) -> Vec<Name> {
-    let (mut found, mut path) = (Vec::new(), module.clone());
-    // What the paths inside each open brace begin with.
-    let mut stems = vec![module.clone()];
-    let mut previous = String::new();
-    for token in tokens(source) {
-        let goes_on = previous == "::";
-        if !goes_on && token != "::" {
-            let stem = stems.last().unwrap_or(module).clone();
-            found.push(std::mem::replace(&mut path, stem));
+/// Each Rust file under `folder`, with its tokens.
+fn sources(folder: &Path) -> Vec<(PathBuf, Vec<String>)> {
+    let paths = fs::read_dir(folder).unwrap().map(|it| it.unwrap().path());
+    let read = |path: PathBuf| match path.extension() {
+        _ if path.is_dir() => sources(&path),
+        Some(kind) if kind == "rs" => {
+            let tokens = tokens(&fs::read_to_string(&path).unwrap());
+            vec![(path, tokens)]
         }
-        match token.as_str() {
-            "{" => stems.push(if goes_on { &path } else { module }.clone()),
-            "}" => _ = stems.pop(),
-            "crate" => path.clear(),
-            "super" => _ = path.pop(),
-            "self" | "::" => {}
-            word => path.push(word.into()),
-        }
-        previous = token;
-    }
-    // A lone word may be a variable with the name of a module.
-    found.retain(|path| path.len() > module.len() + 1 || !path.starts_with(module));
-    found
+        _ => Vec::new(),
+    };
+    paths.flat_map(read).collect()
 }
 
-fn read_folder(folder: &Path, name: &Name, modules: &mut Modules) {
-    for path in fs::read_dir(folder).unwrap().map(|it| it.unwrap().path()) {
-        let stem = path.file_stem().unwrap().to_str().unwrap();
-        let mut name = name.clone();
-        match stem {
-            "bin" | "tests" => continue,
-            "mod" | "lib" | "main" => {}
-            _ => name.push(stem.into()),
-        }
-        if path.is_dir() {
-            read_folder(&path, &name, modules);
-        } else if path.extension().unwrap() == "rs" {
-            let paths = paths(&name, &fs::read_to_string(&path).unwrap());
-            modules.insert(name, paths);
-        }
+/// The names that an item's declaration gives, read from just after one of its attributes.
+fn declared(tokens: &[String]) -> Vec<&String> {
+    let item = tokens.iter().skip_while(|it| *it != "pub").skip(1);
+    let mut words = item.filter(|it| !["unsafe", "const", "async"].contains(&it.as_str()));
+    match words.next() {
+        Some(word) if word == "use" => words.take_while(|it| *it != ";").collect(),
+        // A field has no keyword before its name.
+        first => first.into_iter().chain(words.next()).collect(),
     }
 }
 
-/// The file that defines what `path` names, following re-exports from the modules inside.
-fn home<'a>(modules: &'a Modules, path: &[String]) -> &'a Name {
-    let mut prefixes = (0..=path.len()).rev().map(|length| &path[..length]);
-    let (module, mentions) = prefixes.find_map(|it| modules.get_key_value(it)).unwrap();
-    let exports = |other: &&Name| {
-        other.last() == path.get(module.len())
-            && other.starts_with(module)
-            && modules.contains_key(&other[..=module.len()])
-    };
-    let export = mentions.iter().find(exports);
-    export.map_or(module, |export| home(modules, export))
+/// The ways by which the command reaches past the library's documented API.
+fn back_doors(root: &Path) -> Vec<String> {
+    let all = sources(&root.join("src")).into_iter();
+    let (command, library): (Vec<_>, Vec<_>) =
+        all.partition(|it| it.0.starts_with(root.join(COMMAND)));
+    let mut hidden = BTreeSet::new();
+    for (_, tokens) in &library {
+        let marks = tokens.windows(3).enumerate();
+        let marks = marks.filter(|(_, mark)| *mark == ["doc", "(", "hidden"]);
+        hidden.extend(marks.flat_map(|(at, _)| declared(&tokens[at..])));
+    }
+    hidden.retain(|name| name.starts_with(char::is_alphabetic));
+
+    let mut found = BTreeSet::new();
+    for path in modules_in(&root.join(COMMAND)).values().flatten() {
+        let names = path.iter().skip_while(|it| *it != "waypace");
+        found.extend(names.filter(|it| hidden.contains(it)).cloned());
+    }
+    for code in command.iter().map(|(_, tokens)| tokens.concat()) {
+        let calls = hidden
+            .iter()
+            .flat_map(|it| [format!(".{it}("), format!("::{it}(")]);
+        let marks = calls.chain(["#[path=".into(), "include!(".into()]);
+        found.extend(marks.filter(|mark| code.contains(mark)));
+    }
+    found.into_iter().collect()
 }
 
-/// The files from which a chain of uses leads back to themselves.
-fn in_circles(modules: &Modules) -> Vec<String> {
-    let uses = |(module, paths): (&'_ Name, &Vec<Name>)| {
-        let homes = paths.iter().map(|path| home(modules, path));
-        let others = homes.filter(|it| !it.starts_with(module) && !module.starts_with(it));
-        (module.clone(), BTreeSet::from_iter(others))
-    };
-    let uses = BTreeMap::from_iter(modules.iter().map(uses));
-    let leads_back = |start: &&Name| {
-        let (mut seen, mut open) = (BTreeSet::new(), vec![*start]);
-        while let Some(module) = open.pop() {
-            open.extend(uses[module].iter().filter(|&&next| seen.insert(next)));
-        }
-        seen.contains(start)
-    };
-    Vec::from_iter(modules.keys().filter(leads_back).map(|it| it.join("::")))
-}
-
-fn modules_in(folder: &Path) -> Modules {
-    let mut modules = Modules::new();
-    read_folder(folder, &Name::new(), &mut modules);
-    modules
+#[test]
+fn each_folder_uses_only_what_the_manual_allows() {
+    let rows = table(&fs::read_to_string(project("docs/architecture.md")).unwrap());
+    let breaches = breaches(&rows, &modules_in(&project("src")));
+    assert!(breaches.is_empty(), "{}", breaches.join("\n"));
 }
 
 #[test]
 fn no_file_is_in_an_import_circle() {
-    for root in ["src", "src/bin/waypace"] {
-        let modules = modules_in(&Path::new(env!("CARGO_MANIFEST_DIR")).join(root));
-        assert_eq!(in_circles(&modules), [""; 0], "in {root}");
+    for root in ["src", COMMAND] {
+        assert_eq!(
+            in_circles(&modules_in(&project(root))),
+            [""; 0],
+            "in {root}"
+        );
     }
 }
 
 #[test]
-fn a_circle_is_found_through_braces_and_re_exports() {
+fn the_command_has_only_the_documented_api() {
+    assert_eq!(back_doors(&project("")), [""; 0]);
+}
+
+fn folder_of(files: &[(&str, &str)]) -> tempfile::TempDir {
     let folder = tempfile::tempdir().unwrap();
-    for (file, code) in [
+    for (file, code) in files {
+        let path = folder.path().join(file);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, code).unwrap();
+    }
+    folder
+}
+
+#[test]
+fn a_use_that_the_table_forbids_is_found_and_so_is_a_table_that_has_drifted() {
+    let rows = table(
+        "| Folder | Job | May use |\n|---|---|---|\n\
+         | `src/low` | | nothing |\n\
+         | `src/low/first` | | `low` |\n\
+         | `src/low/second` | | `low` |\n\
+         | `src/high.rs`, `src/gone` | | `low` |\n\
+         | `src/ring` | | `ring`, `none` |\n\
+         | `src/bin/waypace` | | the public API |",
+    );
+    let folder = folder_of(&[
+        ("lib.rs", "pub use high::High;"),
+        ("low/mod.rs", "pub use second::Second; struct Low;"),
+        ("low/types.rs", "fn f() -> crate::High {}"),
+        ("low/first.rs", "use super::{Low, Second};"),
+        ("low/second.rs", "use super::Low;"),
+        ("high.rs", "use crate::low::{Low, Second};"),
+        ("ring.rs", ""),
+        ("new/mod.rs", ""),
+    ]);
+    assert_eq!(
+        breaches(&rows, &modules_in(folder.path())),
+        [
+            "low/first may not use low/second",
+            "low/types may not use high",
+            "new has no row",
+            "ring names none, which is no row above",
+            "ring names ring, which is no row above",
+            "there is no gone",
+        ]
+    );
+}
+
+#[test]
+fn a_circle_is_found_through_braces_and_re_exports() {
+    let folder = folder_of(&[
         ("lib.rs", "pub use b::B; struct Root;"),
         ("a.rs", "use super::{Root, B};"),
         ("b.rs", "fn f() { crate::a::g(); }"),
         ("c.rs", "use crate::{a::A, Root};"),
-    ] {
-        fs::write(folder.path().join(file), code).unwrap();
-    }
+    ]);
     assert_eq!(in_circles(&modules_in(folder.path())), ["a", "b"]);
+}
+
+#[test]
+fn a_path_attribute_and_a_hidden_item_are_found() {
+    let folder = folder_of(&[
+        (
+            "src/lib.rs",
+            "#[doc(hidden)] pub struct Secret; #[doc(hidden)] pub mod unused;",
+        ),
+        (
+            "src/open.rs",
+            "impl Open { #[doc(hidden)] pub const fn peek(&self) {} }",
+        ),
+        ("src/bin/waypace/main.rs", "#[path = \"../../a.rs\"] mod a;"),
+        (
+            "src/bin/waypace/b.rs",
+            "use waypace::{Open, Secret}; fn f() { unused.peek(); }",
+        ),
+    ]);
+    assert_eq!(back_doors(folder.path()), ["#[path=", ".peek(", "Secret"]);
 }
