@@ -1,5 +1,52 @@
-//! A simulated display, and a compositor around it.
+//! A simulated display and a Wayland compositor around it, for tests of frame pacing.
+//!
+//! It needs no GPU and no other compositor. It gives what a headless compositor cannot: any
+//! refresh rate, a variable one, several outputs, a stall and input. `waypace sim` is this
+//! module as a command.
+//!
+//! ```
+//! # #[cfg(feature = "sim")] {
+//! use waypace::sim::{Action, Config, Rate};
+//!
+//! let display = Config::new().output(Rate::Fixed(144.0)).stepped().start()?;
+//! // Give `display.socket()` to a program as `WAYLAND_DISPLAY`, or connect from this process.
+//! let connection = display.connect()?;
+//! // … the client draws …
+//! let retrace = display.step();
+//! display.act(Action::Key)?;
+//! for frame in display.frames() {
+//!     assert_eq!(frame.displayed, Some(retrace));
+//! }
+//! # }
+//! # Ok::<(), waypace::Error>(())
+//! ```
+//!
+//! `examples/sim_test.rs` tests a winit program in this way.
 
-// It is public for waypace's own tests, and is no part of the promised API.
+// These two are public for waypace's own tests. They are no part of the promised API.
 #[doc(hidden)]
 pub mod model;
+#[cfg(feature = "sim")]
+#[doc(hidden)]
+pub mod unstable;
+
+#[cfg(feature = "sim")]
+mod action;
+#[cfg(feature = "sim")]
+#[doc(hidden)]
+mod compositor;
+#[cfg(feature = "sim")]
+mod config;
+#[cfg(feature = "sim")]
+mod habits;
+#[cfg(feature = "sim")]
+mod simulator;
+
+#[cfg(feature = "sim")]
+pub use self::{
+    action::{Action, Rate},
+    compositor::Frame,
+    config::Config,
+    habits::Like,
+    simulator::Simulator,
+};

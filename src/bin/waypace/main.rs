@@ -11,10 +11,12 @@ mod manual;
 mod report;
 mod run;
 mod selftest;
+mod sim;
 mod terminal;
 mod unpack;
 mod watch;
 
+use std::env;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -28,6 +30,7 @@ use clap::{CommandFactory, Parser, Subcommand};
 Examples:
   waypace info                                what this compositor gives
   waypace run -o game.jsonl -- ./game         record a Vulkan program
+  waypace sim --refresh 144 -- ./game         run it on a simulated display
   waypace watch game.jsonl                    follow it as it runs
   waypace report game.jsonl --html game.html  see why it stutters
   waypace check game.jsonl --min-fps 59       gate its pacing in CI"
@@ -40,6 +43,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Run(run::Args),
+    Sim(sim::Args),
     Info(info::Args),
     Selftest(selftest::Args),
     Demo(demo::Args),
@@ -53,8 +57,18 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    match Cli::parse().command {
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        // The status of the program passes through `sim`, and the usual 2 could be taken for that.
+        Err(error) if error.use_stderr() && env::args_os().nth(1).is_some_and(|it| it == "sim") => {
+            let _ = error.print();
+            return ExitCode::from(125);
+        }
+        Err(error) => error.exit(),
+    };
+    match cli.command {
         Command::Run(args) => run::run(&args),
+        Command::Sim(args) => sim::run(&args),
         Command::Info(args) => info::run(&args),
         Command::Selftest(args) => selftest::run(&args),
         Command::Demo(args) => demo::run(&args),

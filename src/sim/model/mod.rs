@@ -121,6 +121,11 @@ impl Display {
         queue.map_or(0, |queue| queue.waiting.len() + queue.applied.len())
     }
 
+    /// The first time after `time` that is a whole number of cycles after the last repaint's retrace.
+    pub fn next_retrace(&self, time: u64) -> u64 {
+        self.panels[self.current].retrace_after(time)
+    }
+
     /// When the compositor will next do something, if nothing more is committed.
     pub fn next_event(&self) -> Option<u64> {
         let ready = self.events.front().map(|event| event.time);

@@ -72,6 +72,11 @@ impl Panel {
         })
     }
 
+    pub fn retrace_after(&self, time: u64) -> u64 {
+        let cycle = self.output.cycle;
+        self.last + (time.saturating_sub(self.last) / cycle + 1) * cycle
+    }
+
     fn next_on_grid(&self, ready: u64, earliest: u64) -> Option<Repaint> {
         let cycle = self.output.cycle;
         let wait = (earliest - self.last).checked_next_multiple_of(cycle)?;

@@ -7,8 +7,8 @@ use wayland_server::Resource;
 use wayland_server::backend::ObjectId;
 use wayland_server::backend::protocol::Argument::Uint;
 
+use super::super::Arg;
 use super::super::wire::text;
-use super::super::{Arg, Compositor, Script};
 use super::{Protocol, Request, State, Verdict};
 
 /// The requests that made a description, each with its arguments.
@@ -41,23 +41,7 @@ pub struct Colours {
     creators: HashMap<ObjectId, Description>,
     ready: HashMap<ObjectId, Description>,
     /// What was last set on any surface, until its colour object is destroyed.
-    set: Option<Description>,
-}
-
-impl Script {
-    pub fn colour(self, palette: Palette) -> Self {
-        Self {
-            colour: Some(palette),
-            ..self
-        }
-    }
-}
-
-impl Compositor {
-    /// The description of the one window that has any.
-    pub fn description(&self) -> Option<Description> {
-        self.with(|state| state.objects.colours.set.clone())
-    }
+    pub set: Option<Description>,
 }
 
 pub const PROTOCOL: Protocol = Protocol {

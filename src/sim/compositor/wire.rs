@@ -4,7 +4,9 @@
 //! wrong type has found a mistake in a protocol module, and panics.
 
 use std::ffi::CString;
+use std::fs::File;
 use std::os::fd::{OwnedFd, RawFd};
+use std::sync::Arc;
 
 use wayland_server::backend::protocol::{Argument, Message};
 use wayland_server::backend::{Handle, ObjectId};
@@ -35,18 +37,26 @@ pub fn require(holds: bool, object: &ObjectId, code: u32, name: &'static str) ->
     }
 }
 
+/// Ends the client's connection with its error, if there is one.
+pub fn post(handle: &Handle, verdict: Verdict) {
+    if let Err(Violation { object, code, name }) = verdict {
+        handle.post_error(object, code, CString::new(name).unwrap_or_default());
+    }
+}
+
 pub struct Request {
     pub object: ObjectId,
     pub interface: &'static str,
     pub name: &'static str,
     /// The `wl_surface` that it is sent to, names, makes or extends. It may be destroyed.
     pub surface: Option<ObjectId>,
-    args: Vec<Argument<ObjectId, OwnedFd>>,
+    args: Vec<Argument<ObjectId, Arc<File>>>,
 }
 
 impl Request {
     /// `owner` is the surface that the receiving object extends.
     pub fn new(message: Message<ObjectId, OwnedFd>, owner: Option<ObjectId>) -> Self {
+        let message = message.map_fd(|fd| Arc::new(File::from(fd)));
         let interface = message.sender_id.interface();
         let named = message.args.iter().find_map(|arg| match arg {
             Argument::Object(id) | Argument::NewId(id) if id.interface().name == "wl_surface" => {
@@ -88,9 +98,18 @@ impl Request {
         }
     }
 
-    pub fn fd(&self, place: usize) -> OwnedFd {
+    pub fn text(&self, place: usize) -> Option<String> {
         match &self.args[place] {
-            Argument::Fd(fd) => fd.try_clone().unwrap(),
+            Argument::Str(text) => text
+                .as_ref()
+                .map(|text| text.to_string_lossy().into_owned()),
+            _ => panic!("argument {place} of {} is no text", self.name),
+        }
+    }
+
+    pub fn file(&self, place: usize) -> Arc<File> {
+        match &self.args[place] {
+            Argument::Fd(file) => Arc::clone(file),
             _ => panic!("argument {place} of {} is no file", self.name),
         }
     }
@@ -109,7 +128,7 @@ impl Request {
     }
 
     pub fn logged_args(&self) -> Vec<Arg> {
-        let plain = |arg: &Argument<ObjectId, OwnedFd>| match arg {
+        let plain = |arg: &Argument<ObjectId, Arc<File>>| match arg {
             Argument::Int(value) | Argument::Fixed(value) => Arg::Number((*value).into()),
             Argument::Uint(value) => Arg::Number((*value).into()),
             Argument::Str(Some(text)) => Arg::Text(text.to_string_lossy().into_owned()),
@@ -148,6 +167,13 @@ pub fn version(handle: &Handle, object: &ObjectId) -> u32 {
         .map_or(0, |info| info.version)
 }
 
+/// The id of the process that an object's client connected from.
+pub fn pid(handle: &Handle, object: &ObjectId) -> Option<u32> {
+    let client = handle.get_client(object.clone()).ok()?;
+    let pid = handle.get_client_credentials(client).ok()?.pid;
+    pid.try_into().ok().filter(|&pid| pid > 0)
+}
+
 pub fn text(text: &str) -> EventArg {
-    Argument::Str(Some(Box::new(CString::new(text).unwrap())))
+    Argument::Str(Some(Box::new(CString::new(text).unwrap_or_default())))
 }

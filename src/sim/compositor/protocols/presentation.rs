@@ -4,9 +4,10 @@ use wayland_protocols::wp::presentation_time::server::wp_presentation::WpPresent
 use wayland_server::Resource;
 use wayland_server::backend::protocol::Argument::{Object, Uint};
 
+use super::super::Answer;
 use super::super::wire::version;
-use super::super::{Answer, Display};
 use super::{Protocol, State, output};
+use crate::sim::model::Retrace;
 
 pub const PROTOCOL: Protocol = Protocol {
     bound: |state, presentation, _| {
@@ -39,7 +40,7 @@ impl State {
         for id in &feedback {
             let mut sent = answer;
             if let Answer::Presented(shown) = &mut sent {
-                let variable = self.script.outputs[shown.output].display == Display::Variable;
+                let variable = self.display.output(shown.output).display == Retrace::Variable;
                 if variable && version(&self.handle, id) < 2 {
                     shown.refresh = 0;
                 }

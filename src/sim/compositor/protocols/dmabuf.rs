@@ -13,7 +13,6 @@ use wayland_server::backend::protocol::Argument::{Array, Fd, NewId, Uint};
 use wayland_server::protocol::wl_buffer::WlBuffer;
 
 use super::super::wire::version;
-use super::super::{Compositor, Script};
 use super::shm::Buffer;
 use super::{Protocol, Request, State, Verdict};
 
@@ -119,30 +118,14 @@ pub struct Dmabufs {
     pub imported: HashMap<ObjectId, Imported>,
 }
 
-impl Script {
-    pub fn dmabuf(self, offer: Offer) -> Self {
-        Self {
-            dmabuf: Some(offer),
-            ..self
-        }
-    }
-}
-
-impl Compositor {
-    /// The dma-buf buffers that live.
-    pub fn imported(&self) -> Vec<Imported> {
-        self.with(|state| state.objects.dmabufs.imported.values().cloned().collect())
-    }
-
+impl State {
     /// Changes what is taken, and tells the surfaces. The default feedback stays as it was.
-    pub fn offer(&self, offer: Offer) {
-        self.with(|state| {
-            state.script.dmabuf = Some(offer);
-            let listeners = state.objects.dmabufs.listeners.iter();
-            listeners
-                .filter(|(_, of_surface)| *of_surface)
-                .for_each(|(id, _)| tell(state, id));
-        });
+    pub fn offer_dmabufs(&mut self, offer: Offer) {
+        self.script.dmabuf = Some(offer);
+        let listeners = self.objects.dmabufs.listeners.iter();
+        listeners
+            .filter(|(_, of_surface)| *of_surface)
+            .for_each(|(id, _)| tell(self, id));
     }
 }
 
@@ -179,7 +162,7 @@ fn request(state: &mut State, request: &Request) -> Verdict {
         }
         "add" => {
             let modifier = u64::from(request.uint(4)) << 32 | u64::from(request.uint(5));
-            let file = Arc::new(File::from(request.fd(0)));
+            let file = request.file(0);
             let fresh = Imported {
                 buffer: 0,
                 file,
@@ -250,6 +233,7 @@ fn import(state: &mut State, request: &Request) -> Verdict {
         height,
         stride: stride as i32,
         format,
+        released: None,
     };
     params.buffer = id.protocol_id();
     state.objects.buffers.insert(id.clone(), buffer);

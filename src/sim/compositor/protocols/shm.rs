@@ -1,6 +1,7 @@
 //! `wl_shm`, its pools and their buffers. Pixels are read with `pread`, which cannot fault.
 
 use std::fs::File;
+use std::io;
 use std::os::unix::fs::FileExt;
 use std::sync::Arc;
 
@@ -24,9 +25,24 @@ pub struct Buffer {
     pub height: i32,
     pub stride: i32,
     pub format: u32,
+    /// When the client last got it back.
+    pub released: Option<u64>,
 }
 
 impl Buffer {
+    /// One pixel as `0xAARRGGBB`, if it lies in a buffer of one of the two formats that are always offered.
+    pub fn pixel(&self, (x, y): (u32, u32)) -> io::Result<Option<u32>> {
+        if x >= self.width as u32 || y >= self.height as u32 || self.format > 1 {
+            return Ok(None);
+        }
+        let mut bytes = [0; 4];
+        let place = self.offset + u64::from(y) * self.stride as u64 + u64::from(x) * 4;
+        self.file.read_exact_at(&mut bytes, place)?;
+        let opaque = if self.format == 1 { 0xff00_0000 } else { 0 };
+        Ok(Some(u32::from_le_bytes(bytes) | opaque))
+    }
+
+    /// All of it, for a test.
     pub fn read(&self) -> Pixels {
         let mut bytes = vec![0; self.stride as usize * self.height as usize];
         match self.file.read_exact_at(&mut bytes, self.offset) {
@@ -47,7 +63,7 @@ impl Buffer {
     fn read_dmabuf(&self, bytes: &mut [u8]) {
         use rustix::mm::{MapFlags, ProtFlags, mmap, munmap};
         let (start, end) = (self.offset as usize, self.offset as usize + bytes.len());
-        // SAFETY: the mapping is new, and the import has checked that the buffer lies in it.
+        // SAFETY: the mapping is new and `end` bytes long, and the import has checked that the file is too.
         unsafe {
             let mapped = mmap(
                 std::ptr::null_mut(),
@@ -87,16 +103,10 @@ fn request(state: &mut State, request: &Request) -> Verdict {
     let covers = |file: &File, size| file.metadata().is_ok_and(|meta| meta.len() >= size as u64);
     match request.name {
         "create_pool" => {
-            let (file, size) = (File::from(request.fd(1)), request.int(2));
+            let (file, size) = (request.file(1), request.int(2));
             request.require(size > 0, 1, "invalid_stride")?;
             request.require(covers(&file, size), 2, "invalid_fd")?;
-            pools.insert(
-                request.made().unwrap(),
-                Pool {
-                    file: Arc::new(file),
-                    size,
-                },
-            );
+            pools.insert(request.made().unwrap(), Pool { file, size });
         }
         "resize" => {
             let (pool, size) = (pools.get_mut(&request.object).unwrap(), request.int(0));
@@ -124,6 +134,7 @@ fn request(state: &mut State, request: &Request) -> Verdict {
                 height,
                 stride,
                 format,
+                released: None,
             };
             state
                 .objects

@@ -3,7 +3,7 @@
 //! To add a protocol, write a module with a `PROTOCOL` and list it in [`ALL`]. Its objects' state
 //! goes in [`Objects`], and its double-buffered state in [`Commit`](super::Commit). A new kind of
 //! `wl_buffer` goes in [`Objects::buffers`], a check at commit in `surface::commit`, and a new
-//! reason for an update to wait in `State::ready_at`.
+//! reason for an update to wait in `State::timing_of`.
 
 pub mod colour;
 mod commit_timing;
@@ -12,6 +12,8 @@ mod fifo;
 pub mod gtk_shell;
 pub mod output;
 mod presentation;
+pub mod scale;
+pub mod seat;
 pub mod shm;
 pub mod subsurface;
 mod surface;
@@ -25,10 +27,12 @@ use std::collections::HashMap;
 use wayland_server::backend::ObjectId;
 use wayland_server::backend::protocol::Interface;
 
-use super::Script;
-use super::server::State;
 use super::updates::Surface;
 use super::wire::{Request, Verdict};
+use super::{Script, State};
+
+/// The width and height of every output.
+const OUTPUT_SIZE: (i32, i32) = (1920, 1080);
 
 pub const ALL: &[&Protocol] = &[
     &surface::PROTOCOL,
@@ -45,6 +49,11 @@ pub const ALL: &[&Protocol] = &[
     &syncobj::PROTOCOL,
     &colour::PROTOCOL,
     &gtk_shell::PROTOCOL,
+    &seat::CLIPBOARD,
+    &seat::PROTOCOL,
+    &seat::TIMESTAMPS,
+    &scale::PROTOCOL,
+    &xdg::DECORATION,
 ];
 
 pub struct Protocol {
@@ -74,6 +83,18 @@ impl Protocol {
             destroyed: |_, _, _| {},
         }
     }
+
+    /// A protocol that only a script with `desktop` offers.
+    const fn of_desktop(
+        global: fn() -> &'static Interface,
+        version: u32,
+        request: fn(&mut State, &Request) -> Verdict,
+    ) -> Self {
+        Self {
+            instances: |script| script.desktop.into(),
+            ..Self::new(global, version, request)
+        }
+    }
 }
 
 /// The state of objects other than surfaces.
@@ -84,10 +105,17 @@ pub struct Objects {
     pub buffers: HashMap<ObjectId, shm::Buffer>,
     /// Each bound `wl_output`, with its place in the script.
     pub outputs: Vec<(ObjectId, usize)>,
-    pub shells: Vec<ObjectId>,
+    pub shells: xdg::Shells,
+    pub seat: seat::Seat,
+    pub scale: scale::Scale,
+    /// Each surface, by its name in the display model.
+    pub surfaces_by_number: HashMap<u64, ObjectId>,
+    pub next_surface: u64,
+    /// No window can be seen.
+    pub covered: bool,
     /// Unanswered feedback, by the number of its commit.
     pub feedback: HashMap<usize, Vec<ObjectId>>,
-    pub serial: u32,
+    serial: u32,
     pub dmabufs: dmabuf::Dmabufs,
     pub syncobjs: syncobj::Syncobjs,
     pub colours: colour::Colours,
@@ -99,10 +127,23 @@ impl State {
         self.surfaces.get_mut(request.surface.as_ref()?)
     }
 
+    /// The surface that this object extends.
+    fn surface_with(&self, extension: &ObjectId) -> Option<ObjectId> {
+        let mut surfaces = self.surfaces.iter();
+        let (id, _) = surfaces.find(|(_, surface)| surface.extensions.contains(extension))?;
+        Some(id.clone())
+    }
+
+    fn next_serial(&mut self) -> u32 {
+        self.objects.serial = self.objects.serial.wrapping_add(1);
+        self.objects.serial
+    }
+
     /// Notes the object that a request makes for a surface, or raises this error if it has one.
     fn extend(&mut self, request: &Request, code: u32, name: &'static str) -> Verdict {
-        let made = request.made().expect("a request that makes an object");
-        let surface = self.surface_of(request).expect("a live surface");
+        let Some((made, surface)) = request.made().zip(self.surface_of(request)) else {
+            return Ok(());
+        };
         request.require(
             surface.extension(made.interface().name).is_none(),
             code,

@@ -27,8 +27,12 @@ fn request(state: &mut State, request: &Request) -> Verdict {
     match (request.name, &mut state.surface(&id).placement) {
         ("get_subsurface", _) => {
             let parent = request.id(2).unwrap();
-            request.require(state.surface(&id).shell.is_none(), 0, "bad_surface")?;
-            request.require(parent != id, 1, "bad_parent")?;
+            let surface = state.surface(&id);
+            let fits = surface.shell.is_none() && surface.take_role("wl_subsurface");
+            request.require(fits, 0, "bad_surface")?;
+            let number = state.surface(&id).number;
+            let circular = state.lineage(&parent).any(|it| it.number == number);
+            request.require(!circular, 1, "bad_parent")?;
             state.extend(request, 0, "bad_surface")?;
             state.surface(&parent).pending.children.push(id.clone());
             state.surface(&id).placement = Some(Placement {
@@ -39,7 +43,9 @@ fn request(state: &mut State, request: &Request) -> Verdict {
         }
         ("set_sync" | "set_desync", Some(placement)) => {
             placement.synchronised = request.name == "set_sync";
-            state.apply_ready(&id, state.now);
+            if !state.is_synchronised(&id) {
+                state.pass_on_cached(&id, state.now);
+            }
         }
         ("place_above" | "place_below", Some(placement)) => {
             let (parent, other) = (placement.parent.clone(), request.id(0).unwrap());
@@ -54,7 +60,11 @@ fn request(state: &mut State, request: &Request) -> Verdict {
                 "bad_surface",
             )?;
         }
-        ("destroy", Some(placement)) => placement.joined = false,
+        ("destroy", placement) => {
+            *placement = None;
+            state.pass_on_cached(&id, state.now);
+            state.update_scene(state.now);
+        }
         _ => {}
     }
     Ok(())

@@ -1,4 +1,5 @@
-//! A compositor on a thread of the test process, for what no real one here will do on demand.
+//! The simulator as waypace's own tests use it, with faults and a log of the wire.
+//! **Any of this may change in any release.**
 //!
 //! ```text
 //! let compositor = Script::vsync().without(FIFO).start();
@@ -11,49 +12,35 @@
 //! looks. A protocol error that the test has not [taken](Compositor::take_errors) fails it on drop.
 //! Times are nanoseconds on the script's clock.
 
-mod display;
-mod faults;
-mod log;
-mod protocols;
-mod script;
-mod server;
-mod updates;
-mod wire;
-
 use std::collections::BTreeMap;
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
-use std::sync::Arc;
-use std::thread::{self, JoinHandle};
+use std::thread;
+use std::time::{Duration, Instant};
 
 use wayland_client::Connection;
 use wayland_server::backend::protocol::ProtocolError;
 
-#[allow(unused_imports, reason = "each test crate uses its own part")]
-pub use self::{
-    faults::Faults,
-    log::{Answer, Arg, Commit, Logged, Pixels, Presented},
-    protocols::{colour, dmabuf, gtk_shell},
-    script::*,
+use super::action::Action;
+pub use super::compositor::{
+    Answer, Arg, COMMIT_TIMING, CYCLE, Commit, FIFO, Faults, Flaw, Logged, PRESENTATION, Pixels,
+    Presented, SUBCOMPOSITOR, Script, TEARING, colour, dmabuf, gtk_shell,
 };
-use super::wait::{now_on, wait_for};
-use server::{Server, State};
+use super::compositor::{Schedule, Server, State};
+pub use super::model::{Deadline, Hidden, Idle, Output, Retrace as Display};
+
+/// Long enough that only a hang reaches it, even with every core busy.
+const HANG: Duration = Duration::from_secs(20);
 
 pub struct Compositor {
-    server: Arc<Server>,
-    thread: Option<JoinHandle<()>>,
+    server: Server,
 }
 
 impl Script {
     pub fn start(self) -> Compositor {
-        let server = Arc::new(Server::new(self));
-        let running = server.clone();
-        let thread = thread::Builder::new()
-            .name("scripted".into())
-            .spawn(move || running.run());
-        Compositor {
-            server,
-            thread: Some(thread.unwrap()),
-        }
+        let server = Server::start(self, Schedule::default(), None).unwrap();
+        Compositor { server }
     }
 }
 
@@ -61,12 +48,13 @@ impl Script {
 impl Compositor {
     /// A new client.
     pub fn connect(&self) -> Connection {
-        super::window::connect_to(&self.socket())
+        let socket = UnixStream::connect(self.socket()).unwrap();
+        Connection::from_socket(socket).expect("libwayland-client is not installed")
     }
 
     /// A named socket, for a child process's `WAYLAND_DISPLAY`.
     pub fn socket(&self) -> PathBuf {
-        self.server.socket()
+        self.server.socket().to_owned()
     }
 
     fn with<T>(&self, work: impl FnOnce(&mut State) -> T) -> T {
@@ -78,7 +66,7 @@ impl Compositor {
 impl Compositor {
     /// The time on its clock.
     pub fn now(&self) -> u64 {
-        now_on(self.with(|state| state.script.clock))
+        self.with(|state| state.read_clock())
     }
 
     /// When it began to write the events that the last call caused.
@@ -116,20 +104,30 @@ impl Compositor {
     /// Waits until there are at least `count` [frames](Self::frames).
     #[track_caller]
     pub fn await_frames(&self, count: usize) -> Vec<Commit> {
-        wait_for("frames", || {
-            Some(self.frames()).filter(|frames| frames.len() >= count)
-        })
+        let start = Instant::now();
+        loop {
+            let frames = self.frames();
+            if frames.len() >= count {
+                return frames;
+            }
+            assert!(start.elapsed() < HANG, "gave up waiting for frames");
+            thread::sleep(Duration::from_millis(1));
+        }
     }
 
     /// What is in the surface's current buffer now.
     pub fn pixels(&self, surface: u32) -> Option<Pixels> {
-        self.with(|state| {
-            let (_, surface) = state
-                .surfaces
-                .iter()
-                .find(|(id, _)| id.protocol_id() == surface)?;
-            Some(surface.current.as_ref()?.buffer.read())
-        })
+        self.with(|state| state.pixels(surface))
+    }
+
+    /// The dma-buf buffers that live.
+    pub fn imported(&self) -> Vec<dmabuf::Imported> {
+        self.with(|state| state.objects.dmabufs.imported.values().cloned().collect())
+    }
+
+    /// The colour description of the one window that has any.
+    pub fn description(&self) -> Option<colour::Description> {
+        self.with(|state| state.objects.colours.set.clone())
     }
 
     /// The live objects of all clients, by interface.
@@ -183,34 +181,46 @@ impl Compositor {
 impl Compositor {
     /// Covers every window, and treats it as [`Script::hidden`] says.
     pub fn hide(&self) {
-        self.with(|state| state.set_covered(true));
+        self.with(|state| state.set_covered(state.now, true));
     }
 
     /// Shows every window again, minimised ones too.
     pub fn show(&self) {
-        self.with(|state| state.set_covered(false));
+        self.with(|state| state.set_covered(state.now, false));
     }
 
     /// Asks every toplevel to take this size.
     pub fn configure(&self, width: i32, height: i32) {
-        self.with(|state| protocols::xdg::configure_all(state, width, height));
+        self.with(|state| state.resize_all(width, height));
     }
 
     pub fn ping(&self) {
-        self.with(protocols::xdg::ping);
+        self.with(State::ping);
     }
 
     /// Moves every window to another of [`Script::outputs`].
     pub fn move_to(&self, output: usize) {
-        self.with(|state| protocols::output::move_to(state, output));
+        self.with(|state| state.move_to(state.now, output));
     }
 
     /// Changes an output's rate or its kind of display, and tells clients its mode.
     pub fn change_output(&self, output: usize, change: impl FnOnce(&mut Output)) {
-        self.with(|state| {
-            change(&mut state.script.outputs[output]);
-            protocols::output::announce(state, output);
-        });
+        self.with(|state| state.change_output(state.now, output, change));
+    }
+
+    /// Has any action happen now. Input needs [`Script::desktop`].
+    pub fn act(&self, action: Action) {
+        self.with(|state| state.act(action)).unwrap();
+    }
+
+    /// Changes which dma-bufs are taken, and tells the surfaces.
+    pub fn offer(&self, offer: dmabuf::Offer) {
+        self.with(|state| state.offer_dmabufs(offer));
+    }
+
+    /// From now on, buffers are released while a GPU still reads them, until `fence` signals.
+    pub fn read_until(&self, fence: OwnedFd) {
+        self.with(|state| state.objects.syncobjs.reading = Some(fence));
     }
 }
 
@@ -223,7 +233,7 @@ impl Compositor {
     /// Withdraws the first global of this interface that is still on offer.
     pub fn withdraw(&self, interface: &str) {
         assert!(
-            self.with(|state| state.withdraw(interface)),
+            self.with(|state| state.withdraw(interface, None)),
             "{interface} is not on offer"
         );
     }
@@ -250,17 +260,14 @@ impl Compositor {
 
 impl Drop for Compositor {
     fn drop(&mut self) {
-        let errors = self.server.finish();
-        let ended = self.thread.take().map(JoinHandle::join);
+        let errors = self.take_errors();
+        let ended_well = self.server.finish();
         if thread::panicking() {
             errors
                 .iter()
                 .for_each(|error| eprintln!("the compositor raised: {error}"));
         } else {
-            assert!(
-                matches!(ended, Some(Ok(()))),
-                "the scripted compositor panicked"
-            );
+            assert!(ended_well, "the simulator panicked");
             assert!(errors.is_empty(), "protocol errors: {errors:?}");
         }
     }

@@ -2,17 +2,16 @@
 
 use std::collections::HashMap;
 use std::fs::File;
-use std::os::fd::{AsFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
 
 use drm_ffi::syncobj;
+use rustix::ioctl::{Opcode, Updater, ioctl, opcode};
 use wayland_protocols::wp::linux_drm_syncobj::v1::server::wp_linux_drm_syncobj_manager_v1::WpLinuxDrmSyncobjManagerV1;
 use wayland_server::Resource;
 use wayland_server::backend::ObjectId;
 
-use super::super::super::gpu::fence::to_syncobj;
 use super::super::updates::Held;
 use super::super::wire::require;
-use super::super::{Compositor, Script};
 use super::{Protocol, Request, State, Verdict};
 
 /// A timeline's handle, and a value on it.
@@ -25,24 +24,10 @@ pub struct Syncobjs {
     /// The acquire and the release point, by surface and then by commit.
     pending: HashMap<ObjectId, [Option<Point>; 2]>,
     committed: HashMap<usize, [Point; 2]>,
+    /// Commits whose acquire point had not signalled when it was last looked at.
+    rendering: Vec<usize>,
     /// The sync file that release points are given, instead of a signal.
-    reading: Option<OwnedFd>,
-}
-
-impl Script {
-    pub fn syncobj(self) -> Self {
-        Self {
-            syncobj: true,
-            ..self
-        }
-    }
-}
-
-impl Compositor {
-    /// From now on, buffers are released while a GPU still reads them, until `fence` signals.
-    pub fn read_until(&self, fence: OwnedFd) {
-        self.with(|state| state.objects.syncobjs.reading = Some(fence));
-    }
+    pub reading: Option<OwnedFd>,
 }
 
 pub const PROTOCOL: Protocol = Protocol {
@@ -61,7 +46,7 @@ fn request(state: &mut State, request: &Request) -> Verdict {
             let open =
                 || File::open("/dev/dri/renderD128").expect("no render node: use weston-ci/guest");
             let node = &*all.node.get_or_insert_with(open);
-            let imported = syncobj::fd_to_handle(node.as_fd(), request.fd(1).as_fd(), false);
+            let imported = syncobj::fd_to_handle(node.as_fd(), request.file(1).as_fd(), false);
             request.require(imported.is_ok(), 1, "invalid_timeline")?;
             all.timelines
                 .insert(request.made().unwrap(), imported.unwrap().handle);
@@ -116,12 +101,36 @@ pub fn check_commit(state: &mut State, id: &ObjectId) -> Verdict {
         .syncobjs
         .committed
         .insert(state.log.commit_count, points);
+    (state.objects.syncobjs.rendering).push(state.log.commit_count);
     // The event is undefined from here on, so it comes when it would do most harm.
     state.send(&held.id, "release", []);
     Ok(())
 }
 
+/// A new binary sync object that holds the fence of a sync file.
+fn to_syncobj(node: BorrowedFd<'_>, file: BorrowedFd<'_>) -> u32 {
+    // `drm_ffi`'s own call cannot name the object to import into.
+    const FD_TO_HANDLE: Opcode = opcode::read_write::<[u32; 4]>(b'd', 0xc2);
+    let handle = syncobj::create(node, false).unwrap().handle;
+    let mut words = [handle, 1, file.as_raw_fd() as u32, 0];
+    // SAFETY: this ioctl takes four 32-bit words and no pointer, and its opcode has that size.
+    unsafe { ioctl(node, Updater::<FD_TO_HANDLE, _>::new(&mut words)) }.unwrap();
+    handle
+}
+
 impl Syncobjs {
+    pub fn is_waiting(&self) -> bool {
+        !self.rendering.is_empty()
+    }
+
+    /// The commits whose acquire points have signalled since the last call.
+    pub fn take_rendered(&mut self) -> Vec<usize> {
+        let all = std::mem::take(&mut self.rendering).into_iter();
+        let (rendered, rendering) = all.partition(|&commit| self.is_rendered(commit));
+        self.rendering = rendering;
+        rendered
+    }
+
     /// Whether a commit's acquire point has signalled, or it has none.
     pub fn is_rendered(&self, commit: usize) -> bool {
         let (Some([(timeline, value), _]), Some(node)) = (self.committed.get(&commit), &self.node)

@@ -6,7 +6,7 @@ use wayland_server::backend::protocol::Argument::{Int, Object, Uint};
 use wayland_server::protocol::wl_output::WlOutput;
 
 use super::super::wire::text;
-use super::{Protocol, State};
+use super::{OUTPUT_SIZE, Protocol, State};
 
 pub const PROTOCOL: Protocol = Protocol {
     instances: |script| script.outputs.len(),
@@ -17,31 +17,34 @@ pub const PROTOCOL: Protocol = Protocol {
 
 fn bound(state: &mut State, id: &ObjectId, output: usize) {
     state.objects.outputs.push((id.clone(), output));
-    let place = [1920 * output as i32, 0, 520, 290, 0].map(Int);
+    let place = [OUTPUT_SIZE.0 * output as i32, 0, 520, 290, 0].map(Int);
     state.send(
         id,
         "geometry",
         place
             .into_iter()
-            .chain([text("waypace"), text("script"), Int(0)]),
+            .chain([text("waypace"), text("simulator"), Int(0)]),
     );
-    state.send(id, "scale", [Int(1)]);
-    state.send(id, "name", [text(state.script.outputs[output].name)]);
+    state.send(id, "scale", [Int(state.objects.scale.whole())]);
+    state.send(id, "name", [text(&state.display.output(output).name)]);
     send_mode(state, id, output);
     for (surface, _) in state.surfaces.iter().filter(|(_, surface)| surface.entered) {
-        if output == state.screen.output && surface.same_client_as(id) {
+        if output == state.display.current_output() && surface.same_client_as(id) {
             state.send(surface, "enter", [Object(id.clone())]);
         }
     }
 }
 
 fn send_mode(state: &State, id: &ObjectId, output: usize) {
-    let output = &state.script.outputs[output];
-    let millihertz = (1e12 / output.cycle as f64).round() as i32;
+    let output = state.display.output(output);
+    let millihertz = (1e12 / output.stated_cycle.unwrap_or(output.cycle) as f64).round() as i32;
     let rate = if output.tells_mode { millihertz } else { 0 };
-    // A mode that is not the current one comes last, to catch a client that ignores the flags.
-    state.send(id, "mode", [Uint(0x3), Int(1920), Int(1080), Int(rate)]);
-    state.send(id, "mode", [Uint(0), Int(640), Int(480), Int(24_000)]);
+    let (width, height) = OUTPUT_SIZE;
+    state.send(id, "mode", [Uint(0x3), Int(width), Int(height), Int(rate)]);
+    if !state.script.desktop {
+        // A mode that is not the current one comes last, to catch a client that ignores the flags.
+        state.send(id, "mode", [Uint(0), Int(640), Int(480), Int(24_000)]);
+    }
     state.send(id, "done", []);
 }
 
@@ -59,13 +62,13 @@ pub fn bound_by(state: &State, peer: &ObjectId, output: usize) -> Vec<ObjectId> 
 
 /// Sends `enter` or `leave` for the windows' output.
 pub fn cross(state: &State, surface: &ObjectId, event: &str) {
-    for output in bound_by(state, surface, state.screen.output) {
+    for output in bound_by(state, surface, state.display.current_output()) {
         state.send(surface, event, [Object(output)]);
     }
 }
 
-pub fn announce(state: &mut State, output: usize) {
-    state.scene_changed();
+/// Tells clients an output's mode.
+pub fn announce(state: &State, output: usize) {
     for (id, _) in state
         .objects
         .outputs
@@ -74,17 +77,4 @@ pub fn announce(state: &mut State, output: usize) {
     {
         send_mode(state, id, output);
     }
-}
-
-pub fn move_to(state: &mut State, output: usize) {
-    let entered = state.surfaces.iter().filter(|(_, surface)| surface.entered);
-    let entered: Vec<_> = entered.map(|(id, _)| id.clone()).collect();
-    entered
-        .iter()
-        .for_each(|surface| cross(state, surface, "leave"));
-    state.screen.output = output;
-    state.scene_changed();
-    entered
-        .iter()
-        .for_each(|surface| cross(state, surface, "enter"));
 }

@@ -1,7 +1,22 @@
 //! Seeded faults, and the outbox in which feedback meets them.
 
-use super::server::State;
-use super::{Answer, Flaw, Presented};
+use super::{Answer, Presented, State};
+use crate::sim::model::scatter;
+
+/// A rule of a protocol that the compositor always breaks.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Flaw {
+    /// Every fourth refresh is reported with the time of the one before.
+    RepeatsTimes,
+    /// Feedback gives twice the true cycle.
+    MisstatesRefresh,
+    IgnoresBarriers,
+    IgnoresTimestamps,
+    /// Each commit waits for four cycles before it is applied.
+    Lags,
+    /// A frame whose size is not that of its surface's first is said to be discarded.
+    DiscardsNewSizes,
+}
 
 /// How often each fault strikes, in percent of answers, or of releases for `keep_buffer`.
 ///
@@ -25,19 +40,17 @@ pub struct Faults {
     pub keep_buffer: u64,
 }
 
-/// SplitMix64.
+/// The seed of the next throw.
 pub struct Dice(u64);
 
 impl Dice {
     pub fn new(seed: u64) -> Self {
-        Self(seed)
+        Self(scatter(seed, u64::MAX))
     }
 
     pub fn below(&mut self, limit: u64) -> u64 {
-        self.0 = self.0.wrapping_add(0x9e37_79b9_7f4a_7c15);
-        let mixed = (self.0 ^ (self.0 >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-        let mixed = (mixed ^ (mixed >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
-        (mixed ^ (mixed >> 31)) % limit
+        self.0 = self.0.wrapping_add(1);
+        scatter(self.0, limit)
     }
 
     pub fn hits(&mut self, percent: u64) -> bool {
@@ -89,14 +102,14 @@ impl State {
     }
 
     /// Answers a commit's feedback, if it asked for any and the faults allow.
-    pub fn post_answer(&mut self, commit: usize, mut answer: Answer) {
+    pub(super) fn post_answer(&mut self, commit: usize, mut answer: Answer) {
         let faults = self.script.faults;
         if !self.objects.feedback.contains_key(&commit) || self.dice.hits(faults.silence) {
             return;
         }
         if self.dice.hits(faults.vanish) && !self.globals.is_empty() {
-            let (interface, _) = self.globals[self.dice.below(self.globals.len() as u64) as usize];
-            self.withdraw(interface);
+            let (interface, ..) = self.globals[self.dice.below(self.globals.len() as u64) as usize];
+            self.withdraw(interface, None);
         }
         answer = self.flawed(commit, answer);
         if self.dice.hits(faults.discard) {
@@ -152,7 +165,7 @@ impl State {
         Answer::Presented(told)
     }
 
-    pub fn run_outbox(&mut self) {
+    pub(super) fn run_outbox(&mut self) {
         if self.outbox.due().is_none_or(|due| due > self.now) {
             return;
         }

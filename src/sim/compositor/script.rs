@@ -1,8 +1,10 @@
-//! What a scripted compositor offers, and how its displays behave.
+//! What the compositor offers, and how its displays behave.
 
-use super::Faults;
 use super::colour::Palette;
 use super::dmabuf::Offer;
+use super::{CYCLE, Faults, Flaw};
+use crate::sim::habits::Habits;
+use crate::sim::model::{Hidden, Idle, Output, Retrace};
 
 pub const PRESENTATION: &str = "wp_presentation";
 pub const FIFO: &str = "wp_fifo_manager_v1";
@@ -10,95 +12,16 @@ pub const COMMIT_TIMING: &str = "wp_commit_timing_manager_v1";
 pub const TEARING: &str = "wp_tearing_control_manager_v1";
 pub const SUBCOMPOSITOR: &str = "wl_subcompositor";
 
-/// A cycle at 60 Hz.
-pub const CYCLE: u64 = 16_666_667;
-
-/// When an output shows frames.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Display {
-    /// On an exact grid, with flags 0x7 and a sequence.
-    Vsync,
-    /// As soon as one is ready and a cycle has passed, with flags 0x7. Version 1 of
-    /// `wp_presentation` then sends refresh 0.
-    Variable,
-    /// On a software timer, with no flags and no sequence.
-    Headless(Idle),
-    /// Only when the test says so, with flags 0x7 and a sequence.
-    Manual,
-}
-
-/// What a headless output does once a cycle has passed with nothing to draw.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Idle {
-    /// It shows the next frame at once, as sway does.
-    AtOnce,
-    /// It takes a whole cycle to start again, as Weston does.
-    Late,
-    /// It shows an untimed frame at once and does not wake for a timed one, as Mutter does.
-    Stalls,
-}
-
-/// What becomes of the frames of a window that cannot be seen. None gets frame callbacks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Hidden {
-    /// Barriers are ignored and each frame discards the one before, so the last is never answered.
-    Discards,
-    /// Barriers are ignored, and no feedback comes until the window is shown or destroyed.
-    Silent,
-    /// The barrier stays set, so frames queue up with their buffers.
-    HoldsBarrier,
-}
-
-impl Hidden {
-    pub const ALL: [Self; 3] = [Self::Discards, Self::Silent, Self::HoldsBarrier];
-}
-
-/// A rule of a protocol that the compositor always breaks.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Flaw {
-    /// Every fourth refresh is reported with the time of the one before.
-    RepeatsTimes,
-    /// Feedback gives twice the true cycle.
-    MisstatesRefresh,
-    IgnoresBarriers,
-    IgnoresTimestamps,
-    /// Each commit waits for four cycles before it is applied.
-    Lags,
-    /// A frame whose size is not that of its surface's first is said to be discarded.
-    DiscardsNewSizes,
-}
-
-#[derive(Clone, Debug)]
-pub struct Output {
-    pub name: &'static str,
-    pub display: Display,
-    /// The refresh cycle, or the shortest one.
-    pub cycle: u64,
-    /// Whether feedback gives the cycle, or 0.
-    pub tells_refresh: bool,
-    /// Whether `wl_output.mode` gives the rate, or 0.
-    pub tells_mode: bool,
-    /// Whether a frame with the async hint is shown at once, without the vsync flag.
-    pub tears: bool,
-}
-
-impl Output {
-    pub fn new(name: &'static str, display: Display, cycle: u64) -> Self {
-        Self {
-            name,
-            display,
-            cycle,
-            tells_refresh: true,
-            tells_mode: true,
-            tears: false,
-        }
-    }
-}
-
 #[derive(Clone, Debug)]
 pub struct Script {
     /// Windows begin on the first.
     pub outputs: Vec<Output>,
+    /// How it drives an output whose rate an action changes.
+    pub habits: Habits,
+    /// Offer what toolkits need: a seat, a clipboard, decorations and fractional scales.
+    pub desktop: bool,
+    /// A commit with no buffer discards the feedback of the frame before it, as on sway.
+    pub empty_commits_discard: bool,
     /// Any id is announced, but frames can be shown only on a clock that exists.
     pub announced_clock: Option<u32>,
     pub clock: libc::clockid_t,
@@ -123,9 +46,12 @@ pub struct Script {
 
 impl Script {
     /// Every protocol, `CLOCK_MONOTONIC`, and one 60 Hz output of this kind.
-    pub fn new(display: Display) -> Self {
+    pub fn new(display: Retrace) -> Self {
         Self {
             outputs: vec![Output::new("SCRIPT-1", display, CYCLE)],
+            habits: Habits::default(),
+            desktop: false,
+            empty_commits_discard: true,
             announced_clock: None,
             clock: libc::CLOCK_MONOTONIC,
             versions: Vec::new(),
@@ -143,19 +69,19 @@ impl Script {
     }
 
     pub fn vsync() -> Self {
-        Self::new(Display::Vsync)
+        Self::new(Retrace::Vsync)
     }
 
     pub fn manual() -> Self {
-        Self::new(Display::Manual)
+        Self::new(Retrace::Manual)
     }
 
     pub fn like_weston() -> Self {
-        Self::new(Display::Headless(Idle::Late)).clock(libc::CLOCK_MONOTONIC_RAW)
+        Self::new(Retrace::Headless(Idle::Late)).clock(libc::CLOCK_MONOTONIC_RAW)
     }
 
     pub fn like_mutter() -> Self {
-        Self::new(Display::Headless(Idle::Stalls)).without(TEARING)
+        Self::new(Retrace::Headless(Idle::Stalls)).without(TEARING)
     }
 
     pub fn like_kwin() -> Self {
@@ -163,7 +89,7 @@ impl Script {
     }
 
     pub fn like_sway() -> Self {
-        Self::new(Display::Headless(Idle::AtOnce))
+        Self::new(Retrace::Headless(Idle::AtOnce))
             .without(FIFO)
             .without(COMMIT_TIMING)
             .output(|output| (output.tells_refresh, output.tells_mode) = (false, false))
@@ -180,6 +106,26 @@ impl Script {
 
     pub fn clock(self, clock: libc::clockid_t) -> Self {
         Self { clock, ..self }
+    }
+
+    pub fn desktop(self) -> Self {
+        let desktop = true;
+        Self { desktop, ..self }
+    }
+
+    pub fn dmabuf(self, offer: Offer) -> Self {
+        let dmabuf = Some(offer);
+        Self { dmabuf, ..self }
+    }
+
+    pub fn syncobj(self) -> Self {
+        let syncobj = true;
+        Self { syncobj, ..self }
+    }
+
+    pub fn colour(self, palette: Palette) -> Self {
+        let colour = Some(palette);
+        Self { colour, ..self }
     }
 
     pub fn hidden(self, hidden: Hidden) -> Self {

@@ -2,9 +2,10 @@
 
 use wayland_server::Resource;
 use wayland_server::backend::ObjectId;
+use wayland_server::backend::protocol::Argument::Int;
 use wayland_server::protocol::wl_compositor::WlCompositor;
 
-use super::super::updates::{Held, Surface};
+use super::super::updates::Held;
 use super::super::wire::version;
 use super::{Protocol, Request, State, Verdict, syncobj, viewporter, xdg};
 
@@ -20,9 +21,11 @@ fn request(state: &mut State, request: &Request) -> Verdict {
     let regions = &mut state.objects.regions;
     match (request.interface, request.name) {
         ("wl_compositor", "create_surface") => {
-            state
-                .surfaces
-                .insert(request.made().unwrap(), Surface::default());
+            let (surface, scale) = (request.made().unwrap(), state.objects.scale.whole());
+            if scale != 1 {
+                state.send(&surface, "preferred_buffer_scale", [Int(scale)]);
+            }
+            state.add_surface(surface);
         }
         ("wl_region", "add") => {
             regions
@@ -48,12 +51,15 @@ fn change_pending(state: &mut State, request: &Request) -> Verdict {
             let moved = (request.int(1), request.int(2)) != (0, 0);
             let old = version(&state.handle, &request.object) < 5;
             request.require(old || !moved, 3, "invalid_offset")?;
-            let hold = |id| Held {
-                buffer: state.objects.buffers[&id].clone(),
-                id,
-                commit: 0,
+            // A buffer whose creation failed has ended its client's connection.
+            let hold = |id| {
+                Some(Held {
+                    buffer: state.objects.buffers.get(&id)?.clone(),
+                    id,
+                    commit: 0,
+                })
             };
-            surface.pending.attached = Some(request.id(0).map(hold));
+            surface.pending.attached = Some(request.id(0).and_then(hold));
         }
         "damage" => record.surface_damage.push(request.rectangle()),
         "damage_buffer" => record.buffer_damage.push(request.rectangle()),

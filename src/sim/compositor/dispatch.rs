@@ -1,0 +1,200 @@
+//! The clients and the globals, and the one dispatcher that all objects share.
+
+use std::collections::BTreeMap;
+use std::io::ErrorKind;
+use std::os::fd::OwnedFd;
+use std::os::unix::net::UnixStream;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use wayland_server::backend::protocol::{Message, ProtocolError};
+use wayland_server::backend::{
+    Backend, ClientData, ClientId, DisconnectReason, GlobalHandler, GlobalId, Handle, ObjectData,
+    ObjectId,
+};
+
+use super::protocols::{self, Protocol};
+use super::wire::{self, Request};
+use super::{Arg, Logged, Script, State};
+
+#[derive(Default)]
+pub struct Clients {
+    /// The backend's own list leaves out a client that was killed and is not yet closed.
+    all: Vec<ClientId>,
+    errors: Arc<Errors>,
+    /// The compositor has hung up, and admits nobody.
+    pub dead: bool,
+}
+
+#[derive(Default)]
+struct Errors(Mutex<Vec<ProtocolError>>);
+
+impl Errors {
+    fn list(&self) -> MutexGuard<'_, Vec<ProtocolError>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl ClientData for Errors {
+    fn disconnected(&self, _: ClientId, reason: DisconnectReason) {
+        if let DisconnectReason::ProtocolError(error) = reason {
+            self.list().push(error);
+        }
+    }
+}
+
+pub fn create_globals(handle: &Handle, script: &Script) -> Vec<(&'static str, usize, GlobalId)> {
+    let mut globals = Vec::new();
+    for protocol in protocols::ALL {
+        let interface = (protocol.global)();
+        let mut versions = script.versions.iter();
+        let chosen = versions.find(|(name, _)| *name == interface.name);
+        let version = chosen.map_or(protocol.version, |(_, version)| *version);
+        for instance in (0..(protocol.instances)(script)).filter(|_| version > 0) {
+            let node = Arc::new(Node {
+                protocol,
+                instance,
+                surface: None,
+            });
+            let global = handle.create_global::<State>(interface, version, node);
+            globals.push((interface.name, instance, global));
+        }
+    }
+    globals
+}
+
+impl State {
+    pub(super) fn admit(&mut self, socket: UnixStream) {
+        if !self.clients.dead {
+            let errors = self.clients.errors.clone();
+            (self.clients.all).extend(self.handle.insert_client(socket, errors));
+        }
+    }
+
+    /// Handles all requests that have come. This also closes the socket of a client that was killed.
+    pub(super) fn read_clients(&mut self, backend: &mut Backend<Self>) {
+        for client in self.clients.all.clone() {
+            let read = backend.dispatch_single_client(self, client.clone());
+            if read.is_err_and(|error| error.kind() != ErrorKind::WouldBlock) {
+                self.clients.all.retain(|other| *other != client);
+            }
+        }
+    }
+
+    /// Hangs up on every client.
+    pub fn die(&mut self) {
+        self.clients.dead = true;
+        for client in self.clients.all.clone() {
+            (self.handle).kill_client(client, DisconnectReason::ConnectionClosed);
+        }
+    }
+
+    /// Withdraws a global of this interface: the given one, or else the first.
+    ///
+    /// A bind that crosses the announcement still works, as the protocol asks.
+    pub fn withdraw(&mut self, interface: &str, instance: Option<usize>) -> bool {
+        let place = self.globals.iter().position(|(name, number, _)| {
+            *name == interface && instance.is_none_or(|instance| instance == *number)
+        });
+        let global = place.map(|place| self.globals.remove(place).2);
+        global
+            .map(|global| self.handle.disable_global::<Self>(global))
+            .is_some()
+    }
+
+    /// The live objects of all clients, by interface.
+    pub fn census(&self) -> BTreeMap<&'static str, usize> {
+        let mut counts = BTreeMap::new();
+        for client in self.clients.all.clone() {
+            let count = |id: ObjectId| *counts.entry(id.interface().name).or_default() += 1;
+            let _ = self.handle.with_all_objects_for(client, count);
+        }
+        counts
+    }
+
+    pub fn take_errors(&self) -> Vec<ProtocolError> {
+        std::mem::take(&mut self.clients.errors.list())
+    }
+
+    /// Notes a request. Refreshes that fell before it come first, so that none shows it early.
+    fn receive(&mut self, logged: impl FnOnce(u64) -> Logged) {
+        self.advance();
+        if self.script.logs {
+            self.log.requests.push(logged(self.now));
+        }
+        self.requests_to_live = self.requests_to_live.map(|left| left.saturating_sub(1));
+        if self.requests_to_live == Some(0) {
+            self.die();
+        }
+    }
+}
+
+/// A global or an object. An object is handled by the module of the global that it came from.
+struct Node {
+    protocol: &'static Protocol,
+    /// Which of the protocol's globals it came from.
+    instance: usize,
+    surface: Option<ObjectId>,
+}
+
+impl GlobalHandler<State> for Node {
+    fn bind(
+        self: Arc<Self>,
+        handle: &Handle,
+        state: &mut State,
+        _: ClientId,
+        _: GlobalId,
+        object: ObjectId,
+    ) -> Arc<dyn ObjectData<State>> {
+        let version = wire::version(handle, &object).into();
+        let args = vec![
+            Arg::Text(object.interface().name.into()),
+            Arg::Number(version),
+        ];
+        let (interface, name) = ("wl_registry", "bind");
+        state.receive(|received| Logged {
+            interface,
+            name,
+            args,
+            surface: None,
+            received,
+        });
+        (self.protocol.bound)(state, &object, self.instance);
+        self
+    }
+}
+
+impl ObjectData<State> for Node {
+    fn request(
+        self: Arc<Self>,
+        handle: &Handle,
+        state: &mut State,
+        _: ClientId,
+        message: Message<ObjectId, OwnedFd>,
+    ) -> Option<Arc<dyn ObjectData<State>>> {
+        let request = Request::new(message, self.surface.clone());
+        state.receive(|received| Logged {
+            interface: request.interface,
+            name: request.name,
+            args: request.logged_args(),
+            surface: request.surface.as_ref().map(ObjectId::protocol_id),
+            received,
+        });
+        wire::post(handle, (self.protocol.request)(state, &request));
+        request.made()?;
+        Some(Arc::new(Self {
+            surface: request.surface,
+            ..*self
+        }))
+    }
+
+    fn destroyed(self: Arc<Self>, _: &Handle, state: &mut State, _: ClientId, object: ObjectId) {
+        if let Some(surface) = self
+            .surface
+            .as_ref()
+            .and_then(|id| state.surfaces.get_mut(id))
+        {
+            surface.extensions.retain(|extension| *extension != object);
+        }
+        (self.protocol.destroyed)(state, &object, self.surface.as_ref());
+    }
+}
