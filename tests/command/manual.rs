@@ -53,13 +53,20 @@ fn the_readmes_commands_run() {
 }
 
 #[test]
-fn the_readmes_program_is_the_example_that_is_built_and_run() {
-    let example = include_str!("../../examples/swapchain.rs");
-    let (_, rest) = example
-        .split_once("// The README quotes from here.\n")
-        .unwrap();
-    let (quoted, _) = rest.split_once("// The README quotes up to here.").unwrap();
-    assert_eq!(Vec::from_iter(blocks("rust,ignore")), [quoted]);
+fn the_readmes_code_is_from_examples_that_are_built_and_run() {
+    let read = |file| fs::read_to_string(project().join("examples").join(file));
+    let examples = String::from_iter(
+        ["swapchain.rs", "wgpu/paced.rs"]
+            .map(read)
+            .into_iter()
+            .flatten(),
+    );
+    let lines = blocks("rust,ignore").flat_map(str::lines).map(str::trim);
+    let code = Vec::from_iter(lines.filter(|it| !it.is_empty() && !it.starts_with("//")));
+    assert!(!code.is_empty());
+    for line in code {
+        assert!(examples.contains(line), "no example has: {line}");
+    }
 }
 
 #[test]

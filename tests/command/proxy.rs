@@ -3,8 +3,11 @@
 mod capture;
 mod clients;
 mod forwarding;
+mod input;
 mod launchers;
+mod mock;
 mod recording;
+mod sandboxes;
 mod stalls;
 
 use crate::home::Home;

@@ -157,6 +157,34 @@ fn each_lack_gets_one_line_and_an_old_capture_is_kept() {
 }
 
 #[test]
+fn a_second_run_to_a_file_that_is_still_being_recorded_loses_neither_recording() {
+    let (home, weston) = (Home::new(), Weston::start());
+    let socket = weston.socket();
+    // The launcher exits once its game has presented, and leaves it running.
+    let launcher = "$CUBE >/dev/null 2>&1 & echo $! >game; until grep -q displayed c.jsonl; do sleep 0.05; done";
+    let said = home.ok(&format!(
+        "export WAYLAND_DISPLAY={socket:?}
+         $W run -o c.jsonl -- sh -c '{launcher}' 2>/dev/null
+         $W run -o c.jsonl -- $CUBE --c 7
+         moved=$(wc -l <c.1.jsonl)
+         while [ $(wc -l <c.1.jsonl) = $moved ] && kill -0 $(cat game); do sleep 0.05; done
+         kill $(cat game)"
+    ));
+    assert!(said.contains("/c.1.jsonl and goes on there"), "{said}");
+    let [second, first] = ["c.jsonl", "c.1.jsonl"].map(|name| {
+        let (status, out, errors) = home.run(&format!("$W report --json {name}"));
+        assert_eq!(status, Some(0), "{errors}");
+        let report: serde_json::Value = serde_json::from_str(&out).unwrap();
+        let [window] = &report["windows"].as_array().unwrap()[..] else {
+            panic!("{report}");
+        };
+        window.clone()
+    });
+    assert_eq!(second["presents"], 7);
+    assert_eq!(first["pid"].to_string(), home.ok("cat game").trim());
+}
+
+#[test]
 fn the_layer_is_below_overlays_however_they_are_enabled() {
     let home = Home::new();
     for (before, inside) in [

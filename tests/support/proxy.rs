@@ -62,11 +62,20 @@ impl Proxy {
         ["fd", "task"].map(|folder| list(folder).unwrap().count())
     }
 
+    pub fn end_program(&mut self) {
+        drop(self.child.stdin.take());
+    }
+
+    /// What the command has said so far.
+    pub fn said(&self) -> String {
+        fs::read_to_string(self.folder.path().join("said")).unwrap()
+    }
+
     /// Ends the program, and returns what the command said. The test's clients must have left.
     pub fn end(&mut self) -> String {
-        drop(self.child.stdin.take());
+        self.end_program();
         let status = wait_for("the proxy's end", || self.child.try_wait().unwrap());
-        let said = fs::read_to_string(self.folder.path().join("said")).unwrap();
+        let said = self.said();
         assert!(status.success() && !said.contains("panicked"), "{said}");
         assert!(!self.socket.exists());
         said

@@ -31,7 +31,7 @@ Examples:
   waypace run --fps 24000/1001 -- ./player film.mkv
   waypace run -o game.jsonl -- ./game && waypace report game.jsonl
   waypace run --low-latency -- ./game
-  waypace run --low-latency --miss-rate 0.1 -- ./game
+  waypace run --low-latency --miss-rate 2 -- ./game
   waypace run --driver --fps 60 -- ./game
   waypace run --proxy -o gl.jsonl -- glmark2-wayland
   waypace run --observe -o driver.jsonl -- ./game")]
@@ -42,7 +42,7 @@ pub struct Args {
     /// Hold a Vulkan program back, so that it starts each frame as late as it safely can
     #[arg(long)]
     low_latency: bool,
-    /// The share of frames that may miss their refresh, from 0.01 to 20. Less costs latency [default: 1]
+    /// The share of frames that may miss their refresh, from 0.01 to 20. Less costs latency [default: 0.25]
     #[arg(long, value_name = "PERCENT", value_parser = miss_rate)]
     miss_rate: Option<String>,
     /// Present with the driver's swapchain, and put waypace's timing on top of it

@@ -1,0 +1,163 @@
+//! When input reached a window, and of what kind it was.
+
+use std::fs;
+
+use serde_json::Value;
+use wayland_client::protocol::{
+    wl_compositor::WlCompositor, wl_seat::WlSeat, wl_subcompositor::WlSubcompositor,
+};
+use wayland_protocols::wp::relative_pointer::zv1::client::zwp_relative_pointer_manager_v1::ZwpRelativePointerManagerV1;
+use wayland_server::backend::protocol::Argument::{Array, Fixed, Int, Object, Uint};
+
+use super::capture::Capture;
+use super::draw;
+use super::mock::Mock;
+use crate::home::Home;
+use crate::support::program::Ran;
+use crate::support::proxy::Proxy;
+use crate::support::wait::{for_each, now};
+use crate::support::window::{Ignored, Role, Window, connect_to};
+
+#[test]
+fn each_press_and_motion_is_recorded_once_for_its_window_with_only_its_time_and_kind() {
+    let mock = Mock::start();
+    let proxy = Proxy::start(&mock.socket(), None);
+    let connection = connect_to(&proxy.socket);
+    let [mut typed_in, mut pointed_at] = [(); 2].map(|()| {
+        let mut window = Window::with_role(connection.clone(), Role::Unconfigured);
+        draw(&mut window);
+        window
+    });
+    let (queue, seat) = (&typed_in.queue.handle(), typed_in.bind::<WlSeat>());
+    let part = (typed_in.bind::<WlCompositor>()).create_surface(queue, Ignored);
+    (typed_in.bind::<WlSubcompositor>()).get_subsurface(&part, &pointed_at.surface, queue, Ignored);
+    // A toolkit and the library that draws its title bar may each ask for the keyboard.
+    seat.get_keyboard(queue, Ignored);
+    seat.get_keyboard(queue, Ignored);
+    seat.get_touch(queue, Ignored);
+    let pointer = seat.get_pointer(queue, Ignored);
+    (typed_in.bind::<ZwpRelativePointerManagerV1>()).get_relative_pointer(&pointer, queue, Ignored);
+    typed_in.roundtrip();
+    let [first, _, part] = [(); 3].map(|()| Object(mock.made_by("wl_compositor.create_surface")));
+    let keyboards = [(); 2].map(|()| mock.made_by("wl_seat.get_keyboard"));
+    let [touch, pointer] = ["wl_seat.get_touch", "wl_seat.get_pointer"].map(|it| mock.made_by(it));
+    let relative = mock.made_by("zwp_relative_pointer_manager_v1.get_relative_pointer");
+
+    let before = now();
+    let to_keyboards = |event, arguments: &[_]| {
+        keyboards
+            .iter()
+            .for_each(|it| mock.send(it, event, arguments));
+    };
+    // A virtual keyboard gives all its keys the time 0.
+    let key = |serial, state| to_keyboards("key", &[Uint(serial), Uint(0), Uint(30), Uint(state)]);
+    let at = || [Fixed(77), Fixed(88)];
+    let moved = |microseconds| {
+        let time = [Uint(0), Uint(microseconds)];
+        mock.send(&relative, "relative_motion", &[time, at(), at()].concat());
+    };
+    to_keyboards("enter", &[Uint(1), first.clone(), Array(Box::default())]);
+    key(2, 1);
+    key(3, 0);
+    key(4, 1);
+    to_keyboards("leave", &[Uint(5), first.clone()]);
+    key(6, 1);
+    mock.send(&pointer, "enter", &[[Uint(7), part], at()].concat());
+    mock.send(&pointer, "motion", &[&[Uint(50)][..], &at()].concat());
+    moved(50_400);
+    moved(51_400);
+    for (serial, state) in [(8, 1), (9, 0)] {
+        mock.send(&pointer, "button", &[serial, 52, 272, state].map(Uint));
+    }
+    mock.send(&pointer, "axis", &[Uint(53), Uint(0), Fixed(256)]);
+    mock.send(
+        &touch,
+        "down",
+        &[[Uint(10), Uint(54)], [first, Int(0)], at()].concat(),
+    );
+    mock.send(&touch, "motion", &[[Uint(55), Int(0)], at()].concat());
+    mock.send(&touch, "up", &[Uint(11), Uint(56), Int(0)]);
+    pointed_at.roundtrip();
+    let after = now();
+    drop((typed_in, pointed_at, connection));
+
+    let capture = proxy.finish();
+    let mut streams = capture.lines("stream");
+    streams.sort_by_key(|stream| capture.frames_of(stream)[0]["t"].as_u64());
+    let describe = |input: &Value| {
+        let fields = Vec::from_iter(input.as_object().unwrap().keys());
+        assert_eq!(fields.len(), 4, "{input}");
+        assert!((before..after).contains(&input["t"].as_u64().unwrap()));
+        let window = streams
+            .iter()
+            .position(|it| it["window"] == input["window"]);
+        format!("{} {}", input["kind"].as_str().unwrap(), window.unwrap())
+    };
+    assert_eq!(
+        Vec::from_iter(capture.lines("input").into_iter().map(describe)).join(", "),
+        "key 0, key 0, motion 1, motion 1, button 1, scroll 1, touch 0, touch 0"
+    );
+}
+
+/// Records `program` while `meanwhile` runs. That begins once frames are shown.
+/// Returns the capture, and the report of its busiest window.
+fn record(wrapper: &str, flags: &str, program: &str, meanwhile: &str) -> (Capture, Value) {
+    let home = Home::new();
+    let script = format!(
+        "{program} >out 2>&1 & program=$!
+         shown() {{ while [ $(grep -c displayed c) -lt $1 ] && kill -0 $program; do sleep 0.05; done; }}
+         shown 10; {meanwhile}; shown $(($(grep -c displayed c) + 20))
+         kill $program; wait"
+    );
+    fs::write(home.path("script"), script).unwrap();
+    Ran::well(&mut home.shell(&format!(
+        "{wrapper} $W run --proxy {flags} -o c -- sh script"
+    )));
+    let report: Value = serde_json::from_str(&home.run("$W report --json c").1).unwrap();
+    let windows = report["windows"].as_array().unwrap().iter();
+    let window = windows.max_by_key(|it| it["presents"].as_u64()).unwrap();
+    (Capture::of(&home.path("c")), window.clone())
+}
+
+#[test]
+fn inputs_and_the_layers_frames_meet_in_one_window() {
+    let cases = [
+        ("", "waypace"),
+        ("--low-latency", "waypace"),
+        ("--driver", "external"),
+    ];
+    for_each(cases, |(flags, origin)| {
+        let typing = "until [ $(grep -c '\"key\"' c) -ge 3 ]; do sleep 0.05; done";
+        let (capture, window) = record("$W sim --input 50 --", flags, "$CUBE", typing);
+        let (stream, inputs) = (capture.lines("stream")[0], capture.lines("input"));
+        assert_eq!(stream["origin"], origin);
+        assert!(inputs.len() >= 3 && inputs.iter().all(|it| it["window"] == stream["window"]));
+        assert!(
+            window["input_latency_ms"]["p50"].as_f64() > Some(0.0),
+            "{window}"
+        );
+    });
+}
+
+#[test]
+#[ignore = "run by weston-ci/clients"]
+fn a_virtual_keyboard_on_sway_types_into_real_clients() {
+    // wtype gives its first key the code of Escape, which ends these programs. So that one is never pressed.
+    let typist = "WAYLAND_DISPLAY=$DIRECT wtype -s 300 -p x -d 107 aaaaaaaaaaaaaaaaaaaa";
+    for (flags, program) in [
+        ("", "glmark2-wayland --size 320x240 --swap-mode fifo"),
+        ("", "$CUBE"),
+        ("--low-latency", "$CUBE"),
+        ("--driver --low-latency", "$CUBE"),
+    ] {
+        let wrapper = "DIRECT=$WAYLAND_DISPLAY";
+        let (capture, window) = record(wrapper, flags, program, typist);
+        let keys = capture.lines("input").len();
+        println!(
+            "{flags} {program}: {keys} keys, {}",
+            window["input_latency_ms"]
+        );
+        assert_eq!(keys, 20, "{program}");
+        assert!(window["input_latency_ms"].is_object(), "{window}");
+    }
+}
