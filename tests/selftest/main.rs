@@ -1,11 +1,14 @@
 //! `waypace selftest`, on real compositors and on scripted ones that each have one fault.
+//!
+//! A busy machine can make any check slow. So the tests that need a check to be on time, or
+//! late only through its fault, are in `steady`, and run on the steady clock.
 
 #[path = "../support/mod.rs"]
 mod support;
 
 mod cannot_run;
-mod faults;
 mod outcome;
+mod steady;
 
 use std::env;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -17,10 +20,20 @@ use support::program::Ran;
 use support::scripted::{Flaw, Script};
 
 #[test]
-fn nothing_fails_on_every_compositor() {
+fn nothing_is_wrong_on_every_compositor() {
     // The limit is for the user's games, and must not reach the checks.
     let outcome = Outcome::of(selftest(&[]).env("WAYPACE_FPS", "10"));
-    outcome.assert_no_failure();
+    assert!(
+        outcome.rows().iter().all(|row| row["grade"] != "wrong"),
+        "{outcome}"
+    );
+    for check in ["clock", "timestamps"] {
+        assert_eq!(
+            outcome.row("compositor", check)["status"],
+            "passed",
+            "{outcome}"
+        );
+    }
     for part in ["compositor", "own", "driver"] {
         assert_ne!(
             outcome.row(part, "frames shown")["status"],
@@ -44,12 +57,19 @@ fn nothing_fails_on_every_compositor() {
 }
 
 #[test]
-fn a_sound_compositor_has_every_check_tried_and_none_failed() {
-    let outcome = Outcome::on(Script::vsync(), &[]);
-    outcome.assert_no_failure();
-    let has = |status: &str| outcome.rows().iter().any(|row| row["status"] == status);
-    // A check that is too noisy to tell can end its part.
-    assert!(has("too-noisy") || !has("skipped"), "{outcome}");
+fn a_compositor_that_hangs_up_fails_the_check_in_hand() {
+    let compositor = Script::vsync().start();
+    // That is past the first window's few requests, and among the second one's frames.
+    compositor.die_after(100);
+    let mut command = selftest(&["--only", "compositor"]);
+    let outcome = Outcome::of(command.env("WAYLAND_DISPLAY", compositor.socket()));
+    let row = outcome.row("compositor", "frames shown");
+    assert!(
+        row["status"] == "failed" && row["figures"].to_string().contains("connection"),
+        "{outcome}"
+    );
+    assert_eq!(outcome.row("compositor", "resizing")["status"], "skipped");
+    assert_eq!(outcome.ran.status.code(), Some(1));
 }
 
 #[test]
@@ -109,7 +129,7 @@ fn a_machine_that_keeps_stalling_is_too_noisy_to_tell() {
         out: String::from_utf8(output.stdout).unwrap(),
         err: String::new(),
     });
-    outcome.assert_no_failure();
+    assert_eq!(outcome.ran.status.code(), Some(0), "{outcome}");
     let is_noisy = |row: &serde_json::Value| row["status"] == "too-noisy";
     assert!(outcome.rows().iter().any(is_noisy), "{outcome}");
 }

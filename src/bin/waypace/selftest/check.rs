@@ -100,6 +100,7 @@ impl Check {
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "kebab-case")]
 pub enum Grade {
     Good,
     /// Something came late or not at all, which a busy machine would explain.

@@ -48,6 +48,7 @@ enum Suspect {
 pub struct Row {
     part: Part,
     check: Check,
+    grade: Grade,
     status: Status,
     figures: String,
     load: Load,
@@ -78,10 +79,11 @@ impl Report {
                 Grade::Slow | Grade::Wrong => Status::Failed,
                 Grade::Untried => Status::Skipped,
             };
-            let figures = finding.figures;
+            let Finding { grade, figures } = finding;
             self.rows.push(Row {
                 part,
                 check,
+                grade,
                 status,
                 figures,
                 load,
@@ -140,7 +142,7 @@ impl Report {
         let checks = self.rows.iter().map(|row| {
             let (suspect, evidence) = self.suspect(row).unzip();
             json!({
-                "part": row.part, "check": row.check.name(), "status": row.status,
+                "part": row.part, "check": row.check.name(), "grade": row.grade, "status": row.status,
                 "figures": row.figures, "suspect": suspect, "evidence": evidence, "load": row.load,
             })
         });

@@ -1,8 +1,8 @@
-//! Each check notices a compositor that has its fault.
+//! Each check passes on a sound compositor, and notices one that has its fault.
 
-use crate::outcome::Outcome;
+use crate::outcome::{Outcome, selftest};
+use crate::support::program::waypace;
 use crate::support::scripted::{Display, Faults, Flaw, Idle, Script};
-use crate::support::wait::for_each;
 
 const COMPOSITOR: &[&str] = &["compositor"];
 const SWAPCHAINS: &[&str] = &["own", "driver"];
@@ -73,52 +73,35 @@ fn cases() -> Vec<Case> {
 }
 
 #[test]
+#[ignore = "run on the steady clock"]
 fn each_check_fails_on_a_compositor_with_its_fault() {
-    let cases = cases();
-    for_each(0..cases.len(), |place| {
-        let (script, misses) = &cases[place];
-        let parts: Vec<_> = misses
-            .iter()
-            .flat_map(|(_, parts)| *parts)
-            .copied()
-            .collect();
-        let outcome = Outcome::on(script.clone(), &["--only", &parts.join(",")]);
-        for (check, parts) in *misses {
+    for (script, misses) in cases() {
+        let parts = Vec::from_iter(misses.iter().flat_map(|(_, parts)| *parts).copied());
+        let outcome = Outcome::on(script, &["--only", &parts.join(",")]);
+        assert_eq!(outcome.ran.status.code(), Some(1), "{outcome}");
+        for (check, parts) in misses {
             for part in *parts {
                 let row = outcome.row(part, check);
-                println!(
-                    "case {place}: {part}, {check}: {}: {}",
-                    row["status"], row["figures"]
+                let verdict = [&row["status"], &row["suspect"]];
+                assert_eq!(
+                    verdict,
+                    ["failed", "compositor"],
+                    "{part}, {check}: {outcome}"
                 );
-                // On a busy machine a miss is too noisy to tell, and may end its part.
-                let is_noisy =
-                    |row: &serde_json::Value| row["part"] == *part && row["status"] == "too-noisy";
-                match row["status"].as_str().unwrap() {
-                    "failed" => assert_eq!(
-                        (row["suspect"].as_str(), outcome.ran.status.code()),
-                        (Some("compositor"), Some(1)),
-                        "{outcome}"
-                    ),
-                    "passed" => panic!("{part}, {check} passed: {outcome}"),
-                    _ => assert!(outcome.rows().iter().any(is_noisy), "{outcome}"),
-                }
             }
         }
-    });
+    }
 }
 
 #[test]
-fn a_compositor_that_hangs_up_fails_the_check_in_hand() {
-    let compositor = Script::vsync().start();
-    // That is past the first window's few requests, and among the second one's frames.
-    compositor.die_after(100);
-    let mut command = crate::outcome::selftest(&["--only", "compositor"]);
-    let outcome = Outcome::of(command.env("WAYLAND_DISPLAY", compositor.socket()));
-    let row = outcome.row("compositor", "frames shown");
-    assert!(
-        row["status"] == "failed" && row["figures"].to_string().contains("connection"),
-        "{outcome}"
-    );
-    assert_eq!(outcome.row("compositor", "resizing")["status"], "skipped");
-    assert_eq!(outcome.ran.status.code(), Some(1));
+#[ignore = "run on the steady clock"]
+fn every_check_passes_on_the_simulator() {
+    let command = env!("CARGO_BIN_EXE_waypace");
+    Outcome::of(&mut waypace(&["sim", "--", command, "selftest", "--json"])).assert_passed(&[]);
+}
+
+#[test]
+#[ignore = "run on the steady clock"]
+fn every_check_passes_on_real_vblanks() {
+    Outcome::of(&mut selftest(&[])).assert_passed(&[]);
 }
