@@ -29,3 +29,5 @@ pub use {
 };
 
 pub(crate) use write::ambient;
+#[cfg(any(feature = "proxy", feature = "sim"))]
+pub(crate) use write::{Quiet, program_name};

@@ -5,14 +5,14 @@ use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 use std::sync::mpsc::Sender;
 use std::time::Duration;
-use std::{fs, io, thread};
+use std::{io, thread};
 
 use rustix::event::{EventfdFlags, eventfd};
 
 use super::connection;
 use super::door::{Door, peer};
 use super::scene::Scene;
-use crate::profile::Recorder;
+use crate::profile::{Recorder, program_name};
 use crate::sys::spawn_quiet;
 use crate::timing::{Origin, StreamInfo};
 
@@ -124,14 +124,4 @@ impl Service {
     fn complain(&self, what: String) {
         (self.on_trouble)(&format!("the proxy {what}"));
     }
-}
-
-/// The name under which the layer would record this process.
-fn program_name(pid: u32) -> String {
-    let line = fs::read(format!("/proc/{pid}/cmdline")).unwrap_or_default();
-    let command = line.split(|&byte| byte == 0).next().unwrap_or_default();
-    // Under Wine the command is a Windows path.
-    let name = command.rsplit(|byte| b"/\\".contains(byte)).next();
-    let name = name.filter(|name| !name.is_empty());
-    String::from_utf8_lossy(name.unwrap_or(b"unknown")).into_owned()
 }

@@ -7,6 +7,10 @@ mod event;
 mod format;
 mod json;
 mod output;
+#[cfg(any(feature = "proxy", feature = "sim"))]
+mod process;
+#[cfg(any(feature = "proxy", feature = "sim"))]
+mod quiet;
 mod recorder;
 mod window;
 mod writer;
@@ -18,3 +22,5 @@ pub use window::{WindowInfo, new_window_number};
 pub(crate) use ambient::ambient;
 #[cfg(feature = "analysis")]
 pub(super) use claim::is_claimed;
+#[cfg(any(feature = "proxy", feature = "sim"))]
+pub(crate) use {process::program_name, quiet::Quiet};

@@ -3,20 +3,18 @@
 //! Nothing here knows the wire or reads a clock. Times are nanoseconds on `CLOCK_MONOTONIC`.
 
 mod frames;
-mod quiet;
 mod surface;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::{iter, mem};
 
-use crate::profile::{Input, InputKind, Recorder};
+use crate::profile::{Input, InputKind, Quiet, Recorder};
 use crate::timing::StreamInfo;
 
 use super::fence::{Fence, Rendering, has_signalled};
 use frames::Frames;
 pub use frames::{Output, Shown, Ticket};
-use quiet::Quiet;
 pub use surface::{Buffer, Key, Role, Surface};
 
 /// No real tree of surfaces is deeper. A client may ask for a circle, which is the compositor's to refuse.

@@ -1,11 +1,10 @@
 //! What is known of one `wl_surface`.
 
-use crate::profile::{WindowInfo, new_window_number};
+use crate::profile::{Quiet, WindowInfo, new_window_number};
 use crate::timing::{FrameRecord, PresentMode};
 
 use super::super::fence::Rendering;
 use super::frames::Frames;
-use super::quiet::Quiet;
 
 /// The number that `wl-proxy` gives an object. Unlike an id on the wire, it is never used again.
 pub type Key = u64;
