@@ -21,10 +21,11 @@ use wayland_server::protocol::{
 };
 
 pub type Value = Argument<ObjectId, RawFd>;
+type Arguments = Vec<Argument<ObjectId, OwnedFd>>;
 
 /// Each request, under a name such as `wl_surface.commit`.
 #[derive(Default)]
-struct Log(Mutex<Vec<(String, Vec<Argument<ObjectId, OwnedFd>>)>>);
+struct Log(Mutex<Vec<(String, Arguments)>>);
 
 impl ObjectData<()> for Log {
     fn request(
@@ -116,7 +117,7 @@ impl Mock {
 
     /// Takes the arguments of the first request of this name out of the log.
     #[track_caller]
-    pub fn take(&self, name: &str) -> Vec<Argument<ObjectId, OwnedFd>> {
+    pub fn take(&self, name: &str) -> Arguments {
         let mut log = self.log.0.lock().unwrap();
         let place = log.iter().position(|(logged, _)| logged == name);
         log.remove(place.expect(name)).1
