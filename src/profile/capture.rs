@@ -37,7 +37,9 @@ pub struct Capture {
     warnings: Vec<String>,
     start: Nanos,
     dropped: u64,
+    cut_short: bool,
     skipped: Nanos,
+    until: Nanos,
 }
 
 impl Capture {
@@ -65,19 +67,29 @@ impl Capture {
         let streams = windows.iter().flat_map(|window| &window.streams);
         let dropped = streams.fold(0, |sum, stream| stream.dropped.saturating_add(sum));
         windows.retain(|window| !window.records.is_empty());
+        windows.iter_mut().for_each(|it| it.records.shrink_to_fit());
         windows.sort_by_key(|window| window.records[0].present);
         Ok(Self {
             start: windows.first().map_or(0, |first| first.records[0].present),
             windows,
             warnings: contents.warnings,
             dropped,
+            cut_short: contents.cut_short,
             skipped: 0,
+            until: Nanos::MAX,
         })
     }
 
     /// Leaves out the start of each timeline, while the program warms up.
     pub fn skip(&mut self, warm_up: Duration) {
         self.skipped = warm_up.as_nanos().try_into().unwrap_or(Nanos::MAX);
+    }
+
+    /// Leaves out what comes more than `end` after the start of each timeline.
+    ///
+    /// A freeze that is well under way by then is kept whole.
+    pub fn until(&mut self, end: Duration) {
+        self.until = end.as_nanos().try_into().unwrap_or(Nanos::MAX);
     }
 
     /// Leaves out every program but these. If none is left, a warning says so.
@@ -96,7 +108,7 @@ impl Capture {
     /// A timeline for each window, through all of its swapchains, in the order of their first presents.
     pub fn windows(&self) -> impl Iterator<Item = Timeline<'_>> {
         self.windows.iter().filter_map(|window| {
-            Timeline::new(window, self.after_skip(&window.records), self.start, true)
+            Timeline::new(window, self.selected(&window.records), self.start, true)
         })
     }
 
@@ -114,14 +126,24 @@ impl Capture {
         }
         runs.sort_by_key(|(_, records)| records[0].present);
         runs.into_iter().filter_map(|(window, records)| {
-            Timeline::new(window, self.after_skip(records), self.start, false)
+            Timeline::new(window, self.selected(records), self.start, false)
         })
     }
 
-    fn after_skip<'a>(&self, records: &'a [Record]) -> &'a [Record] {
-        let from = records[0].present.saturating_add(self.skipped);
+    /// The records between `skip` and `until`.
+    fn selected<'a>(&self, records: &'a [Record]) -> &'a [Record] {
+        /// No frame of a running program stays this long.
+        const FREEZE: Nanos = 100_000_000;
+
+        let [from, to] = [self.skipped, self.until].map(|it| records[0].present.saturating_add(it));
+        let done = |record: &Record| record.displayed.get().unwrap_or(record.present);
         let first = records.iter().position(|record| record.present >= from);
-        &records[first.unwrap_or(records.len())..]
+        let records = &records[first.unwrap_or(records.len())..];
+        match records.iter().position(|record| done(record) > to) {
+            Some(end @ 1..) if done(&records[end - 1]) < to - FREEZE => &records[..=end],
+            Some(end) => &records[..end],
+            None => records,
+        }
     }
 
     /// The time of the first present in the file, from which a summary counts its seconds.
@@ -132,6 +154,19 @@ impl Capture {
     /// How many records are missing from the file. Any of them could hide a stutter.
     pub fn dropped_records(&self) -> u64 {
         self.dropped
+    }
+
+    /// Whether the disk filled up, so that the capture stops while its program went on.
+    /// One whose program was killed is not cut short, nor one that reaches past [`until`](Self::until).
+    pub fn is_cut_short(&self) -> bool {
+        let reaches_end = |window: &Window| {
+            let (first, last) = (
+                &window.records[0],
+                &window.records[window.records.len() - 1],
+            );
+            last.present - first.present > self.until
+        };
+        self.cut_short && (self.windows.is_empty() || !self.windows.iter().all(reaches_end))
     }
 
     /// What was odd about the file, such as a last line that is cut short.

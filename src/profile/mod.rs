@@ -5,7 +5,8 @@
 //!
 //! With the feature `analysis`, `Capture` reads such a file, or a log of MangoHud
 //! or PresentMon, and gives the figures of `waypace report` for a test to assert
-//! on. `Follower` does the same for a capture that is still growing.
+//! on. `Gate` holds them to limits, as `waypace check` does. `Follower` gives them
+//! for a capture that is still growing.
 
 #[cfg(feature = "analysis")]
 mod analysis;
@@ -13,6 +14,8 @@ mod analysis;
 mod capture;
 #[cfg(feature = "analysis")]
 mod follower;
+#[cfg(feature = "analysis")]
+mod gate;
 #[cfg(feature = "analysis")]
 mod model;
 #[cfg(feature = "analysis")]
@@ -22,10 +25,14 @@ mod write;
 pub use write::{Input, InputKind, Recorder, WindowInfo, new_window_number};
 #[cfg(feature = "analysis")]
 pub use {
-    analysis::{Cause, Change, Frame, Spread, Stutter, Summary, Timeline},
+    analysis::{
+        Cause, Change, Frame, Gap, GapKind, GrownSpan, SpanFigures, Spread, StandingQueue, Stutter,
+        Summary, Timeline,
+    },
     capture::Capture,
     follower::{Follower, LiveWindow},
-    model::{Source, Times},
+    gate::{Breach, Figure, Gate, Limit, Verdict},
+    model::{CountedFrom, Source, Times},
 };
 
 pub(crate) use write::ambient;

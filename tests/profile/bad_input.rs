@@ -182,3 +182,26 @@ fn names_cannot_steer_the_terminal() {
         assert!(!out.contains(['\x1b', '\u{9b}', '\u{202e}']), "{out}");
     }
 }
+
+/// An earlier release truncated a file that another program was still writing.
+#[test]
+fn a_recording_whose_start_was_overwritten_is_given_with_a_warning() {
+    let is_start = |line: &&str| line.contains(r#""program":"game""#);
+    let folder = Folder::with(SAMPLE.replace(SAMPLE.lines().find(is_start).unwrap(), ""));
+    let ran = folder.waypace("report c");
+    assert!(ran.err.contains("whose start was overwritten"), "{ran:?}");
+    let [game, player] = folder.windows().try_into().unwrap();
+    assert_eq!(
+        (&*game.program, game.displayed, player.presents),
+        ("unknown", 24, 4)
+    );
+}
+
+#[test]
+fn an_earlier_releases_capture_on_a_full_disk_is_cut_short_and_a_killed_ones_is_not() {
+    let start: String = SAMPLE.split_inclusive('\n').take(20).collect();
+    for (end, status) in [("", 0), (r#"{"type":"fra"#, 0), ("      ", 1)] {
+        let ran = Folder::with(format!("{start}{end}")).waypace("check c");
+        assert_eq!(ran.status, status, "{ran:?}");
+    }
+}

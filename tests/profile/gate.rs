@@ -1,6 +1,8 @@
 //! `check`.
 
-use crate::simulation::{cadence, discard};
+use waypace::timing::FrameRecord;
+
+use crate::simulation::{Display, LIGHT, MS, cadence, discard};
 use crate::tool::{Folder, SAMPLE};
 
 #[test]
@@ -97,5 +99,70 @@ fn trouble_has_another_status_than_a_breach() {
     assert_eq!(
         Folder::with(SAMPLE).waypace("check c --min-fps NaN").status,
         2
+    );
+}
+
+#[test]
+fn until_leaves_out_what_comes_later_but_not_a_freeze_that_is_under_way() {
+    let folder = Folder::recorded(&cadence([[1; 60].as_slice(), &[60], &[2; 60]].concat()));
+    for (range, status) in [
+        ("--until 1.02 --min-fps 59", 0),
+        ("--until 1.5", 1),
+        ("--skip 2 --until 3 --min-frames 28 --max-fps 31", 0),
+        ("--skip 2 --until 3 --min-frames 32", 1),
+        ("--skip 3 --until 2", 2),
+    ] {
+        let ran = folder.waypace(&format!("check c --max-stutters 0 {range}"));
+        assert_eq!(ran.status, status, "{range}: {ran:?}");
+    }
+}
+
+fn hitch(application: u64, compositor: u64) -> Vec<FrameRecord> {
+    let mut hitch = LIGHT;
+    (hitch.application, hitch.compositor) = (LIGHT.application + application, compositor);
+    Display::desktop().run(200, |n| if n == 100 { hitch } else { LIGHT })
+}
+
+#[test]
+fn the_limit_on_the_programs_stutters_lets_the_compositors_pass() {
+    for (frames, status) in [(hitch(90 * MS, 0), 1), (hitch(0, 90 * MS), 0)] {
+        let folder = Folder::recorded(&frames);
+        assert_eq!(folder.waypace("check c --max-stutters 0").status, 1);
+        assert_eq!(
+            folder.waypace("check c --max-app-stutters 0").status,
+            status
+        );
+    }
+}
+
+#[test]
+fn compare_gates_a_branch_against_its_base() {
+    let folder = Folder::recorded(&hitch(0, 0));
+    folder.record("hitch", &hitch(90 * MS, 0));
+    folder.record("prompt", &cadence([1; 99]));
+    for (base, branch, flag, kept) in [
+        ("c", "hitch", "--max-fps-drop", 2),
+        ("c", "hitch", "--max-presented-fps-drop", 2),
+        ("c", "hitch", "--max-low-fps-drop", 50),
+        ("c", "hitch", "--max-stutters-rise", 1),
+        ("c", "hitch", "--max-app-stutters-rise", 1),
+        ("prompt", "c", "--max-latency-rise", 17),
+    ] {
+        folder
+            .waypace(&format!("compare {base} {branch} {flag} {kept}"))
+            .ok();
+        folder
+            .waypace(&format!("compare {branch} {base} {flag} 0"))
+            .ok();
+        let ran = folder.waypace(&format!("compare {base} {branch} {flag} 0"));
+        assert!(
+            ran.status == 1 && ran.out.ends_with(&format!("more than {flag} 0\n")),
+            "{ran:?}"
+        );
+    }
+    let ran = folder.waypace("compare c c --max-input-latency-rise 9");
+    assert!(
+        ran.status == 1 && ran.out.contains("nothing in the capture"),
+        "{ran:?}"
     );
 }

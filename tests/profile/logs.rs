@@ -395,3 +395,53 @@ fn mangohud_itself_writes_logs_that_can_be_read() {
         },
     );
 }
+
+#[test]
+fn a_column_that_is_0_throughout_is_unknown() {
+    let header = "MsBetweenPresents,MsUntilRenderComplete,MsUntilDisplayed,MsActualPresent";
+    let log = format!("{header}\n{}", "16.67,0.00,0.00,16.67\n".repeat(200));
+    let [game] = read(&log).try_into().unwrap();
+    assert_eq!(
+        (game.times, game.discarded, game.hidden_s),
+        (Times::Presents, 0, 0.0)
+    );
+    let capture = Capture::read(log.as_bytes()).unwrap();
+    assert!(
+        capture
+            .busiest_window()
+            .unwrap()
+            .frames()
+            .all(|it| it.rendered.is_none())
+    );
+
+    // A column for drops says what a 0 means, and so does any other value in the column.
+    let dropped = format!("{header},Dropped\n{}", "16.67,0,0,0,1\n".repeat(200));
+    for log in [dropped, log + "16.67,1,9,16.67\n"] {
+        assert_eq!(read(log)[0].discarded, 200);
+    }
+}
+
+#[test]
+fn what_a_log_lacks_is_said_once_and_left_out() {
+    for (log, lack) in [
+        (MANGOHUD, "no display times"),
+        (PRESENTMON[0], "no refresh rate"),
+    ] {
+        let folder = Folder::with(log);
+        let text = folder
+            .waypace("report c --program game.exe --program unknown")
+            .ok();
+        assert_eq!(text.matches(lack).count(), 1, "{text}");
+        let both = text + &folder.waypace("compare c c").ok();
+        for word in [
+            "Targets",
+            "missed",
+            "unknown refresh",
+            "of cadence (",
+            "vsync",
+            "perf",
+        ] {
+            assert!(!both.contains(word), "{word} in {both}");
+        }
+    }
+}

@@ -6,14 +6,17 @@ mod exports;
 mod gate;
 mod generate;
 mod idle;
+mod input;
 mod large;
 mod live;
 mod logs;
+mod motion;
 mod pacer;
 mod page;
 mod recorder;
 mod report;
 mod simulation;
+mod spans;
 mod stutters;
 #[path = "../support/mod.rs"]
 mod support;

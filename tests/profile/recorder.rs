@@ -12,8 +12,8 @@ use std::time::{Duration, Instant};
 use rustix::fs::{CWD, Mode, mkfifoat};
 use rustix::process::{Resource, Rlimit, setrlimit};
 use serde_json::{Value, json};
-use waypace::profile::{Input, InputKind, Recorder, WindowInfo};
-use waypace::timing::{FrameRecord, FrameSink, Origin, Recording, Span, StreamInfo};
+use waypace::profile::{Capture, Input, InputKind, Recorder, WindowInfo};
+use waypace::timing::{FrameRecord, FrameSink, Origin, Recording, Span, StreamInfo, WorkSource};
 
 use crate::simulation::cadence;
 use crate::tool::{Folder, Ran};
@@ -101,6 +101,7 @@ fn a_frame_is_written_as_the_format_says() {
     let mut frames = cadence([]);
     frames[0].present_id = Some(9);
     frames[0].work_start = Some(frames[0].present_start - 3);
+    frames[0].work_source = Some(WorkSource::Marker);
     frames[0].animated = Some(frames[0].present_start + 7);
     frames[0].input_sampled = Some(frames[0].present_start - 2);
     (frames[0].thread, frames[0].thread_cpu) = (Some(41), Some(u64::MAX));
@@ -113,7 +114,7 @@ fn a_frame_is_written_as_the_format_says() {
     let expected = json!({
         "type": "frame", "stream": null, "frame": 0, "id": 9, "t": 10_002_000_200_u64,
         "work": -3, "callback": -4, "wants_callback": true, "responsive": false,
-        "animated": 7, "input": -2, "thread": 41, "cpu": u64::MAX,
+        "work_source": "marker", "animated": 7, "input": -2, "thread": 41, "cpu": u64::MAX,
         "acquire": -2_000_000, "acquired": -2_000_000, "returned": 100_000,
         "rendered": 1_000_000, "dequeued": 1_000_000, "displayed": 14_666_667,
         "target": i64::MAX, "nearest": true, "outcome": "presented", "mode": "fifo",
@@ -295,6 +296,7 @@ fn a_killed_program_leaves_a_capture_that_opens() {
             .err
             .contains("the program was killed")
     );
+    assert!(!Capture::open(folder.path("c")).unwrap().is_cut_short());
 }
 
 #[test]
@@ -400,6 +402,42 @@ fn a_full_disk_is_reported_once_and_spoils_no_later_line() {
             .err
             .contains("records were dropped")
     );
+}
+
+#[test]
+fn a_disk_that_stays_full_fails_the_check_wherever_it_cut_the_capture() {
+    if let Some(recorder) = as_child() {
+        let mut sink = recorder.stream(&StreamInfo::default());
+        let frames = cadence([1; 200]);
+        let (early, late) = frames.split_at(100);
+        early.iter().for_each(|frame| sink.record(frame));
+        let text = || fs::read_to_string(std::env::var(CHILD).unwrap()).unwrap();
+        wait_until(|| text().ends_with('\n') && lines(&text(), "frame").len() == 100);
+        let room: u64 = std::env::var("ROOM").unwrap().parse().unwrap();
+        let current = Some(text().len() as u64 + room);
+        setrlimit(
+            Resource::Fsize,
+            Rlimit {
+                current,
+                maximum: None,
+            },
+        )
+        .unwrap();
+        return late.iter().for_each(|frame| sink.record(frame));
+    }
+    // At the end of a line, and within one.
+    for room in ["0", "100"] {
+        let folder = Folder::new();
+        Ran::of(child(&folder).env("ROOM", room)).ok();
+        let ran = folder.waypace("check c --min-fps 58 --max-stutters 0");
+        assert!(
+            ran.status == 1 && ran.out.contains("is cut short"),
+            "{ran:?}"
+        );
+        folder.waypace("check c --min-fps 58 --until 1").ok();
+        assert_eq!(folder.waypace("check c --until 2").status, 1);
+        assert_eq!(folder.waypace("compare c c --max-fps-drop 1").status, 1);
+    }
 }
 
 #[test]

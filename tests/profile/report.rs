@@ -54,8 +54,8 @@ fn a_capture_of_release_0_1_0_opens_whole_with_the_same_figures_and_table() {
     for swapchain in then.iter_mut().chain(&mut now) {
         swapchain["stutters_by_cause"].take();
         for stutter in swapchain["worst_stutters"].as_array_mut().unwrap() {
-            stutter["cause"].take();
-            stutter["evidence"].take();
+            let figures = ["frame", "time_s", "interval_ms", "expected_ms"];
+            *stutter = figures.map(|key| stutter[key].take()).into();
         }
     }
     assert_eq!(now, then);

@@ -1,22 +1,16 @@
-//! A FIFO swapchain and its display, in virtual time.
+//! A program with a FIFO swapchain, on the simulator's display in virtual time.
 
+use std::fmt;
 use std::time::Duration;
 
+pub use waypace::sim::model::scatter as noise;
+use waypace::sim::model::{self, Deadline, Kind, Output, Update};
 use waypace::timing::{FeedbackFlags, FrameRecord, Outcome, PresentMode, Refresh};
 
 pub const MS: u64 = 1_000_000;
 pub const CYCLE: u64 = 16_666_667;
 /// A whole number of cycles after time 0.
 pub const START: u64 = 600 * CYCLE;
-
-/// The same numbers below `limit` on every run.
-pub fn noise(seed: u64, limit: u64) -> u64 {
-    let mut mixed = seed.wrapping_add(1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-    for _ in 0..2 {
-        mixed = (mixed ^ (mixed >> 31)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
-    }
-    (mixed >> 16) % limit.max(1)
-}
 
 /// What one frame costs in each place.
 #[derive(Clone, Copy, Default)]
@@ -36,62 +30,77 @@ pub const LIGHT: Work = Work {
     target: None,
 };
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Display {
     pub refresh: Refresh,
-    /// The true cycle, whatever `refresh` says. With no `grid`, it is the shortest.
-    pub cycle: u64,
-    pub grid: bool,
-    /// How long before a frame shows the compositor must have it.
-    pub lead: u64,
-    /// Timestamps stray by up to 2 ms, and the phase slips now and then.
-    pub headless: bool,
+    pub model: model::Display,
     /// Present waits for rendering, as it must with shared memory.
     pub blocking: bool,
     pub images: usize,
     pub now: u64,
-    pub phase: u64,
     pub frames: Vec<FrameRecord>,
 }
 
+impl fmt::Debug for Display {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.refresh.fmt(f)
+    }
+}
+
 impl Display {
-    pub fn desktop() -> Self {
+    /// `deadline` is how long before a frame shows the compositor must have it.
+    fn new(refresh: fn(Duration) -> Refresh, output: Output, deadline: u64) -> Self {
         Self {
-            refresh: Refresh::Fixed(Duration::from_nanos(CYCLE)),
-            cycle: CYCLE,
-            grid: true,
-            lead: 3 * MS,
-            headless: false,
+            refresh: refresh(Duration::from_nanos(output.cycle)),
+            model: model::Display::new(output.with_deadline(Deadline::Fixed(deadline)), 0),
             blocking: false,
             images: 3,
             now: START,
-            phase: 0,
             frames: Vec::new(),
         }
     }
 
+    pub fn desktop() -> Self {
+        Self::new(Refresh::Fixed, Output::fixed(CYCLE), 3 * MS)
+    }
+
+    /// Timestamps stray by up to 2 ms, and the phase slips now and then.
     pub fn headless() -> Self {
-        let refresh = Refresh::Nominal(Duration::from_nanos(CYCLE));
+        let output = Output {
+            flags: Some(0),
+            slips: true,
+            jitter: 2 * MS,
+            ..Output::fixed(CYCLE)
+        };
         Self {
-            refresh,
-            lead: CYCLE,
-            headless: true,
             blocking: true,
             images: 4,
-            ..Self::desktop()
+            ..Self::new(Refresh::Nominal, output, CYCLE)
         }
     }
 
-    /// From 144 Hz down.
+    /// From 144 Hz down to 48.
     pub fn variable() -> Self {
-        let cycle = 6_944_444;
-        let refresh = Refresh::Variable(Duration::from_nanos(cycle));
-        Self {
-            refresh,
-            cycle,
-            grid: false,
-            lead: MS,
-            ..Self::desktop()
+        Self::new(
+            Refresh::Variable,
+            Output::variable(6_944_444, 20_833_333),
+            MS,
+        )
+    }
+
+    /// When the newest frame will be latched, and how it will be shown. No later frame can change that.
+    fn foresee(&self) -> (u64, model::Shown) {
+        let (mut model, newest) = (self.model.clone(), self.frames.len() as u64);
+        let mut latches = Vec::new();
+        loop {
+            let event = model.poll(u64::MAX / 2).unwrap();
+            match event.kind {
+                Kind::Latched(shown) => latches.push((event.time, shown)),
+                Kind::Presented(id, shown) if id == newest => {
+                    return latches.into_iter().find(|it| it.1 == shown).unwrap();
+                }
+                _ => {}
+            }
         }
     }
 
@@ -124,34 +133,22 @@ impl Display {
         frame.present_end = self.now;
         (frame.queue_end, frame.dequeued) = (Some(rendered), Some(rendered));
 
-        let spacing = if self.grid {
-            self.cycle / 2
-        } else {
-            self.cycle
+        self.model.advance(frame.present_start - 1);
+        let update = Update {
+            id: frame.frame,
+            ready: rendered,
+            set_barrier: true,
+            wait_barrier: true,
+            timestamp: work.target,
+            ..Update::default()
         };
-        let turn = before
-            .and_then(|before| before.displayed)
-            .map_or(0, |time| time + spacing);
-        let mut shown = (rendered + self.lead)
-            .max(turn)
-            .max(work.target.unwrap_or(0));
-        shown += work.compositor;
-        if self.grid {
-            shown = (shown - self.phase).next_multiple_of(self.cycle) + self.phase;
+        self.model.commit(frame.present_start, update);
+        if work.compositor > 0 {
+            self.model.stall(self.foresee().0 - 1, work.compositor);
         }
-        if self.headless {
-            let slips = noise(shown, 40) == 0;
-            let slip = if slips {
-                3 * MS / 2 + noise(shown + 1, 5 * MS / 2)
-            } else {
-                0
-            };
-            self.phase += slip;
-            shown += slip + noise(shown + 2, 2 * MS);
-        } else {
-            frame.flags = FeedbackFlags::from_bits(7);
-        }
-        frame.displayed = Some(shown);
+        let shown = self.foresee().1;
+        frame.flags = FeedbackFlags::from_bits(shown.flags);
+        frame.displayed = Some(shown.time);
         frame.target = work.target;
         frame.outcome = Outcome::Presented;
         frame.mode = Some(PresentMode::Fifo);

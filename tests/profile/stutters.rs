@@ -3,7 +3,7 @@
 use waypace::timing::FrameRecord;
 
 use crate::simulation::{CYCLE, Display, LIGHT, MS, START, Work, cadence, discard, noise};
-use crate::tool::{Folder, assert_near};
+use crate::tool::{Folder, assert_has, assert_near};
 
 /// Each stutter's frame and cause, the worst first.
 fn found(frames: &[FrameRecord]) -> Vec<(u64, String)> {
@@ -300,5 +300,54 @@ fn missing_records_are_no_stutter() {
     assert_eq!(
         (&summary["stutters"], &summary["dropped_records"]),
         (&0.into(), &10.into())
+    );
+}
+
+#[test]
+fn behind_a_full_queue_the_evidence_is_what_grew() {
+    // Frames come two cycles early, and from the one that misses its retrace on, so many.
+    let missed = |early: u64, in_acquire: bool| {
+        let mut frames = cadence((0..200).map(|n| if n == 99 { 2 } else { 1 }));
+        let mut free = None;
+        for frame in &mut frames[20..] {
+            let step = CYCLE * if frame.frame < 100 { 2 } else { early };
+            for time in [
+                &mut frame.acquire_end,
+                &mut frame.queue_end,
+                &mut frame.dequeued,
+            ] {
+                *time = time.map(|time| time - step);
+            }
+            frame.present_start -= step;
+            frame.present_end -= step;
+            frame.acquire_start = free.filter(|_| in_acquire).or(frame.acquire_end);
+            free = Some(frame.present_end);
+        }
+        let stutter = Folder::recorded(&frames).windows()[0].worst_stutters[0].clone();
+        format!("{}: {}", stutter.cause.name(), stutter.evidence)
+    };
+    let expected = [
+        "compositor: shown 63.7 ms after it was handed over, usually 47.0",
+        "application: 49.0 ms outside acquire and present, usually 15.7",
+        "unknown: 47.0 ms in acquire and present with no frame held back, usually 13.7",
+    ];
+    assert_eq!(
+        [missed(3, true), missed(1, false), missed(1, true)],
+        expected
+    );
+}
+
+#[test]
+fn a_window_that_showed_nothing_cannot_tell_its_stutters() {
+    let mut frames = cadence([1; 20]);
+    frames.iter_mut().for_each(discard);
+    let folder = Folder::recorded(&frames);
+    assert_eq!(
+        (folder.windows()[0].stutters, folder.windows()[0].stalls),
+        (None, None)
+    );
+    assert_has(
+        &folder.waypace("report c").ok(),
+        &["Stutters cannot be told"],
     );
 }

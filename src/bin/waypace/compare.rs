@@ -5,30 +5,90 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use waypace::profile::{Cause, Summary, Times};
+use waypace::profile::{Breach, Capture, Cause, Figure, Summary, Times};
 
+use crate::capture::verdict::{self, Limits};
 use crate::capture::words::{self, percent};
-use crate::capture::{self, Selection};
-use crate::terminal::{plain, print, trouble};
+use crate::capture::{self, Selection, remarks};
+use crate::terminal::{amount, plain, print, trouble};
 
 /// Set two captures side by side
 ///
 /// Of each capture, it takes the window that presented most. Either may be a log
-/// of MangoHud or PresentMon.
+/// of MangoHud or PresentMon. With a limit on the change from A to B, it gates a
+/// branch against its base. Both captures must then be whole, as for `check`.
 #[derive(clap::Args)]
 #[command(after_help = "\
+Exit status:
+  0  every limit is kept, or there is none
+  1  a limit is breached; there is a line for each breach
+  2  a capture cannot be read, or the command line is wrong
+
 Examples:
   waypace run --observe -o driver.jsonl -- ./game
   waypace run -o waypace.jsonl -- ./game
   waypace compare driver.jsonl waypace.jsonl --skip 2
+  waypace compare base.jsonl branch.jsonl --max-fps-drop 1 --max-stutters-rise 0
   waypace compare windows.csv linux.jsonl --program game.exe --program game")]
 pub struct Args {
     /// The capture to compare against
     a: PathBuf,
     /// The capture whose change is shown
     b: PathBuf,
+    /// The most that the displayed rate may fall
+    #[arg(long, value_name = "FPS", value_parser = amount)]
+    max_fps_drop: Option<f64>,
+    /// The most that the 1% low may fall
+    #[arg(long, value_name = "FPS", value_parser = amount)]
+    max_low_fps_drop: Option<f64>,
+    /// The most that the rate of presents may fall
+    #[arg(long, value_name = "FPS", value_parser = amount)]
+    max_presented_fps_drop: Option<f64>,
+    /// The most that the 99th percentile of the display interval may grow
+    #[arg(long, value_name = "MS", value_parser = amount)]
+    max_p99_interval_rise: Option<f64>,
+    /// The most that the median time from present to display may grow
+    #[arg(long, value_name = "MS", value_parser = amount)]
+    max_latency_rise: Option<f64>,
+    /// The most that the median time from work to display may grow
+    #[arg(long, value_name = "MS", value_parser = amount)]
+    max_work_latency_rise: Option<f64>,
+    /// The most that the 99th percentile of the input latency may grow
+    #[arg(long, value_name = "MS", value_parser = amount)]
+    max_input_latency_rise: Option<f64>,
+    /// The most that the 99th percentile of the animation error may grow
+    #[arg(long, value_name = "MS", value_parser = amount)]
+    max_animation_error_rise: Option<f64>,
+    /// The most that the number of stutters may grow
+    #[arg(long, value_name = "N", value_parser = amount)]
+    max_stutters_rise: Option<f64>,
+    /// The most that the number of the application's stutters may grow
+    #[arg(long, value_name = "N", value_parser = amount)]
+    max_app_stutters_rise: Option<f64>,
+    /// The most that the number of stalls may grow
+    #[arg(long, value_name = "N", value_parser = amount)]
+    max_stalls_rise: Option<f64>,
     #[command(flatten)]
     selection: Selection,
+}
+
+impl Args {
+    #[rustfmt::skip]
+    fn limits(&self) -> Limits {
+        Limits::new([
+            ("--max-fps-drop", Figure::DisplayedFps, self.max_fps_drop),
+            ("--max-low-fps-drop", Figure::LowFps, self.max_low_fps_drop),
+            ("--max-presented-fps-drop", Figure::PresentedFps, self.max_presented_fps_drop),
+            ("--max-p99-interval-rise", Figure::P99Interval, self.max_p99_interval_rise),
+            ("--max-latency-rise", Figure::Latency, self.max_latency_rise),
+            ("--max-work-latency-rise", Figure::WorkLatency, self.max_work_latency_rise),
+            ("--max-input-latency-rise", Figure::InputLatency, self.max_input_latency_rise),
+            ("--max-animation-error-rise", Figure::AnimationError, self.max_animation_error_rise),
+            ("--max-stutters-rise", Figure::Stutters, self.max_stutters_rise),
+            ("--max-app-stutters-rise", Figure::AppStutters, self.max_app_stutters_rise),
+            ("--max-stalls-rise", Figure::Stalls, self.max_stalls_rise),
+        ])
+    }
 }
 
 /// A row's label, its decimals and its figure.
@@ -55,13 +115,17 @@ const ROWS: &[Row] = &[
     ("present to display, median (ms)", 2, |s| Some(s.latency_ms?.p50)),
     ("present to display, 99% (ms)", 2, |s| Some(s.latency_ms?.p99)),
     ("work to display, median (ms)", 2, |s| Some(s.work_latency_ms?.p50)),
+    ("input to display, median (ms)", 2, |s| Some(s.input_latency_ms?.p50)),
+    ("input to display, 99% (ms)", 2, |s| Some(s.input_latency_ms?.p99)),
     ("animation error, mean (ms)", 2, |s| Some(s.animation_error_ms?.mean)),
+    ("animation error, 99% (ms)", 2, |s| Some(s.animation_error_ms?.p99)),
     ("changes of cadence (%)", 1, |s| percent(s.cadence_changes, s.cycles_per_frame.values().sum())),
     ("discarded (%)", 1, |s| of_display(s, percent(s.discarded, s.presents))),
     ("missed targets (%)", 1, |s| percent(s.missed_targets, s.targets)),
     ("vsynced (%)", 1, |s| s.vsync_percent),
     ("zero-copy (%)", 1, |s| s.zero_copy_percent),
     ("changes of size or mode", 0, |s| (s.width > 0).then_some(s.changes.len() as f64)),
+    ("stalls", 0, |s| Figure::Stalls.of(s)),
 ];
 
 /// These have a row even if nothing is blamed on them.
@@ -76,12 +140,26 @@ pub fn run(args: &Args) -> ExitCode {
     let compare = || {
         let a = Side::open(&args.a, &args.selection)?;
         let b = Side::open(&args.b, &args.selection)?;
-        print(|out| table(out, &a, &b))
+        print(|out| table(out, &a, &b))?;
+        let limits = args.limits();
+        if limits.is_empty() {
+            return Ok(ExitCode::SUCCESS);
+        }
+        let changes = limits.gate.check_change(&a.summary, &b.summary);
+        let mut breaches = [a.faults(), b.faults()].concat();
+        breaches.extend(changes.iter().map(|&breach| limits.describe(breach, &[])));
+        print(|out| {
+            writeln!(out)?;
+            verdict::write(out, &breaches, "the change keeps every limit")
+        })?;
+        Ok(verdict::status(&breaches))
     };
-    compare().map_or_else(trouble, |()| ExitCode::SUCCESS)
+    compare().unwrap_or_else(trouble)
 }
 
 struct Side {
+    name: String,
+    capture: Capture,
     heading: String,
     summary: Summary,
 }
@@ -100,10 +178,24 @@ impl Side {
             .summary_listing(0);
         let (title, setting) = (words::title(&summary), words::setting(&summary));
         let mut heading = format!("{name}{among}\n   {title}: {setting}");
-        if let Some(note) = words::missing_times(&summary) {
-            heading += &format!("\n   {note}");
+        for (_, remark) in remarks::all(&summary) {
+            heading += &format!("\n   {remark}");
         }
-        Ok(Self { heading, summary })
+        Ok(Self {
+            name,
+            capture,
+            heading,
+            summary,
+        })
+    }
+
+    /// Why the capture proves nothing, whatever the limits.
+    fn faults(&self) -> Vec<String> {
+        let none = Limits::new([]);
+        let verdict = none.gate.check(&self.capture);
+        let describe =
+            |&it: &Breach| format!("{}: {}", self.name, none.describe(it, &verdict.windows));
+        verdict.breaches.iter().map(describe).collect()
     }
 }
 
@@ -118,7 +210,7 @@ fn table(out: &mut dyn Write, a: &Side, b: &Side) -> io::Result<()> {
     let is_comparable =
         |s: &Summary| s.times == Times::Display || a.summary.times == b.summary.times;
     let count = |s: &Summary, count: usize| {
-        s.stutters
+        words::known_stutters(s)
             .filter(|_| is_comparable(s))
             .map(|_| count as f64)
     };
@@ -140,6 +232,9 @@ fn row(
     decimals: usize,
     [a, b]: [Option<f64>; 2],
 ) -> io::Result<()> {
+    if a.or(b).is_none() {
+        return Ok(());
+    }
     let cell = |value: Option<f64>| value.map_or("-".into(), |v| format!("{v:.decimals$}"));
     let change = match a.zip(b) {
         Some(_) if cell(a) == cell(b) => "=".into(),

@@ -16,7 +16,7 @@ use std::process::ExitCode;
 
 use waypace::profile::Capture;
 
-use crate::capture::{self, Selection, words};
+use crate::capture::{self, Selection, remarks, words};
 use crate::terminal::{print, say, trouble};
 
 /// Tell how a capture's frames reached the screen, and why they stuttered
@@ -58,7 +58,7 @@ pub struct Args {
     /// Write a trace for Perfetto
     #[arg(long, value_name = "FILE")]
     trace: Option<PathBuf>,
-    /// How many of the worst stutters to list for each window
+    /// How many of the worst stutters and stalls to list for each window
     #[arg(long, value_name = "N", default_value_t = 10)]
     stutters: usize,
     #[command(flatten)]
@@ -195,9 +195,11 @@ pub fn summarize(path: &Path) -> bool {
     for window in windows.iter().take(LISTED) {
         let summary = window.summary_listing(0);
         say(&words::one_line(&summary));
-        if let Some(advice) = words::uneven_limit(&summary) {
-            say(&advice);
-        }
+        let advice = [
+            remarks::uneven_limit(&summary),
+            remarks::standing_queue(&summary),
+        ];
+        advice.iter().flatten().for_each(|advice| say(advice));
     }
     if windows.len() > LISTED {
         say(&format!("and {} more windows", windows.len() - LISTED));

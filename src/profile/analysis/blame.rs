@@ -25,7 +25,6 @@ pub fn judge(frames: &[Record], breaks: Vec<(Interval, Nanos)>) -> Vec<Late> {
     let mut judge = Judge {
         frames,
         least_hold,
-        usual_hold: rank(&mut holds, 500).unwrap_or(0),
         usual: None,
     };
     drop(holds);
@@ -71,11 +70,15 @@ fn split(before: &Record, frame: &Record, since: Nanos) -> [Nanos; 3] {
     ]
 }
 
+/// The time that the program spent on `frame` outside acquire and present.
+pub fn own_time(before: &Record, frame: &Record) -> Nanos {
+    split(before, frame, before.present)[0]
+}
+
 struct Judge<'a> {
     frames: &'a [Record],
     /// The least time that the compositor has been seen to need for a frame.
     least_hold: Nanos,
-    usual_hold: Nanos,
     /// The median of each part, and the place around which it was taken.
     usual: Option<(usize, [Nanos; 3])>,
 }
@@ -91,7 +94,11 @@ impl Judge<'_> {
         let start = interval.start(self.frames);
         let shown = start + interval.length;
         let finding = |part, took, usual| Finding { part, took, usual };
-        let held = finding(Part::Held, shown - late.ready(), self.usual_hold);
+        let held = finding(
+            Part::Held,
+            shown - late.ready(),
+            self.hold_until(interval.from()),
+        );
 
         // A queue that is always full hides how little the compositor needs.
         let showable = late.ready() + self.least_hold.clamp(0, 2 * cycle);
@@ -100,7 +107,8 @@ impl Judge<'_> {
         // Having missed a cycle, a frame waits for the next through no one's fault.
         let overdue = shown - showable.max(wanted) - late.grid().unwrap_or(0);
         let has_display = stayed.displayed.get().is_some();
-        if has_display && (lateness <= 0 || overdue > lateness) {
+        let was_in_time = has_display && (lateness <= 0 || overdue > lateness);
+        if was_in_time && held.took - held.usual > cycle / 8 {
             return held;
         }
 
@@ -112,21 +120,31 @@ impl Judge<'_> {
         let took = split(stayed, late, since);
         let usual = self.usual_around(interval.from());
         let growth = |part: &usize| took[*part] - usual[*part];
+        // A frame that seemed in time is blamed on a part only if that explains most of the delay.
+        let least = match (was_in_time, has_display) {
+            (true, _) => (interval.length - expected) / 2,
+            (false, true) => cycle / 8,
+            (false, false) => 0,
+        };
+        let margin = held.took - interval.length + expected;
         let part = match (0..3).max_by_key(growth) {
-            Some(part) if growth(&part) > cycle / 8 || !has_display => part,
+            Some(part) if growth(&part) > least => part,
             _ if after_hold => return finding(Part::Aftermath, 0, 0),
+            _ if was_in_time || !has_display => return finding(Part::Nothing, 0, 0),
             // Nothing grew: either every frame takes about all the time there is, ...
             _ if took[0] + took[1] > expected * 3 / 4 => usize::from(took[1] > took[0]),
             // ... or the frame was cut too fine, and missed by a hair.
-            _ => {
-                return finding(
-                    Part::Margin,
-                    held.took - interval.length + expected,
-                    self.usual_hold,
-                );
-            }
+            _ if margin < held.usual => return finding(Part::Margin, margin, held.usual),
+            _ => return finding(Part::Nothing, 0, 0),
         };
         finding(PARTS[part], took[part], usual[part])
+    }
+
+    /// The usual hold of the frames up to `place`. Those after a miss may all wait longer.
+    fn hold_until(&self, place: usize) -> Nanos {
+        let earlier = self.frames[..=place].iter().rev().take(32 * NEIGHBOURS);
+        let mut holds = Vec::from_iter(earlier.filter_map(hold).take(NEIGHBOURS));
+        rank(&mut holds, 500).unwrap_or(0)
     }
 
     fn usual_around(&mut self, place: usize) -> [Nanos; 3] {

@@ -51,24 +51,28 @@ impl Interval {
     }
 }
 
-/// The display intervals, and the time for which the window seemed hidden.
+/// The display intervals, and the times in which the window seemed hidden.
 /// No interval spans such a time, missing records, or a frame shown at an unknown time.
-pub fn intervals(frames: &[Record], source: Source, times: Times) -> (Vec<Interval>, Nanos) {
+pub fn intervals(
+    frames: &[Record],
+    source: Source,
+    times: Times,
+) -> (Vec<Interval>, Vec<Range<Nanos>>) {
     let time_of = |frame: &Record| match times {
         Times::Display => frame.displayed.get(),
         _ => Some(frame.present),
     };
     if times == Times::Samples {
-        return (Vec::new(), 0);
+        return (Vec::new(), Vec::new());
     }
     let mut intervals = Vec::new();
-    let mut hidden: Nanos = 0;
+    let mut hidden = Vec::new();
     let mut shown: Option<(usize, Nanos)> = None;
     // The first of the latest run of frames that were not shown.
     let mut unshown = 0;
     for (to, frame) in frames.iter().enumerate() {
         if to > 0 && !frame.follows {
-            hidden = hidden.saturating_add(hidden_span(&frames[unshown..to]));
+            hidden.extend(hidden_time(&frames[unshown..to]));
             (shown, unshown) = (None, to);
         }
         let time = time_of(frame);
@@ -77,11 +81,10 @@ pub fn intervals(frames: &[Record], source: Source, times: Times) -> (Vec<Interv
         if time.is_none() && !may_be_shown {
             continue;
         }
-        let span = hidden_span(&frames[unshown..to]);
-        hidden = hidden.saturating_add(span);
-        if let Some(((from, since), time)) = shown.zip(time)
+        if let Some(time) = hidden_time(&frames[unshown..to]) {
+            hidden.push(time);
+        } else if let Some(((from, since), time)) = shown.zip(time)
             && time > since
-            && span == 0
             && !is_in_doubt(&frames[from..=to], time - since)
         {
             let (from, to, length) = (from as u32, to as u32, time - since);
@@ -89,10 +92,8 @@ pub fn intervals(frames: &[Record], source: Source, times: Times) -> (Vec<Interv
         }
         (shown, unshown) = (time.map(|time| (to, time)), to + 1);
     }
-    (
-        intervals,
-        hidden.saturating_add(hidden_span(&frames[unshown..])),
-    )
+    hidden.extend(hidden_time(&frames[unshown..]));
+    (intervals, hidden)
 }
 
 /// A swapchain that is destroyed may never hear of its last frames, though they were shown.
@@ -103,22 +104,20 @@ fn is_in_doubt(frames: &[Record], length: Nanos) -> bool {
         && pairs().all(|pair| pair[1].present - pair[0].present <= length / 3 * 2)
 }
 
-/// For how long the program kept presenting these frames, none of which was
+/// The time in which the program kept presenting these frames, none of which was
 /// shown, if that is long enough to mean a hidden window. One long pause with
 /// a discarded frame on each side of it is a stall instead.
-fn hidden_span(unshown: &[Record]) -> Nanos {
-    let [first, .., last] = unshown else { return 0 };
+fn hidden_time(unshown: &[Record]) -> Option<Range<Nanos>> {
+    let [first, .., last] = unshown else {
+        return None;
+    };
     let span = last.present - first.present;
     let busy = || {
         unshown
             .windows(2)
             .all(|pair| pair[1].present - pair[0].present <= span / 2)
     };
-    if span >= HIDDEN_AFTER && busy() {
-        span
-    } else {
-        0
-    }
+    (span >= HIDDEN_AFTER && busy()).then_some(first.present..last.present)
 }
 
 /// How often a frame lasted another number of cycles than the one before it.

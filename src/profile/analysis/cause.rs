@@ -58,6 +58,8 @@ pub enum Part {
     Aftermath,
     /// Nowhere: the frame left the compositor less time than it has been seen to need.
     Margin,
+    /// Nowhere that the times show.
+    Nothing,
 }
 
 /// The part of a late frame's time that grew.
@@ -78,8 +80,9 @@ impl Finding {
         match (self.part, source) {
             (Part::Held | Part::Aftermath, _) => (downstream, "after it was handed over"),
             (Part::Margin, _) => (Cause::Unknown, "before its turn"),
+            (Part::Nothing, _) => (Cause::Unknown, "no stage took longer than usual"),
             (Part::Rendering, _) => (Cause::Rendering, "waiting for rendering to end"),
-            (Part::Application, Source::Proxy) => client_verdict(late),
+            (Part::Application, Source::Proxy | Source::Simulator) => client_verdict(late, source),
             (Part::Application, Source::PresentMon | Source::WaypaceCsv) => {
                 (Cause::Application, "outside present")
             }
@@ -87,7 +90,12 @@ impl Finding {
             (Part::Blocked, Source::Proxy) if late.acquired.get().is_some() => {
                 (downstream, "waiting for the frame callback")
             }
-            (Part::Blocked, Source::Proxy) => (Cause::Unknown, "until its commit took effect"),
+            (Part::Blocked, Source::Simulator) if late.acquired.get().is_some() => {
+                (downstream, "waiting for a buffer or a frame callback")
+            }
+            (Part::Blocked, Source::Proxy | Source::Simulator) => {
+                (Cause::Unknown, "until its commit took effect")
+            }
             (Part::Blocked, _) if in_present.is_none() => (Cause::Unknown, "between presents"),
             (Part::Blocked, _) if late.work.get().is_some() => (
                 Cause::Unknown,
@@ -125,13 +133,17 @@ impl Finding {
             Part::Aftermath => "the frame before was held back".into(),
             Part::Held => format!("shown {took:.1} ms {words}, usually {usual:.1}"),
             Part::Margin => format!("handed over only {took:.1} ms {words}, usually {usual:.1}"),
+            Part::Nothing => words.into(),
+            _ if took < usual + 0.1 => {
+                format!("{took:.1} ms {words}, which as usual leaves no slack")
+            }
             _ => format!("{took:.1} ms {words}, usually {usual:.1}"),
         }
     }
 }
 
-/// Why a client of the proxy was slow to commit, if it has given that away.
-fn client_verdict(late: &Record) -> (Cause, &'static str) {
+/// Why a client that is seen from outside was slow to commit, if it has given that away.
+fn client_verdict(late: &Record, source: Source) -> (Cause, &'static str) {
     if late.due().is_some_and(|due| due < late.present) {
         (
             Cause::Application,
@@ -142,6 +154,8 @@ fn client_verdict(late: &Record) -> (Cause, &'static str) {
             Cause::Unknown,
             "without a commit from a client that answered a ping",
         )
+    } else if late.acquired.get().is_some() && source == Source::Simulator {
+        (Cause::Application, "from being free to draw to the commit")
     } else if late.acquired.get().is_some() {
         (Cause::Application, "from the frame callback to the commit")
     } else {

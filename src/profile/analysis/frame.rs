@@ -1,7 +1,8 @@
 //! One present, with what can be worked out from its neighbours.
 
 use super::cadence::Interval;
-use crate::profile::model::{Nanos, Record, Source};
+use super::extract::Extract;
+use crate::profile::model::{CountedFrom, Nanos, Record, Window};
 use crate::timing::{FeedbackFlags, Outcome, PresentMode};
 
 /// One present of a [`Timeline`](super::Timeline).
@@ -17,6 +18,14 @@ pub struct Frame {
     pub cpu_start: Option<i64>,
     /// When the program began its work on it, if the program said so or was held until then.
     pub work_start: Option<i64>,
+    /// The moment that the program animated it to, if it said.
+    pub animated: Option<i64>,
+    /// When the earliest input came that it is the first to show.
+    pub input: Option<i64>,
+    /// The same for the pointer's buttons alone.
+    pub click: Option<i64>,
+    /// The kernel's id of the thread that presented it.
+    pub thread: Option<u32>,
     /// When the call that acquired its image began.
     pub acquire_start: Option<i64>,
     /// When that call returned. For a client of the proxy, when its frame callback fired.
@@ -40,7 +49,8 @@ pub struct Frame {
     /// For how long it stayed on the screen.
     pub on_screen: Option<i64>,
     /// By how much the program's time moved on more than the screen's, since the
-    /// frame that it replaced. This is PresentMon's animation error.
+    /// frame that it replaced. The program's time is the moment that it
+    /// [animated](Self::animated) to, or else when it began the frame, as in PresentMon.
     pub animation_error: Option<i64>,
     /// The refresh cycle, unless the rate is variable.
     pub fixed_cycle: Option<i64>,
@@ -53,7 +63,7 @@ pub struct Frame {
 }
 
 /// The record before the one at `place`, unless records are missing between them.
-fn before(records: &[Record], place: usize) -> Option<&Record> {
+pub fn before(records: &[Record], place: usize) -> Option<&Record> {
     Some(&records[place.checked_sub(1)?]).filter(|_| records[place].follows)
 }
 
@@ -67,32 +77,42 @@ pub fn since_present(records: &[Record], place: usize) -> Option<Nanos> {
     record.since_present.get().or_else(by_times)
 }
 
-/// A frame is taken to show the moment at which the program began it. A commit
-/// says nothing of that moment, so the proxy's frames have no animation error.
-pub fn animation_error(records: &[Record], interval: Interval, source: Source) -> Option<Nanos> {
+/// A frame shows the moment that the program declared, or else is taken to show the one at
+/// which it began. A commit says nothing of that, so frames seen from outside have no error.
+pub fn animation_error(
+    window: &Window,
+    records: &[Record],
+    interval: Interval,
+) -> Option<(Nanos, CountedFrom)> {
     let (from, to) = (interval.from(), interval.to());
-    let by_work = records[from].work.get().zip(records[to].work.get());
-    let (old, new) = by_work.or_else(|| cpu_start(records, from).zip(cpu_start(records, to)))?;
-    (source != Source::Proxy).then_some(new - old - interval.length)
+    let (old, new) = (&records[from], &records[to]);
+    let error = |old: Option<Nanos>, new: Option<Nanos>| Some(new? - old? - interval.length);
+    let stream = window.stream_of(new);
+    if let Some(error) = error(old.animated(), new.animated()) {
+        return Some((error, CountedFrom::Declared));
+    } else if let Some(error) = error(old.work.get(), new.work.get()) {
+        return Some((error, stream.work_from.most()?));
+    }
+    let error = error(cpu_start(records, from), cpu_start(records, to))?;
+    (!stream.source.sees_only_commits()).then_some((error, CountedFrom::PreviousPresent))
 }
 
 impl Frame {
-    /// The record at `place`. `intervals` are the display intervals of `records`.
-    pub(super) fn new(
-        records: &[Record],
-        place: usize,
-        number: u64,
-        intervals: &[Interval],
-        source: Source,
-    ) -> Self {
+    /// The record at `place`, without its inputs. `intervals` are the extract's display intervals.
+    pub(super) fn new(extract: &Extract<'_>, place: usize, intervals: &[Interval]) -> Self {
+        let records = extract.records;
         let record = &records[place];
         let (earlier, later) = intervals.split_at(intervals.partition_point(|i| i.from() < place));
         let replaced = earlier.last().filter(|interval| interval.to() == place);
         let stayed = later.first().filter(|interval| interval.from() == place);
         Self {
-            number,
+            number: extract.number(record),
             cpu_start: cpu_start(records, place),
             work_start: record.work.get(),
+            animated: record.animated(),
+            input: None,
+            click: None,
+            thread: record.thread.map(u32::from),
             acquire_start: record.acquire.get(),
             acquire_end: record.acquired.get(),
             present_start: record.present,
@@ -105,7 +125,7 @@ impl Frame {
             since_display: replaced.map(|interval| interval.length),
             on_screen: stayed.map(|interval| interval.length),
             animation_error: replaced
-                .and_then(|&interval| animation_error(records, interval, source)),
+                .and_then(|&interval| Some(animation_error(extract.window, records, interval)?.0)),
             fixed_cycle: record.grid(),
             outcome: record.outcome,
             mode: record.mode,

@@ -1,41 +1,40 @@
-//! Long intervals of the proxy's clients that are no stutters.
+//! Long intervals of the proxy's and the simulator's clients that are no stutters.
 //!
 //! A Vulkan loop presents all the time, so any gap in it is a fault. Most other
 //! clients draw only when something has changed, and only when the compositor
 //! invites them to, which it does not while their window is hidden.
 
 use super::cadence::{HIDDEN_AFTER, Interval};
-use crate::profile::model::{Nanos, Record};
+use super::gap::GapKind;
+use crate::profile::model::{Nanos, Record, Source};
 use crate::timing::{Outcome, PresentMode};
 
 /// A silence this long is a rest, unless the client is known to have been stuck.
 const REST: Nanos = 750_000_000;
 /// The same for a client that answered a ping. Xwayland and video players
 /// answer while their content stalls, so a short silence still counts.
-const RESPONSIVE_REST: Nanos = 250_000_000;
+pub const RESPONSIVE_REST: Nanos = 250_000_000;
 /// A window whose frames usually last longer than this is not animating.
-const SLOWEST_ANIMATION: Nanos = 70_000_000;
+pub const SLOWEST_ANIMATION: Nanos = 70_000_000;
 /// Nor is one that has shown fewer frames than this since it last rested.
 const SHORTEST_ANIMATION: usize = 8;
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Pause {
-    /// The client had nothing new to show.
-    Idle,
-    /// The compositor neither showed the window nor asked for frames.
-    Hidden,
-}
-
 /// What an interval that breaks the rhythm is, if it is no stutter.
 /// `run` is the number of intervals since the last pause.
-pub fn classify(frames: &[Record], interval: Interval, usual: Nanos, run: usize) -> Option<Pause> {
+pub fn classify(
+    frames: &[Record],
+    interval: Interval,
+    usual: Nanos,
+    run: usize,
+    source: Source,
+) -> Option<GapKind> {
     let gap = |&place: &usize| frames[place + 1].present - frames[place].present;
     let last = (interval.from()..interval.to()).max_by_key(gap)?;
     let (before, after) = (&frames[last], &frames[last + 1]);
     let invited = after.acquired.get().unwrap_or(before.present);
     let silence = after.present - invited.max(before.present);
     if silence < interval.length / 2 {
-        return (interval.length >= HIDDEN_AFTER).then_some(Pause::Hidden);
+        return (interval.length >= HIDDEN_AFTER).then_some(GapKind::Hidden);
     }
     if after.due().is_some_and(|due| due < after.present) {
         return None;
@@ -46,15 +45,17 @@ pub fn classify(frames: &[Record], interval: Interval, usual: Nanos, run: usize)
     let stopped_asking =
         !before.wants_callback && share(|frame| frame.wants_callback) == recent.len();
     if stopped_asking || usual > SLOWEST_ANIMATION || run < SHORTEST_ANIMATION {
-        return Some(Pause::Idle);
+        return Some(GapKind::Idle);
     }
     let outruns_display = share(|frame| frame.outcome == Outcome::Discarded) * 2 >= recent.len();
     let meant_to_go_on =
         before.wants_callback || before.mode == Some(PresentMode::Fifo) || outruns_display;
     let rest = match after.responsive {
         Some(false) if meant_to_go_on => return None,
+        // The simulator is there to catch such a client, and sends no ping.
+        None if meant_to_go_on && source == Source::Simulator => return None,
         Some(true) => RESPONSIVE_REST,
         _ => REST,
     };
-    (silence >= rest).then_some(Pause::Idle)
+    (silence >= rest).then_some(GapKind::Idle)
 }

@@ -1,7 +1,10 @@
 //! Which intervals count towards the rates, and which of those are stutters.
 
+use std::ops::Range;
+
 use super::cadence::{self, Interval};
-use super::pauses::{self, Pause};
+use super::gap::GapKind;
+use super::pauses;
 use crate::profile::model::{Nanos, Record, Source, Times};
 
 /// The intervals of some records, sorted into the usual, the stutters and the pauses.
@@ -12,38 +15,47 @@ pub struct Rhythm {
     /// The stutters, each with the length that was expected of it.
     pub breaks: Vec<(Interval, Nanos)>,
     pauses: Vec<Interval>,
-    pub hidden: Nanos,
-    pub idle: Nanos,
+    /// The times that the intervals leave out, in order.
+    pub gaps: Vec<(GapKind, Range<Nanos>)>,
 }
 
 impl Rhythm {
     pub fn of(records: &[Record], source: Source, times: Times) -> Self {
         let (mut intervals, hidden) = cadence::intervals(records, source, times);
-        let mut rhythm = Self {
-            hidden,
-            ..Self::default()
-        };
+        let mut rhythm = Self::default();
+        (rhythm.gaps).extend(hidden.into_iter().map(|time| (GapKind::Hidden, time)));
+        for pair in records.windows(2) {
+            if !pair[1].follows && pair[0].present < pair[1].present {
+                (rhythm.gaps).push((GapKind::Dropped, pair[0].present..pair[1].present));
+            }
+        }
         let mut run_start = 0;
         for (place, usual) in cadence::breaks(records, &intervals) {
             let interval = intervals[place];
-            let pause = || pauses::classify(records, interval, usual, place - run_start);
-            let total = match (source == Source::Proxy).then(pause).flatten() {
-                Some(Pause::Idle) => &mut rhythm.idle,
-                Some(Pause::Hidden) => &mut rhythm.hidden,
-                None => {
-                    rhythm.breaks.push((interval, usual));
-                    continue;
-                }
+            let pause = || pauses::classify(records, interval, usual, place - run_start, source);
+            let Some(kind) = source.sees_only_commits().then(pause).flatten() else {
+                rhythm.breaks.push((interval, usual));
+                continue;
             };
-            *total = total.saturating_add(interval.length);
+            let start = interval.start(records);
+            rhythm.gaps.push((kind, start..start + interval.length));
             rhythm.pauses.push(interval);
             run_start = place + 1;
         }
+        rhythm.gaps.sort_by_key(|(_, time)| time.start);
         intervals.retain(|interval| !rhythm.is_paused(interval.to()));
         Self {
             intervals,
             ..rhythm
         }
+    }
+
+    /// The whole length of the gaps of one kind.
+    pub fn total(&self, kind: GapKind) -> Nanos {
+        let gaps = self.gaps.iter().filter(|gap| gap.0 == kind);
+        gaps.fold(0, |sum, (_, time)| {
+            sum.saturating_add(time.end - time.start)
+        })
     }
 
     /// Whether the time from the record before `place` to its own lies in a pause.

@@ -6,8 +6,12 @@ use serde::Serialize;
 
 use super::cause::Cause;
 use super::change::Change;
+use super::gap::Gap;
+use super::queue::StandingQueue;
+use super::spans::SpanFigures;
 use super::spread::Spread;
-use crate::profile::model::{Source, Times};
+use super::stutter::Stutter;
+use crate::profile::model::{CountedFrom, Source, Times};
 
 /// The figures of one window or swapchain. A name ends in its unit, and `None` is unknown.
 ///
@@ -81,8 +85,24 @@ pub struct Summary {
     pub latency_ms: Option<Spread>,
     /// From the start of a frame's work to the display time.
     pub work_latency_ms: Option<Spread>,
+    /// How that start is known.
+    pub work_latency_from: Option<CountedFrom>,
+    /// How many inputs are known to have reached the screen.
+    pub inputs: usize,
+    /// From each of them to the display of the first frame whose work began after it.
+    pub input_latency_ms: Option<Spread>,
+    /// What is taken for the moment at which a frame read its input.
+    pub input_latency_from: Option<CountedFrom>,
+    /// If that is the previous present: the median for a program that reads it after acquire instead.
+    pub input_latency_after_acquire_ms: Option<f64>,
+    /// The input latency of the pointer's buttons alone.
+    pub click_latency_ms: Option<Spread>,
+    /// The frames that each new one waits behind, if there nearly always are some.
+    pub standing_queue: Option<StandingQueue>,
     /// The size of each frame's [animation error](super::Frame::animation_error), early or late.
     pub animation_error_ms: Option<Spread>,
+    /// What is taken for the moment that a frame shows.
+    pub animation_error_from: Option<CountedFrom>,
     /// How many frames stayed on the screen for each number of cycles,
     /// up to [`MAX_CYCLES`](Self::MAX_CYCLES).
     pub cycles_per_frame: BTreeMap<u64, usize>,
@@ -101,12 +121,21 @@ pub struct Summary {
     /// The share of displayed frames that the compositor did not copy.
     pub zero_copy_percent: Option<f64>,
     /// How many intervals broke the rhythm. Without display times, these are
-    /// present intervals. Samples cannot tell.
+    /// present intervals. Samples cannot tell, nor can a window that showed nothing.
     pub stutters: Option<usize>,
     /// The same, by what each is blamed on.
     pub stutters_by_cause: BTreeMap<Cause, usize>,
     /// The stutters that overran by most, the worst first.
     pub worst_stutters: Vec<Stutter>,
+    /// How often the program paused for longer than a frame lasts, with no stutter
+    /// because queued frames filled the time. Only display times can tell.
+    pub stalls: Option<usize>,
+    /// The longest of those pauses, the worst first.
+    pub worst_stalls: Vec<Stutter>,
+    /// The program's named spans, the name with the longest span first.
+    pub spans: Vec<SpanFigures>,
+    /// The stretches that are hidden, idle or missing, in order.
+    pub gaps: Vec<Gap>,
     /// Each resize, change of mode and new swapchain, in order.
     pub changes: Vec<Change>,
 }
@@ -114,22 +143,4 @@ pub struct Summary {
 impl Summary {
     /// In `cycles_per_frame`, this number of cycles stands for any more too.
     pub const MAX_CYCLES: u64 = 8;
-}
-
-/// A frame that stayed on the screen for longer than its neighbours did.
-#[derive(Clone, Debug, PartialEq, Serialize)]
-#[non_exhaustive]
-pub struct Stutter {
-    /// The [number](super::Frame::number) of the frame that was late to replace it.
-    pub frame: u64,
-    /// When the picture froze, from the start of the capture.
-    pub time_s: f64,
-    /// For how long it froze.
-    pub interval_ms: f64,
-    /// For how long its neighbours stayed.
-    pub expected_ms: f64,
-    /// What it is blamed on.
-    pub cause: Cause,
-    /// Why, in words.
-    pub evidence: String,
 }

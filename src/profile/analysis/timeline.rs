@@ -3,10 +3,13 @@
 use std::fmt;
 
 use super::cadence;
-use super::figures::Extract;
+use super::extract::Extract;
+use super::figures;
 use super::frame::Frame;
+use super::inputs::{self, Reads};
 use super::summary::Summary;
 use crate::profile::model::{Nanos, Record, Times, Window};
+use crate::timing::Span;
 
 /// The presents of one window or one swapchain of a [`Capture`](crate::profile::Capture).
 /// There is at least one.
@@ -35,19 +38,33 @@ impl<'a> Timeline<'a> {
         self.summary_listing(10)
     }
 
-    /// Works out its figures, and lists at most so many of its worst stutters.
+    /// Works out its figures, and lists at most so many of its worst stutters and stalls.
     pub fn summary_listing(self, stutters: usize) -> Summary {
-        self.0.summary(stutters)
+        figures::summary(&self.0, stutters)
     }
 
     /// Each of its presents, in order.
     pub fn frames(self) -> impl ExactSizeIterator<Item = Frame> + 'a {
         let (extract, records) = (self.0, self.0.records);
-        let source = extract.window.stream_of(&records[0]).source;
-        let intervals = cadence::intervals(records, source, Times::Display).0;
+        let intervals = cadence::intervals(records, extract.source(), Times::Display).0;
+        let inputs = inputs::shown(extract.window, records, Reads::BeforeAcquire);
+        let mut inputs = inputs.into_iter().peekable();
         (0..records.len()).map(move |place| {
-            let number = extract.number(&records[place]);
-            Frame::new(records, place, number, &intervals, source)
+            let mut frame = Frame::new(&extract, place, &intervals);
+            while let Some(input) = inputs.next_if(|input| input.place == place) {
+                frame.input = frame.input.or(Some(input.time));
+                frame.click = frame.click.or(input.is_click.then_some(input.time));
+            }
+            frame
+        })
+    }
+
+    /// Each of the program's named spans, in the order of their starts.
+    pub fn spans(self) -> impl ExactSizeIterator<Item = Span<'a>> {
+        let spans = &self.0.window.spans;
+        self.0.spans().iter().map(|span| {
+            let [start, end] = [span.start, span.end].map(|time| time.max(0) as u64);
+            Span::new(spans.name(span), start, end, span.thread)
         })
     }
 

@@ -18,6 +18,7 @@ const CHUNK_BYTES: u64 = 4 << 20;
 const KEPT: Nanos = 16_000_000_000;
 /// A window keeps no more records than this, however fast it presents.
 const MAX_RECORDS: usize = 16_384;
+const MAX_SPANS: usize = 65_536;
 
 /// Follows a capture as it grows, in memory that does not. It needs the feature `analysis`.
 ///
@@ -107,6 +108,7 @@ impl Follower {
             live.counted = window.records.len();
             self.windows.insert(key, live);
         }
+        parsed.forget_inputs(now, KEPT);
         parsed.forget_spent();
         self.windows
             .retain(|key, _| parsed.by_serial.contains_key(key));
@@ -138,4 +140,7 @@ fn forget_old_records(window: &mut Window, now: Nanos, ended: bool) {
     }
     records.drain(..old.max(records.len().saturating_sub(MAX_RECORDS)));
     records.shrink_to(2 * records.len());
+    let (spans, first) = (&mut window.spans.all, records.first().map(|it| it.present));
+    let old = spans.partition_point(|span| first.is_none_or(|first| span.start < first));
+    spans.drain(..old.max(spans.len().saturating_sub(MAX_SPANS)));
 }

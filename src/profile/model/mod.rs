@@ -1,8 +1,13 @@
 //! Frames in memory, whichever kind of file they came from.
 
+mod counted;
+mod event;
 mod record;
 mod window;
 
+pub use counted::CountedFrom;
+pub(super) use counted::Tally;
+pub(super) use event::{Input, SpanRecord, Spans};
 pub(super) use record::{Logged, Nanos, Record, Time, millis, seconds};
 pub(super) use window::{Contents, Name, Stream, Window};
 pub use window::{Source, Times};

@@ -1,5 +1,7 @@
 //! One present, packed tightly because there may be millions.
 
+use std::num::NonZeroU32;
+
 use crate::timing::{FeedbackFlags, Outcome, PresentMode};
 
 /// Nanoseconds, as a span or on the file's clock. The readers bound them, so
@@ -52,6 +54,28 @@ impl From<Option<Nanos>> for Logged {
     }
 }
 
+/// A time as its distance from the present call, to seven digits.
+#[derive(Clone, Copy, Debug)]
+pub struct Offset(f32);
+
+impl Offset {
+    fn after(self, present: Nanos) -> Option<Nanos> {
+        (!self.0.is_nan()).then(|| present + self.0 as Nanos)
+    }
+}
+
+impl Default for Offset {
+    fn default() -> Self {
+        None.into()
+    }
+}
+
+impl From<Option<Nanos>> for Offset {
+    fn from(offset: Option<Nanos>) -> Self {
+        Self(offset.map_or(f32::NAN, |offset| offset as f32))
+    }
+}
+
 /// The times are those of `docs/capture-format.md`, made absolute.
 #[derive(Clone, Debug, Default)]
 pub struct Record {
@@ -69,6 +93,14 @@ pub struct Record {
     pub dequeued: Time,
     pub displayed: Time,
     pub target: Time,
+    pub animated: Offset,
+    pub input: Offset,
+    pub thread: Option<NonZeroU32>,
+    /// That thread's CPU time, in microseconds that wrap around.
+    pub cpu: Option<NonZeroU32>,
+    /// From the earliest input that it shows to its display, and from the earliest click.
+    pub since_input: Logged,
+    pub since_click: Logged,
     /// The time since the present before, which a log need not have a row for.
     pub since_present: Logged,
     /// The time since the picture last changed.
@@ -88,11 +120,25 @@ pub struct Record {
 }
 
 // A million records must leave room for their analysis in 200 MB.
-const _: () = assert!(size_of::<Record>() <= 104);
+const _: () = assert!(size_of::<Record>() <= 128);
 
 impl Record {
     pub fn flags(&self) -> FeedbackFlags {
         FeedbackFlags::from_bits(self.flag_bits.into())
+    }
+
+    pub fn animated(&self) -> Option<Nanos> {
+        self.animated.after(self.present)
+    }
+
+    pub fn input_sampled(&self) -> Option<Nanos> {
+        self.input.after(self.present)
+    }
+
+    /// For how long its thread was on a CPU since it presented `before`, if it did.
+    pub fn cpu_since(&self, before: &Self) -> Option<Nanos> {
+        let micros = self.cpu?.get().wrapping_sub(before.cpu?.get());
+        (self.thread? == before.thread?).then_some(Nanos::from(micros) * 1000)
     }
 
     /// The refresh cycle, or the shortest one on a variable rate.

@@ -2,6 +2,8 @@
 
 use serde::Serialize;
 
+use super::counted::Tally;
+use super::event::{Input, Spans};
 use super::record::Record;
 use crate::timing::{FrameRate, Outcome};
 
@@ -27,12 +29,26 @@ pub enum Source {
     /// A log of MangoHud's.
     #[serde(rename = "mangohud")]
     MangoHud,
+    /// The display of `waypace sim`.
+    Simulator,
+    /// A capture that has lost the line that would say.
+    Unknown,
 }
 
 impl Source {
     /// Whether a Wayland compositor was asked what became of each frame.
     pub(in crate::profile) fn has_feedback(self) -> bool {
-        matches!(self, Self::Waypace | Self::External | Self::Proxy)
+        matches!(self, Self::Waypace | Self::External) || self.sees_only_commits()
+    }
+
+    /// Whether the frames were seen from outside the program, whose calls are then unknown.
+    pub(in crate::profile) fn sees_only_commits(self) -> bool {
+        matches!(self, Self::Proxy | Self::Simulator)
+    }
+
+    /// Whether the file is a capture, as opposed to a table or another tool's log.
+    pub fn is_capture(self) -> bool {
+        !matches!(self, Self::WaypaceCsv | Self::PresentMon | Self::MangoHud)
     }
 }
 
@@ -62,6 +78,8 @@ pub struct Stream {
     pub source: Source,
     pub limit: Option<FrameRate>,
     pub outputs: Vec<String>,
+    /// How its frames' work starts are known.
+    pub work_from: Tally,
     /// Records that are missing from the file.
     pub dropped: u64,
     pub ended: bool,
@@ -89,6 +107,9 @@ pub struct Window {
     pub streams: Vec<Stream>,
     /// Once it is settled: by stream, and then by number.
     pub records: Vec<Record>,
+    /// Once it is settled: by time.
+    pub inputs: Vec<Input>,
+    pub spans: Spans,
 }
 
 /// All that a file holds.
@@ -97,6 +118,8 @@ pub struct Contents {
     /// Each is settled.
     pub windows: Vec<Window>,
     pub warnings: Vec<String>,
+    /// The recording stopped while its program went on.
+    pub cut_short: bool,
 }
 
 impl Window {
@@ -130,6 +153,8 @@ impl Window {
         let count = self.records.len();
         self.records.sort_unstable_by_key(key);
         self.records.dedup_by_key(|record| key(record));
+        self.inputs.sort_unstable();
+        self.spans.all.sort_unstable();
 
         // When the stream before made its last present, and whether it lost records after that.
         let (mut latest, mut lost_its_last) = (None, false);

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
 
-use super::event::Events;
+use super::event::{Events, OwnedSpan};
 use super::format;
 use super::output::Output;
 use super::window::WindowInfo;
@@ -100,7 +100,10 @@ impl<'a> Batch<'a> {
             format::input(&mut self.text, &input);
             self.note(Says::Events(1));
         }
-        let runs = (events.spans).chunk_by(|a, b| (a.stream, a.thread) == (b.stream, b.thread));
+        // A line holds one thread's spans, and threads take turns.
+        let owner = |span: &OwnedSpan| (span.stream, span.thread);
+        events.spans.sort_unstable_by_key(owner);
+        let runs = events.spans.chunk_by(|a, b| owner(a) == owner(b));
         for spans in runs.flat_map(|run| run.chunks(format::SPANS_IN_LINE)) {
             format::spans(&mut self.text, spans);
             self.note(Says::Events(spans.len() as u64));

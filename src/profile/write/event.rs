@@ -17,12 +17,19 @@ pub struct Input {
     pub time: u64,
     /// What the user did.
     pub kind: InputKind,
+    /// When the program answered a ping that was sent right behind it, and so had read it.
+    pub handled: Option<u64>,
 }
 
 impl Input {
     /// An input of this kind, which reached the window at `time`.
     pub fn new(window: u32, time: u64, kind: InputKind) -> Self {
-        Self { window, time, kind }
+        Self {
+            window,
+            time,
+            kind,
+            handled: None,
+        }
     }
 }
 

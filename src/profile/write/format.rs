@@ -117,6 +117,10 @@ pub(super) fn input(text: &mut Vec<u8>, input: &Input) {
         .field("window", input.window)
         .field("t", input.time)
         .field("kind", kind)
+        .known(
+            "handled",
+            input.handled.map(|it| difference(it, input.time)),
+        )
         .finish();
 }
 

@@ -2,9 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use waypace::profile::{Cause, Change, Source, Summary, Times};
+use waypace::profile::{Cause, Change, Source, Spread, Stutter, Summary, Times};
 use waypace::timing::Outcome;
 
+use super::remarks;
 use crate::terminal::plain;
 
 /// `part` of `whole`, unless there is no whole.
@@ -53,6 +54,8 @@ pub fn setting(s: &Summary) -> String {
         }
         (Source::OtherPlatform, _) => "not on Wayland, calls only",
         (Source::Proxy, _) => "seen by the proxy",
+        (Source::Simulator, _) => "seen by the simulator",
+        (Source::Unknown, _) => "of unknown origin",
         (Source::WaypaceCsv, _) => "waypace's CSV",
         (Source::PresentMon, _) => "PresentMon log",
         (Source::MangoHud, Times::Samples) => "sampled MangoHud log",
@@ -61,11 +64,11 @@ pub fn setting(s: &Summary) -> String {
     };
     parts.push(source.into());
     parts.extend(s.outputs.iter().map(|name| plain(name)));
-    parts.push(match (s.refresh_hz, s.variable_refresh) {
-        (Some(hz), false) => format!("{hz:.2} Hz"),
-        (Some(hz), true) => format!("variable refresh up to {hz:.2} Hz"),
-        (None, true) => "variable refresh".into(),
-        (None, false) => "unknown refresh".into(),
+    parts.extend(match (s.refresh_hz, s.variable_refresh) {
+        (Some(hz), false) => Some(format!("{hz:.2} Hz")),
+        (Some(hz), true) => Some(format!("variable refresh up to {hz:.2} Hz")),
+        (None, true) => Some("variable refresh".into()),
+        (None, false) => s.source.is_capture().then(|| "unknown refresh".into()),
     });
     parts.join(", ")
 }
@@ -81,9 +84,18 @@ fn tally(counts: &BTreeMap<Cause, usize>) -> String {
     }
 }
 
+/// The number of stutters, unless there was no interval to judge.
+pub fn known_stutters(s: &Summary) -> Option<usize> {
+    let intervals = match s.times {
+        Times::Display => s.display_interval_ms,
+        _ => s.present_interval_ms,
+    };
+    intervals.and(s.stutters)
+}
+
 pub fn stutters(s: &Summary) -> String {
-    match s.stutters {
-        None => "unknown".into(),
+    match known_stutters(s) {
+        None => "cannot be told".into(),
         Some(_) if s.times == Times::Display => tally(&s.stutters_by_cause),
         Some(_) => format!("{} among the presents", tally(&s.stutters_by_cause)),
     }
@@ -103,28 +115,52 @@ pub fn change(change: &Change) -> String {
     format!("{kind}: now {width}x{height}{}", mode.unwrap_or_default())
 }
 
-/// What the figures cannot tell, if they lack display times.
-pub fn missing_times(s: &Summary) -> Option<&'static str> {
-    match s.times {
-        Times::Display => None,
-        Times::Samples => Some(
-            "a sampled log with no display times: these are figures of a few presents, and miss \
-             most stutters; log_interval=0 logs every frame",
+/// A table's label for each spread of times, in the order of every report.
+pub fn spreads(s: &Summary) -> Vec<(&'static str, Spread)> {
+    let is_all_clicks = s.click_latency_ms == s.input_latency_ms;
+    let spreads = [
+        ("display interval", s.display_interval_ms),
+        ("present interval", s.present_interval_ms),
+        ("present to display", s.latency_ms),
+        ("work to display", s.work_latency_ms),
+        ("input to display", s.input_latency_ms),
+        (
+            "click to display",
+            s.click_latency_ms.filter(|_| !is_all_clicks),
         ),
-        _ => Some("no display times: these are figures of present calls, not of the screen"),
-    }
+        ("target to display", s.target_lateness_ms),
+        ("animation error", s.animation_error_ms),
+    ];
+    Vec::from_iter(
+        spreads
+            .into_iter()
+            .filter_map(|(label, it)| Some((label, it?))),
+    )
 }
 
-/// Advice on a limit that does not divide the refresh rate.
-pub fn uneven_limit(s: &Summary) -> Option<String> {
-    let short = |rate: f64| (rate * 100.0).round() / 100.0;
-    let [above, below] = s.even_limits_fps?.map(short);
-    Some(format!(
-        "the limit of {} fps does not divide the fixed refresh of {} Hz, so some frames stay a \
-         cycle longer than others; the nearest limits that do are {above} and {below}",
-        short(s.limit_fps?),
-        short(s.refresh_hz?),
-    ))
+/// The latencies that begin before the present, each after a comma and with what it rests on.
+pub fn earlier_latencies(s: &Summary) -> String {
+    let mut text = String::new();
+    if let Some((spread, from)) = s.work_latency_ms.zip(s.work_latency_from) {
+        text += &format!(", work to display {:.1} ms", spread.p50);
+        if !from.is_exact() {
+            text += &format!(" (from {})", remarks::moment(from));
+        }
+    }
+    if let Some(spread) = s.input_latency_ms {
+        text += &format!(", input to display {:.1} ms", spread.p50);
+        if remarks::is_estimate(s) {
+            text += " (estimated)";
+        }
+    }
+    text
+}
+
+/// The range of a stutter as `perf report --time` takes it.
+pub fn monotonic_range(stutter: &Stutter) -> Option<String> {
+    stutter
+        .monotonic_s
+        .map(|[from, to]| format!("{from:.6},{to:.6}"))
 }
 
 pub fn one_line(s: &Summary) -> String {
@@ -143,11 +179,12 @@ pub fn one_line(s: &Summary) -> String {
         figure(s.low_1_percent_fps, " fps"),
         figure(s.latency_ms.map(|spread| spread.p50), " ms"),
     );
-    if let Some(spread) = s.work_latency_ms {
-        line += &format!(", work to display {:.1} ms", spread.p50);
-    }
+    line += &earlier_latencies(s);
     if !s.changes.is_empty() {
         line += &format!(", changes: {}", changes(s));
+    }
+    if let Some(stalls @ 1..) = s.stalls {
+        line += &format!(", stalls: {stalls}");
     }
     format!("{line}, stutters: {stutters}")
 }

@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::io::{self, Write};
 
-use waypace::profile::{Capture, Frame, Source, Timeline};
+use waypace::profile::{Capture, Frame, Source, Summary, Timeline};
 use waypace::timing::{Outcome, PresentMode};
 
 use crate::capture::words;
@@ -33,6 +33,9 @@ const PRESENTMON_HEADER: &str = "Application,ProcessID,SwapChainAddress,Runtime,
     PresentFlags,AllowsTearing,PresentMode,Dropped,TimeInSeconds,MsBetweenPresents,\
     MsBetweenDisplayChange,MsInPresentAPI,MsUntilRenderComplete,MsUntilDisplayed,MsAnimationError";
 
+/// Either table ends in these if the capture has inputs.
+const INPUT_HEADER: &str = ",MsAllInputToPhotonLatency,MsClickToPhotonLatency";
+
 /// Importers know the file by its first line. A capture does not describe the machine.
 const MANGOHUD_HEADER: &str =
     "os,cpu,gpu,ram,kernel,driver,cpuscheduler\n,,,,,,\nfps,frametime,elapsed";
@@ -40,15 +43,11 @@ const MANGOHUD_HEADER: &str =
 pub fn write(out: &mut dyn Write, capture: &Capture, format: Format) -> io::Result<()> {
     let start = capture.start();
     match format {
-        Format::Waypace => {
-            writeln!(out, "{OWN_HEADER}")?;
-            interleave(out, capture.swapchains(), |out, frame| {
-                own_row(out, frame, start)
-            })
-        }
+        Format::Waypace => interleave(out, OWN_HEADER, capture.swapchains(), |out, frame| {
+            own_row(out, frame, start)
+        }),
         Format::Presentmon => {
-            writeln!(out, "{PRESENTMON_HEADER}")?;
-            interleave(out, capture.windows(), |out, frame| {
+            interleave(out, PRESENTMON_HEADER, capture.windows(), |out, frame| {
                 presentmon_row(out, frame, start)
             })
         }
@@ -63,15 +62,24 @@ pub fn write(out: &mut dyn Write, capture: &Capture, format: Format) -> io::Resu
     }
 }
 
-/// Writes the frames of all timelines in the order of time. `rest` ends each row.
+/// Writes the frames of all timelines in the order of time. `rest` writes a row's own cells.
 fn interleave<'a>(
     out: &mut dyn Write,
+    header: &str,
     timelines: impl Iterator<Item = Timeline<'a>>,
     rest: impl Fn(&mut dyn Write, &Frame) -> io::Result<()>,
 ) -> io::Result<()> {
-    let mut sources: Vec<_> = timelines
-        .map(|one| (identity(one), one.frames().peekable()))
-        .collect();
+    let (mut sources, mut has_inputs) = (Vec::new(), false);
+    for timeline in timelines {
+        let summary = timeline.summary_listing(0);
+        has_inputs |= summary.inputs > 0;
+        sources.push((identity(&summary), timeline.frames().peekable()));
+    }
+    writeln!(
+        out,
+        "{header}{}",
+        if has_inputs { INPUT_HEADER } else { "" }
+    )?;
     let mut due = BinaryHeap::new();
     for (place, (_, frames)) in sources.iter_mut().enumerate() {
         due.extend(
@@ -97,6 +105,13 @@ fn interleave<'a>(
         };
         write!(out, "{identity},{sync_interval},NA,{tearing},{path}")?;
         rest(out, &frame)?;
+        if has_inputs {
+            millis_cells(
+                out,
+                &[frame.input, frame.click].map(|time| between(time, frame.displayed)),
+            )?;
+        }
+        writeln!(out)?;
         due.extend(
             frames
                 .peek()
@@ -107,8 +122,7 @@ fn interleave<'a>(
 }
 
 /// The cells that all rows of a timeline begin with.
-fn identity(timeline: Timeline<'_>) -> String {
-    let s = timeline.summary_listing(0);
+fn identity(s: &Summary) -> String {
     let runtime = match s.source {
         Source::Waypace | Source::External | Source::OtherPlatform => "Vulkan",
         _ => "Other",
@@ -133,9 +147,9 @@ fn cell(name: &str) -> String {
     text
 }
 
-/// Writes each span as a further cell, in milliseconds.
-fn spans(out: &mut dyn Write, spans: &[Option<i64>]) -> io::Result<()> {
-    spans.iter().try_for_each(|span| match *span {
+/// Writes each duration as a further cell, in milliseconds.
+fn millis_cells(out: &mut dyn Write, durations: &[Option<i64>]) -> io::Result<()> {
+    durations.iter().try_for_each(|duration| match *duration {
         // In integers, which is several times faster than formatting a float.
         Some(nanos) => {
             let sign = if nanos <= -50 { "-" } else { "" };
@@ -146,28 +160,28 @@ fn spans(out: &mut dyn Write, spans: &[Option<i64>]) -> io::Result<()> {
     })
 }
 
-fn span(from: Option<i64>, to: Option<i64>) -> Option<i64> {
+fn between(from: Option<i64>, to: Option<i64>) -> Option<i64> {
     Some(to? - from?)
 }
 
 fn own_row(out: &mut dyn Write, frame: &Frame, start: i64) -> io::Result<()> {
     let present = Some(frame.present_start);
     let cells = [
-        span(Some(start), frame.cpu_start),
+        between(Some(start), frame.cpu_start),
         frame.since_present,
         frame.since_display,
-        span(present, frame.present_end),
-        span(present, frame.rendered),
-        span(present, frame.displayed),
-        span(frame.cpu_start, frame.present_end),
-        span(frame.cpu_start, present),
-        span(present, frame.present_end),
-        span(frame.cpu_start, frame.displayed),
+        between(present, frame.present_end),
+        between(present, frame.rendered),
+        between(present, frame.displayed),
+        between(frame.cpu_start, frame.present_end),
+        between(frame.cpu_start, present),
+        between(present, frame.present_end),
+        between(frame.cpu_start, frame.displayed),
         frame.on_screen,
-        span(frame.target, frame.displayed),
+        between(frame.target, frame.displayed),
     ];
-    spans(out, &cells)?;
-    writeln!(out, ",{},{}", frame.number, words::outcome(frame.outcome))
+    millis_cells(out, &cells)?;
+    write!(out, ",{},{}", frame.number, words::outcome(frame.outcome))
 }
 
 fn presentmon_row(out: &mut dyn Write, frame: &Frame, start: i64) -> io::Result<()> {
@@ -180,13 +194,12 @@ fn presentmon_row(out: &mut dyn Write, frame: &Frame, start: i64) -> io::Result<
     let cells = [
         frame.since_present,
         frame.since_display.or(zero),
-        span(present, frame.present_end),
-        span(present, frame.rendered),
-        span(present, frame.displayed).or(zero),
+        between(present, frame.present_end),
+        between(present, frame.rendered),
+        between(present, frame.displayed).or(zero),
         frame.animation_error,
     ];
-    spans(out, &cells)?;
-    writeln!(out)
+    millis_cells(out, &cells)
 }
 
 /// MangoHud's frame time is the time since the present before, so a first frame has no row.
@@ -195,6 +208,6 @@ fn mangohud_row(out: &mut dyn Write, frame: &Frame, start: i64) -> io::Result<()
         return Ok(());
     };
     write!(out, "{:.4}", 1e9 / interval as f64)?;
-    spans(out, &[Some(interval)])?;
+    millis_cells(out, &[Some(interval)])?;
     writeln!(out, ",{}", frame.present_start - start)
 }

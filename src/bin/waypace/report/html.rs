@@ -1,18 +1,19 @@
 //! One page that holds the plotting library, our scripts and every frame.
 
+use std::collections::HashMap;
 use std::io::{self, Write};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde::Serialize;
-use waypace::profile::{Capture, Frame, Summary, Timeline};
+use waypace::profile::{Capture, Frame, Spread, Summary, Timeline};
 use waypace::timing::Outcome;
 
-use crate::capture::words;
+use crate::capture::{remarks, words};
 use crate::terminal::plain;
 
-/// The stutters that the page marks, for each window.
-const MARKED: usize = 1000;
+/// The stutters that the page marks, for each window. It says so if there are more.
+const MARKED: usize = 10_000;
 
 const STYLE: &str = include_str!("page/style.css");
 const BODY: &str = include_str!("page/body.html");
@@ -61,26 +62,32 @@ struct Window {
     title: String,
     setting: String,
     tally: String,
+    /// The number of stutters, unless they cannot be told.
+    stutters: Option<usize>,
+    is_estimate: bool,
     notes: Vec<String>,
+    spreads: Vec<(&'static str, Spread)>,
     summary: Summary,
-    columns: Vec<(&'static str, String)>,
+    columns: Columns,
+    /// A span's name is its place among the summary's.
+    spans: Columns,
 }
 
 /// Writes what the scripts read, as JSON that cannot end its `<script>` element.
 pub fn data(out: &mut dyn Write, capture: &Capture, name: &str) -> io::Result<()> {
     let windows = capture.windows().map(|timeline| {
         let summary = timeline.summary_listing(MARKED);
-        let missing = words::missing_times(&summary).map(String::from);
         Window {
             title: words::title(&summary),
             setting: words::setting(&summary),
             tally: words::stutters(&summary),
-            notes: missing
-                .into_iter()
-                .chain(words::uneven_limit(&summary))
-                .collect(),
+            stutters: words::known_stutters(&summary),
+            is_estimate: remarks::is_estimate(&summary),
+            notes: remarks::all(&summary).map(|(_, text)| text).collect(),
+            spreads: words::spreads(&summary),
+            columns: frame_columns(timeline, capture.start()),
+            spans: span_columns(timeline, &summary, capture.start()),
             summary,
-            columns: columns(timeline, capture.start()),
         }
     });
     let page = Page {
@@ -110,10 +117,13 @@ impl Write for NoTags<'_> {
     }
 }
 
-/// The frames by column, with spans in microseconds, and times in microseconds from `start`.
-fn columns(timeline: Timeline<'_>, start: i64) -> Vec<(&'static str, String)> {
-    let cells = |frame: &Frame| {
-        let span = |nanos: Option<i64>| Some(nanos? / 1000);
+/// Each column's name, and its packed values.
+type Columns = Vec<(&'static str, String)>;
+
+/// Lengths are in microseconds, and times in microseconds from `start`.
+fn frame_columns(timeline: Timeline<'_>, start: i64) -> Columns {
+    let cells = |frame: Frame| {
+        let length = |nanos: Option<i64>| Some(nanos? / 1000);
         let time = |time: Option<i64>| Some((time? - start) / 1000);
         [
             ("number", Some((frame.number % (1 << 52)) as i64)),
@@ -121,9 +131,10 @@ fn columns(timeline: Timeline<'_>, start: i64) -> Vec<(&'static str, String)> {
                 "discarded",
                 Some((frame.outcome == Outcome::Discarded).into()),
             ),
-            ("cycle", span(frame.fixed_cycle)),
-            ("stayed", span(frame.on_screen)),
-            ("sincePresent", span(frame.since_present)),
+            ("cycle", length(frame.fixed_cycle)),
+            ("stayed", length(frame.on_screen)),
+            ("sincePresent", length(frame.since_present)),
+            ("input", time(frame.input)),
             ("work", time(frame.work_start)),
             ("acquire", time(frame.acquire_start)),
             ("acquired", time(frame.acquire_end)),
@@ -135,9 +146,26 @@ fn columns(timeline: Timeline<'_>, start: i64) -> Vec<(&'static str, String)> {
             ("target", time(frame.target)),
         ]
     };
-    let mut columns: [Column; 14] = Default::default();
-    for frame in timeline.frames() {
-        for (column, (name, value)) in columns.iter_mut().zip(cells(&frame)) {
+    pack(timeline.frames().map(cells))
+}
+
+fn span_columns(timeline: Timeline<'_>, summary: &Summary, start: i64) -> Columns {
+    let places: HashMap<_, _> = summary.spans.iter().map(|it| &*it.name).zip(0..).collect();
+    let time = |time: u64| Some((time as i64 - start) / 1000);
+    pack(timeline.spans().map(|span| {
+        [
+            ("name", places.get(span.name).copied()),
+            ("thread", Some(span.thread.into())),
+            ("start", time(span.start)),
+            ("end", time(span.end)),
+        ]
+    }))
+}
+
+fn pack<const N: usize>(rows: impl Iterator<Item = [(&'static str, Option<i64>); N]>) -> Columns {
+    let mut columns: [Column; N] = std::array::from_fn(|_| Column::default());
+    for row in rows {
+        for (column, (name, value)) in columns.iter_mut().zip(row) {
             column.name = name;
             column.push(value);
         }

@@ -2,13 +2,16 @@
 
 use std::io::{self, Write};
 
-use waypace::profile::{Capture, Summary, Times};
+use waypace::profile::{Capture, Spread, Stutter, Summary, Times};
 
+use crate::capture::remarks::{self, Remark};
 use crate::capture::words::{self, figure, percent};
+use crate::terminal::plain;
 
 const BAR_WIDTH: usize = 40;
 /// A drag of a window's corner makes hundreds of changes.
 const LISTED_CHANGES: usize = 5;
+const LISTED_SPANS: usize = 10;
 
 pub fn write(out: &mut dyn Write, capture: &Capture, listed: usize) -> io::Result<()> {
     if capture.windows().next().is_none() {
@@ -29,21 +32,25 @@ pub fn write(out: &mut dyn Write, capture: &Capture, listed: usize) -> io::Resul
             Times::Display => figures_of_display(summary),
             _ => figures_of_presents(summary),
         };
-        for (label, text) in figures.into_iter().chain(remarks(summary)) {
+        for (label, text) in figures
+            .into_iter()
+            .chain(remarks::all(summary))
+            .chain(counts(summary))
+        {
             writeln!(out, "  {label:<10}{text}")?;
         }
         spreads(out, summary)?;
         histogram(out, summary)?;
         changes(out, summary)?;
-        stutters(out, summary)?;
+        let heading = "Worst stutters\n      at (s)    frame  froze (ms)  expected  likely cause";
+        stutters(out, heading, &summary.worst_stutters)?;
+        let heading = "Worst stalls\n      at (s)    frame paused (ms)   usually  cause";
+        stutters(out, heading, &summary.worst_stalls)?;
     }
     Ok(())
 }
 
-/// A label, and the text beside it.
-type Row = (&'static str, String);
-
-fn figures_of_display(s: &Summary) -> Vec<Row> {
+fn figures_of_display(s: &Summary) -> Vec<Remark> {
     let frames = format!(
         "{} presented in {:.1} s: {} displayed, {} discarded, {} unanswered",
         s.presents, s.duration_s, s.displayed, s.discarded, s.unanswered
@@ -62,17 +69,16 @@ fn figures_of_display(s: &Summary) -> Vec<Row> {
         ));
     }
     let (missed, early) = (s.missed_targets, s.early_targets);
-    rows.push(match s.targets {
-        0 => ("Targets", "none".into()),
-        targets => (
+    if let targets @ 1.. = s.targets {
+        rows.push((
             "Targets",
             format!("{missed} of {targets} missed, {early} early"),
-        ),
-    });
+        ));
+    }
     rows
 }
 
-fn figures_of_presents(s: &Summary) -> Vec<Row> {
+fn figures_of_presents(s: &Summary) -> Vec<Remark> {
     let how = match s.times {
         Times::Samples => "sampled",
         _ => "presented",
@@ -86,7 +92,7 @@ fn figures_of_presents(s: &Summary) -> Vec<Row> {
     vec![("Frames", frames), ("Rate", rate)]
 }
 
-fn remarks(s: &Summary) -> impl Iterator<Item = Row> {
+fn counts(s: &Summary) -> impl Iterator<Item = Remark> {
     let left_out = |seconds: f64, why: &str| {
         (seconds > 0.0).then(|| format!("{seconds:.1} s, left out of the rates: {why}"))
     };
@@ -100,8 +106,6 @@ fn remarks(s: &Summary) -> impl Iterator<Item = Row> {
     );
     let dropped = format!("{} records are missing from the capture", s.dropped_records);
     let rows = [
-        ("Times", words::missing_times(s).map(String::from)),
-        ("Limit", words::uneven_limit(s)),
         ("Hidden", hidden),
         ("Idle", idle),
         ("Dropped", (s.dropped_records > 0).then_some(dropped)),
@@ -110,27 +114,44 @@ fn remarks(s: &Summary) -> impl Iterator<Item = Row> {
             (!s.changes.is_empty()).then(|| words::changes(s)),
         ),
         ("Stutters", Some(words::stutters(s))),
+        ("Stalls", s.stalls.filter(|&count| count > 0).map(|count| {
+            format!("{count}: pauses of the program that queued frames covered up, which jerk its motion")
+        })),
     ];
     rows.into_iter()
         .filter_map(|(label, text)| Some((label, text?)))
 }
 
 fn spreads(out: &mut dyn Write, s: &Summary) -> io::Result<()> {
-    write!(out, "\n  {:<20}", "Milliseconds")?;
+    spread_table(out, "Milliseconds", words::spreads(s))?;
+    let spans = s.spans.iter().take(LISTED_SPANS);
+    spread_table(
+        out,
+        "Spans (ms)",
+        spans.map(|it| (plain(&it.name), it.length_ms)).collect(),
+    )?;
+    match s.spans.len().saturating_sub(LISTED_SPANS) {
+        0 => Ok(()),
+        more => writeln!(out, "  and {more} more, which --json and --html show"),
+    }
+}
+
+fn spread_table(
+    out: &mut dyn Write,
+    heading: &str,
+    rows: Vec<(impl AsRef<str>, Spread)>,
+) -> io::Result<()> {
+    let widths = rows.iter().map(|row| row.0.as_ref().chars().count());
+    let Some(width) = widths.max().map(|width| width.max(20)) else {
+        return Ok(());
+    };
+    write!(out, "\n  {heading:<width$}")?;
     for heading in ["min", "median", "90%", "99%", "99.9%", "max"] {
         write!(out, " {heading:>8}")?;
     }
     writeln!(out)?;
-    for (label, spread) in [
-        ("display interval", s.display_interval_ms),
-        ("present interval", s.present_interval_ms),
-        ("present to display", s.latency_ms),
-        ("work to display", s.work_latency_ms),
-        ("target to display", s.target_lateness_ms),
-        ("animation error", s.animation_error_ms),
-    ] {
-        let Some(s) = spread else { continue };
-        write!(out, "  {label:<20}")?;
+    for (label, s) in rows {
+        write!(out, "  {:<width$}", label.as_ref())?;
         for value in [s.min, s.p50, s.p90, s.p99, s.p99_9, s.max] {
             write!(out, " {value:>8.2}")?;
         }
@@ -175,25 +196,22 @@ fn changes(out: &mut dyn Write, s: &Summary) -> io::Result<()> {
     }
 }
 
-fn stutters(out: &mut dyn Write, s: &Summary) -> io::Result<()> {
-    if !s.worst_stutters.is_empty() {
-        writeln!(out, "\n  Worst stutters")?;
-        writeln!(
-            out,
-            "      at (s)    frame  froze (ms)  expected  likely cause"
-        )?;
+fn stutters(out: &mut dyn Write, heading: &str, listed: &[Stutter]) -> io::Result<()> {
+    if !listed.is_empty() {
+        writeln!(out, "\n  {heading}")?;
     }
-    for s in &s.worst_stutters {
+    for s in listed {
+        let (cause, evidence) = (s.cause.name(), plain(&s.evidence));
         writeln!(
             out,
-            "  {:>10.3} {:>8} {:>11.1} {:>9.1}  {}: {}",
-            s.time_s,
-            s.frame,
-            s.interval_ms,
-            s.expected_ms,
-            s.cause.name(),
-            s.evidence
+            "  {:>10.3} {:>8} {:>11.1} {:>9.1}  {cause}: {evidence}",
+            s.time_s, s.frame, s.interval_ms, s.expected_ms,
         )?;
+        if let Some(range) = words::monotonic_range(s) {
+            let thread = s.span.as_ref().map(|span| span.thread).or(s.thread);
+            let thread = thread.map_or(String::new(), |id| format!(" --tid {id}"));
+            writeln!(out, "{:45}perf report --time {range}{thread}", "")?;
+        }
     }
     Ok(())
 }

@@ -2,6 +2,7 @@
 //!
 //! Its times stay on `CLOCK_MONOTONIC`, so it lines up with other traces of the same run.
 
+use std::cmp::Reverse;
 use std::fmt::{self, Display};
 use std::io::{self, Write};
 
@@ -18,6 +19,12 @@ impl Display for Micros {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         write!(f, "{}.{:03}", self.0 / 1000, self.0 % 1000)
     }
+}
+
+/// Text as it stands between the quotes of a JSON string.
+fn escaped(text: &str) -> String {
+    let quoted = json!(text).to_string();
+    quoted[1..quoted.len() - 1].into()
 }
 
 /// Slices on one track may not overlap, so those that would go to further tracks.
@@ -62,17 +69,30 @@ impl Trace<'_> {
         let names = [
             "on screen",
             "stutters",
+            "stalls",
+            "input to display",
             "changes",
             "calls",
             "rendering",
             "compositor",
         ];
-        let [screen, stutters, changes, calls, rendering, held] = &mut names.map(|name| Tracks {
+        let [
+            screen,
+            stutters,
+            stalls,
+            inputs,
+            changes,
+            calls,
+            rendering,
+            held,
+        ] = &mut names.map(|name| Tracks {
             name: format!("window {number}: {name}"),
             lanes: vec![],
         });
         summary.worst_stutters.sort_by_key(|stutter| stutter.frame);
         let mut late = summary.worst_stutters.iter().peekable();
+        summary.worst_stalls.sort_by_key(|stall| stall.frame);
+        let mut stalled = summary.worst_stalls.iter().peekable();
         let mut changed = summary.changes.iter().peekable();
 
         // When the frame before was on the screen, or else between presents.
@@ -80,9 +100,15 @@ impl Trace<'_> {
         for frame in timeline.frames() {
             let (frame, present) = (&frame, Some(frame.present_start));
             if let Some(stutter) = late.next_if(|stutter| stutter.frame == frame.number) {
-                let name = format!("{}: {}", stutter.cause.name(), stutter.evidence);
+                let name = escaped(&format!("{}: {}", stutter.cause.name(), stutter.evidence));
                 self.slice(stutters, &name, (frozen.0, frozen.1.or(present)), frame)?;
             }
+            if let Some(stall) = stalled.next_if(|stall| stall.frame == frame.number) {
+                let start = frame.present_start - (stall.interval_ms * 1e6) as i64;
+                let name = escaped(&format!("stall: {}", stall.evidence));
+                self.slice(stalls, &name, (Some(start), present), frame)?;
+            }
+            self.slice(inputs, &"input", (frame.input, frame.displayed), frame)?;
             if let Some(change) = changed.next_if(|change| change.frame == frame.number) {
                 self.slice(changes, &words::change(change), (present, present), frame)?;
             }
@@ -107,6 +133,39 @@ impl Trace<'_> {
             self.slice(rendering, &"rendering", (present, frame.rendered), frame)?;
             self.slice(held, &"queued", (Some(frame.ready), frame.displayed), frame)?;
         }
+        self.spans(number, timeline)
+    }
+
+    /// Puts each span on its own thread. One that would overlap another there without
+    /// nesting in it goes to a track beside that thread.
+    fn spans(&mut self, number: usize, timeline: Timeline<'_>) -> io::Result<()> {
+        let mut spans = Vec::from_iter(timeline.spans());
+        spans.sort_by_key(|span| (span.thread, span.start, Reverse(span.end)));
+        for of_thread in spans.chunk_by(|a, b| a.thread == b.thread) {
+            let thread = of_thread[0].thread;
+            let mut beside = Tracks {
+                name: format!("window {number}: spans of thread {thread}"),
+                lanes: vec![],
+            };
+            // The ends of the spans that the next one may lie in, the innermost last.
+            let mut open: Vec<u64> = Vec::new();
+            for span in of_thread {
+                open.retain(|&end| end > span.start);
+                let (from, to) = (span.start as i64, span.end as i64);
+                let track = match open.last().is_none_or(|&end| span.end <= end) {
+                    true => Some(thread).inspect(|_| open.push(span.end)),
+                    false => self.lane(&mut beside, from, to)?,
+                };
+                if let Some(track) = track {
+                    self.event(
+                        &escaped(span.name),
+                        track,
+                        (from, to),
+                        format_args!("\"thread\":{thread}"),
+                    )?;
+                }
+            }
+        }
         Ok(())
     }
 
@@ -116,7 +175,7 @@ impl Trace<'_> {
         write!(self.out, ",\n{event}")
     }
 
-    /// Writes a slice if both its ends are known. `name` is ours, and needs no escapes.
+    /// Writes a slice if both its ends are known. `name` must need no more escapes.
     fn slice(
         &mut self,
         tracks: &mut Tracks,
@@ -127,10 +186,24 @@ impl Trace<'_> {
         let (Some(from @ 0..), Some(to)) = span else {
             return Ok(());
         };
+        let Some(track) = self.lane(tracks, from, to)? else {
+            return Ok(());
+        };
+        let (number, outcome) = (frame.number, words::outcome(frame.outcome));
+        self.event(
+            name,
+            track,
+            (from, to),
+            format_args!("\"frame\":{number},\"outcome\":\"{outcome}\""),
+        )
+    }
+
+    /// The id of a track that is free from `from` on, and is then taken until `to`.
+    fn lane(&mut self, tracks: &mut Tracks, from: i64, to: i64) -> io::Result<Option<u32>> {
         let free = tracks.lanes.iter().position(|&(_, end)| end <= from);
         let lane = free.unwrap_or(tracks.lanes.len());
         if to < from || lane == MAX_LANES {
-            return Ok(());
+            return Ok(None);
         }
         if free.is_none() {
             self.last_track += 1;
@@ -138,16 +211,21 @@ impl Trace<'_> {
             self.name("thread_name", self.last_track, &tracks.name)?;
         }
         tracks.lanes[lane].1 = to;
+        Ok(Some(tracks.lanes[lane].0))
+    }
+
+    fn event(
+        &mut self,
+        name: &dyn Display,
+        track: u32,
+        (from, to): (i64, i64),
+        args: fmt::Arguments<'_>,
+    ) -> io::Result<()> {
+        let (pid, start, length) = (self.pid, Micros(from), Micros(to - from));
         write!(
             self.out,
-            ",\n{{\"ph\":\"X\",\"name\":\"{name}\",\"pid\":{},\"tid\":{},\"ts\":{},\"dur\":{},\
-             \"args\":{{\"frame\":{},\"outcome\":\"{}\"}}}}",
-            self.pid,
-            tracks.lanes[lane].0,
-            Micros(from),
-            Micros(to - from),
-            frame.number,
-            words::outcome(frame.outcome),
+            ",\n{{\"ph\":\"X\",\"name\":\"{name}\",\"pid\":{pid},\"tid\":{track},\"ts\":{start},\
+             \"dur\":{length},\"args\":{{{args}}}}}",
         )
     }
 }

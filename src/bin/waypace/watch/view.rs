@@ -52,14 +52,8 @@ fn figures(window: &LiveWindow, now: f64) -> String {
         }
         _ => {
             let rate = figure(s.displayed_fps, " fps");
-            let work = s
-                .work_latency_ms
-                .map(|work| format!(", from work {:.1} ms", work.p50));
-            format!(
-                "{rate}, latency {}{}",
-                median(s.latency_ms),
-                work.unwrap_or_default()
-            )
+            let latency = median(s.latency_ms);
+            format!("{rate}, latency {latency}{}", words::earlier_latencies(s))
         }
     };
     format!(
@@ -102,11 +96,12 @@ pub fn totals<'a>(source: &'a Source<'_>) -> impl Iterator<Item = String> + 'a {
     source.windows().into_iter().map(|window| {
         let s = &window.recent;
         format!(
-            "{}: {} presents, last at {}, latency {}, stutters: {}{}",
+            "{}: {} presents, last at {}, latency {}{}, stutters: {}{}",
             words::title(s),
             window.presents,
             figure(s.displayed_fps.or(s.presented_fps), " fps"),
             figure(s.latency_ms.map(|spread| spread.p50), " ms"),
+            words::earlier_latencies(s),
             window.stutters,
             last_stutter(window),
         )
@@ -163,7 +158,7 @@ fn pane(frame: &mut Frame<'_>, area: Rect, window: &LiveWindow, now: f64) {
         let parts = [
             when.into(),
             s.cause.name().red(),
-            format!(": {}", s.evidence).into(),
+            format!(": {}", plain(&s.evidence)).into(),
         ];
         frame.render_widget(Line::from_iter(parts), row);
     }

@@ -1,16 +1,28 @@
 //! The fields of a `frame` line, which are nearly all of a capture.
 
 use std::borrow::Cow;
+use std::num::NonZeroU32;
 
 use serde::Deserialize;
 
-use crate::profile::model::{Nanos, Record, Time};
+use crate::profile::model::{CountedFrom, Nanos, Record, Time};
 use crate::timing::{Outcome, PresentMode};
 
 /// The latest present, 73 years after boot, and the furthest that another time
 /// may lie from it, two years. Both keep [`Nanos`] from overflowing.
 const MAX_TIME: u64 = 1 << 61;
 const MAX_OFFSET: Nanos = 1 << 56;
+
+pub fn since_boot(time: u64) -> Result<Nanos, String> {
+    match time {
+        ..=MAX_TIME => Ok(time as Nanos),
+        _ => Err(format!("{time} is no time since boot")),
+    }
+}
+
+pub fn bounded(offset: Nanos) -> Nanos {
+    offset.clamp(-MAX_OFFSET, MAX_OFFSET)
+}
 
 /// A string that is copied only if it has escapes.
 #[derive(Debug, PartialEq, Deserialize)]
@@ -22,6 +34,11 @@ pub struct Fields<'a> {
     pub frame: Option<u64>,
     pub t: Option<u64>,
     pub work: Option<Nanos>,
+    pub work_source: Option<Text<'a>>,
+    pub animated: Option<Nanos>,
+    pub input: Option<Nanos>,
+    pub thread: Option<u32>,
+    pub cpu: Option<u64>,
     pub callback: Option<Nanos>,
     pub wants_callback: Option<bool>,
     pub responsive: Option<bool>,
@@ -55,6 +72,11 @@ impl<'a> Fields<'a> {
                 rest.number(",\"t\":")
             },
             work: rest.number(",\"work\":"),
+            work_source: rest.text(",\"work_source\":\""),
+            animated: rest.number(",\"animated\":"),
+            input: rest.number(",\"input\":"),
+            thread: rest.number(",\"thread\":"),
+            cpu: rest.number(",\"cpu\":"),
             callback: rest.number(",\"callback\":"),
             wants_callback: rest.literal(",\"wants_callback\":true").then_some(true),
             responsive: (rest.literal(",\"responsive\":true").then_some(true))
@@ -80,24 +102,36 @@ impl<'a> Fields<'a> {
         (rest.0 == "}").then_some(fields)
     }
 
+    /// How its work start is known, if it has one.
+    pub fn work_from(&self) -> Option<CountedFrom> {
+        self.work
+            .map(|_| match self.work_source.as_ref().map(|text| &*text.0) {
+                Some("program") => CountedFrom::FrameStart,
+                Some("marker") => CountedFrom::Marker,
+                Some("hold") => CountedFrom::Hold,
+                _ => CountedFrom::WorkStart,
+            })
+    }
+
     /// The id of the frame's stream, and its record.
     pub fn record(&self) -> Result<(u64, Record), String> {
         let missing = |name: &str| format!("missing field `{name}`");
-        let present = match self.t.ok_or_else(|| missing("t"))? {
-            time @ ..=MAX_TIME => time as Nanos,
-            time => return Err(format!("{time} is no time since boot")),
-        };
-        let at = |offset: Option<Nanos>| {
-            Time::from(offset.map(|offset| present + offset.clamp(-MAX_OFFSET, MAX_OFFSET)))
-        };
+        let present = since_boot(self.t.ok_or_else(|| missing("t"))?)?;
+        let at = |offset: Option<Nanos>| Time::from(offset.map(|it| present + bounded(it)));
         let [mode, rate, outcome] =
             [&self.mode, &self.rate, &self.outcome].map(|text| Some(&*text.as_ref()?.0));
         let record = Record {
             number: self.frame.ok_or_else(|| missing("frame"))?,
             present,
             work: at(self.work),
+            animated: self.animated.map(bounded).into(),
+            input: self.input.map(bounded).into(),
+            thread: self.thread.and_then(NonZeroU32::new),
+            cpu: self
+                .cpu
+                .and_then(|cpu| NonZeroU32::new(((cpu / 1000) as u32).max(1))),
             acquire: at(self.acquire),
-            acquired: at(self.acquired.or(self.callback)),
+            acquired: at(self.acquired.max(self.callback)),
             returned: at(self.returned),
             rendered: at(self.rendered),
             dequeued: at(self.dequeued),
@@ -176,7 +210,7 @@ mod tests {
     #[test]
     fn the_quick_parser_agrees_with_the_full_one() {
         let sample = include_str!("../../../../tests/profile/captures/v1.jsonl");
-        let newer = r#"{"type":"frame","stream":1,"frame":2,"t":30,"work":-4,"callback":-5,"wants_callback":true,"responsive":false,"outcome":"discarded"}"#;
+        let newer = r#"{"type":"frame","stream":1,"frame":2,"t":30,"work":-4,"work_source":"hold","animated":9,"input":-3,"thread":8,"cpu":70,"callback":-5,"wants_callback":true,"responsive":false,"outcome":"discarded"}"#;
         let frames = sample.lines().filter(|line| line.contains(r#""t":"#));
         let edits = [
             "",

@@ -1,15 +1,16 @@
 //! waypace's own captures: from lines of JSON to windows.
 
 mod fields;
+mod kinds;
 mod lines;
 mod windows;
 
+use std::collections::BTreeMap;
 use std::io::BufRead;
-
-use serde::Deserialize;
 
 use crate::profile::model::Contents;
 use fields::Fields;
+use kinds::{Dropped, End, Header, Kind, Lost};
 use lines::{Line, Lines};
 pub use lines::{MAX_LINE, NOT_A_CAPTURE};
 use windows::Windows;
@@ -18,28 +19,6 @@ const VERSION: u64 = 1;
 const HEADER: &str = "waypace-capture";
 /// More warnings than these tell the user nothing new.
 pub const MAX_WARNINGS: usize = 16;
-
-#[derive(Deserialize)]
-struct Kind {
-    #[serde(rename = "type")]
-    kind: String,
-}
-
-#[derive(Deserialize)]
-struct Header {
-    version: u64,
-}
-
-#[derive(Deserialize)]
-struct Dropped {
-    stream: u64,
-    count: u64,
-}
-
-#[derive(Deserialize)]
-struct End {
-    stream: u64,
-}
 
 /// What is wrong with a line.
 enum Fault {
@@ -91,6 +70,14 @@ pub struct Parser {
     begun: bool,
     /// A line that stops early, which is harmless if it turns out to be the last.
     cut: Option<u64>,
+    /// A header says that a write failed.
+    write_failed: bool,
+    /// The file ends in the spaces that a recorder leaves of a line which did not fit.
+    ends_blank: bool,
+    lost_events: u64,
+    /// Each stream with no first line, and the number of its only line while it has just one.
+    /// One such line is damage. More are a recording whose start was overwritten.
+    headless: BTreeMap<u64, Option<u64>>,
 }
 
 impl Parser {
@@ -102,6 +89,7 @@ impl Parser {
         let mut lines = Lines::new(source, self.lines_read);
         while let Some(line) = lines.next()? {
             self.lines_read = line.number;
+            self.ends_blank = line.bytes.is_empty() && !line.whole;
             if line.bytes.is_empty() {
                 continue;
             }
@@ -131,33 +119,69 @@ impl Parser {
         let text = str::from_utf8(bytes)
             .map_err(|_| Fault::Damaged("it is not UTF-8, as a capture must be".into()))?;
         if let Some(fields) = Fields::as_we_write(text).filter(|_| self.begun) {
-            return Ok(self.windows.add_frame(&fields)?);
+            return Ok(self.add_frame(&fields)?);
+        } else if self.begun && text.starts_with(r#"{"type":"spans","#) {
+            // There may be millions, so they are parsed only once.
+            return Ok(self.windows.add_spans(&serde_json::from_str(text)?)?);
         }
         match serde_json::from_str::<Kind>(text)?.kind.as_str() {
-            HEADER => match serde_json::from_str::<Header>(text)?.version {
-                VERSION => self.begun = true,
-                other => return Err(Fault::Version(other)),
+            HEADER => match serde_json::from_str::<Header>(text)? {
+                header if header.version != VERSION => return Err(Fault::Version(header.version)),
+                header => {
+                    self.begun = true;
+                    self.write_failed |= header.write_failed;
+                }
             },
             _ if !self.begun => return Err(Fault::Damaged("its type is wrong".into())),
-            "frame" => self.windows.add_frame(&serde_json::from_str(text)?)?,
+            "frame" => self.add_frame(&serde_json::from_str(text)?)?,
             "stream" => self.windows.add_stream(serde_json::from_str(text)?),
             "window" => self.windows.describe(serde_json::from_str(text)?),
             "dropped" => {
                 let Dropped { stream, count } = serde_json::from_str(text)?;
+                self.expect_stream(stream);
                 let stream = self.windows.stream(stream)?;
                 stream.dropped = stream.dropped.saturating_add(count);
             }
             "end" => {
                 let End { stream } = serde_json::from_str(text)?;
+                self.expect_stream(stream);
                 self.windows.stream(stream)?.ended = true;
             }
-            "input" | "spans" | "lost" => {}
+            "input" => self.windows.add_input(&serde_json::from_str(text)?)?,
+            "spans" => self.windows.add_spans(&serde_json::from_str(text)?)?,
+            "lost" => {
+                let Lost { count } = serde_json::from_str(text)?;
+                self.lost_events = self.lost_events.saturating_add(count);
+            }
             // A later release may add types of line without a new version.
             other => self.warn(format!(
                 "lines of the unknown type \"{other}\" are left out"
             )),
         }
         Ok(())
+    }
+
+    fn add_frame(&mut self, fields: &Fields<'_>) -> Result<(), String> {
+        let (stream, record) = fields.record()?;
+        self.expect_stream(stream);
+        self.windows.add_frame(stream, record, fields)
+    }
+
+    fn expect_stream(&mut self, stream: u64) {
+        if self.windows.adopt(stream) {
+            self.headless.insert(stream, Some(self.lines_read));
+        } else if self
+            .headless
+            .get_mut(&stream)
+            .and_then(Option::take)
+            .is_some()
+        {
+            self.warn(
+                "some frames belong to a recording whose start was overwritten while it went on; \
+                 they are given as the program \"unknown\""
+                    .into(),
+            );
+        }
     }
 
     /// A process that dies in mid-write leaves part of a line, and another
@@ -206,15 +230,35 @@ impl Parser {
                 "it is empty; record a capture with `waypace run -o FILE -- PROGRAM`".into(),
             );
         }
+        if let Some((stream, line)) = self
+            .headless
+            .iter()
+            .find_map(|(id, line)| Some((id, (*line)?)))
+        {
+            return Err(damaged(
+                line,
+                &format!("no earlier line begins its stream, {stream}"),
+            ));
+        }
         let repeats = self.windows.settle();
         let windows: Vec<_> = self.windows.by_serial.into_values().collect();
         let streams = || windows.iter().flat_map(|window| &window.streams);
+        let is_open = streams().any(|stream| !stream.ended);
+        let dropped = streams().fold(0, |sum, stream| stream.dropped.saturating_add(sum));
+        // A recorder that can write again says what it lost, and ends its streams.
+        let cut_short = match is_open {
+            true => self.write_failed || self.ends_blank,
+            false => self.write_failed && dropped == 0 && self.lost_events == 0,
+        };
         let mut warnings = self.warnings;
-        if let Some(number) = self.cut {
+        if cut_short {
+            warnings
+                .push("the capture is cut short: the disk filled up while the program ran".into());
+        } else if let Some(number) = self.cut {
             warnings.push(format!(
                 "the last line, {number}, is cut short and is left out"
             ));
-        } else if streams().any(|stream| !stream.ended) {
+        } else if is_open {
             warnings.push(
                 "the capture has no end: the program was killed or is still running, or the \
                  disk filled up"
@@ -224,12 +268,20 @@ impl Parser {
         if repeats > 0 {
             warnings.push(format!("{repeats} repeated frames are counted once"));
         }
-        let dropped = streams().fold(0, |sum, stream| stream.dropped.saturating_add(sum));
         if dropped > 0 {
             warnings.push(format!(
                 "{dropped} records were dropped: the disk was slow or full"
             ));
         }
-        Ok(Contents { windows, warnings })
+        if let lost @ 1.. = self.lost_events {
+            warnings.push(format!(
+                "{lost} spans or inputs were not recorded: there were too many, or the disk was full"
+            ));
+        }
+        Ok(Contents {
+            windows,
+            warnings,
+            cut_short,
+        })
     }
 }

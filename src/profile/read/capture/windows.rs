@@ -1,11 +1,10 @@
 //! The windows of a capture, built up from its lines.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-use serde::Deserialize;
-
-use super::fields::{Fields, Text};
-use crate::profile::model::{Name, Source, Stream, Window};
+use super::fields::{Fields, Text, bounded, since_boot};
+use super::kinds::{InputLine, SpansLine, StreamLine, WindowLine};
+use crate::profile::model::{Input, Name, Nanos, Record, Source, Stream, Window};
 
 /// More output names than these tell the user nothing new.
 const MAX_OUTPUTS: usize = 16;
@@ -13,27 +12,6 @@ const MAX_OUTPUTS: usize = 16;
 const MAX_DEPTH: usize = 16;
 /// How many descriptions may wait for a stream of their window while a capture is followed.
 const MAX_UNUSED_DESCRIPTIONS: usize = 1024;
-
-#[derive(Deserialize)]
-pub struct StreamLine {
-    stream: u64,
-    program: String,
-    pid: u32,
-    width: u32,
-    height: u32,
-    observed: bool,
-    origin: Option<String>,
-    window: Option<u32>,
-    limit: Option<String>,
-}
-
-#[derive(Debug, Deserialize)]
-pub struct WindowLine {
-    window: u32,
-    title: Option<String>,
-    app_id: Option<String>,
-    parent: Option<u32>,
-}
 
 #[derive(Debug, Default)]
 pub struct Windows {
@@ -44,6 +22,8 @@ pub struct Windows {
     /// The serial numbers of a stream's window and of the stream, by its id in the file.
     streams: HashMap<u64, (u32, u32)>,
     descriptions: HashMap<u32, WindowLine>,
+    /// By the number of the window that they reached.
+    inputs: HashMap<u32, Vec<Input>>,
     last_serial: u32,
 }
 
@@ -72,13 +52,55 @@ impl Windows {
             source: match line.origin.as_deref() {
                 Some("external") => Source::External,
                 Some("other-platform") => Source::OtherPlatform,
-                Some("proxy" | "simulator") => Source::Proxy,
+                Some("proxy") => Source::Proxy,
+                Some("simulator") => Source::Simulator,
+                Some("unknown") => Source::Unknown,
                 _ if line.observed => Source::External,
                 _ => Source::Waypace,
             },
             limit: line.limit.and_then(|limit| limit.parse().ok()),
             ..Stream::default()
         });
+    }
+
+    /// Begins a stream whose first line is not in the file, unless it has begun. Says whether it did.
+    pub(super) fn adopt(&mut self, stream: u64) -> bool {
+        let is_new = !self.streams.contains_key(&stream);
+        if is_new {
+            self.add_stream(StreamLine {
+                stream,
+                program: "unknown".into(),
+                origin: Some("unknown".into()),
+                ..StreamLine::default()
+            });
+        }
+        is_new
+    }
+
+    pub(super) fn add_input(&mut self, line: &InputLine<'_>) -> Result<(), String> {
+        let (time, is_click) = (since_boot(line.t)?, line.kind.0 == "button");
+        let handled = line.handled.map(|offset| time + bounded(offset));
+        let inputs = self.inputs.entry(line.window).or_default();
+        inputs.push(Input {
+            time,
+            is_click,
+            handled,
+        });
+        Ok(())
+    }
+
+    pub(super) fn add_spans(&mut self, line: &SpansLine<'_>) -> Result<(), String> {
+        let origin = since_boot(line.t)?;
+        // A full disk may have lost the stream's first line, which is then written again later.
+        let Ok((window, _)) = self.find(line.stream) else {
+            return Ok(());
+        };
+        for (name, start, length) in &line.spans {
+            let start = origin + bounded(*start);
+            let end = start + bounded((*length).try_into().unwrap_or(Nanos::MAX));
+            window.spans.add(&name.0, start, end, line.thread);
+        }
+        Ok(())
     }
 
     pub(super) fn describe(&mut self, line: WindowLine) {
@@ -100,12 +122,19 @@ impl Windows {
         Ok(&mut window.streams[place])
     }
 
-    pub(super) fn add_frame(&mut self, fields: &Fields<'_>) -> Result<(), String> {
-        let (id, mut record) = fields.record()?;
+    pub(super) fn add_frame(
+        &mut self,
+        id: u64,
+        mut record: Record,
+        fields: &Fields<'_>,
+    ) -> Result<(), String> {
         let (window, place) = self.find(id)?;
         let stream = &mut window.streams[place];
         record.stream = stream.serial;
         window.records.push(record);
+        if let Some(from) = fields.work_from() {
+            stream.work_from.add(from);
+        }
         if let Some(Text(name)) = &fields.output
             && stream.outputs.len() < MAX_OUTPUTS
             && !stream.outputs.iter().any(|known| known == name)
@@ -118,6 +147,17 @@ impl Windows {
     /// Names and settles each window. Returns how many records were there twice.
     pub fn settle(&mut self) -> usize {
         let mut repeats = 0;
+        // The simulator and the layer number one window differently, but agree on its process.
+        let mut simulated = HashMap::new();
+        for window in self.by_serial.values() {
+            let has_inputs = window
+                .number
+                .is_some_and(|it| self.inputs.contains_key(&it));
+            if has_inputs && window.streams[0].source == Source::Simulator {
+                let number = simulated.entry(window.pid).or_insert(window.number);
+                number.take_if(|number| Some(*number) != window.number);
+            }
+        }
         for window in self.by_serial.values_mut() {
             let lineage = || lineage(&self.descriptions, window.number);
             window.name = Name {
@@ -125,9 +165,29 @@ impl Windows {
                 app_id: lineage().find_map(|line| line.app_id.clone()),
                 subsurface: lineage().next().is_some_and(|line| line.parent.is_some()),
             };
+            let parents = lineage().filter_map(|line| line.parent);
+            let mut numbers = BTreeSet::from_iter(window.number.into_iter().chain(parents));
+            numbers.retain(|number| self.inputs.contains_key(number));
+            if numbers.is_empty() && !window.streams[0].source.sees_only_commits() {
+                numbers.extend(simulated.get(&window.pid).copied().flatten());
+            }
+            window.inputs = numbers
+                .iter()
+                .flat_map(|it| &self.inputs[it])
+                .copied()
+                .collect();
             repeats += window.settle();
         }
         repeats
+    }
+
+    /// Forgets each window's inputs that are more than `kept` before its latest, or before `now`.
+    pub fn forget_inputs(&mut self, now: Nanos, kept: Nanos) {
+        self.inputs.retain(|_, inputs| {
+            let now = inputs.last().map_or(now, |last| last.time.max(now));
+            inputs.retain(|input| input.time >= now - kept);
+            !inputs.is_empty()
+        });
     }
 
     /// Forgets ended streams that have no records left, and windows that have no streams left.

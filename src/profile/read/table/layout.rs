@@ -53,6 +53,10 @@ pub struct Layout {
     gpu: [Option<Column>; 2],
     display_latency: Option<Column>,
     displayed_time: Option<Column>,
+    input_latency: Option<Column>,
+    click_latency: Option<Column>,
+    /// Layout 1.x counts from the input to the present call.
+    since_input: Option<Column>,
     /// Our own CSV has these.
     after_target: Option<Column>,
     number: Option<Column>,
@@ -66,6 +70,8 @@ pub struct Row {
     pub reading: Option<f64>,
     /// Layout 2.0 says how long it is to the next row's reading.
     pub until_next: Option<Nanos>,
+    /// All that says that it was not shown is a 0 for its display time.
+    pub is_dropped_by_zero: bool,
 }
 
 impl Layout {
@@ -112,6 +118,10 @@ impl Layout {
             ],
             display_latency: header.column(&["DisplayLatency"])?,
             displayed_time: header.column(&["DisplayedTime"])?,
+            input_latency: header
+                .column(&["MsAllInputToPhotonLatency", "AllInputToPhotonLatency"])?,
+            click_latency: header.column(&["MsClickToPhotonLatency", "ClickToPhotonLatency"])?,
+            since_input: header.column(&["MsSinceInput"])?,
             after_target: ours("MsTargetToDisplay")?,
             number: ours("Frame")?,
             outcome: ours("Outcome")?,
@@ -149,6 +159,13 @@ impl Layout {
         let outcome = self.outcome(rows, displayed)?;
         let displayed = displayed.filter(|_| outcome == Outcome::Presented);
         let target = displayed.zip(rows.span(self.after_target)?);
+        let since_input = rows.span(self.since_input)?.filter(|&span| span > 0);
+        let by_present = since_input
+            .zip(displayed)
+            .map(|(before, after)| before + after);
+        let is_dropped_by_zero = outcome == Outcome::Discarded
+            && self.dropped.or(self.outcome).is_none()
+            && rows.span(self.until_displayed.or(self.display_latency))? == Some(0);
         let mut record = Record {
             number: rows.required(self.number)?.unwrap_or(0.0) as u64,
             returned: in_present.into(),
@@ -157,6 +174,8 @@ impl Layout {
             target: target.map(|(displayed, after)| displayed - after).into(),
             since_present: rows.interval(self.between_presents)?.into(),
             since_display: rows.span(self.between_displays)?.into(),
+            since_input: rows.span(self.input_latency)?.or(by_present).into(),
+            since_click: rows.span(self.click_latency)?.into(),
             outcome,
             ..Record::default()
         };
@@ -179,6 +198,7 @@ impl Layout {
             record,
             reading,
             until_next,
+            is_dropped_by_zero,
         })
     }
 

@@ -11,6 +11,7 @@ mod number;
 mod presentmon;
 mod rows;
 mod text;
+mod zeros;
 
 use std::io::Read;
 
@@ -52,5 +53,9 @@ pub fn read(file: impl Read, header: &Header, file_name: &str) -> Result<Content
         false => vec![mangohud::read(&mut rows, header, file_name)?],
     };
     let warnings = rows.warnings;
-    Ok(Contents { windows, warnings })
+    Ok(Contents {
+        windows,
+        warnings,
+        cut_short: false,
+    })
 }

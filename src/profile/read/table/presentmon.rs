@@ -7,6 +7,7 @@ use super::clock::{self, Step};
 use super::header::Header;
 use super::layout::{Layout, Row};
 use super::rows::{MAX_SPAN, Rows};
+use super::zeros;
 use crate::profile::model::{Logged, Nanos, Record, Source, Stream, Window};
 
 /// How many rows are looked at to learn the clock's unit.
@@ -31,6 +32,8 @@ struct Swapchains {
     origin: Option<f64>,
     /// The time of the latest row of any swapchain.
     latest: Nanos,
+    /// Some row's only sign of not being shown is a 0.
+    has_zero_display: bool,
 }
 
 pub fn read(rows: &mut Rows<'_, impl Read>, header: &Header) -> Result<Vec<Window>, String> {
@@ -74,6 +77,9 @@ pub fn read(rows: &mut Rows<'_, impl Read>, header: &Header) -> Result<Vec<Windo
         // It reaches back to a present that is not in the table.
         window.records[0].since_present = Logged::default();
         gaps = window.streams[0].dropped.saturating_add(gaps);
+    }
+    if layout.source == Source::PresentMon {
+        zeros::forget(&mut windows, swapchains.has_zero_display);
     }
     let records = windows.iter().flat_map(|window| &window.records);
     let first = records.map(|record| record.present).min().unwrap_or(0);
@@ -186,6 +192,7 @@ impl Swapchains {
         record.shift(time);
         swapchain.next = time + row.until_next.unwrap_or(0);
         self.latest = record.present;
+        self.has_zero_display |= row.is_dropped_by_zero;
         records.push(record);
     }
 }

@@ -1,0 +1,110 @@
+//! The program's named spans: their figures, and which of them grew in a late frame.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use super::cadence::around;
+use super::spread::{Spread, rank};
+use crate::profile::model::{Nanos, Record, SpanRecord, Spans, millis};
+
+/// A span is judged against this many frames on each side.
+const NEIGHBOURS: usize = 8;
+
+/// All spans of one name.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct SpanFigures {
+    /// What the program calls them. It may hold any character.
+    pub name: String,
+    /// How many there are.
+    pub count: usize,
+    /// How long each took.
+    pub length_ms: Spread,
+}
+
+/// The span that made a frame late.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct GrownSpan {
+    /// What the program calls it. It may hold any character.
+    pub name: String,
+    /// The kernel's id of the thread that it ran on.
+    pub thread: u32,
+    /// The time in spans of that name, from the present before to the late one.
+    pub took_ms: f64,
+    /// The same in the frames around it.
+    pub usual_ms: f64,
+}
+
+/// The figures of `some` of the spans, the name with the longest span first.
+pub fn figures(spans: &Spans, some: &[SpanRecord]) -> Vec<SpanFigures> {
+    let mut lengths = vec![Vec::new(); spans.names.len()];
+    for span in some {
+        lengths[span.name as usize].push(span.end - span.start);
+    }
+    let named = spans.names.iter().zip(lengths);
+    let mut figures = Vec::from_iter(named.filter_map(|(name, mut lengths)| {
+        Some(SpanFigures {
+            length_ms: Spread::of(&mut lengths)?,
+            name: name.clone(),
+            count: lengths.len(),
+        })
+    }));
+    figures.sort_by(|a, b| b.length_ms.max.total_cmp(&a.length_ms.max));
+    figures
+}
+
+/// The time that each thread spent under each name between two presents.
+fn totals(spans: &Spans, pair: &[Record]) -> BTreeMap<(u32, u32), Nanos> {
+    let (from, to) = (pair[0].present, pair[1].present);
+    // One that lasts for many frames, such as a level that loads, grows with any of them.
+    let longest = (to - from).saturating_mul(4);
+    let mut totals = BTreeMap::new();
+    for span in spans.begun_in(from.saturating_sub(longest), to) {
+        if span.end > from && span.end - span.start <= longest {
+            let total: &mut Nanos = totals.entry((span.name, span.thread)).or_default();
+            *total = total.saturating_add(span.end.min(to) - span.start.max(from));
+        }
+    }
+    totals
+}
+
+/// The span that accounts for at least half of the `growth` of the frame at `place`.
+///
+/// A span that holds the slow one grows as much as it does, so the shortest is named.
+pub fn grown(spans: &Spans, records: &[Record], place: usize, growth: Nanos) -> Option<GrownSpan> {
+    let late = totals(spans, &records[place - 1..=place]);
+    if late.is_empty() {
+        return None;
+    }
+    let near = records[around(place, NEIGHBOURS, records.len())].windows(2);
+    let near = Vec::from_iter(near.map(|pair| totals(spans, pair)));
+    let candidates = late.iter().map(|(&key, &took)| {
+        // A job may run on any thread of a pool.
+        let of_name = |totals: &BTreeMap<_, Nanos>| {
+            let threads = totals.range((key.0, 0)..=(key.0, u32::MAX));
+            threads.map(|(_, &total)| total).max().unwrap_or(0)
+        };
+        let usual = rank(&mut Vec::from_iter(near.iter().map(of_name)), 500);
+        (key, took, usual.unwrap_or(0))
+    });
+    let candidates = Vec::from_iter(candidates);
+    let most = candidates
+        .iter()
+        .map(|(_, took, usual)| took - usual)
+        .max()?;
+    let least = (growth / 2).max(most / 3 * 2).max(1);
+    let presenter = records[place].thread.map(u32::from);
+    let grown = candidates
+        .into_iter()
+        .filter(|(_, took, usual)| took - usual >= least);
+    let ((name, thread), took, usual) =
+        grown.min_by_key(|&((_, thread), took, _)| (Some(thread) != presenter, took))?;
+    Some(GrownSpan {
+        name: spans.names[name as usize].clone(),
+        thread,
+        took_ms: millis(took),
+        usual_ms: millis(usual),
+    })
+}
