@@ -1,9 +1,12 @@
 //! The application's window, as waypace sees it.
 
+mod key;
+
 use std::ffi::c_void;
 use std::fmt;
+use std::panic::{AssertUnwindSafe, RefUnwindSafe, UnwindSafe};
 use std::ptr::NonNull;
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use raw_window_handle::{HasDisplayHandle, HasWindowHandle, RawDisplayHandle, RawWindowHandle};
 use wayland_backend::client::ObjectId;
@@ -23,16 +26,57 @@ use crate::{Error, Result};
 /// event loop, and none of its listeners runs on our behalf.
 #[derive(Clone)]
 pub struct Surface {
-    // The handle comes last, so that the window is gone before the connection's state.
+    // The fields drop in their order, so the window is gone before the connection's state.
     pub(super) window: Arc<Window>,
     pub(super) proxy: WlSurface,
     /// A library user promises that the display outlives the surface.
     _promise: Option<Arc<Vouch>>,
     handle: Arc<DisplayHandle>,
+    /// It may end the connection when it goes, so it comes after all that uses that.
+    _owner: Option<Arc<Owner>>,
+}
+
+/// The application's window, which keeps its `wl_surface` and its `wl_display` alive.
+struct Owner {
+    handle: Weak<DisplayHandle>,
+    display: Weak<Display>,
+    _window: Box<dyn Send + Sync + UnwindSafe + RefUnwindSafe>,
+}
+
+impl Drop for Owner {
+    /// The connection's state should have gone with its last surface. If something still
+    /// holds it, its objects must never be freed: by then the display may be.
+    fn drop(&mut self) {
+        if self.handle.strong_count() == 0
+            && let Some(display) = self.display.upgrade()
+        {
+            std::mem::forget(display.connection.clone());
+        }
+    }
 }
 
 impl Surface {
-    /// Joins a window of winit, SDL or any other `raw-window-handle` provider.
+    /// Joins a window, such as winit's in an `Arc`, and keeps it for as long as the
+    /// surface or anything that is made from it lives. They can be dropped in any order.
+    ///
+    /// It fails with [`Error::Unsupported`] if the window is not a Wayland one.
+    pub fn owning(
+        window: impl HasDisplayHandle + HasWindowHandle + Send + Sync + 'static,
+    ) -> Result<Self> {
+        // Its handles are sure to hold only while it stays where it is.
+        let window = Box::new(AssertUnwindSafe(window));
+        // SAFETY: `raw-window-handle` has a window's handles stay valid while it is borrowed.
+        // Every clone of the surface holds the box, and nothing moves or changes it again.
+        let mut surface = unsafe { Self::new(&window.0) }?;
+        surface._owner = Some(Arc::new(Owner {
+            handle: Arc::downgrade(&surface.handle),
+            display: Arc::downgrade(surface.display()),
+            _window: window,
+        }));
+        Ok(surface)
+    }
+
+    /// Joins a window that cannot be [owned](Self::owning), such as one that is not `Send`.
     ///
     /// # Safety
     ///
@@ -92,7 +136,18 @@ impl Surface {
             proxy,
             _promise: None,
             handle,
+            _owner: None,
         })
+    }
+
+    /// What captures know its window by.
+    pub(crate) fn number(&self) -> u32 {
+        self.window.number
+    }
+
+    /// The address of its `wl_surface`.
+    pub(crate) fn address(&self) -> usize {
+        self.proxy.id().as_ptr().addr()
     }
 
     pub(super) fn display(&self) -> &Arc<Display> {

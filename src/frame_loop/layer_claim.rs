@@ -1,0 +1,92 @@
+//! Telling the Vulkan layer that a window is the loop's to pace and to record.
+//!
+//! The layer is another copy of this crate in the process, and sees the same presents.
+//! Unless it is told, the program is held twice and each frame is recorded twice. The
+//! Vulkan loader opens it privately, so its function is sought in every loaded object.
+
+use std::ffi::{CStr, CString, c_int, c_void};
+use std::ptr;
+
+/// The program paces the window.
+const PACES: u32 = 1;
+/// The program records the window to the capture that `WAYPACE_CAPTURE` names.
+const RECORDS: u32 = 2;
+
+/// The layer only compares the `wl_surface`'s address with those of its windows.
+type ClaimWindow = extern "C" fn(wl_surface: *const c_void, claims: u32);
+
+/// It lets go of the window when it is dropped.
+pub(super) struct LayerClaim {
+    wl_surface: usize,
+    layers: Vec<ClaimWindow>,
+}
+
+impl LayerClaim {
+    pub fn new(wl_surface: usize) -> Self {
+        let layers = Vec::new();
+        Self { wl_surface, layers }
+    }
+
+    /// Claims the window from each layer that is loaded by now.
+    pub fn renew(&mut self, records: bool) {
+        if self.layers.is_empty() {
+            self.layers = loaded_layers();
+        }
+        self.send(if records { PACES | RECORDS } else { PACES });
+    }
+
+    fn send(&self, claims: u32) {
+        for layer in &self.layers {
+            layer(ptr::without_provenance(self.wl_surface), claims);
+        }
+    }
+}
+
+impl Drop for LayerClaim {
+    fn drop(&mut self) {
+        self.send(0);
+    }
+}
+
+pub(super) fn layer_is_loaded() -> bool {
+    !loaded_layers().is_empty()
+}
+
+fn loaded_layers() -> Vec<ClaimWindow> {
+    let find = |name: CString| {
+        // SAFETY: both names end in a zero. RTLD_NOLOAD runs no code of the object's. One
+        // that has the function is never closed, so the function stays mapped. Its name is
+        // the layer's own, which defines it with this type.
+        unsafe {
+            let object = libc::dlopen(name.as_ptr(), libc::RTLD_LAZY | libc::RTLD_NOLOAD);
+            if object.is_null() {
+                return None;
+            }
+            let function = libc::dlsym(object, c"waypaceLayerClaimWindow".as_ptr());
+            if function.is_null() {
+                libc::dlclose(object);
+                return None;
+            }
+            Some(std::mem::transmute::<*mut c_void, ClaimWindow>(function))
+        }
+    };
+    loaded_objects().into_iter().filter_map(find).collect()
+}
+
+/// They are listed first, since `dlopen` must not be called under the list's lock.
+fn loaded_objects() -> Vec<CString> {
+    unsafe extern "C" fn add(info: *mut libc::dl_phdr_info, _: usize, names: *mut c_void) -> c_int {
+        // SAFETY: the C library gives a valid entry, and `names` is the vector below.
+        let (name, names) = unsafe { ((*info).dlpi_name, &mut *names.cast::<Vec<CString>>()) };
+        if !name.is_null() {
+            // SAFETY: an entry's name ends in a zero, and lives for this call.
+            names.push(unsafe { CStr::from_ptr(name) }.into());
+        }
+        0
+    }
+
+    let mut names = Vec::<CString>::new();
+    // SAFETY: `add` takes the pointer for what it is, and does not keep it.
+    unsafe { libc::dl_iterate_phdr(Some(add), (&raw mut names).cast()) };
+    names
+}
