@@ -57,3 +57,14 @@ fn a_home_that_cannot_hold_the_layer_is_named_with_the_cause() {
     );
     home.refused("HOME= $W install", 2, "set HOME");
 }
+
+#[test]
+fn a_prefix_that_cannot_hold_the_c_library_is_named_with_the_cause() {
+    let home = Home::new();
+    home.refused(
+        &with_home_mounted("ro", "$W install --sdk $HOME/sdk"),
+        2,
+        "sdk/lib is read-only",
+    );
+    home.refused("touch file && $W install --sdk file", 2, "file/lib");
+}

@@ -1,5 +1,7 @@
 //! `waypace install` and `waypace uninstall`.
 
+mod sdk;
+
 use std::fs;
 use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
@@ -8,7 +10,7 @@ use std::process::ExitCode;
 use crate::terminal::{say, trouble};
 use crate::unpack::{self, LAYER_NAME, LIBRARY_FILE, MANIFEST_FILE};
 
-/// Install the layer for this user, or write it into a folder
+/// Install the layer for this user, or write it or the C library into a folder
 ///
 /// An installed layer stays off until a program is started with WAYPACE=1, or asks
 /// for VK_LAYER_WAYPACE_wsi by name. `waypace run` needs no install.
@@ -17,7 +19,8 @@ use crate::unpack::{self, LAYER_NAME, LIBRARY_FILE, MANIFEST_FILE};
 Examples:
   waypace install && WAYPACE=1 vkcube
   waypace install --to game/layers        to ship beside a program
-  waypace install --to stage --library-path /usr/lib/libVkLayer_waypace.so")]
+  waypace install --to stage --library-path /usr/lib/libVkLayer_waypace.so
+  waypace install --sdk ~/.local          for C and C++ programs")]
 pub struct Args {
     /// Write the library and its manifest into this folder instead
     #[arg(long, value_name = "FOLDER")]
@@ -25,6 +28,9 @@ pub struct Args {
     /// Where the manifest says that the library is [default: beside the manifest]
     #[arg(long, value_name = "PATH", requires = "to")]
     library_path: Option<PathBuf>,
+    /// Write the C header and library under this prefix instead, with files for pkg-config and CMake
+    #[arg(long, value_name = "PREFIX", conflicts_with = "to")]
+    sdk: Option<PathBuf>,
 }
 
 /// Remove what `waypace install` put in place for this user
@@ -42,9 +48,10 @@ fn user_folders() -> Result<(PathBuf, PathBuf), String> {
 }
 
 pub fn install(args: &Args) -> ExitCode {
-    finish(match &args.to {
-        Some(folder) => write_into(folder, args.library_path.as_deref()),
-        None => install_for_user(),
+    finish(match (&args.to, &args.sdk) {
+        (Some(folder), _) => write_into(folder, args.library_path.as_deref()),
+        (None, Some(prefix)) => sdk::write_under(prefix),
+        (None, None) => install_for_user(),
     })
 }
 
