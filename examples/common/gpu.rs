@@ -36,7 +36,7 @@ impl Gpu {
         })
     }
 
-    /// A swapchain whose images can be cleared, with room for results. It retires `old`.
+    /// A swapchain whose images can be cleared. It retires `old`.
     pub fn swapchain(
         &self,
         surface: &Surface,
@@ -46,12 +46,9 @@ impl Gpu {
         let mut config = SwapchainConfig::new(width, height);
         config.usage |= vk::ImageUsageFlags::TRANSFER_DST;
         // SAFETY: one thread uses the queue. Once it is idle, `old` may be dropped.
-        let swapchain = unsafe {
+        unsafe {
             self.renderer.device.queue_wait_idle(self.queue.handle)?;
-            Swapchain::new(&self.device, surface, &config, old)?
-        };
-        // A hidden window's results may take a second to come.
-        swapchain.timing().set_queue_size(1024)?;
-        Ok(swapchain)
+            Swapchain::new(&self.device, surface, &config, old)
+        }
     }
 }

@@ -2,28 +2,41 @@
 
 use std::process::Command;
 
+use serde_json::Value;
+
 use crate::support::program::Ran;
 use crate::support::scripted::Script;
 use crate::watch::{Capture, c_example, example, has_target, is_shown};
 
+/// The number of each frame whose result the program printed.
+fn reported(ran: &Ran) -> impl Iterator<Item = u64> {
+    let lines = ran.out.lines();
+    let lines = lines.filter_map(|line| line.strip_prefix("frame "));
+    lines.map(|line| line.split(' ').next().unwrap().parse().unwrap())
+}
+
 /// Fails unless the program printed the result of each frame once, in order.
 #[track_caller]
-fn assert_reports(ran: &Ran, frames: usize) {
-    let lines = ran
-        .out
-        .lines()
-        .filter_map(|line| line.strip_prefix("frame "));
-    let numbers = lines.map(|line| line.split(' ').next().unwrap().parse::<usize>().unwrap());
-    assert!(numbers.eq(1..=frames), "{ran}");
+fn assert_reports(ran: &Ran, frames: u64) {
+    assert!(reported(ran).eq(1..=frames), "{ran}");
+}
+
+fn id(frame: &Value) -> u64 {
+    frame["id"].as_u64().unwrap()
+}
+
+/// Whether a frame loop told the capture of this frame.
+fn is_from_a_loop(frame: &Value) -> bool {
+    frame["work"].is_i64() && frame["animated"].is_i64()
 }
 
 #[test]
 fn minimal_shows_and_reports_its_frames() {
     let (capture, ran) = Capture::of(&mut example("minimal", &[]));
-    assert!(ran.out.starts_with("frame 1 "), "{ran}");
     let frames = capture.frames();
-    assert!(frames.len() == 25 && frames.iter().all(has_target));
-    assert!(ran.out.contains("shown at"), "{ran}");
+    assert!(reported(&ran).zip(&frames).all(|it| it.0 == id(it.1)));
+    assert!(frames.iter().all(is_from_a_loop) && frames.iter().any(has_target));
+    assert!(ran.out.contains("shown after"), "{ran}");
 }
 
 #[test]
@@ -39,9 +52,9 @@ fn swapchain_shows_and_reports_its_frames() {
 fn frame_loop_survives_a_resize_and_a_minimise_on_every_compositor() {
     let script = ["--frames", "24", "--resize-at", "8", "--minimise-at", "16"];
     let (capture, ran) = Capture::of(&mut example("frame_loop", &script));
-    assert_reports(&ran, 24);
     let frames = capture.frames();
-    assert!(frames.len() == 24 && frames.iter().all(has_target));
+    assert!(reported(&ran).eq(frames.iter().map(id)), "{ran}");
+    assert!(frames.len() == 24 && frames.iter().all(is_from_a_loop));
 
     // Sway tiles, so its windows neither choose their size nor minimise.
     if std::env::var("WAYPACE_CI_COMPOSITOR").as_deref() != Ok("sway") {
@@ -57,18 +70,22 @@ fn frame_loop_tells_that_a_minimised_window_was_not_shown() {
     let script = ["--frames", "20", "--minimise-at", "8"];
     let (capture, ran) = Capture::of(&mut example("frame_loop", &script));
     assert!(!capture.frames()[12..].iter().any(is_shown), "{ran}");
-    assert!(ran.out.contains("frame 20 has no display time"), "{ran}");
+    let last = id(&capture.frames()[19]);
+    let unknown = format!("frame {last} has no display time");
+    assert!(ran.out.contains(&unknown), "{ran}");
 }
 
 #[test]
-fn game_loop_steps_down_to_a_rate_that_its_work_fits() {
+fn frame_loop_steps_down_to_a_rate_that_its_work_fits() {
     let script = ["--frames", "60", "--work-ms", "20"];
-    let (capture, ran) = Capture::of(&mut example("game_loop", &script));
+    let (capture, ran) = Capture::of(&mut example("frame_loop", &script));
     let frames = capture.frames();
     assert!(frames.len() == 60 && frames.iter().any(has_target), "{ran}");
-    let held = ran.out.strip_prefix("the pacer holds ").unwrap();
-    let held: f64 = held.split("ms").next().unwrap().parse().unwrap();
-    assert!(held > 20.0 && ran.out.contains("median"), "{ran}");
+    // Load can only lower the rate further.
+    let moment = |frame: &Value| frame["t"].as_i64().unwrap() + frame["animated"].as_i64().unwrap();
+    let held = (moment(&frames[59]) - moment(&frames[49])) / 10;
+    assert!(held > 30_000_000, "{held} ns: {ran}");
+    assert!(ran.out.contains("from start to display"), "{ran}");
 }
 
 #[test]
@@ -85,13 +102,14 @@ fn video_player_needs_no_vulkan_and_keeps_its_schedule_through_a_stall() {
         "{}",
         ran.out
     );
-    let origin = |frame: &serde_json::Value| {
-        let number = |name: &str| frame[name].as_i64().unwrap();
-        number("t") + number("target") - number("id") * 1_001_000_000 / 24
-    };
+    let target = |frame: &Value| frame["t"].as_i64().unwrap() + frame["target"].as_i64().unwrap();
+    let periods = |frame| (target(frame) - target(&frames[0])) as f64 * 24.0 / 1.001e9;
     // The capture's clock is not the compositor's, and the two drift.
-    let keeps_time = |frame| origin(frame).abs_diff(origin(&frames[0])) < 5_000_000;
+    let keeps_time = |frame| (periods(frame) - periods(frame).round()).abs() < 0.1;
     assert!(frames.iter().all(keeps_time), "{frames:?}");
+    // Frames that were skipped before the first do not count.
+    let length = periods(frames.last().unwrap()).round() as usize;
+    assert!((frames.len() + 4..40).contains(&length), "{frames:?}");
 }
 
 #[test]

@@ -1,17 +1,59 @@
-//! The example on winit and wgpu gets targets and results, with no layer.
+//! Programs on winit and wgpu that link the library.
 
-use std::env;
+use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::{Mutex, PoisonError};
+use std::{env, fs};
+
+/// weston-ci/test builds both packages in one target folder.
+fn built(name: &str) -> PathBuf {
+    let test = env::current_exe().unwrap();
+    test.ancestors().nth(2).unwrap().join(name)
+}
+
+/// Gives the output and the errors of a program that must succeed.
+fn run(command: &mut Command) -> [String; 2] {
+    /// Windows would cover each other.
+    static SCREEN: Mutex<()> = Mutex::new(());
+    let _screen = SCREEN.lock().unwrap_or_else(PoisonError::into_inner);
+    let ran = command.env("VK_LOADER_DEBUG", "layer").output();
+    let ran = ran.expect("no program: run this package's tests by weston-ci/test, with no filter");
+    let [out, err] = [ran.stdout, ran.stderr].map(|text| String::from_utf8(text).unwrap());
+    assert!(ran.status.success(), "{out}{err}");
+    [out, err]
+}
+
+/// Runs the example through a resize, after these words. Gives its capture's frames and its log.
+fn paced(name: &str, words: &[&str]) -> (Vec<String>, String) {
+    let capture = Path::new(env!("CARGO_TARGET_TMPDIR")).join(name);
+    let _ = fs::remove_file(&capture);
+    let mut command = Command::new("env");
+    command.args(words).arg(built("examples/paced"));
+    command.args(["--frames", "30", "--resize-at", "15"]);
+    command.env("WAYPACE_LOG", "debug");
+    let [_, log] = run(command.env("WAYPACE_CAPTURE", &capture));
+    let capture = fs::read_to_string(capture).unwrap();
+    assert!(capture.contains(r#""width":320"#), "{capture}");
+    let frames = capture
+        .lines()
+        .filter(|it| it.contains(r#""type":"frame""#));
+    let frames = Vec::from_iter(frames.map(String::from));
+    assert_eq!(frames.len(), 30, "{capture}");
+    assert!(frames.iter().all(|it| it.contains(r#""animated":"#)));
+    (frames, log)
+}
 
 #[test]
-fn the_example_shows_its_frames_at_their_targets_on_the_drivers_swapchain() {
-    let test = env::current_exe().unwrap();
-    let example = test.ancestors().nth(2).unwrap().join("examples/timed");
-    let mut command = Command::new(example);
-    let ran = command.env("VK_LOADER_DEBUG", "layer").output();
-    let ran = ran.expect("no example: run this package's tests with no filter");
-    let [out, err] = [&ran.stdout, &ran.stderr].map(|text| String::from_utf8_lossy(text));
-    assert!(ran.status.success(), "{out}{err}");
+fn the_example_gets_targets_and_display_times_with_no_layer() {
+    let (frames, log) = paced("paced.jsonl", &[]);
+    assert!(!log.contains("VK_LAYER_WAYPACE"), "{log}");
+    let is_timed = |it: &String| it.contains(r#""target":"#) && it.contains(r#""displayed":"#);
+    assert!(frames.iter().any(is_timed), "{frames:?}");
+}
+
+#[test]
+fn a_presenter_shows_its_frames_at_their_targets_on_the_drivers_swapchain() {
+    let [out, err] = run(&mut Command::new(built("examples/timed")));
     let mut layers = err.lines().filter(|line| line.contains("Insert"));
     assert!(err.contains("vkCreateDevice layer callstack"), "{err}");
     assert!(!layers.any(|line| line.contains("WAYPACE")), "{err}");

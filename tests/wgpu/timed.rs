@@ -1,20 +1,16 @@
-//! Targets and display times for a program on winit and wgpu, with no layer.
+//! A program on `ExternalPresenter` and its `Timing` alone, as the first release taught them.
 //!
-//! wgpu goes on presenting with the driver's own swapchain. An `ExternalPresenter` stands around
-//! each present: it waits for the frame's turn, and asks the compositor when the frame was shown.
-//!
-//! Only the package in `tests/wgpu` depends on wgpu, so that one builds this:
-//!
-//! ```text
-//! cargo run --manifest-path tests/wgpu/Cargo.toml --example timed
-//! ```
+//! It gives each frame a target, and prints when the frame was shown.
+
+#[path = "../../examples/wgpu/renderer.rs"]
+mod renderer;
 
 use std::sync::Arc;
 use std::time::Duration;
 
+use renderer::Renderer;
 use waypace::timing::{FrameTiming, Present, Query, Stages, Target};
 use waypace::wayland::{ExternalConfig, ExternalPresenter, Surface};
-use wgpu::CurrentSurfaceTexture;
 use winit::application::ApplicationHandler;
 use winit::dpi::LogicalSize;
 use winit::event::WindowEvent;
@@ -62,21 +58,14 @@ impl Player {
     }
 
     fn show_next(&mut self) -> Outcome {
-        let texture = match self.renderer.surface.get_current_texture() {
-            CurrentSurfaceTexture::Success(texture) => texture,
-            CurrentSurfaceTexture::Timeout | CurrentSurfaceTexture::Occluded => return Ok(()),
-            CurrentSurfaceTexture::Suboptimal(texture) => {
-                drop(texture);
-                return self.resize();
-            }
-            CurrentSurfaceTexture::Outdated => return self.resize(),
-            other => return Err(format!("wgpu gave no texture: {other:?}").into()),
+        let Some(texture) = self.renderer.acquire(&self.window)? else {
+            return Ok(());
         };
         self.frame += 1;
         // After a stall the schedule starts afresh, and does not rush to catch up.
         self.due = self.presenter.timing().now().max(self.due + INTERVAL);
         let blue = self.frame as f64 / FRAMES as f64;
-        self.renderer.clear(&texture.texture, blue);
+        self.renderer.clear(&texture, blue);
 
         let present = Present::new()
             .tag(self.frame)
@@ -119,64 +108,6 @@ fn print(frame: FrameTiming) {
             println!("frame {} shown {error:.2} ms after its target", frame.tag);
         }
         None => println!("frame {} has no display time", frame.tag),
-    }
-}
-
-/// Plain wgpu, with nothing of waypace.
-struct Renderer {
-    surface: wgpu::Surface<'static>,
-    config: wgpu::SurfaceConfiguration,
-    device: wgpu::Device,
-    queue: wgpu::Queue,
-}
-
-impl Renderer {
-    fn new(window: &Arc<Window>) -> Outcome<Self> {
-        let instance = wgpu::Instance::new(wgpu::InstanceDescriptor::new_without_display_handle());
-        let surface = instance.create_surface(window.clone())?;
-        let options = wgpu::RequestAdapterOptions {
-            compatible_surface: Some(&surface),
-            ..Default::default()
-        };
-        let adapter = pollster::block_on(instance.request_adapter(&options))?;
-        let (device, queue) = pollster::block_on(adapter.request_device(&Default::default()))?;
-        let config = surface.get_default_config(&adapter, 1, 1);
-        let mut config = config.ok_or("the adapter cannot present to the window")?;
-        config.present_mode = wgpu::PresentMode::Fifo;
-        let mut renderer = Self {
-            surface,
-            config,
-            device,
-            queue,
-        };
-        renderer.configure(window);
-        Ok(renderer)
-    }
-
-    fn configure(&mut self, window: &Window) {
-        (self.config.width, self.config.height) = window.inner_size().into();
-        self.surface.configure(&self.device, &self.config);
-    }
-
-    fn clear(&self, texture: &wgpu::Texture, blue: f64) {
-        let colour = wgpu::Color {
-            b: blue,
-            ..wgpu::Color::BLACK
-        };
-        let mut encoder = self.device.create_command_encoder(&Default::default());
-        encoder.begin_render_pass(&wgpu::RenderPassDescriptor {
-            color_attachments: &[Some(wgpu::RenderPassColorAttachment {
-                view: &texture.create_view(&Default::default()),
-                depth_slice: None,
-                resolve_target: None,
-                ops: wgpu::Operations {
-                    load: wgpu::LoadOp::Clear(colour),
-                    store: wgpu::StoreOp::Store,
-                },
-            })],
-            ..Default::default()
-        });
-        self.queue.submit([encoder.finish()]);
     }
 }
 

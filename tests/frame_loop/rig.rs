@@ -1,0 +1,85 @@
+//! A window on a loop, with presents that waypace has no part in.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use wayland_client::protocol::wl_buffer::WlBuffer;
+use waypace::frame_loop::{FrameLoop, FrameResult, Policy};
+use waypace::timing::{FrameRecord, FrameSink, Recording, Span, StreamInfo};
+
+use crate::support::scripted::{Compositor, Script};
+use crate::support::window::Window;
+
+pub struct Rig {
+    pub frames: FrameLoop,
+    buffer: WlBuffer,
+    pub window: Arc<Window>,
+    pub compositor: Compositor,
+}
+
+impl Rig {
+    pub fn new(script: Script) -> Self {
+        let compositor = script.start();
+        let window = Arc::new(Window::on(compositor.connect()));
+        Self {
+            frames: FrameLoop::new(window.clone(), Policy::LowestLatency).unwrap(),
+            buffer: window.buffer(16, 0),
+            window,
+            compositor,
+        }
+    }
+
+    /// Someone else's present.
+    pub fn commit(&self) {
+        self.window.surface.attach(Some(&self.buffer), 0, 0);
+        self.window.surface.commit();
+        let _ = self.window.connection.flush();
+    }
+
+    pub fn play(&self, count: usize) {
+        for _ in 0..count {
+            self.frames.end(self.frames.begin(), || self.commit());
+        }
+    }
+}
+
+/// Windows on the harness's compositor would cover each other, so they take turns.
+pub fn whole_screen() -> MutexGuard<'static, ()> {
+    static SCREEN: Mutex<()> = Mutex::new(());
+    SCREEN.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// All the results that are owed.
+pub fn results(frames: &FrameLoop) -> Vec<FrameResult> {
+    frames.wait_for_results();
+    std::iter::from_fn(|| frames.next_result()).collect()
+}
+
+#[derive(Default)]
+pub struct Kept {
+    pub streams: Vec<StreamInfo>,
+    pub records: Vec<FrameRecord>,
+    /// Each with its name, its start, its end and its thread.
+    pub spans: Vec<(String, u64, u64, u32)>,
+}
+
+/// A recording in memory.
+#[derive(Clone, Default)]
+pub struct Tape(pub Arc<Mutex<Kept>>);
+
+impl Recording for Tape {
+    fn stream(&self, info: &StreamInfo) -> Box<dyn FrameSink> {
+        self.0.lock().unwrap().streams.push(info.clone());
+        Box::new(self.clone())
+    }
+}
+
+impl FrameSink for Tape {
+    fn record(&mut self, record: &FrameRecord) {
+        self.0.lock().unwrap().records.push(record.clone());
+    }
+
+    fn span(&mut self, span: &Span<'_>) {
+        let span = (span.name.into(), span.start, span.end, span.thread);
+        self.0.lock().unwrap().spans.push(span);
+    }
+}
