@@ -8,6 +8,9 @@ readonly HARNESS
 # so that a caller can tell them from the command's.
 readonly FAILED=125
 
+# They would lead a command to the caller's desktop or driver.
+readonly DESKTOP_VARIABLES=(DISPLAY WAYLAND_SOCKET DBUS_SESSION_BUS_ADDRESS VK_ICD_FILENAMES SWAYSOCK I3SOCK)
+
 say() {
     printf 'weston-ci: %s\n' "$*" >&2
 }

@@ -30,32 +30,33 @@ session_start() {
     ) <&0 &
 }
 
-# session_run COMMAND...
+# session_run SECONDS COMMAND...
 # Runs a command on the chosen system, passes signals on to it, and returns its status.
-# If SESSION_TIMEOUT is set, the command is ended after that many seconds, and the status is 124.
+# Unless SECONDS is empty, the command is ended after so long.
 session_run() {
-    local signal status
     session_start "${ENTER[@]}" env --default-signal WAYPACE_CI_SESSION="$SESSION" \
-        "$HARNESS/lib/launch" "$SESSION/launched" "$@"
+        "$HARNESS/lib/launch" "$SESSION/launched" "${@:2}"
     COMMAND=$!
-    [[ -z ${SESSION_TIMEOUT-} ]] || session_start "$HARNESS/lib/watchdog" "$SESSION_TIMEOUT" "$SESSION" "$COMMAND" \
-        </dev/null >/dev/null 2>&1
+    [[ -z $1 ]] || session_start "$HARNESS/lib/watchdog" "$1" "$SESSION" "$COMMAND" </dev/null >/dev/null 2>&1
+    session_wait session_signal
+}
+
+# session_wait HANDLER: returns the status of $COMMAND. Meanwhile HANDLER gets the name of each signal.
+session_wait() {
+    local signal status
     for signal in "${PASSED_SIGNALS[@]}"; do
         # shellcheck disable=SC2064 # Each trap names its own signal.
-        trap "session_pass $signal" "$signal"
+        trap "SIGNALLED=1; $1 $signal" "$signal"
     done
     # A trap ends `wait` early, whether or not the command has ended.
     while SIGNALLED=; do
         wait "$COMMAND" 2>/dev/null && status=0 || status=$?
-        [[ -n $SIGNALLED ]] || break
+        [[ -n $SIGNALLED ]] || return "$status"
     done
-    [[ -e $SESSION/timed-out ]] || return "$status"
-    say "the command was ended after $SESSION_TIMEOUT s; --timeout allows longer"
-    return 124
 }
 
-session_pass() {
-    SIGNALLED=1
+# session_signal NAME
+session_signal() {
     # Until then the group would ignore it.
     while [[ ! -e $SESSION/launched ]] && kill -0 "$COMMAND" 2>/dev/null; do sleep 0.01; done
     kill -s "$1" -- "-$COMMAND" 2>/dev/null || true

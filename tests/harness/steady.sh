@@ -1,0 +1,62 @@
+# shellcheck shell=bash disable=SC2016,SC2154 # Quoted scripts run elsewhere; `run` sets the variables.
+# The promises of `run --steady`. A run takes some ten seconds, so each test checks several.
+
+test_a_steady_run_is_a_run_like_any_other() {
+    local status=0
+    mkdir 'odd name' && cd 'odd name' || return
+    echo read >from-host
+    cat >script <<'END'
+cat; printf '[%s]' "$@" "$ODD" "$(cat from-host)" "${DISPLAY-none}" "$(cat /proc/$WAYPACE_CI_COMPOSITOR_PID/comm)"
+echo err >&2
+wayland-info -i wl_output >info
+head -c 300000 /dev/zero >&2
+exit 7
+END
+    "$run" --steady --prepare
+    echo in | ODD=$'two\nlines' DISPLAY=:0 "$run" --steady --refresh 59.94 -- sh script 'a b' '' '--x=*' >out 2>err || status=$?
+    [[ $status == 7 && $(<out) == $'in\n[a b][][--x=*][two\nlines][read][none][weston]' ]] || fail "status $status: $(cat out err)"
+    cmp err <(echo err && head -c 300000 /dev/zero)
+    grep -B1 'flags:.*current' info | grep -q 'refresh: 59.940 Hz' || fail "$(<info)"
+}
+
+test_a_steady_run_on_sway_passes_a_signal_on_and_leaves_nothing() {
+    local status=0
+    env --default-signal "$run" --steady --compositor sway --refresh 144 -- bash -c '
+        trap "exit 42" TERM
+        swaymsg -t get_outputs >outputs
+        echo "$WAYPACE_CI_SESSION" >session.new && mv session.new session
+        while :; do sleep 1; done' </dev/null &
+    pid=$!
+    eventually test -s session
+    kill -TERM "$pid"
+    wait "$pid" || status=$?
+    [[ $status == 42 ]] || fail "status $status"
+    grep -A4 current_mode outputs | grep -q '"refresh": 144000' || fail "$(<outputs)"
+    [[ ! -e $(<session) ]] && ! grep -qsxzF "WAYPACE_CI_SESSION=$(<session)" /proc/[0-9]*/environ
+}
+
+# The times are the guest's, so no load of the host's can move them. With no brake on that clock,
+# the files take over 100 ms on a quiet host.
+test_the_steady_clock_waits_for_the_hosts_files_and_bounds_a_run() {
+    local name
+    for name in {1..20}; do head -c 100000 /dev/urandom >"cold$name"; done
+    expect 124 'ended after 30 s' "$run" --steady --timeout 30 -- bash -c '
+        lap() { now=${EPOCHREALTIME/[.,]/}; echo $((now - last)) >>/dev/shm/laps; last=$now; }
+        exec 3<> <(:)
+        lap
+        for name in cold*; do read -rN 16 <"$name"; echo written >"$name.out"; done
+        lap
+        read -rt 0.01 -u 3
+        lap
+        cp /dev/shm/laps .
+        sleep 600' </dev/null
+    { read -r _ && read -r files && read -r sleep; } <laps
+    ((files < 15000 && sleep >= 10000 && sleep < 10500)) || fail "the files took $files µs, and a sleep of 10 ms $sleep µs"
+}
+
+test_steady_refuses_what_it_cannot_do() {
+    refuses 125 '--steady runs weston or sway' "$run" --steady --compositor kwin -- true
+    refuses 125 'from 1 to 16' "$run" --steady --cpu-speed 0 -- true
+    refuses 125 'give that too' "$run" --cpu-speed 2 -- true
+    cd /dev/shm && refuses 125 "the guest's own /dev" "$run" --steady -- true
+}
