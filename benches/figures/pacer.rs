@@ -1,4 +1,7 @@
-//! The pacer beside plain FIFO, by `waypace demo`.
+//! The frame loop, and the pacer beside plain FIFO by `waypace demo`.
+
+mod cost;
+mod examples;
 
 use std::process::Command;
 
@@ -30,7 +33,15 @@ pub fn demo(load: &str, more: &[&str]) -> String {
     String::from_utf8(output.stdout).unwrap()
 }
 
-pub fn main(_arguments: &[&str]) {
+pub fn main(arguments: &[&str]) {
+    match arguments {
+        ["cost"] => cost::run(),
+        ["examples", folder, cases @ ..] => cases.iter().for_each(|it| examples::run(folder, it)),
+        _ => beside_fifo(),
+    }
+}
+
+fn beside_fifo() {
     heading("Work | Measure | Pacer | Plain FIFO | Ratio");
     for (load, measure, name, unit) in [
         (
