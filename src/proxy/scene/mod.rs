@@ -3,6 +3,7 @@
 //! Nothing here knows the wire or reads a clock. Times are nanoseconds on `CLOCK_MONOTONIC`.
 
 mod frames;
+mod input;
 mod surface;
 
 use std::collections::BTreeMap;
@@ -15,13 +16,12 @@ use crate::timing::StreamInfo;
 use super::fence::{Fence, Rendering, has_signalled};
 use frames::Frames;
 pub use frames::{Output, Shown, Ticket};
+use input::LastInputs;
+pub use input::SentInput;
 pub use surface::{Buffer, Key, Role, Surface};
 
 /// No real tree of surfaces is deeper. A client may ask for a circle, which is the compositor's to refuse.
 const MAX_DEPTH: usize = 32;
-/// How long the copies of one input may take to pass, in nanoseconds.
-const COPIES_WITHIN: u64 = 100_000_000;
-
 pub struct Scene {
     recorder: Arc<Recorder>,
     /// What all the connection's streams have in common.
@@ -29,8 +29,7 @@ pub struct Scene {
     surfaces: BTreeMap<Key, Surface>,
     /// The frames that are still being rendered.
     rendering: Vec<(Fence, Key, Ticket)>,
-    /// The last input of each kind: its stamp, and when it passed.
-    inputs: Vec<(InputKind, u32, u64)>,
+    inputs: LastInputs,
 }
 
 impl Scene {
@@ -40,7 +39,7 @@ impl Scene {
             process,
             surfaces: BTreeMap::new(),
             rendering: Vec::new(),
-            inputs: Vec::new(),
+            inputs: LastInputs::default(),
         }
     }
 
@@ -113,19 +112,18 @@ impl Scene {
         self.root(key).map_or(Role::None, |root| root.role)
     }
 
-    /// Records an input for the whole window that this surface is a part of.
-    ///
-    /// A client gets a copy for each object that it has of the device, and gets a motion both
-    /// as absolute and as relative. The copies share a `stamp`: their serial, or else their time
-    /// in milliseconds. A virtual device may give every event the same time.
-    pub fn input(&mut self, key: Key, kind: InputKind, stamp: u32, now: u64) {
-        let is_copy =
-            |&(other, same, then): &_| (other, same) == (kind, stamp) && now < COPIES_WITHIN + then;
-        if let Some(root) = self.root(key).filter(|_| !self.inputs.iter().any(is_copy)) {
-            (self.recorder).record_input(&Input::new(root.info.window, now, kind));
-            self.inputs.retain(|last| last.0 != kind);
-            self.inputs.push((kind, stamp, now));
-        }
+    /// An input for the whole window that this surface is a part of, unless it is a copy.
+    pub fn input(&mut self, key: Key, kind: InputKind, stamp: u32, now: u64) -> Option<SentInput> {
+        let window = self.root(key)?.info.window;
+        self.inputs.is_new(kind, stamp, now).then(|| SentInput {
+            recorder: Arc::clone(&self.recorder),
+            input: Input::new(window, now, kind),
+        })
+    }
+
+    /// Whether waypace's library records the surface, and so knows when its work begins.
+    pub fn is_marked(&self, key: Key) -> bool {
+        self.surfaces.get(&key).is_some_and(|it| it.marked)
     }
 
     /// The ancestor whose commit makes this surface's commits take effect. It may be itself.
@@ -237,7 +235,8 @@ impl Scene {
         times.min()
     }
 
-    fn shell(&self, key: Key) -> Option<Key> {
+    /// The `xdg_wm_base` through which the surface's client can be pinged.
+    pub fn shell(&self, key: Key) -> Option<Key> {
         match self.root_role(key) {
             Role::Window { shell } => shell,
             _ => None,

@@ -43,28 +43,34 @@ impl DeviceTap {
 
     fn button(&self, serial: u32, kind: InputKind, is_press: bool) {
         self.tap.saw_serial(serial);
-        if is_press {
-            self.record(kind, serial);
+        let (Some(key), true) = (self.focus.get(), is_press) else {
+            return;
+        };
+        let mut scene = self.tap.scene();
+        if let Some(press) = scene.input(key, kind, serial, now())
+            && let Some(shell) = scene.shell(key).filter(|_| !scene.is_marked(key))
+        {
+            self.tap.0.pings.borrow_mut().send(shell, Some(press));
         }
     }
 
     fn record(&self, kind: InputKind, stamp: u32) {
         if let Some(key) = self.focus.get() {
-            self.tap.scene().input(key, kind, stamp, now());
+            drop(self.tap.scene().input(key, kind, stamp, now()));
         }
     }
 }
 
-/// Writes handlers that each do one thing, and then send their event on unchanged.
+/// Writes handlers that each send their event on unchanged, and then do one thing.
 macro_rules! listen {
     ($handler:ident for $device:ty, |$tap:ident| {
         $($handle:ident => $send:ident($($name:ident: $kind:ty),*) $action:block)*
     }) => {
         impl $handler for DeviceTap {$(
             fn $handle(&mut self, device: &Rc<$device>, $($name: $kind),*) {
+                device.$send($($name),*);
                 let $tap = &*self;
                 $action;
-                device.$send($($name),*);
             }
         )*}
     };
@@ -107,7 +113,7 @@ listen!(ZwpRelativePointerV1Handler for ZwpRelativePointerV1, |device| {
 listen!(WlTouchHandler for WlTouch, |device| {
     handle_down => send_down(serial: u32, time: u32, surface: &Surface, id: i32, x: Fixed, y: Fixed) {
         device.enter(serial, Some(surface));
-        device.record(InputKind::Touch, time)
+        device.button(serial, InputKind::Touch, true)
     }
     handle_motion => send_motion(time: u32, id: i32, x: Fixed, y: Fixed) {
         device.record(InputKind::Touch, time)

@@ -69,7 +69,7 @@ impl Tap {
     pub fn ping_quiet_windows(&self) {
         let mut pings = self.0.pings.borrow_mut();
         self.scene()
-            .ping_quiet_windows(now(), |shell| pings.send(shell));
+            .ping_quiet_windows(now(), |shell| pings.send(shell, None));
     }
 
     fn scene(&self) -> RefMut<'_, Scene> {

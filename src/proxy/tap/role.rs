@@ -42,7 +42,7 @@ impl XdgWmBaseHandler for Tap {
 
     fn handle_pong(&mut self, shell: &Rc<XdgWmBase>, serial: u32) {
         let key = shell.unique_id();
-        if self.0.pings.borrow_mut().take_pong(key, serial) {
+        if self.0.pings.borrow_mut().take_pong(key, serial, now()) {
             self.scene().ponged(key, now());
         } else {
             shell.send_pong(serial);

@@ -9,7 +9,7 @@ use wayland_client::protocol::{
 use wayland_protocols::wp::relative_pointer::zv1::client::zwp_relative_pointer_manager_v1::ZwpRelativePointerManagerV1;
 use wayland_server::backend::protocol::Argument::{Array, Fixed, Int, Object, Uint};
 
-use super::capture::Capture;
+use super::capture::{Capture, time};
 use super::draw;
 use super::mock::Mock;
 use crate::home::Home;
@@ -77,7 +77,14 @@ fn each_press_and_motion_is_recorded_once_for_its_window_with_only_its_time_and_
     );
     mock.send(&touch, "motion", &[[Uint(55), Int(0)], at()].concat());
     mock.send(&touch, "up", &[Uint(11), Uint(56), Int(0)]);
-    pointed_at.roundtrip();
+    // The presses are read, and so their pings answered, only now.
+    let reading = now();
+    for window in [&mut typed_in, &mut pointed_at] {
+        window.roundtrip();
+        window.roundtrip();
+    }
+    assert_eq!([typed_in.heard.pings, pointed_at.heard.pings], [3, 1]);
+    assert!(!mock.has("xdg_wm_base.pong"));
     let after = now();
     drop((typed_in, pointed_at, connection));
 
@@ -85,17 +92,24 @@ fn each_press_and_motion_is_recorded_once_for_its_window_with_only_its_time_and_
     let mut streams = capture.lines("stream");
     streams.sort_by_key(|stream| capture.frames_of(stream)[0]["t"].as_u64());
     let describe = |input: &Value| {
-        let fields = Vec::from_iter(input.as_object().unwrap().keys());
-        assert_eq!(fields.len(), 4, "{input}");
+        let read = time(input, "handled").inspect(|it| assert!((reading..after).contains(it)));
+        let fields = input.as_object().unwrap().len();
+        assert_eq!(fields, 4 + usize::from(read.is_some()), "{input}");
         assert!((before..after).contains(&input["t"].as_u64().unwrap()));
         let window = streams
             .iter()
             .position(|it| it["window"] == input["window"]);
-        format!("{} {}", input["kind"].as_str().unwrap(), window.unwrap())
+        let (kind, read) = (
+            input["kind"].as_str().unwrap(),
+            read.map_or("", |_| " read"),
+        );
+        format!("{kind} {}{read}", window.unwrap())
     };
+    let mut inputs = capture.lines("input");
+    inputs.sort_by_key(|input| input["t"].as_u64());
     assert_eq!(
-        Vec::from_iter(capture.lines("input").into_iter().map(describe)).join(", "),
-        "key 0, key 0, motion 1, motion 1, button 1, scroll 1, touch 0, touch 0"
+        Vec::from_iter(inputs.into_iter().map(describe)).join(", "),
+        "key 0 read, key 0 read, motion 1, motion 1, button 1 read, scroll 1, touch 0 read, touch 0"
     );
 }
 
@@ -155,7 +169,9 @@ fn a_virtual_keyboard_on_sway_types_into_real_clients() {
         let keys = capture.lines("input").len();
         println!(
             "{flags} {program}: {keys} keys, {}",
-            window["input_latency_ms"]
+            [&window["input_latency_from"], &window["input_latency_ms"]]
+                .map(Value::to_string)
+                .join(" ")
         );
         assert_eq!(keys, 20, "{program}");
         assert!(window["input_latency_ms"].is_object(), "{window}");

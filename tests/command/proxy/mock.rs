@@ -115,6 +115,10 @@ impl Mock {
             .unwrap();
     }
 
+    pub fn has(&self, name: &str) -> bool {
+        self.log.0.lock().unwrap().iter().any(|it| it.0 == name)
+    }
+
     /// Takes the arguments of the first request of this name out of the log.
     #[track_caller]
     pub fn take(&self, name: &str) -> Arguments {
