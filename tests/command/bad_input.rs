@@ -53,6 +53,7 @@ fn a_mistyped_command_or_flag_gets_a_suggestion_and_a_bad_value_a_reason() {
         ("run --miss-rate 0 -- true", "from 0.01 to 20"),
         ("run --miss-rate 21 -- true", "from 0.01 to 20"),
         ("run --miss-rate NaN -- true", "from 0.01 to 20"),
+        ("demo --hitch 1e99", "up to 1000 ms"),
         ("demo --frames 0", "not in 1.."),
         ("demo --fps fast", "24000/1001"),
         ("demo --load 20-14", "smaller end"),

@@ -65,6 +65,16 @@ fn plain_sets_no_target_and_quiet_prints_only_the_summary() {
 }
 
 #[test]
+fn a_hitch_delays_the_sixtieth_frame() {
+    let compositor = Script::vsync().start();
+    let mut demo = waypace(&["demo", "--frames", "60", "--plain", "--hitch", "300"]);
+    Ran::well(demo.env("WAYLAND_DISPLAY", compositor.socket()));
+    // The frame before may have reached the compositor late, so an earlier one is the mark.
+    let frames = compositor.frames();
+    assert!(frames[59].received - frames[50].received >= 300_000_000);
+}
+
+#[test]
 fn without_wp_presentation_frames_are_shown_and_no_time_is_invented() {
     let (ran, frames) = on(Script::vsync().without(PRESENTATION), &[]);
     assert_eq!(frames.len(), 20);

@@ -35,6 +35,9 @@ pub struct Args {
     /// Milliseconds of work for each frame, or a range such as 14-20
     #[arg(long, value_name = "MS", value_parser = load, default_value = "0")]
     load: (f64, f64),
+    /// Make every 60th frame take this many milliseconds longer, to try a gate
+    #[arg(long, value_name = "MS", value_parser = hitch, default_value = "0")]
+    hitch: f64,
     /// Print only the summary
     #[arg(long, short)]
     quiet: bool,
@@ -48,12 +51,22 @@ fn load(text: &str) -> Result<(f64, f64), String> {
     }
 }
 
+fn hitch(text: &str) -> Result<f64, String> {
+    let length = Some(terminal::amount(text)?).filter(|&ms| ms <= 1000.0);
+    length.ok_or("give up to 1000 ms".into())
+}
+
 impl Args {
     /// The golden ratio's multiples cover a range evenly, and never repeat.
     fn work(&self, frame: u64) -> Duration {
         let (least, most) = self.load;
         let share = (frame as f64 * 0.618_033_988_749_895).fract();
-        Duration::from_secs_f64((least + (most - least) * share) / 1e3)
+        let hitch = if frame.is_multiple_of(60) {
+            self.hitch
+        } else {
+            0.0
+        };
+        Duration::from_secs_f64((least + (most - least) * share + hitch) / 1e3)
     }
 }
 
