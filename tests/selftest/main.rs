@@ -1,12 +1,12 @@
 //! `waypace selftest`, on real compositors and on scripted ones that each have one fault.
 //!
-//! A busy machine can make any check slow. So the tests that need a check to be on time, or
-//! late only through its fault, are in `steady`, and run on the steady clock.
+//! A busy machine can make any check slow. So the tests that need a check to be on time are in `steady`.
 
 #[path = "../support/mod.rs"]
 mod support;
 
 mod cannot_run;
+mod faults;
 mod outcome;
 mod steady;
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::check::{Finding, Grade, MILLISECOND, intervals, median, ms};
+use super::check::{Finding, MILLISECOND, intervals, median, ms};
 use super::child::Message;
 use crate::client::player::{Player, Target, TimedOut};
 use crate::client::{Outcome, Window};
@@ -26,10 +26,10 @@ fn check_each(player: &mut Player, found: impl Fn(Finding)) -> Outcome<()> {
     // The first frames map the window, which takes some compositors a while.
     play(player, [Target::Next; 2])?;
     let (acquires, waits) = one_at_a_time(player)?;
-    let finding = buffers(player, &acquires);
-    let has_images = finding.grade == Grade::Good;
-    found(finding);
-    if !has_images {
+    let kept = acquires.iter().filter(|it| it.as_millis() > 100).count();
+    found(buffers(player, &acquires, kept));
+    // With such a wait for every image, the other checks would run out of time.
+    if kept > 1 {
         return Ok(());
     }
     let times = play(player, [Target::Next; 50])?;
@@ -172,11 +172,7 @@ fn present_wait(delays: Vec<i64>, cycle: i64) -> Finding {
 }
 
 /// With one frame under way at a time, an image is always free if the compositor gives them back.
-fn buffers(player: &Player, acquires: &[Duration]) -> Finding {
-    let kept = acquires
-        .iter()
-        .filter(|took| took.as_millis() > 100)
-        .count();
+fn buffers(player: &Player, acquires: &[Duration], kept: usize) -> Finding {
     let longest = acquires.iter().max().map_or(0, Duration::as_nanos) as i64;
     let figures = format!(
         "{} images in turn, and the longest wait for one was {}",
