@@ -45,15 +45,10 @@ impl Outcome {
         row.unwrap_or_else(|| panic!("no row {part}, {check}: {self}"))
     }
 
-    /// Every check must have passed, but for these, which must have been skipped.
     #[track_caller]
-    pub fn assert_passed(&self, lacking: &[&str]) {
-        assert_eq!(self.rows().len(), 23, "{self}");
-        for row in self.rows() {
-            let is_lacking = lacking.iter().any(|&check| row["check"] == check);
-            let status = if is_lacking { "skipped" } else { "passed" };
-            assert_eq!(row["status"], status, "{self}");
-        }
+    pub fn assert_all_passed(&self) {
+        let statuses = Vec::from_iter(self.rows().iter().map(|row| &row["status"]));
+        assert_eq!(statuses, ["passed"; 23], "{self}");
         assert_eq!(self.ran.status.code(), Some(0), "{self}");
     }
 }

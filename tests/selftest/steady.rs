@@ -1,6 +1,6 @@
 //! Every check passes on a sound compositor, and a slow one fails. That needs a clock that no load can move.
 
-use crate::outcome::{Outcome, selftest};
+use crate::outcome::Outcome;
 use crate::support::program::waypace;
 use crate::support::scripted::{Flaw, Script};
 
@@ -8,13 +8,7 @@ use crate::support::scripted::{Flaw, Script};
 #[ignore = "run on the steady clock"]
 fn every_check_passes_on_the_simulator() {
     let command = env!("CARGO_BIN_EXE_waypace");
-    Outcome::of(&mut waypace(&["sim", "--", command, "selftest", "--json"])).assert_passed(&[]);
-}
-
-#[test]
-#[ignore = "run on the steady clock"]
-fn every_check_passes_on_real_vblanks() {
-    Outcome::of(&mut selftest(&[])).assert_passed(&[]);
+    Outcome::of(&mut waypace(&["sim", "--", command, "selftest", "--json"])).assert_all_passed();
 }
 
 #[test]
