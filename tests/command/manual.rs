@@ -1,8 +1,11 @@
-//! The README's commands and code, and the manual's links.
+//! The README's commands and code, and the manual's links and flags.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
+
+use crate::support::program::{Ran, waypace};
 
 const README: &str = include_str!("../../README.md");
 
@@ -10,9 +13,17 @@ fn project() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
 }
 
-/// The README's code blocks in this language.
-fn blocks(language: &str) -> impl Iterator<Item = &'static str> {
-    let fenced = README
+fn pages() -> Vec<PathBuf> {
+    let docs = fs::read_dir(project().join("docs")).unwrap();
+    let docs = docs.map(|entry| entry.unwrap().path());
+    let others = ["README.md", "protocols/README.md"].map(|page| project().join(page));
+    let pages = docs.filter(|path| path.extension().is_some_and(|it| it == "md"));
+    pages.chain(others).collect()
+}
+
+/// A page's code blocks in this language.
+fn blocks<'a>(page: &'a str, language: &'a str) -> impl Iterator<Item = &'a str> {
+    let fenced = page
         .split("```")
         .skip(1)
         .step_by(2)
@@ -24,11 +35,14 @@ fn blocks(language: &str) -> impl Iterator<Item = &'static str> {
 
 #[test]
 fn the_readmes_commands_run() {
-    // The first two build and run these tests, and `release/check-install` runs the third.
-    const ELSEWHERE: [&str; 3] = [
+    const ELSEWHERE: [&str; 4] = [
+        // These build and run the tests.
         "weston-ci/demo",
         "weston-ci/test",
-        "cargo install --locked --git URL waypace",
+        // `release/check-install` runs this.
+        "cargo install",
+        // An emulated machine takes too long here. `weston-ci/bench steady` tries the gate on one.
+        "weston-ci/run --steady",
     ];
     let folder = tempfile::tempdir().unwrap();
     std::os::unix::fs::symlink(project().join("weston-ci"), folder.path().join("weston-ci"))
@@ -36,11 +50,9 @@ fn the_readmes_commands_run() {
     let programs = Path::new(env!("CARGO_BIN_EXE_waypace")).parent().unwrap();
     let path = format!("{}:{}", programs.display(), env::var("PATH").unwrap());
 
-    let (elsewhere, here): (Vec<_>, Vec<_>) = blocks("sh")
-        .flat_map(str::lines)
-        .partition(|line| ELSEWHERE.contains(line));
-    assert_eq!((elsewhere, here.is_empty()), (ELSEWHERE.to_vec(), false));
-    for line in here {
+    let script = String::from_iter(blocks(README, "sh")).replace("\\\n", "");
+    let is_elsewhere = |line: &str| ELSEWHERE.iter().any(|it| line.starts_with(it));
+    for line in script.lines().filter(|line| !is_elsewhere(line)) {
         let output = Command::new("sh")
             .args(["-c", line])
             .current_dir(&folder)
@@ -61,7 +73,9 @@ fn the_readmes_code_is_from_examples_that_are_built_and_run() {
             .into_iter()
             .flatten(),
     );
-    let lines = blocks("rust,ignore").flat_map(str::lines).map(str::trim);
+    let lines = blocks(README, "rust,ignore")
+        .flat_map(str::lines)
+        .map(str::trim);
     let code = Vec::from_iter(lines.filter(|it| !it.is_empty() && !it.starts_with("//")));
     assert!(!code.is_empty());
     for line in code {
@@ -69,43 +83,84 @@ fn the_readmes_code_is_from_examples_that_are_built_and_run() {
     }
 }
 
+/// The anchor that GitHub and rustdoc give a heading.
+fn anchor_of(heading: &str) -> String {
+    let words = heading.trim_start_matches('#').trim().to_lowercase();
+    let is_kept = |letter: &char| letter.is_alphanumeric() || " -_".contains(*letter);
+    String::from_iter(words.chars().filter(is_kept)).replace(' ', "-")
+}
+
 #[test]
-fn every_link_in_the_manual_leads_somewhere() {
-    let docs = fs::read_dir(project().join("docs"))
-        .unwrap()
-        .map(|entry| entry.unwrap().path());
-    let others = ["README.md", "protocols/README.md"].map(|page| project().join(page));
-    let pages: Vec<PathBuf> = docs
-        .filter(|path| path.extension().unwrap() == "md")
-        .chain(others)
-        .collect();
-    for page in &pages {
-        let text = fs::read_to_string(page).unwrap();
-        let links = text
+fn every_link_in_the_manual_leads_somewhere_and_every_page_has_one() {
+    let (mut broken, mut unlinked) = (Vec::new(), pages());
+    unlinked.retain(|page| !page.ends_with("README.md"));
+    for page in pages() {
+        let text = fs::read_to_string(&page).unwrap();
+        let prose = String::from_iter(text.split("```").step_by(2));
+        let links = prose
             .split("](")
             .skip(1)
             .map(|rest| rest.split_once(')').unwrap().0);
         for link in links.filter(|link| !link.contains("://")) {
             let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
-            let target = if file.is_empty() {
-                page.clone()
-            } else {
-                page.with_file_name(file)
+            let target = match file {
+                "" => page.clone(),
+                _ => page.with_file_name(file),
             };
-            let heading = format!("# {}\n", anchor.replace('-', " "));
             let has_heading = || {
-                fs::read_to_string(&target)
-                    .unwrap()
-                    .to_lowercase()
-                    .contains(&heading)
+                let text = fs::read_to_string(&target).unwrap();
+                let mut headings = text.lines().filter(|line| line.starts_with('#'));
+                headings.any(|heading| anchor_of(heading) == anchor)
             };
-            assert!(
-                target.exists() && (anchor.is_empty() || has_heading()),
-                "{}: {link}",
-                page.display()
-            );
+            if !target.exists() || !(anchor.is_empty() || has_heading()) {
+                broken.push(format!("{}: {link}", page.display()));
+            }
+            unlinked.retain(|it| *it != target || *it == page);
         }
     }
+    assert!(
+        broken.is_empty() && unlinked.is_empty(),
+        "{broken:#?} {unlinked:#?}"
+    );
+}
+
+/// Each `waypace COMMAND` in a page's shell blocks and code spans, with each of its flags.
+fn invocations(page: &str) -> Vec<(String, String)> {
+    let script = String::from_iter(blocks(page, "sh")).replace("\\\n", "");
+    let prose = String::from_iter(page.split("```").step_by(2));
+    let lines = script.lines().chain(prose.split('`').skip(1).step_by(2));
+    let commands = lines.flat_map(|line| line.split('#').next().unwrap().split(['|', ';', '&']));
+    let mut found = Vec::new();
+    for words in commands
+        .flat_map(|it| it.split(" -- "))
+        .map(str::split_whitespace)
+    {
+        let words = Vec::from_iter(words);
+        if let ["waypace", command, rest @ ..] = &words[..]
+            && command.chars().all(|letter| letter.is_ascii_lowercase())
+        {
+            let flags = rest.iter().filter(|word| word.starts_with("--"));
+            let flags = flags
+                .map(|word| word.split('=').next().unwrap())
+                .chain(["--help"]);
+            found.extend(flags.map(|flag| (command.to_string(), flag.into())));
+        }
+    }
+    found
+}
+
+#[test]
+fn every_command_and_flag_in_the_manual_exists() {
+    let mut helps = HashMap::new();
+    for page in pages() {
+        for (command, flag) in invocations(&fs::read_to_string(&page).unwrap()) {
+            let ask = || Ran::of(&mut waypace(&[&command, "--help"])).out;
+            let help = helps.entry(command.clone()).or_insert_with(ask);
+            let is_listed = help.split([' ', '\n']).any(|word| word == flag) || flag == "--";
+            assert!(is_listed, "{}: waypace {command} {flag}", page.display());
+        }
+    }
+    assert!(helps.contains_key("run"));
 }
 
 #[test]

@@ -41,10 +41,11 @@ fn a_limit_gives_each_frame_its_time() {
     let lines = capture
         .lines()
         .map(|line| serde_json::from_str::<serde_json::Value>(line).unwrap());
-    let shown: Vec<_> = lines
-        .filter_map(|line| Some(line["t"].as_i64()? + line["displayed"].as_i64()?))
-        .collect();
-    assert!(shown[shown.len() - 1] - shown[0] > 750_000_000, "{capture}");
+    let times = |line: serde_json::Value| line["t"].as_i64().zip(line["displayed"].as_i64());
+    let shown = Vec::from_iter(lines.filter_map(times));
+    // From the first present, so that load can only make it longer.
+    let ((first, _), (last, delay)) = (shown[0], shown[shown.len() - 1]);
+    assert!(last + delay - first > 750_000_000, "{capture}");
 }
 
 #[test]
