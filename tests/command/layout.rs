@@ -92,10 +92,11 @@ fn sources(folder: &Path) -> Vec<(PathBuf, Vec<String>)> {
 
 /// The names that an item's declaration gives, read from just after one of its attributes.
 fn declared(tokens: &[String]) -> Vec<&String> {
-    let item = tokens.iter().skip_while(|it| *it != "pub").skip(1);
+    let item = tokens.iter().take_while(|it| *it != ";");
+    let item = item.skip_while(|it| *it != "pub").skip(1);
     let mut words = item.filter(|it| !["unsafe", "const", "async"].contains(&it.as_str()));
     match words.next() {
-        Some(word) if word == "use" => words.take_while(|it| *it != ";").collect(),
+        Some(word) if word == "use" => words.collect(),
         // A field has no keyword before its name.
         first => first.into_iter().chain(words.next()).collect(),
     }
@@ -216,7 +217,7 @@ fn a_path_attribute_and_a_hidden_item_are_found() {
         ),
         (
             "src/open.rs",
-            "impl Open { #[doc(hidden)] pub const fn peek(&self) {} }",
+            "#[doc(hidden)] mod private; pub struct Open; impl Open { #[doc(hidden)] pub const fn peek(&self) {} }",
         ),
         ("src/bin/waypace/main.rs", "#[path = \"../../a.rs\"] mod a;"),
         (
