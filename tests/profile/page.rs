@@ -5,8 +5,13 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
-use crate::simulation::CYCLE;
-use crate::tool::{Folder, Ran, SAMPLE, assert_near, with_name};
+use waypace::timing::Origin;
+
+use crate::input::with_keys;
+use crate::simulation::{CYCLE, cadence, discard};
+use crate::spans::hitch_in;
+use crate::tool::{Folder, Ran, SAMPLE, assert_has, assert_near, with_name};
+use crate::windows::in_swapchains;
 
 /// Opens the capture's page, runs `script` as the body of an async function,
 /// and gives what that returns. An error on the page, or any request, fails.
@@ -21,6 +26,19 @@ fn visit(folder: &Folder, flags: &[&str], script: &str) -> Value {
         "{page}<script>(async () => {{
             const $ = (selector) => document.querySelector(selector);
             const settle = () => new Promise((done) => setTimeout(done, 200));
+            const show = async (hash) => {{ location.hash = hash; await settle(); }};
+            const range = (id) => [...$(id).layout.xaxis.range];
+            // Moves the pointer to a point of a plot's data, and raises these events there.
+            const point = async (id, axis, x, y, ...events) => {{
+                const [plot, box] = [$(id)._fullLayout, $(id).getBoundingClientRect()];
+                const clientX = box.left + plot.xaxis._offset + plot.xaxis.l2p(x);
+                const clientY = box.top + plot[axis]._offset + plot[axis].l2p(y);
+                for (const type of ['mousemove', ...events]) {{
+                    const event = new MouseEvent(type, {{ clientX, clientY, bubbles: true, buttons: +(type === 'mousedown') }});
+                    document.elementFromPoint(clientX, clientY).dispatchEvent(event);
+                    await settle();
+                }}
+            }};
             await settle();
             const value = await (async () => {{ {script} }})().catch((e) => faults.push(`${{e}}`));
             const json = JSON.stringify({{ value, faults }}).replaceAll('<', '\\\\u003c');
@@ -163,5 +181,157 @@ fn a_long_capture_draws_few_points_at_any_zoom_and_loses_no_spike() {
         ("zoomed", 240..250),
     ] {
         assert!(range.contains(&seen[key].as_u64().unwrap()), "{seen}");
+    }
+}
+
+/// One capture with the windows of all these, so that one browser can visit them in turn.
+fn joined(folders: &[Folder]) -> Folder {
+    let own_process = |(place, folder): (usize, &Folder)| {
+        let pid = format!("\"pid\":{}", std::process::id());
+        folder
+            .read("c")
+            .replace(&pid, &format!("\"pid\":{}", place + 1))
+    };
+    Folder::with(String::from_iter(
+        folders.iter().enumerate().map(own_process),
+    ))
+}
+
+#[test]
+fn the_page_shows_gaps_changes_inputs_and_spans_and_says_what_it_cannot_tell() {
+    let name = "<a href='x'>b</a>&amp;";
+    let (mut holed, mut unshown) = (cadence([1; 900]), cadence([1; 9]));
+    holed[100..=280].iter_mut().for_each(discard);
+    holed.drain(500..700);
+    unshown.iter_mut().for_each(discard);
+    let folder = joined(&[
+        with_keys(Origin::Waypace, &holed, &[holed[50].present_start]),
+        Folder::recorded(&unshown),
+        hitch_in(name),
+        in_swapchains(cadence([1; 299]), 10, |n| 600 + n),
+    ]);
+    let script = "
+        await show('window=1');
+        const seen = {
+            gaps: [...document.querySelectorAll('#overview .annotation')].map((it) => it.textContent),
+            pieces: $('#overview .scatterlayer .trace').querySelectorAll('path.js-line').length,
+            tiles: $('#tiles').innerText + $('#notes').innerText + $('#overview .legend').textContent,
+        };
+        await show('window=2');
+        seen.unshown = $('#stutters').innerText;
+        await show('window=3');
+        const { start, end } = view.spans;
+        const long = start.findIndex((time, i) => end[i] - time > 0.0809 && end[i] - time < 0.0811);
+        await point('#timeline', 'yaxis2', start[long] + 0.002, 1);
+        seen.span = $('#tooltip').textContent;
+        // Near the end of a long bar, other frames' bars are far closer than its own middle.
+        await point('#timeline', 'yaxis', start[long] + 0.002, 50);
+        seen.bar = $('#tooltip').textContent;
+        await point('#overview', 'yaxis', view.selected.time_s, view.selected.interval_ms);
+        seen.names = [$('#timeline').textContent, $('#stutters').innerText, $('#spans').innerText];
+        seen.links = document.querySelectorAll('svg a, table a').length;
+        await show('window=4');
+        $('#changes li:last-child a').click();
+        await settle();
+        seen.changes = [$('#changes').children.length, $('#changes [aria-current]').textContent];
+        return { ...seen, at: range('#timeline') };";
+    let seen = visit(&folder, &[], script);
+    assert_eq!(
+        seen["gaps"],
+        json!(["Records dropped: 3.4 s", "Hidden: 3.0 s"])
+    );
+    assert_eq!(seen["pieces"], 3);
+    let tiles = seen["tiles"].as_str().unwrap();
+    assert_has(tiles, &["Input to display 31.3 ms", "an estimate"]);
+    assert!(
+        !tiles.contains("Work to display") && !tiles.contains("targets"),
+        "{tiles}"
+    );
+    assert_eq!(seen["unshown"], "Stutters cannot be told.");
+    assert_eq!(seen["span"], format!("{name}: 81.00 ms\nthread 4100"));
+    assert_eq!(seen["bar"], "frame 50\nApplication: 82.00 ms");
+    for text in seen["names"].as_array().unwrap() {
+        assert_has(text.as_str().unwrap(), &[name]);
+    }
+    assert_eq!(seen["links"], 0);
+    assert_eq!(
+        seen["changes"],
+        json!([29, "at 4.833 sResize: now 629x480, fifo"])
+    );
+    assert!(seen["at"][0].as_f64() > Some(4.5), "{seen}");
+}
+
+#[test]
+fn mouse_and_keys_share_one_selection_and_one_reset() {
+    // 360 stutters, of which the first is the worst.
+    let cycles = (0..7200).map(|n| {
+        if n % 20 == 10 {
+            4 + u64::from(n == 10)
+        } else {
+            1
+        }
+    });
+    let script = "
+        const press = async (id, ...keys) => {
+            $(id).focus();
+            for (const key of keys) {
+                document.activeElement.dispatchEvent(new KeyboardEvent('keydown', { key, bubbles: true }));
+                await settle();
+            }
+        };
+        const state = () => [range('#overview'), range('#timeline'), $('[aria-current] .when').textContent];
+        const marks = $('#overview').data.find((it) => it.name === 'Stutter: application');
+        const seen = { marks: marks.x.length, count: $('#stutter-count').textContent, opened: state() };
+        await Plotly.relayout('overview', { 'xaxis.range': [100, 104] });
+        await settle();
+        await point('#overview', 'yaxis', marks.x[262], marks.y[262], 'mousedown', 'mouseup');
+        seen.clicked = [location.hash, state()[2] === `at ${marks.x[262].toFixed(2)} s`];
+        await Plotly.relayout('timeline', { 'xaxis.range': [9000, 90000] });
+        $('#all').click();
+        await settle();
+        seen.button = state();
+        await press('#timeline', 'n', 'n', 'p');
+        seen.next = location.hash;
+        const [from, to] = range('#timeline');
+        await press('#timeline', 'ArrowRight', '+');
+        seen.moved = range('#timeline').map((time) => Math.round((100 * (time - from)) / (to - from)));
+        await press('#overview', '+', 'Home');
+        return { ...seen, key: state() };";
+    let seen = visit(&Folder::recorded(&cadence(cycles)), &[], script);
+    assert_eq!(
+        (&seen["marks"], &seen["count"]),
+        (&json!(360), &json!("100 of 360"))
+    );
+    assert_eq!(seen["clicked"], json!(["#window=1&stutter=263", true]));
+    assert_eq!([&seen["button"], &seen["key"]], [&seen["opened"]; 2]);
+    assert_eq!(seen["next"], "#window=1&stutter=2");
+    assert_eq!(seen["moved"], json!([50, 100]));
+}
+
+#[test]
+fn a_logs_page_leaves_out_what_the_log_lacks_and_marks_its_spike() {
+    let script = "
+        const [curve, ...others] = $('#overview').data;
+        const spike = curve.x[curve.y.indexOf(Math.max(...curve.y))];
+        const mark = others.find((it) => it.name === 'Stutter: unknown').x[0];
+        return { away: (mark - spike) * 1e3, text: document.body.innerText };";
+    let seen = visit(
+        &Folder::with(include_str!("logs/mangohud.csv")),
+        &[],
+        script,
+    );
+    assert_near(&seen["away"], 0.0);
+    let text = seen["text"].as_str().unwrap().to_lowercase();
+    assert_eq!(text.matches("no display times").count(), 1, "{text}");
+    for word in [
+        "cadence",
+        "target",
+        "refresh",
+        "cycle",
+        "latency",
+        "on screen",
+        "compositor",
+    ] {
+        assert!(!text.contains(word), "{word} in {text}");
     }
 }

@@ -16,7 +16,7 @@ fn stream(window: u32, width: u32) -> StreamInfo {
 }
 
 /// One window, which gets a new swapchain of the given width after each `each` of these frames.
-fn in_swapchains(mut frames: Vec<FrameRecord>, each: usize, width: fn(u32) -> u32) -> Folder {
+pub fn in_swapchains(mut frames: Vec<FrameRecord>, each: usize, width: fn(u32) -> u32) -> Folder {
     for frame in &mut frames {
         frame.frame %= each as u64;
     }

@@ -17,9 +17,11 @@ const MARKED: usize = 10_000;
 
 const STYLE: &str = include_str!("page/style.css");
 const BODY: &str = include_str!("page/body.html");
-const SCRIPTS: [&str; 4] = [
+const SCRIPTS: [&str; 6] = [
     include_str!("page/frames.js"),
     include_str!("page/plots.js"),
+    include_str!("page/overview.js"),
+    include_str!("page/timeline.js"),
     include_str!("page/summary.js"),
     include_str!("page/main.js"),
 ];

@@ -33,25 +33,51 @@ function unpack(text, count, unit) {
 }
 
 /**
+ * @param {[string, string][]} columns
+ * @param {number} count
+ * @returns {Frames}
+ */
+function unpackColumns(columns, count) {
+  const counts = ['number', 'discarded', 'name', 'thread'];
+  return Object.fromEntries(columns.map(([name, text]) =>
+    [name, unpack(text, count, counts.includes(name) ? 1 : 1e6)]));
+}
+
+/**
+ * The latest of the times up to each place. It never falls, so it can be searched.
+ * @param {Float64Array} times
+ * @returns {Float64Array}
+ */
+function reachOf(times) {
+  let latest = -Infinity;
+  return times.map((time) => (latest = Math.max(latest, time)));
+}
+
+/**
+ * The program's named spans, in the same form as the frames.
+ * @param {Recorded} recorded
+ * @returns {Frames}
+ */
+function unpackSpans({ spans: columns, summary }) {
+  const spans = unpackColumns(columns, summary.spans.reduce((sum, { count }) => sum + count, 0));
+  // With no spans there are no columns.
+  const { start = new Float64Array(), end = start } = spans;
+  return { ...spans, start, end, reach: reachOf(end) };
+}
+
+/**
  * @param {Recorded} recorded
  * @returns {Frames}
  */
 function unpackFrames(recorded) {
-  /** @type {Frames} */
-  const frames = {};
-  for (const [name, text] of recorded.columns) {
-    const isCount = name === 'number' || name === 'discarded';
-    frames[name] = unpack(text, recorded.summary.presents, isCount ? 1 : 1e6);
-  }
+  const frames = unpackColumns(recorded.columns, recorded.summary.presents);
   const { present, displayed, stayed, ready } = frames;
   frames.latency = displayed.map((time, i) => time - present[i]);
   frames.workLatency = displayed.map((time, i) => time - frames.work[i]);
-  // The latest time that any frame so far reaches. It never falls, so it can be searched.
-  let latest = -Infinity;
-  frames.reach = displayed.map((time, i) => {
-    latest = Math.max(latest, Number.isNaN(time) ? ready[i] : time + (stayed[i] || 0));
-    return latest;
-  });
+  frames.inputLatency = displayed.map((time, i) => time - frames.input[i]);
+  // Each interval is drawn at its start, where a stutter's mark is.
+  frames.previousPresent = present.map((time, i) => time - frames.sincePresent[i]);
+  frames.reach = reachOf(displayed.map((time, i) => (Number.isNaN(time) ? ready[i] : time + (stayed[i] || 0))));
   return frames;
 }
 
@@ -83,16 +109,16 @@ function framesIn(frames, [from, to]) {
 }
 
 /**
- * A column in milliseconds against display time, or else present time, as at most two points for each
- * of `buckets`: the least and the greatest, so that no spike is lost.
- * @param {Frames} frames
+ * A column in milliseconds against `times`, as at most two points for each of `buckets`: the least
+ * and the greatest, so that no spike is lost. A null breaks the line at each gap.
+ * @param {View} view
+ * @param {Float64Array} times
  * @param {Float64Array} values
- * @param {Span} span
  * @param {number} buckets
- * @returns {{x: number[], y: number[], customdata: number[]}}
+ * @returns {Record<'x' | 'y' | 'customdata', (number | null)[]>}
  */
-function thin(frames, values, span, buckets) {
-  const [first, end] = framesIn(frames, span);
+function thin({ frames, overview, summary: { gaps } }, times, values, buckets) {
+  const [first, end] = framesIn(frames, overview);
   const step = Math.max(1, Math.ceil((end - first) / buckets));
   /** @type {number[]} */
   const kept = [];
@@ -106,9 +132,15 @@ function thin(frames, values, span, buckets) {
     if (low >= 0) kept.push(Math.min(low, high));
     if (low !== high) kept.push(Math.max(low, high));
   }
+  let next = 0;
+  const points = kept.flatMap((i, at) => {
+    const passed = next;
+    while (next < gaps.length && gaps[next].time_s + gaps[next].length_s / 2 < times[i]) next++;
+    return at > 0 && next > passed ? [null, i] : [i];
+  });
   return {
-    x: kept.map((i) => frames.displayed[i] || frames.present[i]),
-    y: kept.map((i) => values[i] * 1e3),
-    customdata: kept.map((i) => frames.number[i]),
+    x: points.map((i) => (i === null ? null : times[i])),
+    y: points.map((i) => (i === null ? null : values[i] * 1e3)),
+    customdata: points.map((i) => (i === null ? null : frames.number[i])),
   };
 }

@@ -2,13 +2,22 @@
 
 /**
  * These mirror `Window` in html.rs, and the structures of `report --json`.
- * @typedef {{frame: number, time_s: number, interval_ms: number, expected_ms: number,
- *   cause: string, evidence: string}} Stutter
+ * @typedef {{frame: number, time_s: number, interval_ms: number, expected_ms: number, cause: string,
+ *   evidence: string, monotonic_s: Span | null}} Stutter
  * @typedef {{frame: number, time_s: number, kind: string, width: number, height: number,
  *   mode: string | null}} Change
- * @typedef {Record<string, any> & {presents: number, worst_stutters: Stutter[], changes: Change[]}} Summary
- * @typedef {{title: string, setting: string, tally: string, notes: string[], summary: Summary,
- *   columns: [string, string][]}} Recorded
+ * @typedef {{time_s: number, length_s: number, kind: string}} Gap
+ * @typedef {Record<string, number>} Spread
+ * @typedef {Record<string, any> & {presents: number, worst_stutters: Stutter[], worst_stalls: Stutter[],
+ *   changes: Change[], gaps: Gap[], spans: {name: string, count: number, length_ms: Spread}[]}} Summary
+ * @typedef {{title: string, setting: string, tally: string, stutters: number | null, is_estimate: boolean,
+ *   notes: string[], spreads: [string, Spread][], summary: Summary, columns: [string, string][],
+ *   spans: [string, string][]}} Recorded
+ */
+
+/**
+ * A stutter or a stall, with the part of the page's address that selects it.
+ * @typedef {Stutter & {isStall: boolean, address: string}} Fault
  */
 
 /**
@@ -26,7 +35,9 @@ const CAUSES = {
   unknown: { label: 'Unknown', symbol: 'x' },
 };
 
-const LISTED_STUTTERS = 100;
+/** A list has no more entries than this, and says so. */
+const LISTED = 100;
+const LISTED_CHANGES = 2000;
 
 /**
  * @param {string} id
@@ -58,78 +69,152 @@ function figure(value, unit) {
   return value == null ? 'unknown' : value.toFixed(1) + unit;
 }
 
-/** @param {Recorded} recorded */
-function showTiles({ summary: s, tally }) {
-  const stutters = ['Stutters', `${s.stutters ?? 'unknown'}`, tally.match(/\((.*)\)/)?.[1].replaceAll(', ', '\n') ?? ''];
+/**
+ * @param {string} text
+ * @returns {string}
+ */
+function capitalised(text) {
+  return text[0].toUpperCase() + text.slice(1);
+}
+
+/**
+ * @param {Change} change
+ * @returns {string}
+ */
+function describeChange({ kind, width, height, mode }) {
+  return `${CAUSES[kind].label}: now ${width}x${height}${mode ? `, ${mode}` : ''}`;
+}
+
+/**
+ * Fills an element, and hides its section if that leaves it empty.
+ * @param {string} id
+ * @param {HTMLElement[]} children
+ */
+function fill(id, children) {
+  byId(id).replaceChildren(...children);
+  /** @type {HTMLElement} */ (byId(id).closest('section')).hidden = children.length === 0;
+}
+
+/**
+ * A tile for each figure that is known.
+ * @param {Recorded} recorded
+ */
+function showTiles({ summary: s, tally, stutters, is_estimate }) {
+  const hasDisplay = s.times === 'display';
+  const input = s.input_latency_ms;
   const fromWork = s.work_latency_ms ? `\nfrom work: ${figure(s.work_latency_ms.p50, ' ms')}` : '';
-  const tiles = s.times === 'display' ? [
-    ['Displayed rate', figure(s.displayed_fps, ' fps'), `presented at ${figure(s.presented_fps, ' fps')}`],
-    ['1% low', figure(s.low_1_percent_fps, ' fps'), `cadence changes: ${s.cadence_changes}`],
-    ['Median latency', figure(s.latency_ms?.p50, ' ms'), `99% within ${figure(s.latency_ms?.p99, ' ms')}${fromWork}`],
-    stutters,
-    ['Frames shown', `${s.displayed}`, `${s.discarded} discarded\n${s.unanswered} unanswered`],
-    s.targets
-      ? ['Missed targets', `${s.missed_targets}`, `of ${s.targets}; ${s.early_targets} early`]
-      : ['Missed targets', '–', 'no targets were set'],
-    ['Vsynced', figure(s.vsync_percent, '%'), `zero-copy: ${figure(s.zero_copy_percent, '%')}`],
-  ] : [
-    ['Presented rate', figure(s.presented_fps, ' fps'), ''],
-    ['1% low', figure(s.presented_low_1_percent_fps, ' fps'), 'of presents'],
-    stutters,
-    [s.times === 'samples' ? 'Samples' : 'Presents', `${s.presents}`, ''],
+  const cadence = Object.keys(s.cycles_per_frame).length ? `cadence changes: ${s.cadence_changes}` : '';
+  const causes = tally.match(/\((.*)\)/)?.[1].replaceAll(', ', '\n') ?? '';
+  const tiles = [
+    s.displayed_fps && ['Displayed rate', figure(s.displayed_fps, ' fps'), `presented at ${figure(s.presented_fps, ' fps')}`],
+    s.displayed_fps && ['1% low', figure(s.low_1_percent_fps, ' fps'), cadence],
+    !s.displayed_fps && ['Presented rate', figure(s.presented_fps, ' fps'), ''],
+    !s.displayed_fps && ['1% low', figure(s.presented_low_1_percent_fps, ' fps'), 'of presents'],
+    s.latency_ms && ['Median latency', figure(s.latency_ms.p50, ' ms'), `99% within ${figure(s.latency_ms.p99, ' ms')}${fromWork}`],
+    input && ['Input to display', figure(input.p50, ' ms'), `99% within ${figure(input.p99, ' ms')}${is_estimate ? '\nan estimate' : ''}`],
+    stutters === null ? ['Stutters', 'unknown', tally] : ['Stutters', `${stutters}`, causes],
+    s.stalls && ['Stalls', `${s.stalls}`, 'covered up by queued frames'],
+    hasDisplay
+      ? ['Frames shown', `${s.displayed}`, `${s.discarded} discarded\n${s.unanswered} unanswered`]
+      : [s.times === 'samples' ? 'Samples' : 'Presents', `${s.presents}`, ''],
+    s.targets && ['Missed targets', `${s.missed_targets}`, `of ${s.targets}; ${s.early_targets} early`],
+    s.vsync_percent !== null && ['Vsynced', figure(s.vsync_percent, '%'), `zero-copy: ${figure(s.zero_copy_percent, '%')}`],
+    s.changes.length && ['Changes', `${s.changes.length}`, 'of size, mode or swapchain'],
+    s.hidden_s && ['Hidden', figure(s.hidden_s, ' s'), 'left out of the rates'],
+    s.idle_s && ['Idle', figure(s.idle_s, ' s'), 'left out of the rates'],
   ];
-  if (s.changes.length) tiles.push(['Changes', `${s.changes.length}`, 'of size, mode or swapchain']);
-  if (s.hidden_s > 0) tiles.push(['Hidden', figure(s.hidden_s, ' s'), 'left out of the rates']);
-  if (s.idle_s > 0) tiles.push(['Idle', figure(s.idle_s, ' s'), 'left out of the rates']);
-  byId('tiles').replaceChildren(...tiles.map(([label, value, note]) =>
+  byId('tiles').replaceChildren(...tiles.filter(Boolean).map(([label, value, note]) =>
     element('div', element('dt', label), element('dd.figure', value), element('dd.quiet', note))));
 }
 
-/** @param {Summary} s */
-function showTables(s) {
+/** @param {Recorded} recorded */
+function showTables({ summary: s, spreads }) {
   /** @type {(cell: string, cells: (Node | string)[]) => HTMLElement} */
   const row = (cell, cells) => element('tr', ...cells.map((content) => element(cell, content)));
-  const spreads = [
-    ['Display interval', s.display_interval_ms],
-    ['Present interval', s.present_interval_ms],
-    ['Present to display', s.latency_ms],
-    ['Work to display', s.work_latency_ms],
-    ['Target to display', s.target_lateness_ms],
-    ['Animation error', s.animation_error_ms],
-  ].filter(([, spread]) => spread);
-  byId('spreads').replaceChildren(
+  /** @type {(rows: [string, Spread][]) => HTMLElement[]} */
+  const table = (rows) => (rows.length === 0 ? [] : [
     row('th', ['', 'min', 'median', '90%', '99%', '99.9%', 'max']),
-    ...spreads.map(([label, { min, p50, p90, p99, p99_9, max }]) =>
+    ...rows.map(([label, { min, p50, p90, p99, p99_9, max }]) =>
       row('td', [label, ...[min, p50, p90, p99, p99_9, max].map((value) => value.toFixed(2))])),
-  );
+  ]);
+  fill('spreads', table(spreads.map(([label, spread]) => [capitalised(label), spread])));
+  fill('spans', table(s.spans.map(({ name, length_ms }) => [name, length_ms])));
 
   /** @type {[string, number][]} */
   const counts = Object.entries(s.cycles_per_frame);
   const total = counts.reduce((sum, [, count]) => sum + count, 0);
-  byId('cycles').replaceChildren(...counts.map(([cycles, count]) => {
+  fill('cycles', counts.map(([cycles, count]) => {
     const bar = element('div.bar');
     bar.style.width = `${(100 * count) / total}%`;
     return row('td', [cycles === '8' ? '8+' : cycles, bar, `${count}`, figure((100 * count) / total, '%')]);
   }));
-  if (!total) byId('cycles').append(row('th', ['No frames on a fixed refresh rate.']));
 }
 
 /**
- * @param {Stutter[]} stutters
- * @param {number} place The window's place in the capture.
+ * An entry of a list, which leads to `address` in the window at `place`.
+ * @param {number} place
+ * @param {string} address
+ * @param {string} cause
+ * @param {...HTMLElement} parts
+ * @returns {HTMLElement}
  */
-function showStutters(stutters, place) {
-  byId('stutters').replaceChildren(...stutters.slice(0, LISTED_STUTTERS).map((s, rank) => {
-    const link = element(
-      'a',
-      element('span.when', `at ${s.time_s.toFixed(2)} s`),
-      element('b', figure(s.interval_ms, ' ms ')),
-      element('span.cause', CAUSES[s.cause].label),
-      element('p.quiet', `Frame ${s.frame}: ${s.evidence}`),
+function entry(place, address, cause, ...parts) {
+  const link = element('a', ...parts);
+  link.setAttribute('href', `#window=${place + 1}&${address}`);
+  link.style.setProperty('--cause', `var(--${cause})`);
+  return element('li', link);
+}
+
+/**
+ * @param {number} listed
+ * @param {number} all
+ * @returns {string}
+ */
+function share(listed, all) {
+  return listed < all ? `${listed} of ${all}` : '';
+}
+
+/**
+ * Lists the worst stutters and stalls, and the selected one wherever it ranks.
+ * @param {View} view
+ */
+function showFaults({ place, summary, faults, selected, stutters }) {
+  const lists = [false, true].map((isStall) => faults
+    .filter((fault) => fault.isStall === isStall)
+    .filter((fault, rank) => rank < LISTED || fault === selected));
+  const [ofStutters, ofStalls] = lists.map((list) => list.map((fault) => {
+    const range = fault === selected && fault.monotonic_s?.map((time) => time.toFixed(6));
+    const item = entry(
+      place,
+      fault.address,
+      fault.cause,
+      element('span.when', `at ${fault.time_s.toFixed(2)} s`),
+      element('b', figure(fault.interval_ms, ' ms ')),
+      element('span.cause', fault.isStall ? 'Stall' : CAUSES[fault.cause].label),
+      element('p.quiet', `Frame ${fault.frame}: ${fault.evidence}`),
     );
-    link.setAttribute('href', `#window=${place + 1}&stutter=${rank + 1}`);
-    link.style.setProperty('--cause', `var(--${s.cause})`);
-    return element('li', link);
+    // Outside the link, so that it can be copied.
+    if (range) item.append(element('code', `perf report --time ${range}`));
+    return item;
   }));
-  if (!stutters.length) byId('stutters').append(element('li.quiet', 'No frame broke the rhythm.'));
+  const none = stutters === null ? 'Stutters cannot be told.' : 'No frame broke the rhythm.';
+  byId('stutters').replaceChildren(...(ofStutters.length ? ofStutters : [element('li.quiet', none)]));
+  fill('stalls', ofStalls);
+  const marked = summary.worst_stutters.length;
+  const unmarked = marked < summary.stutters ? `; the plots mark the worst ${marked}` : '';
+  byId('stutter-count').textContent = share(ofStutters.length, summary.stutters) + unmarked;
+  byId('stall-count').textContent = share(ofStalls.length, summary.stalls);
+}
+
+/** @param {View} view */
+function showChanges({ place, summary: { changes } }) {
+  const listed = changes.slice(0, LISTED_CHANGES);
+  fill('changes', listed.map((change) => entry(
+    place,
+    `at=${change.time_s}`,
+    change.kind,
+    element('span.when', `at ${change.time_s.toFixed(3)} s`),
+    element('span', describeChange(change)),
+  )));
+  byId('change-count').textContent = share(listed.length, changes.length);
 }
