@@ -166,3 +166,22 @@ fn compare_gates_a_branch_against_its_base() {
         "{ran:?}"
     );
 }
+
+#[test]
+fn the_gates_in_the_manual_pass_a_smooth_run_and_fail_a_hitch() {
+    let manual = include_str!("../../docs/profiling.md");
+    let gates = manual.split_once("## Gate").unwrap().1.lines();
+    let commands = Vec::from_iter(gates.filter_map(|line| line.strip_prefix("waypace ")));
+    assert_eq!(commands.len(), 2);
+    let folder = Folder::new();
+    folder.record("base.jsonl", &cadence([1; 99]));
+    for (cycles, status) in [(1, 0), (3, 1)] {
+        folder.record(
+            "run.jsonl",
+            &cadence((0..99).map(|n| if n == 50 { cycles } else { 1 })),
+        );
+        for command in &commands {
+            assert_eq!(folder.waypace(command).status, status, "{command}");
+        }
+    }
+}

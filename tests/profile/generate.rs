@@ -12,14 +12,17 @@ pub enum Kind {
     Capture {
         swapchains: u64,
     },
+    /// One swapchain, with every field, two spans to a frame and an input to every fourth.
+    Detailed,
     /// In the current layout, with as many columns and digits as PresentMon writes.
     PresentMon,
     MangoHud,
 }
 
-pub const KINDS: [Kind; 4] = [
+pub const KINDS: [Kind; 5] = [
     Kind::Capture { swapchains: 1 },
     Kind::Capture { swapchains: 5000 },
+    Kind::Detailed,
     Kind::PresentMon,
     Kind::MangoHud,
 ];
@@ -34,7 +37,8 @@ impl Kind {
     pub fn write(self, path: &Path, rows: u64) {
         let mut out = BufWriter::new(File::create(path).unwrap());
         let written = match self {
-            Self::Capture { swapchains } => capture(&mut out, rows, rows / swapchains),
+            Self::Capture { swapchains } => capture(&mut out, rows, rows / swapchains, false),
+            Self::Detailed => capture(&mut out, rows, rows, true),
             Self::PresentMon => presentmon(&mut out, rows),
             Self::MangoHud => mangohud(&mut out, rows),
         };
@@ -42,7 +46,7 @@ impl Kind {
     }
 }
 
-fn capture(out: &mut impl Write, rows: u64, each: u64) -> io::Result<()> {
+fn capture(out: &mut impl Write, rows: u64, each: u64, is_detailed: bool) -> io::Result<()> {
     writeln!(out, r#"{{"type":"waypace-capture","version":1}}"#)?;
     for (number, time, _) in frames(rows) {
         let (stream, frame) = (number / each, number % each);
@@ -53,9 +57,13 @@ fn capture(out: &mut impl Write, rows: u64, each: u64) -> io::Result<()> {
                  \"width\":{stream},\"height\":1,\"observed\":false,\"window\":1}}"
             )?;
         }
+        let detail = match is_detailed {
+            true => detail(out, number, time)?,
+            false => String::new(),
+        };
         writeln!(
             out,
-            "{{\"type\":\"frame\",\"stream\":{stream},\"frame\":{frame},\"t\":{time},\
+            "{{\"type\":\"frame\",\"stream\":{stream},\"frame\":{frame},\"t\":{time},{detail}\
              \"acquire\":-1700000,\"acquired\":-1200000,\"returned\":200000,\"rendered\":100000,\
              \"dequeued\":200000,\"displayed\":4466667,\"outcome\":\"presented\",\"mode\":\"fifo\",\
              \"refresh\":{CYCLE},\"rate\":\"fixed\",\"flags\":7,\"output\":\"DP-1\"}}"
@@ -65,6 +73,36 @@ fn capture(out: &mut impl Write, rows: u64, each: u64) -> io::Result<()> {
         }
     }
     Ok(())
+}
+
+/// Writes a frame's input and spans, and gives its further fields.
+fn detail(out: &mut impl Write, number: u64, time: u64) -> io::Result<String> {
+    let start = time - 1_200_000;
+    if number.is_multiple_of(4) {
+        writeln!(
+            out,
+            r#"{{"type":"input","window":1,"t":{start},"kind":"motion"}}"#
+        )?;
+    }
+    // The recorder writes ten times a second.
+    if number.is_multiple_of(24) {
+        let pair = |n| {
+            format!(
+                r#"["physics",{},500000],["draw",{},600000]"#,
+                n * CYCLE,
+                n * CYCLE + 500_000
+            )
+        };
+        let spans = Vec::from_iter((0..24).map(pair)).join(",");
+        writeln!(
+            out,
+            r#"{{"type":"spans","stream":0,"thread":1,"t":{start},"spans":[{spans}]}}"#
+        )?;
+    }
+    let cpu = number * 1_300_000;
+    Ok(format!(
+        r#""work":-1200000,"work_source":"program","animated":4466667,"input":-1100000,"thread":1,"cpu":{cpu},"#
+    ))
 }
 
 /// Milliseconds, to four places.

@@ -17,6 +17,7 @@ mod recorder;
 mod report;
 mod simulation;
 mod spans;
+mod steady;
 mod stutters;
 #[path = "../support/mod.rs"]
 mod support;

@@ -30,6 +30,7 @@ fn visit(folder: &Folder, flags: &[&str], script: &str) -> Value {
             const range = (id) => [...$(id).layout.xaxis.range];
             // Moves the pointer to a point of a plot's data, and raises these events there.
             const point = async (id, axis, x, y, ...events) => {{
+                $(id).scrollIntoView();
                 const [plot, box] = [$(id)._fullLayout, $(id).getBoundingClientRect()];
                 const clientX = box.left + plot.xaxis._offset + plot.xaxis.l2p(x);
                 const clientY = box.top + plot[axis]._offset + plot[axis].l2p(y);

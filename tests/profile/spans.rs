@@ -111,10 +111,7 @@ fn a_stutter_has_its_range_as_perf_takes_it() {
     let [from, to] = [frames[49].present_end, frames[50].present_start]
         .map(|time| format!("{}.{:06}", time / 1_000_000_000, time / 1000 % 1_000_000));
     let text = Folder::recorded(&frames).waypace("report c").ok();
-    assert_has(
-        &text,
-        &[&format!("perf report --time {from},{to} --tid {MAIN}")],
-    );
+    assert_has(&text, &[&format!("perf report --time {from},{to}")]);
     // A log's times are on no clock of this machine.
     let log = Folder::with(include_str!("logs/presentmon-current.csv"));
     assert_eq!(worst(&log).monotonic_s, None);

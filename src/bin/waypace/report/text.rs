@@ -208,9 +208,7 @@ fn stutters(out: &mut dyn Write, heading: &str, listed: &[Stutter]) -> io::Resul
             s.time_s, s.frame, s.interval_ms, s.expected_ms,
         )?;
         if let Some(range) = words::monotonic_range(s) {
-            let thread = s.span.as_ref().map(|span| span.thread).or(s.thread);
-            let thread = thread.map_or(String::new(), |id| format!(" --tid {id}"));
-            writeln!(out, "{:45}perf report --time {range}{thread}", "")?;
+            writeln!(out, "{:45}perf report --time {range}", "")?;
         }
     }
     Ok(())
