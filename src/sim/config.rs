@@ -144,6 +144,7 @@ impl Config {
             desktop: true,
             logs: false,
             empty_commits_discard: habits.like == Some(Like::Sway),
+            checks_destruction_order: matches!(habits.like, None | Some(Like::Sway)),
             copies_buffers: habits.like == Some(Like::Mutter),
             ..Script::vsync()
         };

@@ -19,7 +19,6 @@ mod pulse;
 mod real;
 mod refresh;
 mod results;
-mod scripted_compositor;
 mod soak;
 mod targets;
 mod windows;

@@ -21,10 +21,12 @@ use wayland_client::backend::WaylandError;
 use wayland_client::globals::{GlobalList, GlobalListContents, registry_queue_init};
 use wayland_client::protocol::wl_callback::WlCallback;
 use wayland_client::protocol::wl_compositor::WlCompositor;
+use wayland_client::protocol::wl_keyboard::{self, KeyState, WlKeyboard};
 use wayland_client::protocol::wl_output::Transform;
 use wayland_client::protocol::wl_registry::WlRegistry;
+use wayland_client::protocol::wl_seat::WlSeat;
 use wayland_client::protocol::wl_surface::{self, WlSurface};
-use wayland_client::{Connection, Dispatch, DispatchError, EventQueue, Proxy, QueueHandle};
+use wayland_client::{Connection, Dispatch, DispatchError, EventQueue, Proxy, QueueHandle, WEnum};
 use wayland_protocols::wp::viewporter::client::wp_viewport::WpViewport;
 use wayland_protocols::wp::viewporter::client::wp_viewporter::WpViewporter;
 use wayland_protocols::xdg::shell::client::xdg_surface::{self, XdgSurface};
@@ -68,6 +70,8 @@ pub struct Heard {
     pub pings: u32,
     /// How many times the surface was said to enter an output.
     pub outputs_entered: u32,
+    /// Key presses, after [`Window::listen_to_keys`].
+    pub keys: u32,
     /// Answers to [`Window::ask`].
     pub answers: u32,
 }
@@ -150,6 +154,11 @@ impl Window {
         self.globals
             .contents()
             .with_list(|list| list.iter().any(|g| g.interface == interface))
+    }
+
+    pub fn listen_to_keys(&mut self) {
+        self.bind::<WlSeat>().get_keyboard(&self.queue.handle(), ());
+        self.roundtrip();
     }
 
     pub fn minimise(&mut self) {
@@ -357,6 +366,11 @@ listen!(WlCallback, (), |heard, _, _| heard.answers += 1);
 listen!(WlSurface, (), |heard, _, event| {
     if let wl_surface::Event::Enter { .. } = event {
         heard.outputs_entered += 1;
+    }
+});
+listen!(WlKeyboard, (), |heard, _, event| {
+    if let wl_keyboard::Event::Key { state, .. } = event {
+        heard.keys += u32::from(state == WEnum::Value(KeyState::Pressed));
     }
 });
 listen!(XdgWmBase, (), |heard, base, event| {

@@ -16,7 +16,7 @@ use winit::raw_window_handle::{
 use winit::window::{Window, WindowId};
 
 use crate::support::vulkan::{Chain, Frame, Gpu, Setup, Surface};
-use crate::toolkit::FRAMES;
+use crate::toolkit::{FRAMES, NO_LAYER};
 
 type Pointer = *mut c_void;
 
@@ -86,14 +86,34 @@ fn sdl3_hiding() {
     sdl3_loop(true);
 }
 
+/// lavapipe's own WSI has no timing.
+fn has_timing() -> bool {
+    std::env::var_os(NO_LAYER).is_none()
+}
+
+fn start() -> Gpu {
+    let setup = if has_timing() {
+        Setup::timed
+    } else {
+        Setup::plain
+    };
+    setup().start()
+}
+
 /// It asks for timing, since that is when the layer looks at outputs.
 fn timed_chain<'a>(surface: &Surface<'a>) -> Chain<'a> {
     let chain = surface.chain(&surface.info(320, 180));
-    assert_eq!(chain.set_queue_size(16), vk::Result::SUCCESS);
+    if has_timing() {
+        assert_eq!(chain.set_queue_size(16), vk::Result::SUCCESS);
+    }
     chain
 }
 
 fn timed_frame(chain: &mut Chain<'_>, id: usize) {
+    if !has_timing() {
+        chain.frame(&Frame::default()).expect("a frame");
+        return;
+    }
     chain.frame(&Frame::timed(id as u64)).expect("a frame");
     chain.results();
     chain.refresh().ok();
@@ -105,7 +125,7 @@ fn glfw() {
     const CLIENT_API: c_int = 0x2_2001;
     const PLATFORM: c_int = 0x5_0003;
     const WAYLAND: c_int = 0x6_0003;
-    let (glfw, gpu) = (open(c"libglfw.so.3"), &Setup::timed().start());
+    let (glfw, gpu) = (open(c"libglfw.so.3"), &start());
     unsafe {
         call!(glfw, glfwInitHint(PLATFORM => c_int, WAYLAND => c_int));
         assert_eq!(call!(glfw, glfwInit() -> c_int), 1);
@@ -183,7 +203,7 @@ impl ApplicationHandler for WinitProgram<'_> {
 #[test]
 #[ignore = "another test runs it, under `waypace run`"]
 fn winit() {
-    let gpu = &Setup::timed().start();
+    let gpu = &start();
     let events = EventLoop::builder().with_any_thread(true).build().unwrap();
     events.set_control_flow(ControlFlow::Poll);
     let mut program = WinitProgram {

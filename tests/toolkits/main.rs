@@ -9,6 +9,7 @@ mod support;
 
 mod hosts;
 mod run;
+mod simulated;
 mod toolkit;
 
 use std::env;
@@ -129,8 +130,16 @@ macro_rules! toolkits {
         #[ignore = "weston-ci/programs runs it"]
         fn $name() {
             runs_on_the_layer(&toolkit::$name());
-        }
-    )+};
+        })+
+
+        mod on_the_simulator {$(
+            #[test]
+            #[ignore = "weston-ci/programs runs it"]
+            fn $name() {
+                crate::simulated::runs(crate::toolkit::$name());
+            }
+        )+}
+    };
 }
 
 toolkits!(

@@ -10,7 +10,6 @@ use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
 use waypace::profile::{Capture, Summary};
 
-use crate::support::program::waypace;
 use crate::toolkit::{FRAMES, Toolkit};
 
 /// An engine compiles its shaders on the CPU before its first frame.
@@ -46,18 +45,9 @@ impl Run {
     fn start(toolkit: &Toolkit, flags: &[&str]) -> Self {
         let folder = TempDir::new().unwrap();
         let log = File::create(folder.path().join("log")).unwrap();
-        // Shader caches last from run to run there, and the user's own settings are out of reach.
-        let home = concat!(env!("CARGO_TARGET_TMPDIR"), "/toolkits-home");
-        fs::create_dir_all(home).unwrap();
-        let mut command = waypace(&[&["run"], flags, &["--"]].concat());
-        for name in ["XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME"] {
-            command.env_remove(name);
-        }
-        let child = command
-            .args(&toolkit.command)
-            .envs(toolkit.variables.iter().copied())
-            .envs([("HOME", home), ("WAYPACE_LOG", "debug")])
-            .current_dir(&folder)
+        let child = toolkit
+            .under(&[&["run"], flags, &["--"]].concat(), folder.path())
+            .env("WAYPACE_LOG", "debug")
             .stdin(Stdio::null())
             .stdout(log.try_clone().unwrap())
             .stderr(log)

@@ -1,9 +1,15 @@
 //! How to start each toolkit on Vulkan and Wayland.
 
-use std::env;
+use std::path::Path;
+use std::process::Command;
+use std::{env, fs};
+
+use crate::support::program::waypace;
 
 /// How many frames each program presents, roughly.
 pub const FRAMES: usize = 45;
+/// It is set for a program that runs on the driver's WSI alone.
+pub const NO_LAYER: &str = "TOOLKIT_WITHOUT_LAYER";
 const DATA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/toolkits/data");
 
 pub struct Toolkit {
@@ -30,6 +36,23 @@ impl Toolkit {
     pub fn with(mut self, name: &'static str, value: &'static str) -> Self {
         self.variables.push((name, value));
         self
+    }
+
+    /// `waypace` with these arguments, and then the program, which is to run in `folder`.
+    pub fn under(&self, arguments: &[&str], folder: &Path) -> Command {
+        // Shader caches last from run to run there, and the user's own settings are out of reach.
+        let home = concat!(env!("CARGO_TARGET_TMPDIR"), "/toolkits-home");
+        fs::create_dir_all(home).unwrap();
+        let mut command = waypace(arguments);
+        for name in ["XDG_CONFIG_HOME", "XDG_CACHE_HOME", "XDG_DATA_HOME"] {
+            command.env_remove(name);
+        }
+        command
+            .args(&self.command)
+            .envs(self.variables.iter().copied())
+            .env("HOME", home)
+            .current_dir(folder);
+        command
     }
 
     fn endless(self) -> Self {

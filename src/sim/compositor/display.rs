@@ -36,7 +36,7 @@ impl State {
                 Kind::Applied(_) => self.apply_next(&id, time),
                 Kind::Latched(shown) => {
                     self.show(&id, shown);
-                    self.record_invitation(&id, time);
+                    self.record_invitation(&id);
                     let due = self.surface(&id).callbacks.drain(..);
                     callbacks.extend(due.map(|callback| (callback, time)));
                 }

@@ -110,6 +110,7 @@ impl State {
             self.run_schedule();
             self.run_display(self.now);
             self.run_outbox();
+            self.ping_quiet_windows();
         }
     }
 
@@ -124,6 +125,7 @@ impl State {
             self.display.next_event(),
             self.schedule.due(),
             self.outbox.due(),
+            self.truth.as_ref().and_then(Truth::ping_due),
             rendering,
         ];
         due.into_iter().flatten().min()

@@ -21,6 +21,8 @@ pub struct Schedule {
     next_key: Option<u64>,
     /// What is held down, and until when.
     releases: VecDeque<(u64, Button)>,
+    /// When all clients are next pinged.
+    ping: Option<u64>,
 }
 
 impl Schedule {
@@ -37,6 +39,11 @@ impl Schedule {
         self.first_frame.get_or_insert(time);
     }
 
+    /// Godot can hang at its exit until one more event comes. On a desktop, some event soon does.
+    pub(super) fn window_closed(&mut self, time: u64) {
+        self.ping = Some(time + 1_000_000_000);
+    }
+
     fn action_due(&self) -> Option<u64> {
         self.first_frame?.checked_add(self.actions.front()?.0)
     }
@@ -50,7 +57,12 @@ impl Schedule {
     }
 
     pub(super) fn due(&self) -> Option<u64> {
-        let due = [self.action_due(), self.key_due(), self.release_due()];
+        let due = [
+            self.action_due(),
+            self.key_due(),
+            self.release_due(),
+            self.ping,
+        ];
         due.into_iter().flatten().min()
     }
 }
@@ -65,7 +77,9 @@ impl State {
             let time = due.max(self.display.stalled_until());
             self.run_display(time);
             let schedule = &mut self.schedule;
-            if schedule.release_due() == Some(due) {
+            if schedule.ping.take_if(|ping| *ping == due).is_some() {
+                self.ping();
+            } else if schedule.release_due() == Some(due) {
                 let button = schedule.releases[0].1;
                 self.release_button(button);
             } else if schedule.action_due() == Some(due) {

@@ -22,6 +22,8 @@ pub struct Script {
     pub desktop: bool,
     /// A commit with no buffer discards the feedback of the frame before it, as on sway.
     pub empty_commits_discard: bool,
+    /// Destroying a surface before its role is an error, as the protocol says and sway enforces.
+    pub checks_destruction_order: bool,
     /// Any id is announced, but frames can be shown only on a clock that exists.
     pub announced_clock: Option<u32>,
     pub clock: libc::clockid_t,
@@ -52,6 +54,7 @@ impl Script {
             habits: Habits::default(),
             desktop: false,
             empty_commits_discard: true,
+            checks_destruction_order: true,
             announced_clock: None,
             clock: libc::CLOCK_MONOTONIC,
             versions: Vec::new(),

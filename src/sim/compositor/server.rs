@@ -11,6 +11,7 @@ use std::thread::JoinHandle;
 use std::time::Duration;
 
 use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec, eventfd, poll};
+use rustix::process::{getpriority_process, setpriority_process};
 use tempfile::TempDir;
 use wayland_server::backend::Backend;
 
@@ -137,6 +138,12 @@ impl Shared {
     fn run(&self) {
         // By default the kernel may add 50 µs to each sleep.
         let _ = rustix::thread::set_current_timer_slack(Some(std::num::NonZero::<u64>::MIN));
+        if self.lock().1.script.desktop {
+            // Desktop compositors raise their priority too. Without the right to, this fails.
+            let this = Some(rustix::thread::gettid());
+            let nice = getpriority_process(this).unwrap_or(0);
+            let _ = setpriority_process(this, nice.min(-10));
+        }
         loop {
             let _ = rustix::io::read(&self.wake, &mut [0; 8]);
             let finished = self.finished.load(Ordering::SeqCst);

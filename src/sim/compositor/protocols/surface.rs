@@ -76,7 +76,7 @@ fn change_pending(state: &mut State, request: &Request) -> Verdict {
             request.require(request.uint(0) < 8, 1, "invalid_transform")?;
             record.lasting.transform = request.int(0);
         }
-        "destroy" => {
+        "destroy" if state.script.checks_destruction_order => {
             let role = surface
                 .extension("xdg_toplevel")
                 .or(surface.extension("wl_subsurface"));

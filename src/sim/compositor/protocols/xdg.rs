@@ -105,6 +105,10 @@ pub const DECORATION: Protocol =
 fn request(state: &mut State, request: &Request) -> Verdict {
     match (request.interface, request.name) {
         ("xdg_positioner", _) => position(state, request),
+        (_, "pong") => {
+            state.record_pong(&request.object, request.uint(0));
+            Ok(())
+        }
         ("xdg_wm_base", "destroy") => {
             let mut windows = state.surfaces.values();
             let is_its = |shell: &Shell| shell.base == request.object;
@@ -217,6 +221,9 @@ fn window_request(state: &mut State, request: &Request, id: &ObjectId) -> Verdic
         }
         ("xdg_toplevel" | "xdg_popup", "destroy") => {
             shell.constructed = false;
+            if state.script.desktop {
+                state.schedule.window_closed(state.now);
+            }
             state.update_scene(state.now);
         }
         ("xdg_surface", "destroy") => {
@@ -293,6 +300,14 @@ impl State {
         for (toplevel, _) in self.toplevels() {
             self.send(&toplevel, "close", []);
         }
+    }
+
+    /// Pings the client of a window or a subsurface, and gives the serial.
+    pub(in crate::sim) fn ping_window(&mut self, id: &ObjectId) -> Option<u32> {
+        let serial = self.next_serial();
+        let shell = self.lineage(id).find_map(|it| it.shell.as_ref())?;
+        self.send(&shell.base, "ping", [Uint(serial)]);
+        Some(serial)
     }
 
     pub fn ping(&mut self) {

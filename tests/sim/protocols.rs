@@ -1,6 +1,7 @@
-//! The scripted compositor itself, under a bare client: other tests lean on its strictness.
+//! The compositor under a bare client: its errors and its queueing. Other tests lean on its strictness.
 
 use wayland_client::protocol::wl_compositor::WlCompositor;
+use wayland_client::protocol::wl_seat::WlSeat;
 use wayland_client::protocol::wl_shm::Format;
 use wayland_client::protocol::wl_subcompositor::WlSubcompositor;
 use wayland_client::protocol::wl_surface::WlSurface;
@@ -8,8 +9,12 @@ use wayland_protocols::wp::commit_timing::v1::client::wp_commit_timer_v1::WpComm
 use wayland_protocols::wp::commit_timing::v1::client::wp_commit_timing_manager_v1::WpCommitTimingManagerV1;
 use wayland_protocols::wp::fifo::v1::client::wp_fifo_manager_v1::WpFifoManagerV1;
 use wayland_protocols::wp::fifo::v1::client::wp_fifo_v1::WpFifoV1;
+use wayland_protocols::wp::fractional_scale::v1::client::wp_fractional_scale_manager_v1::WpFractionalScaleManagerV1;
 use wayland_protocols::wp::presentation_time::client::wp_presentation::WpPresentation;
 use wayland_protocols::wp::tearing_control::v1::client::wp_tearing_control_manager_v1::WpTearingControlManagerV1;
+use wayland_protocols::xdg::shell::client::xdg_positioner::XdgPositioner;
+use wayland_protocols::xdg::shell::client::xdg_surface::XdgSurface;
+use wayland_protocols::xdg::shell::client::xdg_wm_base::XdgWmBase;
 
 use crate::support::pool::filled_file;
 use crate::support::scripted::{Answer, CYCLE, Compositor, FIFO, Hidden, Script};
@@ -77,6 +82,15 @@ fn each_misuse_raises_its_protocol_error() {
             Ignored,
         );
     }
+    fn xdg(window: &Window) -> (XdgWmBase, XdgSurface, XdgPositioner) {
+        let (base, queue) = (window.bind::<XdgWmBase>(), window.queue.handle());
+        let surface = base.get_xdg_surface(&bare_surface(window), &queue, Ignored);
+        (
+            base.clone(),
+            surface,
+            base.create_positioner(&queue, Ignored),
+        )
+    }
     type Misuse = fn(&Window);
     let cases: &[(&str, u32, Misuse)] = &[
         ("wp_fifo_manager_v1", 0, |w| {
@@ -114,6 +128,39 @@ fn each_misuse_raises_its_protocol_error() {
             let subcompositor: WlSubcompositor = w.bind();
             subcompositor.get_subsurface(&w.surface, &bare_surface(w), &w.queue.handle(), Ignored);
         }),
+        ("wl_subcompositor", 1, |w| {
+            let (subcompositor, queue) = (w.bind::<WlSubcompositor>(), w.queue.handle());
+            let [a, b] = [bare_surface(w), bare_surface(w)];
+            subcompositor.get_subsurface(&a, &b, &queue, Ignored);
+            subcompositor.get_subsurface(&b, &a, &queue, Ignored);
+        }),
+        ("wl_surface", 4, |w| w.surface.destroy()),
+        ("wl_seat", 0, |w| {
+            w.bind::<WlSeat>().get_touch(&w.queue.handle(), Ignored);
+        }),
+        ("wl_pointer", 0, |w| {
+            let pointer = w.bind::<WlSeat>().get_pointer(&w.queue.handle(), Ignored);
+            pointer.set_cursor(0, Some(&w.surface), 0, 0);
+        }),
+        ("wp_fractional_scale_manager_v1", 0, |w| {
+            let manager: WpFractionalScaleManagerV1 = w.bind();
+            manager.get_fractional_scale(&w.surface, &w.queue.handle(), Ignored);
+            manager.get_fractional_scale(&w.surface, &w.queue.handle(), Ignored);
+        }),
+        ("xdg_positioner", 0, |w| xdg(w).2.set_size(0, 1)),
+        ("xdg_wm_base", 1, |w| xdg(w).0.destroy()),
+        ("xdg_wm_base", 5, |w| {
+            let (_, surface, positioner) = xdg(w);
+            surface.get_popup(None, &positioner, &w.queue.handle(), Ignored);
+        }),
+        ("xdg_surface", 4, |w| xdg(w).1.ack_configure(77)),
+        ("xdg_surface", 5, |w| {
+            xdg(w).1.set_window_geometry(0, 0, 0, 1)
+        }),
+        ("xdg_toplevel", 2, |w| {
+            let toplevel = xdg(w).1.get_toplevel(&w.queue.handle(), Ignored);
+            toplevel.set_min_size(-1, 0);
+        }),
         ("xdg_surface", 3, |w| draw(w, 0)),
         ("wl_surface", 0, |w| w.set_scale(0)),
         ("wl_surface", 2, |w| {
@@ -126,7 +173,7 @@ fn each_misuse_raises_its_protocol_error() {
         ("wl_shm_pool", 1, |w| shm_buffer(w, 5, 16, Format::Xrgb8888)),
         ("wl_shm_pool", 1, |w| shm_buffer(w, 4, 12, Format::Xrgb8888)),
     ];
-    let compositor = Script::manual().start();
+    let compositor = Script::manual().desktop().start();
     for (interface, code, misuse) in cases {
         let mut window = Window::with_role(compositor.connect(), Role::Unconfigured);
         misuse(&window);

@@ -1,0 +1,78 @@
+//! What pings tell of a client: when it handled an input, and whether it is idle or stuck.
+//!
+//! A toolkit answers a ping as it dispatches its events, and requests keep their order. So with a
+//! ping right behind an input, no frame that comes before the answer can show that input.
+
+use wayland_server::backend::ObjectId;
+
+use super::super::protocols::seat::Button;
+use super::{State, Truth, remember};
+use crate::profile::{Input, InputKind};
+
+/// A client may never answer. Beyond this many, its inputs are recorded without the answer.
+const MOST_UNHANDLED: usize = 256;
+
+impl Truth {
+    /// When a window that has stopped drawing is next to be pinged.
+    pub(in crate::sim) fn ping_due(&self) -> Option<u64> {
+        let windows = self.windows.values().filter(|_| self.recorder.is_some());
+        windows.filter_map(|window| window.quiet.ping_time()).min()
+    }
+}
+
+impl State {
+    pub(in crate::sim) fn record_input(&mut self, id: &ObjectId, button: Button) -> Option<()> {
+        let time = self.monotonic(self.now);
+        let truth = self.truth.as_mut()?;
+        remember(&mut truth.inputs, time);
+        truth.recorder.as_ref()?;
+        let serial = self.ping_window(id)?;
+        let truth = self.truth.as_mut()?;
+        let window = truth.windows.get_mut(id)?;
+        let kind = match button {
+            Button::Key => InputKind::Key,
+            Button::Left => InputKind::Button,
+        };
+        let input = Input::new(window.info.window, time, kind);
+        window.unhandled.push_back((serial, input));
+        if window.unhandled.len() > MOST_UNHANDLED {
+            let (_, oldest) = window.unhandled.pop_front()?;
+            truth.write_input(&oldest);
+        }
+        Some(())
+    }
+
+    pub(in crate::sim) fn ping_quiet_windows(&mut self) {
+        let (now, mut quiet) = (self.now, Vec::new());
+        let Some(truth) = self.truth.as_mut().filter(|truth| truth.recorder.is_some()) else {
+            return;
+        };
+        for (id, window) in &mut truth.windows {
+            if window.quiet.ping_time().is_some_and(|due| due <= now) {
+                window.quiet.pinged(now);
+                quiet.push(id.clone());
+            }
+        }
+        for id in quiet {
+            self.ping_window(&id);
+        }
+    }
+
+    /// The client of this `xdg_wm_base` has handled all events up to a ping.
+    pub(in crate::sim) fn record_pong(&mut self, base: &ObjectId, serial: u32) {
+        let time = self.monotonic(self.now);
+        let Some(truth) = &mut self.truth else { return };
+        let mut handled = Vec::new();
+        for (_, window) in (truth.windows.iter_mut()).filter(|(id, _)| id.same_client_as(base)) {
+            window.quiet.ponged(self.now);
+            let count = window
+                .unhandled
+                .partition_point(|(ping, _)| *ping <= serial);
+            handled.extend(window.unhandled.drain(..count));
+        }
+        for (_, mut input) in handled {
+            input.handled = Some(time);
+            truth.write_input(&input);
+        }
+    }
+}

@@ -1,0 +1,11 @@
+//! The simulator, through its public API and its command.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod client;
+mod command;
+mod displays;
+mod events;
+mod input;
+mod protocols;
