@@ -69,8 +69,7 @@ pub(crate) struct Settings {
     /// Hold the program back, so that it starts each frame as late as it can.
     pub low_latency: bool,
     /// The share of frames that may miss their turn, for the sake of latency.
-    #[allow(dead_code)]
-    pub miss_rate: f64,
+    pub miss_rate: Option<f64>,
     pub capture: Option<PathBuf>,
     /// The layer leaves the driver's WSI in charge.
     #[cfg_attr(not(feature = "layer"), allow(dead_code))]
@@ -123,7 +122,7 @@ impl Settings {
             buffers: Buffers::Auto,
             fps: None,
             low_latency: false,
-            miss_rate: 0.01,
+            miss_rate: None,
             capture: None,
             observe: false,
             disabled: Vec::new(),
@@ -175,7 +174,7 @@ impl Settings {
             }
             "WAYPACE_PULSE" => self.pulse = choose(&text, SWITCH)?,
             "WAYPACE_LOW_LATENCY" => self.low_latency = choose(&text, SWITCH)?,
-            "WAYPACE_MISS_RATE" => self.miss_rate = miss_rate(&text)?,
+            "WAYPACE_MISS_RATE" => self.miss_rate = Some(miss_rate(&text)?),
             "WAYPACE_OBSERVE" => self.observe = choose(&text, SWITCH)?,
             "WAYPACE_FPS" => self.fps = Some(text.parse().map_err(|error| format!("{error}"))?),
             "WAYPACE_CAPTURE" => self.capture = Some(value.into()),

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::refresh::RefreshTracker;
+use super::tracker::RefreshTracker;
 use super::{FrameRecord, OutputInfo, PresentMode, Refresh, Shown, Time};
 
 /// Tells a fixed refresh from a variable one, by the rule that swapchains use.
@@ -38,7 +38,7 @@ impl BystanderRefresh {
         let ready = frame.dequeued.unwrap_or(frame.present_end);
         let ready = Time(ready.max(frame.target.unwrap_or(0)));
         let may_tear = frame.mode == Some(PresentMode::Immediate);
-        self.0.observe(&shown, ready, may_tear, shown.constant_rate);
+        self.0.observe(&shown, ready, may_tear);
         self.0.current()
     }
 }

@@ -79,10 +79,12 @@ pub enum Outcome {
     Unanswered,
 }
 
-/// One answer from the compositor.
+/// One answer for a frame.
 #[derive(Clone, Debug)]
 pub(crate) enum Answer {
     Presented(Shown),
+    /// It was shown, by the word of someone who says nothing of the output.
+    Displayed(Option<Time>),
     Discarded,
     /// A frame callback: the window is being drawn, but there is no time.
     Repainted,

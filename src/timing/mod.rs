@@ -10,18 +10,16 @@ mod domain;
 mod domains;
 mod engine;
 mod feedback;
-#[allow(dead_code, reason = "only the layer uses rounds and markers")]
-pub(crate) mod hold;
-mod journal;
-mod limiter;
+mod key;
 #[allow(dead_code, reason = "only the layer sets markers")]
 pub(crate) mod markers;
 mod mode;
-mod pacer;
+mod pace;
+mod plan;
 mod queue;
 mod rate;
+mod recent;
 mod record;
-mod refresh;
 mod request;
 mod result;
 mod stage;
@@ -29,14 +27,14 @@ mod swapchain;
 #[cfg(test)]
 mod tests;
 mod time;
-mod visibility;
+pub(crate) mod tracker;
 
 #[doc(hidden)]
 pub use bystander::BystanderRefresh;
 pub use domain::{DomainKind, TimeDomain};
 pub use feedback::{FeedbackFlags, Outcome, Refresh};
 pub use mode::PresentMode;
-pub use pacer::{FramePlan, Pacer};
+pub use pace::{FramePlan, Pacer};
 pub use queue::MAX_QUEUE_SIZE;
 pub use rate::{FrameRate, ParseRateError};
 pub use record::{FrameRecord, FrameSink, Origin, Recording, Span, StreamInfo, WorkSource};
@@ -45,12 +43,15 @@ pub use result::{FrameTiming, Query, QuerySummary};
 pub use stage::{Stage, Stages};
 
 pub(crate) use correlation::Reading;
-pub(crate) use engine::{Demand, Engine, Plan, Probe, Protocols, Rendering, Step, Ticket, Token};
+pub(crate) use engine::{Demand, Engine, NotHeld};
 pub(crate) use feedback::{Answer, OutputInfo, Shown};
+pub(crate) use key::{FrameKey, SwapchainId};
+#[allow(unused_imports, reason = "the frame loop chooses")]
+pub(crate) use pace::Policy;
+pub(crate) use pace::{FrameStart, HoldPoint, MissRate, Request, Round};
 #[allow(unused_imports, reason = "only the layer uses it")]
-pub(crate) use limiter::Limiter;
-#[allow(unused_imports)]
-pub(crate) use pacer::Policy;
-pub(crate) use refresh::ASSUMED_CYCLE;
-pub(crate) use swapchain::{Calls, FrameKey, SwapchainId, SwapchainOptions};
+pub(crate) use plan::Limiter;
+pub(crate) use plan::{Calls, Committer, Plan, Protocols, Step, Ticket, Workarounds};
+pub(crate) use swapchain::SwapchainOptions;
 pub(crate) use time::Time;
+pub(crate) use tracker::{Probe, Rendering, Token};

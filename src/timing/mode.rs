@@ -38,6 +38,11 @@ impl PresentMode {
         }
     }
 
+    /// Whether every frame is shown, each for at least a cycle.
+    pub(crate) const fn shows_all(self) -> bool {
+        matches!(self, Self::Fifo | Self::FifoRelaxed)
+    }
+
     /// Whether a present in this mode may carry a target time.
     pub const fn takes_targets(self) -> bool {
         matches!(self, Self::Fifo | Self::FifoRelaxed | Self::FifoLatestReady)

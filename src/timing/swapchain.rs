@@ -1,70 +1,33 @@
-//! What one swapchain keeps: its results, time domains and records.
+//! What one swapchain keeps: its results, its time domains and its schedule.
 
 use super::correlation::Reading;
 use super::domains::Domains;
-use super::journal::Journal;
-use super::limiter::Limiter;
+use super::plan::{Committer, Limiter, Schedule};
 use super::queue::ResultsQueue;
-use super::{
-    DomainKind, FrameRate, FrameRecord, FrameSink, Outcome, Refresh, Shown, Stage, Stages, Time,
-    TimeDomain,
-};
-
-/// Names a swapchain among those of its surface.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct SwapchainId(pub(super) u64);
-
-/// Names a frame among all of a window's: its swapchain, and its number there.
-pub(crate) type FrameKey = (SwapchainId, u64);
+use super::tracker::{Frame, News};
+use super::{DomainKind, FrameRate, Stage, Stages, SwapchainId, Time, TimeDomain};
 
 /// How a swapchain is set up.
 #[derive(Default)]
 pub(crate) struct SwapchainOptions {
-    /// Someone else commits its frames.
-    pub external: bool,
-    /// Those frames are only recorded, and never held back.
-    pub observed: bool,
+    pub committer: Committer,
     /// The host clock that the surface's own clock is, if it is either.
     pub native: Option<TimeDomain>,
     pub device_clock: bool,
-    /// How many images it has, or 0 if the application keeps its own.
-    pub images: u32,
     pub limit: Option<FrameRate>,
-    pub sink: Option<Box<dyn FrameSink>>,
-}
-
-/// When the application's calls for a frame ran. Only records use it.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Calls {
-    pub acquire: Option<(Time, Time)>,
-    pub present_start: Time,
-    /// The presenting thread's id, and the CPU time that it has used.
-    pub thread: Option<(u32, u64)>,
-}
-
-/// The frame that a relative target counts from.
-#[derive(Clone, Copy)]
-pub(super) struct Previous {
-    pub number: u64,
-    /// When it was shown, or else when it was due.
-    pub time: Time,
+    pub recorded: bool,
 }
 
 pub(super) struct SwapchainState {
     pub id: SwapchainId,
-    pub external: bool,
-    pub observed: bool,
-    /// The most frames that it can have queued.
-    pub images: usize,
     pub results: ResultsQueue,
     pub domains: Domains,
-    pub limiter: Option<Limiter>,
-    pub journal: Option<Journal>,
+    pub schedule: Schedule,
+    pub recorded: bool,
     /// The number of the next frame.
     pub frames: u64,
     /// The highest present id so far.
     pub last_id: u64,
-    pub previous: Option<Previous>,
     pub retired: bool,
     /// It is destroyed, and stays only for the records of its last frames.
     pub closed: bool,
@@ -75,25 +38,21 @@ pub(super) struct SwapchainState {
 impl SwapchainState {
     pub fn new(id: SwapchainId, options: SwapchainOptions) -> Self {
         let mut domains = Domains::new(options.native, options.device_clock);
-        if options.sink.is_some() {
+        if options.recorded {
             domains.follow(TimeDomain::MONOTONIC);
         }
         Self {
             id,
-            external: options.external,
-            observed: options.observed,
-            images: if options.images == 0 {
-                8
-            } else {
-                options.images as usize
-            },
             results: ResultsQueue::default(),
             domains,
-            limiter: options.limit.map(Limiter::new),
-            journal: options.sink.map(Journal::new),
+            schedule: Schedule {
+                committer: options.committer,
+                previous: None,
+                limiter: options.limit.map(Limiter::new),
+            },
+            recorded: options.recorded,
             frames: 0,
             last_id: 0,
-            previous: None,
             retired: false,
             closed: false,
             measured: [Time(0); 2],
@@ -118,70 +77,42 @@ impl SwapchainState {
         }
     }
 
-    /// Lets `edit` fill in a frame's record, with a way onto the records' clock.
-    pub fn note(
-        &mut self,
-        frame: u64,
-        edit: impl FnOnce(&mut FrameRecord, &mut dyn FnMut(Time) -> Option<u64>),
-    ) {
-        if let Some(record) = self
-            .journal
-            .as_mut()
-            .and_then(|journal| journal.record(frame))
-        {
-            edit(record, &mut |time| {
-                self.domains.export(TimeDomain::MONOTONIC, time)
-            });
-        }
+    /// A past instant on the clock of records.
+    pub fn export(&mut self, time: Time) -> Option<u64> {
+        self.domains.export(TimeDomain::MONOTONIC, time)
     }
 
     fn settle(&mut self, frame: u64, stage: Stage, time: Option<Time>) {
-        self.results.settle(frame, stage, time, |domain, time| {
-            self.domains.export(domain, time)
-        });
+        let convert = |domain, time| self.domains.export(domain, time);
+        self.results.settle(frame, stage, time, convert);
     }
 
-    /// Settles the two stages that we measure. A time that is not after the
-    /// last frame's cannot be this frame's own, so it is unknown.
-    pub fn rendered(&mut self, frame: u64, queue_end: Option<Time>, dequeued: Option<Time>) {
-        let mut times = [queue_end, dequeued];
-        for (time, latest) in times.iter_mut().zip(&mut self.measured) {
-            *time = time.filter(|time| time.follows(*latest));
-            *latest = time.unwrap_or(*latest);
+    /// Settles the stages that `news` tells of.
+    pub fn hear(&mut self, frame: &Frame, news: News) {
+        let (number, shown) = (frame.commit.key.1, &frame.shown);
+        if news == News::Rendered {
+            let stages = [Stage::QueueOperationsEnd, Stage::RequestDequeued];
+            for (stage, time) in stages.into_iter().zip([frame.rendered(), frame.dequeued()]) {
+                // A time that is not after the last frame's cannot be this frame's own.
+                let latest = &mut self.measured[stage as usize];
+                let time = time.filter(|time| time.follows(*latest));
+                *latest = time.unwrap_or(*latest);
+                self.settle(number, stage, time);
+            }
+            return;
         }
-        self.settle(frame, Stage::QueueOperationsEnd, times[0]);
-        self.settle(frame, Stage::RequestDequeued, times[1]);
-        self.note(frame, |record, export| {
-            [record.queue_end, record.dequeued] = times.map(|time| time.and_then(&mut *export));
-        });
-    }
-
-    /// Settles the display stages.
-    pub fn answered(&mut self, frame: u64, outcome: Outcome, shown: &Shown, refresh: Refresh) {
-        let output = || shown.output.as_ref().and_then(|output| output.name.clone());
-        if let Some(result) = self.results.open_result(frame) {
-            (result.outcome, result.flags) = (outcome, shown.flags);
-            (result.sequence, result.output) = (shown.sequence, output());
+        if let Some(result) = self.results.open_result(number) {
+            (result.outcome, result.flags) = (frame.outcome.unwrap_or_default(), shown.flags);
+            result.sequence = shown.sequence;
+            result.output = shown.output.as_ref().and_then(|output| output.name.clone());
         }
         for stage in Stages::DISPLAY.iter() {
-            self.settle(frame, stage, shown.time);
+            self.settle(number, stage, shown.time);
         }
-        self.note(frame, |record, export| {
-            (record.outcome, record.flags) = (outcome, shown.flags);
-            (record.sequence, record.output) = (shown.sequence, output());
-            (record.refresh, record.displayed) = (refresh, shown.time.and_then(export));
-        });
-        if let (Some(previous), Some(time)) = (&mut self.previous, shown.time)
-            && previous.number == frame
+        if let Some((previous, time)) = self.schedule.previous.as_mut().zip(shown.time)
+            && previous.0 == number
         {
-            previous.time = time;
-        }
-    }
-
-    /// Nothing more will be learnt of this frame.
-    pub fn finish(&mut self, frame: u64) {
-        if let Some(journal) = &mut self.journal {
-            journal.finish(frame);
+            previous.1 = time;
         }
     }
 }

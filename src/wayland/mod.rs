@@ -27,28 +27,30 @@
 mod capabilities;
 mod clock;
 mod connection;
+mod external;
 pub(crate) mod kernel;
 mod pacing;
 mod presenter;
 mod protocol;
 mod renders;
 mod slots;
+mod stream;
 mod surface;
 pub(crate) mod swapchain;
 mod timing;
 mod window;
 
 pub use capabilities::{Capabilities, Global, Output, Scheduler};
+pub use external::{ExternalConfig, ExternalPresenter, Observer};
 pub use presenter::{Presenter, PresenterConfig};
 pub use surface::Surface;
-pub use swapchain::{ExternalConfig, ExternalPresenter, MAX_EXTENT, MAX_IMAGES, Observer};
+pub use swapchain::{MAX_EXTENT, MAX_IMAGES};
 pub use timing::Timing;
 
+#[cfg(feature = "layer")]
+pub(crate) use crate::timing::{FrameStart, HoldPoint};
 pub(crate) use clock::DeviceClock;
 pub(crate) use kernel::sync_file::wait as wait_for_sync_file;
-#[cfg(feature = "layer")]
-#[allow(unused_imports)]
-pub(crate) use pacing::{FrameStart, HoldPoint};
 pub(crate) use protocol::colour::{Metadata, Space};
 pub(crate) use protocol::dmabuf::feedback::Feedback;
 pub(crate) use protocol::dmabuf::import::Dmabuf;

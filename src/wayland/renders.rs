@@ -54,7 +54,7 @@ impl Renders {
             let is_first = self.0[..place].iter().all(|(other, ..)| other != swapchain);
             match is_first.then(|| render.end(clock)).flatten() {
                 Some(time) => {
-                    engine.rendered(*swapchain, *number, time, clock.now());
+                    engine.track(|it| it.rendered((*swapchain, *number), time, clock.now()));
                     self.0.remove(place);
                 }
                 None => place += 1,
@@ -65,7 +65,7 @@ impl Renders {
     /// Lets go of a swapchain's, whose ends then stay unknown.
     pub fn forget(&mut self, engine: &mut Engine, swapchain: SwapchainId, now: Time) {
         for (_, number, _) in self.0.extract_if(.., |(other, ..)| *other == swapchain) {
-            engine.rendered(swapchain, number, None, now);
+            engine.track(|tracker| tracker.rendered((swapchain, number), None, now));
         }
     }
 }

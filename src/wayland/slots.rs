@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::timing::tracker::Tracker;
 use crate::timing::{Engine, Time};
 use crate::{Error, Result};
 
@@ -161,15 +162,18 @@ impl Slots {
             Shortage::Checking(_) if !blocked => return Next::Wait(now + PROMPT),
             Shortage::Checking(_) | Shortage::Proven => {
                 self.reclaiming = true;
-                engine.buffer_taken_back();
+                engine.track(Tracker::buffer_taken_back);
                 return Next::Take(oldest);
             }
         };
         self.shortage = Shortage::Since(since);
         // Once it is known that releases do not come, answers stand in for them.
-        let replaced = self.reclaiming && (engine.is_hidden() || engine.awaited() + 1 < held);
-        if !replaced && now < engine.withheld_at(since, now) {
-            return Next::Wait(engine.withheld_at(since, now));
+        let tracker = engine.tracker();
+        let awaited = || tracker.frames().filter(|frame| frame.is_awaited()).count();
+        let replaced = self.reclaiming && (tracker.visibility.is_hidden() || awaited() + 1 < held);
+        let overdue = tracker.buffers_overdue_at(since, now);
+        if !replaced && now < overdue {
+            return Next::Wait(overdue);
         }
         self.shortage = Shortage::Checking(now);
         Next::RoundTrip

@@ -3,7 +3,6 @@
 //! The presenter and the Vulkan swapchain each put their own images on it.
 
 mod colour;
-mod external;
 mod gpu;
 mod present;
 
@@ -12,23 +11,21 @@ use std::time::Duration;
 
 use wayland_client::protocol::wl_buffer::WlBuffer;
 
-pub use self::external::{ExternalConfig, ExternalPresenter, Observer};
 pub use self::gpu::Synchronisation;
 #[cfg(feature = "layer")]
 pub(crate) use self::present::MAX_DAMAGE;
 use super::capabilities::keeps;
 use super::clock::DeviceClock;
-use super::connection::{Monitor, Vouch, Voucher, registry};
+use super::connection::{Monitor, Vouch, registry};
 use super::protocol::shm::{Layout, SharedMemory};
 use super::protocol::{Handler, handler};
 use super::slots::{Next, Owner, Slots};
+use super::stream::{Stream, StreamConfig};
 use super::surface::Surface;
 use super::timing::Timing;
 use super::window::{Until, Window};
-use crate::timing::{
-    FrameRate, Origin, PresentMode, Recording, StreamInfo, SwapchainOptions, Time,
-};
-use crate::{Error, Result, profile, settings};
+use crate::timing::{Committer, FrameRate, PresentMode, Recording, StreamInfo, Time};
+use crate::{Error, Result};
 
 /// A program that leaves the socket to us gets its events at least this often, while it presents.
 const READ_PERIOD: Duration = Duration::from_millis(8);
@@ -49,19 +46,13 @@ pub(crate) struct WaylandSwapchainConfig {
 }
 
 pub(crate) struct WaylandSwapchain {
-    timing: Timing,
-    mode: PresentMode,
-    /// The mode before the last present that was admitted.
-    earlier_mode: PresentMode,
     size: (u32, u32),
-    /// Someone else commits its frames.
-    external: bool,
     images: Vec<Image>,
-    /// Records must be written while the program makes no call, so a recording vouches for the display.
-    recording: Option<Vouch>,
     /// Only the swapchain's owner locks it, after the window and before the globals.
     gpu: Option<Monitor<gpu::Gpu>>,
     colour: Option<colour::Colour>,
+    /// It comes last, since its surface may own the window and the display.
+    stream: Stream,
 }
 
 #[derive(Clone, Default)]
@@ -73,78 +64,42 @@ struct Image {
 
 impl WaylandSwapchain {
     pub fn open(surface: &Surface, config: WaylandSwapchainConfig) -> Result<Self> {
-        let StreamInfo {
-            width,
-            height,
-            observed,
-            ..
-        } = config.stream;
-        let external = config.stream.origin == Origin::External;
-        if !external {
-            if width == 0 || height == 0 {
-                let why = format!("an extent of {width}x{height} is empty: give the window's size");
-                return Err(Error::Invalid(why));
-            }
-            Error::within("a width or height", width.max(height), MAX_EXTENT)?;
-            Error::within("an image count", config.images, MAX_IMAGES)?;
+        let StreamInfo { width, height, .. } = config.stream;
+        if width == 0 || height == 0 {
+            let why = format!("an extent of {width}x{height} is empty: give the window's size");
+            return Err(Error::Invalid(why));
         }
-        let display = surface.display();
-        registry::wait_ready(display)?;
-        if !external {
-            check_mode(surface, config.mode)?;
-        }
-
-        let recording = config.recording.or_else(profile::ambient);
-        let limit = config.limit.or(settings::get().fps).filter(|_| !observed);
-        let stream = StreamInfo {
-            window: Some(surface.window.number),
-            limit,
-            ..config.stream
-        };
-        let mut state = surface.window.state.lock();
-        let swapchain = state.engine.open(external, || SwapchainOptions {
-            external,
-            observed,
-            native: display.clock().native(),
-            device_clock: config.device_clock.is_some(),
-            images: config.images,
-            limit,
-            sink: recording
-                .as_ref()
-                .map(|recording| recording.stream(&stream)),
-        })?;
-        state
-            .slots
-            .push((swapchain, Slots::new(config.images as usize)));
-        drop(state);
-        // A record names its output, and pacing needs the mode where feedback states no refresh.
-        if recording.is_some() || limit.is_some() || settings::get().low_latency {
-            display.outputs.follow(Duration::from_millis(200));
-        }
-        Ok(Self {
-            timing: Timing {
-                surface: surface.clone(),
-                swapchain,
-                device_clock: config.device_clock,
-                recorded: recording.is_some(),
-            },
+        Error::within("a width or height", width.max(height), MAX_EXTENT)?;
+        Error::within("an image count", config.images, MAX_IMAGES)?;
+        registry::wait_ready(surface.display())?;
+        check_mode(surface, config.mode)?;
+        let images = config.images;
+        let stream = StreamConfig {
+            info: config.stream,
+            committer: Committer::Own { images },
             mode: config.mode,
-            earlier_mode: config.mode,
+            limit: config.limit,
+            recording: config.recording,
+            device_clock: config.device_clock,
+        };
+        let stream = Stream::open(surface, stream)?;
+        let slots = (stream.timing.swapchain, Slots::new(images as usize));
+        surface.window.state.lock().slots.push(slots);
+        Ok(Self {
             size: (width, height),
-            external,
-            images: vec![Image::default(); config.images as usize],
-            recording: recording.map(|_| display.vouch(Voucher::Standing)),
+            images: vec![Image::default(); images as usize],
             gpu: None,
             colour: None,
+            stream,
         })
     }
 
     pub fn timing(&self) -> &Timing {
-        &self.timing
+        &self.stream.timing
     }
 
     fn window(&self) -> &Arc<Window> {
-        &self.timing.surface.window
+        self.stream.window()
     }
 
     pub fn now(&self) -> Time {
@@ -153,8 +108,7 @@ impl WaylandSwapchain {
 
     /// Makes room for a successor. Images that are acquired can still be presented.
     pub fn retire(&self) {
-        self.window()
-            .update(|state| state.engine.retire(self.timing.swapchain));
+        self.stream.retire();
     }
 
     /// A handler that passes an event on to this swapchain's slots.
@@ -162,7 +116,7 @@ impl WaylandSwapchain {
         &self,
         change: F,
     ) -> impl Fn() + Send + Sync + use<F> {
-        let (window, swapchain) = (Arc::downgrade(self.window()), self.timing.swapchain);
+        let (window, swapchain) = (Arc::downgrade(self.window()), self.stream.timing.swapchain);
         move || {
             let Some(window) = window.upgrade() else {
                 return;
@@ -192,7 +146,7 @@ impl WaylandSwapchain {
     }
 
     pub fn acquire(&mut self, timeout: Duration) -> Result<usize> {
-        let (window, swapchain) = (self.window(), self.timing.swapchain);
+        let (window, swapchain) = (self.window(), self.stream.timing.swapchain);
         let display = &window.display;
         let mut start = None;
         let (index, end) = self.wait_for_release(timeout, |state, now| {
@@ -220,7 +174,7 @@ impl WaylandSwapchain {
     fn free(&self) -> usize {
         let mut state = self.window().state.lock();
         state
-            .parts(self.timing.swapchain)
+            .parts(self.stream.timing.swapchain)
             .map_or(0, |(_, slots)| slots.free())
     }
 
@@ -249,7 +203,7 @@ impl WaylandSwapchain {
         self.window().display.dispatch();
         let mut state = self.window().state.lock();
         state
-            .parts(self.timing.swapchain)
+            .parts(self.stream.timing.swapchain)
             .map(|(_, slots)| slots.give_up_idle())
             .unwrap_or_default()
     }
@@ -259,7 +213,7 @@ impl WaylandSwapchain {
         self.window()
             .state
             .lock()
-            .parts(self.timing.swapchain)?
+            .parts(self.stream.timing.swapchain)?
             .1
             .check(index)
     }
@@ -267,7 +221,7 @@ impl WaylandSwapchain {
     /// Gives image `index` to the application, whoever has it. Returns false if it had it already.
     pub fn seize(&self, index: usize) -> Result<bool> {
         let mut state = self.window().state.lock();
-        let (_, slots) = state.parts(self.timing.swapchain)?;
+        let (_, slots) = state.parts(self.stream.timing.swapchain)?;
         match slots.check(index) {
             Err(_) if index < self.images.len() => {
                 slots.give(index, Owner::Application);
@@ -280,7 +234,7 @@ impl WaylandSwapchain {
     /// Takes back an acquired image without presenting it.
     pub fn release(&self, index: usize) -> Result<()> {
         let mut state = self.window().state.lock();
-        let (_, slots) = state.parts(self.timing.swapchain)?;
+        let (_, slots) = state.parts(self.stream.timing.swapchain)?;
         slots
             .check(index)
             .map(|()| slots.give(index, Owner::Nobody))
@@ -300,35 +254,12 @@ fn check_mode(surface: &Surface, mode: PresentMode) -> Result<()> {
 
 impl Drop for WaylandSwapchain {
     fn drop(&mut self) {
-        let (window, swapchain) = (self.window(), self.timing.swapchain);
-        let exists = window.display.exists();
-        if self.recording.is_some() && exists {
-            // A capture should end with its last frames' answers. A successor
-            // keeps the window open for them, so a retired swapchain need not wait.
-            let _ = window.wait(Duration::from_millis(150), |state, _| {
-                let open = state
-                    .engine
-                    .quiet_at()
-                    .filter(|_| !state.engine.is_retired(swapchain));
-                Ok(open.map_or(Until::Done(()), Until::Time))
-            });
-        }
-        window.update(|state| {
+        let (window, swapchain) = (self.window(), self.stream.timing.swapchain);
+        let exists = self.stream.close(|state, exists| {
             state.slots.retain(|(id, _)| *id != swapchain);
-            window.collect_renders(state);
-            state
-                .renders
-                .forget(&mut state.engine, swapchain, window.now());
             self.colour
                 .iter()
                 .for_each(|colour| colour.destroy(state, exists));
-            if state.engine.close(swapchain) {
-                state.feedback = None;
-                let objects = std::mem::take(&mut state.objects);
-                if exists {
-                    objects.destroy();
-                }
-            }
         });
         if exists {
             self.images

@@ -5,9 +5,13 @@ use std::time::Duration;
 
 use super::clock::DeviceClock;
 use super::surface::Surface;
-use super::window::Until;
-use crate::timing::{FrameTiming, Query, QuerySummary, Refresh, SwapchainId, TimeDomain};
+use super::window::{State, Until};
+use crate::timing::tracker::Tracker;
+use crate::timing::{FrameTiming, Query, QuerySummary, Refresh, Span, SwapchainId, TimeDomain};
 use crate::{Error, Result};
+
+/// A query for up to so many results allocates nothing.
+const SPARE_RESULTS: usize = 128;
 
 /// The timing side of a swapchain or presenter.
 ///
@@ -15,10 +19,10 @@ use crate::{Error, Result};
 /// a retired swapchain, and gives [`Error::OutOfDate`] once that is dropped.
 #[derive(Clone)]
 pub struct Timing {
-    pub(super) surface: Surface,
     pub(super) swapchain: SwapchainId,
     pub(super) device_clock: Option<DeviceClock>,
     pub(super) recorded: bool,
+    pub(super) surface: Surface,
 }
 
 impl Timing {
@@ -29,12 +33,12 @@ impl Timing {
     /// and with [`Error::Limit`] beyond [`MAX_QUEUE_SIZE`](crate::timing::MAX_QUEUE_SIZE).
     /// The queue is then as it was.
     pub fn set_queue_size(&self, size: u32) -> Result<()> {
-        self.surface
-            .window
-            .state
-            .lock()
-            .engine
-            .set_queue_size(self.swapchain, size)?;
+        let mut state = self.surface.window.state.lock();
+        state.engine.set_queue_size(self.swapchain, size)?;
+        state
+            .spare_results
+            .reserve(SPARE_RESULTS.min(size as usize));
+        drop(state);
         self.surface.display().outputs.follow(Duration::ZERO);
         Ok(())
     }
@@ -43,16 +47,29 @@ impl Timing {
     /// the complete ones. With no result due it makes no system call. With one
     /// due, it may wait a moment for the event thread to read it.
     ///
-    /// The swapchain is locked while `each` runs, so `each` must not call into it.
+    /// No lock is held while `each` runs, so it may be slow, and may call into waypace.
     /// On a lost surface the remaining results come first, and then the error.
     pub fn results(&self, query: Query, each: impl FnMut(FrameTiming)) -> Result<QuerySummary> {
         let window = &self.surface.window;
         let mut state = window.current();
         let alive = window.display.check();
         if alive.is_err() {
-            state.engine.abandon_flight();
+            state.engine.track(Tracker::abandon);
         }
-        let summary = state.engine.query(self.swapchain, query, each)?;
+        let State {
+            engine,
+            spare_results,
+            ..
+        } = &mut *state;
+        let summary = engine.query(self.swapchain, query, |result| spare_results.push(result))?;
+        let taken = (summary.read > 0).then(|| std::mem::take(spare_results));
+        drop(state);
+        window.deliver_records();
+        if let Some(mut results) = taken {
+            results.drain(..).for_each(each);
+            results.shrink_to(SPARE_RESULTS);
+            window.state.lock().spare_results = results;
+        }
         if summary.available == 0 {
             alive.map(|()| summary)
         } else {
@@ -74,7 +91,7 @@ impl Timing {
         let outputs = &window.display.outputs;
         outputs.follow(Duration::from_millis(200));
         let (mode, mut state) = (outputs.common_mode(), window.state.lock());
-        mode.inspect(|&mode| state.engine.assume_refresh(mode));
+        mode.inspect(|&mode| state.engine.track(|tracker| tracker.refresh.assume(mode)));
         Ok(state.engine.refresh())
     }
 
@@ -121,12 +138,12 @@ impl Timing {
     /// may for a hidden window. The frame's result tells which it was, and
     /// in that case [completes](Self::wait_for_results) a little later.
     pub fn wait(&self, present_id: u64, timeout: Duration) -> Result<()> {
-        self.surface.window.wait(timeout, |state, _| {
-            Ok(state
-                .engine
-                .wait(self.swapchain, present_id)?
-                .map_or(Until::Done(()), Until::Time))
-        })
+        let waited = self.surface.window.wait(timeout, |state, _| {
+            let until = state.engine.wait(self.swapchain, present_id)?;
+            Ok(until.map_or(Until::Done(()), Until::Time))
+        });
+        self.surface.window.deliver_records();
+        waited
     }
 
     /// Waits until every result in the queue is complete, as before a resize or an exit.
@@ -138,6 +155,7 @@ impl Timing {
             let until = state.engine.wait_for_results(self.swapchain)?;
             Ok(until.map_or(Until::Done(()), Until::Time))
         });
+        self.surface.window.deliver_records();
         match waited {
             Err(Error::SurfaceLost(_)) => Ok(()),
             waited => waited,
@@ -145,7 +163,7 @@ impl Timing {
     }
 }
 
-#[allow(dead_code)]
+#[allow(dead_code, reason = "the layer and the frame loop each use some")]
 impl Timing {
     /// Whether the swapchain's frames are being recorded.
     pub(crate) fn is_recording(&self) -> bool {
@@ -153,15 +171,15 @@ impl Timing {
     }
 
     /// Adds a span to the swapchain's recording, if it has one.
-    pub(crate) fn record_span(&self, span: &crate::timing::Span<'_>) {
+    pub(crate) fn record_span(&self, span: &Span<'_>) {
         if self.recorded {
-            self.surface
-                .window
-                .state
-                .lock()
-                .engine
-                .span(self.swapchain, span);
+            self.surface.window.deliver_span(self.swapchain, span);
         }
+    }
+
+    /// What tells this swapchain from any other: its window's number, and its id there.
+    pub(crate) fn identity(&self) -> (u32, SwapchainId) {
+        (self.surface.window.number, self.swapchain)
     }
 }
 

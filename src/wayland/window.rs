@@ -1,22 +1,31 @@
 //! The state of one `wl_surface`, which its swapchains and the event thread share.
 
+mod records;
 mod requests;
 
 use std::any::Any;
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
+use wayland_client::Proxy;
 use wayland_client::protocol::wl_callback::WlCallback;
-use wayland_protocols::wp::presentation_time::client::wp_presentation_feedback::WpPresentationFeedback;
+use wayland_protocols::wp::presentation_time::client::wp_presentation_feedback::{
+    Event, WpPresentationFeedback,
+};
 
+use self::records::Delivery;
 use self::requests::SurfaceObjects;
-use super::connection::{Display, Locked, Monitor, Poll, Tenant};
+use super::connection::{Clues, Display, DisplayWindow, Locked, Monitor, Poll};
 use super::protocol::dmabuf::feedback::Feedback;
 use super::protocol::{Handler, handler, presentation};
 use super::renders::Renders;
 use super::slots::Slots;
-use crate::timing::{Answer, Demand, Engine, SwapchainId, Time, Token};
-use crate::{Error, Result, log, profile};
+use crate::timing::tracker::Tracker;
+use crate::timing::{
+    Answer, Demand, Engine, FrameTiming, MissRate, SwapchainId, Time, Token, Workarounds,
+};
+use crate::{Error, Result, log, profile, settings};
 
 /// A query makes do with events that are no older than this, so that a fast loop's are read in batches.
 const FRESH: Duration = Duration::from_millis(2);
@@ -26,6 +35,10 @@ pub struct Window {
     pub state: Monitor<State>,
     /// What captures know it by.
     pub number: u32,
+    /// One of its swapchains has had a recording.
+    recorded: AtomicBool,
+    /// The id of the program's `wl_output` that the feedback being read has named, or 0.
+    named_output: AtomicU32,
     on_feedback: Handler,
     on_callback: Handler,
     on_pulse: Handler,
@@ -44,10 +57,15 @@ pub struct State {
     pub objects: SurfaceObjects,
     /// The thread that made the last present.
     pub presenting_thread: usize,
+    /// Room for a query's results, which are handed over outside the lock.
+    pub spare_results: Vec<FrameTiming>,
+    delivery: Delivery,
+    /// The id of the program's `wl_output` that the last feedback named, or 0.
+    output: u32,
     /// What the event thread has last been told.
     demand: Demand,
     /// What the log has last been told.
-    hidden: bool,
+    workarounds: Workarounds,
 }
 
 impl State {
@@ -69,32 +87,46 @@ impl Window {
     /// The state of the surface at `address`. Two Vulkan surfaces on one window
     /// share it, or both would make the objects of which it may have one.
     pub fn get(display: &Arc<Display>, address: usize) -> Arc<Self> {
-        let mut tenants = display.tenants.lock();
-        let known = tenants.iter().filter(|(other, _)| *other == address);
-        let mut known = known.filter_map(|(_, tenant)| tenant.upgrade());
-        let as_window = |tenant| (tenant as Arc<dyn Any + Send + Sync>).downcast().ok();
-        if let Some(window) = known.find_map::<_, _>(|tenant: Arc<dyn Tenant>| as_window(tenant)) {
+        let mut windows = display.windows.lock();
+        let known = windows.iter().filter(|(other, _)| *other == address);
+        let mut known = known.filter_map(|(_, window)| window.upgrade());
+        let as_window = |window| (window as Arc<dyn Any + Send + Sync>).downcast().ok();
+        if let Some(window) =
+            known.find_map::<_, _>(|window: Arc<dyn DisplayWindow>| as_window(window))
+        {
             return window;
         }
         let window = Arc::new_cyclic(|this: &Weak<Self>| Self::new(display, this));
-        let entry = (address, Arc::downgrade(&window) as Weak<dyn Tenant>);
-        match tenants.iter_mut().find(|(_, it)| it.strong_count() == 0) {
+        let entry = (address, Arc::downgrade(&window) as Weak<dyn DisplayWindow>);
+        match windows.iter_mut().find(|(_, it)| it.strong_count() == 0) {
             Some(vacant) => *vacant = entry,
-            None => tenants.push(entry),
+            None => windows.push(entry),
         }
         window
     }
 
     fn new(display: &Arc<Display>, this: &Weak<Self>) -> Self {
         let [first, second, third] = [(); 3].map(|()| this.clone());
+        let mut state = State::default();
+        state.engine.miss_rate = settings::get()
+            .miss_rate
+            .map_or_else(MissRate::default, MissRate::new);
         Self {
             display: display.clone(),
-            state: Monitor::new(State::default()),
+            state: Monitor::new(state),
             number: profile::new_window_number(),
+            recorded: AtomicBool::new(false),
+            named_output: AtomicU32::new(0),
             on_feedback: handler(move |feedback: WpPresentationFeedback, event| {
-                if let Some(window) = first.upgrade()
-                    && let Some(answer) =
-                        presentation::answer(&feedback, event, window.display.clock())
+                let Some(window) = first.upgrade() else {
+                    return;
+                };
+                if let Event::SyncOutput { output } = &event {
+                    window
+                        .named_output
+                        .fetch_max(output.id().protocol_id(), Relaxed);
+                } else if let Some(answer) =
+                    presentation::answer(&feedback, event, window.display.clock())
                 {
                     window.answer(presentation::token(&feedback), answer);
                 }
@@ -129,13 +161,9 @@ impl Window {
             self.display
                 .demand(std::mem::replace(&mut state.demand, demand), demand);
         }
-        match (
-            std::mem::replace(&mut state.hidden, state.engine.is_hidden()),
-            state.hidden,
-        ) {
-            (false, true) => log::info!("frames are not being shown: pacing by the clock"),
-            (true, false) => log::info!("frames are being shown again"),
-            _ => {}
+        if log::enabled(log::Level::Info) {
+            let now = state.engine.workarounds();
+            log_changes(std::mem::replace(&mut state.workarounds, now), now);
         }
     }
 
@@ -150,7 +178,7 @@ impl Window {
     fn apply_deadlines(&self, time: Time) {
         let mut state = self.state.lock();
         self.collect_renders(&mut state);
-        state.engine.advance(time);
+        state.engine.track(|tracker| tracker.advance(time));
         self.publish(&mut state);
     }
 
@@ -164,11 +192,17 @@ impl Window {
 
     /// The state, for a query. It makes a system call only if an answer is due.
     pub fn current(&self) -> Locked<'_, State> {
+        self.current_unless(|_| false)
+    }
+
+    /// As [`current`](Self::current), but it waits for no read if the state says that is `needless`.
+    pub fn current_unless(&self, needless: impl FnOnce(&State) -> bool) -> Locked<'_, State> {
         self.display.dispatch();
         let (mut state, now) = (self.state.lock(), self.now());
         self.collect_renders(&mut state);
-        let expects = state.engine.answer_is_due(now) && self.display.staleness() >= FRESH;
-        if !expects && !state.engine.has_deadline(now) {
+        let tracker = state.engine.tracker();
+        let expects = tracker.answer_is_due(now) && self.display.staleness() >= FRESH;
+        if !(expects || tracker.has_deadline(now)) || needless(&state) {
             self.publish(&mut state);
             return state;
         }
@@ -193,7 +227,7 @@ impl Window {
                 self.display.check()?;
                 let now = self.now();
                 self.collect_renders(state);
-                if !last_look && state.engine.has_deadline(now) {
+                if !last_look && state.engine.tracker().has_deadline(now) {
                     return Ok(Poll::Ready(None));
                 }
                 let until = check(state, now);
@@ -219,27 +253,77 @@ impl Window {
     }
 
     fn answer(&self, token: Token, mut answer: Answer) {
-        if let Answer::Presented(shown) = &mut answer {
-            shown.output = self.display.outputs.showing(shown.refresh);
-        }
         let (clock, now) = (self.display.clock(), self.now());
-        log::debug!("{token:?} at {}: {answer:?}", now.0);
         self.update(|state| {
+            if let Answer::Presented(shown) = &mut answer {
+                let object = self.named_output.swap(0, Relaxed);
+                let refresh = &state.engine.tracker().refresh;
+                shown.output = self.display.outputs.showing(Clues {
+                    stated: shown.refresh,
+                    object,
+                    moved: std::mem::replace(&mut state.output, object) != object,
+                    seen: refresh.measured().or(refresh.cycle()),
+                });
+            }
+            log::debug!("{token:?} at {}: {answer:?}", now.0);
             state.engine.measure(now, |kind| clock.reading(kind, None));
             self.collect_renders(state);
-            state.engine.answer(token, answer, now);
+            state
+                .engine
+                .track(|tracker| tracker.answer(token, answer, now));
         });
     }
 }
 
-impl Tenant for Window {
+fn log_changes(before: Workarounds, now: Workarounds) {
+    let lines = |it: Workarounds| {
+        [
+            (
+                it.hidden,
+                "frames are not being shown: pacing by the clock",
+                "frames are being shown again",
+            ),
+            (
+                it.queues_nothing,
+                "the compositor answers for frames that are still queued: queueing none for a while",
+                "the compositor answers for queued frames rightly again",
+            ),
+            (
+                it.pulse,
+                "the output has no vsync: a pulse keeps it awake for timed frames",
+                "the pulse has stopped",
+            ),
+            (
+                it.retrace_by_timestamp,
+                "frames that waited for their retrace were late: using timestamps",
+                "frames with a timestamp for their retrace were late: waiting instead",
+            ),
+            (
+                it.loses_feedback,
+                "the program's own commits discard its frames' feedback: following frame callbacks",
+                "frames keep their feedback again",
+            ),
+        ]
+    };
+    for ((was, ..), (is, starts, ends)) in lines(before).into_iter().zip(lines(now)) {
+        if was != is {
+            log::info!("{}", if is { starts } else { ends });
+        }
+    }
+}
+
+impl DisplayWindow for Window {
     fn sweep(&self, lag: Duration) {
         let now = self.now();
         self.apply_deadlines(now - lag);
         self.beat(&mut self.state.lock(), now);
     }
 
+    fn deliver(&self) {
+        self.deliver_records();
+    }
+
     fn abandon(&self) {
-        self.update(|state| state.engine.abandon_flight());
+        self.update(|state| state.engine.track(Tracker::abandon));
     }
 }

@@ -7,7 +7,7 @@ use super::overheard;
 use crate::layer::abi::arrays;
 use crate::layer::state::registry::lock;
 use crate::log;
-use crate::timing::ASSUMED_CYCLE;
+use crate::timing::tracker::ASSUMED_CYCLE;
 
 pub unsafe extern "system" fn refresh(
     handle: vk::Device,
@@ -25,7 +25,7 @@ pub unsafe extern "system" fn refresh(
             if cycle.is_none() {
                 log::info!("the refresh cycle is unknown, so VK_GOOGLE_display_timing says 60 Hz");
             }
-            out.refresh_duration = cycle.map_or(ASSUMED_CYCLE, |cycle| cycle.as_nanos() as u64);
+            out.refresh_duration = cycle.unwrap_or(ASSUMED_CYCLE).as_nanos() as u64;
             Ok(())
         })
     }

@@ -16,8 +16,8 @@ use crate::layer::state::device::Device;
 use crate::layer::state::latency::{LatencySwapchain, Signal, SleepMode};
 use crate::layer::state::registry::lock;
 use crate::timing::Time;
-use crate::timing::hold::Report;
 use crate::timing::markers::Marker;
+use crate::timing::markers::Report;
 
 fn state_of(device: &Device, handle: vk::SwapchainKHR) -> Option<Arc<LatencySwapchain>> {
     device.latency.of(handle, &device.timed(handle)?.timing)

@@ -142,9 +142,15 @@ pub unsafe extern "system" fn present(
     unsafe {
         on_device(queue, |device| {
             let handles = array(info.p_swapchains, info.swapchain_count);
-            hold_after(device, handles, HoldPoint::Present, Duration::MAX, || {
-                dispatch(device, queue, info, handles)
-            })
+            hold_after(
+                device,
+                handles,
+                HoldPoint::Present {
+                    queue_shared: false,
+                },
+                Duration::MAX,
+                || dispatch(device, queue, info, handles),
+            )
         })
     }
 }

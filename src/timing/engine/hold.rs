@@ -1,54 +1,91 @@
-//! What the engine tells the [`Hold`], in a window that has one.
+//! A window's hold, with the tracker that it reads.
 
-use super::ticket::AskedTarget;
-use super::{Engine, Plan, Probe, Rendering, Ticket};
-use crate::timing::Time;
-use crate::timing::hold::{Hold, Presented, Request};
+use super::Engine;
+use crate::timing::markers::{Marker, Markers};
+use crate::timing::pace::Hold;
+use crate::timing::tracker::Tracker;
+use crate::timing::{FrameStart, HoldPoint, Request, SwapchainId, Time};
 
+/// Why a program that does not ask for its holds is not held in a call.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum NotHeld {
+    /// It is held in another call, or has asked to be.
+    Elsewhere,
+    /// It sets targets of its own, so a hold could gain nothing.
+    OwnTargets,
+}
+
+#[allow(dead_code, reason = "only the layer uses them all")]
 impl Engine {
-    /// The window's hold, which learns from every frame once it has been asked for.
-    pub fn hold(&mut self) -> &mut Hold {
-        self.hold.get_or_insert_default()
+    /// The hold learns from every frame once it has first been used.
+    fn hold(&mut self) -> (&mut Hold, &Tracker) {
+        let new = || Box::new(Hold::new(self.miss_rate));
+        (self.hold.get_or_insert_with(new), &self.tracker)
     }
 
-    /// When the next frame should start, as far as is known.
-    pub fn frame_start(&self, request: &Request) -> Time {
-        let hold = self.hold.as_ref();
-        hold.map_or(request.asked, |hold| hold.start(request, self.is_hidden()))
+    /// Whether the program is too slow for any frame to queue for the screen.
+    pub fn is_behind(&self) -> bool {
+        self.hold
+            .as_ref()
+            .is_some_and(|hold| hold.is_behind(&self.tracker))
     }
 
-    /// Tells the hold of a commit. Returns when the frame's work began, if that is known.
-    pub(super) fn hold_commit(
+    /// Decides whether to hold the program at `point`. Its thread `presents`, or another does.
+    /// With `alone`, this is the only window that the presenting thread draws.
+    pub fn holds_at(
         &mut self,
-        ticket: &Ticket,
-        plan: &Plan,
-        rendering: Rendering,
-        now: Time,
-    ) -> Option<Time> {
-        self.hold.as_ref()?;
-        let key = (ticket.swapchain, ticket.number());
-        let presented = Presented {
-            key,
-            present_id: ticket.present_id,
-            acquire: ticket.calls.acquire,
-            called: ticket.calls.present_start,
-            queues: plan.shows_all && plan.probe == Probe::Feedback,
-            own_target: ticket.asked_target.is_some_and(|target| match target {
-                AskedTarget::At(_) => true,
-                AskedTarget::After(interval) => !self.fifo_keeps(interval, ticket.nearest),
-            }),
-            earliest: plan.aim.map(|aim| self.earliest(aim)),
-            limit: plan
-                .limiter
-                .and_then(|it| Some((it.due(now)?, it.period()))),
+        id: SwapchainId,
+        point: HoldPoint,
+        presents: bool,
+        alone: bool,
+    ) -> Result<(), NotHeld> {
+        let (hold, _) = self.hold();
+        let place = &mut hold.place;
+        let is_here = match point {
+            HoldPoint::PresentWait(present_id) => !presents && place.waited(id, present_id),
+            HoldPoint::Acquire => std::mem::take(&mut place.deferred),
+            HoldPoint::Present { queue_shared } => {
+                place.deferred = queue_shared && alone && !place.holds_waits();
+                !place.deferred && !place.holds_waits()
+            }
         };
-        let hold = self.hold();
-        let work_start = hold.presented(presented);
-        match rendering {
-            Rendering::Ended(time) => hold.rendered(key, Some(time.min(now))),
-            Rendering::Running if !plan.withheld => {}
-            Rendering::Running | Rendering::Unknown => hold.rendered(key, None),
+        match () {
+            () if !is_here || hold.is_asked_for() => Err(NotHeld::Elsewhere),
+            () if hold.has_own_schedule() => Err(NotHeld::OwnTargets),
+            () => Ok(()),
         }
-        work_start
+    }
+
+    /// The program could start a frame now.
+    pub fn ask_to_start(&mut self, request: Request) -> FrameStart {
+        self.tracker.program_is_free(request.asked);
+        self.hold().0.ask(request)
+    }
+
+    /// Begins the frame if its time has come. Otherwise it says when to look again.
+    pub fn poll_start(&mut self, wait: &mut FrameStart, now: Time) -> Option<Time> {
+        let (hold, tracker) = self.hold();
+        hold.poll(tracker, wait, now)
+    }
+
+    /// The thread that `wait` holds draws this window too, so it must not wait past this one's start.
+    pub fn join_wait(&mut self, wait: &mut FrameStart) {
+        let (hold, tracker) = self.hold();
+        wait.at_most = wait.at_most.min(hold.start(tracker, &wait.request));
+    }
+
+    /// A wait that this window has joined ended at `now`.
+    pub fn end_joined_wait(&mut self, wait: &FrameStart, now: Time) {
+        let (hold, tracker) = self.hold();
+        hold.begin(tracker, wait, now);
+    }
+
+    /// The program has reached a point in the frame that it calls `id`.
+    pub fn mark(&mut self, id: u64, marker: Marker, now: Time) {
+        self.hold().0.mark(id, marker, now);
+    }
+
+    pub fn markers(&mut self) -> &mut Markers {
+        &mut self.hold().0.markers
     }
 }

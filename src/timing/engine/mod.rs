@@ -1,159 +1,132 @@
-//! The state machine of one surface and its swapchains.
+//! One window and its swapchains: the tracker, with all that reads it.
 //!
 //! A present goes through [`admit`](Engine::admit), then [`plan`](Engine::plan)
-//! until that stops saying to wait, then [`commit`](Engine::commit). The
-//! compositor's side arrives through [`answer`](Engine::answer), and
-//! [`advance`](Engine::advance) ends what it has left unanswered.
+//! until that stops saying to wait, then [`commit`](Engine::commit). All that is
+//! learnt afterwards goes to the tracker, through [`track`](Engine::track).
 
-mod answer;
 mod hold;
-mod plan;
 mod present;
-mod retrace;
-mod ticket;
 
 use std::collections::VecDeque;
-use std::time::Duration;
 
-pub(crate) use plan::{Plan, Probe, Step};
-pub(crate) use present::Rendering;
-pub(crate) use ticket::Ticket;
-
-use self::retrace::RetraceAim;
-use super::hold::Hold;
-use super::refresh::RefreshTracker;
+pub(crate) use self::hold::NotHeld;
+use super::pace::{Hold, MissRate};
+use super::plan::{Committer, Planner, Protocols, Workarounds};
 use super::swapchain::SwapchainState;
-use super::visibility::Visibility;
+use super::tracker::{Frame, News, Tracker};
 use super::{
-    DomainKind, FrameTiming, Query, QuerySummary, Reading, Refresh, SwapchainId, SwapchainOptions,
-    Time, TimeDomain,
+    DomainKind, FrameRecord, FrameTiming, Query, QuerySummary, Reading, Refresh, SwapchainId,
+    SwapchainOptions, Time, TimeDomain,
 };
 use crate::{Error, Result};
-
-/// What the compositor offers, less what the user turned off.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) struct Protocols {
-    pub presentation: bool,
-    /// Feedback can also be had in version 2, which states a cycle on a variable rate.
-    pub nominal_refresh: bool,
-    pub fifo: bool,
-    pub commit_timing: bool,
-    pub tearing: bool,
-    /// The pulse is wanted. Where it cannot be made, presents wait for targets.
-    pub pulse: bool,
-}
-
-/// Names the Wayland object that will answer for a frame.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Token(pub u32);
 
 /// How soon the compositor's events are needed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Demand {
     #[default]
     None,
-    /// Some frames are unanswered.
+    /// Some frames are unanswered, or some records undelivered.
     Answers,
     /// Within the cycle: the pulse is running.
     Pulse,
 }
 
-/// A frame that the compositor has, and of which more is to be learnt.
-struct Frame {
-    swapchain: SwapchainId,
-    number: u64,
-    present_id: Option<u64>,
-    plan: Plan,
-    /// `None` once it is answered.
-    token: Option<Token>,
-    /// The frame callback that it has beside its feedback, until that is answered.
-    callback: Option<Token>,
-    /// The end of its rendering is still to be measured.
-    rendering: bool,
-    /// Someone else's present of it has not returned.
-    presenting: bool,
-    committed: Time,
-    /// It cannot be shown before this.
-    earliest: Time,
-    /// When an answer is expected. Deadlines count from here.
-    due: Time,
-    /// Calls no longer wait for it.
-    overdue: bool,
-    /// Its display time must follow this.
-    floor: Time,
-    /// Its display time or a later frame's, which nothing of its own may pass.
-    ceiling: Time,
-}
-
-impl Frame {
-    fn is_awaited(&self) -> bool {
-        self.token.is_some() && !self.overdue
-    }
-}
-
 #[derive(Default)]
 pub(crate) struct Engine {
-    pub protocols: Protocols,
+    pub miss_rate: MissRate,
+    /// Finished records, in order, for the caller to deliver. `None` ends a swapchain's.
+    pub records: VecDeque<(SwapchainId, Option<FrameRecord>)>,
+    tracker: Tracker,
+    planner: Planner,
     swapchains: Vec<SwapchainState>,
     opened: u64,
-    /// In the order of their commits. `plan` keeps their number small.
-    flight: VecDeque<Frame>,
-    refresh: RefreshTracker,
-    visibility: Visibility,
-    /// The last commit set the FIFO barrier, and must get its cycle.
-    barrier: bool,
-    /// The pulse's subsurface is part of the window.
-    pulse_mapped: bool,
-    /// The latest timestamp sent. It holds up every commit behind it.
-    held_until: Time,
-    last_display: Time,
-    /// The turn of the last frame, for pacing by the clock.
-    last_turn: Time,
-    /// How many answers have been asked for since the window was last seen,
-    /// and not given.
-    owed: u32,
-    last_probe: Time,
-    /// When rendering that ran past its frame's commit last ended.
-    rendered_at: Time,
-    /// The compositor has answered for a commit that it had not yet shown, as
-    /// Hyprland does for every queued one. So we leave none queued.
-    answers_early: bool,
-    retrace_aim: RetraceAim,
     /// There is none until a program is to be held.
     hold: Option<Box<Hold>>,
 }
 
 impl Engine {
-    fn swapchain(&self, id: SwapchainId) -> Result<&SwapchainState> {
-        let found = self
-            .swapchains
+    pub fn tracker(&self) -> &Tracker {
+        &self.tracker
+    }
+
+    /// Lets `feed` tell the tracker something, and passes on what follows from it.
+    pub fn track<R>(&mut self, feed: impl FnOnce(&mut Tracker) -> R) -> R {
+        let result = feed(&mut self.tracker);
+        self.pass_on();
+        result
+    }
+
+    fn pass_on(&mut self) {
+        let Self {
+            tracker,
+            planner,
+            swapchains,
+            hold,
+            records,
+            ..
+        } = self;
+        let owner = |all: &[SwapchainState], frame: &Frame| {
+            all.iter().position(|it| it.id == frame.commit.key.0)
+        };
+        tracker.report(|tracker, frame, news| {
+            if let Some(place) = owner(swapchains, frame) {
+                swapchains[place].hear(frame, news);
+            }
+            if news == News::Answered {
+                planner.quirks.answered(tracker, frame);
+            }
+            hold.iter_mut()
+                .for_each(|hold| hold.hear(tracker, frame, news));
+        });
+        while let Some(frame) = tracker.take_finished() {
+            if let Some(swapchain) = owner(swapchains, &frame).map(|place| &mut swapchains[place])
+                && let Some(record) = frame.into_record(|time| swapchain.export(time))
+            {
+                records.push_back((swapchain.id, Some(record)));
+            }
+        }
+        swapchains.retain(|swapchain| {
+            let ends = swapchain.closed && tracker.has_none(|it| it.commit.key.0 == swapchain.id);
+            if ends && swapchain.recorded {
+                records.push_back((swapchain.id, None));
+            }
+            !ends
+        });
+    }
+
+    pub fn set_protocols(&mut self, protocols: Protocols) {
+        self.planner.protocols = protocols;
+        self.tracker.refresh.has_version_2 = protocols.nominal_refresh;
+    }
+
+    fn place_of(&self, id: SwapchainId) -> Result<usize> {
+        let is_it = |swapchain: &SwapchainState| swapchain.id == id && !swapchain.closed;
+        self.swapchains
             .iter()
-            .find(|swapchain| swapchain.id == id && !swapchain.closed);
-        found.ok_or(Error::OutOfDate)
+            .position(is_it)
+            .ok_or(Error::OutOfDate)
+    }
+
+    fn swapchain(&self, id: SwapchainId) -> Result<&SwapchainState> {
+        self.place_of(id).map(|place| &self.swapchains[place])
     }
 
     fn swapchain_mut(&mut self, id: SwapchainId) -> Result<&mut SwapchainState> {
-        let found = self
-            .swapchains
-            .iter_mut()
-            .find(|swapchain| swapchain.id == id && !swapchain.closed);
-        found.ok_or(Error::OutOfDate)
+        self.place_of(id).map(|place| &mut self.swapchains[place])
     }
 
-    /// Adds a swapchain. A window takes one at a time, retired ones aside, unless
-    /// it is `external`: that rule is then for the other WSI to keep.
-    pub fn open(
-        &mut self,
-        external: bool,
-        options: impl FnOnce() -> SwapchainOptions,
-    ) -> Result<SwapchainId> {
-        if !external && self.swapchains.iter().any(|swapchain| !swapchain.retired) {
+    /// Adds a swapchain. A window takes one of ours at a time, retired ones aside.
+    /// For any other, that rule is for its own WSI to keep.
+    pub fn open(&mut self, options: SwapchainOptions) -> Result<SwapchainId> {
+        let is_own = matches!(options.committer, Committer::Own { .. });
+        if is_own && self.swapchains.iter().any(|swapchain| !swapchain.retired) {
             return Err(Error::WindowInUse);
         }
         self.opened += 1;
-        self.flight.reserve(16);
+        self.tracker.reserve();
+        self.records.reserve(16 * usize::from(options.recorded));
         self.swapchains
-            .push(SwapchainState::new(SwapchainId(self.opened), options()));
+            .push(SwapchainState::new(SwapchainId(self.opened), options));
         Ok(SwapchainId(self.opened))
     }
 
@@ -176,10 +149,10 @@ impl Engine {
         }
         let last = self.swapchains.iter().all(|swapchain| swapchain.closed);
         if last {
-            self.abandon_flight();
-            (self.pulse_mapped, self.owed) = (false, 0);
+            self.tracker.abandon();
+            self.planner.quirks.committed(false, false);
         }
-        self.tidy();
+        self.pass_on();
         last
     }
 
@@ -193,7 +166,7 @@ impl Engine {
         query: Query,
         each: impl FnMut(FrameTiming),
     ) -> Result<QuerySummary> {
-        let refresh_counter = self.refresh.counter();
+        let refresh_counter = self.tracker.refresh.counter();
         let swapchain = self.swapchain_mut(id)?;
         let available = swapchain.results.read(query, each);
         Ok(QuerySummary {
@@ -202,16 +175,6 @@ impl Engine {
             refresh_counter,
             domains_counter: swapchain.domains.counter(),
         })
-    }
-
-    /// The refresh, and its counter.
-    pub fn refresh(&self) -> (Refresh, u64) {
-        (self.refresh.current(), self.refresh.counter())
-    }
-
-    /// Takes an output's mode, while feedback has said nothing better.
-    pub fn assume_refresh(&mut self, mode: Duration) {
-        self.refresh.assume(mode);
     }
 
     /// The time domains on offer, and their counter.
@@ -242,100 +205,43 @@ impl Engine {
                 Ok(Some(Time::NEVER))
             };
         }
-        // A frame that a later one has passed is replaced, whatever is said of it.
-        let open = self.flight.iter().rev().find(|frame| {
-            frame.swapchain == id
-                && frame.present_id.is_some_and(|own| own <= present_id)
+        let open = self.tracker.frames().rfind(|frame| {
+            frame.commit.key.0 == id
+                && frame.commit.present_id.is_some_and(|own| own <= present_id)
                 && frame.is_awaited()
-                && frame.ceiling == Time::NEVER
+                && !frame.is_passed()
         });
-        Ok(open.map(|frame| self.overdue_at(frame)))
+        Ok(open.map(|frame| self.tracker.overdue_at(frame)))
     }
 
     /// When a wait for all of a swapchain's results must look again, or `None` if it is over.
     pub fn wait_for_results(&self, id: SwapchainId) -> Result<Option<Time>> {
-        let open = self.flight.iter().filter(|frame| frame.swapchain == id);
-        let next = open.map(|frame| self.expires_at(frame)).min();
+        let open = self
+            .tracker
+            .frames()
+            .filter(|frame| frame.commit.key.0 == id);
+        let next = open.map(|frame| self.tracker.expires_at(frame)).min();
         let settled = self.swapchain(id)?.results.is_settled();
         Ok((!settled).then(|| next.unwrap_or(Time::NEVER)))
     }
 
-    /// When the last frame that is still awaited stops being so.
-    pub fn quiet_at(&self) -> Option<Time> {
-        let frame = self.flight.iter().rev().find(|frame| frame.is_awaited())?;
-        Some(self.overdue_at(frame))
+    /// The refresh, and its counter.
+    pub fn refresh(&self) -> (Refresh, u64) {
+        (
+            self.tracker.refresh.current(),
+            self.tracker.refresh.counter(),
+        )
     }
 
-    /// How many frames calls would still wait for.
-    pub fn awaited(&self) -> usize {
-        self.flight
-            .iter()
-            .filter(|frame| frame.is_awaited())
-            .count()
-    }
-
-    fn overdue_at(&self, frame: &Frame) -> Time {
-        frame.due
-            + self
-                .visibility
-                .patience(self.refresh.pace(), frame.plan.hidden)
-    }
-
-    /// When a frame's result completes, answered or not.
-    fn expires_at(&self, frame: &Frame) -> Time {
-        frame.due
-            + self
-                .visibility
-                .lifetime(self.refresh.pace(), frame.plan.hidden)
-    }
-
-    /// When a compositor that has released no buffer since `since` is withholding
-    /// them. It rightly keeps the old ones while a new frame is being rendered.
-    pub fn withheld_at(&self, since: Time, now: Time) -> Time {
-        let hidden = self.visibility.is_hidden();
-        let rendered = match self.flight.iter().any(|frame| frame.rendering) {
-            true => now,
-            false => self.rendered_at,
-        };
-        since.max(self.held_until).max(rendered)
-            + self.visibility.patience(self.refresh.pace(), hidden)
-    }
-
-    /// A buffer was taken back from a running compositor. If it has stopped
-    /// answering too, the window is hidden.
-    pub fn buffer_taken_back(&mut self) {
-        if self
-            .flight
-            .iter()
-            .any(|frame| frame.token.is_some() && frame.overdue)
-        {
-            self.visibility.keeps_buffers();
-        }
-    }
-
-    pub fn is_hidden(&self) -> bool {
-        self.visibility.is_hidden()
-    }
-
-    /// Whether an output that may fall idle is holding a frame for its target.
-    pub fn wants_pulse(&self) -> bool {
-        let held = |frame: &Frame| frame.plan.may_be_timed && frame.token.is_some();
-        self.pulse_mapped && self.refresh.vsync() == Some(false) && self.flight.iter().any(held)
+    pub fn workarounds(&self) -> Workarounds {
+        self.planner.quirks.in_force(&self.tracker)
     }
 
     pub fn demand(&self) -> Demand {
-        if self.flight.is_empty() {
-            Demand::None
-        } else if self.wants_pulse() {
-            Demand::Pulse
-        } else {
-            Demand::Answers
+        match self.tracker.frames().next() {
+            None if self.records.is_empty() => Demand::None,
+            _ if self.planner.quirks.wants_pulse(&self.tracker) => Demand::Pulse,
+            _ => Demand::Answers,
         }
-    }
-
-    /// Whether the compositor may by `now` have answered for a frame.
-    pub fn answer_is_due(&self, now: Time) -> bool {
-        let due = |frame: &Frame| frame.token.is_some() && frame.earliest <= now;
-        self.flight.iter().any(due)
     }
 }

@@ -2,24 +2,16 @@
 
 use std::time::Duration;
 
-use super::ticket::{AskedTarget, Ticket};
-use super::{Engine, Frame, Plan, Probe, Token};
-use crate::timing::swapchain::Previous;
+use super::Engine;
+use crate::timing::pace::{Known, Limit, Presented};
+use crate::timing::plan::AskedTarget;
+use crate::timing::swapchain::SwapchainState;
+use crate::timing::tracker::Commit;
 use crate::timing::{
-    Calls, DomainKind, FrameRecord, FrameTiming, Outcome, Present, PresentMode, Reading, Shown,
-    Stages, SwapchainId, Time, TimeDomain,
+    Calls, DomainKind, FrameRecord, FrameTiming, Plan, Present, PresentMode, Probe, Reading,
+    Rendering, Stages, Step, SwapchainId, Ticket, Time, TimeDomain, Token, WorkSource,
 };
 use crate::{Error, Result};
-
-/// How far a frame's rendering is at its commit.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Rendering {
-    Ended(Time),
-    /// [`Engine::rendered`] will say when it ends.
-    Running,
-    /// Someone else renders and commits it, out of our sight.
-    Unknown,
-}
 
 impl Engine {
     /// Checks a present and reserves its slot. `read` reads another clock.
@@ -27,17 +19,17 @@ impl Engine {
         &mut self,
         id: SwapchainId,
         present: &Present<'_>,
-        mut mode: PresentMode,
+        mode: PresentMode,
         calls: Calls,
         read: impl FnMut(DomainKind) -> Option<Reading>,
     ) -> Result<Ticket> {
-        let cycle = self.refresh.pace();
+        let cycle = self.tracker.refresh.pace();
         let swapchain = self.swapchain_mut(id)?;
         if present.target.is_some() && !mode.takes_targets() {
             return Err(Error::TargetNotAllowed(mode));
         }
         let declared = [present.work_start, present.animated, present.input_sampled];
-        let declared = declared.map(|time| time.filter(|_| swapchain.journal.is_some()));
+        let declared = declared.map(|time| time.filter(|_| swapchain.recorded));
         let uses_domain =
             present.target.is_some() || !present.stages.is_empty() || declared != [None; 3];
         if uses_domain && swapchain.domains.offers(present.domain)? {
@@ -61,187 +53,188 @@ impl Engine {
             };
             swapchain.results.reserve(swapchain.frames, result)?;
         }
-        let asked_target = present
+        // An instant on a clock that has gone means nothing.
+        let import = |time| {
+            swapchain
+                .domains
+                .import(present.domain, time)
+                .filter(|_| offered)
+        };
+        let target = present
             .target
             .and_then(|target| match target.is_relative() {
                 true => Some(AskedTarget::After(Duration::from_nanos(target.nanos()))),
-                // An instant on a clock that has gone means nothing.
-                false if !offered => None,
-                false => swapchain
-                    .domains
-                    .import(present.domain, target.nanos())
-                    .map(AskedTarget::At),
+                false => import(target.nanos()).map(AskedTarget::At),
             });
-        let external_mode = swapchain.external.then_some(mode);
         // A limit below the refresh rate is kept by showing every frame on time.
-        if !mode.takes_targets()
-            && swapchain
-                .limiter
-                .is_some_and(|limit| limit.period() >= cycle)
-        {
-            mode = PresentMode::Fifo;
-        }
+        let is_slowed = swapchain
+            .schedule
+            .limiter
+            .is_some_and(|limit| limit.period() >= cycle);
+        let wants_display = !present.stages.common(Stages::DISPLAY).is_empty();
         Ok(Ticket {
-            swapchain: id,
-            mode,
-            external_mode,
-            recorded: swapchain.journal.is_some(),
-            asked_target,
-            nearest: present.target.is_some_and(|target| target.is_nearest()),
-            watched: present.id.is_some()
-                || !present.stages.common(Stages::DISPLAY).is_empty()
-                || swapchain.journal.is_some(),
-            number: swapchain.frames,
+            key: (id, swapchain.frames),
             present_id: present.id,
+            mode: if is_slowed && !mode.takes_targets() {
+                PresentMode::Fifo
+            } else {
+                mode
+            },
+            external_mode: mode,
+            target,
+            nearest: present.target.is_some_and(|target| target.is_nearest()),
+            recorded: swapchain.recorded,
+            watched: present.id.is_some() || wants_display || swapchain.recorded,
             calls,
-            declared: declared.map(|time| swapchain.domains.import(present.domain, time?)),
-            delegates_target: false,
-            mode_unknown: false,
+            declared: declared.map(|time| import(time?)),
+            ..Ticket::default()
         })
     }
 
     /// Undoes `admit`, for a present that failed.
     pub fn abandon(&mut self, ticket: Ticket) {
-        if let Ok(swapchain) = self.swapchain_mut(ticket.swapchain) {
-            swapchain.results.cancel(ticket.number);
+        if let Ok(swapchain) = self.swapchain_mut(ticket.key.0) {
+            swapchain.results.cancel(ticket.key.1);
         }
     }
 
-    /// The plan was carried out at `now`, and `token` will answer its probe.
+    pub fn plan(&self, ticket: &Ticket, now: Time) -> Step {
+        let schedule = self.swapchain(ticket.key.0).ok().map(|it| &it.schedule);
+        self.planner.plan(&self.tracker, schedule, ticket, now)
+    }
+
+    /// The plan was carried out at `now`. The tokens are those of its probe and its added callback.
     pub fn commit(
         &mut self,
         ticket: Ticket,
         plan: Plan,
-        token: Option<Token>,
+        tokens: [Option<Token>; 2],
         rendering: Rendering,
         now: Time,
     ) {
-        let due = self.due(&plan, now);
-        let work_start = self.hold_commit(&ticket, &plan, rendering, now);
-        let (refresh, number) = (self.refresh.current(), ticket.number);
-        let Ok(swapchain) = self.swapchain_mut(ticket.swapchain) else {
+        let Ok(place) = self.place_of(ticket.key.0) else {
             return;
         };
+        let known = self.tell_hold(&ticket, &plan, now);
+        let swapchain = &mut self.swapchains[place];
         swapchain.frames += 1;
         swapchain.last_id = swapchain.last_id.max(ticket.present_id.unwrap_or(0));
-        if let Some(journal) = &mut swapchain.journal {
-            journal.begin(FrameRecord {
-                frame: number,
-                ..FrameRecord::default()
-            });
-        }
-        swapchain.note(number, |record, export| {
-            let Calls {
-                acquire,
-                present_start,
-                thread,
-            } = ticket.calls;
-            let [declared_start, animated, input_sampled] = ticket.declared;
-            record.present_id = ticket.present_id;
-            record.mode = Some(ticket.mode).filter(|_| !ticket.mode_unknown);
-            (record.thread, record.thread_cpu) = thread.unzip();
-            record.work_start = declared_start.or(work_start).and_then(&mut *export);
-            record.input_sampled = input_sampled.and_then(&mut *export);
-            record.acquire_start = acquire.and_then(|(start, _)| export(start));
-            record.acquire_end = acquire.and_then(|(_, end)| export(end));
-            record.present_start = export(present_start).unwrap_or_default();
-            record.present_end = export(now).unwrap_or_default();
-            // Converting a future instant would fix the mapping up to then.
-            let shift = |time: Time| {
-                time.0
-                    .saturating_add(record.present_end)
-                    .saturating_sub(now.0)
-            };
-            record.target = plan.aim.map(|aim| shift(aim.time));
-            record.animated = animated.map(shift);
-            record.nearest = plan.aim.is_some_and(|aim| aim.nearest);
-        });
+        let commit = Commit {
+            key: ticket.key,
+            present_id: ticket.present_id,
+            called: ticket.calls.present_start,
+            time: now,
+            token: tokens[0],
+            callback: tokens[1],
+            rendering: match rendering {
+                Rendering::Ended(time) => Rendering::Ended(time.min(now)),
+                other => other,
+            },
+            work: known.work,
+            record: ticket
+                .recorded
+                .then(|| record(swapchain, &ticket, &plan, &known, now)),
+            ..plan.terms()
+        };
+        self.planner.committed(&plan, now);
         if plan.withheld {
-            let queue_end = if let Rendering::Ended(time) = rendering {
-                Some(time)
-            } else {
-                None
-            };
-            swapchain.rendered(number, queue_end, None);
-            swapchain.answered(number, Outcome::Discarded, &Shown::default(), refresh);
-            swapchain.finish(number);
-            self.last_turn = plan.turn;
-            return;
-        }
-        swapchain.previous = Some(Previous { number, time: due });
-        swapchain.limiter = plan.limiter;
-        match rendering {
-            Rendering::Ended(time) => swapchain.rendered(number, Some(time.min(now)), Some(now)),
-            Rendering::Unknown => swapchain.rendered(number, None, None),
-            Rendering::Running => {}
-        }
-        if token.is_none() || plan.probe != Probe::Feedback {
-            swapchain.answered(number, Outcome::Unanswered, &Shown::default(), refresh);
-        }
-        let rendering = matches!(rendering, Rendering::Running);
-        if token.is_none() && !rendering && !plan.external {
-            swapchain.finish(number);
+            self.tracker.withhold(commit);
         } else {
-            self.flight.push_back(Frame {
-                swapchain: ticket.swapchain,
-                number,
-                present_id: ticket.present_id,
-                plan,
-                token,
-                rendering,
-                callback: None,
-                presenting: plan.external,
-                earliest: plan.timestamp.unwrap_or(now),
-                committed: now,
-                due,
-                overdue: false,
-                floor: self.last_display.max(now - Duration::from_nanos(2)),
-                ceiling: Time::NEVER,
-            });
+            let schedule = &mut swapchain.schedule;
+            if let Some((previous, _)) = schedule.previous.filter(|_| plan.guessed) {
+                self.tracker.forgo_display_time((ticket.key.0, previous));
+            }
+            schedule.previous = Some((ticket.key.1, self.tracker.commit(commit)));
+            schedule.limiter = plan.limiter;
         }
-        if token.is_some() {
-            self.visibility.committed(due);
-            self.owed += 1;
-            self.last_probe = now;
-        }
-        (self.barrier, self.pulse_mapped) = (plan.keeps_cycle, plan.pulse);
-        self.last_turn = plan.turn;
-        self.held_until = self.held_until.max(plan.timestamp.unwrap_or_default());
+        self.pass_on();
     }
 
-    /// The earliest that the compositor could show a frame committed now.
-    fn due(&self, plan: &Plan, now: Time) -> Time {
-        let queued = self
-            .flight
-            .back()
-            .filter(|frame| plan.wait_barrier && frame.is_awaited());
-        let turn = queued.map(|frame| frame.due + self.refresh.pace());
-        let aim = plan.aim.map(|aim| aim.time);
-        [turn, aim, Some(self.held_until)]
-            .into_iter()
-            .flatten()
-            .fold(now, Time::max)
+    fn tell_hold(&mut self, ticket: &Ticket, plan: &Plan, now: Time) -> Known {
+        let Some(hold) = &mut self.hold else {
+            return Known::default();
+        };
+        // With vsync, a frame that waits in present is committed a whole cycle ahead.
+        let waits = plan
+            .target
+            .zip(plan.not_before)
+            .filter(|_| self.tracker.refresh.lacks_vsync());
+        let limit = plan.limiter.and_then(|limiter| {
+            Some(Limit {
+                due: limiter.due(now)?,
+                period: limiter.period(),
+                commit_ahead: waits.map(|(target, commit)| target.time - commit),
+            })
+        });
+        hold.presented(Presented {
+            key: ticket.key,
+            present_id: ticket.present_id,
+            acquire: ticket.calls.acquire,
+            queues: plan.shows_all && plan.probe == Probe::Feedback,
+            own_target: plan.own_target,
+            limit,
+        })
     }
 
-    /// The frame that was just committed has this frame callback beside its feedback.
-    pub fn expect_callback(&mut self, token: Token) {
-        if let Some(frame) = self.flight.back_mut() {
-            frame.callback = Some(token);
-            self.visibility.callback_asked();
+    /// Someone else's present of a frame returned at `now`. It was made in `mode`, if that is news.
+    pub fn returned(
+        &mut self,
+        key: (SwapchainId, u64),
+        committed: bool,
+        mode: Option<Option<PresentMode>>,
+        now: Time,
+    ) {
+        if let Ok(place) = self.place_of(key.0)
+            && let Some(record) = self
+                .tracker
+                .commit_mut(key)
+                .and_then(|it| it.record.as_mut())
+        {
+            record.present_end = self.swapchains[place].export(now).unwrap_or_default();
+            record.mode = mode.unwrap_or(record.mode);
         }
+        self.track(|tracker| tracker.returned(key, committed, now));
     }
+}
 
-    /// Hands a span to a swapchain's recording.
-    pub fn span(&mut self, id: SwapchainId, span: &crate::timing::Span<'_>) {
-        if let Ok(swapchain) = self.swapchain_mut(id) {
-            swapchain.journal.iter_mut().for_each(|it| it.span(span));
-        }
-    }
-
-    /// For the record of a frame that is only observed: the mode that it was presented in.
-    pub fn note_mode(&mut self, id: SwapchainId, number: u64, mode: Option<PresentMode>) {
-        if let Ok(swapchain) = self.swapchain_mut(id) {
-            swapchain.note(number, |record, _| record.mode = mode);
-        }
+/// What is known for a frame's record at its commit.
+fn record(
+    swapchain: &mut SwapchainState,
+    ticket: &Ticket,
+    plan: &Plan,
+    known: &Known,
+    now: Time,
+) -> FrameRecord {
+    let Calls {
+        acquire,
+        present_start,
+        thread,
+    } = ticket.calls;
+    let [declared_start, animated, input_sampled] = ticket.declared;
+    let declared_start = declared_start.map(|time| (time, WorkSource::Program));
+    let work_start = declared_start
+        .or(known.work_start)
+        .filter(|it| it.0 <= present_start);
+    let mut export = |time: Option<Time>| swapchain.export(time.filter(|&time| time <= now)?);
+    let present_end = export(Some(now)).unwrap_or_default();
+    // Converting a future instant would fix the mapping up to then.
+    let shift = |time: Time| time.0.saturating_add(present_end).saturating_sub(now.0);
+    FrameRecord {
+        frame: ticket.key.1,
+        present_id: ticket.present_id,
+        mode: Some(ticket.mode).filter(|_| !ticket.mode_unknown),
+        work_start: export(work_start.map(|it| it.0)),
+        work_source: work_start.map(|it| it.1),
+        animated: animated.map(shift),
+        input_sampled: export(input_sampled.or(known.input_sampled)),
+        thread: thread.map(|it| it.0),
+        thread_cpu: thread.map(|it| it.1),
+        acquire_start: export(acquire.map(|it| it.0)),
+        acquire_end: export(acquire.map(|it| it.1)),
+        present_start: export(Some(present_start)).unwrap_or_default(),
+        present_end,
+        target: plan.target.map(|target| shift(target.time)),
+        nearest: plan.target.is_some_and(|target| target.nearest),
+        ..FrameRecord::default()
     }
 }

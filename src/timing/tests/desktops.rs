@@ -11,8 +11,7 @@ fn gaps(times: &[u64]) -> impl Iterator<Item = u64> {
 #[test]
 fn whole_cycles_are_kept_on_a_grid_that_jitters() {
     for (protocols, cycles) in [(EVERYTHING, 2), (EVERYTHING, 3), (NO_TIMER, 2), (BARE, 2)] {
-        let mut screen = Screen::vsynced(CYCLE);
-        screen.jitter = Duration::from_micros(60);
+        let screen = Screen::vsynced(CYCLE).with(|output| output.jitter = 60_000);
         let mut rig = Rig::new(protocols, screen).warm();
         let interval = CYCLE * cycles;
         (0..120).for_each(|_| _ = rig.timed(Target::after(interval)));
@@ -37,7 +36,7 @@ fn without_vsync_whole_cycles_are_kept_by_whichever_way_is_on_time() {
     let (like_mutter, like_weston) = ([CYCLE, Duration::ZERO], [Duration::ZERO, CYCLE]);
     let mut rig = Rig::new(EVERYTHING, Screen::headless(CYCLE)).warm();
     // Each with the number of frames that it takes to notice the change.
-    for (delays, expected) in [(like_mutter, 0), (like_weston, 1), (like_mutter, 2)] {
+    for (delays, expected) in [(like_mutter, 0), (like_weston, 2), (like_mutter, 2)] {
         rig.timed(None);
         rig.sleep(CYCLE * 3);
         rig.results();
@@ -68,8 +67,8 @@ fn no_deadline_runs_while_a_frame_or_one_before_it_is_rendered() {
         rig.timed(None);
         let behind = rig.timed(None);
         rig.sleep(millis(slow - 50));
-        assert!(!rig.engine.is_hidden());
-        assert!(rig.engine.withheld_at(start, rig.now) > rig.now);
+        assert!(!rig.is_hidden());
+        assert!(rig.engine.tracker().buffers_overdue_at(start, rig.now) > rig.now);
         assert_eq!(rig.results(), []);
 
         rig.wait(behind);
@@ -90,7 +89,7 @@ fn a_hidden_window_is_still_found_once_a_slow_frame_has_ended() {
     (0..4).for_each(|_| _ = rig.timed(None));
     let id = rig.timed(None);
     rig.wait(id);
-    assert!(rig.engine.is_hidden());
+    assert!(rig.is_hidden());
 }
 
 #[test]
@@ -98,21 +97,22 @@ fn without_a_barrier_the_next_frame_follows_the_callback_and_not_the_feedback() 
     let mut rig = Rig::new(BARE, Screen::vsynced(CYCLE)).warm();
     rig.screen.sight = Sight::Silent;
     rig.timed(None);
-    rig.answer(rig.wire[0].callback.unwrap(), Answer::Repainted);
+    rig.answer(rig.wire()[0].callback.unwrap(), Answer::Repainted);
     rig.timed(None);
-    assert!(rig.wire[1].time - rig.wire[0].time < millis(1));
+    assert!(rig.wire()[1].time - rig.wire()[0].time < millis(1));
     // This one's predecessor has not been drawn.
     rig.timed(None);
-    assert!(rig.wire[2].time - rig.wire[1].time > CYCLE);
+    assert!(rig.wire()[2].time - rig.wire()[1].time > CYCLE);
 }
 
 /// Variable refresh is enabled. It is in use unless frames keep to the `grid`.
 fn may_vary(grid: bool) -> Rig {
-    let screen = Screen {
-        grid,
-        may_vary: true,
-        ..Screen::vsynced(CYCLE)
-    };
+    let mut screen = if grid {
+        Screen::vsynced
+    } else {
+        Screen::variable
+    }(CYCLE);
+    screen.may_vary = true;
     let mut rig = Rig::new(EVERYTHING, screen).warm();
     // At the full rate, every interval is on the grid.
     (0..100).for_each(|_| _ = rig.timed(None));
@@ -150,15 +150,16 @@ fn a_compositor_that_answers_for_queued_commits_is_not_believed_and_gets_no_more
     assert_eq!(displayed, [Some(flip), None, None]);
 
     rig.sleep(millis(200));
-    rig.screen.queue.clear();
-    (rig.screen.sight, rig.wire) = (Sight::Visible, Vec::new());
+    rig.screen.sight = Sight::Visible;
+    rig.sleep(CYCLE * 2);
+    rig.clear_wire();
     let later = rig.now + millis(100);
     for target in [None, Some(Target::at(later.0)), None, None] {
         rig.timed(target);
-        assert!(rig.screen.queue.len() <= 1, "a commit is queued");
+        assert!(rig.screen.queued() <= 1, "a commit is queued");
     }
     assert!(
-        rig.wire
+        rig.wire()
             .iter()
             .all(|commit| commit.plan.timestamp.is_none())
     );
@@ -172,7 +173,7 @@ fn a_torn_frame_that_is_stamped_with_the_retrace_before_it_is_shown_at_an_unknow
     for _ in 0..50 {
         let retrace = rig.now - millis(3);
         let id = rig.timed(None);
-        rig.show_at(rig.wire.len() - 1, retrace);
+        rig.show_at(rig.wire().len() - 1, retrace);
         rig.wait(id);
         let result = rig.results().remove(0);
         assert_eq!(
@@ -180,7 +181,7 @@ fn a_torn_frame_that_is_stamped_with_the_retrace_before_it_is_shown_at_an_unknow
             (Outcome::Presented, None)
         );
     }
-    assert!(!rig.engine.is_hidden() && rig.longest_call.is_zero());
+    assert!(!rig.is_hidden() && rig.longest_call.is_zero());
 }
 
 #[test]
@@ -190,9 +191,9 @@ fn a_window_whose_feedback_is_discarded_by_the_programs_own_commits_is_not_hidde
         rig.timed(None);
         rig.discard(frame);
         rig.sleep(CYCLE);
-        let callback = rig.wire[frame].callback;
+        let callback = rig.wire()[frame].callback;
         callback.inspect(|&token| rig.answer(token, Answer::Repainted));
-        assert!(!rig.engine.is_hidden(), "at frame {frame}");
+        assert!(!rig.is_hidden(), "at frame {frame}");
     }
     assert!(rig.results().iter().all(|it| it.displayed().is_none()));
     // Once the callbacks stop, it is.
@@ -201,5 +202,5 @@ fn a_window_whose_feedback_is_discarded_by_the_programs_own_commits_is_not_hidde
         rig.discard(frame);
         rig.wait(id);
     }
-    assert!(rig.engine.is_hidden());
+    assert!(rig.is_hidden());
 }

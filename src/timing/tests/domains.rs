@@ -81,7 +81,7 @@ fn a_drifting_clock_is_followed_and_no_frame_is_early_on_it() {
                 .unwrap();
             rig.sleep(millis(40));
             let shown = rig.results()[0].displayed().unwrap();
-            let truth = there(rig.wire.last().unwrap().plan.timestamp.unwrap(), &rig);
+            let truth = there(rig.wire().last().unwrap().plan.timestamp.unwrap(), &rig);
             assert!(
                 shown >= target && shown.abs_diff(truth) <= 40_000,
                 "{shown} {target} {truth}"

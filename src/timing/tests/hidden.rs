@@ -98,9 +98,7 @@ fn every_result_and_wait_of_a_hidden_window_ends_within_a_second_the_last_too() 
 
 #[test]
 fn pacing_resumes_within_a_few_frames_and_no_backlog_plays() {
-    for mut rig in
-        hidden().filter(|rig| rig.mode.takes_targets() && rig.engine.protocols.presentation)
-    {
+    for mut rig in hidden().filter(|rig| rig.mode.takes_targets() && rig.protocols.presentation) {
         let mut due = rig.now;
         let mut frame = |rig: &mut Rig| {
             due = due + CYCLE * 2;
@@ -123,7 +121,7 @@ fn unanswered_requests_do_not_pile_up_while_hidden() {
     for mut rig in hidden().filter(|rig| rig.screen.sight == Sight::Silent) {
         rate(&mut rig, 600, |rig| _ = rig.timed(None));
         let asked = rig
-            .wire
+            .wire()
             .iter()
             .filter(|commit| commit.token.is_some())
             .count();
@@ -133,13 +131,8 @@ fn unanswered_requests_do_not_pile_up_while_hidden() {
 
 #[test]
 fn a_window_that_was_never_shown_goes_on_too() {
-    let mut rig = Rig::new(
-        EVERYTHING,
-        Screen {
-            sight: Sight::Silent,
-            ..Screen::vsynced(CYCLE)
-        },
-    );
+    let mut rig = Rig::new(EVERYTHING, Screen::vsynced(CYCLE));
+    rig.screen.sight = Sight::Silent;
     assert!((15.0..=75.0).contains(&rate(&mut rig, 1, |rig| {
         rig.present(Present::new()).unwrap()
     })));
@@ -151,7 +144,7 @@ fn a_slide_show_is_not_taken_for_a_hidden_window() {
         let mut rig = Rig::new(protocols, Screen::vsynced(CYCLE)).warm();
         for _ in 0..10 {
             rig.timed(Target::after(millis(1000)).nearest());
-            assert!(!rig.engine.is_hidden());
+            assert!(!rig.is_hidden());
         }
         assert_eq!(rig.cadence(), [60; 9]);
     }
@@ -162,18 +155,15 @@ fn a_slow_compositor_is_not_taken_for_a_hidden_window() {
     for protocols in [EVERYTHING, BARE] {
         for period in [100, 300, 600] {
             // It claims 60 Hz, and is much slower.
-            let screen = Screen {
-                period: millis(period),
-                grid: true,
-                ..Screen::headless(CYCLE)
-            };
+            let mut screen = Screen::headless(CYCLE).with(|it| it.cycle = nanos(millis(period)));
+            screen.keep_grid();
             let mut rig = Rig::new(protocols, screen).warm();
             rate(&mut rig, 3, |rig| _ = rig.timed(None));
             rig.sleep(millis(2 * period));
             rig.results();
             for _ in 0..20 {
                 rig.timed(None);
-                assert!(!rig.engine.is_hidden(), "{period} ms");
+                assert!(!rig.is_hidden(), "{period} ms");
             }
             assert_eq!(rig.cadence(), [1; 19]);
         }
@@ -185,7 +175,7 @@ fn one_stall_of_the_compositor_loses_no_result() {
     let mut rig = Rig::manual();
     (0..3).for_each(|_| _ = rig.timed(None));
     rig.sleep(millis(700));
-    assert!(!rig.engine.is_hidden());
+    assert!(!rig.is_hidden());
     let shown = [0, 1, 2].map(|index| rig.show(index));
     assert_eq!(rig.displays(), shown);
 }

@@ -111,10 +111,10 @@ impl Model {
             Op::Drift(micros) => rig.offset = rig.offset.map(|offset| offset + micros * 1000),
             Op::Blurt { commit, shown } => {
                 let index = rig
-                    .wire
+                    .wire()
                     .len()
                     .checked_sub(commit + 1)
-                    .filter(|&index| rig.wire[index].token.is_some());
+                    .filter(|&index| rig.wire()[index].token.is_some());
                 match (index, shown) {
                     (Some(index), Some(micros)) => {
                         rig.show_at(index, Time(rig.now.0.saturating_add_signed(micros * 1000)))
@@ -204,7 +204,7 @@ impl Model {
             model.apply(op);
         }
         // No target that is kept lies more than 120 ms after the one before.
-        let queued = millis(120) * model.rig.screen.queue.len().min(8) as u32;
+        let queued = millis(120) * model.rig.screen.queued().min(8) as u32;
         model.apply(Op::Sleep(1120 + queued.as_millis() as u64));
         model.query(Query::new());
         assert_eq!(model.owed, [0; 0], "results did not come in time");

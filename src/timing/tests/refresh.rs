@@ -24,10 +24,12 @@ fn output(key: u32, mode: Duration) -> Option<OutputInfo> {
 fn refresh_is_unknown_then_nominal_from_the_mode_then_fixed_from_feedback() {
     let mut rig = Rig::new(EVERYTHING, Screen::vsynced(CYCLE));
     assert_eq!(rig.engine.refresh(), (Refresh::Unknown, 0));
-    rig.engine.assume_refresh(millis(20));
+    rig.engine
+        .track(|tracker| tracker.refresh.assume(millis(20)));
     assert_eq!(rig.engine.refresh(), (Refresh::Nominal(millis(20)), 1));
     let mut rig = rig.warm();
-    rig.engine.assume_refresh(millis(20));
+    rig.engine
+        .track(|tracker| tracker.refresh.assume(millis(20)));
     stroll(&mut rig);
     assert_eq!(rig.engine.refresh(), (Refresh::Fixed(CYCLE), 2));
 }
@@ -75,7 +77,7 @@ fn in_version_2_vsynced_frames_that_leave_the_grid_mean_a_variable_rate_until_th
     assert_eq!(rig.engine.refresh(), (Refresh::Variable(CYCLE), 2));
     (0..50).for_each(|_| _ = rig.timed(None));
     assert_eq!(rig.engine.refresh().1, 2, "the full rate proves nothing");
-    rig.screen.grid = true;
+    rig.screen.keep_grid();
     stroll(&mut rig);
     stroll(&mut rig);
     assert_eq!(rig.engine.refresh(), (Refresh::Fixed(CYCLE), 3));
@@ -102,7 +104,7 @@ fn a_move_to_another_output_is_followed() {
     rig.screen.says.output = output(1, CYCLE);
     let mut rig = rig.warm();
     stroll(&mut rig);
-    rig.screen = Screen::vsynced(CYCLE);
+    rig.screen.keep_grid();
     rig.screen.says.output = output(2, CYCLE);
     rig.timed(None);
     rig.sleep(millis(20));

@@ -1,7 +1,5 @@
 //! The results queue, rule by rule.
 
-use std::sync::{Arc, Mutex};
-
 use super::rig::*;
 
 fn all() -> Present<'static> {
@@ -12,7 +10,7 @@ fn all() -> Present<'static> {
 fn the_queue_starts_with_no_slot() {
     let mut rig = Rig::new(EVERYTHING, Screen::vsynced(CYCLE));
     assert_eq!(rig.present(all()), Err(Error::QueueFull));
-    assert!(rig.wire.is_empty());
+    assert!(rig.wire().is_empty());
 }
 
 #[test]
@@ -30,7 +28,7 @@ fn a_present_with_a_target_and_no_stages_takes_no_slot() {
     let target = rig.now + millis(50);
     rig.present(Present::new().target(Target::at(target.0)))
         .unwrap();
-    assert_eq!(rig.wire[0].plan.timestamp, Some(target));
+    assert_eq!(rig.wire()[0].plan.timestamp, Some(target));
     assert!(rig.displays().is_empty());
 }
 
@@ -317,13 +315,19 @@ fn rendering_that_ends_after_the_commit_sets_both_early_stages() {
     let (number, Step::Go(plan)) = (ticket.number(), rig.engine.plan(&ticket, rig.now)) else {
         panic!()
     };
-    rig.engine
-        .commit(ticket, plan, Some(Token(99)), Rendering::Running, rig.now);
+    rig.engine.commit(
+        ticket,
+        plan,
+        [Some(Token(99)), None],
+        Rendering::Running,
+        rig.now,
+    );
     rig.answer(Token(99), Answer::Discarded);
     assert!(rig.results().is_empty());
     rig.sleep(millis(5));
+    let (key, now) = ((rig.swapchain, number), rig.now);
     rig.engine
-        .rendered(rig.swapchain, number, Some(rig.now), rig.now);
+        .track(|tracker| tracker.rendered(key, Some(now), now));
     assert_eq!(
         rig.results()[0].times,
         [Some(rig.now.0), Some(rig.now.0), None, None]
@@ -350,11 +354,11 @@ fn a_window_takes_one_swapchain_and_a_retired_one_still_gets_its_results() {
     let mut rig = Rig::manual();
     let id = rig.timed(None);
     assert_eq!(
-        rig.engine.open(false, SwapchainOptions::default),
+        rig.engine.open(SwapchainOptions::default()),
         Err(Error::WindowInUse)
     );
     rig.engine.retire(rig.swapchain);
-    rig.engine.open(false, SwapchainOptions::default).unwrap();
+    rig.engine.open(SwapchainOptions::default()).unwrap();
     assert!(rig.engine.wait(rig.swapchain, id).unwrap().is_some());
     assert_eq!(
         rig.engine.wait(rig.swapchain, id + 100),
@@ -382,20 +386,10 @@ fn a_present_wait_ends_when_its_frame_is_shown_or_replaced() {
     assert_eq!(over(&rig), [true, true, true, false]);
 }
 
-#[derive(Clone, Default)]
-struct Tape(Arc<Mutex<Vec<FrameRecord>>>);
-
-impl FrameSink for Tape {
-    fn record(&mut self, record: &FrameRecord) {
-        self.0.lock().unwrap().push(record.clone());
-    }
-}
-
 #[test]
 fn every_present_is_recorded_in_order_and_takes_nothing_from_the_queue() {
-    let tape = Tape::default();
     let options = SwapchainOptions {
-        sink: Some(Box::new(tape.clone())),
+        recorded: true,
         ..SwapchainOptions::default()
     };
     let mut rig = Rig::with(EVERYTHING, Screen::vsynced(CYCLE), options).warm();
@@ -405,11 +399,13 @@ fn every_present_is_recorded_in_order_and_takes_nothing_from_the_queue() {
         rig.present(Present::new()).unwrap();
     }
     let shown = rig.show(1);
-    assert_eq!(tape.0.lock().unwrap().len(), 1);
+    rig.advance();
+    assert_eq!(rig.records.len(), 1);
     rig.discard(0);
     rig.engine.close(rig.swapchain);
+    rig.advance();
 
-    let records = tape.0.lock().unwrap();
+    let records = &rig.records;
     let outcomes: Vec<_> = records
         .iter()
         .map(|record| (record.frame, record.outcome))

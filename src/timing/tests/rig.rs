@@ -32,11 +32,17 @@ const WORK: Duration = Duration::from_micros(200);
 
 pub struct Rig {
     pub engine: Engine,
+    pub protocols: Protocols,
     pub swapchain: SwapchainId,
     pub screen: Screen,
     pub now: Time,
     pub mode: PresentMode,
-    pub wire: Vec<Commit>,
+    pub images: usize,
+    /// The driver, whose swapchain it is, takes targets.
+    pub delegates: bool,
+    pub records: Vec<FrameRecord>,
+    /// The first commit after the warm-up.
+    pub first: usize,
     /// How far the other clocks are ahead, or `None` if the device's cannot be read.
     pub offset: Option<i64>,
     /// The longest that a call has blocked.
@@ -45,7 +51,7 @@ pub struct Rig {
     /// How long the GPU goes on with the next frame after its commit.
     pub gpu: Duration,
     /// The frames that it is still at, and when each ends.
-    pub renders: VecDeque<(u64, Time)>,
+    pub renders: VecDeque<(FrameKey, Time)>,
 }
 
 impl Rig {
@@ -55,21 +61,28 @@ impl Rig {
 
     pub fn with(protocols: Protocols, screen: Screen, options: SwapchainOptions) -> Self {
         let mut engine = Engine::default();
-        engine.protocols = protocols;
-        let swapchain = engine
-            .open(false, || SwapchainOptions {
-                device_clock: true,
-                images: 3,
-                ..options
-            })
-            .unwrap();
+        engine.set_protocols(protocols);
+        let committer = match options.committer {
+            Committer::Own { .. } => Committer::Own { images: 3 },
+            other => other,
+        };
+        let options = SwapchainOptions {
+            device_clock: true,
+            committer,
+            ..options
+        };
+        let swapchain = engine.open(options).unwrap();
         Self {
             engine,
+            protocols,
             swapchain,
             screen,
             now: Time(1_000_000_000_000),
             mode: PresentMode::Fifo,
-            wire: Vec::new(),
+            images: 3,
+            delegates: false,
+            records: Vec::new(),
+            first: 0,
             offset: Some(5_000_000_000),
             longest_call: Duration::ZERO,
             ids: 0,
@@ -83,8 +96,16 @@ impl Rig {
         self.resize(4096).unwrap();
         self.present(Present::new()).unwrap();
         self.sleep(millis(400));
-        self.wire.clear();
+        self.clear_wire();
         self
+    }
+
+    pub fn wire(&self) -> &[Commit] {
+        &self.screen.commits[self.first..]
+    }
+
+    pub fn clear_wire(&mut self) {
+        self.first = self.screen.commits.len();
     }
 
     /// On a 60 Hz display, with every protocol.
@@ -117,7 +138,8 @@ impl Rig {
     pub fn answer(&mut self, token: Token, answer: Answer) {
         self.engine.measure(self.now, self.reader());
         self.collect_renders();
-        self.engine.answer(token, answer, self.now);
+        self.engine
+            .track(|tracker| tracker.answer(token, answer, self.now));
     }
 
     /// Answers commit number `index` as shown at `time`.
@@ -126,7 +148,7 @@ impl Rig {
             time: Some(time),
             ..self.screen.says.clone()
         };
-        self.answer(self.wire[index].token.unwrap(), Answer::Presented(shown));
+        self.answer(self.wire()[index].token.unwrap(), Answer::Presented(shown));
     }
 
     /// Lets a millisecond pass, and answers commit number `index` as shown.
@@ -137,36 +159,35 @@ impl Rig {
     }
 
     pub fn discard(&mut self, index: usize) {
-        self.answer(self.wire[index].token.unwrap(), Answer::Discarded);
+        self.answer(self.wire()[index].token.unwrap(), Answer::Discarded);
     }
 
-    /// Lets time pass up to `until`, or up to the next frame if that is sooner.
+    /// Lets time pass up to `until`, or up to the display's next event if that is sooner.
     fn step(&mut self, until: Time) {
-        let frame = self
-            .screen
-            .next_frame(self.now)
-            .filter(|&time| time <= until);
-        self.now = frame.unwrap_or(until).max(self.now);
-        for (token, answer) in frame.map(|time| self.screen.show(time)).unwrap_or_default() {
+        let next = self.screen.next_event(self.now).unwrap_or(until);
+        self.now = next.min(until).max(self.now);
+        for (token, answer) in self.screen.advance(self.now) {
             self.answer(token, answer);
         }
         self.advance();
     }
 
     fn collect_renders(&mut self) {
-        while let Some(&(number, end)) = self.renders.front().filter(|it| it.1 <= self.now) {
+        while let Some(&(key, end)) = self.renders.front().filter(|it| it.1 <= self.now) {
             self.engine
-                .rendered(self.swapchain, number, Some(end), self.now);
+                .track(|tracker| tracker.rendered(key, Some(end), self.now));
             self.renders.pop_front();
         }
     }
 
-    /// Applies the deadlines, as a window does.
-    fn advance(&mut self) {
+    /// Applies the deadlines and takes the records, as a window does.
+    pub fn advance(&mut self) {
         self.collect_renders();
-        if self.engine.has_deadline(self.now) {
-            self.engine.advance(self.now);
+        if self.engine.tracker().has_deadline(self.now) {
+            self.engine.track(|tracker| tracker.advance(self.now));
         }
+        self.records
+            .extend(self.engine.records.drain(..).filter_map(|it| it.1));
     }
 
     pub fn sleep(&mut self, time: Duration) {
@@ -177,7 +198,7 @@ impl Rig {
     }
 
     /// Blocks for as long as `until` gives a time.
-    fn block(&mut self, mut until: impl FnMut(&Self) -> Option<Time>) {
+    pub fn block(&mut self, mut until: impl FnMut(&mut Self) -> Option<Time>) {
         let start = self.now;
         self.advance();
         while let Some(time) = until(self) {
@@ -188,63 +209,85 @@ impl Rig {
         self.longest_call = self.longest_call.max(self.now - start);
     }
 
-    /// Acquires one of three images, draws, and presents.
-    pub fn present(&mut self, present: Present<'_>) -> Result<()> {
-        if self
+    pub fn is_hidden(&self) -> bool {
+        self.engine.tracker().visibility.is_hidden()
+    }
+
+    /// One image is on the screen, and those of queued frames are not free either.
+    pub fn has_image(&self) -> bool {
+        let queues = self
             .screen
-            .queue
-            .back()
-            .is_some_and(|commit| commit.plan.wait_barrier)
-        {
-            self.block(|rig| {
-                rig.screen
-                    .next_frame(rig.now + Duration::from_nanos(1))
-                    .filter(|_| rig.screen.queue.len() >= 2)
-            });
-        }
+            .commits
+            .last()
+            .is_some_and(|it| it.plan.wait_barrier);
+        !queues || self.screen.sight != Sight::Visible || self.screen.queued() + 1 < self.images
+    }
+
+    pub fn acquire(&mut self) {
+        self.step(self.now);
+        self.block(|rig| rig.screen.next_event(rig.now).filter(|_| !rig.has_image()));
+    }
+
+    /// Acquires, draws, and presents.
+    pub fn present(&mut self, present: Present<'_>) -> Result<()> {
+        self.acquire();
         self.sleep(WORK);
+        let behind = self.renders.back().map(|&(_, end)| end);
+        let rendered = behind.unwrap_or(self.now) + std::mem::take(&mut self.gpu);
+        self.submit(present, None, rendered)
+    }
+
+    /// Presents a frame whose rendering ends at `rendered`.
+    pub fn submit(
+        &mut self,
+        present: Present<'_>,
+        acquire: Option<(Time, Time)>,
+        rendered: Time,
+    ) -> Result<()> {
         self.mode = present.mode.unwrap_or(self.mode);
-        let start = self.now;
         let calls = Calls {
-            acquire: None,
-            present_start: start,
+            acquire,
+            present_start: self.now,
             thread: None,
         };
-        let ticket =
+        let mut ticket =
             self.engine
                 .admit(self.swapchain, &present, self.mode, calls, self.reader())?;
-        let mut planned = None;
+        if self.delegates {
+            ticket.delegates_target();
+        }
+        let mut plan = Plan::default();
         self.block(|rig| match rig.engine.plan(&ticket, rig.now) {
             Step::Wait(time) => Some(time),
-            Step::Go(plan) => {
-                planned = Some(plan);
+            Step::Go(planned) => {
+                plan = planned;
                 None
             }
         });
-        let plan = planned.unwrap();
         let token = (plan.probe != Probe::None).then(|| Token(self.fresh_id() as u32));
-        let behind = self.renders.back().map(|&(_, end)| end);
-        let rendered = behind.unwrap_or(start) + std::mem::take(&mut self.gpu);
-        let mut rendering = Rendering::Ended(start);
-        if rendered > self.now && !plan.withheld {
-            rendering = Rendering::Running;
-            self.renders.push_back((ticket.number(), rendered));
-        }
-        self.engine.commit(ticket, plan, token, rendering, self.now);
         let callback = token.filter(|_| plan.adds_callback).map(|it| Token(!it.0));
-        callback.inspect(|&token| self.engine.expect_callback(token));
+        let (key, time) = ((self.swapchain, ticket.number()), self.now);
+        let mut rendering = Rendering::Ended(rendered);
+        if rendered > time && !plan.withheld {
+            rendering = Rendering::Running;
+            self.renders.push_back((key, rendered));
+        }
+        self.engine
+            .commit(ticket, plan, [token, callback], rendering, time);
+        if plan.external {
+            self.engine.returned(key, true, None, time);
+            plan.set_barrier = plan.wait_barrier;
+        }
         if !plan.withheld {
-            let commit = Commit {
-                time: self.now,
+            self.screen.commit(Commit {
+                time,
                 plan,
                 token,
                 callback,
                 rendered,
-            };
-            self.wire.push(commit);
-            for (token, answer) in self.screen.commit(commit) {
-                self.answer(token, answer);
-            }
+                shown: None,
+            });
+            self.step(time);
         }
         Ok(())
     }
@@ -290,7 +333,7 @@ impl Rig {
 
     /// The cycles between those display times.
     pub fn cadence(&mut self) -> Vec<u64> {
-        let cycle = nanos(self.screen.period);
+        let cycle = self.screen.cycle();
         self.displays()
             .windows(2)
             .map(|pair| (pair[1] - pair[0] + cycle / 2) / cycle)

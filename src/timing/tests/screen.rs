@@ -1,11 +1,12 @@
-//! A compositor in virtual time, which keeps the barrier and timestamps.
+//! The simulator's display model, as the engine meets it: commits go in, and answers come out.
 
-use std::collections::VecDeque;
 use std::time::Duration;
 
+use crate::sim::model::{Deadline, Display, Hidden, Kind, Output, Retrace, Update};
+use crate::timing::time::nanos;
 use crate::timing::{Answer, FeedbackFlags, Plan, Probe, Shown, Time, Token};
 
-/// How long before it is shown a commit must have arrived.
+/// How long before it is shown a commit must have arrived, unless a test says otherwise.
 pub const LATCH: Duration = Duration::from_millis(1);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -26,56 +27,57 @@ pub struct Commit {
     pub callback: Option<Token>,
     /// When its fence signals.
     pub rendered: Time,
+    pub shown: Option<Time>,
 }
 
+#[derive(Clone)]
 pub struct Screen {
-    /// The least time between frames.
-    pub period: Duration,
-    /// Frames appear only at multiples of the period.
-    pub grid: bool,
+    pub display: Display,
     /// What feedback says, but for the time.
     pub says: Shown,
     /// Variable refresh is enabled, so version 1 of the feedback states no refresh.
     pub may_vary: bool,
-    /// Display times are up to this far from the grid.
-    pub jitter: Duration,
     /// A frame with a timestamp is shown this much after it, and one without this much after its commit.
     pub delays: [Duration; 2],
     pub sight: Sight,
-    pub queue: VecDeque<Commit>,
-    /// Frame callbacks of commits that were replaced unseen.
-    pub callbacks: Vec<Token>,
-    pub last: Time,
+    pub commits: Vec<Commit>,
+    /// The sight that the display has been told of.
+    told: Sight,
+    /// The frame callbacks that the next repaint answers.
+    callbacks: Vec<Token>,
+    /// How many frames have been latched, and not yet shown.
+    latched: usize,
 }
 
 impl Screen {
-    /// A real display with a fixed rate.
-    pub fn vsynced(cycle: Duration) -> Self {
-        let says = Shown {
-            refresh: cycle,
-            flags: FeedbackFlags::from_bits(0x7),
-            ..Shown::default()
-        };
+    pub fn of(output: Output) -> Self {
+        let stated = output.stated_cycle.unwrap_or(output.cycle);
+        let vsync = !matches!(output.display, Retrace::Headless(_));
         Self {
-            period: cycle,
-            grid: true,
-            says,
+            says: Shown {
+                refresh: Duration::from_nanos(stated * u64::from(output.tells_refresh)),
+                flags: FeedbackFlags::from_bits(0x7 * u32::from(vsync)),
+                ..Shown::default()
+            },
+            display: Display::new(output, 0),
             may_vary: false,
-            jitter: Duration::ZERO,
             delays: [Duration::ZERO; 2],
             sight: Sight::Visible,
-            queue: VecDeque::new(),
+            commits: Vec::new(),
+            told: Sight::Visible,
             callbacks: Vec::new(),
-            last: Time(0),
+            latched: 0,
         }
+    }
+
+    /// A real display with a fixed rate.
+    pub fn vsynced(cycle: Duration) -> Self {
+        Self::of(Output::fixed(nanos(cycle)).with_deadline(Deadline::Fixed(nanos(LATCH))))
     }
 
     /// A real display with a variable rate, whose feedback states the fastest.
     pub fn variable(cycle: Duration) -> Self {
-        Self {
-            grid: false,
-            ..Self::vsynced(cycle)
-        }
+        Self::vsynced(cycle).with(|output| output.display = Retrace::Variable)
     }
 
     /// An output with no retrace, which shows a frame as soon as it can.
@@ -85,50 +87,98 @@ impl Screen {
         screen
     }
 
-    pub fn commit(&mut self, commit: Commit) -> Vec<(Token, Answer)> {
-        let replaced = match self.sight {
-            Sight::Visible => Vec::new(),
-            _ => self.queue.drain(..).collect(),
+    pub fn with(mut self, change: impl FnOnce(&mut Output)) -> Self {
+        self.change(change);
+        self
+    }
+
+    pub fn change(&mut self, change: impl FnOnce(&mut Output)) {
+        self.display.change_output(0, 0, change);
+    }
+
+    /// From now on, frames appear only at multiples of the cycle.
+    pub fn keep_grid(&mut self) {
+        self.change(|output| output.display = Retrace::Vsync);
+    }
+
+    pub fn cycle(&self) -> u64 {
+        self.display.output(0).cycle
+    }
+
+    /// How many commits have yet to be shown.
+    pub fn queued(&self) -> usize {
+        self.display.queued(0) + self.latched
+    }
+
+    pub fn next_event(&mut self, now: Time) -> Option<Time> {
+        if std::mem::replace(&mut self.told, self.sight) != self.sight {
+            self.display.hidden = match self.sight {
+                Sight::Silent => Hidden::Silent,
+                _ => Hidden::Discards,
+            };
+            self.display
+                .set_covered(now.0, self.sight != Sight::Visible);
+        }
+        self.display.next_event().map(Time)
+    }
+
+    pub fn commit(&mut self, commit: Commit) {
+        self.next_event(commit.time);
+        let (plan, visible) = (commit.plan, self.sight == Sight::Visible);
+        let delay = self.delays[1] * u32::from(plan.timestamp.is_none());
+        let update = Update {
+            id: self.commits.len() as u64,
+            ready: (commit.rendered.max(commit.time) + delay).0,
+            set_barrier: plan.set_barrier,
+            wait_barrier: plan.wait_barrier,
+            timestamp: plan
+                .timestamp
+                .filter(|_| visible)
+                .map(|time| (time + self.delays[0]).0),
+            ..Update::default()
         };
-        self.queue.push_back(commit);
-        let called_back = replaced
-            .iter()
-            .filter(|commit| commit.plan.probe == Probe::Callback);
-        self.callbacks
-            .extend(called_back.filter_map(|commit| commit.token));
-        self.callbacks
-            .extend(replaced.iter().filter_map(|commit| commit.callback));
-        let answered = replaced.iter().filter(|_| self.sight == Sight::Discarding);
-        answered.filter_map(|commit| discard(*commit)).collect()
+        self.display.commit(commit.time.0, update);
+        self.commits.push(commit);
     }
 
-    fn ready(commit: &Commit) -> Time {
-        (commit.time.max(commit.rendered) + LATCH).max(commit.plan.timestamp.unwrap_or_default())
+    /// Lets time pass up to `now`, and gives the answers.
+    pub fn advance(&mut self, now: Time) -> Vec<(Token, Answer)> {
+        let mut answers = Vec::new();
+        for event in self.display.advance(now.0) {
+            let (id, answer) = match event.kind {
+                Kind::Applied(id) => {
+                    let commit = self.commits[id as usize];
+                    let asked = commit
+                        .token
+                        .filter(|_| commit.plan.probe == Probe::Callback);
+                    self.callbacks.extend(asked.or(commit.callback));
+                    continue;
+                }
+                Kind::Latched(_) => {
+                    self.latched += 1;
+                    answers.extend(self.callbacks.drain(..).map(|it| (it, Answer::Repainted)));
+                    continue;
+                }
+                Kind::Presented(id, shown) => {
+                    self.latched -= 1;
+                    (id, Answer::Presented(self.feedback(id, Time(shown.time))))
+                }
+                Kind::Discarded(id) => (id, Answer::Discarded),
+            };
+            let commit = self.commits[id as usize];
+            let token = commit
+                .token
+                .filter(|_| commit.plan.probe == Probe::Feedback);
+            answers.extend(token.map(|token| (token, answer)));
+        }
+        answers
     }
 
-    /// When the next frame will be shown, if nothing more is committed.
-    pub fn next_frame(&self, now: Time) -> Option<Time> {
-        let first = self
-            .queue
-            .front()
-            .filter(|_| self.sight == Sight::Visible)?;
-        let delay = self.delays[usize::from(first.plan.timestamp.is_none())];
-        let time = (Self::ready(first) + delay)
-            .max(self.last + self.period)
-            .max(now);
-        let period = self.period.as_nanos() as u64;
-        Some(if self.grid {
-            Time(time.0.next_multiple_of(period))
-        } else {
-            time
-        })
-    }
-
-    fn feedback(&self, commit: &Commit, time: Time) -> Shown {
-        let scatter = time.0.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32;
-        let off = Duration::from_nanos(scatter % (self.jitter.as_nanos() as u64 + 1));
+    fn feedback(&mut self, id: u64, time: Time) -> Shown {
+        let commit = &mut self.commits[id as usize];
+        commit.shown = Some(time);
         let mut shown = Shown {
-            time: Some(time - off),
+            time: Some(time),
             ..self.says.clone()
         };
         if self.may_vary && !commit.plan.asks_nominal {
@@ -136,41 +186,4 @@ impl Screen {
         }
         shown
     }
-
-    /// Shows the newest frame that is ready at `time`.
-    pub fn show(&mut self, time: Time) -> Vec<(Token, Answer)> {
-        self.last = time;
-        let (mut applied, mut barrier) = (Vec::new(), false);
-        while let Some(commit) = self.queue.front().copied()
-            && Self::ready(&commit) <= time
-            && !(barrier && commit.plan.wait_barrier)
-        {
-            barrier |= commit.plan.set_barrier;
-            applied.extend(self.queue.pop_front());
-        }
-        let newest = applied.len() - 1;
-        self.callbacks
-            .extend(applied.iter().filter_map(|commit| commit.callback));
-        let callbacks = std::mem::take(&mut self.callbacks);
-        let answer = |(place, commit): (usize, Commit)| match commit.plan.probe {
-            Probe::Callback => Some((commit.token?, Answer::Repainted)),
-            _ if place < newest => discard(commit),
-            _ => Some((
-                commit.token?,
-                Answer::Presented(self.feedback(&commit, time)),
-            )),
-        };
-        (callbacks
-            .into_iter()
-            .map(|token| (token, Answer::Repainted)))
-        .chain(applied.into_iter().enumerate().filter_map(answer))
-        .collect()
-    }
-}
-
-fn discard(commit: Commit) -> Option<(Token, Answer)> {
-    commit
-        .token
-        .filter(|_| commit.plan.probe == Probe::Feedback)
-        .map(|token| (token, Answer::Discarded))
 }

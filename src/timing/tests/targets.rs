@@ -65,7 +65,7 @@ fn with_commit_timing_a_target_is_a_timestamp_and_present_does_not_wait() {
     let target = rig.now + millis(5000);
     rig.timed(Target::at(target.0));
     assert_eq!(
-        (rig.wire[0].plan.timestamp, rig.longest_call),
+        (rig.wire()[0].plan.timestamp, rig.longest_call),
         (Some(target), Duration::ZERO)
     );
 }
@@ -77,7 +77,7 @@ fn the_nearest_cycle_is_the_one_before_only_in_the_first_half() {
             let retrace = Time(rig.now.0.next_multiple_of(nanos(CYCLE)));
             rig.timed(Target::at((retrace + CYCLE * 6 + into).0).nearest());
             // A wait that has no proven grid to aim at commits too late for the very edge.
-            let edge = !rig.engine.protocols.commit_timing && into == millis(8);
+            let edge = !rig.protocols.commit_timing && into == millis(8);
             assert_eq!(
                 rig.displays(),
                 [(retrace + CYCLE * (cycles + u32::from(edge))).0]
@@ -91,7 +91,9 @@ fn relative_targets_count_from_the_display_of_the_frame_before() {
     for screen in [Screen::vsynced, Screen::headless] {
         for mut rig in rigs(|| screen(CYCLE)) {
             // A timestamp half a cycle early needs the grid that the pulse gives a real output.
-            rig.screen.grid |= rig.engine.protocols.commit_timing;
+            if rig.protocols.commit_timing {
+                rig.screen.keep_grid();
+            }
             let asked = [2, 3, 2, 4, 1, 1, 5].repeat(5);
             rig.timed(None);
             asked
@@ -114,11 +116,11 @@ fn a_relative_target_without_the_nearest_flag_is_never_cut_short() {
 fn a_relative_target_is_ignored_on_a_swapchains_first_present() {
     let mut rig = Rig::ordinary();
     rig.engine.retire(rig.swapchain);
-    rig.swapchain = rig.engine.open(false, SwapchainOptions::default).unwrap();
+    rig.swapchain = rig.engine.open(SwapchainOptions::default()).unwrap();
     rig.present(Present::new().target(Target::after(Duration::from_secs(3600))))
         .unwrap();
     assert_eq!(
-        (rig.wire[0].plan.timestamp, rig.longest_call),
+        (rig.wire()[0].plan.timestamp, rig.longest_call),
         (None, Duration::ZERO)
     );
 }
@@ -130,7 +132,7 @@ fn after_a_discarded_frame_a_relative_target_counts_from_when_that_was_due() {
     rig.timed(Target::at(due.0));
     rig.discard(0);
     rig.timed(Target::after(millis(45)));
-    assert_eq!(rig.wire[1].plan.timestamp, Some(due + millis(45)));
+    assert_eq!(rig.wire()[1].plan.timestamp, Some(due + millis(45)));
 }
 
 #[test]
@@ -156,7 +158,7 @@ fn a_target_in_the_past_is_shown_at_once() {
     for mut rig in rigs(|| Screen::vsynced(CYCLE)) {
         rig.timed(Target::at(1));
         assert_eq!(
-            (rig.wire[0].plan.timestamp, rig.longest_call),
+            (rig.wire()[0].plan.timestamp, rig.longest_call),
             (None, Duration::ZERO)
         );
     }
@@ -183,7 +185,7 @@ fn a_target_beyond_the_horizon_is_discarded_and_holds_nothing_up() {
                 .unwrap()
             });
         }
-        assert!(rig.wire.is_empty());
+        assert!(rig.wire().is_empty());
         assert!(
             (CYCLE * 4..CYCLE * 7).contains(&(rig.now - start)),
             "the loop is paced"
@@ -244,7 +246,7 @@ fn each_mode_has_its_own_barrier_and_hint() {
         };
         (0..2).for_each(|_| _ = rig.timed(None));
         let sent = [0, 1]
-            .map(|index| rig.wire[index].plan)
+            .map(|index| rig.wire()[index].plan)
             .map(|plan| (plan.set_barrier, plan.wait_barrier, plan.tear));
         assert_eq!(sent, [late, prompt], "{mode:?}");
     }
@@ -292,21 +294,25 @@ fn the_pulse_runs_only_while_a_timed_frame_is_pending_and_never_with_vsync() {
             screen,
         )
         .warm();
-        rig.timed(None);
-        assert!(!rig.wire[0].plan.pulse);
+        let id = rig.timed(None);
+        rig.wait(id);
+        assert!(!rig.wire()[0].plan.pulse);
         (0..2).for_each(|_| _ = rig.timed(Target::at((rig.now + millis(50)).0)));
         assert_eq!(
-            (rig.engine.wants_pulse(), rig.wire[2].plan.pulse),
+            (
+                rig.engine.demand() == Demand::Pulse,
+                rig.wire()[2].plan.pulse
+            ),
             (runs, runs)
         );
         assert_eq!(
-            rig.wire[1].plan.timestamp.is_none(),
+            rig.wire()[1].plan.timestamp.is_none(),
             runs,
             "the frame that brings the pulse cannot use it"
         );
         rig.sleep(millis(100));
         assert_eq!(
-            (rig.engine.wants_pulse(), rig.engine.demand()),
+            (rig.engine.demand() == Demand::Pulse, rig.engine.demand()),
             (false, Demand::None)
         );
     }
@@ -353,5 +359,5 @@ fn a_rate_limit_above_the_refresh_rate_keeps_the_mode() {
         ..Rig::with(EVERYTHING, Screen::vsynced(CYCLE), options).warm()
     };
     (0..=200).for_each(|_| rig.present(Present::new()).unwrap());
-    assert_eq!(rig.wire[200].time - rig.wire[0].time, millis(1000));
+    assert_eq!(rig.wire()[200].time - rig.wire()[0].time, millis(1000));
 }

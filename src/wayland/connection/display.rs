@@ -28,12 +28,14 @@ const STUCK: Duration = Duration::from_millis(20);
 /// After this long, no event is to be expected until the application lets go.
 const BLOCKED: Duration = Duration::from_millis(150);
 /// An application that has read for us within this time will soon do so again.
-const HABIT: Duration = Duration::from_millis(50);
+const READS_AGAIN_WITHIN: Duration = Duration::from_millis(50);
 
 /// A window on the display.
-pub trait Tenant: Any + Send + Sync {
+pub trait DisplayWindow: Any + Send + Sync {
     /// Every event up to `lag` ago has been handled, and no call is there to apply the deadlines.
     fn sweep(&self, lag: Duration);
+    /// Hands finished records to their sinks. No lock and no read guard is held.
+    fn deliver(&self);
     /// The connection has ended.
     fn abandon(&self);
 }
@@ -62,7 +64,7 @@ pub struct Display {
     pub outputs: Arc<Outputs>,
     pub clock: OnceLock<Clock>,
     /// Each with its `wl_surface`'s address. Entries never move, since the list is walked by index.
-    pub tenants: Monitor<Vec<(usize, Weak<dyn Tenant>)>>,
+    pub windows: Monitor<Vec<(usize, Weak<dyn DisplayWindow>)>>,
     pub(super) socket: Arc<Socket>,
     pub(super) reader: Reader<ReadEventsGuard>,
     /// The kernel's id of the event thread.
@@ -110,7 +112,7 @@ impl Display {
             backend,
             globals: Monitor::new(Globals::default()),
             clock: OnceLock::new(),
-            tenants: Monitor::new(Vec::new()),
+            windows: Monitor::new(Vec::new()),
             reader: Reader::new(),
             thread_id: AtomicI32::new(0),
             ping,
@@ -157,17 +159,17 @@ impl Display {
         if self.lost.set(why.into()).is_ok() {
             self.reader.stop(self);
             self.globals.update(|_| ());
-            self.each_tenant(|tenant| tenant.abandon());
+            self.each_window(|window| window.abandon());
         }
     }
 
-    pub(super) fn each_tenant(&self, visit: impl Fn(&dyn Tenant)) {
+    pub(super) fn each_window(&self, visit: impl Fn(&dyn DisplayWindow)) {
         // By index, so that the list is not locked while a window is.
         for index in 0.. {
-            let Some(tenant) = self.tenants.lock().get(index).map(|(_, it)| it.upgrade()) else {
+            let Some(window) = self.windows.lock().get(index).map(|(_, it)| it.upgrade()) else {
                 break;
             };
-            tenant.inspect(|tenant| visit(&**tenant));
+            window.inspect(|window| visit(&**window));
         }
     }
 
@@ -207,7 +209,7 @@ impl Display {
 
     /// Whether the application reads the socket itself, as toolkits do in every frame.
     pub fn is_read_for_us(&self) -> bool {
-        self.read_for_us.age() < HABIT
+        self.read_for_us.age() < READS_AGAIN_WITHIN
     }
 
     pub fn vouch(self: &Arc<Self>, voucher: Voucher) -> Vouch {
@@ -234,6 +236,10 @@ impl Display {
 
     fn ask_for_read(self: &Arc<Self>) -> Option<(Vouch, u64)> {
         let now = uptime();
+        // A sink that runs on the event thread may call us, and that thread cannot wait for itself.
+        if sys::thread_id() == self.thread_id.load(Relaxed).unsigned_abs() {
+            return None;
+        }
         if self.check().is_err() || !self.socket.is_readable() {
             self.note_heard(now);
             return None;

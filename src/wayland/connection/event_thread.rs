@@ -112,16 +112,20 @@ fn run(display: &Display, event_loop: &mut EventLoop<'static, bool>) -> calloop:
             return Ok(());
         }
         display.outputs.connect_if_wanted(&event_loop.handle());
+        let sweeps = tick != Tick::Never && began - last_sweep >= SLOW_TICK;
         display.reader.take_turn(display, fired, unasked, || {
             display.note_heard(began);
-            if unasked && began - last_sweep >= SLOW_TICK {
+            if unasked && sweeps {
                 last_sweep = began;
-                display.each_tenant(|tenant| tenant.sweep(uptime() - began));
+                display.each_window(|window| window.sweep(uptime() - began));
             }
             if display.is_unflushed() {
                 display.flush();
             }
             display.nudge_if_idle();
         });
+        if sweeps {
+            display.each_window(|window| window.deliver());
+        }
     }
 }

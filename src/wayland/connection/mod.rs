@@ -10,6 +10,7 @@ mod display;
 mod event_thread;
 mod globals;
 mod handle;
+mod identify;
 #[cfg(test)]
 mod model;
 mod monitor;
@@ -21,8 +22,9 @@ mod socket;
 use std::sync;
 
 pub(crate) use display::Vouch;
-pub(super) use display::{Display, Tenant};
+pub(super) use display::{Display, DisplayWindow};
 pub(super) use globals::Globals;
 pub(super) use handle::DisplayHandle;
+pub(super) use identify::Clues;
 pub(super) use monitor::{Locked, Monitor, Poll};
 pub(super) use reader::Voucher;

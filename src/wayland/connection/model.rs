@@ -130,7 +130,7 @@ impl Wire for World {
         let queued = std::mem::take(&mut kernel.queued);
         drop(kernel);
         for token in queued {
-            self.update(|engine| engine.answer(token, Answer::Discarded, NOW));
+            self.update(|engine| engine.track(|it| it.answer(token, Answer::Discarded, NOW)));
         }
     }
 
@@ -150,8 +150,11 @@ impl Wire for World {
 impl World {
     fn new() -> Arc<Self> {
         let mut engine = Engine::default();
-        engine.protocols.presentation = true;
-        let swapchain = engine.open(false, SwapchainOptions::default).unwrap();
+        engine.set_protocols(Protocols {
+            presentation: true,
+            ..Protocols::default()
+        });
+        let swapchain = engine.open(SwapchainOptions::default()).unwrap();
         engine.set_queue_size(swapchain, 1).unwrap();
         Arc::new(Self {
             socket: Arc::default(),
@@ -187,7 +190,13 @@ impl World {
             let Step::Go(plan) = engine.plan(&ticket, NOW) else {
                 panic!("a first frame does not wait")
             };
-            engine.commit(ticket, plan, Some(Token(1)), Rendering::Ended(NOW), NOW);
+            engine.commit(
+                ticket,
+                plan,
+                [Some(Token(1)), None],
+                Rendering::Ended(NOW),
+                NOW,
+            );
         });
     }
 
@@ -369,7 +378,7 @@ fn losing_the_connection_wakes_a_waiter_and_completes_its_result() {
         world.present(Stages::ALL);
         let waiter = spawn(world, World::wait);
         world.reader.stop(&**world);
-        world.update(Engine::abandon_flight);
+        world.update(|engine| engine.track(tracker::Tracker::abandon));
         waiter.join().unwrap();
         assert_eq!(world.results(), 1);
     });

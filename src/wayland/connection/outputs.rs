@@ -23,6 +23,7 @@ use wayland_backend::rs::client::{Backend, ObjectData, ObjectId};
 use wayland_client::Proxy;
 use wayland_client::protocol::{wl_display, wl_output, wl_registry};
 
+use super::identify::{Clues, Known};
 use super::monitor::{Monitor, Poll};
 use crate::timing::OutputInfo;
 use crate::wayland::clock::uptime;
@@ -41,7 +42,9 @@ enum Progress {
 
 struct List {
     progress: Progress,
-    outputs: Vec<(ObjectId, OutputInfo)>,
+    known: Known,
+    /// Our object for each of those, with its key.
+    objects: Vec<(ObjectId, u32)>,
 }
 
 pub struct Outputs {
@@ -61,7 +64,8 @@ impl Outputs {
             event_thread,
             list: Monitor::new(List {
                 progress: Progress::Unwanted,
-                outputs: Vec::new(),
+                known: Known::default(),
+                objects: Vec::new(),
             }),
         }
     }
@@ -84,46 +88,24 @@ impl Outputs {
     }
 
     pub fn all(&self) -> Vec<OutputInfo> {
-        let list = self.list.lock();
-        list.outputs.iter().map(|(_, info)| info.clone()).collect()
+        self.list.lock().known.all()
     }
 
     /// The cycle that a window has, whichever output it is on.
     pub fn common_mode(&self) -> Option<Duration> {
-        let list = self.list.lock();
-        let mut modes = list.outputs.iter().map(|(_, info)| info.mode);
-        let first = modes.next()?;
-        first.filter(|_| modes.all(|mode| mode == first))
+        self.list.lock().known.common_mode()
     }
 
-    /// The output that showed a frame whose feedback stated this `refresh`: the only
-    /// one, or the only one with that rate. Feedback names outputs by the
-    /// application's own objects, which say nothing to us.
-    pub fn showing(&self, refresh: Duration) -> Option<OutputInfo> {
-        let list = self.list.lock();
-        let fits = |info: &&OutputInfo| {
-            let near = |mode: Duration| mode.abs_diff(refresh) <= mode / 2000;
-            list.outputs.len() == 1 || info.mode.is_none_or(near)
-        };
-        let mut fitting = list.outputs.iter().map(|(_, info)| info).filter(fits);
-        if let (Some(only), None) = (fitting.next(), fitting.next())
-            && (list.outputs.len() == 1 || only.mode.is_some())
-        {
-            return Some(only.clone());
-        }
-        drop(list);
-        Some(OutputInfo {
-            key: 0,
-            name: None,
-            mode: Some(self.common_mode()?),
-        })
+    /// The output that showed a frame, as far as the clues tell.
+    pub fn showing(&self, clues: Clues) -> Option<OutputInfo> {
+        self.list.lock().known.showing(clues)
     }
 
     /// Nothing more will be learnt, and what was known may go stale.
     pub(super) fn give_up(&self) {
         self.list.update(|list| {
             list.progress = Progress::Done;
-            list.outputs.clear();
+            list.known = Known::default();
         });
     }
 
@@ -194,14 +176,16 @@ impl Outputs {
         if let Ok(id) = backend.send_request(request, Some(self.clone()), made) {
             let (name, mode) = (None, None);
             let info = OutputInfo { key, name, mode };
-            self.list.lock().outputs.push((id, info));
+            let mut list = self.list.lock();
+            list.known.add(info);
+            list.objects.push((id, key));
         }
     }
 
     fn describe(&self, output: &ObjectId, change: impl FnOnce(&mut OutputInfo)) {
         let mut list = self.list.lock();
-        if let Some((_, info)) = list.outputs.iter_mut().find(|(id, _)| id == output) {
-            change(info);
+        if let Some(&(_, key)) = list.objects.iter().find(|(id, _)| id == output) {
+            list.known.get_mut(key).map(change);
         }
     }
 }
@@ -222,7 +206,8 @@ impl ObjectData for Outputs {
             }
             ("wl_registry", wl_registry::EVT_GLOBAL_REMOVE_OPCODE, [Uint(key)]) => {
                 let mut list = self.list.lock();
-                list.outputs.retain(|(_, info)| info.key != *key);
+                list.known.remove(*key);
+                list.objects.retain(|(_, other)| other != key);
             }
             ("wl_output", wl_output::EVT_NAME_OPCODE, [Str(Some(name))]) => {
                 self.describe(&sender, |info| {

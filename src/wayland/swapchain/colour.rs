@@ -113,7 +113,7 @@ impl WaylandSwapchain {
             .as_ref()
             .filter(|mastered| mastered.answer() == Some(&Ok(())));
         let globals = self.window().display.globals.lock();
-        let (surface, manager) = (&self.timing.surface.proxy, globals.colour.as_ref());
+        let (surface, manager) = (&self.stream.timing.surface.proxy, globals.colour.as_ref());
         state
             .objects
             .colour

@@ -90,7 +90,7 @@ impl WaylandSwapchain {
                 weak.upgrade()
                     .inspect(|window| window.update(|state| state.feedback = Some(feedback)));
             });
-            let surface = self.timing.surface.proxy.clone();
+            let surface = self.stream.timing.surface.proxy.clone();
             state.objects.subscription = manager
                 .proxy
                 .send_constructor(GetSurfaceFeedback { surface }, events)
@@ -181,7 +181,7 @@ impl WaylandSwapchain {
         self.gpu = Some(Monitor::new(Gpu { fences, next: None }));
         let mut state = self.window().state.lock();
         state.renders.reserve(self.images.len());
-        state.parts(self.timing.swapchain)?.1.rotates = true;
+        state.parts(self.stream.timing.swapchain)?.1.rotates = true;
         Ok(kind)
     }
 
@@ -201,7 +201,12 @@ impl WaylandSwapchain {
             let Some(index) = released else {
                 return Some(());
             };
-            if let Ok((_, slots)) = self.window().state.lock().parts(self.timing.swapchain) {
+            if let Ok((_, slots)) = self
+                .window()
+                .state
+                .lock()
+                .parts(self.stream.timing.swapchain)
+            {
                 slots.released(index);
             }
         }
@@ -236,7 +241,7 @@ impl WaylandSwapchain {
         let is_next = {
             let state = &mut *self.window().state.lock();
             state.renders.collect(&mut state.engine, clock);
-            !state.renders.has(self.timing.swapchain)
+            !state.renders.has(self.stream.timing.swapchain)
         };
         let gpu = &mut *gpu.lock();
         let ended = render
@@ -277,10 +282,12 @@ impl WaylandSwapchain {
             _ => None,
         };
         let globals = self.window().display.globals.lock();
-        let (surface, manager) = (&self.timing.surface.proxy, globals.syncobj.as_ref());
+        let (surface, manager) = (&self.stream.timing.surface.proxy, globals.syncobj.as_ref());
         state.objects.syncobj.send(frame, surface, manager);
         if let Some(render) = gpu.next.take() {
-            state.renders.push(self.timing.swapchain, number, render);
+            state
+                .renders
+                .push(self.stream.timing.swapchain, number, render);
         }
     }
 

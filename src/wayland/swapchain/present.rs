@@ -7,11 +7,10 @@ use wayland_client::protocol::wl_buffer::WlBuffer;
 use wayland_client::protocol::wl_surface;
 
 use super::{WaylandSwapchain, check_mode};
-use crate::timing::{Calls, Present, Rect, Rendering, Step, Ticket, Time};
+use crate::timing::{Present, Rect, Rendering, Ticket, Time};
 use crate::wayland::slots::Owner;
-use crate::wayland::timing::Timing;
 use crate::wayland::window::{State, Until};
-use crate::{Error, Result, sys};
+use crate::{Error, Result};
 
 /// More rectangles than this cost more to send than they save.
 pub(crate) const MAX_DAMAGE: usize = 64;
@@ -24,67 +23,30 @@ impl WaylandSwapchain {
         present: &Present<'_>,
         start: Time,
     ) -> Result<Ticket> {
-        let mode = present.mode.unwrap_or(self.mode);
-        let Timing {
-            surface,
-            swapchain,
-            device_clock,
-            ..
-        } = &self.timing;
-        if mode != self.mode && !self.external {
-            check_mode(surface, mode)?;
+        if let Some(mode) = present.mode.filter(|&mode| mode != self.stream.mode) {
+            check_mode(&self.stream.timing.surface, mode)?;
         }
-        let cpu = self
-            .recording
-            .as_ref()
-            .and_then(|_| sys::read_clock(libc::CLOCK_THREAD_CPUTIME_ID));
-        let thread = cpu.map(|cpu| (sys::thread_id(), cpu));
-        let mut state = surface.window.state.lock();
-        let (engine, slots) = state.parts(*swapchain)?;
-        index.map(|index| slots.check(index)).transpose()?;
+        index.map(|index| self.check(index)).transpose()?;
         let acquire = index.and_then(|index| self.images[index].acquired);
-        let read = |kind| {
-            surface
-                .display()
-                .clock()
-                .reading(kind, device_clock.as_ref())
-        };
-        let ticket = surface.display().check().and_then(|()| {
-            engine.admit(
-                *swapchain,
-                present,
-                mode,
-                Calls {
-                    acquire,
-                    present_start: start,
-                    thread,
-                },
-                read,
-            )
-        });
-        match (&ticket, index) {
-            (Err(Error::QueueFull | Error::SurfaceLost(_)), Some(index)) => {
-                slots.give(index, Owner::Refused)
-            }
-            (Ok(_), _) => self.earlier_mode = std::mem::replace(&mut self.mode, mode),
-            _ => {}
+        let ticket = self.stream.admit(present, acquire, start);
+        if let (Err(Error::QueueFull | Error::SurfaceLost(_)), Some(index)) = (&ticket, index) {
+            let mut state = self.window().state.lock();
+            state
+                .parts(self.stream.timing.swapchain)?
+                .1
+                .give(index, Owner::Refused);
         }
         ticket
     }
 
     /// Undoes [`admit`](Self::admit). The application still holds the image.
     pub fn abandon(&mut self, ticket: Ticket) {
-        self.mode = self.earlier_mode;
-        self.window().update(|state| state.engine.abandon(ticket));
+        self.stream.abandon(ticket);
     }
 
     /// How long [`commit`](Self::commit) would wait if called now, at most.
     pub fn delay(&self, ticket: &Ticket) -> Duration {
-        let now = self.now();
-        match self.window().state.lock().engine.plan(ticket, now) {
-            Step::Wait(time) => time - now,
-            Step::Go(_) => Duration::ZERO,
-        }
+        self.stream.delay(ticket)
     }
 
     /// Waits for the frame's turn, and commits image `index`.
@@ -112,50 +74,27 @@ impl WaylandSwapchain {
         damage: &[Rect],
         rendering: Rendering,
     ) -> Result<()> {
-        let (window, swapchain) = (self.window(), self.timing.swapchain);
-        let surface = &self.timing.surface.proxy;
-        let (number, mut ticket) = (ticket.number(), Some(ticket));
-        let committed = window.wait(Duration::MAX, |state, now| {
-            state.engine.protocols = window.display.globals.lock().protocols();
-            let Some(admitted) = ticket.take() else {
-                return Ok(Until::Done(()));
-            };
-            let plan = match state.engine.plan(&admitted, now) {
-                Step::Go(plan) => plan,
-                Step::Wait(time) => {
-                    ticket = Some(admitted);
-                    return Ok(Until::Time(time));
-                }
-            };
-            window.send(state, surface, (admitted, plan), rendering, now);
-            if plan.withheld {
+        let (surface, number) = (&self.stream.timing.surface.proxy, ticket.number());
+        self.stream.commit(ticket, rendering, |state, plan, now| {
+            let owner = if plan.withheld {
                 state.content = None;
+                Owner::Nobody
             } else {
                 self.send_fences(state, index, number);
                 self.send_colour(state);
                 surface.attach(buffer, 0, 0);
                 self.damage(state, damage);
                 surface.commit();
-            }
-            let (_, slots) = state.parts(swapchain)?;
-            let owner = if plan.withheld {
-                Owner::Nobody
-            } else {
                 Owner::Compositor
             };
-            if let Some(index) = index {
-                slots.give(index, owner);
-            }
-            window.beat(state, now);
-            Ok(Until::Done(()))
-        });
-        if let Some(ticket) = ticket {
-            window.update(|state| state.engine.abandon(ticket));
-        }
-        committed?;
-        // A wait on an id that had not been presented yet has a deadline now.
-        window.state.update(|_| ());
-        self.flush()
+            let (_, slots) = state.parts(self.stream.timing.swapchain)?;
+            index.inspect(|&index| slots.give(index, owner));
+            self.window().beat(state, now);
+            Ok(())
+        })?;
+        let flushed = self.flush();
+        self.window().deliver_records();
+        flushed
     }
 
     /// Sends the requests. If the socket is broken, it waits a moment to learn why.
@@ -175,8 +114,9 @@ impl WaylandSwapchain {
     /// Damage is in buffer coordinates, so the application's scale, transform
     /// and viewport do not matter.
     fn damage(&self, state: &mut State, damage: &[Rect]) {
-        let surface = &self.timing.surface.proxy;
-        let follows = state.content.replace(self.timing.swapchain) == Some(self.timing.swapchain);
+        let surface = &self.stream.timing.surface.proxy;
+        let follows = state.content.replace(self.stream.timing.swapchain)
+            == Some(self.stream.timing.swapchain);
         let (width, height) = self.size;
         if surface.version() < wl_surface::REQ_DAMAGE_BUFFER_SINCE {
             surface.damage(0, 0, i32::MAX, i32::MAX);

@@ -5,7 +5,7 @@ use wayland_client::protocol::wl_surface::WlSurface;
 use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_feedback_v1::ZwpLinuxDmabufFeedbackV1;
 
 use super::{State, Window};
-use crate::timing::{Plan, Probe, Rendering, Target, Ticket, Time};
+use crate::timing::{Demand, Plan, Probe, Rendering, Target, Ticket, Time};
 use crate::wayland::connection::Globals;
 use crate::wayland::protocol::colour::ColourSurface;
 use crate::wayland::protocol::commit_timing::CommitTimer;
@@ -65,13 +65,18 @@ impl Window {
         now: Time,
     ) {
         state.presenting_thread = sys::this_thread();
-        if plan.withheld {
+        if plan.too_distant {
             log::error!(
-                "a frame was discarded: its target is more than {:?} ahead. \
-                 Is it in the right time domain?",
+                "{} more than {:?} ahead. Is it in the right time domain?",
+                match plan.withheld {
+                    true => "a frame was discarded: its target is",
+                    false => "a target is ignored: it is",
+                },
                 Target::HORIZON
             );
-            return state.engine.commit(ticket, plan, None, rendering, now);
+        }
+        if plan.withheld {
+            return state.engine.commit(ticket, plan, [None; 2], rendering, now);
         }
         let (globals, objects) = (&mut *self.display.globals.lock(), &mut state.objects);
         if ticket.is_recorded() && !std::mem::replace(&mut objects.marked, true) {
@@ -114,13 +119,12 @@ impl Window {
             }
         };
         log::debug!("commit at {} with {token:?}: {plan:?}", now.0);
-        state.engine.commit(ticket, plan, token, rendering, now);
-        if let Some(token) = token
+        let added = token
             .filter(|_| plan.adds_callback)
-            .and_then(|_| callback())
-        {
-            state.engine.expect_callback(token);
-        }
+            .and_then(|_| callback());
+        state
+            .engine
+            .commit(ticket, plan, [token, added], rendering, now);
     }
 
     fn new_pulse(&self, parent: &WlSurface, globals: &mut Globals) -> Option<Pulse> {
@@ -136,13 +140,12 @@ impl Window {
         let buffer = pixel.share(globals.shm.as_ref()?, layout, handler(|_: WlBuffer, _| ()));
         let pulse = Pulse::new(&compositor, subcompositor, parent, buffer.ok()?)?;
         pulse.surface().damage(MARK, 0, 0, 0);
-        log::info!("a pulse keeps the output awake for timed frames, unless it is vsynced");
         Some(pulse)
     }
 
     /// Keeps the pulse going while a timed frame is pending.
     pub fn beat(&self, state: &mut State, now: Time) {
-        if state.engine.wants_pulse()
+        if state.engine.demand() == Demand::Pulse
             && let Some(pulse) = &mut state.objects.pulse
             && pulse.beat(now, &self.on_pulse)
         {

@@ -1,0 +1,178 @@
+//! What happened to a window's frames: those in flight, the refresh and the visibility.
+//!
+//! Whoever sees frames go by feeds a [`Tracker`]: either presenter, an observer, X11,
+//! the proxy and the pacer. A frame enters by [`commit`](Tracker::commit). Its
+//! [`answer`](Tracker::answer) and the end of its [rendering](Tracker::rendered) are
+//! checked for sense, and [`advance`](Tracker::advance) ends what stays unanswered.
+//! It leaves by [`take_finished`](Tracker::take_finished).
+
+mod answer;
+mod deadlines;
+mod early;
+mod frame;
+mod grid;
+mod refresh;
+mod visibility;
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use self::early::EarlyAnswers;
+pub(crate) use self::frame::{Commit, Frame, Probe, Rendering, Token, Work};
+pub(crate) use self::refresh::{ASSUMED_CYCLE, RefreshTracker, alike};
+use self::visibility::Visibility;
+use super::{FrameKey, Outcome, Time};
+
+/// With more frames than this in flight, the oldest is given up.
+pub(crate) const MAX_FRAMES: usize = 1024;
+
+/// What has been learnt of a frame. Each is reported once for every frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum News {
+    /// Its rendering has ended, or will not be seen to.
+    Rendered,
+    /// Its outcome is known.
+    Answered,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Tracker {
+    /// In the order of their commits.
+    frames: VecDeque<Frame>,
+    pub refresh: RefreshTracker,
+    pub visibility: Visibility,
+    pub early_answers: EarlyAnswers,
+    last_display: Option<Time>,
+    /// The latest timestamp sent. It holds up every commit behind it.
+    held_until: Time,
+    /// How many answers have been asked for since the window was last seen, and not given.
+    owed: u32,
+    /// When rendering that ran past its frame's commit last ended.
+    rendered_at: Time,
+    /// A frame has been discarded since the last that was shown.
+    replaced: bool,
+}
+
+impl Tracker {
+    /// Makes room, so that no steady frame allocates.
+    pub fn reserve(&mut self) {
+        self.frames.reserve(16);
+    }
+
+    /// The frames of which more is to be learnt, the oldest first.
+    pub fn frames(&self) -> impl DoubleEndedIterator<Item = &Frame> {
+        self.frames.iter().filter(|frame| !frame.is_finished())
+    }
+
+    /// Whether every frame that passes `test` has left.
+    pub fn has_none(&self, test: impl Fn(&Frame) -> bool) -> bool {
+        !self.frames.iter().any(test)
+    }
+
+    /// What went with a frame's commit, for a feeder that learns more of it later.
+    pub fn commit_mut(&mut self, key: FrameKey) -> Option<&mut Commit> {
+        let index = self.place_of(key)?;
+        Some(&mut self.frames[index].commit)
+    }
+
+    fn place_of(&self, key: FrameKey) -> Option<usize> {
+        self.frames
+            .iter()
+            .rposition(|frame| frame.commit.key == key)
+    }
+
+    /// The latest display time, unless the window has been hidden since.
+    pub fn last_display(&self) -> Option<Time> {
+        self.last_display.filter(|_| !self.visibility.is_hidden())
+    }
+
+    /// How many answers the compositor owes. Each is an object in both processes.
+    pub fn owed(&self) -> u32 {
+        self.owed
+    }
+
+    /// Takes a frame that was committed. Returns the earliest that it could be shown.
+    pub fn commit(&mut self, commit: Commit) -> Time {
+        if self.frames.len() >= MAX_FRAMES {
+            self.give_up(0);
+        }
+        let queued = self
+            .frames()
+            .next_back()
+            .filter(|frame| commit.wait_barrier && frame.is_awaited());
+        let turn = queued.map(|frame| frame.due + self.refresh.pace());
+        let due = commit
+            .time
+            .max(self.held_until)
+            .max(turn.max(commit.target).unwrap_or_default());
+        if commit.token.is_some() {
+            self.visibility.committed(due, commit.callback.is_some());
+            self.owed += 1;
+        }
+        self.held_until = self.held_until.max(commit.timestamp.unwrap_or_default());
+        let has_feedback = commit.token.is_some() && commit.probe == Probe::Feedback;
+        self.frames.push_back(Frame {
+            outcome: (!has_feedback).then_some(Outcome::Unanswered),
+            refresh: self.refresh.current(),
+            due,
+            hidden: self.visibility.is_hidden(),
+            floor: self
+                .last_display
+                .unwrap_or_default()
+                .max(commit.time - Duration::from_nanos(2)),
+            commit,
+            ..Frame::default()
+        });
+        due
+    }
+
+    /// Takes a frame that was presented, but that the compositor will never get.
+    pub fn withhold(&mut self, mut commit: Commit) {
+        commit.time = Time::NEVER;
+        if commit.rendering == Rendering::Running {
+            commit.rendering = Rendering::Unknown;
+        }
+        self.frames.push_back(Frame {
+            commit,
+            outcome: Some(Outcome::Discarded),
+            refresh: self.refresh.current(),
+            ..Frame::default()
+        });
+    }
+
+    /// The program could begin another frame at `now`.
+    pub fn program_is_free(&mut self, now: Time) {
+        for work in self
+            .frames
+            .iter_mut()
+            .filter_map(|frame| frame.commit.work.as_mut())
+        {
+            work.free.get_or_insert(now);
+        }
+    }
+
+    /// Tells `hear` what has been learnt since the last report.
+    pub fn report(&mut self, mut hear: impl FnMut(&Self, &Frame, News)) {
+        for index in 0..self.frames.len() {
+            let frame = &mut self.frames[index];
+            let known = [!frame.is_rendering(), frame.outcome.is_some()];
+            let reported = std::mem::replace(&mut frame.reported, known);
+            for (kind, news) in [News::Rendered, News::Answered].into_iter().enumerate() {
+                if known[kind] && !reported[kind] {
+                    hear(self, &self.frames[index], news);
+                }
+            }
+        }
+    }
+
+    /// Takes out a frame of which nothing more will be learnt. Those with records leave in order.
+    pub fn take_finished(&mut self) -> Option<Frame> {
+        let mut record_waits = false;
+        let index = self.frames.iter().position(|frame| {
+            let recorded = frame.commit.record.is_some();
+            record_waits |= recorded && !frame.is_finished();
+            frame.is_finished() && !(recorded && record_waits)
+        })?;
+        self.frames.remove(index)
+    }
+}
