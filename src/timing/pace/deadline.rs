@@ -34,7 +34,7 @@ const STEADY: u32 = 18;
 struct Bound {
     lead: Duration,
     until: Time,
-    /// For how long it was to hold. A brief one has this only if a shrinking lead met it.
+    /// For how long it was to hold. A brief one has this only if a shrinking lead met it in a calm spell.
     term: Option<Duration>,
 }
 
@@ -138,7 +138,9 @@ impl Deadline {
                 (Some(term), now + term)
             }
             None if again || (likely && near(self.lead)) => (Some(term), now + term),
-            None => return self.brief = Some(self.bound(Some(BRIEFLY), now + BRIEFLY)),
+            None => {
+                return self.brief = Some(self.bound(is_calm.then_some(BRIEFLY), now + BRIEFLY));
+            }
         };
         self.lasting = Some(self.bound(term, until));
     }
