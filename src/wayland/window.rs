@@ -271,6 +271,9 @@ impl Window {
             state
                 .engine
                 .track(|tracker| tracker.answer(token, answer, now));
+            if state.demand != Demand::Pulse {
+                self.beat(state, now);
+            }
         });
     }
 }

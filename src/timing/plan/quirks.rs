@@ -51,7 +51,14 @@ impl Quirks {
 
     /// Whether an output that may fall idle is holding a frame for its target.
     pub fn wants_pulse(&self, tracker: &Tracker) -> bool {
-        let held = |frame: &Frame| frame.commit.may_be_timed && frame.commit.token.is_some();
+        // The frame that brings the subsurface is the second sample. The driver's second
+        // frame may stall before it gives one, so there a timed frame must do with the first.
+        let held = |frame: &Frame| {
+            let commit = &frame.commit;
+            commit.may_be_timed
+                && commit.token.is_some()
+                && (commit.timestamp.is_none() || tracker.refresh.lacks_vsync())
+        };
         self.pulse_left > 0 && tracker.refresh.vsync() == Some(false) && tracker.frames().any(held)
     }
 

@@ -147,7 +147,7 @@ impl Planning<'_> {
         // A subsurface joins its window when a commit is applied, so the pulse
         // cannot help the frame that brings it.
         let is_awake = !self.may_idle() || plan.pulse;
-        plan.pulse |= timer && self.may_idle() && tracker.refresh.lacks_vsync();
+        plan.pulse |= timer && self.may_idle() && tracker.refresh.vsync().is_some();
         let waits = target.names_retrace && planner.quirks.waits_for_retrace(tracker);
         if timer && is_awake && tracker.visibility.was_seen() && !waits {
             plan.timestamp = Some(target.earliest).filter(|&earliest| earliest > now);

@@ -294,8 +294,7 @@ fn the_pulse_runs_only_while_a_timed_frame_is_pending_and_never_with_vsync() {
             screen,
         )
         .warm();
-        let id = rig.timed(None);
-        rig.wait(id);
+        rig.timed(None);
         assert!(!rig.wire()[0].plan.pulse);
         (0..2).for_each(|_| _ = rig.timed(Target::at((rig.now + millis(50)).0)));
         assert_eq!(

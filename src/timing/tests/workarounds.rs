@@ -51,7 +51,7 @@ fn a_compositor_that_goes_on_answering_early_is_tried_ever_more_rarely() {
 }
 
 #[test]
-fn a_few_frames_with_no_vsync_flag_start_no_pulse_and_a_few_with_it_stop_none() {
+fn one_frame_with_no_vsync_flag_starts_no_pulse_and_one_with_it_stops_none() {
     for (screen, stray, pulse) in [
         (Screen::vsynced(CYCLE), 0, false),
         (Screen::headless(CYCLE), 0x7, true),
@@ -59,7 +59,7 @@ fn a_few_frames_with_no_vsync_flag_start_no_pulse_and_a_few_with_it_stop_none() 
         let mut rig = Rig::new(EVERYTHING, screen).warm();
         let usual = rig.screen.says.flags;
         for frame in 0..40 {
-            let is_stray = frame % 10 >= 8;
+            let is_stray = frame % 4 == 3;
             rig.screen.says.flags = if is_stray {
                 FeedbackFlags::from_bits(stray)
             } else {
@@ -81,8 +81,12 @@ fn a_first_frame_with_no_vsync_flag_starts_no_pulse() {
     let usual = std::mem::take(&mut screen.says.flags);
     let mut rig = Rig::new(EVERYTHING, screen).warm();
     rig.screen.says.flags = usual;
-    (0..5).for_each(|_| _ = rig.timed(Target::after(millis(40))));
-    assert!(rig.wire().iter().all(|commit| !commit.plan.pulse));
+    for _ in 0..5 {
+        rig.timed(Target::at((rig.now + millis(40)).0));
+        assert!(rig.engine.demand() != Demand::Pulse && !rig.engine.workarounds().pulse);
+        rig.sleep(CYCLE);
+    }
+    assert!(!rig.wire()[4].plan.pulse);
 }
 
 #[test]

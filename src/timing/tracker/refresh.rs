@@ -16,8 +16,8 @@ const STRAYS: u32 = 3;
 
 /// On a variable rate, version 2 of the feedback is asked once in this many frames.
 const NOMINAL_EVERY: u32 = 32;
-/// It takes up to this many frames in a row to overturn what earlier ones said of vsync.
-const VSYNC_VOTES: u8 = 3;
+/// It takes this many frames in a row to overturn what as many have said of vsync.
+const VSYNC_VOTES: u8 = 2;
 /// With no mode to check it against, a measured cycle is measured anew after so many frames.
 const MEASURE_AGAIN_AFTER: u32 = 1024;
 
