@@ -12,11 +12,13 @@
 //!    It reads only when there is data, which wakes the application's own reader
 //!    too. See [`Reader::take_turn`].
 //! 3. While a call is blocked, the thread watches the socket, and we hold a guard
-//!    so that no event can pass unseen. See [`Reader::begin_waiting`].
+//!    so that no event can pass unseen. A guard that was held for longer would stall
+//!    a program that reads without polling, as vkcube does. See [`Reader::begin_waiting`].
 //! 4. Any other call uses what the application has read for us, and asks for one
-//!    read if it needs newer events. See [`Reader::ask`].
+//!    read if it needs newer events. Toolkits read once a frame, so they pay for no
+//!    wake-up. See [`Reader::ask`].
 //! 5. Between calls, the thread looks now and then while a frame is unanswered,
-//!    if rule 1 lets it. See [`Reader::plan_sleep`].
+//!    if rule 1 lets it, since a recording must go on without calls. See [`Reader::plan_sleep`].
 //! 6. After our last read, we make the socket readable again. An application that
 //!    polls without a guard may have lost its wake-up to us. See [`Reader::take_nudge`].
 
