@@ -106,7 +106,8 @@ impl Stage<'_> {
             .collect()
     }
 
-    fn film(&mut self, with_targets: bool) -> String {
+    /// How many milliseconds after its target each frame of a film was shown.
+    pub fn film(&mut self, with_targets: bool) -> Sample {
         let rate = FrameRate::new(24_000, 1001).unwrap();
         let offsets: Vec<_> = (0..FRAMES as u64)
             .map(|frame| rate.time_of(frame).as_nanos() as u64)
@@ -123,18 +124,11 @@ impl Stage<'_> {
                 (shown as f64 - due as f64) / 1e6
             }
         };
-        let late: Sample = played.iter().map(lateness).collect();
-        let limit = self.cycle as f64 / 1e6 + 4.0;
-        format!(
-            "{:.0}% | {:.1} ms | {:.1}%",
-            late.percent(|late| late < 0.0),
-            late.median(),
-            late.percent(|late| late > limit)
-        )
+        played.iter().map(lateness).collect()
     }
 
-    /// The percentage of intervals that lasted the cycles asked for.
-    fn cadence(&mut self, with_targets: bool) -> f64 {
+    /// By how many milliseconds each interval missed the cycles that were asked for.
+    pub fn cadence(&mut self, with_targets: bool) -> Sample {
         let cycle = self.cycle;
         let asked = |frame: usize| [2, 3, 2, 4][frame % 4] * cycle;
         let offsets: Vec<_> = (0..FRAMES)
@@ -143,14 +137,9 @@ impl Stage<'_> {
         let target = |frame, _| (asked(frame), ext::Flags(ext::RELATIVE.0 | ext::NEAREST.0));
         let played = self.play(&offsets, with_targets.then_some(&target));
         let error = |(frame, pair): (usize, &[(u64, u64)])| {
-            (pair[1].1 as f64 - pair[0].1 as f64 - asked(frame + 1) as f64).abs()
+            (pair[1].1 as f64 - pair[0].1 as f64 - asked(frame + 1) as f64).abs() / 1e6
         };
-        played
-            .windows(2)
-            .enumerate()
-            .map(error)
-            .collect::<Sample>()
-            .percent(|error| error < cycle as f64 / 2.0)
+        played.windows(2).enumerate().map(error).collect()
     }
 
     /// Frames shown a second.
@@ -170,7 +159,14 @@ pub fn targets(label: &str, scheduler: &str) {
     on_stage(|stage| {
         let with_targets = scheduler != "sleeping";
         let (film, cadence) = (stage.film(with_targets), stage.cadence(with_targets));
-        println!("| {label} | {scheduler} | {film} | {cadence:.1}% |");
+        let cycle = stage.cycle as f64 / 1e6;
+        println!(
+            "| {label} | {scheduler} | {:.0}% | {:.1} ms | {:.1}% | {:.1}% |",
+            film.percent(|late| late < 0.0),
+            film.median(),
+            film.percent(|late| late > cycle + 4.0),
+            cadence.percent(|error| error < cycle / 2.0)
+        );
     });
 }
 

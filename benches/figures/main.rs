@@ -9,6 +9,7 @@ mod measure;
 mod pacer;
 mod profiler;
 mod proxy;
+mod steady;
 #[path = "../../tests/support/mod.rs"]
 mod support;
 
@@ -27,6 +28,7 @@ fn main() {
         ["pacer", ref rest @ ..] => pacer::main(rest),
         ["profiler", ref rest @ ..] => profiler::main(rest),
         ["proxy", ref rest @ ..] => proxy::main(rest),
+        ["steady", ref rest @ ..] => steady::main(rest),
         _ => eprintln!("run the benchmark with weston-ci/bench"),
     }
 }

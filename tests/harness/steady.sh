@@ -60,3 +60,17 @@ test_steady_refuses_what_it_cannot_do() {
     refuses 125 'give that too' "$run" --cpu-speed 2 -- true
     cd /dev/shm && refuses 125 "the guest's own /dev" "$run" --steady -- true
 }
+
+test_the_manuals_gates_pass_a_good_program_and_fail_a_planted_hitch() {
+    local line lines waypace
+    waypace=$(cd "$harness/.." && realpath "${CARGO_TARGET_DIR:-target}")/debug
+    [[ -x $waypace/waypace ]] || fail "build waypace first"
+    ln -s "$harness" weston-ci
+    mapfile -t lines < <(sed -n '/^```sh/,/^```$/{/^```/!p}' "$harness/../docs/testing.md")
+    for line in "${lines[@]}"; do
+        expect 0 '' env PATH="$waypace:$PATH" sh -c "$line" </dev/null
+        # A capture that cannot be read would fail the check too.
+        [[ $line != '!'* || $output == *'above --max-stutters 0'* ]] || fail "$line: $output"
+    done
+    [[ -s slow.jsonl ]] || fail "the manual plants no hitch"
+}
