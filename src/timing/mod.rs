@@ -23,7 +23,6 @@ mod record;
 mod request;
 mod result;
 mod stage;
-mod swapchain;
 #[cfg(test)]
 mod tests;
 mod time;
@@ -43,7 +42,7 @@ pub use result::{FrameTiming, Query, QuerySummary};
 pub use stage::{Stage, Stages};
 
 pub(crate) use correlation::Reading;
-pub(crate) use engine::{Demand, Engine, NotHeld};
+pub(crate) use engine::{Demand, Engine, NotHeld, SwapchainOptions};
 pub(crate) use feedback::{Answer, OutputInfo, Shown};
 pub(crate) use key::{FrameKey, SwapchainId};
 #[allow(unused_imports, reason = "the frame loop chooses")]
@@ -52,6 +51,5 @@ pub(crate) use pace::{FrameStart, HoldPoint, MissRate, Request, Round};
 #[allow(unused_imports, reason = "only the layer uses it")]
 pub(crate) use plan::Limiter;
 pub(crate) use plan::{Calls, Committer, Plan, Protocols, Step, Ticket, Workarounds};
-pub(crate) use swapchain::SwapchainOptions;
 pub(crate) use time::Time;
 pub(crate) use tracker::{Probe, Rendering, Token};

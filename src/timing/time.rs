@@ -3,6 +3,9 @@
 use std::ops::{Add, Sub};
 use std::time::Duration;
 
+/// Longer cycles, intervals and spans are taken as this long, so that no product overflows.
+pub(super) const LONGEST: Duration = Duration::from_secs(10);
+
 /// Nanoseconds on the clock that a surface keeps its times in, which is the
 /// compositor's. Other clocks meet this one only in `domain`.
 ///

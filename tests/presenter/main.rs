@@ -6,6 +6,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod callbacks;
 mod clocks;
 mod event_loops;
 mod feedback;
@@ -23,3 +24,4 @@ mod soak;
 mod targets;
 mod windows;
 mod wire;
+mod workarounds;

@@ -352,22 +352,12 @@ fn assert_ordered(results: &[FrameTiming]) {
 }
 
 /// Checks that no frame was shown before its target allows. Returns how many could be judged.
-///
-/// A present waits only 200 ms for the display time that a relative target counts from, since a
-/// compositor that stalls for longer looks like a hidden window. Where one may have, only absolute
-/// targets are judged.
 #[track_caller]
 pub fn count_on_time(results: &[FrameTiming], cycle: u64) -> usize {
-    let stalled = results.iter().any(|result| {
-        let (start, end) = (result.time(Stage::QueueOperationsEnd), result.displayed());
-        let took = start.zip(end.or(result.time(Stage::RequestDequeued)));
-        result.outcome == Outcome::Unanswered
-            || took.is_some_and(|(start, end)| end - start >= 190 * MS)
-    });
     let mut previous = None;
     let mut judged = 0;
     for result in results {
-        let before = std::mem::replace(&mut previous, result.displayed()).filter(|_| !stalled);
+        let before = std::mem::replace(&mut previous, result.displayed());
         let (Some(target), Some(shown)) = (result.target, result.displayed()) else {
             continue;
         };

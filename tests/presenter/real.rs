@@ -113,22 +113,28 @@ fn every_compositor_shows_timed_frames_on_an_idle_output() {
 /// Such a commit makes the compositor discard the frame's feedback, as hiding the window would.
 #[test]
 fn every_compositor_is_seen_to_draw_a_window_that_commits_after_each_present() {
+    const FRAMES: usize = 40;
     let _alone = alone();
     let log = isolated(&[("WAYPACE_LOG", "info")], || {
         let mut player = open(PresentMode::Fifo);
         player.warm_up();
-        for _ in 0..30 {
+        for _ in 0..FRAMES {
             let id = player.present(None);
             player.window.surface.commit();
-            player.window.pump();
+            // The compositor keeps up with the loop, however busy the machine is.
+            player.window.roundtrip();
             assert_eq!(player.timing.wait(id, HANG), Ok(()));
+            eprintln!("a frame is over");
         }
         player.drain();
     });
-    // It may seem hidden until the first frame callback, and again after a frame that kept its feedback.
+    // It may seem hidden until the next frame callback, but never for long, and not at the end either.
     if let Some(log) = log {
-        let [hidden, back] = ["not being shown", "being shown again"].map(|it| log.contains(it));
-        assert!(!hidden || back, "{log}");
+        assert_eq!(log.matches("a frame is over").count(), FRAMES, "{log}");
+        for rest in log.split("not being shown").skip(1) {
+            let hidden = rest.split("being shown again").next().unwrap();
+            assert!(hidden.matches("a frame is over").count() < 10, "{log}");
+        }
     }
 }
 

@@ -1,8 +1,10 @@
 //! The refresh cycle and its counter.
 
+use std::thread::sleep;
 use std::time::Duration;
 
-use waypace::timing::{PresentMode, Query, Refresh};
+use wayland_client::protocol::wl_output::WlOutput;
+use waypace::timing::{Pacer, Present, PresentMode, Query, Refresh};
 
 use crate::player::{MS, Rig, after, count_on_time};
 use crate::support::scripted::{Answer, CYCLE, Display, Output, PRESENTATION, Presented, Script};
@@ -126,6 +128,40 @@ fn the_refresh_and_its_counter_follow_a_move_to_another_output() {
         assert_eq!(now, Refresh::Fixed(Duration::from_nanos(cycle)));
         assert!(counter > std::mem::replace(&mut last, counter));
     }
+}
+
+/// Headless sway states no refresh, and a paced loop never shows how fast the output could go.
+#[test]
+fn the_refresh_and_the_pacer_follow_a_move_where_feedback_states_no_refresh() {
+    for_each([false, true], |binds_outputs| {
+        let mut rig = Rig::fifo(Script::like_sway().with_output(Output::sway(FAST)));
+        if binds_outputs {
+            rig.window.bind::<WlOutput>();
+        }
+        rig.surface.outputs().unwrap();
+        let mut pacer = Pacer::new();
+        for (output, cycle) in [(0, CYCLE), (1, FAST), (0, CYCLE)] {
+            rig.compositor.move_to(output);
+            rig.until("the pacer to follow", |player| {
+                let timing = player.timing.clone();
+                timing
+                    .results(Query::new(), |result| pacer.observe(&result))
+                    .unwrap();
+                let refresh = timing.refresh().unwrap().0;
+                let plan = pacer.plan(player.last + 1, timing.now(), refresh);
+                sleep(Duration::from_nanos(
+                    plan.start.saturating_sub(timing.now()),
+                ));
+                player
+                    .try_present(Present::new().target(plan.target))
+                    .unwrap();
+                let follows = matches!(refresh, Refresh::Nominal(mode) if about(mode, cycle));
+                let interval = plan.interval.as_nanos() as u64;
+                (follows && plan.target.is_some() && interval.abs_diff(cycle) < cycle / 8)
+                    .then_some(())
+            });
+        }
+    });
 }
 
 #[test]

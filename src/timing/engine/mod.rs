@@ -6,17 +6,19 @@
 
 mod hold;
 mod present;
+mod swapchain;
 
 use std::collections::VecDeque;
 
 pub(crate) use self::hold::NotHeld;
+pub(crate) use self::swapchain::SwapchainOptions;
+use self::swapchain::SwapchainState;
 use super::pace::{Hold, MissRate};
 use super::plan::{Committer, Planner, Protocols, Workarounds};
-use super::swapchain::SwapchainState;
 use super::tracker::{Frame, News, Tracker};
 use super::{
-    DomainKind, FrameRecord, FrameTiming, Query, QuerySummary, Reading, Refresh, SwapchainId,
-    SwapchainOptions, Time, TimeDomain,
+    DomainKind, FrameRecord, FrameTiming, Query, QuerySummary, Reading, Refresh, SwapchainId, Time,
+    TimeDomain,
 };
 use crate::{Error, Result};
 

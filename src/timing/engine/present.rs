@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use super::Engine;
+use super::swapchain::SwapchainState;
 use crate::timing::pace::{Known, Limit, Presented};
 use crate::timing::plan::AskedTarget;
-use crate::timing::swapchain::SwapchainState;
 use crate::timing::tracker::Commit;
 use crate::timing::{
     Calls, DomainKind, FrameRecord, FrameTiming, Plan, Present, PresentMode, Probe, Reading,

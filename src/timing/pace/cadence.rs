@@ -2,9 +2,8 @@
 
 use std::time::Duration;
 
-use super::LONGEST;
 use super::work::{Workload, with_margin};
-use crate::timing::time::nanos;
+use crate::timing::time::{LONGEST, nanos};
 
 /// The frames that must fit before the first step up, and before the most wary one.
 const PATIENCE: u32 = 60;

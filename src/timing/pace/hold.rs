@@ -14,6 +14,7 @@ use super::place::Place;
 use super::predictor::Predictor;
 use crate::timing::markers::{Marker, Markers, Report};
 use crate::timing::recent::Recent;
+use crate::timing::time::LONGEST;
 use crate::timing::tracker::{Frame, News, Tracker, Work};
 use crate::timing::{FrameKey, Time, WorkSource};
 
@@ -116,7 +117,7 @@ impl Hold {
         let queues = self.last.is_some_and(|last| last.queues) && tracker.last_display().is_some();
         let cycle = tracker.refresh.cycle().filter(|_| queues);
         let period = self.last.and_then(|last| Some(last.limit?.period));
-        period.max(cycle).unwrap_or_default().min(super::LONGEST)
+        period.max(cycle).unwrap_or_default().min(LONGEST)
     }
 
     /// The program has reached a point in the frame that it calls `id`.

@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use super::LONGEST;
 use super::work::with_margin;
 use crate::timing::Time;
 use crate::timing::recent::Recent;
+use crate::timing::time::LONGEST;
 use crate::timing::tracker::Frame;
 
 /// The backlog is counted up to so many intervals.

@@ -19,17 +19,12 @@ mod round;
 mod start;
 mod work;
 
-use std::time::Duration;
-
 pub(super) use self::hold::{Hold, Known, Limit, Presented};
 pub(crate) use self::pacer::Policy;
 pub use self::pacer::{FramePlan, Pacer};
 pub(crate) use self::place::HoldPoint;
 pub(crate) use self::round::Round;
 pub(crate) use self::start::{FrameStart, Request};
-
-/// Longer cycles, intervals and spans are taken as this long, so that no product overflows.
-const LONGEST: Duration = Duration::from_secs(10);
 
 /// How often a frame may miss its turn, for the sake of latency.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
+use super::MissRate;
 use super::cadence::{Cadence, rounded_up};
 use super::predictor::{Predictor, shortest_interval};
-use super::{LONGEST, MissRate};
 use crate::timing::recent::Recent;
-use crate::timing::time::millis;
+use crate::timing::time::{LONGEST, millis};
 use crate::timing::tracker::{ASSUMED_CYCLE, Commit, News, Probe, Rendering, Token, Tracker, Work};
 use crate::timing::{Answer, FrameTiming, Outcome, Refresh, Stage, SwapchainId, Target, Time};
 

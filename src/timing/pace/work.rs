@@ -10,10 +10,10 @@
 
 use std::time::Duration;
 
-use super::{LONGEST, MissRate};
+use super::MissRate;
 use crate::timing::Time;
 use crate::timing::recent::Recent;
-use crate::timing::time::millis;
+use crate::timing::time::{LONGEST, millis};
 use crate::timing::tracker::Frame;
 
 /// Allows for a sleep that ends late.

@@ -1,11 +1,11 @@
 //! What one swapchain keeps: its results, its time domains and its schedule.
 
-use super::correlation::Reading;
-use super::domains::Domains;
-use super::plan::{Committer, Limiter, Schedule};
-use super::queue::ResultsQueue;
-use super::tracker::{Frame, News};
-use super::{DomainKind, FrameRate, Stage, Stages, SwapchainId, Time, TimeDomain};
+use crate::timing::correlation::Reading;
+use crate::timing::domains::Domains;
+use crate::timing::plan::{Committer, Limiter, Schedule};
+use crate::timing::queue::ResultsQueue;
+use crate::timing::tracker::{Frame, News};
+use crate::timing::{DomainKind, FrameRate, Stage, Stages, SwapchainId, Time, TimeDomain};
 
 /// How a swapchain is set up.
 #[derive(Default)]
