@@ -134,7 +134,8 @@ fn the_refresh_and_its_counter_follow_a_move_to_another_output() {
 #[test]
 fn the_refresh_and_the_pacer_follow_a_move_where_feedback_states_no_refresh() {
     for_each([false, true], |binds_outputs| {
-        let mut rig = Rig::fifo(Script::like_sway().with_output(Output::sway(FAST)));
+        let script = Script::like_sway().output(|output| *output = Output::sway(CYCLE));
+        let mut rig = Rig::fifo(script.with_output(Output::sway(FAST)));
         if binds_outputs {
             rig.window.bind::<WlOutput>();
         }

@@ -85,9 +85,10 @@ impl Known {
         }
 
         let modes = self.0.iter().filter_map(|(info, _)| info.mode);
+        let comparable = stated.is_zero() && modes.clone().count() == self.0.len();
         let fitting = clues
             .seen
-            .filter(|_| stated.is_zero())
+            .filter(|_| comparable)
             .and_then(|seen| modes.min_by_key(|&mode| (mode > seen + HASTE, mode.abs_diff(seen))));
         let mode = fitting.or(self.common_mode())?;
         let place = named
