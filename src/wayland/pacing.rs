@@ -139,9 +139,8 @@ impl Timing {
 
         let display = Arc::as_ptr(&window.display).addr();
         let in_round = matches!(point, HoldPoint::Present { .. });
-        if in_round && !round.presented(window.number, || (display, Arc::downgrade(window))) {
-            return;
-        }
+        let ends =
+            !in_round || round.presented(window.number, || (display, Arc::downgrade(window)));
         // Only this display is sure to outlive the call.
         let others = || {
             let others = round
@@ -151,6 +150,9 @@ impl Timing {
             others.filter(|other| other.number != window.number)
         };
         others().for_each(|other| other.state.lock().engine.join_wait(&mut wait));
+        if !ends {
+            return;
+        }
         // A lost surface is for the program's next call to report.
         let _ = window.hold(&mut wait);
         others().for_each(|other| {

@@ -68,10 +68,10 @@ impl Engine {
         hold.poll(tracker, wait, now)
     }
 
-    /// The thread that `wait` holds draws this window too, so it must not wait past this one's start.
+    /// The thread that `wait` is for draws this window too.
     pub fn join_wait(&mut self, wait: &mut FrameStart) {
         let (hold, tracker) = self.hold();
-        wait.at_most = wait.at_most.min(hold.start(tracker, &wait.request));
+        hold.join(tracker, wait);
     }
 
     /// A wait that this window has joined ended at `now`.

@@ -115,7 +115,7 @@ impl Engine {
         let Ok(place) = self.place_of(ticket.key.0) else {
             return;
         };
-        let known = self.tell_hold(&ticket, &plan, now);
+        let known = self.tell_hold(&ticket, &plan, rendering, now);
         let swapchain = &mut self.swapchains[place];
         swapchain.frames += 1;
         swapchain.last_id = swapchain.last_id.max(ticket.present_id.unwrap_or(0));
@@ -150,7 +150,13 @@ impl Engine {
         self.pass_on();
     }
 
-    fn tell_hold(&mut self, ticket: &Ticket, plan: &Plan, now: Time) -> Known {
+    fn tell_hold(
+        &mut self,
+        ticket: &Ticket,
+        plan: &Plan,
+        rendering: Rendering,
+        now: Time,
+    ) -> Known {
         let Some(hold) = &mut self.hold else {
             return Known::default();
         };
@@ -172,6 +178,10 @@ impl Engine {
             acquire: ticket.calls.acquire,
             queues: plan.shows_all && plan.probe == Probe::Feedback,
             own_target: plan.own_target,
+            blocked: match rendering {
+                Rendering::Ended(time) => now - time.max(ticket.calls.present_start),
+                _ => now - ticket.calls.present_start,
+            },
             limit,
         })
     }

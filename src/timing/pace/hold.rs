@@ -45,6 +45,8 @@ pub(in crate::timing) struct Presented {
     /// It has a target that asks for more than FIFO gives.
     pub own_target: bool,
     pub limit: Option<Limit>,
+    /// For how long the call waited for the frame's turn.
+    pub blocked: Duration,
 }
 
 /// What the hold knows of a presented frame.
@@ -151,7 +153,10 @@ impl Hold {
             .map(|begun| (begun.released, WorkSource::Hold));
         Known {
             work: begun.map(|begun| Work {
-                waited: to - from.max(begun.released),
+                waited: begun
+                    .work
+                    .waited
+                    .saturating_add(to - from.max(begun.released)),
                 ..begun.work
             }),
             work_start: marked.map(|time| (time, WorkSource::Marker)).or(released),

@@ -46,6 +46,8 @@ pub(crate) struct FrameStart {
     pub at_most: Time,
     /// The time that it is aiming at.
     planned: Time,
+    /// For how long the present before it waited for its frame's turn.
+    blocked: Duration,
 }
 
 impl Begun {
@@ -73,6 +75,7 @@ impl Hold {
             request,
             at_most: Time::NEVER,
             planned: now,
+            blocked: self.last.map_or(Duration::ZERO, |last| last.blocked),
         }
     }
 
@@ -86,6 +89,15 @@ impl Hold {
         wait.planned = wait.planned.min(now);
         self.begin(tracker, wait, now);
         None
+    }
+
+    /// The thread that `wait` is for draws this window too. So it must not wait past this
+    /// one's start, and the time for which the other's present blocked it was no work of this one's.
+    pub fn join(&mut self, tracker: &Tracker, wait: &mut FrameStart) {
+        wait.at_most = wait.at_most.min(self.start(tracker, &wait.request));
+        for begun in &mut self.begun {
+            begun.work.waited = begun.work.waited.saturating_add(wait.blocked);
+        }
     }
 
     /// The program is let go at `now`.
@@ -141,7 +153,7 @@ impl Hold {
     }
 
     /// When the next frame should start, as far as is known. Each answer may change it.
-    pub fn start(&self, tracker: &Tracker, request: &Request) -> Time {
+    fn start(&self, tracker: &Tracker, request: &Request) -> Time {
         let spacing = self.spacing(tracker, request);
         let mut start = self
             .last_start

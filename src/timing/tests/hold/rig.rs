@@ -227,13 +227,14 @@ impl Program {
             return;
         }
         let mut wait = self.windows[index].ask(self.now, false);
-        if point != HoldPoint::Acquire && !self.round.presented(index as u32, || index) {
-            return;
-        }
+        let ends = point == HoldPoint::Acquire || self.round.presented(index as u32, || index);
         let others = Vec::from_iter(self.round.regulars().copied().filter(|&it| it != index));
         others
             .iter()
             .for_each(|&it| self.windows[it].at(self.now).engine.join_wait(&mut wait));
+        if !ends {
+            return;
+        }
         self.windows[index].wait(&mut wait, u64::MAX);
         let ended = self.windows[index].rig.now;
         others.iter().for_each(|&it| {

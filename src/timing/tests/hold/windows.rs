@@ -61,3 +61,22 @@ fn windows_may_come_and_go() {
         }
     }
 }
+
+#[test]
+fn under_a_limit_one_windows_wait_in_present_is_not_taken_for_the_others_work() {
+    let mut program = with_windows(0, 2);
+    program.windows.resize_with(2, || {
+        Window::limited(&Display::fixed(3 * MS), Some(10), false)
+    });
+    for held in [false, true] {
+        program.held = held;
+        program.run(40);
+    }
+    for window in &program.windows {
+        let figures = Figures::of(window, 10);
+        assert!(
+            figures.latency < 2 * super::rig::CYCLE && figures.rate.round() == 10.0,
+            "{figures:?}"
+        );
+    }
+}
