@@ -45,9 +45,7 @@ pub(crate) use correlation::Reading;
 pub(crate) use engine::{Demand, Engine, NotHeld, SwapchainOptions};
 pub(crate) use feedback::{Answer, OutputInfo, Shown};
 pub(crate) use key::{FrameKey, SwapchainId};
-#[allow(unused_imports, reason = "the frame loop chooses")]
-pub(crate) use pace::Policy;
-pub(crate) use pace::{FrameStart, HoldPoint, MissRate, Request, Round};
+pub(crate) use pace::{FrameStart, HoldPoint, MissRate, Policy, Request, Round};
 #[allow(unused_imports, reason = "only the layer uses it")]
 pub(crate) use plan::Limiter;
 pub(crate) use plan::{Calls, Committer, Plan, Protocols, Step, Ticket, Workarounds};

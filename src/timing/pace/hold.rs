@@ -13,7 +13,6 @@ use super::load::Load;
 use super::place::Place;
 use super::predictor::Predictor;
 use crate::timing::markers::{Marker, Markers, Report};
-use crate::timing::recent::Recent;
 use crate::timing::time::LONGEST;
 use crate::timing::tracker::{Frame, News, Tracker, Work};
 use crate::timing::{FrameKey, Time, WorkSource};
@@ -76,9 +75,8 @@ pub(in crate::timing) struct Hold {
     pub(super) last: Option<Presented>,
     /// The start that the least interval counts from.
     pub(super) last_start: Option<Time>,
-    /// How many presents there have been since then, and between the starts before.
-    /// The counts are kept as nanoseconds.
-    pub(super) presents: (u32, Recent<4>),
+    /// How many presents there have been since then, and after each of the four starts before.
+    pub(super) presents: [u32; 5],
     /// For how many more frames the program counts as asking for its holds.
     pub(super) asks: u32,
     /// How many presents in a row were of no frame that had begun: generated ones, or wrongly marked.
@@ -141,7 +139,7 @@ impl Hold {
             false => self.own_schedule.saturating_sub(1),
         };
         self.asks = self.asks.saturating_sub(1);
-        self.presents.0 = self.presents.0.saturating_add(1);
+        self.presents[0] = self.presents[0].saturating_add(1);
         self.unmatched = begun.map_or(self.unmatched.saturating_add(1), |_| 0);
         self.place.presented(presented.key.0, presented.present_id);
         self.last = Some(presented);

@@ -18,6 +18,8 @@ pub(super) struct Load {
     /// How far a run of slow frames has put the program behind. Unheld, it would
     /// draw on its queue for that. Held, it must start that much sooner.
     pub backlog: Duration,
+    /// The backlog to be ready for: today's, or one that has lately come more than once.
+    pub likely_backlog: Duration,
     backlogs: Recent<128>,
     on_time: u32,
     /// From the start of each frame's work to its present.
@@ -50,6 +52,11 @@ impl Load {
             self.backlog = backlog.min(MAX_BACKLOG * interval);
         }
         self.backlogs.push(self.backlog);
+        if !self.likely_backlog.max(self.backlog).is_zero() {
+            self.likely_backlog = self
+                .backlog
+                .max(self.backlogs.highest_but(1).unwrap_or_default());
+        }
     }
 
     pub fn shown(&mut self, late: bool) {
@@ -58,12 +65,6 @@ impl Load {
         } else {
             self.on_time.saturating_add(1)
         };
-    }
-
-    /// The backlog to be ready for: today's, or one that has lately come more than once.
-    pub fn likely_backlog(&self) -> Duration {
-        self.backlog
-            .max(self.backlogs.highest_but(1).unwrap_or_default())
     }
 
     /// The start that has a frame presented just before the GPU runs out of work.

@@ -5,7 +5,6 @@
 //! The [`hold`] delays a program that knows nothing of it. The [`pacer`] advises one that
 //! is written for it. All of them only read the tracker.
 
-mod cadence;
 mod deadline;
 #[allow(dead_code, reason = "only the layer uses all of it")]
 mod hold;

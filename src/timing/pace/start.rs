@@ -8,7 +8,7 @@ use std::time::Duration;
 use super::hold::{Begun, Hold};
 use super::predictor::shortest_interval;
 use crate::timing::Time;
-use crate::timing::time::{millis, nanos};
+use crate::timing::time::millis;
 use crate::timing::tracker::{Tracker, Work};
 
 /// No hold is longer than this and the interval that the user asked for together.
@@ -120,15 +120,15 @@ impl Hold {
             wait.planned
                 .max(now - self.spacing(tracker, &wait.request) / 2),
         );
-        let presents = std::mem::take(&mut self.presents.0).min(MAX_PRESENTS_TO_A_START);
-        self.presents.1.push(Duration::from_nanos(presents.into()));
+        self.presents.rotate_right(1);
+        self.presents[0] = 0;
     }
 
+    /// The lower median, since another thread's present may fall on either side of a start.
     fn presents_to_a_start(&self) -> u32 {
-        self.presents
-            .1
-            .percentile(50)
-            .map_or(1, |count| nanos(count).max(1) as u32)
+        let [_, mut counts @ ..] = self.presents;
+        counts.sort_unstable();
+        counts[1].clamp(1, MAX_PRESENTS_TO_A_START)
     }
 
     /// Whether the frames in flight are known well enough to time the next by them.
@@ -145,7 +145,7 @@ impl Hold {
         let varies = tracker.refresh.grid().is_none()
             && self.last.is_some_and(|last| last.queues)
             && self.is_timed(tracker, request)
-            && self.load.likely_backlog().is_zero();
+            && self.load.likely_backlog.is_zero();
         let top = shortest_interval(tracker)
             .filter(|_| varies)
             .unwrap_or_default();
@@ -199,6 +199,6 @@ impl Hold {
             // Such a frame has no turn. Only a limit makes it wait.
             due?
         };
-        Some(deadline - (predictor.work.budget() + self.load.likely_backlog()))
+        Some(deadline - (predictor.work.budget + self.load.likely_backlog))
     }
 }

@@ -35,6 +35,9 @@ pub(super) struct Workload {
     spans: Recent<16>,
     pub costs: Recent<64>,
     pub last_ready: Time,
+    pub usual_span: Duration,
+    /// How long before its deadline to start a frame.
+    pub budget: Duration,
     spikes: Spikes,
 }
 
@@ -84,10 +87,9 @@ impl Workload {
         let free = work.free.map_or(ready, |free| free.min(ready));
         let gpu = ready - free.max(self.last_ready);
         // The caller may have waited for an image unseen, but it did keep up with the last frame.
-        let (span, usual) = (until(ready), self.usual_span());
+        let (span, usual) = (until(ready), self.usual_span);
         let cost = until(free).max(gpu).min(span).min(ready - self.last_ready);
-        let is_spike =
-            self.spans.len() > 0 && span > self.recent_span(usual) && span <= usual + STALL;
+        let is_spike = self.spans.len() > 0 && span > self.recent_span() && span <= usual + STALL;
         let spike = if is_spike {
             [span, span - usual]
         } else {
@@ -97,25 +99,22 @@ impl Workload {
         self.spans.push(span);
         self.costs.push(cost);
         self.last_ready = ready;
-        Some(cost)
-    }
 
-    pub fn usual_span(&self) -> Duration {
-        self.spans.percentile(50).unwrap_or_default()
+        self.usual_span = self.spans.percentile(50).unwrap_or_default();
+        let [spike, excess] = self.spikes.covered;
+        let span = self.recent_span().max(spike.min(self.usual_span + excess));
+        // The margin is small, since the spans include late wake-ups.
+        self.budget = span + span / 16 + WAKE_UP / 2;
+        Some(cost)
     }
 
     /// The longest of the latest spans. A stall counts only while it is the last,
     /// when it may be the first frame of a heavier scene.
-    fn recent_span(&self, usual: Duration) -> Duration {
-        let ordinary = self.spans.iter().filter(|&span| span <= usual + STALL);
+    fn recent_span(&self) -> Duration {
+        let ordinary = self
+            .spans
+            .iter()
+            .filter(|&span| span <= self.usual_span + STALL);
         ordinary.max().max(self.spans.latest()).unwrap_or_default()
-    }
-
-    /// How long before its deadline to start a frame. The margin is small, since
-    /// the spans include late wake-ups.
-    pub fn budget(&self) -> Duration {
-        let (usual, [spike, excess]) = (self.usual_span(), self.spikes.covered);
-        let span = self.recent_span(usual).max(spike.min(usual + excess));
-        span + span / 16 + WAKE_UP / 2
     }
 }

@@ -129,6 +129,27 @@ fn variable_refresh_is_known_at_the_full_rate_so_no_nearest_target_is_early() {
     assert_eq!(rig.displays(), [time.0]);
 }
 
+/// Film's interval is six cycles of 144 Hz, to within a thousandth.
+#[test]
+fn targets_that_happen_to_be_whole_cycles_apart_do_not_make_a_variable_rate_seem_fixed() {
+    let cycle = Duration::from_nanos(6_944_444);
+    let mut screen = Screen::variable(cycle);
+    screen.may_vary = true;
+    let mut rig = Rig::new(NO_TIMER, screen).warm();
+    let (rate, start) = (FrameRate::new(24_000, 1001).unwrap(), rig.now);
+    let targets = Vec::from_iter((1..100).map(|frame| (start + rate.time_of(frame)).0));
+    targets
+        .iter()
+        .for_each(|&time| _ = rig.timed(Target::at(time)));
+    assert!(
+        rig.displays()
+            .iter()
+            .zip(&targets)
+            .all(|(shown, target)| shown >= target)
+    );
+    assert_eq!(rig.engine.refresh().0, Refresh::Variable(cycle));
+}
+
 #[test]
 fn variable_refresh_that_is_enabled_but_not_in_use_turns_out_fixed() {
     let mut rig = may_vary(true);

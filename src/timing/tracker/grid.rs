@@ -7,6 +7,8 @@ use crate::timing::time::nanos;
 
 /// Beyond this many cycles of silence, an output may have restarted its grid.
 const REACH: u64 = 32;
+/// Of the last eight intervals, this many off the grid mean a variable rate.
+const STRAYS: u32 = 3;
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Grid {
@@ -35,8 +37,13 @@ impl Grid {
         }
     }
 
-    /// `strays` intervals off the grid mean a variable rate.
-    pub fn observe(&mut self, time: Time, ready: Time, strays: u32) {
+    /// Takes the display time of a frame that could be shown from `ready` on. Where
+    /// variable refresh is known to be enabled, the grid gets no benefit of the doubt.
+    pub fn observe(&mut self, time: Time, ready: Time, may_vary: bool) {
+        let (strays, wait) = match may_vary {
+            true => (1, self.cycle / 2),
+            false => (STRAYS, self.cycle / 8),
+        };
         let Some(anchor) = self.anchor.replace(time).filter(|&anchor| anchor < time) else {
             return;
         };
@@ -51,7 +58,7 @@ impl Grid {
         if stray {
             (self.proofs, self.samples) = (0, 0);
         } else {
-            let held_back = cycles > 1 && time - ready > self.cycle / 8;
+            let held_back = cycles > 1 && time - ready > wait;
             self.proofs = self.proofs.saturating_add(held_back.into());
             self.samples = self.samples.saturating_add(1);
             self.error = error.max(self.error - self.error.div_ceil(16));

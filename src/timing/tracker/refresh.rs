@@ -11,8 +11,6 @@ use crate::timing::{Refresh, Shown, Time};
 pub(crate) const ASSUMED_CYCLE: Duration = Duration::from_nanos(16_666_667);
 /// A reported cycle outside this range is nonsense.
 const PLAUSIBLE: std::ops::RangeInclusive<Duration> = Duration::from_micros(250)..=millis(1000);
-/// Of the last eight intervals, this many off the grid mean a variable rate.
-const STRAYS: u32 = 3;
 
 /// On a variable rate, version 2 of the feedback is asked once in this many frames.
 const NOMINAL_EVERY: u32 = 32;
@@ -204,8 +202,7 @@ impl RefreshTracker {
             self.grid.cycle = stated;
             self.grid.promised = shown.constant_rate && !self.has_version_2 && !self.may_vary;
             if let Some(time) = shown.time.filter(|_| shown.flags.vsync()) {
-                self.grid
-                    .observe(time, ready, if self.may_vary { 1 } else { STRAYS });
+                self.grid.observe(time, ready, self.may_vary);
             }
             let kind = if self.grid.variable {
                 Refresh::Variable
@@ -221,7 +218,8 @@ impl RefreshTracker {
     /// retrace gets that one, on a grid whose error is within `jitter`.
     pub fn commit_time(&self, target: Time, earliest: Time, jitter: Duration) -> Time {
         match (self.refresh, self.vsync()) {
-            (Refresh::Fixed(cycle), Some(true)) => {
+            // Variable refresh that is enabled may come into use with any frame.
+            (Refresh::Fixed(cycle), Some(true)) if !self.may_vary => {
                 let named = !jitter.is_zero() && self.grid.error <= nanos(jitter);
                 let retrace =
                     self.grid

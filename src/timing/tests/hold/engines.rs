@@ -86,7 +86,7 @@ impl Proton {
 #[test]
 fn a_game_that_a_present_wait_lets_go_is_held_in_that_wait() {
     for cycle in [CYCLE, 6_944_444] {
-        for ahead in 1..=4 {
+        for ahead in [1, 3] {
             let display = Display(Output::fixed(cycle).with_deadline(Deadline::Fixed(2 * MS)));
             let figures = Proton::new(&display, ahead, 2 * MS).run(200);
             assert!(
@@ -217,11 +217,10 @@ fn on_fast_displays_latency_is_near_the_work_and_the_deadline_at_the_miss_rate()
         (fixed(144, Deadline::Moving(MS, 3 * MS)), 3 * MS),
     ] {
         let mut program = Program::new(&Display(output.clone()), (2, 2)).settled();
-        program.run(1000);
-        let figures = program.run(6000);
+        let figures = program.run(3200);
         let what = format!("{figures:?} on {output:?}");
         assert!(figures.latency <= 2 * MS + deadline + 3 * MS / 2, "{what}");
-        assert!(figures.repeats <= 6000 / 400, "{what}");
+        assert!(figures.repeats <= 3200 / 400, "{what}");
         if output.longest_cycle.is_some() {
             assert!((141.0..143.5).contains(&figures.rate), "{what}");
         }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::work::{Workload, with_margin};
+use crate::timing::pace::work::{Workload, with_margin};
 use crate::timing::time::{LONGEST, nanos};
 
 /// The frames that must fit before the first step up, and before the most wary one.

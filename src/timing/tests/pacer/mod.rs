@@ -1,0 +1,5 @@
+//! The pacer, in virtual time.
+
+mod deadlines;
+mod rates;
+mod rig;
