@@ -50,6 +50,17 @@ impl Timing {
     /// No lock is held while `each` runs, so it may be slow, and may call into waypace.
     /// On a lost surface the remaining results come first, and then the error.
     pub fn results(&self, query: Query, each: impl FnMut(FrameTiming)) -> Result<QuerySummary> {
+        let summary = self.take_results(query, each);
+        self.surface.window.deliver_records();
+        summary
+    }
+
+    /// As [`results`](Self::results), for a caller that holds a lock: it runs no sink of records.
+    pub(crate) fn take_results(
+        &self,
+        query: Query,
+        each: impl FnMut(FrameTiming),
+    ) -> Result<QuerySummary> {
         let window = &self.surface.window;
         let mut state = window.current();
         let alive = window.display.check();
@@ -64,7 +75,6 @@ impl Timing {
         let summary = engine.query(self.swapchain, query, |result| spare_results.push(result))?;
         let taken = (summary.read > 0).then(|| std::mem::take(spare_results));
         drop(state);
-        window.deliver_records();
         if let Some(mut results) = taken {
             results.drain(..).for_each(each);
             results.shrink_to(SPARE_RESULTS);

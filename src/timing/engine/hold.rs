@@ -45,8 +45,8 @@ impl Engine {
             HoldPoint::PresentWait(present_id) => !presents && place.waited(id, present_id),
             HoldPoint::Acquire => std::mem::take(&mut place.deferred),
             HoldPoint::Present { queue_shared } => {
-                place.deferred = queue_shared && alone && !place.holds_waits();
-                !place.deferred && !place.holds_waits()
+                place.deferred = queue_shared && alone && !place.holds_waits;
+                !place.deferred && !place.holds_waits
             }
         };
         match () {

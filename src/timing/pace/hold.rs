@@ -141,7 +141,7 @@ impl Hold {
         self.asks = self.asks.saturating_sub(1);
         self.presents[0] = self.presents[0].saturating_add(1);
         self.unmatched = begun.map_or(self.unmatched.saturating_add(1), |_| 0);
-        self.place.presented(presented.key.0, presented.present_id);
+        self.place.presented(presented.key.0);
         self.last = Some(presented);
 
         let (from, to) = presented.acquire.unwrap_or_default();

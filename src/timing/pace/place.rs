@@ -10,10 +10,12 @@
 
 use crate::timing::SwapchainId;
 
-/// Each present wait earns two and each present costs one. From this many on, waits are held.
-const WAITS_FOR_EACH: u32 = 8;
-/// A program that presents so many frames past a wait is not kept back by it.
-const MAX_AHEAD: usize = 6;
+/// What a present costs of the credit. A wait earns one more.
+const COST: u32 = 4;
+/// Waits are held from this much credit, until it is gone. That takes seven more presents than waits.
+const FULL: u32 = 7 * COST;
+/// A program that has run on past its held waits is tried again after so many frames.
+const RETRY_AFTER: u32 = 8192;
 
 /// A call of the program's, at whose end it can be held.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,41 +32,38 @@ pub(crate) enum HoldPoint {
 #[derive(Debug, Default)]
 pub(in crate::timing) struct Place {
     swapchain: SwapchainId,
-    /// The latest present ids.
-    ids: [u64; MAX_AHEAD],
     /// The latest id that another thread has waited for.
     waited: u64,
+    /// It grows while there is a wait for each present.
     credit: u32,
-    /// The program has run on while a wait was held.
-    ignores_waits: bool,
+    pub holds_waits: bool,
+    /// For how many more frames waits are left alone.
+    pause: u32,
     /// The last present left its hold to the next acquire.
     pub deferred: bool,
 }
 
 impl Place {
-    pub fn presented(&mut self, swapchain: SwapchainId, id: Option<u64>) {
+    pub fn presented(&mut self, swapchain: SwapchainId) {
         if swapchain != self.swapchain {
-            *self = Self {
-                swapchain,
-                ..Self::default()
-            };
+            // The old one's last presents may get no waits.
+            let credit = FULL * u32::from(self.holds_waits);
+            (self.swapchain, self.waited, self.credit) = (swapchain, 0, credit);
         }
-        self.ids.rotate_left(1);
-        self.ids[MAX_AHEAD - 1] = id.unwrap_or(0);
-        self.ignores_waits |= self.holds_waits() && self.ids[0] > self.waited;
-        self.credit = self.credit.saturating_sub(1);
-    }
-
-    pub fn holds_waits(&self) -> bool {
-        self.credit >= WAITS_FOR_EACH && !self.ignores_waits
+        self.credit = self.credit.saturating_sub(COST);
+        self.pause = self.pause.saturating_sub(1);
+        if self.holds_waits && self.credit == 0 {
+            (self.holds_waits, self.pause) = (false, RETRY_AFTER);
+        }
     }
 
     /// A thread that does not present has waited for `id`. Returns whether to hold it.
     pub fn waited(&mut self, swapchain: SwapchainId, id: u64) -> bool {
-        let is_new = swapchain == self.swapchain && id > self.waited;
-        if is_new {
-            (self.waited, self.credit) = (id, (self.credit + 2).min(2 * WAITS_FOR_EACH));
+        if swapchain != self.swapchain || id <= self.waited {
+            return false;
         }
-        is_new && self.holds_waits()
+        (self.waited, self.credit) = (id, FULL.min(self.credit + COST + 1));
+        self.holds_waits |= self.credit == FULL && self.pause == 0;
+        self.holds_waits
     }
 }

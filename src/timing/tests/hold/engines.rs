@@ -115,8 +115,23 @@ fn a_wait_that_keeps_nobody_back_is_soon_left_alone() {
         .iter()
         .zip(commits)
         .map(|(&end, it)| Time(end) - it.shown.unwrap());
-    assert!(lags.skip(40).all(|lag| lag.as_millis() < 1));
+    assert!(lags.skip(60).all(|lag| lag.as_millis() < 1));
     assert!(proton.waits.len() + 3 > commits.len());
+}
+
+#[test]
+fn a_thread_that_waits_only_for_the_newest_frame_is_held_just_once() {
+    let mut program = Program::new(&Display::fixed(3 * MS), (2, 2));
+    let mut held = 0;
+    while program.windows[0].inputs.len() < 500 {
+        program.draw(&[0]);
+        let newest = program.windows[0].inputs.len() as u64;
+        if program.windows[0].holds_at(HoldPoint::PresentWait(newest), false, true) {
+            held += 1;
+            (0..7).for_each(|_| program.draw(&[0]));
+        }
+    }
+    assert!(held == 1 && program.run(50).latency < 7 * MS, "{held}");
 }
 
 #[test]
