@@ -23,7 +23,8 @@ machine_describe() {
     local bus=pci flags=''
     MACHINE=(-nodefaults -no-user-config -no-reboot -display none -nic none -accel tcg -m 2G)
     # Without `arat`, the kernel's timers are precise only where it has a second timer to fall back on.
-    MACHINE+=(-cpu 'Nehalem,+arat')
+    # Without `rdrand`, the first call for random bytes spins for a second. AVX is far slower to emulate.
+    MACHINE+=(-cpu 'Nehalem,+arat,+rdrand')
     if [[ -z $1 ]]; then
         MACHINE+=(-machine q35 -smp 2)
     else
