@@ -146,6 +146,7 @@ impl Config {
             empty_commits_discard: habits.like == Some(Like::Sway),
             checks_destruction_order: matches!(habits.like, None | Some(Like::Sway)),
             copies_buffers: habits.like == Some(Like::Mutter),
+            keeps_drawn_buffers: matches!(habits.like, None | Some(Like::Weston)),
             ..Script::vsync()
         };
         match habits.like {

@@ -71,21 +71,17 @@ impl Habits {
         output.name = format!("SIM-{}", place + 1);
         output.deadline = self.deadline.unwrap_or(output.deadline);
         if self.stepped {
-            output.display = Retrace::Manual;
+            (output.display, output.tears) = (Retrace::Manual, false);
         }
         output
     }
 
     fn deadline_on_a_grid(self, cycle: u64) -> Deadline {
-        let after_the_last_retrace = cycle - MS.min(cycle / 2);
         match self.like {
-            // Weston's repaint window, which it keeps 1 ms shorter than the cycle.
-            None | Some(Like::Weston) => Deadline::Fixed(after_the_last_retrace.min(7 * MS)),
-            Some(Like::Mutter | Like::Kwin) => {
-                Deadline::Moving((cycle / 4).min(2 * MS), (cycle * 3 / 4).min(6 * MS))
-            }
+            None | Some(Like::Weston) => Deadline::weston(cycle),
+            Some(Like::Mutter | Like::Kwin) => Deadline::under_load(cycle),
             // Unless `max_render_time` is set, sway draws as soon as the last frame is shown.
-            Some(Like::Sway) => Deadline::Fixed(after_the_last_retrace),
+            Some(Like::Sway) => Deadline::whole_cycle(cycle),
         }
     }
 }

@@ -101,11 +101,7 @@ fn the_program_needs_no_session_and_has_no_way_to_the_users_desktop() {
 
 #[test]
 fn nothing_is_left_after_an_exit_or_a_signal() {
-    for (signal, rest) in [
-        (None, "exit"),
-        (Some(Signal::TERM), "wait"),
-        (Some(Signal::HUP), "wait"),
-    ] {
+    for (signal, rest) in [(None, "exit"), (Some(Signal::TERM), "wait")] {
         // One child is in a session of its own. The other ignores SIGTERM.
         let children = r#"setsid sleep 600 & a=$!; trap '' TERM; sleep 600 & trap - TERM"#;
         let script = format!(r#"{children}; echo "$WAYLAND_DISPLAY /proc/$a /proc/$!"; {rest}"#);

@@ -3,6 +3,7 @@
 use std::thread::sleep;
 use std::time::Duration;
 
+use wayland_client::protocol::wl_shm::Format::Xrgb8888;
 use wayland_protocols::wp::presentation_time::client::wp_presentation::WpPresentation;
 use waypace::sim::{Config, Like, Rate};
 
@@ -123,6 +124,34 @@ fn each_likeness_has_its_compositors_protocols_and_feedback() {
 }
 
 #[test]
+fn each_likeness_gives_a_buffer_back_when_its_compositor_does() {
+    // Whether it is back after its commit, after the next commit, and after the next repaint.
+    for (like, expected) in [
+        (Like::Weston, [false, false, true]),
+        (Like::Mutter, [true; 3]),
+        (Like::Kwin, [false, true, true]),
+        (Like::Sway, [false, true, true]),
+    ] {
+        let display = Config::new().like(like).stepped().start().unwrap();
+        let mut client = Client::on(&display);
+        let pool = client.window.pool(&filled_file(16, 0), 64);
+        let buffer = pool.create_buffer(0, 4, 4, 16, Xrgb8888, &client.noted, ());
+        client.window.surface.attach(Some(&buffer), 0, 0);
+        client.window.surface.commit();
+        let mut events = client.events();
+        let mut seen = vec![events.contains("Release")];
+        display.step();
+        client.draw(0);
+        for _ in 0..2 {
+            events += &client.events();
+            seen.push(events.contains("Release"));
+            display.step();
+        }
+        assert_eq!(seen, expected, "{like:?}");
+    }
+}
+
+#[test]
 fn only_sway_discards_a_frames_feedback_for_an_empty_commit_and_it_still_shows_the_frame() {
     for (like, answer) in [(Like::Weston, "Presented"), (Like::Sway, "Discarded")] {
         let display = Config::new().like(like).stepped().start().unwrap();
@@ -142,9 +171,8 @@ fn a_client_that_shrinks_its_pool_is_ended_and_the_others_go_on() {
     let display = Config::new().stepped().start().unwrap();
     let (mut bad, good) = (Client::on(&display).window, Client::on(&display));
     let file = filled_file(16, 0);
-    let format = wayland_client::protocol::wl_shm::Format::Xrgb8888;
     let buffer =
-        (bad.pool(&file, 64)).create_buffer(0, 4, 4, 16, format, &bad.queue.handle(), Ignored);
+        (bad.pool(&file, 64)).create_buffer(0, 4, 4, 16, Xrgb8888, &bad.queue.handle(), Ignored);
     bad.roundtrip();
     file.set_len(0).unwrap();
     bad.surface.attach(Some(&buffer), 0, 0);

@@ -62,14 +62,16 @@ impl State {
         }
     }
 
-    /// Draws the surface's current buffer into the output's own, which frees the one before.
+    /// Draws the surface's current buffer into the output's own.
     fn show(&mut self, id: &ObjectId, shown: Shown) {
         let surface = self.surface(id);
         let current = surface.current.clone();
         if !std::mem::replace(&mut surface.entered, true) {
             output::cross(self, id, "enter");
         }
-        self.put_on_screen(id, current);
+        if self.script.keeps_drawn_buffers {
+            self.put_on_screen(id, current);
+        }
         self.record_display(id, shown);
     }
 

@@ -11,6 +11,7 @@ mod protocols;
 mod schedule;
 mod script;
 mod server;
+mod surfaces;
 mod truth;
 mod updates;
 mod wire;
@@ -45,7 +46,7 @@ pub struct State {
     pub written: u64,
     pub log: log::Log,
     display: model::Display,
-    surfaces: HashMap<ObjectId, updates::Surface>,
+    surfaces: HashMap<ObjectId, surfaces::Surface>,
     pub objects: protocols::Objects,
     /// Whether each output is still there.
     plugged: Vec<bool>,

@@ -32,8 +32,10 @@ pub struct Script {
     /// `wl_shm` formats, as the protocol numbers them.
     pub formats: Vec<u32>,
     pub hidden: Hidden,
-    /// Release a buffer once it is applied, instead of when it has left the screen.
+    /// Release a buffer once it is applied, instead of when it has been replaced.
     pub copies_buffers: bool,
+    /// Keep a buffer until a repaint takes the next, as Weston does, and not only until that is applied.
+    pub keeps_drawn_buffers: bool,
     /// Read each buffer when it is committed, into [`Commit::pixels`](super::Commit::pixels).
     pub keeps_pixels: bool,
     /// Keep the logs, which grow without bound.
@@ -61,6 +63,7 @@ impl Script {
             formats: vec![0, 1],
             hidden: Hidden::Discards,
             copies_buffers: false,
+            keeps_drawn_buffers: true,
             keeps_pixels: false,
             logs: true,
             faults: Faults::default(),

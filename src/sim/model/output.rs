@@ -41,6 +41,21 @@ impl Deadline {
     /// How long a level of load lasts.
     const PERIOD: u64 = 2_000_000_000;
 
+    /// As soon as the frame before has been shown, with a millisecond to spare.
+    pub fn whole_cycle(cycle: u64) -> Self {
+        Self::Fixed(cycle - (cycle / 2).min(1_000_000))
+    }
+
+    /// Weston's repaint window of 7 ms, which it keeps shorter than the cycle.
+    pub fn weston(cycle: u64) -> Self {
+        Self::Fixed(Self::whole_cycle(cycle).at(0).min(7_000_000))
+    }
+
+    /// A range for Mutter and KWin: 2 to 6 ms, or less where the cycle is short.
+    pub fn under_load(cycle: u64) -> Self {
+        Self::Moving((cycle / 4).min(2_000_000), (cycle * 3 / 4).min(6_000_000))
+    }
+
     /// The deadline at this time after the display was made.
     pub fn at(self, elapsed: u64) -> u64 {
         let (least, most) = match self {
@@ -88,6 +103,8 @@ pub struct Output {
     pub tears: bool,
     /// The flags of feedback, where they are not those of [`Self::display`].
     pub flags: Option<u32>,
+    /// Whether feedback has a sequence, where that is not as [`Self::display`] says.
+    pub tells_sequence: Option<bool>,
     /// About one retrace in 50 comes 1.5 to 4 ms late, and the grid goes on from there.
     pub slips: bool,
     /// Reported times are up to this much before the true ones.
@@ -108,6 +125,7 @@ impl Output {
             tells_mode: true,
             tears: false,
             flags: None,
+            tells_sequence: None,
             slips: false,
             jitter: 0,
         }
@@ -131,22 +149,26 @@ impl Output {
         Self::new("SIM-1", Retrace::Headless(idle), cycle)
     }
 
-    /// Headless Weston, which repaints a whole cycle before the time that it reports.
+    /// Headless Weston.
     pub fn weston(cycle: u64) -> Self {
-        Self::headless(Idle::Late, cycle).with_deadline(Deadline::Fixed(cycle))
+        Self::headless(Idle::Late, cycle).with_deadline(Deadline::weston(cycle))
     }
 
     /// Headless Mutter.
     pub fn mutter(cycle: u64) -> Self {
         Self {
             flags: Some(0x4),
+            tells_sequence: Some(true),
             ..Self::headless(Idle::Stalls, cycle)
         }
     }
 
     /// KWin's virtual output, which keeps an exact grid even when it is idle.
     pub fn kwin(cycle: u64) -> Self {
-        Self::fixed(cycle).with_deadline(Deadline::Moving(cycle / 10, cycle / 4))
+        Self {
+            tells_sequence: Some(false),
+            ..Self::fixed(cycle).with_deadline(Deadline::under_load(cycle))
+        }
     }
 
     /// Headless sway, which states no refresh and runs a little faster than its mode.

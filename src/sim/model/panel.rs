@@ -118,13 +118,14 @@ impl Panel {
     pub fn shown(&self, time: u64) -> Shown {
         let output = &self.output;
         let headless = matches!(output.display, Retrace::Headless(_));
+        let counts = output.tells_sequence.unwrap_or(!headless);
         let stated = output.stated_cycle.unwrap_or(output.cycle);
         Shown {
             time,
             refresh: if output.tells_refresh { stated } else { 0 },
             variable: output.display == Retrace::Variable,
             flags: output.flags.unwrap_or(if headless { 0 } else { 0x7 }),
-            sequence: if headless { 0 } else { self.sequence },
+            sequence: if counts { self.sequence } else { 0 },
             output: self.place,
         }
     }

@@ -7,10 +7,12 @@
 
 pub mod colour;
 mod commit_timing;
+mod decoration;
 pub mod dmabuf;
 mod fifo;
 pub mod gtk_shell;
 pub mod output;
+mod positioner;
 mod presentation;
 pub mod scale;
 pub mod seat;
@@ -27,7 +29,7 @@ use std::collections::HashMap;
 use wayland_server::backend::ObjectId;
 use wayland_server::backend::protocol::Interface;
 
-use super::updates::Surface;
+use super::surfaces::Surface;
 use super::wire::{Request, Verdict};
 use super::{Script, State};
 
@@ -53,7 +55,7 @@ pub const ALL: &[&Protocol] = &[
     &seat::PROTOCOL,
     &seat::TIMESTAMPS,
     &scale::PROTOCOL,
-    &xdg::DECORATION,
+    &decoration::PROTOCOL,
 ];
 
 pub struct Protocol {
@@ -105,7 +107,9 @@ pub struct Objects {
     pub buffers: HashMap<ObjectId, shm::Buffer>,
     /// Each bound `wl_output`, with its place in the script.
     pub outputs: Vec<(ObjectId, usize)>,
-    pub shells: xdg::Shells,
+    /// Each bound `xdg_wm_base`.
+    shells: Vec<ObjectId>,
+    positioners: HashMap<ObjectId, positioner::Positioner>,
     pub seat: seat::Seat,
     pub scale: scale::Scale,
     /// Each surface, by its name in the display model.

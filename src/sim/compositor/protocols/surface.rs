@@ -5,7 +5,7 @@ use wayland_server::backend::ObjectId;
 use wayland_server::backend::protocol::Argument::Int;
 use wayland_server::protocol::wl_compositor::WlCompositor;
 
-use super::super::updates::Held;
+use super::super::surfaces::Held;
 use super::super::wire::version;
 use super::{Protocol, Request, State, Verdict, syncobj, viewporter, xdg};
 

@@ -10,7 +10,7 @@ use wayland_protocols::wp::linux_drm_syncobj::v1::server::wp_linux_drm_syncobj_m
 use wayland_server::Resource;
 use wayland_server::backend::ObjectId;
 
-use super::super::updates::Held;
+use super::super::surfaces::Held;
 use super::super::wire::require;
 use super::{Protocol, Request, State, Verdict};
 

@@ -1,15 +1,12 @@
-//! `xdg_wm_base` with its toplevels and popups, and `zxdg_decoration_manager_v1`.
+//! `xdg_wm_base` with its toplevels and popups.
 
-use std::collections::HashMap;
-
-use wayland_protocols::xdg::decoration::zv1::server::zxdg_decoration_manager_v1::ZxdgDecorationManagerV1;
 use wayland_protocols::xdg::shell::server::xdg_wm_base::XdgWmBase;
 use wayland_server::Resource;
 use wayland_server::backend::ObjectId;
 use wayland_server::backend::protocol::Argument::{Array, Int, Uint};
 
 use super::super::wire::require;
-use super::{OUTPUT_SIZE, Protocol, Request, State, Verdict};
+use super::{OUTPUT_SIZE, Protocol, Request, State, Verdict, positioner};
 
 /// The states of a toplevel, as the protocol numbers them.
 const MAXIMIZED: u32 = 1;
@@ -66,45 +63,18 @@ impl Shell {
     }
 }
 
-/// A popup opens below its anchor, whatever else its positioner says.
-#[derive(Clone, Copy, Default)]
-struct Positioner {
-    size: Option<(i32, i32)>,
-    anchor: Option<[i32; 4]>,
-}
-
-#[derive(Default)]
-pub struct Shells {
-    bases: Vec<ObjectId>,
-    positioners: HashMap<ObjectId, Positioner>,
-}
-
 pub const PROTOCOL: Protocol = Protocol {
-    bound: |state, base, _| state.objects.shells.bases.push(base.clone()),
+    bound: |state, base, _| state.objects.shells.push(base.clone()),
     destroyed: |state, object, _| {
-        state.objects.shells.bases.retain(|base| base != object);
-        state.objects.shells.positioners.remove(object);
+        state.objects.shells.retain(|base| base != object);
+        state.objects.positioners.remove(object);
     },
     ..Protocol::new(XdgWmBase::interface, 3, request)
 };
 
-/// The compositor claims to draw each window's frame, so that a toolkit draws none.
-pub const DECORATION: Protocol =
-    Protocol::of_desktop(ZxdgDecorationManagerV1::interface, 1, |state, request| {
-        const SERVER_SIDE: u32 = 2;
-        if request.name == "get_toplevel_decoration" {
-            let window = request.id(1).and_then(|it| state.surface_with(&it));
-            if let Some((window, made)) = window.zip(request.made()) {
-                state.send(&made, "configure", [Uint(SERVER_SIDE)]);
-                configure(state, &window);
-            }
-        }
-        Ok(())
-    });
-
 fn request(state: &mut State, request: &Request) -> Verdict {
     match (request.interface, request.name) {
-        ("xdg_positioner", _) => position(state, request),
+        ("xdg_positioner", _) => positioner::request(state, request),
         (_, "pong") => {
             state.record_pong(&request.object, request.uint(0));
             Ok(())
@@ -132,41 +102,13 @@ fn request(state: &mut State, request: &Request) -> Verdict {
     }
 }
 
-fn position(state: &mut State, request: &Request) -> Verdict {
-    let positioners = &mut state.objects.shells.positioners;
-    let positioner = positioners.entry(request.object.clone()).or_default();
-    let valid = match request.name {
-        "set_size" => {
-            positioner.size = Some((request.int(0), request.int(1)));
-            request.int(0).min(request.int(1)) > 0
-        }
-        "set_anchor_rect" => {
-            positioner.anchor = Some(request.rectangle());
-            request.int(2).min(request.int(3)) >= 0
-        }
-        _ => true,
-    };
-    request.require(valid, 0, "invalid_input")
-}
-
-/// Where the positioner in this argument puts a popup, if it is complete.
-fn place(state: &State, request: &Request, argument: usize) -> Option<[i32; 4]> {
-    let positioner = state
-        .objects
-        .shells
-        .positioners
-        .get(&request.id(argument)?)?;
-    let ((width, height), [x, y, _, below]) = positioner.size.zip(positioner.anchor)?;
-    Some([x, y.saturating_add(below), width, height])
-}
-
 fn window_request(state: &mut State, request: &Request, id: &ObjectId) -> Verdict {
     let (parent, geometry) = match request.name {
         "get_popup" => {
             let parent = request.id(1).and_then(|it| state.surface_with(&it));
-            (parent, place(state, request, 2))
+            (parent, positioner::place(state, request, 2))
         }
-        "reposition" => (None, place(state, request, 0)),
+        "reposition" => (None, positioner::place(state, request, 0)),
         _ => (None, Some([0; 4])),
     };
     let surface = state.surface(id);
@@ -258,7 +200,7 @@ pub fn check_commit(state: &mut State, id: &ObjectId) -> Verdict {
 }
 
 /// Tells a window its state, once it has made its first commit.
-fn configure(state: &mut State, id: &ObjectId) {
+pub fn configure(state: &mut State, id: &ObjectId) {
     let serial = state.next_serial();
     let surface = state.surface(id);
     let [xdg, toplevel, popup] =
@@ -312,7 +254,7 @@ impl State {
 
     pub fn ping(&mut self) {
         let serial = self.next_serial();
-        for base in &self.objects.shells.bases {
+        for base in &self.objects.shells {
             self.send(base, "ping", [Uint(serial)]);
         }
     }

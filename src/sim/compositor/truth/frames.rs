@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use wayland_server::backend::ObjectId;
 
-use super::super::updates::Update;
+use super::super::surfaces::Update;
 use super::super::wire::{self, require};
 use super::{Frame, State, Waiting, Window};
 use crate::profile::{Quiet, WindowInfo, new_window_number, program_name};
