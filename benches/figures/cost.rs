@@ -9,7 +9,7 @@ use std::process::Command;
 use ash::vk;
 
 use crate::measure::{Sample, clock, heading, timed};
-use crate::support::vulkan::{Chain, Frame, Gpu, Setup, ext};
+use crate::support::vulkan::{ALL_STAGES, Chain, Frame, Gpu, Setup, ext};
 use crate::support::window::{Window, connect};
 
 const MAILBOX: vk::PresentModeKHR = vk::PresentModeKHR::MAILBOX;
@@ -49,14 +49,14 @@ fn draw_alone(chain: &mut Chain<'_>, index: u32, colour: u32) {
 
 /// How a program treats the socket.
 #[derive(Clone, Copy)]
-pub enum Habit {
+pub enum SocketUse {
     /// It reads once a frame, as toolkits do.
     Reads,
     /// It only dispatches what its WSI has read for it, as vkcube does.
     NeverReads,
 }
 
-impl Habit {
+impl SocketUse {
     const ALL: [Self; 2] = [Self::Reads, Self::NeverReads];
 
     fn name(self) -> &'static str {
@@ -64,15 +64,17 @@ impl Habit {
     }
 
     pub fn named(name: &str) -> Self {
-        let found = Self::ALL.into_iter().find(|habit| habit.name() == name);
-        found.expect("a habit is reads or never-reads")
+        let found = Self::ALL
+            .into_iter()
+            .find(|socket_use| socket_use.name() == name);
+        found.expect("a program either reads or never-reads")
     }
 }
 
 /// CPU a frame here and in the compositor, then acquire and present at the median and the 99th percentile.
 fn loop_of(
     who: &str,
-    habit: Habit,
+    socket_use: SocketUse,
     (width, height): (u32, u32),
     frames: u64,
     windows: usize,
@@ -87,7 +89,11 @@ fn loop_of(
         .iter()
         .map(|surface| surface.chain(&surface.info(width, height).present_mode(MAILBOX)))
         .collect();
-    let is_timed = matches!(who, "timed" | "recording" | "timed-on-driver");
+    let is_timed = who.contains("timed") || who == "recording";
+    let stages = match who {
+        "display-timed-on-driver" => ext::FIRST_PIXEL_OUT,
+        _ => ALL_STAGES,
+    };
     for chain in chains.iter().filter(|_| is_timed) {
         assert_eq!(chain.set_queue_size(256), vk::Result::SUCCESS);
     }
@@ -108,15 +114,18 @@ fn loop_of(
             continue;
         }
         let window = &mut windows[place];
-        match habit {
-            Habit::Reads => window.pump(),
-            Habit::NeverReads => _ = window.queue.dispatch_pending(&mut window.heard).unwrap(),
+        match socket_use {
+            SocketUse::Reads => window.pump(),
+            SocketUse::NeverReads => _ = window.queue.dispatch_pending(&mut window.heard).unwrap(),
         }
         chain.next_slot().unwrap();
         let (index, acquire) = timed(|| chain.acquire(u64::MAX).unwrap());
         chain.clear(index, id as u32).unwrap();
         let frame = if is_timed {
-            Frame::timed(id)
+            Frame {
+                stages,
+                ..Frame::timed(id)
+            }
         } else {
             Frame::default()
         };
@@ -194,9 +203,9 @@ pub fn child(job: &[&str]) {
             .unwrap()
     };
     let figures = match *job {
-        [who, "loop", habit, extent, frames, windows] => loop_of(
+        [who, "loop", socket_use, extent, frames, windows] => loop_of(
             who,
-            Habit::named(habit),
+            SocketUse::named(socket_use),
             size(extent),
             frames.parse().unwrap(),
             windows.parse().unwrap(),
@@ -251,23 +260,24 @@ impl Rounds {
     }
 }
 
-pub fn frames(habit: Habit, size: &str, frames: &str, rounds: usize) {
+pub fn frames(socket_use: SocketUse, size: &str, frames: &str, rounds: usize) {
     let contenders = [
         "driver",
         "waypace",
         "timed",
         "on-driver",
+        "display-timed-on-driver",
         "timed-on-driver",
         "floor",
     ];
     let rounds = Rounds::run(
         &contenders,
-        &["loop", habit.name(), size, frames, "1"],
+        &["loop", socket_use.name(), size, frames, "1"],
         rounds,
     );
     heading(&format!(
-        "{size}, {} | Driver's WSI, µs | waypace | Timed | On the driver's swapchain | Timed",
-        habit.name()
+        "{size}, {} | Driver's WSI, µs | waypace | Four stages | On the driver's swapchain | A display stage | Four stages",
+        socket_use.name()
     ));
     let names = [
         "CPU a frame",
@@ -278,14 +288,14 @@ pub fn frames(habit: Habit, size: &str, frames: &str, rounds: usize) {
         "present, 99%",
     ];
     for (figure, name) in names.iter().enumerate() {
-        let ratios = [1, 2, 3, 4].map(|who| rounds.ratio(who, figure).to_string());
+        let ratios = [1, 2, 3, 4, 5].map(|who| rounds.ratio(who, figure).to_string());
         println!(
             "| {name} | {:.1} | {} |",
             rounds.median(0, figure),
             ratios.join(" | ")
         );
     }
-    let paths = [0, 1, 2, 3, 4].map(|who| {
+    let paths = [0, 1, 2, 3, 4, 5].map(|who| {
         if rounds.median(who, 7) > 0.0 {
             "dma-buf"
         } else {
@@ -294,8 +304,8 @@ pub fn frames(habit: Habit, size: &str, frames: &str, rounds: usize) {
     });
     println!("| buffers | {} |", paths.join(" | "));
     println!(
-        "| CPU with no present | {:.1} | | | | |",
-        rounds.median(5, 0)
+        "| CPU with no present | {:.1} | | | | | |",
+        rounds.median(6, 0)
     );
 }
 
@@ -307,8 +317,8 @@ pub fn run() {
         ("1920x1080", "300", 11),
         ("3840x2160", "80", 7),
     ] {
-        for habit in Habit::ALL {
-            frames(habit, size, count, rounds);
+        for socket_use in SocketUse::ALL {
+            frames(socket_use, size, count, rounds);
         }
     }
 
@@ -373,8 +383,13 @@ pub fn run() {
 pub fn main(arguments: &[&str]) {
     match *arguments {
         [] => run(),
-        [habit, size, count, rounds] => {
-            frames(Habit::named(habit), size, count, rounds.parse().unwrap());
+        [socket_use, size, count, rounds] => {
+            frames(
+                SocketUse::named(socket_use),
+                size,
+                count,
+                rounds.parse().unwrap(),
+            );
         }
         _ => panic!("cost does not take {arguments:?}"),
     }

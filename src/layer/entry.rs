@@ -1,6 +1,6 @@
-//! The one symbol that the loader looks up, and the functions that it leads to.
+//! The layer's two symbols, and the functions that the loader's one leads to.
 
-use std::ffi::{CStr, c_char};
+use std::ffi::{CStr, c_char, c_void};
 use std::mem::transmute;
 
 use ash::vk;
@@ -9,11 +9,13 @@ use super::abi::link::Negotiation;
 use super::abi::next::extension_of;
 use super::calls::guard::{on_device, on_instance};
 use super::calls::{
-    acquire, calibration, capabilities, device, features, google, images, instance, latency,
-    objects, present, queue, surface, swapchain, timing,
+    acquire, calibration, capabilities, device, features, google, hold, images, instance, labels,
+    latency, objects, present, queue, semaphores, slow, surface, swapchain, timing,
 };
+use super::state::claims;
 use super::state::device::Role;
 use super::state::instance::Instance;
+use super::state::surface::WindowId;
 
 /// The version of the loader's interface that this layer speaks.
 const INTERFACE: u32 = 2;
@@ -38,6 +40,13 @@ unsafe extern "system" fn vkNegotiateLoaderLayerInterfaceVersion(
     vk::Result::SUCCESS
 }
 
+/// A program's own copy of this library says what it does itself for a window: see [`claims`].
+/// The pointer is the window's `wl_surface`, and is never read.
+#[unsafe(no_mangle)]
+extern "C" fn waypaceLayerClaimWindow(surface: *const c_void, claimed: u32) {
+    claims::set(WindowId(surface.addr()), claimed);
+}
+
 /// When a function of ours stands in for the next layer's.
 #[derive(Clone, Copy)]
 enum When {
@@ -45,12 +54,14 @@ enum When {
     Always,
     /// The same, on a device whose presents are served, recorded or limited.
     Watching,
-    /// The same, where the layer serves Wayland surfaces.
+    /// The same, while a capture is recorded.
+    Recording,
+    /// Wherever the next layer has it and the layer serves Wayland surfaces.
     Presenting,
     /// Wherever its extension is enabled, since it may be ours alone.
     Enabled,
-    /// As either `Enabled` or `Watching`: it gives results, which may be ours or the driver's.
-    Results,
+    /// As either `Enabled` or `Watching`: it may be ours alone, and a capture learns from it.
+    EnabledOrWatching,
     /// Where `VK_NV_low_latency2` is enabled, and the driver lacks it.
     OurLatency,
 }
@@ -130,6 +141,11 @@ fn device_hook(name: &CStr) -> Option<Hook> {
             b"AcquireNextImageKHR": acquire::acquire,
             b"AcquireNextImage2KHR": acquire::acquire2,
             b"QueuePresentKHR": present::present,
+            b"QueueBeginDebugUtilsLabelEXT": labels::begin,
+            b"QueueInsertDebugUtilsLabelEXT": labels::insert,
+            b"QueueEndDebugUtilsLabelEXT": labels::end,
+            b"QueueWaitIdle": queue::wait_idle,
+            b"DeviceWaitIdle": queue::device_wait_idle,
         }
         When::Presenting => {
             b"GetSwapchainImagesKHR": images::list,
@@ -138,13 +154,10 @@ fn device_hook(name: &CStr) -> Option<Hook> {
             b"QueueSubmit": queue::submit,
             b"QueueSubmit2" | b"QueueSubmit2KHR": queue::submit2,
             b"QueueBindSparse": queue::bind_sparse,
-            b"QueueWaitIdle": queue::wait_idle,
-            b"DeviceWaitIdle": queue::device_wait_idle,
-            b"QueueBeginDebugUtilsLabelEXT": queue::begin_label,
-            b"QueueInsertDebugUtilsLabelEXT": queue::insert_label,
-            b"QueueEndDebugUtilsLabelEXT": queue::end_label,
-            b"DestroySemaphore": queue::destroy_semaphore,
-            b"ImportSemaphoreFdKHR": queue::import_semaphore,
+            b"CreateSemaphore": semaphores::create,
+            b"DestroySemaphore": semaphores::destroy,
+            b"ImportSemaphoreFdKHR": semaphores::import,
+            b"AntiLagUpdateAMD": hold::anti_lag_update,
             b"GetDeviceGroupSurfacePresentModesKHR": surface::group_modes,
             b"CreateSharedSwapchainsKHR": objects::create_shared,
             b"GetSwapchainStatusKHR": objects::status,
@@ -172,15 +185,21 @@ fn device_hook(name: &CStr) -> Option<Hook> {
             b"GetCalibratedTimestampsEXT": calibration::timestamps,
             b"SetLatencySleepModeNV": latency::set_sleep_mode,
         }
+        When::Recording => {
+            b"CreateGraphicsPipelines": slow::graphics_pipelines,
+            b"CreateComputePipelines": slow::compute_pipelines,
+            b"AllocateMemory": slow::allocate_memory,
+            b"WaitForFences": slow::wait_for_fences,
+        }
         When::OurLatency => {
             b"LatencySleepNV": latency::sleep,
-            b"SetLatencyMarkerNV": latency::set_marker,
             b"GetLatencyTimingsNV": latency::timings,
             b"QueueNotifyOutOfBandNV": latency::notify_out_of_band,
         }
-        When::Results => {
+        When::EnabledOrWatching => {
             b"GetPastPresentationTimingEXT": timing::past,
             b"GetPastPresentationTimingGOOGLE": google::past,
+            b"SetLatencyMarkerNV": latency::set_marker,
         }
     }
 }
@@ -194,10 +213,10 @@ fn choose(
 ) -> vk::PFN_vkVoidFunction {
     match hook {
         Some((ours, When::Always | When::Watching)) => next.and(Some(ours)),
-        None => next,
+        None | Some((_, When::Recording)) => next,
         Some(_) if !instance.serves_wayland => next,
         Some((ours, When::Presenting)) => next.and(Some(ours)),
-        Some((ours, When::Enabled | When::Results)) => Some(ours),
+        Some((ours, When::Enabled | When::EnabledOrWatching)) => Some(ours),
         Some((ours, When::OurLatency)) => next.or(Some(ours)),
     }
 }
@@ -206,13 +225,13 @@ unsafe extern "system" fn get_instance_proc_addr(
     handle: vk::Instance,
     name: *const c_char,
 ) -> vk::PFN_vkVoidFunction {
-    // SAFETY: valid usage.
+    // SAFETY: a command's name is a terminated string.
     let name = unsafe { CStr::from_ptr(name) };
     if let Some((function, _)) = global_hook(name) {
         return Some(function);
     }
     let mut found = None;
-    // SAFETY: valid usage.
+    // SAFETY: the instance is live or null, and the next layer gets the same name.
     let _ = unsafe {
         on_instance(handle, |instance| {
             let hook = instance_hook(name)
@@ -234,7 +253,7 @@ unsafe extern "system" fn get_physical_device_proc_addr(
     name: *const c_char,
 ) -> vk::PFN_vkVoidFunction {
     let mut found = None;
-    // SAFETY: valid usage.
+    // SAFETY: the instance is live, and a command's name is a terminated string.
     let _ = unsafe {
         on_instance(handle, |instance| {
             let next = instance
@@ -252,7 +271,7 @@ unsafe extern "system" fn get_device_proc_addr(
     name: *const c_char,
 ) -> vk::PFN_vkVoidFunction {
     let mut found = None;
-    // SAFETY: valid usage.
+    // SAFETY: the device is live, and a command's name is a terminated string.
     let _ = unsafe {
         on_device(handle, |device| {
             let next = (device.get_proc_addr)(handle, name);
@@ -260,15 +279,20 @@ unsafe extern "system" fn get_device_proc_addr(
             found = match device_hook(CStr::from_ptr(name)) {
                 Some((ours, When::Always)) => next.and(Some(ours)),
                 Some((ours, When::Watching)) if device.role != Role::Idle => next.and(Some(ours)),
+                Some((ours, When::Recording)) if device.spans.is_some() => next.and(Some(ours)),
                 Some((ours, When::Presenting)) if presenting => next.and(Some(ours)),
                 // The next layer may have it only because the library enabled it there.
-                Some((ours, When::Enabled | When::Results)) if device.instance.serves_wayland => {
+                Some((ours, When::Enabled | When::EnabledOrWatching))
+                    if device.instance.serves_wayland =>
+                {
                     let extension = extension_of(CStr::from_ptr(name));
                     extension
                         .filter(|name| device.enabled(name))
                         .and(Some(ours))
                 }
-                Some((ours, When::Results)) if device.role != Role::Idle => next.and(Some(ours)),
+                Some((ours, When::EnabledOrWatching)) if device.role != Role::Idle => {
+                    next.and(Some(ours))
+                }
                 Some((ours, When::OurLatency)) if device.latency.is_ours => Some(ours),
                 _ => next,
             };

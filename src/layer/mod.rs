@@ -5,7 +5,7 @@
 //! | Part | Holds |
 //! |---|---|
 //! | [`abi`] | What ash lacks, the application's arrays and `pNext` lists, and the next layer's functions. |
-//! | [`state`] | Instances, devices, surfaces and swapchains. [`state::presenter`] says who presents each swapchain. |
+//! | [`state`] | Instances, devices, surfaces and swapchains. [`state::swapchain`] says who presents each swapchain. |
 //! | [`calls`] | The entry points, one file for each family. |
 //! | [`entry`] | The table from a command's name to its entry point. |
 //!
@@ -13,7 +13,9 @@
 //!
 //! Every `unsafe` function here has one contract: its arguments are as the Vulkan
 //! specification's valid usage and the loader's interface require of the command
-//! that it serves. Safety comments call that "valid usage".
+//! that it serves. In particular each handle is live, each array has as many items as its
+//! count says, each `pNext` list is well formed, and each output is writable, all until the
+//! command returns. A safety comment names those of these facts that its block rests on.
 
 mod abi;
 mod calls;

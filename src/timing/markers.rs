@@ -25,6 +25,8 @@ pub(crate) enum Marker {
     DriverStart,
     /// The last of them returned.
     DriverEnd,
+    /// The earliest that its rendering can have begun, which nobody outside the driver sees.
+    RenderingStart,
     /// Its rendering ended.
     Rendered,
 }
@@ -52,6 +54,21 @@ impl Report {
         }
     }
 
+    /// A GPU cannot begin a frame before its first submit, nor while it renders the one `before`.
+    /// Where no submit names the frame, the latest marker that must precede one stands in.
+    fn earliest_rendering(&self, before: Option<Time>) -> Option<Time> {
+        let bounds = [
+            Marker::DriverStart,
+            Marker::RenderSubmitStart,
+            Marker::SimulationStart,
+            Marker::InputSample,
+        ];
+        let submitted = bounds.into_iter().find_map(|marker| self.time(marker));
+        submitted
+            .or(self.times.into_iter().flatten().min())
+            .max(before)
+    }
+
     pub(super) fn work_start(&self) -> Option<Time> {
         let starts = [Marker::InputSample, Marker::SimulationStart];
         starts
@@ -75,6 +92,8 @@ impl Markers {
             if self.0.len() == REPORTS + OPEN {
                 self.0.pop_front();
             }
+            // All the room is taken at once, so that no later frame allocates.
+            self.0.reserve_exact(REPORTS + OPEN - self.0.len());
             self.0.push_back(Report {
                 id,
                 ..Report::default()
@@ -114,9 +133,15 @@ impl Markers {
     }
 
     pub(super) fn rendered(&mut self, key: FrameKey, time: Option<Time>) {
-        if let Some(report) = self.0.iter_mut().rfind(|report| report.frame == Some(key)) {
-            (report.times[Marker::Rendered as usize], report.complete) = (time, true);
-        }
+        let Some(place) = self.0.iter().rposition(|report| report.frame == Some(key)) else {
+            return;
+        };
+        let mut earlier = self.0.range(..place).rev();
+        let before = earlier.find_map(|report| report.time(Marker::Rendered));
+        let report = &mut self.0[place];
+        let start = time.map(|end| report.earliest_rendering(before).unwrap_or(end).min(end));
+        report.times[Marker::RenderingStart as usize] = start;
+        (report.times[Marker::Rendered as usize], report.complete) = (time, true);
     }
 
     /// A swapchain's newest frames that have been rendered, at most `count`, the oldest first.

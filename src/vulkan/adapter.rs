@@ -135,6 +135,13 @@ impl Adapter {
         self.0.driver == Driver::Software
     }
 
+    /// Whether the driver's semaphores both give sync files and take them.
+    pub(crate) fn passes_sync_files(&self) -> bool {
+        let both_ways = vk::ExternalSemaphoreFeatureFlags::EXPORTABLE
+            | vk::ExternalSemaphoreFeatureFlags::IMPORTABLE;
+        self.0.semaphore_files.contains(both_ways)
+    }
+
     /// The extension is not enough: with no `/dev/udmabuf`, lavapipe only imports.
     pub(super) fn exports_dmabufs(&self) -> bool {
         self.0.dmabuf_images || self.exports_buffers()

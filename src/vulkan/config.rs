@@ -43,6 +43,8 @@ pub struct SwapchainConfig {
     /// The caller can use the driver's swapchain instead. So on a GPU, creation fails
     /// where it would have taken a worse path than the driver's.
     pub(crate) driver_can_present: bool,
+    /// `mode` is not the one that the program chose, so records have none.
+    pub(crate) mode_is_hidden: bool,
 }
 
 impl SwapchainConfig {
@@ -66,6 +68,7 @@ impl SwapchainConfig {
             spares: true,
             forgiving: false,
             driver_can_present: false,
+            mode_is_hidden: false,
         }
     }
 

@@ -7,8 +7,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use ash::{ext, khr, vk};
 
 use super::adapter::Adapter;
+use super::clock::{ClockLoan, RawClock};
 use crate::Result;
-use crate::wayland::DeviceClock;
 
 /// A queue, with its family.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,7 +40,7 @@ pub(super) struct DeviceState {
     /// The queue family that stands for the compositor.
     pub foreign_family: u32,
     pub has_format_list: bool,
-    pub clock: Option<DeviceClock>,
+    clock: Option<RawClock>,
     pub set_dispatch: Option<SetDispatch>,
     /// There is one if semaphores can import sync files.
     pub semaphore_import: Option<khr::external_semaphore_fd::Device>,
@@ -125,7 +125,7 @@ impl Device {
                 || has(ext::image_drm_format_modifier::NAME),
             clock: calibrate
                 .filter(|_| adapter.0.has_clock && period > 0.0)
-                .map(|calibrate| device_clock(calibrate, device.handle(), period)),
+                .map(|calibrate| RawClock::new(calibrate, device.handle(), period)),
             set_dispatch,
             semaphore_import: semaphore_fd(vk::ExternalSemaphoreFeatureFlags::IMPORTABLE),
             fence_import: (fences.contains(vk::ExternalFenceFeatureFlags::IMPORTABLE)
@@ -145,10 +145,9 @@ impl Device {
             .unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Reads the device's own clock, if the driver can.
-    #[cfg(feature = "layer")]
-    pub(crate) fn clock(&self) -> Option<DeviceClock> {
-        self.0.clock.clone()
+    /// The device's own clock, for a swapchain to keep until it is dropped.
+    pub(crate) fn lend_clock(&self) -> ClockLoan {
+        ClockLoan::new(self.0.clock)
     }
 
     /// Whether signalling a semaphore costs a submit.
@@ -171,26 +170,6 @@ impl Device {
         // SAFETY: the caller vouches for the work, and the queue is ours for now.
         Ok(unsafe { self.0.raw.queue_submit(queue, batches, fence) }?)
     }
-}
-
-/// Only the device's domain is asked of the driver: lavapipe gives
-/// `CLOCK_MONOTONIC` for every one.
-fn device_clock(
-    calibrate: vk::PFN_vkGetCalibratedTimestampsKHR,
-    device: vk::Device,
-    period: f32,
-) -> DeviceClock {
-    // In fixed point, since a float would round a large count of ticks.
-    let scale = (f64::from(period) * 2f64.powi(32)) as u128;
-    Arc::new(move || {
-        let info = vk::CalibratedTimestampInfoKHR::default().time_domain(vk::TimeDomainKHR::DEVICE);
-        let (mut ticks, mut deviation) = (0, 0);
-        // SAFETY: only a live swapchain calls this, and the device outlives its swapchains.
-        unsafe { calibrate(device, 1, &info, &mut ticks, &mut deviation) }
-            .result()
-            .ok()?;
-        u64::try_from(u128::from(ticks).checked_mul(scale)? >> 32).ok()
-    })
 }
 
 impl fmt::Debug for Device {

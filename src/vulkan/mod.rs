@@ -7,6 +7,7 @@
 
 mod adapter;
 mod backing;
+mod clock;
 mod colour;
 mod commands;
 mod config;
@@ -31,13 +32,15 @@ mod verdict;
 
 pub use adapter::Adapter;
 pub use backing::BufferPath;
+#[cfg(feature = "layer")]
+pub(crate) use clock::ClockLoan;
 pub use config::SwapchainConfig;
 pub use device::{Device, Queue};
 pub use present::Frame;
 #[cfg(feature = "layer")]
 pub(crate) use present::refusal;
 #[cfg(feature = "layer")]
-pub(crate) use render_watch::RenderWatch;
+pub(crate) use render_watch::{Relayed, RenderWatch};
 pub use swapchain::Swapchain;
 pub use verdict::Verdict;
 

@@ -258,7 +258,10 @@ fn admit(frames: &mut [Frame<'_>], family: u32) -> Result<SmallVec<[vk::CommandB
             shared.inspect_err(|_| _ = wayland.release(frame.index))?;
         }
         frame.result = match wayland.admit(Some(frame.index), &frame.present, wayland.now()) {
-            Ok(ticket) => {
+            Ok(mut ticket) => {
+                if factory.config.mode_is_hidden {
+                    ticket.mode_unknown();
+                }
                 frame.ticket = Some(ticket);
                 frame.signals = submits.prepare(frame.index)?;
                 work.extend(commands.get(factory, &backings.images, family, frame.index)?);

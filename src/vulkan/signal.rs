@@ -2,7 +2,7 @@
 //!
 //! The cheap way is to import a sync file into each. Otherwise it takes a submit.
 
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, IntoRawFd, OwnedFd};
+use std::os::fd::{AsRawFd, BorrowedFd, IntoRawFd};
 use std::time::Duration;
 
 use ash::prelude::VkResult;
@@ -24,7 +24,7 @@ impl Device {
         &self,
         mut semaphore: vk::Semaphore,
         mut fence: vk::Fence,
-        after: Option<OwnedFd>,
+        after: Option<BorrowedFd<'_>>,
         timeout: Duration,
     ) -> Result<()> {
         let DeviceState {
@@ -38,24 +38,15 @@ impl Device {
             && to_semaphore.is_none() == semaphore.is_null()
             && to_fence.is_none() == fence.is_null();
         // An acquire that times out must leave both untouched, so this wait comes first.
-        let after = after.as_ref().map(AsFd::as_fd);
         if !carried && after.is_some_and(|file| !wait_for_sync_file(file, timeout)) {
             return Err(Error::Timeout);
         }
         let after = after.filter(|_| carried);
 
         // The imports are temporary, and end with the next wait or reset.
-        if let Some(extension) = to_semaphore {
-            let info = vk::ImportSemaphoreFdInfoKHR::default()
-                .semaphore(semaphore)
-                .flags(vk::SemaphoreImportFlags::TEMPORARY)
-                .handle_type(vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD);
-            // SAFETY: the driver imports this type, and the semaphore is idle.
-            if import(after, |fd| unsafe {
-                extension.import_semaphore_fd(&info.fd(fd))
-            })? {
-                semaphore = vk::Semaphore::null();
-            }
+        // SAFETY: the caller vouches for the semaphore.
+        if !semaphore.is_null() && unsafe { self.import_into(semaphore, after) }? {
+            semaphore = vk::Semaphore::null();
         }
         if let Some(extension) = to_fence {
             let info = vk::ImportFenceFdInfoKHR::default()
@@ -80,6 +71,30 @@ impl Device {
         // SAFETY: the caller vouches for both objects, and the queue is the device's own.
         unsafe { self.submit(self.0.queue, &[batch], fence) }
     }
+
+    /// Makes `semaphore` signal with `file`, or now, until it is next waited on. Returns false
+    /// if the driver cannot.
+    ///
+    /// # Safety
+    ///
+    /// The semaphore is this device's, and has no operation pending.
+    pub(super) unsafe fn import_into(
+        &self,
+        semaphore: vk::Semaphore,
+        file: Option<BorrowedFd<'_>>,
+    ) -> Result<bool> {
+        let Some(extension) = &self.0.semaphore_import else {
+            return Ok(false);
+        };
+        let info = vk::ImportSemaphoreFdInfoKHR::default()
+            .semaphore(semaphore)
+            .flags(vk::SemaphoreImportFlags::TEMPORARY)
+            .handle_type(vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD);
+        // SAFETY: the driver imports this type, and the semaphore is idle.
+        import(file, |fd| unsafe {
+            extension.import_semaphore_fd(&info.fd(fd))
+        })
+    }
 }
 
 /// Gives `call` a copy of `file`, or -1, which stands for a sync file that has signalled.
@@ -98,7 +113,7 @@ fn import(file: Option<BorrowedFd<'_>>, call: impl FnOnce(i32) -> VkResult<()>) 
             Err(error.into())
         }
         Err(error) => {
-            log::error!("the driver took no sync file ({error:?}), so an acquire costs a submit");
+            log::error!("the driver took no sync file ({error:?}), so a slower way is used");
             Ok(false)
         }
     }

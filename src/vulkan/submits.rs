@@ -3,7 +3,8 @@
 use std::os::fd::{FromRawFd, OwnedFd};
 use std::time::Duration;
 
-use ash::vk;
+use ash::prelude::VkResult;
+use ash::{khr, vk};
 
 use super::owned::{Owned, Owner};
 use crate::{Error, Result, log};
@@ -92,13 +93,9 @@ impl Submits {
         ) else {
             return self.wait(index, Duration::MAX).map(|()| None);
         };
-        let info = vk::SemaphoreGetFdInfoKHR::default()
-            .semaphore(semaphore.handle)
-            .handle_type(vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD);
         // SAFETY: the semaphore is exportable, and its signal has been submitted.
-        match unsafe { extension.get_semaphore_fd(&info) } {
-            // SAFETY: the descriptor is new and ours. -1 stands for a file that has signalled.
-            Ok(fd) => Ok((fd >= 0).then(|| unsafe { OwnedFd::from_raw_fd(fd) })),
+        match unsafe { export(extension, semaphore.handle) } {
+            Ok(file) => Ok(file),
             Err(error) => {
                 log::error!(
                     "the driver gave no sync file ({error:?}), so the present waits for rendering"
@@ -108,6 +105,26 @@ impl Submits {
                 Ok(None)
             }
         }
+    }
+}
+
+/// Moves a semaphore's signal into a sync file, which leaves it unsignalled. `None` stands for a
+/// file that has signalled.
+///
+/// # Safety
+///
+/// The semaphore was made exportable as a sync file, and its signal has been submitted.
+pub unsafe fn export(
+    extension: &khr::external_semaphore_fd::Device,
+    semaphore: vk::Semaphore,
+) -> VkResult<Option<OwnedFd>> {
+    let info = vk::SemaphoreGetFdInfoKHR::default()
+        .semaphore(semaphore)
+        .handle_type(vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD);
+    // SAFETY: the caller vouches for the semaphore. A descriptor that comes back is new and ours.
+    unsafe {
+        let fd = extension.get_semaphore_fd(&info)?;
+        Ok((fd >= 0).then(|| OwnedFd::from_raw_fd(fd)))
     }
 }
 

@@ -1,12 +1,14 @@
 //! The swapchain: its creation, its images, and acquiring them.
 
 use std::fmt;
+use std::os::fd::AsFd;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use ash::vk;
 
 use super::backing::{Backings, BufferPath};
+use super::clock::ClockLoan;
 use super::colour;
 use super::commands::Commands;
 use super::config::SwapchainConfig;
@@ -40,6 +42,7 @@ pub struct Swapchain {
     pub(super) backings: Backings,
     pub(super) factory: Factory,
     images: Vec<vk::Image>,
+    _clock: ClockLoan,
 }
 
 impl Swapchain {
@@ -73,6 +76,7 @@ impl Swapchain {
             return Err(Error::Invalid("the images have no usage".into()));
         }
         let images = config.image_count(&device.0.adapter);
+        let clock = device.lend_clock();
         let wayland_config = WaylandSwapchainConfig {
             stream: StreamInfo {
                 width,
@@ -83,7 +87,7 @@ impl Swapchain {
             mode: config.mode,
             limit: config.frame_limit,
             recording: config.recording.clone(),
-            device_clock: device.0.clock.clone(),
+            device_clock: clock.reader(),
         };
         let mut wayland = WaylandSwapchain::open(surface, wayland_config)?;
         if let Some(space) = colour::space(config.format.color_space) {
@@ -137,6 +141,7 @@ impl Swapchain {
                 .collect(),
             backings,
             factory,
+            _clock: clock,
         })
     }
 
@@ -239,9 +244,12 @@ impl Swapchain {
             let readers = self.wayland.readers(index, left())?;
             // SAFETY: the caller vouches for both objects.
             unsafe {
-                self.factory
-                    .device
-                    .signal(semaphore, fence, readers, left())
+                self.factory.device.signal(
+                    semaphore,
+                    fence,
+                    readers.as_ref().map(AsFd::as_fd),
+                    left(),
+                )
             }
         };
         if let Err(error) = prepare() {

@@ -2,8 +2,6 @@
 
 use std::fmt;
 
-use ash::vk;
-
 use super::adapter::Adapter;
 use super::format::FORMATS;
 use super::route::{CompositorGpu, Route};
@@ -80,8 +78,6 @@ impl Adapter {
             let mut usable = globals.iter().filter(|global| !global.disabled);
             usable.any(|global| global.interface == name)
         };
-        let both_ways = vk::ExternalSemaphoreFeatureFlags::EXPORTABLE
-            | vk::ExternalSemaphoreFeatureFlags::IMPORTABLE;
         Ok(
             if self.compare(feedback.main_device) == CompositorGpu::Other {
                 Some("the compositor is on another GPU")
@@ -93,7 +89,7 @@ impl Adapter {
                 Some(obstacle)
             } else if !has(EXPLICIT_SYNC) {
                 Some("there is no explicit sync without wp_linux_drm_syncobj_manager_v1")
-            } else if !self.0.semaphore_files.contains(both_ways) {
+            } else if !self.passes_sync_files() {
                 Some("there is no explicit sync unless the driver's semaphores take sync files")
             } else {
                 None

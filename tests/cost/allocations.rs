@@ -11,8 +11,10 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Duration;
 
-use ash::vk;
+use ash::ext::debug_utils;
+use ash::vk::{self, LatencyMarkerNV as Marker};
 
+use crate::support::game::Reflex;
 use crate::support::vulkan::{Frame, PATIENCE, Setup, ext, with_layer};
 use crate::support::window::Window;
 
@@ -98,7 +100,10 @@ fn allocations(work: impl FnOnce()) -> BTreeMap<&'static str, Vec<String>> {
 
 fn steady_frames_allocate_nothing_of_ours() {
     let window = Window::open();
-    let gpu = Setup::timed().on_layer().start();
+    let setup = Setup::timed().on_layer().instance(&[debug_utils::NAME]);
+    let gpu = Reflex::enable(setup).start();
+    let labels = debug_utils::Device::new(&gpu.instance, &gpu.device);
+    let markers = ash::nv::low_latency2::Device::new(&gpu.instance, &gpu.device);
     let surface = gpu.surface(&window);
     for mode in [vk::PresentModeKHR::FIFO, vk::PresentModeKHR::MAILBOX] {
         let info = surface.info(64, 36).present_mode(mode);
@@ -127,6 +132,15 @@ fn steady_frames_allocate_nothing_of_ours() {
                 .unwrap();
         }
         let mut frame = |id| {
+            let label = vk::DebugUtilsLabelEXT::default().label_name(c"shadows");
+            let marker = vk::SetLatencyMarkerInfoNV::default().present_id(id);
+            // SAFETY: the swapchain is live, and this thread alone uses the queue.
+            unsafe {
+                markers.set_latency_marker(chain.handle, &marker.marker(Marker::SIMULATION_START));
+                labels.queue_begin_debug_utils_label(gpu.queue, &label);
+                labels.queue_end_debug_utils_label(gpu.queue);
+                markers.set_latency_marker(chain.handle, &marker.marker(Marker::SIMULATION_END));
+            }
             chain
                 .frame(&Frame {
                     target,

@@ -3,9 +3,13 @@
 //! The next layer hands everything to the real loader and lavapipe, but can watch a call, fail
 //! it, or claim an extension. Its state is the process's, so use it inside [`with_layer`].
 
+mod sync_files;
+pub mod timing;
+
 use std::collections::BTreeMap;
 use std::ffi::{CStr, CString, c_char, c_void};
 use std::mem::{transmute, transmute_copy};
+use std::os::fd::OwnedFd;
 use std::ptr::{null, null_mut};
 use std::sync::{LazyLock, Mutex, MutexGuard, OnceLock};
 
@@ -13,9 +17,6 @@ use crate::fixture::*;
 use crate::link::{self, CreateInfo, Link, Negotiation};
 
 type Timing = ext::PhysicalDevicePresentTimingFeaturesEXT;
-
-/// How far the fake's stage-local clock is ahead of `CLOCK_MONOTONIC`.
-const LOCAL_CLOCK_LEAD: u64 = 7_000_000_000;
 
 #[derive(Default)]
 pub struct State {
@@ -29,8 +30,24 @@ pub struct State {
     /// What `vkGetPastPresentationTimingGOOGLE` gives next, if its extension is claimed.
     pub display_times: Vec<vk::PastPresentationTimingGOOGLE>,
     /// The id and the display time that `vkGetPastPresentationTimingEXT` gives next, if its
-    /// extension is claimed. The time is on `CLOCK_MONOTONIC`, and is given [`LOCAL_CLOCK_LEAD`] later.
+    /// extension is claimed. The time is on `CLOCK_MONOTONIC`, and is given [`timing::LOCAL_CLOCK_LEAD`] later.
     pub present_time: Option<(u64, u64)>,
+    /// Its surfaces have present timing with absolute targets.
+    pub takes_targets: bool,
+    /// The timing entries of the last present: target, domain, its stage, flags and queries.
+    pub timings: Vec<[u64; 5]>,
+    /// Its semaphores give and take sync files.
+    pub has_sync_files: bool,
+    /// Whether each semaphore was made to be exported.
+    pub exportable: BTreeMap<vk::Semaphore, bool>,
+    /// What the next export gives, in place of a file that has signalled.
+    pub rendering: Option<OwnedFd>,
+    /// The semaphore that last imported a file which had not signalled.
+    pub imported: Option<vk::Semaphore>,
+    /// What the last present waited on.
+    pub present_waits: Vec<vk::Semaphore>,
+    /// The extensions of the last device.
+    pub enabled: Vec<CString>,
     /// The flags of the last swapchain.
     pub swapchain_flags: vk::SwapchainCreateFlagsKHR,
     /// The types in the `pNext` list of the last present.
@@ -205,7 +222,10 @@ pub unsafe extern "system" fn below(
         b"vkGetPhysicalDeviceFeatures2" => erase(features as _),
         b"vkGetPhysicalDeviceProperties" => erase(properties as _),
         b"vkGetPhysicalDeviceMemoryProperties" => erase(memory as _),
-        _ => unsafe { real()(instance, name) }.or(claim()),
+        b"vkGetPhysicalDeviceSurfaceCapabilities2KHR" => erase(timing::capabilities as _),
+        other => sync_files::hook(str::from_utf8(other).unwrap())
+            .or(unsafe { real()(instance, name) })
+            .or(claim()),
     }
 }
 
@@ -220,10 +240,13 @@ pub unsafe extern "system" fn below_device(
         "vkQueuePresentKHR" => erase(present as _),
         "vkQueueSubmit" => erase(submit as _),
         "vkCreateSwapchainKHR" => found.and(erase(create_swapchain as _)),
-        "vkGetPastPresentationTimingGOOGLE" => claim().and(erase(display_times as _)),
-        "vkGetPastPresentationTimingEXT" => claim().and(erase(present_time as _)),
-        "vkGetCalibratedTimestampsKHR" if claim().is_some() => erase(timestamps as _),
-        name => found.and(watched(name).or(found)).or(claim()),
+        "vkGetPastPresentationTimingGOOGLE" => claim().and(erase(timing::display_times as _)),
+        "vkGetPastPresentationTimingEXT" => claim().and(erase(timing::present_time as _)),
+        "vkGetCalibratedTimestampsKHR" if claim().is_some() => erase(timing::timestamps as _),
+        "vkGetSwapchainTimeDomainPropertiesEXT" => claim().and(erase(timing::domains as _)),
+        name => sync_files::hook(name)
+            .or(found.and(watched(name).or(found)))
+            .or(claim()),
     }
 }
 
@@ -350,6 +373,10 @@ unsafe extern "system" fn create_device(
             info.pp_enabled_extension_names,
             info.enabled_extension_count as usize,
         );
+        state().enabled = names
+            .iter()
+            .map(|&name| CStr::from_ptr(name).into())
+            .collect();
         let names: Vec<_> = names
             .iter()
             .copied()
@@ -378,61 +405,6 @@ unsafe extern "system" fn create_swapchain(
     })
 }
 
-unsafe extern "system" fn display_times(
-    _: vk::Device,
-    _: vk::SwapchainKHR,
-    count: &mut u32,
-    out: *mut vk::PastPresentationTimingGOOGLE,
-) -> Code {
-    let times = &mut state().display_times;
-    *count = times.len() as u32;
-    if !out.is_null() {
-        unsafe { out.copy_from(times.as_ptr(), times.len()) };
-        times.clear();
-    }
-    Code::SUCCESS
-}
-
-unsafe extern "system" fn present_time(
-    _: vk::Device,
-    _: usize,
-    out: &mut ext::PastPresentationTimingPropertiesEXT,
-) -> Code {
-    let next = state().present_time.take();
-    out.presentation_timing_count = next.is_some().into();
-    if let Some((id, time)) = next {
-        let result = unsafe { &mut *out.p_presentation_timings };
-        (result.present_id, result.time_domain) = (id, ext::STAGE_LOCAL);
-        (result.present_stage_count, result.report_complete) = (1, vk::TRUE);
-        let (stage, time) = (ext::FIRST_PIXEL_OUT, time + LOCAL_CLOCK_LEAD);
-        unsafe {
-            result
-                .p_present_stages
-                .write(ext::PresentStageTimeEXT { stage, time })
-        };
-    }
-    Code::SUCCESS
-}
-
-unsafe extern "system" fn timestamps(
-    _: vk::Device,
-    count: u32,
-    infos: *const vk::CalibratedTimestampInfoKHR<'_>,
-    out: *mut u64,
-    deviation: &mut u64,
-) -> Code {
-    let now = crate::support::wait::now();
-    for place in 0..count as usize {
-        let is_local = unsafe { (*infos.add(place)).time_domain } == ext::STAGE_LOCAL;
-        unsafe {
-            out.add(place)
-                .write(now + u64::from(is_local) * LOCAL_CLOCK_LEAD)
-        };
-    }
-    *deviation = 1;
-    Code::SUCCESS
-}
-
 unsafe extern "system" fn present(queue: vk::Queue, info: &vk::PresentInfoKHR<'_>) -> Code {
     unsafe {
         let ids =
@@ -442,8 +414,27 @@ unsafe extern "system" fn present(queue: vk::Queue, info: &vk::PresentInfoKHR<'_
                 *(*ids.cast::<ext::PresentId2KHR>()).p_present_ids.add(place)
             })
         };
+        state().present_waits = Vec::from_iter(
+            (0..info.wait_semaphore_count as usize).map(|at| *info.p_wait_semaphores.add(at)),
+        );
         state().present_list = nodes(info.p_next).map(|node| (*node).s_type).collect();
         let places = 0..info.swapchain_count as usize;
+        let timings = ext::PresentTimingsInfoEXT::default().s_type;
+        let timings = nodes(info.p_next).filter(|&node| (*node).s_type == timings);
+        let entries = timings.flat_map(|node| {
+            let all = &*node.cast::<ext::PresentTimingsInfoEXT>();
+            assert_eq!(all.swapchain_count, info.swapchain_count);
+            std::slice::from_raw_parts(all.p_timing_infos, places.len())
+        });
+        state().timings = Vec::from_iter(entries.map(|it| {
+            let [stage, flags, queries] = [
+                it.target_time_domain_present_stage,
+                it.flags,
+                it.present_stage_queries,
+            ]
+            .map(|bits| bits.0.into());
+            [it.target_time, it.time_domain_id, stage, flags, queries]
+        }));
         state().presented = places
             .map(|place| (*info.p_swapchains.add(place), id(place)))
             .collect();

@@ -58,6 +58,13 @@ impl Capture {
         format!("{}/capture.jsonl", self.0.path().display())
     }
 
+    /// For each frame of its one window, whether the start of its work is known, as after a hold.
+    pub fn work_starts(&self) -> Vec<bool> {
+        let capture = waypace::profile::Capture::open(self.path()).unwrap();
+        let frames = capture.busiest_window().unwrap().frames();
+        frames.map(|frame| frame.work_start.is_some()).collect()
+    }
+
     /// Its lines of one type.
     pub fn lines(&self, kind: &str) -> Vec<serde_json::Value> {
         let text = std::fs::read_to_string(self.path()).unwrap();
@@ -223,4 +230,21 @@ pub fn headless(gpu: &Gpu) -> Surface<'_> {
         gpu,
         handle: unsafe { calls.create_headless_surface(&Default::default(), None) }.unwrap(),
     }
+}
+
+/// Changes the environment of a test that has a process of its own.
+pub fn set_variable(name: &str, value: &str) {
+    assert!(crate::support::process::is_child());
+    // SAFETY: the test's other threads read the environment only through `std`, which locks it.
+    unsafe { std::env::set_var(name, value) };
+}
+
+/// Presents a frame with a time of `VK_GOOGLE_display_timing`.
+pub fn present_at(chain: &mut Chain<'_>, present_id: u32, desired: u64) {
+    let index = chain.drawn_image(0).unwrap();
+    let time = vk::PresentTimeGOOGLE::default().present_id(present_id);
+    let times = [time.desired_present_time(desired)];
+    let mut times = vk::PresentTimesInfoGOOGLE::default().times(&times);
+    let info = chain.present_info(&index).push_next(&mut times);
+    chain.present(index, &Frame::default(), info).unwrap();
 }

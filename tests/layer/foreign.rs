@@ -2,6 +2,7 @@
 
 use crate::fake;
 use crate::fixture::*;
+use crate::support::wait::now;
 
 const HEADLESS: &[&std::ffi::CStr] = &[ash::ext::headless_surface::NAME];
 
@@ -101,16 +102,19 @@ fn an_instance_without_wayland_sees_the_drivers_extensions_unchanged() {
 /// `present` makes a frame with an id, has the driver give it a display time or none, and reads that.
 fn records_the_drivers_times(
     setup: impl FnOnce() -> Setup,
-    present: impl Fn(&mut Chain<'_>, u32, Option<u64>),
+    present: impl Fn(&mut Chain<'_>, u32, &dyn Fn() -> Option<u64>),
 ) {
     let capture = Capture::new();
     let output = with_layer(&[("WAYPACE_CAPTURE", &capture.path())], || {
         let gpu = setup().start();
         let surface = headless(&gpu);
         let mut chain = surface.chain(&surface.info(64, 36));
-        let shown = crate::support::wait::now() + 50_000_000_000;
-        (1..=3).for_each(|id| present(&mut chain, id, (id == 2).then_some(shown)));
-        println!("shown at {shown}");
+        let now = || Some(now()).inspect(|shown| println!("shown at {shown}"));
+        present(&mut chain, 1, &|| None);
+        present(&mut chain, 2, &now);
+        present(&mut chain, 3, &|| None);
+        // A time that has not come is believed no more here than on Wayland.
+        present(&mut chain, 4, &|| Some(now()? + 50_000_000_000));
     });
     let Some(output) = output else { return };
     assert_eq!(capture.lines("stream")[0]["origin"], "other-platform");
@@ -119,7 +123,7 @@ fn records_the_drivers_times(
         .iter()
         .map(|frame| time_of(frame, "displayed"))
         .collect();
-    let [None, Some(shown), None] = times[..] else {
+    let [None, Some(shown), None, None] = times[..] else {
         panic!("{frames:?}")
     };
     assert!(output.contains(&format!("shown at {shown}")), "{output}");
@@ -135,6 +139,7 @@ fn a_capture_has_the_display_timing_results_that_the_program_reads() {
         let mut times = vk::PresentTimesInfoGOOGLE::default().times(&times);
         let info = chain.present_info(&index).push_next(&mut times);
         chain.present(index, &Frame::default(), info).unwrap();
+        let shown = shown();
         let result = vk::PastPresentationTimingGOOGLE::default().present_id(present_id);
         let result = shown.map(|time| result.actual_present_time(time));
         fake::state().display_times.extend(result);
@@ -155,6 +160,7 @@ fn a_capture_has_the_present_timing_results_that_the_program_reads() {
     let setup = || without_wayland(Setup::timed(), &names);
     records_the_drivers_times(setup, |chain, id, shown| {
         chain.frame(&Frame::timed(id.into())).unwrap();
+        let shown = shown();
         fake::state().present_time = shown.map(|time| (id.into(), time));
         assert_eq!(chain.results().len(), usize::from(shown.is_some()));
     });

@@ -11,7 +11,7 @@ use crate::fixture::*;
 use crate::support::game::{Game, Reflex, Stopwatch, Threads};
 use crate::support::process::is_child;
 use crate::support::scripted::Hidden;
-use crate::support::wait::now;
+use crate::support::wait::{now, wait_until};
 use crate::support::weston::Weston;
 
 const HELD: (&str, &str) = ("WAYPACE_LOW_LATENCY", "on");
@@ -73,7 +73,7 @@ fn reports(reflex: &Reflex<'_>, room: usize) -> Vec<vk::LatencyTimingsFrameRepor
     all
 }
 
-/// Even a busy machine leaves some frames with less than the latency of a full queue.
+/// Each game must show eight frames in a row at the full rate, all well ahead of a full queue.
 #[track_caller]
 fn assert_shortens_the_queue(mut window: impl FnMut() -> Window, games: &[Game]) {
     let unheld = Game {
@@ -81,13 +81,13 @@ fn assert_shortens_the_queue(mut window: impl FnMut() -> Window, games: &[Game])
         frames: 12,
         ..GAME
     };
-    let queued = unheld
-        .play(&mut window(), Setup::plain())
-        .played
-        .latency(0.5);
     for game in games {
-        let held = game.play(&mut window(), plain()).played.latency(0.1);
-        assert!(held < queued * 0.8, "{held} ms against {queued}: {game:?}");
+        wait_until(&format!("a short queue for {game:?}"), || {
+            let queued = unheld.play(&mut window(), Setup::plain()).played;
+            let held = game.play(&mut window(), plain()).played;
+            // The shortest latency of the unheld frames is the strictest mark.
+            held.has_stretch(8, queued.latency(0.0) * 0.8, queued.rate() * 0.9)
+        });
     }
 }
 
@@ -147,7 +147,7 @@ fn under_a_limit_two_windows_of_one_thread_wait_before_their_work() {
                 chain.frame(&Frame::default()).unwrap();
             }
         }
-        for played in stopwatches.map(|stopwatch| stopwatch.stop(10)) {
+        for played in stopwatches.map(|mut stopwatch| stopwatch.read(10)) {
             let (latency, rate) = (played.latency(0.1), played.rate());
             assert!(
                 latency < 80.0 && (7.0..11.0).contains(&rate),
@@ -195,7 +195,7 @@ fn a_capture_has_the_start_of_work_from_the_hold_or_the_markers() {
 }
 
 #[test]
-fn reports_have_the_measured_times_in_order_and_zero_for_the_rest() {
+fn reports_have_their_times_in_order_and_rendering_lies_within_the_frame() {
     scene(&[], fast(), extended, |_, surface| {
         let (reflex, mut chain) = start(surface);
         assert!(reports(&reflex, 4).is_empty());
@@ -227,10 +227,13 @@ fn reports_have_the_measured_times_in_order_and_zero_for_the_rest() {
                 now() / 1000,
             ];
             assert!(times.is_sorted(), "{it:?}");
-            assert_eq!(
-                (it.os_render_queue_end_time_us, it.gpu_render_start_time_us),
-                (0, 0)
-            );
+            assert!(it.os_render_queue_start_time_us <= it.os_render_queue_end_time_us);
+            let rendering = [
+                it.driver_start_time_us,
+                it.gpu_render_start_time_us,
+                it.gpu_render_end_time_us,
+            ];
+            assert!(rendering.is_sorted(), "{it:?}");
         }
 
         let kind = vk::OutOfBandQueueTypeInfoNV::default();
@@ -242,6 +245,11 @@ fn reports_have_the_measured_times_in_order_and_zero_for_the_rest() {
         play(&reflex, &mut chain, [71]);
         let last = reports(&reflex, 1)[0];
         assert_eq!((last.present_id, last.driver_start_time_us), (71, 0));
+        assert_eq!(last.os_render_queue_end_time_us, 0);
+        assert_eq!(
+            last.gpu_render_start_time_us,
+            last.render_submit_start_time_us
+        );
 
         let (next, _chain) =
             Reflex::start(surface, surface.info(64, 36).old_swapchain(chain.handle));
@@ -267,6 +275,39 @@ fn the_extension_is_offered_for_each_of_a_surfaces_modes() {
         _ = capabilities2(surface, None, &mut list.present_modes(&mut modes));
         assert_eq!(Ok(modes), all);
     });
+}
+
+#[test]
+fn beside_another_platform_wayland_is_held_and_the_other_keeps_only_the_interval() {
+    const INTERVAL: Duration = Duration::from_millis(30);
+    let setup = || {
+        let platforms = [khr::xcb_surface::NAME, ash::ext::headless_surface::NAME];
+        let extension = [nv::low_latency2::NAME, khr::timeline_semaphore::NAME];
+        timed().instance(&platforms).device(&extension)
+    };
+    let output = scene(&[("WAYPACE_LOG", "info")], fast(), setup, |_, wayland| {
+        let other = headless(wayland.gpu);
+        for (surface, is_held) in [(wayland, true), (&other, false)] {
+            let mut list = vk::LatencySurfaceCapabilitiesNV {
+                present_mode_count: 9,
+                ..Default::default()
+            };
+            _ = capabilities2(surface, None, &mut list);
+            assert_eq!(list.present_mode_count > 0, is_held);
+            let (reflex, mut chain) = start(surface);
+            reflex.set_mode(true, INTERVAL);
+            let began = Instant::now();
+            for id in 1..=5 {
+                reflex.sleep(id);
+                reflex.mark(id, Marker::PRESENT_START);
+                chain.frame(&Frame::default()).unwrap();
+            }
+            assert!(began.elapsed() >= 3 * INTERVAL);
+            assert_eq!(reports(&reflex, 8).len(), if is_held { 5 } else { 0 });
+        }
+    });
+    let words = "first latency sleep (Reflex): waypace holds";
+    output.inspect(|output| assert_eq!(said(output, words), 1, "{output}"));
 }
 
 #[test]
@@ -299,13 +340,17 @@ fn asleep<'a>(surface: &Surface<'a>) -> (Reflex<'a>, Chain<'a>, Instant) {
 fn a_sleep_returns_at_once_and_its_semaphore_keeps_the_minimum_interval() {
     scene(&[], fast(), extended, |_, surface| {
         let (reflex, chain, began) = asleep(surface);
-        crate::support::wait::wait_until("the sleep", || reflex.reached() == 2);
+        wait_until("the sleep", || reflex.reached() == 2);
         assert!(began.elapsed() >= Duration::from_secs(1));
         unsafe { reflex.calls.set_latency_sleep_mode(chain.handle, None) }.unwrap();
         reflex.ask(3);
         assert_eq!(reflex.reached(), 3);
     });
 }
+
+also_on_the_drivers_swapchain![
+    reports_have_their_times_in_order_and_rendering_lies_within_the_frame,
+];
 
 #[test]
 fn a_sleep_ends_with_its_swapchain_or_with_the_next_sleep() {

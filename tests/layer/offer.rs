@@ -167,7 +167,7 @@ fn timing_and_calibration_work_on_a_driver_that_cannot_calibrate() {
 }
 
 #[test]
-fn the_library_exports_only_the_loaders_symbol_and_is_never_unloaded() {
+fn the_library_exports_only_its_two_symbols_and_is_never_unloaded() {
     let library = layer_folder().join("libVkLayer_waypace.so");
     let read = |what| {
         let output = std::process::Command::new("readelf")
@@ -180,9 +180,16 @@ fn the_library_exports_only_the_loaders_symbol_and_is_never_unloaded() {
     let defined = symbols
         .lines()
         .filter(|line| line.contains(" DEFAULT ") && !line.contains(" UND"));
-    let names: Vec<_> = defined
+    let mut names: Vec<_> = defined
         .filter_map(|line| line.split(' ').next_back())
         .collect();
-    assert_eq!(names, ["vkNegotiateLoaderLayerInterfaceVersion"]);
+    names.sort_unstable();
+    assert_eq!(
+        names,
+        [
+            "vkNegotiateLoaderLayerInterfaceVersion",
+            "waypaceLayerClaimWindow"
+        ]
+    );
     assert!(read("--dynamic").contains("NODELETE"));
 }

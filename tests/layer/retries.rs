@@ -91,6 +91,34 @@ fn a_program_that_takes_a_refused_image_as_given_back_never_runs_out() {
     });
 }
 
+/// An overlay waits on the program's semaphore in a submit of its own, at each try.
+#[test]
+fn a_retry_with_the_same_semaphore_is_shown_below_mangohud() {
+    let variables = [("MANGOHUD", "1")];
+    let output = scene(&variables, fast(), timed, |compositor, surface| {
+        // The overlay draws nothing on its first few frames.
+        let mut chain = surface.chain(&surface.info(256, 256));
+        for shown in 1..=12 {
+            let index = chain.drawn_image(COLOUR).unwrap();
+            let present = |frame| chain.present(index, &frame, chain.present_info(&index));
+            for _ in 0..2 {
+                assert_eq!(present(Frame::timed(shown)), Err(ext::QUEUE_FULL));
+            }
+            present(Frame::default()).unwrap();
+            compositor.await_frames(shown as usize);
+        }
+        let pixels = compositor.frames().pop().unwrap().pixels.unwrap();
+        assert!(
+            (0..32).any(|along| pixels.at(along, along) != COLOUR),
+            "no overlay"
+        );
+        // MangoHud 0.8.4 crashes at teardown, on the driver's own WSI too.
+        println!("all were shown");
+        unsafe { libc::_exit(0) };
+    });
+    output.inspect(|output| assert!(output.contains("all were shown"), "{output}"));
+}
+
 #[test]
 fn a_retry_on_a_lost_surface_is_refused_again_and_does_not_hang() {
     scene(&[], fast(), timed, |compositor, surface| {
@@ -108,6 +136,7 @@ fn a_retry_on_a_lost_surface_is_refused_again_and_does_not_hang() {
 also_on_the_drivers_swapchain![
     a_retry_with_the_same_semaphore_is_shown,
     a_retry_with_no_semaphore_is_shown,
+    a_retry_with_the_same_semaphore_is_shown_below_mangohud,
     a_retry_with_the_semaphore_signalled_afresh_waits_for_it,
     a_program_that_takes_a_refused_image_as_given_back_never_runs_out,
 ];

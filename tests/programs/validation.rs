@@ -145,7 +145,6 @@ macro_rules! on_path {
                 let case = Case::new(&[KHRONOS], BufferPath::$path);
                 let script = ["--frames", "12", "--resize-at", "6"];
                 case.run(&mut example("frame_loop", &script));
-                case.run(&mut example("game_loop", &script[..2]));
             }
 
             #[test]

@@ -209,7 +209,7 @@ impl Game {
             }
         }
         Score {
-            played: stopwatch.stop(self.warm_up),
+            played: stopwatch.read(self.warm_up),
             loads,
         }
     }

@@ -11,12 +11,14 @@ pub unsafe fn array<'a, T>(items: *const T, count: u32) -> &'a [T] {
     if items.is_null() {
         return &[];
     }
-    // SAFETY: valid usage gives `count` items.
+    // SAFETY: Vulkan has the program keep `count` items behind a pointer that is not null, until
+    // the command returns.
     unsafe { slice::from_raw_parts(items, count as usize) }
 }
 
 pub unsafe fn names<'a>(names: *const *const c_char, count: u32) -> Vec<&'a CStr> {
-    // SAFETY: valid usage gives `count` terminated strings.
+    // SAFETY: the array has `count` pointers, each to a terminated string that outlives the
+    // command.
     unsafe {
         array(names, count)
             .iter()
@@ -58,7 +60,7 @@ pub unsafe fn answer_with<T, U>(
     }
     let room = std::mem::take(count);
     for item in items.by_ref().take(room as usize) {
-        // SAFETY: valid usage gives room for that many.
+        // SAFETY: the count that came in is the room behind `out`, and `take` stays within it.
         write(unsafe { out.add(*count as usize) }, item);
         *count += 1;
     }

@@ -17,6 +17,7 @@ pub const PRESENT_ID_2: &CStr = c"VK_KHR_present_id2";
 pub const PRESENT_WAIT_2: &CStr = c"VK_KHR_present_wait2";
 pub const FIFO_LATEST_READY_KHR: &CStr = c"VK_KHR_present_mode_fifo_latest_ready";
 pub const FIFO_LATEST_READY_EXT: &CStr = c"VK_EXT_present_mode_fifo_latest_ready";
+pub const ANTI_LAG: &CStr = c"VK_AMD_anti_lag";
 pub const SURFACE_MAINTENANCE_1: &CStr = c"VK_KHR_surface_maintenance1";
 pub const SWAPCHAIN_MAINTENANCE_1: &CStr = c"VK_KHR_swapchain_maintenance1";
 
@@ -233,6 +234,7 @@ pub type GetPastPresentationTiming = unsafe extern "system" fn(
     *const PastPresentationTimingInfoEXT,
     *mut PastPresentationTimingPropertiesEXT,
 ) -> vk::Result;
+pub type AntiLagUpdate = unsafe extern "system" fn(vk::Device, *const c_void);
 pub type WaitForPresent2 = unsafe extern "system" fn(
     vk::Device,
     vk::SwapchainKHR,

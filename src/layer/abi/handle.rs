@@ -21,7 +21,8 @@ unsafe impl Sync for OwnHandle {}
 
 impl OwnHandle {
     pub unsafe fn new(allocator: Option<vk::AllocationCallbacks<'static>>) -> VkResult<Self> {
-        // SAFETY: valid usage.
+        // SAFETY: Vulkan lets a command call the allocator that it was given, with that allocator's
+        // own user data.
         let memory = unsafe {
             match allocator {
                 Some(given) => need(given.pfn_allocation)?(

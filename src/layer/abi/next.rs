@@ -11,7 +11,7 @@ use ash::vk;
 
 use super::ext;
 
-/// The next layer's function, which only invalid usage can find missing.
+/// The next layer's function, which is missing only if the program has not enabled its extension.
 pub fn need<F>(function: Option<F>) -> VkResult<F> {
     function.ok_or(vk::Result::ERROR_UNKNOWN)
 }
@@ -96,6 +96,7 @@ table!(InstanceNext {
         c"vkGetPhysicalDeviceSurfacePresentModesKHR",
     rectangles: vk::PFN_vkGetPhysicalDevicePresentRectanglesKHR =
         c"vkGetPhysicalDevicePresentRectanglesKHR",
+    tools: vk::PFN_vkGetPhysicalDeviceToolProperties = c"vkGetPhysicalDeviceToolPropertiesEXT",
     domains_khr: vk::PFN_vkGetPhysicalDeviceCalibrateableTimeDomainsKHR =
         c"vkGetPhysicalDeviceCalibrateableTimeDomainsKHR",
     domains_ext: vk::PFN_vkGetPhysicalDeviceCalibrateableTimeDomainsKHR =
@@ -112,8 +113,13 @@ table!(DeviceNext {
     begin_label: vk::PFN_vkQueueBeginDebugUtilsLabelEXT = c"vkQueueBeginDebugUtilsLabelEXT",
     insert_label: vk::PFN_vkQueueInsertDebugUtilsLabelEXT = c"vkQueueInsertDebugUtilsLabelEXT",
     end_label: vk::PFN_vkQueueEndDebugUtilsLabelEXT = c"vkQueueEndDebugUtilsLabelEXT",
+    create_semaphore: vk::PFN_vkCreateSemaphore = c"vkCreateSemaphore",
     destroy_semaphore: vk::PFN_vkDestroySemaphore = c"vkDestroySemaphore",
     import_semaphore: vk::PFN_vkImportSemaphoreFdKHR = c"vkImportSemaphoreFdKHR",
+    graphics_pipelines: vk::PFN_vkCreateGraphicsPipelines = c"vkCreateGraphicsPipelines",
+    compute_pipelines: vk::PFN_vkCreateComputePipelines = c"vkCreateComputePipelines",
+    allocate_memory: vk::PFN_vkAllocateMemory = c"vkAllocateMemory",
+    wait_for_fences: vk::PFN_vkWaitForFences = c"vkWaitForFences",
     create_image: vk::PFN_vkCreateImage = c"vkCreateImage",
     bind_images: vk::PFN_vkBindImageMemory2 = c"vkBindImageMemory2" | c"vkBindImageMemory2KHR",
     create_swapchain: vk::PFN_vkCreateSwapchainKHR = c"vkCreateSwapchainKHR",
@@ -149,6 +155,8 @@ table!(DeviceNext {
     time_domains: ext::GetSwapchainTimeDomainProperties = c"vkGetSwapchainTimeDomainPropertiesEXT",
     past: ext::GetPastPresentationTiming = c"vkGetPastPresentationTimingEXT",
     set_sleep_mode: vk::PFN_vkSetLatencySleepModeNV = c"vkSetLatencySleepModeNV",
+    set_marker: vk::PFN_vkSetLatencyMarkerNV = c"vkSetLatencyMarkerNV",
+    anti_lag: ext::AntiLagUpdate = c"vkAntiLagUpdateAMD",
     semaphore_value: vk::PFN_vkGetSemaphoreCounterValue =
         c"vkGetSemaphoreCounterValue" | c"vkGetSemaphoreCounterValueKHR",
     signal_semaphore: vk::PFN_vkSignalSemaphore = c"vkSignalSemaphore" | c"vkSignalSemaphoreKHR",

@@ -14,14 +14,14 @@ type Node = vk::BaseOutStructure<'static>;
 pub unsafe fn walk(list: *const c_void) -> impl Iterator<Item = (vk::StructureType, *mut Node)> {
     let mut node = list.cast::<Node>().cast_mut();
     iter::from_fn(move || {
-        // SAFETY: valid usage makes each link null or a structure with this header.
+        // SAFETY: each link is null, or points to a live structure that begins with this header.
         let header = unsafe { node.as_ref() }?;
         Some((header.s_type, std::mem::replace(&mut node, header.p_next)))
     })
 }
 
 pub unsafe fn find<'a, T: TaggedStructure>(list: *const c_void) -> Option<&'a T> {
-    // SAFETY: valid usage makes the tag tell the type.
+    // SAFETY: the list is well formed, so a structure with this tag is a `T`.
     unsafe {
         walk(list)
             .find(|node| node.0 == T::STRUCTURE_TYPE)
@@ -31,7 +31,7 @@ pub unsafe fn find<'a, T: TaggedStructure>(list: *const c_void) -> Option<&'a T>
 
 /// For a list of outputs.
 pub unsafe fn find_mut<'a, T: TaggedStructure>(list: *mut c_void) -> Option<&'a mut T> {
-    // SAFETY: valid usage makes the tag tell the type, and an output writable.
+    // SAFETY: a structure with this tag is a `T`, and those of a list of outputs are writable.
     unsafe {
         walk(list)
             .find(|node| node.0 == T::STRUCTURE_TYPE)
@@ -59,7 +59,7 @@ pub unsafe fn without(
     list: *const c_void,
     unwanted: impl Fn(vk::StructureType) -> bool,
 ) -> Option<Edited> {
-    // SAFETY: valid usage.
+    // SAFETY: the caller's list is well formed, and is only read.
     let nodes: SmallVec<[_; 16]> = unsafe { walk(list) }.collect();
     let shared = nodes
         .iter()

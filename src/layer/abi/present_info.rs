@@ -38,7 +38,8 @@ pub unsafe fn entry<S: TaggedStructure, T: Copy>(
     info: &vk::PresentInfoKHR<'_>,
     place: usize,
 ) -> Option<T> {
-    // SAFETY: valid usage, and the callers name the type of each structure's entries.
+    // SAFETY: each such structure begins as `Entries` does, and the callers name the type of its
+    // entries.
     unsafe {
         let (_, node) = pnext::walk(info.p_next).find(|node| node.0 == S::STRUCTURE_TYPE)?;
         let entries = &*node.cast::<Entries>();
@@ -50,7 +51,7 @@ pub unsafe fn entry<S: TaggedStructure, T: Copy>(
 
 /// The two extensions share their ids, and 0 is none.
 pub unsafe fn id_of(info: &vk::PresentInfoKHR<'_>, place: usize) -> Option<u64> {
-    // SAFETY: valid usage.
+    // SAFETY: the entries of both structures are `u64`s.
     let ids = unsafe {
         [
             entry::<ext::PresentId2KHR, u64>(info, place),
@@ -64,14 +65,14 @@ pub unsafe fn new_mode_of(
     info: &vk::PresentInfoKHR<'_>,
     place: usize,
 ) -> Option<vk::PresentModeKHR> {
-    // SAFETY: valid usage.
+    // SAFETY: this structure's entries are present modes.
     unsafe { entry::<vk::SwapchainPresentModeInfoEXT<'_>, _>(info, place) }
 }
 
 /// Tells the application how one swapchain fared, if it asked.
 pub unsafe fn set_result(info: &vk::PresentInfoKHR<'_>, place: usize, result: vk::Result) {
     if !info.p_results.is_null() {
-        // SAFETY: valid usage gives room for each swapchain.
+        // SAFETY: the array has room for each swapchain, and `place` is one of the present's.
         unsafe { info.p_results.add(place).write(result) };
     }
 }
@@ -122,8 +123,8 @@ pub unsafe fn with_part<R>(
     unwanted: impl Fn(vk::StructureType) -> bool,
     call: impl FnOnce(&vk::PresentInfoKHR<'_>) -> R,
 ) -> R {
-    // SAFETY: valid usage, and the places are the present's. What the part points to
-    // lives until `call` has returned.
+    // SAFETY: the places are the present's, so they lie within each of its arrays. What the part
+    // points to lives until `call` has returned.
     unsafe {
         let is_whole = places.len() == info.swapchain_count as usize;
         if is_whole && !pnext::walk(info.p_next).any(|node| unwanted(node.0)) {

@@ -14,8 +14,8 @@ use crate::layer::state::device::Device;
 use crate::layer::state::driver::{Driver, Image};
 use crate::layer::state::other_platform;
 use crate::layer::state::own::Own;
-use crate::layer::state::presenter::Presenter;
 use crate::layer::state::registry::lock;
+use crate::layer::state::swapchain::LayerSwapchain;
 use crate::wayland::HoldPoint;
 use crate::{Error, log};
 
@@ -25,20 +25,20 @@ unsafe fn acquire_own(
     info: &vk::AcquireNextImageInfoKHR<'_>,
     index: *mut u32,
 ) -> VkResult<()> {
-    let mut swapchain = lock(&own.library);
+    let mut swapchain = lock(&own.swapchain);
     // A fence takes a submit anyway. A semaphore that can be shared may be waited on out of our sight.
     let is_met = !info.semaphore.is_null()
         && info.fence.is_null()
         && swapchain.semaphore_is_wasted()
-        && !device.enabled(ash::khr::external_semaphore_fd::NAME);
+        && !device.shares_semaphores;
     let semaphore = if is_met {
         vk::Semaphore::null()
     } else {
         info.semaphore
     };
-    // SAFETY: valid usage.
+    // SAFETY: an acquire's semaphore and fence are each null, or unsignalled with nothing pending.
     match unsafe { swapchain.acquire(timeout(info.timeout), semaphore, info.fence) } {
-        // SAFETY: valid usage.
+        // SAFETY: `index` is the command's output, which is writable.
         Ok(acquired) => unsafe { index.write(acquired) },
         Err(Error::Timeout) if info.timeout == 0 => return Err(vk::Result::NOT_READY),
         Err(error) => return Err(error.into()),
@@ -64,7 +64,8 @@ unsafe fn acquire_drivers(
 ) -> VkResult<()> {
     let (start, refused) = (driver.now(), driver.refused_image());
     let outcome = match (below(refused.map_or(info.timeout, |_| 0)), refused) {
-        // SAFETY: valid usage. The image's rendering ended before its present was refused.
+        // SAFETY: the semaphore and the fence are idle, since the driver's acquire failed. The
+        // image's rendering ended before its present was refused, and `index` is writable.
         (Err(vk::Result::NOT_READY | vk::Result::TIMEOUT), Some(refused)) => unsafe {
             let library = &device.library()?.device;
             library.signal(info.semaphore, info.fence, None, Duration::ZERO)?;
@@ -93,15 +94,15 @@ unsafe fn acquire_any(
     index: *mut u32,
     below: impl FnOnce(u64) -> VkResult<()>,
 ) -> VkResult<()> {
-    device.met_waits.forget(info.semaphore);
+    device.forget_payload(info.semaphore);
     match device.swapchains.get(info.swapchain).as_deref() {
-        // SAFETY: valid usage.
-        Some(Presenter::Own(own)) => unsafe { acquire_own(device, own, info, index) },
-        // SAFETY: valid usage.
-        Some(Presenter::Driver(driver)) => unsafe {
+        // SAFETY: the semaphore and the fence are idle, and `index` is writable.
+        Some(LayerSwapchain::Own(own)) => unsafe { acquire_own(device, own, info, index) },
+        // SAFETY: the semaphore and the fence are idle, and `index` is writable.
+        Some(LayerSwapchain::Driver(driver)) => unsafe {
             acquire_drivers(device, driver, info, index, below)
         },
-        Some(Presenter::Observed(observed)) => {
+        Some(LayerSwapchain::Observed(observed)) => {
             let start = lock(observed).observer.now();
             let outcome = below(info.timeout);
             if succeeded(outcome) {
@@ -109,7 +110,7 @@ unsafe fn acquire_any(
             }
             outcome
         }
-        Some(Presenter::OtherPlatform(other)) => {
+        Some(LayerSwapchain::OtherPlatform(other)) => {
             let start = other_platform::now();
             let outcome = below(info.timeout);
             if succeeded(outcome) {
@@ -117,7 +118,7 @@ unsafe fn acquire_any(
             }
             outcome
         }
-        Some(Presenter::Untimed(_)) | None => below(info.timeout),
+        Some(LayerSwapchain::Untimed(_)) | None => below(info.timeout),
     }
 }
 
@@ -179,20 +180,21 @@ pub unsafe extern "system" fn release(
     handle: vk::Device,
     info: &vk::ReleaseSwapchainImagesInfoEXT<'_>,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the device is live, and the array has its count of indices. The driver gets only its
+    // own swapchains.
     unsafe {
         on_device(handle, |device| {
             let indices = arrays::array(info.p_image_indices, info.image_index_count);
-            let presenter = device.swapchains.get(info.swapchain);
-            if let Some(driver) = presenter.as_deref().and_then(Presenter::driver) {
+            let kept = device.swapchains.get(info.swapchain);
+            if let Some(driver) = kept.as_deref().and_then(LayerSwapchain::driver) {
                 for &index in indices {
                     driver.on_image(index, |image| image.refused = false);
                 }
             }
-            let Some(ours) = presenter.as_deref().and_then(Presenter::own) else {
+            let Some(ours) = kept.as_deref().and_then(LayerSwapchain::own) else {
                 return need(device.next.release)?(handle, info).result();
             };
-            let mut swapchain = lock(&ours.library);
+            let mut swapchain = lock(&ours.swapchain);
             for &index in indices {
                 if let Err(error) = swapchain.release(index) {
                     log::error!("a release is ignored: {error}");

@@ -16,7 +16,8 @@ pub unsafe extern "system" fn domains(
     count: &mut u32,
     out: *mut Domain,
 ) -> vk::Result {
-    // SAFETY: valid usage, and the driver is asked only through an extension that it has.
+    // SAFETY: the physical device is live, and is asked only through an extension that it has.
+    // `out` has room for the count.
     unsafe {
         on_instance(physical, |instance| {
             let offer = instance.offer(physical)?;
@@ -28,13 +29,10 @@ pub unsafe extern "system" fn domains(
                 .next
                 .domains_ext
                 .filter(|_| offer.is_below(ash::ext::calibrated_timestamps::NAME));
-            let mut domains = Vec::new();
-            if let Some(next) = khr.or(ext) {
-                let mut count = 0;
-                next(physical, &mut count, ptr::null_mut()).result()?;
-                domains.resize(count as usize, Domain::DEVICE);
-                next(physical, &mut count, domains.as_mut_ptr()).result()?;
-            }
+            let mut domains = match khr.or(ext) {
+                Some(next) => arrays::collect(|count, out| next(physical, count, out))?,
+                None => Vec::new(),
+            };
             let ours = [
                 Domain::CLOCK_MONOTONIC,
                 Domain::CLOCK_MONOTONIC_RAW,
@@ -66,7 +64,7 @@ unsafe fn timestamp(
         Domain::CLOCK_MONOTONIC => return Ok((read(libc::CLOCK_MONOTONIC), 0)),
         Domain::CLOCK_MONOTONIC_RAW => return Ok((read(libc::CLOCK_MONOTONIC_RAW), 0)),
         ext::STAGE_LOCAL | ext::SWAPCHAIN_LOCAL => {
-            // SAFETY: valid usage.
+            // SAFETY: the `pNext` list is well formed.
             let local =
                 unsafe { pnext::find::<ext::SwapchainCalibratedTimestampInfoEXT>(info.p_next) };
             let Some(local) = local else {
@@ -91,13 +89,13 @@ unsafe fn timestamp(
     let Some(next) = device.next.timestamps else {
         return Ok((0, 0));
     };
-    // SAFETY: valid usage.
+    // SAFETY: the `pNext` list is well formed.
     let local = unsafe { pnext::find::<ext::SwapchainCalibratedTimestampInfoEXT>(info.p_next) };
     let ours = local.is_some_and(|local| device.timed(local.swapchain).is_some());
     let p_next = if ours { ptr::null() } else { info.p_next };
     let (mut time, mut deviation) = (0, 0);
     let info = vk::CalibratedTimestampInfoKHR { p_next, ..*info };
-    // SAFETY: valid usage, for one timestamp.
+    // SAFETY: there is room for one timestamp, and no swapchain of ours is left in the list.
     unsafe { next(device.handle, 1, &info, &mut time, &mut deviation) }.result()?;
     Ok((time, deviation))
 }
@@ -109,7 +107,7 @@ pub unsafe extern "system" fn timestamps(
     out: *mut u64,
     deviation: &mut u64,
 ) -> vk::Result {
-    // SAFETY: valid usage gives `count` of each.
+    // SAFETY: the device is live, and both arrays have `count` items.
     unsafe {
         on_device(handle, |device| {
             let (start, mut worst) = (read(libc::CLOCK_MONOTONIC_RAW), 1);

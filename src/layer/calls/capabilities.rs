@@ -10,7 +10,7 @@ use crate::layer::abi::codes::mode_of;
 use crate::layer::abi::next::need;
 use crate::layer::abi::pnext::{self, find_mut};
 use crate::layer::abi::{arrays, ext};
-use crate::layer::state::choice::{self, Whose};
+use crate::layer::state::choice::{self, SwapchainChoice};
 use crate::layer::state::instance::Instance;
 use crate::layer::state::support::Support;
 use crate::timing::Stages;
@@ -38,22 +38,22 @@ fn common_limits(
     }
 }
 
-fn limits(support: &Support<'_>, whose: Whose) -> VkResult<vk::SurfaceCapabilitiesKHR> {
+fn limits(support: &Support<'_>, choice: &SwapchainChoice) -> VkResult<vk::SurfaceCapabilitiesKHR> {
     support.surface.wayland.capabilities()?;
     let ours = support.adapter.surface_capabilities(None);
-    Ok(match whose {
-        Whose::Either => common_limits(ours, support.driver_limits()?),
-        _ => ours,
+    Ok(match choice.may_be_drivers() {
+        true => common_limits(ours, support.driver_limits()?),
+        false => ours,
     })
 }
 
 query!(capabilities(surface: vk::SurfaceKHR, out: &mut vk::SurfaceCapabilitiesKHR) of surface,
-    |support, whose| limits(&support, whose).map(|limits| *out = limits)
+    |support, choice| limits(&support, choice).map(|limits| *out = limits)
 );
 
 query!(counters(surface: vk::SurfaceKHR, out: &mut vk::SurfaceCapabilities2EXT<'_>) of surface,
-    |support, whose| {
-        let limits = limits(&support, whose)?;
+    |support, choice| {
+        let limits = limits(&support, choice)?;
         *out = vk::SurfaceCapabilities2EXT { p_next: out.p_next, ..Default::default() }
             .min_image_count(limits.min_image_count)
             .max_image_count(limits.max_image_count)
@@ -74,34 +74,36 @@ pub unsafe extern "system" fn extended(
     info: &vk::PhysicalDeviceSurfaceInfo2KHR<'_>,
     out: &mut vk::SurfaceCapabilities2KHR<'_>,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the physical device and the surface are live, both lists are well formed, and that of
+    // `out` is writable.
     unsafe {
         on_instance(physical, |instance| {
             let mode = pnext::find::<vk::SurfacePresentModeEXT<'_>>(info.p_next)
                 .map(|asked| asked.present_mode);
             let support = Support::of(instance, physical, info.surface)?;
-            let whose = support
-                .as_ref()
-                .map_or(Ok(Whose::Driver), choice::for_query)?;
+            let choice = support.as_ref().map(choice::for_query).transpose()?;
+            let may_be_drivers = choice.as_ref().is_none_or(SwapchainChoice::may_be_drivers);
             clear_extensions(out);
-            if whose != Whose::Own {
+            if may_be_drivers {
                 let below = match (&support, mode) {
                     (Some(support), Some(mode)) => Some(support.driver_mode(mode)?),
                     _ => mode,
                 };
                 describe_drivers(instance, physical, info, [mode, below], out)?;
             }
-            let Some(support) = support else {
+            if !may_be_drivers || instance.offer(physical)?.adds(nv::low_latency2::NAME) {
+                latency::describe_modes(out, || match &support {
+                    Some(support) if may_be_drivers => support.driver_modes(),
+                    Some(support) => support.own_modes(),
+                    // On another window system there are no display times to hold a program by.
+                    None => Ok(Vec::new()),
+                })?;
+            }
+            let Some((support, choice)) = support.zip(choice) else {
                 return Ok(());
             };
-            if whose != Whose::Driver {
-                describe_own(&support, whose, mode, out)?;
-            }
-            if whose == Whose::Own || instance.offer(physical)?.adds(nv::low_latency2::NAME) {
-                latency::describe_modes(out, || match whose {
-                    Whose::Own => support.own_modes(),
-                    _ => support.driver_modes(),
-                })?;
+            if choice.may_be_own() {
+                describe_own(&support, &choice, mode, out)?;
             }
             describe_timing(&support, out)
         })
@@ -120,24 +122,31 @@ unsafe fn describe_drivers(
     let bare = vk::PhysicalDeviceSurfaceInfo2KHR::default().surface(info.surface);
     let substitute = bare.push_next(&mut stand_in);
     let info = if mode == below { info } else { &substitute };
-    // SAFETY: valid usage.
+    // SAFETY: the handles are live and the list of outputs is writable. A null array asks the
+    // driver only for a count, and the program's own is put back whatever the driver says.
     unsafe {
-        let list = |out: &vk::SurfaceCapabilities2KHR<'_>| {
-            find_mut::<vk::SurfacePresentModeCompatibilityEXT<'_>>(out.p_next)
-        };
-        let room = list(out).map_or(0, |list| list.present_mode_count);
-        need(instance.next.capabilities2)?(physical, info, out).result()?;
         // Our manifest offers the instance's half of maintenance1, which this driver may lack.
         let offer = instance.offer(physical)?;
         let is_maintained = offer.is_below(ext::SWAPCHAIN_MAINTENANCE_1)
             || offer.is_below(ash::ext::swapchain_maintenance1::NAME);
+        // A mode that the driver does not know it has cannot be switched to or from. The driver
+        // must then not see the array, or it would fill more places than our count says.
+        let list = |out: &vk::SurfaceCapabilities2KHR<'_>| {
+            find_mut::<vk::SurfacePresentModeCompatibilityEXT<'_>>(out.p_next)
+                .filter(|_| mode != below || !is_maintained)
+        };
+        let given = list(out).map(|list| {
+            let array = std::mem::replace(&mut list.p_present_modes, std::ptr::null_mut());
+            (list.present_mode_count, array)
+        });
+        let status = need(instance.next.capabilities2).map(|next| next(physical, info, out));
+        if let Some((list, given)) = list(out).zip(given) {
+            (list.present_mode_count, list.p_present_modes) = given;
+            describe_modes(out, mode);
+        }
+        status?.result()?;
         if !is_maintained {
             describe_scaling(out);
-        }
-        // A mode that the driver does not know it has cannot be switched to or from.
-        if let Some(list) = list(out).filter(|_| mode != below || !is_maintained) {
-            list.present_mode_count = room;
-            describe_modes(out, mode);
         }
     }
     Ok(())
@@ -147,7 +156,7 @@ unsafe fn describe_drivers(
 unsafe fn clear_extensions(out: &mut vk::SurfaceCapabilities2KHR<'_>) {
     macro_rules! clear {
         ($($type:ty),*) => {$(
-            // SAFETY: valid usage.
+            // SAFETY: the list is one of outputs, so it is writable.
             if let Some(found) = unsafe { find_mut::<$type>(out.p_next) } {
                 let p_next = found.p_next;
                 *found = Default::default();
@@ -170,7 +179,7 @@ unsafe fn clear_extensions(out: &mut vk::SurfaceCapabilities2KHR<'_>) {
 
 /// There is no scaling. A viewport would scale, but that belongs to the application.
 unsafe fn describe_scaling(out: &mut vk::SurfaceCapabilities2KHR<'_>) {
-    // SAFETY: valid usage.
+    // SAFETY: the list is one of outputs, so it is writable.
     let scaling = unsafe { find_mut::<vk::SurfacePresentScalingCapabilitiesEXT<'_>>(out.p_next) };
     if let Some(scaling) = scaling {
         scaling.min_scaled_image_extent = out.surface_capabilities.min_image_extent;
@@ -183,7 +192,7 @@ unsafe fn describe_modes(
     out: &mut vk::SurfaceCapabilities2KHR<'_>,
     compatible: impl IntoIterator<Item = vk::PresentModeKHR>,
 ) {
-    // SAFETY: valid usage.
+    // SAFETY: the list is writable, and the array is null or has room for its count.
     unsafe {
         if let Some(list) = find_mut::<vk::SurfacePresentModeCompatibilityEXT<'_>>(out.p_next) {
             // Too little room is no error here.
@@ -199,7 +208,7 @@ unsafe fn describe_modes(
 /// Answers for our swapchain. If either may present, `out` has the driver's answer, and is narrowed.
 unsafe fn describe_own(
     support: &Support<'_>,
-    whose: Whose,
+    choice: &SwapchainChoice,
     mode: Option<vk::PresentModeKHR>,
     out: &mut vk::SurfaceCapabilities2KHR<'_>,
 ) -> VkResult<()> {
@@ -207,9 +216,9 @@ unsafe fn describe_own(
         support.adapter.surface_capabilities(mode.and_then(mode_of)),
         support.own_modes()?,
     );
-    // SAFETY: valid usage.
+    // SAFETY: the list is one of outputs, so it is writable.
     unsafe {
-        if whose == Whose::Either {
+        if choice.may_be_drivers() {
             // The driver's compatible modes stand: our swapchain switches between any.
             out.surface_capabilities = common_limits(ours, out.surface_capabilities);
             clear_extensions(out);
@@ -239,9 +248,9 @@ unsafe fn describe_timing(
     out: &mut vk::SurfaceCapabilities2KHR<'_>,
 ) -> VkResult<()> {
     let given = support.surface.wayland.capabilities()?;
-    // SAFETY: valid usage.
+    // SAFETY: the list is one of outputs, so it is writable.
     unsafe {
-        let offer = support.instance.offer(support.physical)?;
+        let offer = support.offer()?;
         if let Some(timing) = find_mut::<ext::PresentTimingSurfaceCapabilitiesEXT>(out.p_next) {
             let listed = offer.lists(ext::PRESENT_TIMING);
             let stages = if listed { given.stages } else { Stages::NONE };

@@ -6,22 +6,70 @@ use std::sync::OnceLock;
 
 use ash::prelude::VkResult;
 use ash::vk::Handle;
-use ash::{khr, nv, vk};
+use ash::{google, khr, nv, vk};
 
-use super::features::create_device_below;
+use super::features::{FOR_TARGETS, create_device_below, driver_has_targets};
 use super::guard::{guard, on_instance};
 use crate::layer::abi::link::{self, SetLoaderData};
 use crate::layer::abi::loader::{loader_info, take_link};
 use crate::layer::abi::next::{DeviceNext, core_function, extension_of, need};
 use crate::layer::abi::{arrays, ext};
 use crate::layer::state::device::{DEVICES, Device, LibraryDevice, Role};
+use crate::layer::state::exportable::Exportable;
+use crate::layer::state::extensions::{OURS, present_structures_of};
+use crate::layer::state::instance::Instance;
 use crate::layer::state::latency::Latency;
 use crate::layer::state::met_waits::MetWaits;
 use crate::layer::state::registry::{Registry, key};
-use crate::settings;
-use crate::vulkan::{self, Queue};
+use crate::layer::state::spans::OpenSpans;
+use crate::settings::{self, Buffers};
+use crate::vulkan::{self, Adapter, Queue};
 
 const LOADER_INFO: vk::StructureType = vk::StructureType::LOADER_DEVICE_CREATE_INFO;
+
+fn role_of(instance: &Instance, info: &vk::DeviceCreateInfo<'_>, asked: &[&CStr]) -> Role {
+    let settings = settings::get();
+    match () {
+        () if !asked.contains(&khr::swapchain::NAME) || info.queue_create_info_count == 0 => {
+            Role::Idle
+        }
+        () if instance.serves_wayland => Role::Presenting,
+        () if settings.observe || settings.capture.is_some() || settings.fps.is_some() => {
+            Role::Watching
+        }
+        () => Role::Idle,
+    }
+}
+
+fn wants_timing(asked: &[&CStr]) -> bool {
+    let settings = settings::get();
+    settings.capture.is_some()
+        || settings.fps.is_some()
+        || settings.low_latency
+        || OURS
+            .iter()
+            .any(|ours| ours.times && asked.contains(&ours.name))
+}
+
+/// Whether a frame on the driver's swapchain may get a target, for which present need not wait.
+fn wants_driver_targets(asked: &[&CStr]) -> bool {
+    let settings = settings::get();
+    let may_have_targets = settings.fps.is_some()
+        || asked.contains(&ext::PRESENT_TIMING)
+        || asked.contains(&google::display_timing::NAME);
+    may_have_targets
+        && !settings.client_scheduler
+        && matches!(settings.buffers, Buffers::Auto | Buffers::Driver)
+}
+
+/// Whether the driver's swapchain is likely to present, and gives sync files of its rendering.
+fn wants_exportable(adapter: &Adapter, passed: &[&CStr]) -> bool {
+    let is_likely = match settings::get().buffers {
+        Buffers::Auto => !adapter.is_software(),
+        forced => forced == Buffers::Driver,
+    };
+    is_likely && adapter.passes_sync_files() && passed.contains(&khr::external_semaphore_fd::NAME)
+}
 
 pub unsafe extern "system" fn create(
     physical: vk::PhysicalDevice,
@@ -29,7 +77,8 @@ pub unsafe extern "system" fn create(
     allocator: *const vk::AllocationCallbacks<'_>,
     out: *mut vk::Device,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the loader has put our link in the list, and each function is cast to the type of
+    // its name. The extensions' names are terminated, and `out` is read only once it is written.
     unsafe {
         on_instance(physical, |instance| {
             let link = take_link::<vk::PFN_vkGetDeviceProcAddr>(info.p_next, LOADER_INFO)?;
@@ -44,63 +93,66 @@ pub unsafe extern "system" fn create(
                 info.pp_enabled_extension_names,
                 info.enabled_extension_count,
             );
-            let presents =
-                asked.contains(&khr::swapchain::NAME) && info.queue_create_info_count > 0;
-            let settings = settings::get();
-            let role = match () {
-                () if presents && instance.serves_wayland => Role::Presenting,
-                () if presents
-                    && (settings.observe
-                        || settings.capture.is_some()
-                        || settings.fps.is_some()) =>
-                {
-                    Role::Watching
-                }
-                () => Role::Idle,
-            };
-            let mut passed = asked.clone();
+            let (role, wants_timing) = (role_of(instance, info, &asked), wants_timing(&asked));
+            let (mut passed, mut has_driver_targets, mut exports) = (asked.clone(), false, false);
             if instance.serves_wayland {
                 let offer = instance.offer(physical)?;
                 passed.retain(|name| !offer.adds(name));
                 if role == Role::Presenting {
-                    arrays::add_names(&mut passed, instance.adapter(physical)?.device_extensions());
+                    let adapter = instance.adapter(physical)?;
+                    arrays::add_names(&mut passed, adapter.device_extensions());
+                    // Such a tool cannot follow a sync file, and would report hazards that are not there.
+                    exports = wants_timing
+                        && wants_exportable(&adapter, &passed)
+                        && !instance.is_inspected(physical)?;
+                    has_driver_targets =
+                        wants_driver_targets(&asked) && driver_has_targets(instance, physical)?;
                 }
-                create_device_below(instance, physical, info, &passed, next)?;
+                arrays::add_names(
+                    &mut passed,
+                    FOR_TARGETS.into_iter().filter(|_| has_driver_targets),
+                );
+                create_device_below(instance, physical, info, &passed, has_driver_targets, next)?;
             } else {
                 next(info).result()?;
             }
 
             let (handle, get_proc_addr) = (*out, link.get_proc_addr);
             // Some layers hand out the functions of extensions that are not enabled.
-            let get = |name: &CStr| match extension_of(name) {
+            let next = DeviceNext::load(|name| match extension_of(name) {
                 Some(extension) if !passed.contains(&extension) => None,
                 _ => get_proc_addr(handle, name.as_ptr()),
-            };
-            let low_latency = &nv::low_latency2::NAME;
+            });
+            let added = Vec::from_iter(asked.iter().copied().filter(|name| !passed.contains(name)));
+            let anti_lag_is_above = asked.contains(&ext::ANTI_LAG) && next.anti_lag.is_none();
             let device = Device {
-                latency: Latency::new(asked.contains(low_latency) && !passed.contains(low_latency)),
+                latency: Latency::new(added.contains(&nv::low_latency2::NAME), anti_lag_is_above),
                 handle,
                 physical,
                 instance: instance.clone(),
-                next: DeviceNext::load(get),
+                next,
                 get_proc_addr,
                 role,
-                added: asked
-                    .iter()
-                    .filter(|name| !passed.contains(name))
-                    .map(|&name| name.into())
-                    .collect(),
+                wants_timing,
+                has_driver_targets,
+                stripped: present_structures_of(&added),
+                shares_semaphores: asked.contains(&khr::external_semaphore_fd::NAME),
+                added: added.into_iter().map(CStr::to_owned).collect(),
                 enabled: asked.into_iter().map(CStr::to_owned).collect(),
                 library: OnceLock::new(),
                 swapchains: Registry::new(),
                 met_waits: MetWaits::default(),
+                queue_users: Default::default(),
+                exportable: Exportable::new(exports),
+                spans: (role != Role::Idle && settings::get().capture.is_some())
+                    .then(OpenSpans::default),
+                latest_swapchain: Default::default(),
             };
             let device = DEVICES.insert(key(handle), device);
             if role == Role::Presenting {
                 let library = load_library(&device, info, &passed);
-                _ = device
-                    .library
-                    .set(library.inspect_err(|_| destroy(handle, allocator))?);
+                let library = library.inspect_err(|_| destroy(handle, allocator))?;
+                _ = device.library.set(library);
             }
             Ok(())
         })
@@ -120,8 +172,8 @@ unsafe fn load_library(
         get_proc_addr,
         ..
     } = *device;
-    // SAFETY: valid usage. Only the queues that were created are asked for, and each
-    // gets its dispatch table before any layer below us can see it.
+    // SAFETY: the loader's structure holds a function of this type. Only the queues that were
+    // created are asked for, and each gets its dispatch table before any layer below us can see it.
     unsafe {
         let data = loader_info(info.p_next, LOADER_INFO, link::LOADER_DATA)?;
         let adopt: SetLoaderData = transmute((*data).payload);
@@ -169,7 +221,7 @@ pub unsafe extern "system" fn destroy(
     handle: vk::Device,
     allocator: *const vk::AllocationCallbacks<'_>,
 ) {
-    // SAFETY: valid usage.
+    // SAFETY: the device is live or null, and no other thread uses it while it is destroyed.
     let _ = guard(|| unsafe {
         if let Some(device) = DEVICES.remove(key(handle)) {
             device.latency.forget_device();

@@ -3,23 +3,77 @@
 use std::ffi::{CStr, c_char};
 use std::{ptr, slice};
 
+use ash::khr;
 use ash::prelude::VkResult;
-use ash::vk;
+use ash::vk::{self, TaggedStructure};
 
 use super::guard::on_instance;
-use crate::layer::abi::{arrays, pnext};
+use crate::layer::abi::{arrays, ext, pnext};
 use crate::layer::state::extensions::{OURS, owners};
 use crate::layer::state::instance::Instance;
-use crate::layer::state::offer::Offer;
 
 /// `waypace run` may add a suffix, to tell its copy from an installed one.
 const LAYER_NAME: &[u8] = b"VK_LAYER_WAYPACE_wsi";
+
+/// What the driver needs enabled, to be given targets.
+pub const FOR_TARGETS: [&CStr; 3] = [
+    ext::PRESENT_TIMING,
+    ext::PRESENT_ID_2,
+    khr::calibrated_timestamps::NAME,
+];
+
+const TIMING: vk::StructureType = ext::PhysicalDevicePresentTimingFeaturesEXT::STRUCTURE_TYPE;
 
 /// A structure of features of one of our extensions. One with fewer is a prefix of this.
 #[repr(C)]
 struct Features {
     header: vk::BaseOutStructure<'static>,
     switches: [vk::Bool32; 3],
+}
+
+impl Features {
+    fn new(s_type: vk::StructureType, switches: [vk::Bool32; 3]) -> Self {
+        let header = vk::BaseOutStructure {
+            s_type,
+            ..Default::default()
+        };
+        Self { header, switches }
+    }
+
+    /// The next layer's answer, for an extension that it has.
+    unsafe fn below(
+        instance: &Instance,
+        physical: vk::PhysicalDevice,
+        kind: vk::StructureType,
+    ) -> Self {
+        let mut below = Self::new(kind, [vk::FALSE; 3]);
+        let mut query = vk::PhysicalDeviceFeatures2 {
+            p_next: (&raw mut below).cast(),
+            ..Default::default()
+        };
+        // SAFETY: the physical device is live, and `below` has room for any structure of ours.
+        unsafe {
+            instance
+                .raw
+                .get_physical_device_features2(physical, &mut query)
+        };
+        below
+    }
+}
+
+/// Whether the driver has present timing of its own, with absolute targets.
+pub unsafe fn driver_has_targets(
+    instance: &Instance,
+    physical: vk::PhysicalDevice,
+) -> VkResult<bool> {
+    // SAFETY: the physical device is live, and is asked only of an extension that it has.
+    unsafe {
+        let offer = instance.offer(physical)?;
+        Ok(FOR_TARGETS
+            .iter()
+            .all(|name| offer.is_below(name) && offer.lists(name))
+            && Features::below(instance, physical, TIMING).switches[..2] == [vk::TRUE; 2])
+    }
 }
 
 /// The first `count` switches of a structure of features.
@@ -34,7 +88,8 @@ pub unsafe extern "system" fn enumerate(
     count: &mut u32,
     out: *mut vk::ExtensionProperties,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the physical device is live, a layer's name is terminated, and `out` is null or has
+    // room for the count.
     unsafe {
         on_instance(physical, |instance| {
             let name = if layer.is_null() {
@@ -63,7 +118,8 @@ pub unsafe extern "system" fn features(
     physical: vk::PhysicalDevice,
     out: &mut vk::PhysicalDeviceFeatures2<'_>,
 ) {
-    // SAFETY: valid usage, and the table gives each structure's number of switches.
+    // SAFETY: the list is one of outputs, so it is writable, and the table gives each structure's
+    // number of switches.
     let _ = unsafe {
         on_instance(physical, |instance| {
             instance.raw.get_physical_device_features2(physical, out);
@@ -86,55 +142,48 @@ pub unsafe extern "system" fn features(
 }
 
 /// The features to ask of the next layer: those of ours that it lacks would fail the creation.
+/// If it is to be given `targets`, those features are added.
 ///
 /// Returns the types to take out of the `pNext` list, and the structures to put in their place.
-unsafe fn lesser_features(
+unsafe fn features_to_ask(
     instance: &Instance,
     physical: vk::PhysicalDevice,
     info: &vk::DeviceCreateInfo<'_>,
-    offer: &Offer,
     passed: &[&CStr],
-) -> (Vec<vk::StructureType>, Vec<Features>) {
-    let (mut unwanted, mut lesser) = (Vec::new(), Vec::new());
-    // SAFETY: valid usage.
-    for (kind, node) in unsafe { pnext::walk(info.p_next) } {
-        let Some(count) = offer.vouched_features(kind) else {
-            continue;
-        };
-        if !owners(kind).any(|name| passed.contains(&name)) {
-            unwanted.push(kind);
-            continue;
-        }
-        let header = vk::BaseOutStructure {
-            s_type: kind,
-            ..Default::default()
-        };
-        let mut below = Features {
-            header,
-            switches: [vk::FALSE; 3],
-        };
-        let mut query = vk::PhysicalDeviceFeatures2 {
-            p_next: (&raw mut below).cast(),
-            ..Default::default()
-        };
-        // SAFETY: the next layer has the extension, and both structures have `count` switches.
-        let asked = unsafe {
-            instance
-                .raw
-                .get_physical_device_features2(physical, &mut query);
-            switches(node, count)
-        };
-        below
-            .switches
-            .iter_mut()
-            .zip(asked)
-            .for_each(|(has, asked)| *has &= asked);
-        if below.switches[..count] != *asked {
-            unwanted.push(kind);
-            lesser.push(below);
+    targets: bool,
+) -> VkResult<(Vec<vk::StructureType>, Vec<Features>)> {
+    let (mut unwanted, mut changed) = (Vec::new(), Vec::new());
+    let mut names_timing = false;
+    // SAFETY: the physical device is live, the `pNext` list is well formed, and the offer gives
+    // each structure's number of switches. The next layer has the extensions in `passed`.
+    unsafe {
+        let offer = instance.offer(physical)?;
+        for (kind, node) in pnext::walk(info.p_next) {
+            let Some(count) = offer.vouched_features(kind) else {
+                continue;
+            };
+            if !owners(kind).any(|name| passed.contains(&name)) {
+                unwanted.push(kind);
+                continue;
+            }
+            let (asked, mut below) = (
+                switches(node, count),
+                Features::below(instance, physical, kind),
+            );
+            let needed = if targets && kind == TIMING { 2 } else { 0 };
+            let pairs = below.switches.iter_mut().zip(asked);
+            pairs.skip(needed).for_each(|(has, asked)| *has &= asked);
+            names_timing |= kind == TIMING;
+            if below.switches[..count] != *asked {
+                unwanted.push(kind);
+                changed.push(below);
+            }
         }
     }
-    (unwanted, lesser)
+    if targets && !names_timing {
+        changed.push(Features::new(TIMING, [vk::TRUE, vk::TRUE, vk::FALSE]));
+    }
+    Ok((unwanted, changed))
 }
 
 /// Calls the next layer with these extensions, and with only the features that it has.
@@ -143,22 +192,22 @@ pub unsafe fn create_device_below(
     physical: vk::PhysicalDevice,
     info: &vk::DeviceCreateInfo<'_>,
     passed: &[&CStr],
+    targets: bool,
     create: impl FnOnce(&vk::DeviceCreateInfo<'_>) -> vk::Result,
 ) -> VkResult<()> {
-    // SAFETY: valid usage. The new list lives until the call has returned.
-    let (edited, mut lesser) = unsafe {
-        let offer = instance.offer(physical)?;
-        let (unwanted, lesser) = lesser_features(instance, physical, info, &offer, passed);
+    // SAFETY: the `pNext` list is well formed, and its copy lives until `create` has returned.
+    let (edited, mut changed) = unsafe {
+        let (unwanted, changed) = features_to_ask(instance, physical, info, passed, targets)?;
         (
             pnext::without(info.p_next, |kind| unwanted.contains(&kind)),
-            lesser,
+            changed,
         )
     };
     let names: Vec<_> = passed.iter().map(|name| name.as_ptr()).collect();
     let mut info = info.enabled_extension_names(&names);
     if let Some(edited) = &edited {
         info.p_next = edited.head;
-        for features in &mut lesser {
+        for features in &mut changed {
             features.header.p_next = info.p_next.cast_mut().cast();
             info.p_next = ptr::from_mut(features).cast();
         }

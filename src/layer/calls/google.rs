@@ -2,8 +2,8 @@
 
 use ash::vk;
 
+use super::driver_results;
 use super::guard::on_device;
-use super::overheard;
 use crate::layer::abi::arrays;
 use crate::layer::state::registry::lock;
 use crate::log;
@@ -14,7 +14,7 @@ pub unsafe extern "system" fn refresh(
     swapchain: vk::SwapchainKHR,
     out: &mut vk::RefreshCycleDurationGOOGLE,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the device is live, and the driver gets only a swapchain of its own.
     unsafe {
         on_device(handle, |device| {
             let cycle = match (device.timed(swapchain), device.next.google_refresh) {
@@ -37,7 +37,8 @@ pub unsafe extern "system" fn past(
     count: &mut u32,
     out: *mut vk::PastPresentationTimingGOOGLE,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the device is live, and `out` is null or has room for the count. The driver leaves
+    // there how many it wrote.
     unsafe {
         on_device(handle, |device| {
             let timed = match (device.timed(swapchain), device.next.google_past) {
@@ -45,7 +46,11 @@ pub unsafe extern "system" fn past(
                 (None, Some(next)) => {
                     let status = next(handle, swapchain, count, out);
                     if status.as_raw() >= 0 {
-                        overheard::display_timing(device, swapchain, arrays::array(out, *count));
+                        driver_results::display_timing(
+                            device,
+                            swapchain,
+                            arrays::array(out, *count),
+                        );
                     }
                     return status.result();
                 }

@@ -21,7 +21,7 @@ pub unsafe fn on_instance(
     handle: impl Handle,
     body: impl FnOnce(&Arc<Instance>) -> VkResult<()>,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: a command's first handle is live or null, and is a dispatchable one.
     let key = unsafe { key(handle) };
     guard(|| body(&INSTANCES.get(key).ok_or(vk::Result::ERROR_UNKNOWN)?))
 }
@@ -31,7 +31,7 @@ pub unsafe fn on_device(
     handle: impl Handle,
     body: impl FnOnce(&Device) -> VkResult<()>,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: a command's first handle is live or null, and is a dispatchable one.
     let key = unsafe { key(handle) };
     guard(|| body(&*DEVICES.get(key).ok_or(vk::Result::ERROR_UNKNOWN)?))
 }

@@ -15,7 +15,7 @@ pub unsafe extern "system" fn list(
     count: &mut u32,
     out: *mut vk::Image,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the device is live, and `out` is null or has room for the count.
     unsafe {
         on_device(handle, |device| match device.own(swapchain) {
             Some(ours) => arrays::answer(ours.images.iter().copied(), count, out),
@@ -30,14 +30,15 @@ pub unsafe extern "system" fn create(
     allocator: *const vk::AllocationCallbacks<'_>,
     out: *mut vk::Image,
 ) -> vk::Result {
-    // SAFETY: valid usage, which makes an alias's parameters those of its swapchain.
+    // SAFETY: the device is live and `out` is writable. Vulkan requires an alias's parameters to be
+    // those of its swapchain.
     unsafe {
         on_device(handle, |device| {
             let alias = pnext::find::<vk::ImageSwapchainCreateInfoKHR<'_>>(info.p_next);
             let Some(ours) = alias.and_then(|alias| device.own(alias.swapchain)) else {
                 return need(device.next.create_image)?(handle, info, allocator, out).result();
             };
-            out.write(lock(&ours.library).create_alias(allocator.as_ref())?);
+            out.write(lock(&ours.swapchain).create_alias(allocator.as_ref())?);
             Ok(())
         })
     }
@@ -45,11 +46,12 @@ pub unsafe extern "system" fn create(
 
 /// Binds an image, if it is to be bound to a swapchain of ours.
 unsafe fn bind_alias(device: &Device, info: &vk::BindImageMemoryInfo<'_>) -> Option<VkResult<()>> {
-    // SAFETY: valid usage.
+    // SAFETY: the list is well formed, and a status that is asked for is writable. Vulkan requires
+    // the image to be an unbound alias of that swapchain.
     unsafe {
         let to = pnext::find::<vk::BindImageMemorySwapchainInfoKHR<'_>>(info.p_next)?;
         let ours = device.own(to.swapchain)?;
-        let bound = lock(&ours.library)
+        let bound = lock(&ours.swapchain)
             .bind_alias(info.image, to.image_index)
             .map_err(vk::Result::from);
         if let Some(status) = pnext::find::<vk::BindMemoryStatusKHR<'_>>(info.p_next) {
@@ -66,7 +68,8 @@ pub unsafe extern "system" fn bind(
     count: u32,
     infos: *const vk::BindImageMemoryInfo<'_>,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the device is live, and the array has `count` items. The driver gets none that names
+    // a swapchain of ours.
     unsafe {
         on_device(handle, |device| {
             let next = need(device.next.bind_images)?;

@@ -42,7 +42,8 @@ pub unsafe extern "system" fn create(
     allocator: *const vk::AllocationCallbacks<'_>,
     out: *mut vk::Instance,
 ) -> vk::Result {
-    // SAFETY: valid usage, and each function is cast to the type of its name.
+    // SAFETY: the loader has put our link in the list, and each function is cast to the type of its
+    // name. The names are terminated, and `out` is read only once it is written.
     guard(|| unsafe {
         let link = take_link(info.p_next, vk::StructureType::LOADER_INSTANCE_CREATE_INFO)?;
         let get_proc_addr = link.get_instance_proc_addr;
@@ -68,6 +69,10 @@ pub unsafe extern "system" fn create(
         let serves_wayland = wayland && !settings::get().observe;
         if serves_wayland && api < vk::API_VERSION_1_1 {
             arrays::add_names(&mut names, PROMOTED);
+        }
+        if serves_wayland {
+            // It tells whether the driver's swapchain takes targets.
+            arrays::add_names(&mut names, [khr::get_surface_capabilities2::NAME]);
         }
         let names: Vec<_> = names.iter().map(|name| name.as_ptr()).collect();
         next(&info.enabled_extension_names(&names), allocator, out).result()?;
@@ -109,7 +114,7 @@ pub unsafe extern "system" fn destroy(
     handle: vk::Instance,
     allocator: *const vk::AllocationCallbacks<'_>,
 ) {
-    // SAFETY: valid usage.
+    // SAFETY: the instance is live or null, and no other thread uses it while it is destroyed.
     let _ = guard(|| unsafe {
         if let Some(instance) = INSTANCES.remove(key(handle)) {
             instance.surfaces.leak();

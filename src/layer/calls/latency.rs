@@ -1,6 +1,7 @@
 //! `VK_NV_low_latency2`.
 //!
-//! Where the driver has the extension, its calls go to the driver.
+//! Where the driver has the extension, its calls go to the driver, and a capture still gets
+//! the markers. On another window system than Wayland, ours keeps only the minimum interval.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -16,8 +17,11 @@ use crate::layer::state::device::Device;
 use crate::layer::state::latency::{LatencySwapchain, Signal, SleepMode};
 use crate::layer::state::registry::lock;
 use crate::timing::Time;
-use crate::timing::markers::Marker;
-use crate::timing::markers::Report;
+use crate::timing::markers::{Marker, Report};
+use crate::{log, settings};
+
+/// The longest interval between presents that a program can ask for.
+const LONGEST_INTERVAL: Duration = Duration::from_secs(1);
 
 fn state_of(device: &Device, handle: vk::SwapchainKHR) -> Option<Arc<LatencySwapchain>> {
     device.latency.of(handle, &device.timed(handle)?.timing)
@@ -28,7 +32,8 @@ pub unsafe extern "system" fn set_sleep_mode(
     swapchain: vk::SwapchainKHR,
     info: *const vk::LatencySleepModeInfoNV<'_>,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the device is live, and `info` is null or a structure. Where the driver has the
+    // extension, the swapchain is the driver's.
     unsafe {
         on_device(handle, |device| {
             if !device.latency.is_ours {
@@ -39,12 +44,31 @@ pub unsafe extern "system" fn set_sleep_mode(
                 low_latency: info.low_latency_mode != vk::FALSE,
                 min_interval: Duration::from_micros(info.minimum_interval_us.into()),
             });
+            let mode = mode.unwrap_or_default();
             if let Some(state) = state_of(device, swapchain) {
-                *lock(&state.mode) = mode.unwrap_or_default();
+                *lock(&state.mode) = mode;
+            } else if let Some(kept) = device.swapchains.get(swapchain)
+                && let Some(other) = kept.other_platform().filter(|_| device.latency.is_ours)
+            {
+                lock(other).min_interval = mode.min_interval.min(LONGEST_INTERVAL);
             }
             Ok(())
         })
     }
+}
+
+/// A game's menu says that Reflex is on whether or not its calls get this far.
+fn report_first_sleep(state: Option<&LatencySwapchain>) {
+    let is_on =
+        |state: &LatencySwapchain| lock(&state.mode).low_latency || settings::get().low_latency;
+    log::info!(
+        "the program's first latency sleep (Reflex): {}",
+        match state.map(is_on) {
+            Some(true) => "waypace holds its frames",
+            Some(false) => "waypace will hold its frames once it turns low latency on",
+            None => "waypace cannot hold this window's frames",
+        }
+    );
 }
 
 pub unsafe extern "system" fn sleep(
@@ -52,7 +76,8 @@ pub unsafe extern "system" fn sleep(
     swapchain: vk::SwapchainKHR,
     info: &vk::LatencySleepInfoNV<'_>,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the device and the semaphore are live. A signal that is kept is called off before
+    // either is destroyed.
     unsafe {
         on_device(handle, |device| {
             let signal = Signal {
@@ -62,7 +87,12 @@ pub unsafe extern "system" fn sleep(
                 semaphore: info.signal_semaphore,
                 value: info.value,
             };
-            match state_of(device, swapchain) {
+            let state = state_of(device, swapchain).filter(|_| !device.latency.anti_lag_is_above);
+            device
+                .latency
+                .first_sleep
+                .call_once(|| report_first_sleep(state.as_deref()));
+            match state {
                 Some(state) => {
                     let mode = *lock(&state.mode);
                     let start = state
@@ -97,10 +127,25 @@ pub unsafe extern "system" fn set_marker(
     swapchain: vk::SwapchainKHR,
     info: &vk::SetLatencyMarkerInfoNV<'_>,
 ) {
-    // SAFETY: valid usage.
+    // SAFETY: the device is live. Where the driver has the extension, the swapchain is the
+    // driver's.
     let _ = unsafe {
         on_device(handle, |device| {
-            if let Some((state, marker)) = state_of(device, swapchain).zip(marker_of(info.marker)) {
+            if !device.latency.is_ours {
+                need(device.next.set_marker)?(handle, swapchain, info);
+            }
+            if let Some(spans) = &device.spans
+                && let Some(span) = spans.mark(info.present_id, info.marker)
+            {
+                device
+                    .swapchains
+                    .get(swapchain)
+                    .inspect(|it| it.record_span(&span));
+            }
+            if (device.latency.is_ours || device.spans.is_some())
+                && let Some((state, marker)) =
+                    state_of(device, swapchain).zip(marker_of(info.marker))
+            {
                 let now = Time(state.timing.now());
                 state.timing.mark(info.present_id, marker, now);
             }
@@ -109,9 +154,13 @@ pub unsafe extern "system" fn set_marker(
     };
 }
 
-/// When a submit reaches the GPU is out of our sight, so the two times that say so are 0.
 fn fill(out: &mut vk::LatencyTimingsFrameReportNV<'_>, report: &Report) {
     let micros = |marker| report.time(marker).map_or(0, |time| time.0 / 1000);
+    // Programs subtract each start from its end, so a pair has both times or neither.
+    let queued_until = match micros(Marker::DriverEnd) {
+        0 => 0,
+        queued => queued.max(micros(Marker::RenderingStart)),
+    };
     *out = vk::LatencyTimingsFrameReportNV {
         p_next: out.p_next,
         present_id: report.id,
@@ -125,6 +174,8 @@ fn fill(out: &mut vk::LatencyTimingsFrameReportNV<'_>, report: &Report) {
         driver_start_time_us: micros(Marker::DriverStart),
         driver_end_time_us: micros(Marker::DriverEnd),
         os_render_queue_start_time_us: micros(Marker::DriverEnd),
+        os_render_queue_end_time_us: queued_until,
+        gpu_render_start_time_us: micros(Marker::RenderingStart),
         gpu_render_end_time_us: micros(Marker::Rendered),
         ..Default::default()
     };
@@ -140,7 +191,7 @@ pub unsafe extern "system" fn timings(
         false => info.timing_count,
     };
     info.timing_count = 0;
-    // SAFETY: valid usage, which gives room for that many reports.
+    // SAFETY: the device is live, and the array is null or has room for the count that came in.
     let _ = unsafe {
         on_device(handle, |device| {
             need(device.timed(swapchain))?
@@ -159,7 +210,7 @@ pub unsafe extern "system" fn notify_out_of_band(
     queue: vk::Queue,
     _: *const vk::OutOfBandQueueTypeInfoNV<'_>,
 ) {
-    // SAFETY: valid usage.
+    // SAFETY: the queue is live. It is only a key here.
     let _ = unsafe {
         on_device(queue, |device| {
             lock(&device.latency.out_of_band).insert(queue);
@@ -178,7 +229,8 @@ pub unsafe fn timed_submit<T: Copy>(
     next: unsafe extern "system" fn(vk::Queue, u32, *const T, vk::Fence) -> vk::Result,
     list: impl Fn(&mut T) -> &mut *const std::ffi::c_void,
 ) -> VkResult<()> {
-    // SAFETY: valid usage.
+    // SAFETY: the caller has the queue to itself, and the batches are the program's, less what the
+    // driver must not see.
     let submit = |all: &[T]| unsafe { next(queue, all.len() as u32, all.as_ptr(), fence) }.result();
     if !device.latency.is_ours {
         return submit(batches);
@@ -186,7 +238,8 @@ pub unsafe fn timed_submit<T: Copy>(
     let mut batches = SmallVec::<[T; 8]>::from_slice(batches);
     let (mut ids, mut lists) = (SmallVec::<[_; 8]>::new(), SmallVec::<[_; 8]>::new());
     for list in batches.iter_mut().map(list) {
-        // SAFETY: valid usage. The edited lists live until the submit has returned.
+        // SAFETY: each batch's list is well formed, and the edited ones live until the submit has
+        // returned.
         unsafe {
             if let Some(named) = pnext::find::<vk::LatencySubmissionPresentIdNV<'_>>(*list) {
                 ids.push(named.present_id);
@@ -215,7 +268,7 @@ pub unsafe fn describe_modes(
     out: &mut vk::SurfaceCapabilities2KHR<'_>,
     modes: impl FnOnce() -> VkResult<Vec<vk::PresentModeKHR>>,
 ) -> VkResult<()> {
-    // SAFETY: valid usage.
+    // SAFETY: the list is writable, and the array is null or has room for its count.
     unsafe {
         if let Some(list) = pnext::find_mut::<vk::LatencySurfaceCapabilitiesNV<'_>>(out.p_next) {
             // Too little room is no error here.

@@ -9,8 +9,8 @@ use crate::layer::abi::arrays;
 use crate::layer::abi::next::need;
 use crate::layer::state::device::Device;
 use crate::layer::state::own::Own;
-use crate::layer::state::presenter::Presenter;
 use crate::layer::state::registry::lock;
+use crate::layer::state::swapchain::LayerSwapchain;
 use crate::log;
 
 fn swapchain_of(device: &Device, kind: vk::ObjectType, object: u64) -> Option<Arc<Own>> {
@@ -40,7 +40,7 @@ macro_rules! label {
             handle: vk::Device,
             info: &vk::$info<'_>,
         ) -> vk::Result {
-            // SAFETY: valid usage.
+            // SAFETY: the device is live, and the driver gets only objects of its own.
             unsafe {
                 on_device(handle, |device| match device.next.$next {
                     Some(next) if !is_ours(device, $kind(info.object_type), info.$object) => {
@@ -89,7 +89,7 @@ pub unsafe extern "system" fn set_private_data(
     slot: vk::PrivateDataSlot,
     data: u64,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the device is live, and the driver gets only objects of its own.
     unsafe {
         on_device(handle, |device| match swapchain_of(device, kind, object) {
             Some(ours) => {
@@ -108,7 +108,7 @@ pub unsafe extern "system" fn get_private_data(
     slot: vk::PrivateDataSlot,
     data: &mut u64,
 ) {
-    // SAFETY: valid usage.
+    // SAFETY: the device is live, and the driver gets only objects of its own.
     let _ = unsafe {
         on_device(handle, |device| {
             match swapchain_of(device, kind, object) {
@@ -125,12 +125,12 @@ pub unsafe extern "system" fn destroy_slot(
     slot: vk::PrivateDataSlot,
     allocator: *const vk::AllocationCallbacks<'_>,
 ) {
-    // SAFETY: valid usage.
+    // SAFETY: the device is live, and the next layer gets the program's own arguments.
     let _ = unsafe {
         on_device(handle, |device| {
             // The next slot may get the same handle, and must begin empty.
-            device.swapchains.for_each(|presenter| {
-                if let Presenter::Own(ours) = presenter {
+            device.swapchains.for_each(|swapchain| {
+                if let LayerSwapchain::Own(ours) = swapchain {
                     lock(&ours.private_data).remove(&slot);
                 }
             });
@@ -146,7 +146,7 @@ pub unsafe extern "system" fn set_hdr_metadata(
     swapchains: *const vk::SwapchainKHR,
     metadata: *const vk::HdrMetadataEXT<'_>,
 ) {
-    // SAFETY: valid usage gives `count` of each.
+    // SAFETY: both arrays have `count` items, and the driver gets only swapchains of its own.
     let _ = unsafe {
         on_device(handle, |device| {
             let pairs = arrays::array(swapchains, count)
@@ -154,7 +154,7 @@ pub unsafe extern "system" fn set_hdr_metadata(
                 .zip(arrays::array(metadata, count));
             for (swapchain, metadata) in pairs {
                 match (device.own(*swapchain), device.next.hdr_metadata) {
-                    (Some(ours), _) => lock(&ours.library).set_hdr_metadata(metadata),
+                    (Some(ours), _) => lock(&ours.swapchain).set_hdr_metadata(metadata),
                     (None, Some(next)) => next(handle, 1, swapchain, metadata),
                     // The extension is ours alone, and metadata is only a hint.
                     (None, None) => {}
@@ -171,7 +171,7 @@ pub unsafe extern "system" fn set_local_dimming(
     swapchain: vk::SwapchainKHR,
     enable: vk::Bool32,
 ) {
-    // SAFETY: valid usage.
+    // SAFETY: the device is live, and the driver gets only a swapchain of its own.
     let _ = unsafe {
         on_device(handle, |device| {
             if device.own(swapchain).is_none() {
@@ -186,7 +186,7 @@ pub unsafe extern "system" fn status(
     handle: vk::Device,
     swapchain: vk::SwapchainKHR,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the device is live, and the driver gets only a swapchain of its own.
     unsafe {
         on_device(handle, |device| match device.own(swapchain) {
             Some(ours) => Ok(ours.timed.timing.refresh().map(drop)?),
@@ -202,7 +202,7 @@ pub unsafe extern "system" fn counter(
     counter: vk::SurfaceCounterFlagsEXT,
     value: *mut u64,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the device is live, and the driver gets only a swapchain of its own.
     unsafe {
         on_device(handle, |device| match device.own(swapchain) {
             Some(_) => Err(vk::Result::ERROR_OUT_OF_DATE_KHR),
@@ -218,7 +218,7 @@ pub unsafe extern "system" fn create_shared(
     allocator: *const vk::AllocationCallbacks<'_>,
     out: *mut vk::SwapchainKHR,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the array has `count` items, and the next layer gets the program's own arguments.
     unsafe {
         on_device(handle, |device| {
             let mut surfaces = arrays::array(infos, count).iter().map(|info| info.surface);

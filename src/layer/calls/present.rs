@@ -1,9 +1,10 @@
-//! `vkQueuePresentKHR`: each swapchain of a present goes to its presenter.
+//! `vkQueuePresentKHR`: each swapchain of a present goes to whoever shows it.
 
 mod driver;
 mod own;
 mod part;
 mod request;
+mod timed_frame;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -19,7 +20,7 @@ use crate::layer::abi::arrays::array;
 use crate::layer::abi::codes::worse;
 use crate::layer::state::device::Device;
 use crate::layer::state::own::{Own, Standing};
-use crate::layer::state::presenter::Presenter;
+use crate::layer::state::swapchain::LayerSwapchain;
 use crate::wayland::HoldPoint;
 
 /// One item for each swapchain of a present. Ordinary presents fit on the stack.
@@ -32,36 +33,37 @@ struct Call<'a> {
     queue: vk::Queue,
     /// The application's, less the waits that are already met.
     info: &'a vk::PresentInfoKHR<'a>,
-    /// Each swapchain's presenter, by its place.
-    presenters: &'a [Option<Arc<Presenter>>],
+    /// What we keep for each swapchain, by its place.
+    swapchains: &'a [Option<Arc<LayerSwapchain>>],
     /// Every semaphore that the application named.
     named: &'a [vk::Semaphore],
+    /// The host has waited for them.
+    is_rendered: bool,
 }
 
 impl Call<'_> {
     unsafe fn waits(&self) -> &[vk::Semaphore] {
-        // SAFETY: valid usage.
+        // SAFETY: the array has its count of semaphores, and outlives the call.
         unsafe { array(self.info.p_wait_semaphores, self.info.wait_semaphore_count) }
     }
 
     /// The swapchain at `place`, if it is ours and still has its window.
     fn own(&self, place: usize) -> Option<&Arc<Own>> {
-        let own = self.presenters[place].as_ref()?.own();
+        let own = self.swapchains[place].as_ref()?.own();
         own.filter(|own| !own.is(Standing::Displaced))
     }
 
     /// We have refused a frame, and its rendering has ended. The application may try again
     /// with the same semaphores.
     fn note_refusal(&self) {
-        for &semaphore in self.named {
-            self.device.met_waits.add(semaphore);
-        }
+        self.device.met_waits.note_refusal(self.named);
     }
 
     /// Waits on the host for the present's semaphores, which uses them up.
     unsafe fn await_rendering(&self) -> VkResult<()> {
         let raw = &self.device.library()?.raw;
-        // SAFETY: valid usage, and the fence is destroyed only when it is idle or the device is lost.
+        // SAFETY: a present has its queue to itself, and its semaphores have their signals
+        // submitted. The fence is destroyed only when it is idle or the device is lost.
         unsafe {
             let stages = vec![vk::PipelineStageFlags::ALL_COMMANDS; self.waits().len()];
             let batch = vk::SubmitInfo::default()
@@ -82,10 +84,14 @@ impl Call<'_> {
     /// Runs `present` with no semaphores left. A semaphore can be waited on only once, and
     /// each part of a present needs what it stands for, so the host waits.
     unsafe fn in_parts(&self, present: impl FnOnce(Call<'_>) -> VkResult<()>) -> VkResult<()> {
-        // SAFETY: valid usage.
+        // SAFETY: nothing has yet waited on the present's semaphores.
         unsafe { self.await_rendering() }?;
         let info = &self.info.wait_semaphores(&[]);
-        match present(Call { info, ..*self }) {
+        match present(Call {
+            info,
+            is_rendered: true,
+            ..*self
+        }) {
             // These promise that the semaphores are untouched, and it is too late for that.
             Err(vk::Result::ERROR_OUT_OF_HOST_MEMORY | vk::Result::ERROR_OUT_OF_DEVICE_MEMORY) => {
                 Err(vk::Result::ERROR_DEVICE_LOST)
@@ -102,12 +108,12 @@ unsafe fn dispatch(
     info: &vk::PresentInfoKHR<'_>,
     handles: &[vk::SwapchainKHR],
 ) -> VkResult<()> {
-    let presenters: Each<_> = handles
+    let swapchains: Each<_> = handles
         .iter()
         .map(|&handle| device.swapchains.get(handle))
         .collect();
     let repeats =
-        |place: usize| presenters[place].is_some() && handles[..place].contains(&handles[place]);
+        |place: usize| swapchains[place].is_some() && handles[..place].contains(&handles[place]);
     if (0..handles.len()).any(repeats) {
         return Err(Error::Invalid("a present names one swapchain twice".into()).into());
     }
@@ -121,8 +127,9 @@ unsafe fn dispatch(
             device,
             queue,
             info: &info.wait_semaphores(&waits),
-            presenters: &presenters,
+            swapchains: &swapchains,
             named,
+            is_rendered: false,
         };
         let own = (0..handles.len()).filter(|&place| call.own(place).is_some());
         match own.count() {
@@ -142,15 +149,11 @@ pub unsafe extern "system" fn present(
     unsafe {
         on_device(queue, |device| {
             let handles = array(info.p_swapchains, info.swapchain_count);
-            hold_after(
-                device,
-                handles,
-                HoldPoint::Present {
-                    queue_shared: false,
-                },
-                Duration::MAX,
-                || dispatch(device, queue, info, handles),
-            )
+            handles.first().inspect(|&&first| device.note_latest(first));
+            let queue_shared = device.queue_users.note_present(queue);
+            hold_after(device, handles, HoldPoint::Present { queue_shared }, Duration::MAX, || {
+                dispatch(device, queue, info, handles)
+            })
         })
     }
 }

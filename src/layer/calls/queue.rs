@@ -23,9 +23,10 @@ unsafe fn on_queue(
     queue: vk::Queue,
     body: impl FnOnce(&Device, &mut Met<'_>) -> VkResult<()>,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the queue is live, and shares its dispatch table with its device.
     unsafe {
         on_device(queue, |device| {
+            device.queue_users.note_use(queue);
             let _held = device.lock_queue(queue);
             device.met_waits.consume(|met| body(device, met))
         })
@@ -49,7 +50,7 @@ unsafe fn signal_met(
 
 /// Whether nothing in the batch's `pNext` list has an entry for each wait.
 unsafe fn waits_stand_alone(batch: &vk::SubmitInfo<'_>) -> bool {
-    // SAFETY: valid usage.
+    // SAFETY: the list is well formed, so the tag tells a structure's type.
     unsafe {
         pnext::walk(batch.p_next).all(|(kind, node)| {
             kind == vk::StructureType::TIMELINE_SEMAPHORE_SUBMIT_INFO
@@ -65,10 +66,18 @@ pub unsafe extern "system" fn submit(
     batches: *const vk::SubmitInfo<'_>,
     fence: vk::Fence,
 ) -> vk::Result {
-    // SAFETY: valid usage. The edited batches point into lists that are complete by then.
+    // SAFETY: the queue is this thread's, and each array has its count. The edited batches point
+    // into lists that are complete by then.
     unsafe {
         on_queue(queue, |device, met| {
             let next = need(device.next.submit)?;
+            match array(batches, count) {
+                [batch] if batch.p_next.is_null() => device.met_waits.note_submit(
+                    array(batch.p_wait_semaphores, batch.wait_semaphore_count),
+                    array(batch.p_signal_semaphores, batch.signal_semaphore_count),
+                ),
+                _ => device.met_waits.note_submit(&[], &[]),
+            }
             let submit =
                 |all: &[_]| timed_submit(device, queue, all, fence, next, |it| &mut it.p_next);
             if device.met_waits.is_empty() {
@@ -110,10 +119,12 @@ pub unsafe extern "system" fn submit2(
     batches: *const vk::SubmitInfo2<'_>,
     fence: vk::Fence,
 ) -> vk::Result {
-    // SAFETY: valid usage. The edited batches point into a list that is complete by then.
+    // SAFETY: the queue is this thread's, and each array has its count. The edited batches point
+    // into a list that is complete by then.
     unsafe {
         on_queue(queue, |device, met| {
             let next = need(device.next.submit2)?;
+            device.met_waits.note_submit(&[], &[]);
             let submit =
                 |all: &[_]| timed_submit(device, queue, all, fence, next, |it| &mut it.p_next);
             if device.met_waits.is_empty() {
@@ -158,9 +169,10 @@ pub unsafe extern "system" fn bind_sparse(
     binds: *const vk::BindSparseInfo<'_>,
     fence: vk::Fence,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the queue is this thread's, and each array has its count.
     unsafe {
         on_queue(queue, |device, met| {
+            device.met_waits.note_submit(&[], &[]);
             for bind in array(binds, count) {
                 let waits = array(bind.p_wait_semaphores, bind.wait_semaphore_count);
                 signal_met(device, met, queue, waits)?;
@@ -173,66 +185,26 @@ pub unsafe extern "system" fn bind_sparse(
 }
 
 pub unsafe extern "system" fn wait_idle(queue: vk::Queue) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the program keeps its other threads off the queue, and the lock keeps an acquire off
+    // it.
     unsafe {
         on_queue(queue, |device, _| {
-            need(device.next.queue_wait_idle)?(queue).result()
+            let next = need(device.next.queue_wait_idle)?;
+            device.time_call("vkQueueWaitIdle", || next(queue)).result()
         })
     }
 }
 
 pub unsafe extern "system" fn device_wait_idle(handle: vk::Device) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the program keeps its other threads off the queues, and the lock keeps an acquire off
+    // the first.
     unsafe {
         on_device(handle, |device| {
-            let _held = device.lock_queue(device.library()?.queues[0].handle);
-            need(device.next.device_wait_idle)?(handle).result()
-        })
-    }
-}
-
-macro_rules! label {
-    ($name:ident($($label:ident)?)) => {
-        pub unsafe extern "system" fn $name(queue: vk::Queue $(, $label: *const vk::DebugUtilsLabelEXT<'_>)?) {
-            // SAFETY: valid usage.
-            let _ = unsafe {
-                on_queue(queue, |device, _| need(device.next.$name).map(|next| next(queue $(, $label)?)))
-            };
-        }
-    };
-}
-
-label!(begin_label(label));
-label!(insert_label(label));
-label!(end_label());
-
-pub unsafe extern "system" fn destroy_semaphore(
-    handle: vk::Device,
-    semaphore: vk::Semaphore,
-    allocator: *const vk::AllocationCallbacks<'_>,
-) {
-    // SAFETY: valid usage.
-    let _ = unsafe {
-        on_device(handle, |device| {
-            // The next semaphore may get the same handle.
-            device.met_waits.forget(semaphore);
-            device.latency.forget_semaphore(semaphore);
-            need(device.next.destroy_semaphore)?(handle, semaphore, allocator);
-            Ok(())
-        })
-    };
-}
-
-pub unsafe extern "system" fn import_semaphore(
-    handle: vk::Device,
-    info: &vk::ImportSemaphoreFdInfoKHR<'_>,
-) -> vk::Result {
-    // SAFETY: valid usage.
-    unsafe {
-        on_device(handle, |device| {
-            need(device.next.import_semaphore)?(handle, info).result()?;
-            device.met_waits.forget(info.semaphore);
-            Ok(())
+            let (next, library) = (need(device.next.device_wait_idle)?, device.library.get());
+            let _held = library.map(|library| device.lock_queue(library.queues[0].handle));
+            device
+                .time_call("vkDeviceWaitIdle", || next(handle))
+                .result()
         })
     }
 }

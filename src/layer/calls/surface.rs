@@ -8,7 +8,7 @@ use ash::vk;
 use super::guard::{on_device, on_instance};
 use crate::layer::abi::arrays;
 use crate::layer::abi::next::need;
-use crate::layer::state::choice::{self, Whose};
+use crate::layer::state::choice::{self, SwapchainChoice};
 use crate::layer::state::support::Support;
 use crate::layer::state::surface::{Surface, WindowId};
 use crate::settings::{self, Buffers};
@@ -20,7 +20,8 @@ pub unsafe extern "system" fn create(
     allocator: *const vk::AllocationCallbacks<'_>,
     out: *mut vk::SurfaceKHR,
 ) -> vk::Result {
-    // SAFETY: valid usage, which has the display and the window outlive the surface.
+    // SAFETY: Vulkan has the display and the window outlive the surface. `out` is read only once it
+    // is written.
     unsafe {
         on_instance(handle, |instance| {
             let joined = match NonNull::new(info.display).zip(NonNull::new(info.surface)) {
@@ -51,7 +52,7 @@ pub unsafe extern "system" fn destroy(
     surface: vk::SurfaceKHR,
     allocator: *const vk::AllocationCallbacks<'_>,
 ) {
-    // SAFETY: valid usage.
+    // SAFETY: the instance is live, and the surface's handle is the driver's own.
     let _ = unsafe {
         on_instance(handle, |instance| {
             instance.surfaces.remove(surface);
@@ -64,15 +65,17 @@ pub unsafe extern "system" fn destroy(
 
 /// Answers for a surface that our swapchain may present to. The driver answers for any other.
 macro_rules! query {
-    ($name:ident($($argument:ident: $type:ty),*) of $surface:expr, |$support:ident, $whose:pat_param| $body:expr) => {
+    ($name:ident($($argument:ident: $type:ty),*) of $surface:expr, |$support:ident, $choice:pat_param| $body:expr) => {
         pub unsafe extern "system" fn $name(physical: vk::PhysicalDevice, $($argument: $type),*) -> vk::Result {
-            // SAFETY: valid usage.
+            // SAFETY: the physical device and the surface are live, and each output is writable,
+            // with room for its count.
             unsafe {
                 on_instance(physical, |instance| {
                     if let Some($support) = Support::of(instance, physical, $surface)?
-                        && let whose @ (Whose::Own | Whose::Either) = choice::for_query(&$support)?
+                        && let choice = choice::for_query(&$support)?
+                        && choice.may_be_own()
                     {
-                        let $whose = whose;
+                        let $choice = &choice;
                         return $body;
                     }
                     need(instance.next.$name)?(physical, $($argument),*).result()
@@ -86,40 +89,43 @@ pub(super) use query;
 
 /// Those of `ours` that will work, whoever presents.
 fn in_common<T: PartialEq>(
-    whose: Whose,
+    choice: &SwapchainChoice,
     mut ours: Vec<T>,
     drivers: impl FnOnce() -> VkResult<Vec<T>>,
 ) -> VkResult<Vec<T>> {
-    if whose == Whose::Either {
+    if choice.may_be_drivers() {
         let drivers = drivers()?;
         ours.retain(|item| drivers.contains(item));
     }
     Ok(ours)
 }
 
-fn offered_formats(support: &Support<'_>, whose: Whose) -> VkResult<Vec<vk::SurfaceFormatKHR>> {
+fn offered_formats(
+    support: &Support<'_>,
+    choice: &SwapchainChoice,
+) -> VkResult<Vec<vk::SurfaceFormatKHR>> {
     let mut formats = support.own_formats()?;
     if !support.instance.colour_spaces {
         formats.retain(|pair| pair.color_space == vk::ColorSpaceKHR::SRGB_NONLINEAR);
     }
-    in_common(whose, formats, || support.driver_formats())
+    in_common(choice, formats, || support.driver_formats())
 }
 
 query!(support(family: u32, surface: vk::SurfaceKHR, out: &mut vk::Bool32) of surface,
-    |support, whose| {
-        let drivers = whose == Whose::Own || support.driver_presents_from(family)?;
+    |support, choice| {
+        let drivers = !choice.may_be_drivers() || support.driver_presents_from(family)?;
         *out = (drivers && support.adapter.can_present(family)).into();
         Ok(())
     }
 );
 
 query!(formats(surface: vk::SurfaceKHR, count: &mut u32, out: *mut vk::SurfaceFormatKHR) of surface,
-    |support, whose| arrays::answer(offered_formats(&support, whose)?, count, out)
+    |support, choice| arrays::answer(offered_formats(&support, choice)?, count, out)
 );
 
 query!(formats2(info: &vk::PhysicalDeviceSurfaceInfo2KHR<'_>, count: &mut u32, out: *mut vk::SurfaceFormat2KHR<'_>) of info.surface,
-    |support, whose| {
-        let formats = offered_formats(&support, whose)?;
+    |support, choice| {
+        let formats = offered_formats(&support, choice)?;
         arrays::answer_with(formats, count, out, |place, format| (*place).surface_format = format)
     }
 );
@@ -130,15 +136,17 @@ pub unsafe extern "system" fn modes(
     count: &mut u32,
     out: *mut vk::PresentModeKHR,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the physical device and the surface are live, and `out` is null or has room for the
+    // count.
     unsafe {
         on_instance(physical, |instance| {
             let Some(support) = Support::of(instance, physical, surface)? else {
                 return need(instance.next.modes)?(physical, surface, count, out).result();
             };
-            let modes = match choice::for_query(&support)? {
-                Whose::Driver => support.driver_modes()?,
-                whose => in_common(whose, support.own_modes()?, || support.driver_modes())?,
+            let choice = choice::for_query(&support)?;
+            let modes = match choice.may_be_own() {
+                true => in_common(&choice, support.own_modes()?, || support.driver_modes())?,
+                false => support.driver_modes()?,
             };
             arrays::answer(modes, count, out)
         })
@@ -160,7 +168,8 @@ pub unsafe extern "system" fn wayland_support(
     display: *mut vk::wl_display,
 ) -> vk::Bool32 {
     let mut supported = false;
-    // SAFETY: valid usage.
+    // SAFETY: the physical device and the display are live, and each family that is asked of is one
+    // of the device's.
     let _ = unsafe {
         on_instance(physical, |instance| {
             let next = need(instance.next.wayland_support)?;
@@ -185,11 +194,11 @@ pub unsafe extern "system" fn group_modes(
     surface: vk::SurfaceKHR,
     out: &mut vk::DeviceGroupPresentModeFlagsKHR,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the device and the surface are live, and the surface's handle is the driver's own.
     unsafe {
         on_device(handle, |device| {
             if let Some(support) = Support::of(&device.instance, device.physical, surface)?
-                && choice::for_creation(device, &support)?.verdict.own
+                && choice::for_creation(device, &support)?.first.own
             {
                 *out = vk::DeviceGroupPresentModeFlagsKHR::LOCAL;
                 return Ok(());

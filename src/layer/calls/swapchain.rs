@@ -12,14 +12,16 @@ use super::guard::on_device;
 use crate::layer::abi::codes::MODES;
 use crate::layer::abi::handle::OwnHandle;
 use crate::layer::abi::next::need;
-use crate::layer::state::choice::{self, Choice};
-use crate::layer::state::device::Device;
+use crate::layer::state::choice::{self, SwapchainChoice};
+use crate::layer::state::claims;
+use crate::layer::state::device::{Device, Role};
+use crate::layer::state::gamescope::{self, RecordedMode};
 use crate::layer::state::observed::Observed;
 use crate::layer::state::other_platform::OtherPlatform;
 use crate::layer::state::own::Own;
-use crate::layer::state::presenter::Presenter;
 use crate::layer::state::registry::lock;
 use crate::layer::state::support::Support;
+use crate::layer::state::swapchain::LayerSwapchain;
 use crate::vulkan::{Swapchain, Verdict};
 use crate::{Error, Result, log, profile};
 
@@ -31,9 +33,11 @@ struct Creation<'a> {
     support: Support<'a>,
     info: &'a vk::SwapchainCreateInfoKHR<'a>,
     allocator: Allocator,
+    /// It has come through [`gamescope`].
+    mode_is_hidden: bool,
 }
 
-type Made = (vk::SwapchainKHR, Presenter);
+type Made = (vk::SwapchainKHR, LayerSwapchain);
 
 /// Whether the other kind of swapchain might be made where one has failed like this.
 fn other_kind_may_do(error: &Error) -> bool {
@@ -62,27 +66,34 @@ impl Creation<'_> {
         } = self;
         let surface = &support.surface.wayland;
         let old = device.own(info.old_swapchain);
-        let old = old.as_ref().map(|old| lock(&old.library));
+        let old = old.as_ref().map(|old| lock(&old.swapchain));
         let kept = surface.capabilities()?.modes;
         let modes = MODES.iter().filter(|pair| kept.contains(&pair.0));
         let modes: Vec<_> = modes.map(|pair| pair.1).collect();
-        // SAFETY: valid usage, which keeps the allocator working until the swapchain is destroyed.
+        // SAFETY: Vulkan keeps the allocator working until the swapchain is destroyed. What else
+        // the library requires of a configuration, it mends in one that is `forgiving`.
         let own = unsafe {
             let allocator = self.allocator.as_ref().copied();
             let handle = OwnHandle::new(allocator)?;
             let mut config = config::configure(info, &support.own_formats()?, &modes)?;
             (config.allocator, config.driver_can_present) = (allocator, gives_way);
+            config.recording = claims::recording(support.surface.window);
+            config.mode_is_hidden = self.mode_is_hidden;
             let made = Swapchain::new(&device.library()?.device, surface, &config, old.as_deref())?;
             Own::new(made, support.surface.window, handle)
         };
-        Ok((own.handle.get(), Presenter::Own(Arc::new(own))))
+        Ok((own.handle.get(), LayerSwapchain::Own(Arc::new(own))))
     }
 
     /// Makes the kind that was chosen, or else the other, and says which it was.
-    unsafe fn as_chosen(&self, Choice { verdict, is_free }: Choice) -> Result<Made> {
-        let driver_would_do = || is_free && self.support.driver_takes(self.info);
+    unsafe fn as_chosen(&self, choice: SwapchainChoice) -> Result<Made> {
+        let SwapchainChoice {
+            first: verdict,
+            may_change,
+        } = choice;
+        let driver_would_do = || may_change && self.support.driver_takes(self.info);
         let on_gpu = !self.support.adapter.is_software();
-        // SAFETY: valid usage.
+        // SAFETY: `self.info` is the program's, and its lists and arrays outlive this call.
         let make = |own: bool, gives_way: bool| unsafe {
             match own {
                 true => self.own(gives_way),
@@ -90,14 +101,14 @@ impl Creation<'_> {
             }
         };
         let gives_way = verdict.own && on_gpu && driver_would_do();
-        let first = match verdict.own || !is_free || self.support.driver_has_format(self.info) {
+        let first = match verdict.own || !may_change || self.support.driver_has_format(self.info) {
             true => make(verdict.own, gives_way),
             false => Err(Error::Unsupported("it lacks the format".into())),
         };
         let why = match first {
             Err(why) if gives_way && !matches!(why, Error::WindowInUse | Error::Invalid(_)) => why,
             Err(why)
-                if is_free && other_kind_may_do(&why) && (!verdict.own || driver_would_do()) =>
+                if may_change && other_kind_may_do(&why) && (!verdict.own || driver_would_do()) =>
             {
                 why
             }
@@ -132,12 +143,12 @@ impl Creation<'_> {
             .get(self.info.old_swapchain)
             .as_deref()
         {
-            Some(Presenter::Own(old)) => old.retire(),
-            Some(Presenter::Driver(old)) => lock(&old.library).presenter.retire(),
+            Some(LayerSwapchain::Own(old)) => old.retire(),
+            Some(LayerSwapchain::Driver(old)) => lock(&old.presenting).presenter.retire(),
             _ => {}
         }
         let choice = choice::for_creation(self.device, &self.support)?;
-        // SAFETY: valid usage.
+        // SAFETY: `self.info` is the program's, and its lists and arrays outlive this call.
         unsafe { self.as_chosen(choice) }.map_err(|error| match error {
             Error::Invalid(_) | Error::Unsupported(_) | Error::Limit { .. } => {
                 log::error!("cannot create a swapchain: {error}");
@@ -150,12 +161,18 @@ impl Creation<'_> {
 
 /// Starts to record or limit a swapchain on a surface that the layer does not serve.
 /// A failure costs only that.
-fn watch(device: &Device, info: &vk::SwapchainCreateInfoKHR<'_>) -> Option<Presenter> {
+fn watch(
+    device: &Device,
+    info: &vk::SwapchainCreateInfoKHR<'_>,
+    mode: RecordedMode,
+) -> Option<LayerSwapchain> {
     let instance = &device.instance;
     if let Some(surface) = instance.surfaces.get(info.surface) {
-        let observed = Observed::new(&surface.wayland, info)
+        let observed = Observed::new(&surface, info.image_extent, mode)
             .inspect_err(|error| log::error!("cannot observe a swapchain: {error}"));
-        return Some(Presenter::Observed(Box::new(Mutex::new(observed.ok()?))));
+        return Some(LayerSwapchain::Observed(Box::new(Mutex::new(
+            observed.ok()?,
+        ))));
     }
     log::info!(
         "a swapchain is not on Wayland: the driver presents it, a limit is kept by the clock, \
@@ -166,8 +183,8 @@ fn watch(device: &Device, info: &vk::SwapchainCreateInfoKHR<'_>) -> Option<Prese
         .other_windows
         .get_or_make(info.surface, number)
         .ok()?;
-    let other = OtherPlatform::new(info, *window)?;
-    Some(Presenter::OtherPlatform(Box::new(Mutex::new(other))))
+    let other = OtherPlatform::new(info.image_extent, mode, *window, device.latency.is_ours)?;
+    Some(LayerSwapchain::OtherPlatform(Box::new(Mutex::new(other))))
 }
 
 pub unsafe extern "system" fn create(
@@ -176,30 +193,40 @@ pub unsafe extern "system" fn create(
     allocator: Allocator,
     out: *mut vk::SwapchainKHR,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the device and the surface are live, the `pNext` list is well formed, and `out` is
+    // writable.
     unsafe {
         on_device(handle, |device| {
-            let (made, presenter) =
-                match Support::of(&device.instance, device.physical, info.surface)? {
-                    Some(support) => {
-                        let creation = Creation {
-                            device,
-                            support,
-                            info,
-                            allocator,
-                        };
-                        creation
-                            .run()
-                            .map(|(made, presenter)| (made, Some(presenter)))?
-                    }
-                    None => (
-                        driver::create_below(device, *info, allocator)?,
-                        watch(device, info),
-                    ),
-                };
-            if let Some(presenter) = presenter {
-                device.swapchains.insert(made, presenter);
+            let mode_is_hidden = gamescope::hides_mode(info);
+            if mode_is_hidden && (device.wants_timing || device.role == Role::Watching) {
+                log::error!(
+                    "gamescope's layer is above waypace and hides the program's present mode: a \
+                     capture has no mode, and the low-latency hold cannot shorten gamescope's queue"
+                );
             }
+            let (made, kept) = match Support::of(&device.instance, device.physical, info.surface)? {
+                Some(support) => {
+                    let creation = Creation {
+                        device,
+                        support,
+                        info,
+                        allocator,
+                        mode_is_hidden,
+                    };
+                    creation.run().map(|(made, kept)| (made, Some(kept)))?
+                }
+                None => {
+                    let mode = RecordedMode::new(info.present_mode, mode_is_hidden);
+                    (
+                        driver::create_below(device, *info, allocator)?,
+                        watch(device, info, mode),
+                    )
+                }
+            };
+            if let Some(kept) = kept {
+                device.swapchains.insert(made, kept);
+            }
+            device.note_latest(made);
             out.write(made);
             Ok(())
         })
@@ -211,12 +238,17 @@ pub unsafe extern "system" fn destroy(
     swapchain: vk::SwapchainKHR,
     allocator: Allocator,
 ) {
-    // SAFETY: valid usage.
+    // SAFETY: no other thread uses the swapchain while it is destroyed, and the driver gets only
+    // its own.
     let _ = unsafe {
         on_device(handle, |device| {
-            let presenter = device.swapchains.remove(swapchain);
+            let removed = device.swapchains.remove(swapchain);
             device.latency.forget_swapchain(swapchain);
-            if presenter.is_none_or(|presenter| presenter.own().is_none()) {
+            // What we keep for it is dropped last, as its presents may wait on our semaphores.
+            if removed
+                .as_ref()
+                .is_none_or(|removed| removed.own().is_none())
+            {
                 need(device.next.destroy_swapchain)?(handle, swapchain, allocator);
             }
             Ok(())

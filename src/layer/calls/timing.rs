@@ -6,9 +6,9 @@
 use ash::prelude::VkResult;
 use ash::vk;
 
+use super::driver_results;
 use super::guard::on_device;
 use super::hold::hold_after;
-use super::overheard;
 use crate::layer::abi::codes::timeout;
 use crate::layer::abi::{arrays, ext};
 use crate::layer::state::device::Device;
@@ -32,7 +32,7 @@ pub unsafe extern "system" fn set_queue_size(
     swapchain: vk::SwapchainKHR,
     size: u32,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the device is live, and the driver gets only a swapchain that it times itself.
     unsafe {
         on_device(handle, |device| {
             match (device.timed(swapchain), device.next.set_queue_size) {
@@ -55,7 +55,7 @@ pub unsafe extern "system" fn properties(
     out: &mut ext::SwapchainTimingPropertiesEXT,
     counter: *mut u64,
 ) -> vk::Result {
-    // SAFETY: valid usage.
+    // SAFETY: the device is live, and `counter` is null or writable.
     unsafe {
         on_device(handle, |device| {
             let (refresh, count) = match (device.timed(swapchain), device.next.timing_properties) {
@@ -87,7 +87,8 @@ pub unsafe extern "system" fn domains(
     out: &mut ext::SwapchainTimeDomainPropertiesEXT,
     counter: *mut u64,
 ) -> vk::Result {
-    // SAFETY: valid usage gives each array that is there room for the count.
+    // SAFETY: the device is live, `counter` is null or writable, and each array that is there has
+    // room for the count.
     unsafe {
         on_device(handle, |device| {
             let (domains, count) = match (device.timed(swapchain), device.next.time_domains) {
@@ -133,7 +134,7 @@ unsafe fn write_result(out: &mut ext::PastPresentationTimingEXT, frame: &FrameTi
     // The count that comes in may be what an earlier, shorter result left there. Mesa ignores
     // it, so programs set it once.
     out.present_stage_count = u32::MAX;
-    // SAFETY: valid usage gives room for every stage that the present asked for.
+    // SAFETY: a program gives each result room for every stage that its present asked for.
     let _ = unsafe { arrays::answer(stages, &mut out.present_stage_count, out.p_present_stages) };
 }
 
@@ -142,7 +143,8 @@ pub unsafe extern "system" fn past(
     info: &ext::PastPresentationTimingInfoEXT,
     out: &mut ext::PastPresentationTimingPropertiesEXT,
 ) -> vk::Result {
-    // SAFETY: valid usage gives room for the count, which limits the query.
+    // SAFETY: the device is live, and the array is null or has room for the count, which limits the
+    // query.
     unsafe {
         on_device(handle, |device| {
             let timed = match (device.timed(info.swapchain), device.next.past) {
@@ -153,7 +155,7 @@ pub unsafe extern "system" fn past(
                             out.p_presentation_timings,
                             out.presentation_timing_count,
                         );
-                        overheard::present_timing(device, info.swapchain, results);
+                        driver_results::present_timing(device, info.swapchain, results);
                     }
                     return status.result();
                 }

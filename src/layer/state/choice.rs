@@ -8,7 +8,7 @@
 //! 3. `WAYPACE_BUFFERS`, or else what suits the driver and the compositor: the library's
 //!    [`Verdict`].
 //!
-//! Only a choice by the last rule's second half is free: if that kind cannot be made,
+//! Only a choice by the last rule's second half may change: if that kind cannot be made,
 //! the other stands in.
 
 use std::sync::Arc;
@@ -21,51 +21,55 @@ use super::extensions::{DRIVER_ONLY, OURS, Reach};
 use super::own::Own;
 use super::support::Support;
 use super::surface::WindowId;
+use super::swapchain::LayerSwapchain;
 use crate::settings::{self, Buffers};
 use crate::vulkan::Verdict;
 
-/// Whose swapchain a surface's queries must answer for.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Whose {
-    Own,
-    Driver,
-    /// It depends on a device that is yet to be made. What is offered must work on both.
-    Either,
+/// Whose swapchain presents to a surface.
+pub struct SwapchainChoice {
+    /// The kind to try first, and why.
+    pub first: Verdict,
+    /// The other kind may present after all. At a creation, it stands in if the first cannot be
+    /// made. At a query, a device that is yet to be made may need it, so the answer must suit both.
+    pub may_change: bool,
 }
 
-impl Whose {
-    fn of(own: bool) -> Self {
-        if own { Self::Own } else { Self::Driver }
+impl SwapchainChoice {
+    pub fn may_be_own(&self) -> bool {
+        self.first.own || self.may_change
+    }
+
+    pub fn may_be_drivers(&self) -> bool {
+        !self.first.own || self.may_change
     }
 }
 
-/// Whose swapchain a device makes next.
-pub struct Choice {
-    pub verdict: Verdict,
-    /// The other kind may stand in for it.
-    pub is_free: bool,
+/// Our own swapchains on a window, retired ones too, on any device of the process.
+pub fn own_swapchains_on(window: WindowId) -> Vec<Arc<Own>> {
+    let mut found = Vec::new();
+    for_each_on(window, |swapchain| found.extend(swapchain.own().cloned()));
+    found
 }
 
-/// The swapchains that a window has, retired ones too, on any device of the process.
-#[derive(Default)]
-pub struct Occupants {
-    pub own: Vec<Arc<Own>>,
-    pub has_drivers: bool,
-}
-
-impl Occupants {
-    pub fn of(window: WindowId) -> Self {
-        let mut found = Self::default();
-        DEVICES.for_each(|device| {
-            device.swapchains.for_each(|presenter| {
-                if presenter.window() == Some(window) {
-                    found.own.extend(presenter.own().cloned());
-                    found.has_drivers |= presenter.own().is_none();
-                }
-            });
+fn for_each_on(window: WindowId, mut visit: impl FnMut(&LayerSwapchain)) {
+    DEVICES.for_each(|device| {
+        device.swapchains.for_each(|swapchain| {
+            if swapchain.window() == Some(window) {
+                visit(swapchain);
+            }
         });
-        found
-    }
+    });
+}
+
+fn by_window(support: &Support<'_>) -> Option<Verdict> {
+    let mut has_drivers = false;
+    for_each_on(support.surface.window, |it| {
+        has_drivers |= it.own().is_none()
+    });
+    has_drivers.then(|| Verdict {
+        own: false,
+        reason: "the window already has one of the driver's".into(),
+    })
 }
 
 fn by_extension(device: &Device) -> Option<Verdict> {
@@ -97,54 +101,39 @@ fn by_hardware(support: &Support<'_>) -> VkResult<Arc<Verdict>> {
     })
 }
 
-pub fn for_creation(device: &Device, support: &Support<'_>) -> VkResult<Choice> {
-    let by_extension = by_extension(device);
-    let is_free = by_extension.is_none() && is_auto();
-    let needs_own = by_extension.as_ref().is_some_and(|verdict| verdict.own);
-    let verdict = match by_extension {
+/// Whose swapchain `device` makes next.
+pub fn for_creation(device: &Device, support: &Support<'_>) -> VkResult<SwapchainChoice> {
+    let (by_extension, by_window) = (by_extension(device), by_window(support));
+    let may_change = by_extension.is_none() && by_window.is_none() && is_auto();
+    if by_window.is_some() && by_extension.as_ref().is_some_and(|it| it.own) {
+        return Err(vk::Result::ERROR_NATIVE_WINDOW_IN_USE_KHR);
+    }
+    let usual = match by_extension {
         Some(verdict) => verdict,
         None => Verdict::clone(&*by_hardware(support)?),
     };
-    if !Occupants::of(support.surface.window).has_drivers {
-        return Ok(Choice { verdict, is_free });
-    }
-    if needs_own {
-        return Err(vk::Result::ERROR_NATIVE_WINDOW_IN_USE_KHR);
-    }
-    let reason = match verdict.own {
-        true => "the window already has one of the driver's".into(),
-        false => verdict.reason,
-    };
-    Ok(Choice {
-        verdict: Verdict { own: false, reason },
-        is_free: false,
-    })
+    let first = by_window.filter(|_| usual.own).unwrap_or(usual);
+    Ok(SwapchainChoice { first, may_change })
 }
 
-pub fn for_query(support: &Support<'_>) -> VkResult<Whose> {
-    let usual = by_hardware(support)?.own;
-    if Occupants::of(support.surface.window).has_drivers {
-        return Ok(Whose::Driver);
+/// Whose swapchain a surface's queries must answer for.
+pub fn for_query(support: &Support<'_>) -> VkResult<SwapchainChoice> {
+    let usual = by_hardware(support)?;
+    let choice = |first, may_change| Ok(SwapchainChoice { first, may_change });
+    if let Some(drivers) = by_window(support) {
+        return choice(drivers, false);
     }
-    let mut agreed = None;
+    let mut by_device = Vec::new();
     DEVICES.for_each(|device| {
         if device.role == Role::Presenting && device.physical == support.physical {
-            let whose = Whose::of(by_extension(device).map_or(usual, |verdict| verdict.own));
-            agreed = Some(match agreed {
-                Some(other) if other != whose => Whose::Either,
-                _ => whose,
-            });
+            by_device.push(by_extension(device).unwrap_or_else(|| Verdict::clone(&usual)));
         }
     });
-    if let Some(whose) = agreed {
-        return Ok(whose);
+    if let Some(first) = by_device.pop() {
+        let disagree = by_device.iter().any(|other| other.own != first.own);
+        return choice(first, disagree);
     }
-    // SAFETY: the physical device is valid.
-    let offer = unsafe { support.instance.offer(support.physical) }?;
-    Ok(
-        match usual && offer.has_driver_only() && support.driver_presents() {
-            true => Whose::Either,
-            false => Whose::of(usual),
-        },
-    )
+    let may_need_drivers =
+        usual.own && support.offer()?.has_driver_only() && support.driver_presents();
+    choice(Verdict::clone(&usual), may_need_drivers)
 }

@@ -1,21 +1,24 @@
 //! A device: its place among the layers, its queues and its swapchains.
 
 use std::ffi::{CStr, CString};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, MutexGuard, OnceLock};
 
 use ash::prelude::VkResult;
-use ash::vk;
+use ash::vk::{self, Handle};
 
-use super::extensions::OURS;
+use super::exportable::Exportable;
 use super::instance::Instance;
 use super::latency::Latency;
 use super::met_waits::MetWaits;
 use super::own::Own;
-use super::presenter::Presenter;
+use super::queue_users::QueueUsers;
 use super::registry::Registry;
+use super::spans::{OpenSpans, Start};
+use super::swapchain::LayerSwapchain;
 use super::timed::Timed;
 use crate::layer::abi::next::{DeviceNext, need};
-use crate::settings;
+use crate::timing::Span;
 use crate::vulkan::{self, Queue};
 
 /// A static is never dropped, so at process exit every device leaks, as it must.
@@ -43,11 +46,26 @@ pub struct Device {
     pub enabled: Vec<CString>,
     /// Those of them that the next layer knows nothing of.
     pub added: Vec<CString>,
+    /// The program or the user wants something timed. If not, the driver's presents are left
+    /// exactly as they are.
+    pub wants_timing: bool,
+    /// The next layer's `VK_EXT_present_timing` is enabled, with absolute targets, for us to use.
+    pub has_driver_targets: bool,
+    /// The types of a present's structures that belong to the extensions in `added`.
+    pub stripped: Vec<vk::StructureType>,
+    /// The program may export semaphores, and so wait on one out of our sight.
+    pub shares_semaphores: bool,
     /// It is set if the role is [`Role::Presenting`].
     pub library: OnceLock<LibraryDevice>,
-    pub swapchains: Registry<Presenter>,
+    pub swapchains: Registry<LayerSwapchain>,
     pub met_waits: MetWaits,
+    pub exportable: Exportable,
+    pub queue_users: QueueUsers,
     pub latency: Latency,
+    /// There are none unless a capture is being recorded.
+    pub spans: Option<OpenSpans>,
+    /// The swapchain that was last made or presented. A queue's label names none, so this gets it.
+    pub latest_swapchain: AtomicU64,
 }
 
 /// The library's side of a device.
@@ -79,16 +97,33 @@ impl Device {
         self.added.iter().any(|name| **name == *extension)
     }
 
-    /// Whether the program or the user wants anything timed. If not, the driver's presents
-    /// are left exactly as they are.
-    pub fn wants_timing(&self) -> bool {
-        let settings = settings::get();
-        settings.capture.is_some()
-            || settings.fps.is_some()
-            || settings.low_latency
-            || OURS
-                .iter()
-                .any(|ours| ours.times && self.enabled(ours.name))
+    /// A semaphore is destroyed, or gets a new payload from an acquire or an import.
+    pub fn forget_payload(&self, semaphore: vk::Semaphore) {
+        self.met_waits.forget(semaphore);
+        self.exportable.forget(semaphore);
+    }
+
+    /// The spans of queue labels go to this swapchain from now on.
+    pub fn note_latest(&self, swapchain: vk::SwapchainKHR) {
+        self.latest_swapchain
+            .store(swapchain.as_raw(), Ordering::Relaxed);
+    }
+
+    /// Runs one of the program's calls. While recording, one that is slow becomes a span.
+    pub fn time_call<R>(&self, name: &str, call: impl FnOnce() -> R) -> R {
+        let start = self.spans.as_ref().map(|_| Start::here());
+        let result = call();
+        if let Some(span) = start.and_then(|start| start.if_slow(name)) {
+            self.record_span(&span);
+        }
+        result
+    }
+
+    pub fn record_span(&self, span: &Span<'_>) {
+        let latest = vk::SwapchainKHR::from_raw(self.latest_swapchain.load(Ordering::Relaxed));
+        self.swapchains
+            .get(latest)
+            .inspect(|it| it.record_span(span));
     }
 
     pub fn library(&self) -> VkResult<&LibraryDevice> {

@@ -109,8 +109,7 @@ pub const OURS: &[Extension] = &[
         .features::<vk::PhysicalDevicePresentWaitFeaturesKHR<'_>>(1),
     Extension::new(nv::low_latency2::NAME, 2)
         .times()
-        .reach(Reach::Wayland)
-        .needs(&[khr::present_id::NAME, khr::timeline_semaphore::NAME]),
+        .needs(&[ext::PRESENT_ID_2, khr::timeline_semaphore::NAME]),
     Extension::new(ext::SWAPCHAIN_MAINTENANCE_1, 1)
         .reach(Reach::OwnSwapchain)
         .features::<Maintenance>(1),
@@ -137,4 +136,22 @@ pub const DRIVER_ONLY: &[&CStr] = &[
 pub fn owners(kind: vk::StructureType) -> impl Iterator<Item = &'static CStr> {
     let owns = move |item: &&Extension| item.features.is_some_and(|features| features.0 == kind);
     OURS.iter().filter(owns).map(|extension| extension.name)
+}
+
+/// The types of the structures that these extensions add to a present.
+pub fn present_structures_of(extensions: &[&CStr]) -> Vec<vk::StructureType> {
+    let all = [
+        (
+            ext::PRESENT_TIMING,
+            ext::PresentTimingsInfoEXT::STRUCTURE_TYPE,
+        ),
+        (
+            google::display_timing::NAME,
+            vk::StructureType::PRESENT_TIMES_INFO_GOOGLE,
+        ),
+        (ext::PRESENT_ID_2, ext::PresentId2KHR::STRUCTURE_TYPE),
+        (khr::present_id::NAME, vk::StructureType::PRESENT_ID_KHR),
+    ];
+    let chosen = all.into_iter().filter(|pair| extensions.contains(&pair.0));
+    chosen.map(|pair| pair.1).collect()
 }

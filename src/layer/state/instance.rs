@@ -10,6 +10,7 @@ use ash::vk;
 use super::offer::{Circumstances, Offer};
 use super::registry::{Registry, key};
 use super::surface::Surface;
+use crate::layer::abi::arrays;
 use crate::layer::abi::link::GetPhysicalDeviceProcAddr;
 use crate::layer::abi::next::InstanceNext;
 use crate::settings::{self, Buffers};
@@ -48,7 +49,7 @@ impl Instance {
     }
 
     pub unsafe fn offer(&self, physical: vk::PhysicalDevice) -> VkResult<Arc<Offer>> {
-        // SAFETY: valid usage.
+        // SAFETY: the caller's physical device is a live one of this instance.
         self.offers.get_or_make(physical, || unsafe {
             let offer = Offer::of_driver(self.raw.enumerate_device_extension_properties(physical)?);
             if !self.serves_wayland {
@@ -67,8 +68,22 @@ impl Instance {
         })
     }
 
+    /// Whether a layer below us validates or traces the program's calls.
+    pub unsafe fn is_inspected(&self, physical: vk::PhysicalDevice) -> VkResult<bool> {
+        // SAFETY: the physical device is live and has the extension, and `collect` gives room.
+        let tools = unsafe {
+            let has_tools = self.offer(physical)?.is_below(ash::ext::tooling_info::NAME);
+            let Some(next) = self.next.tools.filter(|_| has_tools) else {
+                return Ok(false);
+            };
+            arrays::collect(|count, out| next(physical, count, out))?
+        };
+        let purposes = vk::ToolPurposeFlags::VALIDATION | vk::ToolPurposeFlags::TRACING;
+        Ok(tools.iter().any(|tool| tool.purposes.intersects(purposes)))
+    }
+
     pub unsafe fn queue_family_count(&self, physical: vk::PhysicalDevice) -> u32 {
-        // SAFETY: valid usage.
+        // SAFETY: the caller's physical device is a live one of this instance.
         unsafe {
             self.raw
                 .get_physical_device_queue_family_properties(physical)
@@ -77,7 +92,8 @@ impl Instance {
     }
 
     pub unsafe fn adapter(&self, physical: vk::PhysicalDevice) -> VkResult<Arc<Adapter>> {
-        // SAFETY: valid usage, and `raw` has the KHR functions where it needs them.
+        // SAFETY: the physical device is this instance's, which owns the adapter. `raw` has the KHR
+        // functions where it needs them.
         let load = || Ok(unsafe { Adapter::load(next_instance_function, &self.raw, physical) }?);
         self.adapters.get_or_make(physical, load)
     }

@@ -3,7 +3,7 @@
 mod sleeper;
 
 use std::collections::BTreeSet;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, Once};
 use std::time::Duration;
 
 use ash::vk;
@@ -11,6 +11,7 @@ use ash::vk;
 pub use self::sleeper::{Signal, Sleeper};
 use super::registry::{Registry, lock};
 use crate::wayland::Timing;
+use crate::{log, settings};
 
 /// What `vkSetLatencySleepModeNV` has set.
 #[derive(Clone, Copy, Default)]
@@ -29,15 +30,28 @@ pub struct LatencySwapchain {
 pub struct Latency {
     /// The extension is enabled, and we are the ones who implement it.
     pub is_ours: bool,
+    /// The program enables `VK_AMD_anti_lag`, and a layer above us serves it. We cannot
+    /// stop that hold, so we add none.
+    pub anti_lag_is_above: bool,
+    /// For the log line at the first sleep.
+    pub first_sleep: Once,
     pub swapchains: Registry<LatencySwapchain>,
     /// The queues whose submits are no part of any frame.
     pub out_of_band: Mutex<BTreeSet<vk::Queue>>,
 }
 
 impl Latency {
-    pub fn new(is_ours: bool) -> Self {
+    pub fn new(is_ours: bool, anti_lag_is_above: bool) -> Self {
+        if anti_lag_is_above && settings::get().low_latency {
+            log::error!(
+                "the program enables VK_AMD_anti_lag from a layer above waypace, so waypace does \
+                 not hold it too. Turn that layer off to have waypace's hold"
+            );
+        }
         Self {
             is_ours,
+            anti_lag_is_above,
+            first_sleep: Once::new(),
             swapchains: Registry::new(),
             out_of_band: Mutex::default(),
         }

@@ -6,7 +6,9 @@
 //! - An acquire has no queue, so on some drivers its semaphore would cost a submit that
 //!   does nothing. Where the image is ready at once, the semaphore is only listed here.
 //! - A present that is refused, as with a full results queue, has used up its semaphores.
-//!   Programs present again with the same ones, and would wait for ever.
+//!   Programs present again with the same ones, and would wait for ever. An overlay above us
+//!   waits on the program's semaphores in a submit of its own, and presents with another. So
+//!   the waits of the submits that led straight to the present are met too.
 //!
 //! A semaphore leaves the list when it is waited on, signalled afresh or destroyed.
 
@@ -20,23 +22,72 @@ use super::registry::lock;
 
 /// There is about one for each acquired image.
 #[derive(Default)]
-pub struct MetWaits(Mutex<Vec<vk::Semaphore>>);
+pub struct MetWaits(Mutex<Lists>);
 
-impl MetWaits {
-    pub fn is_empty(&self) -> bool {
-        lock(&self.0).is_empty()
-    }
+#[derive(Default)]
+struct Lists {
+    met: Vec<vk::Semaphore>,
+    /// What the device's latest submit signals.
+    last_signals: Vec<vk::Semaphore>,
+    /// What that submit waited on, as did those that led to it. None has been signalled since.
+    last_waits: Vec<vk::Semaphore>,
+}
 
-    pub fn add(&self, semaphore: vk::Semaphore) {
-        let mut all = lock(&self.0);
-        if !all.contains(&semaphore) {
-            all.push(semaphore);
+impl Lists {
+    fn add(&mut self, semaphore: vk::Semaphore) {
+        if !self.met.contains(&semaphore) {
+            self.met.push(semaphore);
         }
     }
 
+    fn leads_to(&self, waits: &[vk::Semaphore]) -> bool {
+        waits.iter().any(|wait| self.last_signals.contains(wait))
+    }
+}
+
+impl MetWaits {
+    pub fn is_empty(&self) -> bool {
+        lock(&self.0).met.is_empty()
+    }
+
+    pub fn add(&self, semaphore: vk::Semaphore) {
+        lock(&self.0).add(semaphore);
+    }
+
+    /// A submit is about to be made, which has these binary semaphores and no others. One
+    /// that is not so simple passes none.
+    pub fn note_submit(&self, waits: &[vk::Semaphore], signals: &[vk::Semaphore]) {
+        let lists = &mut *lock(&self.0);
+        if !lists.leads_to(waits) {
+            lists.last_waits.clear();
+        }
+        lists.last_waits.retain(|wait| !waits.contains(wait));
+        lists.last_waits.extend(waits);
+        lists.last_waits.retain(|wait| !signals.contains(wait));
+        lists.last_signals.clear();
+        lists.last_signals.extend(signals);
+    }
+
+    /// A present that named `waits` is refused, and its rendering has ended.
+    pub fn note_refusal(&self, waits: &[vk::Semaphore]) {
+        let lists = &mut *lock(&self.0);
+        if lists.leads_to(waits) {
+            while let Some(wait) = lists.last_waits.pop() {
+                lists.add(wait);
+            }
+        }
+        waits.iter().for_each(|&wait| lists.add(wait));
+    }
+
+    /// `semaphore` is destroyed, or is signalled by something other than a submit.
+    pub fn forget(&self, semaphore: vk::Semaphore) {
+        lock(&self.0).last_waits.retain(|&wait| wait != semaphore);
+        self.remove(semaphore);
+    }
+
     /// Takes `semaphore` off the list, and says whether it was there.
-    pub fn forget(&self, semaphore: vk::Semaphore) -> bool {
-        let mut all = lock(&self.0);
+    fn remove(&self, semaphore: vk::Semaphore) -> bool {
+        let all = &mut lock(&self.0).met;
         let before = all.len();
         all.retain(|&other| other != semaphore);
         all.len() < before
@@ -58,7 +109,8 @@ impl MetWaits {
                 | vk::Result::ERROR_OUT_OF_DEVICE_MEMORY
                 | vk::Result::ERROR_UNKNOWN)
         ) {
-            lock(&self.0).extend(met.taken);
+            lock(&self.0).met.extend(met.taken);
+            self.note_submit(&[], &[]);
         }
         outcome
     }
@@ -74,7 +126,7 @@ impl Met<'_> {
     /// The operation waits on `semaphore` or signals it. If this returns true, a wait is
     /// met, and must not reach the driver.
     pub fn take(&mut self, semaphore: vk::Semaphore) -> bool {
-        let met = self.list.forget(semaphore);
+        let met = self.list.remove(semaphore);
         self.taken.extend(met.then_some(semaphore));
         met
     }

@@ -1,9 +1,13 @@
 //! What the layer remembers of each instance, device, surface and swapchain.
 
 pub mod choice;
+pub mod claims;
 pub mod device;
 pub mod driver;
+pub mod driver_targets;
+pub mod exportable;
 pub mod extensions;
+pub mod gamescope;
 pub mod google;
 pub mod instance;
 pub mod latency;
@@ -12,8 +16,10 @@ pub mod observed;
 pub mod offer;
 pub mod other_platform;
 pub mod own;
-pub mod presenter;
+pub mod queue_users;
 pub mod registry;
+pub mod spans;
 pub mod support;
 pub mod surface;
+pub mod swapchain;
 pub mod timed;

@@ -2,9 +2,10 @@
 
 use std::ffi::CStr;
 
-use ash::{khr, vk};
+use ash::{khr, nv, vk};
 
 use super::extensions::{DRIVER_ONLY, Extension, OURS, Reach};
+use crate::layer::abi::ext;
 use crate::settings;
 
 /// The extensions of one physical device.
@@ -71,7 +72,7 @@ impl Offer {
             };
             if is_disabled(name) || !extension.needs.iter().all(|name| self.lists(name)) {
                 self.listed.retain(|item| name_of(item) != name);
-            } else if reaches {
+            } else if reaches && !self.would_displace_anti_lag(name) {
                 self.vouched.push(extension);
                 if !self.lists(name) {
                     self.listed.push(extension.properties());
@@ -79,6 +80,12 @@ impl Offer {
             }
         }
         self
+    }
+
+    /// vkd3d-proton gives a game Anti-Lag 2 only where `VK_NV_low_latency2` is not listed.
+    /// So ours is not added beside it, unless the user has asked for our hold.
+    fn would_displace_anti_lag(&self, name: &CStr) -> bool {
+        name == nv::low_latency2::NAME && self.lists(ext::ANTI_LAG) && !settings::get().low_latency
     }
 
     pub fn lists(&self, name: &CStr) -> bool {

@@ -3,15 +3,13 @@
 //! No compositor speaks to us here. So a limit is kept by the clock, and a record has the
 //! calls' times. It has a display time only if the application asks the driver for one.
 
-use std::collections::VecDeque;
 use std::time::Duration;
 
 use ash::vk;
 
-use crate::layer::abi::codes::mode_of;
-use crate::timing::{
-    FrameRecord, FrameSink, Limiter, Origin, Outcome, PresentMode, StreamInfo, Time,
-};
+use super::gamescope::RecordedMode;
+use crate::timing::tracker::{Commit, Probe, Token, Tracker};
+use crate::timing::{Answer, SwapchainId, FrameRecord, FrameSink, Limiter, Origin, Span, StreamInfo, Time};
 use crate::{profile, settings, sys};
 
 /// How long a record waits for the application to read its display time.
@@ -24,14 +22,27 @@ pub enum ResultId {
     DisplayTiming(u32),
 }
 
+impl ResultId {
+    /// Ids rise, so their low bits tell apart the few frames that are in flight.
+    fn token(self) -> Token {
+        Token(match self {
+            Self::PresentTiming(id) => (id as u32) << 1,
+            Self::DisplayTiming(id) => id << 1 | 1,
+        })
+    }
+}
+
 pub struct OtherPlatform {
     limiter: Option<Limiter>,
     sink: Option<Box<dyn FrameSink>>,
-    mode: Option<PresentMode>,
+    mode: RecordedMode,
+    /// The least time between presents that `VK_NV_low_latency2` has asked for.
+    pub min_interval: Duration,
+    /// When the driver was to get the last present.
+    last_turn: Time,
     /// The frame that is being made.
     next: FrameRecord,
-    /// Records that the sink has not had, in order, each with the result that it waits for.
-    open: VecDeque<(FrameRecord, Option<ResultId>)>,
+    tracker: Tracker,
 }
 
 pub fn now() -> Time {
@@ -39,12 +50,17 @@ pub fn now() -> Time {
 }
 
 impl OtherPlatform {
-    /// `None` if there is neither a limit nor a capture.
-    pub fn new(info: &vk::SwapchainCreateInfoKHR<'_>, window: u32) -> Option<Self> {
+    /// `None` if there is no capture and no limit, and the program cannot set one later.
+    pub fn new(
+        size: vk::Extent2D,
+        mode: RecordedMode,
+        window: u32,
+        may_get_limit: bool,
+    ) -> Option<Self> {
         let limit = settings::get().fps.filter(|_| !settings::get().observe);
         let stream = StreamInfo {
-            width: info.image_extent.width,
-            height: info.image_extent.height,
+            width: size.width,
+            height: size.height,
             observed: true,
             origin: Origin::OtherPlatform,
             window: Some(window),
@@ -52,12 +68,14 @@ impl OtherPlatform {
             ..StreamInfo::default()
         };
         let sink = profile::ambient().map(|recording| recording.stream(&stream));
-        (limit.is_some() || sink.is_some()).then(|| Self {
+        (limit.is_some() || sink.is_some() || may_get_limit).then(|| Self {
             limiter: limit.map(Limiter::new),
             sink,
-            mode: mode_of(info.present_mode),
+            mode,
+            min_interval: Duration::ZERO,
+            last_turn: Time(0),
             next: FrameRecord::default(),
-            open: VecDeque::new(),
+            tracker: Tracker::default(),
         })
     }
 
@@ -69,15 +87,27 @@ impl OtherPlatform {
     /// A present has begun. Returns how long to wait before the driver gets it.
     pub fn begin(&mut self, id: Option<u64>, new_mode: Option<vk::PresentModeKHR>) -> Duration {
         let now = now();
-        self.mode = new_mode.map_or(self.mode, mode_of);
-        (self.next.present_id, self.next.mode) = (id, self.mode);
+        self.mode.switch(new_mode);
+        (self.next.present_id, self.next.mode) = (id, self.mode.mode);
+        if self.sink.is_some() {
+            self.next.thread = Some(sys::thread_id());
+            self.next.thread_cpu = sys::read_clock(libc::CLOCK_THREAD_CPUTIME_ID);
+        }
         self.next.present_start = now.0;
-        let Some(limiter) = &mut self.limiter else {
-            return Duration::ZERO;
-        };
-        let due = limiter.due(now);
-        *limiter = due.map_or(limiter.restarted(Some(now)), |_| limiter.advanced());
-        due.map_or(Duration::ZERO, |due| due - now)
+        let due = self.limiter.as_mut().and_then(|limiter| {
+            let due = limiter.due(now);
+            *limiter = due.map_or(limiter.restarted(Some(now)), |_| limiter.advanced());
+            due
+        });
+        self.last_turn = due
+            .unwrap_or(now)
+            .max(now)
+            .max(self.last_turn + self.min_interval);
+        self.last_turn - now
+    }
+
+    pub fn record_span(&mut self, span: &Span<'_>) {
+        self.sink.iter_mut().for_each(|sink| sink.span(span));
     }
 
     /// The driver has taken the frame, and owes the application the result `awaited`.
@@ -87,36 +117,40 @@ impl OtherPlatform {
             ..FrameRecord::default()
         };
         let mut record = std::mem::replace(&mut self.next, following);
-        let now = now();
-        (record.present_end, record.outcome) = (now.0, Outcome::Unanswered);
-        self.open.push_back((record, awaited));
-        self.write_until(now - PATIENCE);
+        let (called, now) = (Time(record.present_start), now());
+        record.present_end = now.0;
+        self.tracker.commit(Commit {
+            key: (SwapchainId::default(), record.frame),
+            called,
+            time: called,
+            probe: Probe::Feedback,
+            token: awaited.map(ResultId::token),
+            record: Some(record),
+            ..Commit::default()
+        });
+        self.tracker.give_up_while(|frame| now - frame.commit.called > PATIENCE);
+        self.write_finished();
     }
 
     /// The application has read a result. `displayed` is on `CLOCK_MONOTONIC`.
     pub fn answered(&mut self, id: ResultId, displayed: Option<u64>) {
-        if let Some((record, awaited)) = self.open.iter_mut().find(|open| open.1 == Some(id)) {
-            record.displayed = displayed.filter(|&time| time >= record.present_start);
-            if record.displayed.is_some() {
-                record.outcome = Outcome::Presented;
-            }
-            *awaited = None;
-        }
+        // A result with no time that we can use does not say whether the frame was shown.
+        let answer = displayed.map_or(Answer::Repainted, |time| Answer::Displayed(Some(Time(time))));
+        self.tracker.answer(id.token(), answer, now());
     }
 
-    /// Hands over the records that are complete, or were made before `stale`.
-    fn write_until(&mut self, stale: Time) {
-        while let Some((record, awaited)) = self.open.front()
-            && (awaited.is_none() || record.present_end < stale.0)
-        {
-            self.sink.iter_mut().for_each(|sink| sink.record(record));
-            self.open.pop_front();
+    fn write_finished(&mut self) {
+        while let Some(frame) = self.tracker.take_finished() {
+            if let Some((sink, record)) = self.sink.as_mut().zip(frame.into_record(|time| Some(time.0))) {
+                sink.record(&record);
+            }
         }
     }
 }
 
 impl Drop for OtherPlatform {
     fn drop(&mut self) {
-        self.write_until(Time::NEVER);
+        self.tracker.abandon();
+        self.write_finished();
     }
 }

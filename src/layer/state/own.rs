@@ -23,9 +23,8 @@ pub enum Standing {
 
 pub struct Own {
     /// Held through an acquire or a present. What other threads may use meanwhile lies outside.
-    pub library: Mutex<Swapchain>,
+    pub swapchain: Mutex<Swapchain>,
     pub timed: Arc<Timed>,
-    pub window: WindowId,
     pub standing: Mutex<Standing>,
     pub images: Vec<vk::Image>,
     pub private_data: Mutex<BTreeMap<vk::PrivateDataSlot, u64>>,
@@ -33,13 +32,18 @@ pub struct Own {
 }
 
 impl Own {
-    pub fn new(library: Swapchain, window: WindowId, handle: OwnHandle) -> Self {
+    pub fn new(swapchain: Swapchain, window: WindowId, handle: OwnHandle) -> Self {
+        let config = swapchain.config();
         Self {
-            timed: Timed::new(library.timing(), library.config().mode),
-            window,
+            timed: Timed::new(
+                swapchain.timing(),
+                window,
+                config.mode,
+                config.mode_is_hidden,
+            ),
             standing: Mutex::new(Standing::Current),
-            images: library.images().to_vec(),
-            library: Mutex::new(library),
+            images: swapchain.images().to_vec(),
+            swapchain: Mutex::new(swapchain),
             private_data: Mutex::default(),
             handle,
         }
@@ -51,14 +55,14 @@ impl Own {
 
     pub fn retire(&self) {
         if self.is(Standing::Current) {
-            lock(&self.library).retire();
+            lock(&self.swapchain).retire();
             *lock(&self.standing) = Standing::Retired;
         }
     }
 
     pub fn displace(&self) {
         // A present that another thread has begun must end first.
-        let _idle = lock(&self.library);
+        let _idle = lock(&self.swapchain);
         *lock(&self.standing) = Standing::Displaced;
     }
 }

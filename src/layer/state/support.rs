@@ -6,6 +6,7 @@ use ash::prelude::VkResult;
 use ash::vk;
 
 use super::instance::Instance;
+use super::offer::Offer;
 use super::surface::Surface;
 use crate::layer::abi::codes::{MODES, nearest_mode};
 use crate::layer::abi::next::need;
@@ -38,7 +39,7 @@ impl<'a> Support<'a> {
             physical,
             handle,
             surface,
-            // SAFETY: valid usage.
+            // SAFETY: the caller's physical device is a live one of this instance.
             adapter: unsafe { instance.adapter(physical) }?,
         }))
     }
@@ -47,9 +48,13 @@ impl<'a> Support<'a> {
         Ok(self.adapter.surface_formats(&self.surface.wayland)?)
     }
 
+    pub fn offer(&self) -> VkResult<Arc<Offer>> {
+        // SAFETY: the physical device outlives `self`.
+        unsafe { self.instance.offer(self.physical) }
+    }
+
     fn offers_latest_ready(&self) -> VkResult<bool> {
-        // SAFETY: the physical device is valid.
-        let offer = unsafe { self.instance.offer(self.physical) }?;
+        let offer = self.offer()?;
         Ok(offer.lists(ext::FIFO_LATEST_READY_KHR) || offer.lists(ext::FIFO_LATEST_READY_EXT))
     }
 
@@ -65,7 +70,7 @@ impl<'a> Support<'a> {
 
     pub fn driver_formats(&self) -> VkResult<Vec<vk::SurfaceFormatKHR>> {
         let next = need(self.instance.next.formats)?;
-        // SAFETY: the handles are valid, and `collect` gives room for its count.
+        // SAFETY: the handles outlive `self`, and `collect` gives room for its count.
         arrays::collect(|count, out| unsafe { next(self.physical, self.handle, count, out) })
     }
 
@@ -99,27 +104,37 @@ impl<'a> Support<'a> {
 
     fn native_modes(&self) -> VkResult<Vec<vk::PresentModeKHR>> {
         let next = need(self.instance.next.modes)?;
-        // SAFETY: the handles are valid, and `collect` gives room for its count.
+        // SAFETY: the handles outlive `self`, and `collect` gives room for its count.
         arrays::collect(|count, out| unsafe { next(self.physical, self.handle, count, out) })
     }
 
     pub fn driver_limits(&self) -> VkResult<vk::SurfaceCapabilitiesKHR> {
         let mut limits = Default::default();
-        // SAFETY: the handles are valid.
+        // SAFETY: the handles outlive `self`.
         unsafe { need(self.instance.next.capabilities)?(self.physical, self.handle, &mut limits) }
             .result_with_success(limits)
     }
 
+    /// What the driver's own `VK_EXT_present_timing` can do here. The driver must have it.
+    pub fn driver_timing(&self) -> Option<ext::PresentTimingSurfaceCapabilitiesEXT> {
+        let info = vk::PhysicalDeviceSurfaceInfo2KHR::default().surface(self.handle);
+        let mut timing = ext::PresentTimingSurfaceCapabilitiesEXT::default();
+        let mut out = vk::SurfaceCapabilities2KHR::default().push_next(&mut timing);
+        // SAFETY: the handles outlive `self`, and our instances enable the query's extension.
+        let status = unsafe { self.instance.next.capabilities2?(self.physical, &info, &mut out) };
+        status.result_with_success(timing).ok()
+    }
+
     pub fn driver_presents_from(&self, family: u32) -> VkResult<bool> {
         let (next, mut can) = (need(self.instance.next.support)?, vk::FALSE);
-        // SAFETY: the handles are valid.
+        // SAFETY: the handles outlive `self`.
         unsafe { next(self.physical, family, self.handle, &mut can) }
             .result_with_success(can == vk::TRUE)
     }
 
     /// Whether the driver's swapchain works here at all. Mesa's needs dma-bufs on a GPU.
     pub fn driver_presents(&self) -> bool {
-        // SAFETY: the physical device is valid.
+        // SAFETY: the physical device outlives `self`.
         let families = unsafe { self.instance.queue_family_count(self.physical) };
         (0..families).any(|family| self.driver_presents_from(family) == Ok(true))
             && self

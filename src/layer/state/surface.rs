@@ -5,7 +5,7 @@ use crate::vulkan::Verdict;
 use crate::wayland;
 
 /// The address of a `wl_surface`. Several Vulkan surfaces may be on one.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub struct WindowId(pub usize);
 
 pub struct Surface {

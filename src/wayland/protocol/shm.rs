@@ -73,7 +73,11 @@ impl Supply {
             let room = size.next_multiple_of(rustix::param::page_size() as u64);
             let (mapping, taken) = match self.common.take() {
                 Some((mapping, taken)) if taken + room <= mapping.length => (mapping, taken),
-                _ => (Mapping::new(None, room * self.images.max(1))?, 0),
+                _ => {
+                    // Under `ulimit -f`, each image may fit in a file where all of them do not.
+                    let images = self.images.min(longest_file() / room);
+                    (Mapping::new(None, size.max(room * images))?, 0)
+                }
             };
             self.common = Some((mapping.clone(), taken + room));
             (mapping, taken)
@@ -139,6 +143,11 @@ impl Drop for Mapping {
     }
 }
 
+/// Past this length the kernel would raise `SIGXFSZ` in the host program.
+fn longest_file() -> u64 {
+    getrlimit(Resource::Fsize).current.unwrap_or(u64::MAX)
+}
+
 fn new_file() -> rustix::io::Result<Arc<OwnedFd>> {
     let file =
         rustix::fs::memfd_create(c"waypace", MemfdFlags::CLOEXEC | MemfdFlags::ALLOW_SEALING)?;
@@ -166,11 +175,7 @@ impl SharedMemory {
                 limit: i32::MAX as u64,
             });
         }
-        // Past this limit the kernel would raise `SIGXFSZ` in the host program.
-        if getrlimit(Resource::Fsize)
-            .current
-            .is_some_and(|limit| size > limit)
-        {
+        if size > longest_file() {
             return Err(Error::system("allocate shared memory")(Errno::FBIG));
         }
         Ok(())

@@ -89,13 +89,13 @@ impl Stopwatch {
         self.starts.push(start);
     }
 
-    /// The start and the display time of each frame that has been shown, from number `first` on.
-    pub fn stop(mut self, first: usize) -> Played {
+    /// The frames that have been shown so far, from number `first` on.
+    pub fn read(&mut self, first: usize) -> Played {
         self.displays.times.resize(self.starts.len(), None);
         self.queue.roundtrip(&mut self.displays).unwrap();
-        let frames = self.starts.into_iter().zip(self.displays.times).skip(first);
+        let frames = self.starts.iter().zip(&self.displays.times).skip(first);
         Played(Vec::from_iter(
-            frames.filter_map(|(start, shown)| Some((start, shown?))),
+            frames.filter_map(|(&start, &shown)| Some((start, shown?))),
         ))
     }
 }
@@ -109,6 +109,14 @@ impl Played {
         let mut all = Vec::from_iter(self.0.iter().map(|(start, shown)| shown - start));
         all.sort_unstable();
         all[((all.len() - 1) as f64 * share) as usize] as f64 / 1e6
+    }
+
+    /// Whether `count` frames in a row each took under `latency` milliseconds, at over `rate`
+    /// frames a second. A busy machine can only take such a stretch away. It cannot give one
+    /// to a program whose frames queue.
+    pub fn has_stretch(&self, count: usize, latency: f64, rate: f64) -> bool {
+        let mut stretches = self.0.windows(count).map(|frames| Self(frames.into()));
+        stretches.any(|it| it.latency(1.0) < latency && it.rate() > rate)
     }
 
     /// Frames shown a second.

@@ -81,14 +81,3 @@ pub fn is_ready(file: impl AsFd) -> bool {
         Some(&Timespec::default()),
     ) == Ok(1)
 }
-
-/// A new binary sync object that holds the fence of `file`.
-pub fn to_syncobj(node: BorrowedFd<'_>, file: BorrowedFd<'_>) -> u32 {
-    let handle = drm_ffi::syncobj::create(node, false).unwrap().handle;
-    // `DRM_IOCTL_SYNCOBJ_FD_TO_HANDLE`. The crate's cannot name the object to import into.
-    call::<{ read_write::<[u32; 4]>(b'd', 0xc2) }, 4>(
-        node,
-        [handle, 1, file.as_raw_fd() as u32, 0],
-    );
-    handle
-}

@@ -15,16 +15,16 @@ pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
     let library = call.device.library()?;
     let queue = library.queue(call.queue)?;
     let mut damage = Damage::new();
-    let (mut swapchains, mut requests) = (Each::new(), Each::new());
-    for place in 0..call.presenters.len() {
+    let (mut locked, mut requests) = (Each::new(), Each::new());
+    for place in 0..call.swapchains.len() {
         if let Some(own) = call.own(place) {
-            // SAFETY: valid usage.
+            // SAFETY: `place` is one of the present's, whose arrays have an entry for each.
             requests.push(unsafe { Request::read(&own.timed, call.info, place, &mut damage) });
-            swapchains.push(lock(&own.library));
+            locked.push(lock(&own.swapchain));
         }
     }
     loop {
-        let frames = swapchains
+        let frames = locked
             .iter_mut()
             .zip(&requests)
             .map(|(swapchain, request)| {
@@ -32,7 +32,8 @@ pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
                 Frame::new(swapchain, request.index, present).fence(request.fence)
             });
         let mut frames: Each<_> = frames.collect();
-        // SAFETY: valid usage.
+        // SAFETY: the library's contract is that of `vkQueuePresentKHR`, and these are its
+        // arguments.
         let outcome = unsafe { library.device.present(queue, call.waits(), &mut frames) };
         if let Err(error) = &outcome
             && is_mendable(error)
@@ -54,7 +55,7 @@ pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
                 Err(error) => error.into(),
             };
             overall = worse(overall, result.result());
-            // SAFETY: valid usage.
+            // SAFETY: the request's place is one of the present's.
             unsafe { set_result(call.info, request.place, result) };
             if outcome.is_ok() || refused {
                 request.keep_mode();

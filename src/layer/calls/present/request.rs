@@ -62,7 +62,8 @@ impl<'a> Request<'a> {
         damage: &mut Damage,
     ) -> Self {
         let mut present = Present::new();
-        // SAFETY: valid usage.
+        // SAFETY: the indices have an entry for each place, each structure is named with the type
+        // of its entries, and a region has its count of rectangles.
         let (index, mode, timing, google, fence, rectangles) = unsafe {
             present.id = id_of(info, place);
             let region = entry::<vk::PresentRegionsKHR<'_>, vk::PresentRegionKHR<'_>>(info, place);
@@ -86,6 +87,10 @@ impl<'a> Request<'a> {
                 present.stages = Stages::from_bits(timing.present_stage_queries.0);
                 present.domain = TimeDomain::from_id(timing.time_domain_id);
                 present.target = target_of(&timing);
+                // The program's own mode must be one that takes a target, so the target is kept.
+                if timed.mode_is_hidden && present.target.is_some() {
+                    present.mode = Some(PresentMode::FifoLatestReady);
+                }
             }
             None => {
                 if let Some(time) = google {

@@ -60,7 +60,7 @@ unsafe fn report_ignored(info: &vk::SwapchainCreateInfoKHR<'_>) {
             "the surface does not offer composite alpha {alpha:#x}, so the window is opaque"
         );
     }
-    // SAFETY: valid usage.
+    // SAFETY: the `pNext` list is well formed.
     let scaling =
         unsafe { pnext::find::<vk::SwapchainPresentScalingCreateInfoEXT<'_>>(info.p_next) };
     if scaling.is_some_and(|scaling| !scaling.scaling_behavior.is_empty()) {
@@ -80,7 +80,7 @@ pub unsafe fn configure(
         let why = "the compositor reads these images, so they cannot be protected";
         return Err(Error::Unsupported(why.into()));
     }
-    // SAFETY: valid usage.
+    // SAFETY: the `pNext` list is well formed.
     let (wide_usage, views, named_modes) = unsafe {
         report_ignored(info);
         (
@@ -101,7 +101,8 @@ pub unsafe fn configure(
     config.spares = named_modes.is_none();
     config.mode = mode_of(nearest_mode(info.present_mode, modes)).unwrap_or(PresentMode::Fifo);
     config.transparent = info.composite_alpha == Alpha::PRE_MULTIPLIED;
-    // SAFETY: valid usage. The families are read only where the sharing mode makes them valid.
+    // SAFETY: each array has its count. The families are read only where the sharing mode makes
+    // their pointer valid.
     unsafe {
         if info.image_sharing_mode == vk::SharingMode::CONCURRENT {
             config.queue_families =

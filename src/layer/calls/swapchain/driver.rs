@@ -6,12 +6,14 @@ use ash::vk;
 use super::{Allocator, Creation, Made};
 use crate::layer::abi::next::need;
 use crate::layer::abi::{arrays, ext, pnext};
-use crate::layer::state::choice::Occupants;
+use crate::layer::state::choice;
 use crate::layer::state::device::Device;
-use crate::layer::state::driver::Driver;
+use crate::layer::state::driver::{Driver, DriverSwapchainInfo};
+use crate::layer::state::driver_targets::DriverTargets;
 use crate::layer::state::own::Standing;
-use crate::layer::state::presenter::Presenter;
-use crate::{Error, Result};
+use crate::layer::state::registry::lock;
+use crate::layer::state::swapchain::LayerSwapchain;
+use crate::{Error, Result, log};
 
 /// Calls the next layer, without the flags and structures of extensions that it lacks.
 pub unsafe fn create_below(
@@ -29,7 +31,8 @@ pub unsafe fn create_below(
         }
     }
     let mut handle = vk::SwapchainKHR::null();
-    // SAFETY: valid usage. The edited list lives until the call has returned.
+    // SAFETY: the list is well formed, and its edited copy lives until the call has returned.
+    // `info` names no swapchain of ours.
     unsafe {
         let edited = pnext::without(info.p_next, |kind| {
             device.latency.is_ours && kind == vk::StructureType::SWAPCHAIN_LATENCY_CREATE_INFO_NV
@@ -44,7 +47,7 @@ impl Creation<'_> {
     /// Takes our protocol objects off the window, where the driver is about to put its own.
     fn vacate_window(&self) -> Result<()> {
         let surface = &self.support.surface;
-        let ours = Occupants::of(surface.window).own;
+        let ours = choice::own_swapchains_on(surface.window);
         if ours.iter().any(|own| own.is(Standing::Current)) {
             return Err(Error::WindowInUse);
         }
@@ -53,40 +56,56 @@ impl Creation<'_> {
         Ok(())
     }
 
+    /// `stage` is there if the driver made the swapchain `handle` to take targets.
     unsafe fn add_timing(
         &self,
         handle: vk::SwapchainKHR,
         mode: vk::PresentModeKHR,
-    ) -> Result<Presenter> {
+        stage: Option<ext::Flags>,
+    ) -> Result<LayerSwapchain> {
         let (device, surface) = (self.device, &self.support.surface);
-        if !device.wants_timing() {
-            return Ok(Presenter::Untimed(surface.window));
+        if !device.wants_timing {
+            return Ok(LayerSwapchain::Untimed(surface.window));
         }
         let next = need(device.next.images)?;
         // SAFETY: the swapchain is the driver's, and `collect` gives room for its count.
         let images =
             arrays::collect(|count, out| unsafe { next(device.handle, handle, count, out) })?;
-        let driver = Driver::new(
-            &device.library()?.device,
-            surface,
-            self.info,
+        let made = DriverSwapchainInfo {
+            images: images.len(),
             mode,
-            images.len(),
-        )?;
-        Ok(Presenter::Driver(Box::new(driver)))
+            targets: stage.map(|stage| DriverTargets::new(handle, stage)),
+            stripped: device.stripped.clone(),
+            mode_is_hidden: self.mode_is_hidden,
+        };
+        let driver = Driver::new(&device.library()?.device, surface, self.info, made)?;
+        if let Some(targets) = &mut lock(&driver.presenting).targets {
+            // SAFETY: the program has not yet been given the swapchain.
+            unsafe { targets.calibrate(&device.next, device.handle, &driver.timed.timing) };
+            log::info!("the driver takes targets, so a present does not wait for its own");
+        }
+        Ok(LayerSwapchain::Driver(Box::new(driver)))
     }
 
     /// Makes the driver's swapchain on Wayland, and puts our timing around it.
     pub(super) unsafe fn drivers(&self) -> Result<Made> {
         let (device, mut info) = (self.device, *self.info);
         info.present_mode = self.support.driver_mode(info.present_mode)?;
-        // The driver is not asked for what we will do, even if it could.
+        // Results and waits are ours. Of the driver's timing we want only its targets.
         info.flags &= !(ext::CREATE_PRESENT_TIMING | ext::CREATE_PRESENT_WAIT_2);
+        let timing = device
+            .has_driver_targets
+            .then(|| self.support.driver_timing());
+        let stage = timing.flatten().as_ref().and_then(DriverTargets::stage_on);
+        if stage.is_some() {
+            info.flags |= ext::CREATE_PRESENT_TIMING;
+        }
         if device.own(info.old_swapchain).is_some() {
             info.old_swapchain = vk::SwapchainKHR::null();
         }
         self.vacate_window()?;
-        // SAFETY: valid usage. The edited list lives until the call has returned.
+        // SAFETY: the list is well formed, and its edited copy lives until the call has returned.
+        // The program has not been given a swapchain that is destroyed here.
         unsafe {
             // A mode that stands in for another is never switched.
             let stands_in = info.present_mode != self.info.present_mode;
@@ -95,11 +114,11 @@ impl Creation<'_> {
             });
             info.p_next = edited.as_ref().map_or(info.p_next, |edited| edited.head);
             let handle = create_below(device, info, self.allocator)?;
-            let presenter = self.add_timing(handle, info.present_mode);
-            if presenter.is_err() {
+            let timed = self.add_timing(handle, info.present_mode, stage);
+            if timed.is_err() {
                 need(device.next.destroy_swapchain)?(device.handle, handle, self.allocator);
             }
-            Ok((handle, presenter?))
+            Ok((handle, timed?))
         }
     }
 }

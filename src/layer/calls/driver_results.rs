@@ -15,10 +15,8 @@ fn note(
     swapchain: vk::SwapchainKHR,
     times: impl Iterator<Item = (ResultId, Option<u64>)>,
 ) {
-    let presenter = device.swapchains.get(swapchain);
-    if let Some(other) = presenter
-        .as_ref()
-        .and_then(|presenter| presenter.other_platform())
+    if let Some(kept) = device.swapchains.get(swapchain)
+        && let Some(other) = kept.other_platform()
     {
         times.for_each(|(id, displayed)| lock(other).answered(id, displayed));
     }

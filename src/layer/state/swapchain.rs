@@ -1,4 +1,6 @@
-//! Who presents a swapchain. It is settled when the swapchain is made, and every call asks here.
+//! What the layer keeps for a swapchain, which depends on who presents it.
+//!
+//! That is settled when the swapchain is made, and every call asks here.
 
 use std::sync::{Arc, Mutex};
 
@@ -6,11 +8,13 @@ use super::driver::Driver;
 use super::observed::Observed;
 use super::other_platform::OtherPlatform;
 use super::own::Own;
+use super::registry::lock;
 use super::surface::WindowId;
 use super::timed::Timed;
+use crate::timing::Span;
 
 /// A swapchain that has none of these is the driver's, and its calls pass through untouched.
-pub enum Presenter {
+pub enum LayerSwapchain {
     /// Our own swapchain, on Wayland.
     Own(Arc<Own>),
     /// The driver's on Wayland, with our timing.
@@ -24,7 +28,7 @@ pub enum Presenter {
     OtherPlatform(Box<Mutex<OtherPlatform>>),
 }
 
-impl Presenter {
+impl LayerSwapchain {
     pub fn own(&self) -> Option<&Arc<Own>> {
         match self {
             Self::Own(own) => Some(own),
@@ -55,11 +59,22 @@ impl Presenter {
         }
     }
 
+    /// Adds a span to the swapchain's recording.
+    pub fn record_span(&self, span: &Span<'_>) {
+        match self {
+            Self::Own(own) => own.timed.timing.record_span(span),
+            Self::Driver(driver) => driver.timed.timing.record_span(span),
+            Self::Observed(observed) => lock(observed).observer.timing().record_span(span),
+            Self::OtherPlatform(other) => lock(other).record_span(span),
+            Self::Untimed(_) => {}
+        }
+    }
+
     /// Its window, if we chose who presents there.
     pub fn window(&self) -> Option<WindowId> {
         match self {
-            Self::Own(own) => Some(own.window),
-            Self::Driver(driver) => Some(driver.window),
+            Self::Own(own) => Some(own.timed.window),
+            Self::Driver(driver) => Some(driver.timed.window),
             Self::Untimed(window) => Some(*window),
             Self::Observed(_) | Self::OtherPlatform(_) => None,
         }

@@ -1,0 +1,74 @@
+//! `VK_AMD_anti_lag` is a hold too, and a program never gets two.
+
+use ash::nv;
+
+use crate::fake;
+use crate::fixture::*;
+
+const HELD: (&str, &str) = ("WAYPACE_LOW_LATENCY", "on");
+/// Mesa serves the extension from an implicit layer, which lies above ours.
+const MESAS: (&str, &str) = ("ENABLE_LAYER_MESA_ANTI_LAG", "1");
+
+/// Whether Anti-Lag and `VK_NV_low_latency2` are listed.
+fn listed(gpu: &Gpu) -> [bool; 2] {
+    let all = gpu.extensions();
+    [ext::ANTI_LAG, nv::low_latency2::NAME].map(|name| all.contains(&name.to_str().unwrap().into()))
+}
+
+fn on_driver_with_it() -> Setup {
+    fake::state().claimed = vec![ext::ANTI_LAG.into()];
+    fake::under(Setup::timed().device(&[ext::ANTI_LAG]))
+}
+
+/// Whether the driver gets a call of `vkAntiLagUpdateAMD`.
+fn update_arrives(gpu: &Gpu) -> bool {
+    let (device, before) = (gpu.device.handle(), fake::calls("claimed"));
+    unsafe {
+        let update = gpu
+            .instance
+            .get_device_proc_addr(device, c"vkAntiLagUpdateAMD".as_ptr());
+        let update: ext::AntiLagUpdate = std::mem::transmute(update.unwrap());
+        update(device, std::ptr::null());
+    }
+    fake::calls("claimed") > before
+}
+
+#[test]
+fn a_program_keeps_the_drivers_and_is_not_lured_away() {
+    scene(&[], fast(), on_driver_with_it, |_, surface| {
+        let _chain = small(surface);
+        assert_eq!(listed(surface.gpu), [true, false]);
+        assert!(update_arrives(surface.gpu));
+    });
+}
+
+#[test]
+fn our_hold_takes_its_place_when_the_user_asks_and_there_is_a_window_to_hold() {
+    scene(&[HELD], fast(), on_driver_with_it, |_, surface| {
+        assert_eq!(listed(surface.gpu), [true, true]);
+        assert!(update_arrives(surface.gpu));
+        let _chain = small(surface);
+        assert!(!update_arrives(surface.gpu));
+    });
+}
+
+#[test]
+fn a_program_keeps_that_of_mesas_layer() {
+    with_layer(&[MESAS], || {
+        assert_eq!(listed(&timed().start()), [true, false])
+    });
+}
+
+#[test]
+fn we_do_not_hold_a_program_that_mesas_layer_can_hold() {
+    let capture = Capture::new();
+    let variables = [MESAS, HELD, ("WAYPACE_CAPTURE", &capture.path())];
+    let setup = || timed().device(&[ext::ANTI_LAG]);
+    let output = scene(&variables, fast(), setup, |_, surface| {
+        let mut chain = small(surface);
+        (0..10).for_each(|_| _ = chain.frame(&Frame::default()).unwrap());
+    });
+    let Some(output) = output else { return };
+    assert_eq!(said(&output, "VK_AMD_anti_lag"), 1, "{output}");
+    assert_eq!(capture.work_starts(), [false; 10]);
+}
