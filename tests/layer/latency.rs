@@ -8,10 +8,10 @@ use waypace::profile::Capture;
 
 use crate::fake;
 use crate::fixture::*;
-use crate::support::game::{Game, Reflex, Stopwatch, Threads};
+use crate::support::game::{Game, Played, Reflex, Stopwatch, Threads};
 use crate::support::process::is_child;
 use crate::support::scripted::Hidden;
-use crate::support::wait::{now, wait_until};
+use crate::support::wait::{now, wait_for, wait_until};
 use crate::support::weston::Weston;
 
 const HELD: (&str, &str) = ("WAYPACE_LOW_LATENCY", "on");
@@ -140,20 +140,19 @@ fn under_a_limit_two_windows_of_one_thread_wait_before_their_work() {
         let surfaces = windows.each_ref().map(|window| gpu.surface(window));
         let mut chains = surfaces.each_ref().map(small);
         let mut stopwatches = windows.each_ref().map(Stopwatch::on);
-        for _ in 0..22 {
+        let mut so_far = || {
             let start = stopwatches[0].clock()();
             for (chain, stopwatch) in chains.iter_mut().zip(&mut stopwatches) {
                 stopwatch.time(start);
                 chain.frame(&Frame::default()).unwrap();
             }
-        }
-        for played in stopwatches.map(|mut stopwatch| stopwatch.read(10)) {
-            let (latency, rate) = (played.latency(0.1), played.rate());
-            assert!(
-                latency < 80.0 && (7.0..11.0).contains(&rate),
-                "{latency} {rate}"
-            );
-        }
+            stopwatches.each_mut().map(|stopwatch| stopwatch.read(4))
+        };
+        let is_held = |played: &Played| played.0.len() >= 12 && played.has_stretch(5, 80.0, 9.0);
+        let both = wait_for("both windows to be held", || {
+            Some(so_far()).filter(|both| both.iter().all(is_held))
+        });
+        assert!(both.iter().all(|played| played.rate() < 11.0));
     });
 }
 

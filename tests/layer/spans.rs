@@ -135,6 +135,11 @@ fn labels_are_recorded_on_another_platform() {
 }
 
 #[test]
+fn labels_are_recorded_while_only_observing() {
+    nested_labels_are_recorded(&[("WAYPACE_OBSERVE", "on")], false);
+}
+
+#[test]
 fn odd_labels_are_cut_or_left_out_and_the_rest_keep_their_ends() {
     fn nest(gpu: &Gpu, depth: u32) {
         let name = CString::new(depth.to_string()).unwrap();
@@ -208,7 +213,11 @@ fn markers_are_recorded(setup: impl FnOnce() -> Setup) {
     ];
     assert_eq!(names(&spans), expected);
     assert!(spans[1].start <= told(&output, "between"));
-    assert_eq!(capture.lines("frame").len(), 1);
+    let sampled = time_of(&capture.lines("frame")[0], "input").expect("no input sample");
+    assert!(
+        (spans[0].start..=spans[1].start).contains(&sampled),
+        "{sampled}: {spans:?}"
+    );
 }
 
 #[test]

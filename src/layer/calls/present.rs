@@ -151,9 +151,13 @@ pub unsafe extern "system" fn present(
             let handles = array(info.p_swapchains, info.swapchain_count);
             handles.first().inspect(|&&first| device.note_latest(first));
             let queue_shared = device.queue_users.note_present(queue);
-            hold_after(device, handles, HoldPoint::Present { queue_shared }, Duration::MAX, || {
-                dispatch(device, queue, info, handles)
-            })
+            hold_after(
+                device,
+                handles,
+                HoldPoint::Present { queue_shared },
+                Duration::MAX,
+                || dispatch(device, queue, info, handles),
+            )
         })
     }
 }

@@ -9,7 +9,9 @@ use ash::vk;
 
 use super::gamescope::RecordedMode;
 use crate::timing::tracker::{Commit, Probe, Token, Tracker};
-use crate::timing::{Answer, SwapchainId, FrameRecord, FrameSink, Limiter, Origin, Span, StreamInfo, Time};
+use crate::timing::{
+    Answer, FrameRecord, FrameSink, Limiter, Origin, Span, StreamInfo, SwapchainId, Time,
+};
 use crate::{profile, settings, sys};
 
 /// How long a record waits for the application to read its display time.
@@ -128,20 +130,27 @@ impl OtherPlatform {
             record: Some(record),
             ..Commit::default()
         });
-        self.tracker.give_up_while(|frame| now - frame.commit.called > PATIENCE);
+        self.tracker
+            .give_up_while(|frame| now - frame.commit.called > PATIENCE);
         self.write_finished();
     }
 
     /// The application has read a result. `displayed` is on `CLOCK_MONOTONIC`.
     pub fn answered(&mut self, id: ResultId, displayed: Option<u64>) {
         // A result with no time that we can use does not say whether the frame was shown.
-        let answer = displayed.map_or(Answer::Repainted, |time| Answer::Displayed(Some(Time(time))));
+        let answer = displayed.map_or(Answer::Repainted, |time| {
+            Answer::Displayed(Some(Time(time)))
+        });
         self.tracker.answer(id.token(), answer, now());
     }
 
     fn write_finished(&mut self) {
         while let Some(frame) = self.tracker.take_finished() {
-            if let Some((sink, record)) = self.sink.as_mut().zip(frame.into_record(|time| Some(time.0))) {
+            if let Some((sink, record)) = self
+                .sink
+                .as_mut()
+                .zip(frame.into_record(|time| Some(time.0)))
+            {
                 sink.record(&record);
             }
         }

@@ -43,7 +43,13 @@ impl QueueUsers {
         }
         let (mut all, presenting_thread) = (lock(&self.0), sys::this_thread());
         let other = all.get(&queue).and_then(|users| users.other);
-        all.insert(queue, Users { presenting_thread, other });
+        all.insert(
+            queue,
+            Users {
+                presenting_thread,
+                other,
+            },
+        );
         other.is_some_and(|time| time.elapsed() < MEMORY)
     }
 }
