@@ -100,19 +100,22 @@ impl FrameLoop {
 
     fn assemble(surface: Option<Surface>, measured: bool, policy: Policy) -> Self {
         static LOOPS: AtomicU64 = AtomicU64::new(0);
-        let frames = Self {
+        let mut schedule = Schedule::new(LOOPS.fetch_add(1, Ordering::Relaxed), measured);
+        schedule.set_policy(policy, settings::get().fps);
+        if let Some(share) = settings::get().miss_rate {
+            schedule.pacer.set_miss_rate(share);
+        }
+        Self {
             outlet: Mutex::new(Outlet::new(surface.as_ref())),
             state: Mutex::new(State {
-                schedule: Schedule::new(LOOPS.fetch_add(1, Ordering::Relaxed), measured),
+                schedule,
                 swapchains: Swapchains::default(),
                 stream_settings: StreamSettings::default(),
                 needs_stream: true,
             }),
             stream: Arc::default(),
             surface,
-        };
-        frames.set_policy(policy);
-        frames
+        }
     }
 
     /// The window's surface, on which to make a [`Swapchain`] or a [`Presenter`]. There is
@@ -292,7 +295,7 @@ impl FrameLoop {
         if let Some(number) = state.swapchains.number_of(timing) {
             return Ok(number);
         }
-        if self.surface().map(Surface::number) != Some(timing.key().0) {
+        if self.surface().map(Surface::number) != Some(timing.identity().0) {
             return Err(misuse(
                 "the swapchain is of another window than the loop: make it on the loop's surface",
             ));

@@ -47,7 +47,7 @@ pub(super) struct Schedule {
     pub refresh: Refresh,
     /// What the program says of it.
     pub refresh_hint: Option<FrameRate>,
-    pacer: Pacer,
+    pub pacer: Pacer,
     /// The next frame's id and plan, once the program has asked when it starts.
     planned: Option<(u64, FramePlan)>,
     last_id: u64,
@@ -85,15 +85,11 @@ impl Schedule {
     /// `limit` is the user's, and holds under any policy.
     pub fn set_policy(&mut self, policy: Policy, limit: Option<FrameRate>) {
         let least = limit.map_or(Duration::ZERO, |limit| limit.time_of(1));
-        let (policy, least) = match policy {
-            Policy::LowestLatency => (timing::Policy::LowestLatency, least),
-            Policy::SteadiestRate => (timing::Policy::Steadiest, least),
-            Policy::FixedRate(rate) => {
-                let interval = rate.time_of(1).max(least);
-                (timing::Policy::Fixed(interval), interval)
-            }
-        };
-        self.pacer.set_policy(policy);
+        self.pacer.set_policy(match policy {
+            Policy::LowestLatency => timing::Policy::LowestLatency,
+            Policy::SteadiestRate => timing::Policy::Steadiest,
+            Policy::FixedRate(rate) => timing::Policy::Fixed(rate.time_of(1).max(least)),
+        });
         self.pacer.set_min_interval(least);
     }
 

@@ -29,7 +29,7 @@ impl Swapchains {
     /// The number of this swapchain, if it is the newest.
     pub fn number_of(&self, timing: &Timing) -> Option<u64> {
         let newest = self.followed.last()?;
-        (newest.timing.key() == timing.key()).then_some(newest.number)
+        (newest.timing.identity() == timing.identity()).then_some(newest.number)
     }
 
     /// Makes this swapchain the newest, and gives its number.
@@ -47,9 +47,9 @@ impl Swapchains {
 
     /// Keeps a replaced presenter until its results have come.
     pub fn keep(&mut self, retired: ExternalPresenter) {
-        let identity = retired.timing().key();
+        let identity = retired.timing().identity();
         let mut followed = self.followed.iter_mut();
-        if let Some(own) = followed.find(|it| it.timing.key() == identity) {
+        if let Some(own) = followed.find(|it| it.timing.identity() == identity) {
             own.retired = Some(retired);
         }
     }

@@ -21,6 +21,8 @@ struct Rig {
     schedule: Schedule,
     display: Option<Display>,
     now: u64,
+    /// How long rendering goes on after a frame's end.
+    unseen: u64,
     results: Vec<FrameResult>,
 }
 
@@ -37,6 +39,7 @@ impl Rig {
             schedule,
             display,
             now: ORIGIN,
+            unseen: 0,
             results: Vec::new(),
         }
     }
@@ -76,6 +79,7 @@ impl Rig {
             let half = display.output(display.current_output()).cycle / 2;
             let update = Update {
                 id: frame.id(),
+                ready: self.now + self.unseen,
                 set_barrier: true,
                 wait_barrier: true,
                 timestamp: present.target.map(|target| target.nanos() - half),
@@ -130,7 +134,44 @@ fn light_work_is_shown_when_it_was_predicted_with_no_queue() {
 #[test]
 fn uneven_work_that_the_presenter_cannot_see_settles_on_a_steady_half_rate() {
     let cadence = cadence(&Rig::on_display(Policy::SteadiestRate).play(400, (14, 20)));
+    let changes = cadence.windows(2).filter(|pair| pair[0] != pair[1]);
+    assert!(changes.count() <= 3, "{cadence:?}");
     assert!(cadence[100..].iter().all(|&cycles| cycles == 2));
+}
+
+#[test]
+fn the_lowest_latency_or_a_floor_keeps_the_rate_from_stepping_down() {
+    let mut floored = Rig::on_display(Policy::SteadiestRate);
+    floored.schedule.set_min_rate(FrameRate::new(60, 1));
+    for mut rig in [floored, Rig::on_display(Policy::LowestLatency)] {
+        let cadence = cadence(&rig.play(400, (14, 22)));
+        let rate = 60.0 * cadence.len() as f64 / cadence.iter().sum::<u64>() as f64;
+        assert!(rate > 45.0, "{rate}: {cadence:?}");
+    }
+}
+
+#[test]
+fn a_fixed_rate_is_kept_on_average_even_if_it_is_no_whole_number_of_cycles() {
+    for (rate, limit, cycles) in [(24, 0, 600), (50, 0, 288), (240, 0, 240), (50, 20, 720)] {
+        let mut rig = Rig::on_display(Policy::default());
+        let policy = Policy::FixedRate(FrameRate::new(rate, 1).unwrap());
+        rig.schedule.set_policy(policy, FrameRate::new(limit, 1));
+        rig.play(300, (2, 3));
+        let results = rig.play(250, (2, 3));
+        let taken: u64 = cadence(&results)[..240].iter().sum();
+        assert!(taken.abs_diff(cycles) <= 2, "{rate}: {taken}");
+        assert!(mispredicted(&results) <= 2, "{rate}");
+    }
+}
+
+#[test]
+fn rendering_that_goes_on_unseen_after_the_end_is_allowed_for_at_the_full_rate() {
+    let mut rig = Rig::on_display(Policy::SteadiestRate);
+    rig.unseen = 9 * MS;
+    rig.play(300, (2, 3));
+    let results = rig.play(1000, (2, 3));
+    assert!(mispredicted(&results) <= 10, "{}", mispredicted(&results));
+    assert!(cadence(&results).iter().sum::<u64>() < 1020);
 }
 
 #[test]

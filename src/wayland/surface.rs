@@ -1,7 +1,5 @@
 //! The application's window, as waypace sees it.
 
-mod key;
-
 use std::ffi::c_void;
 use std::fmt;
 use std::panic::{AssertUnwindSafe, RefUnwindSafe, UnwindSafe};

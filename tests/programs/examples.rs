@@ -4,7 +4,7 @@ use std::process::Command;
 
 use serde_json::Value;
 
-use crate::support::program::Ran;
+use crate::support::program::{Ran, waypace};
 use crate::support::scripted::Script;
 use crate::watch::{Capture, c_example, example, has_target, is_shown};
 
@@ -73,6 +73,14 @@ fn frame_loop_tells_that_a_minimised_window_was_not_shown() {
     let last = id(&capture.frames()[19]);
     let unknown = format!("frame {last} has no display time");
     assert!(ran.out.contains(&unknown), "{ran}");
+}
+
+#[test]
+fn frame_loop_follows_a_fractional_scale() {
+    let mut sim = waypace(&["sim", "--at", "0:scale=1.5", "--"]);
+    sim.arg(example("frame_loop", &[]).get_program());
+    let ran = Ran::well(sim.args(["--frames", "30"]));
+    assert!(ran.out.contains("resized to 720x405"), "{ran}");
 }
 
 #[test]
