@@ -152,6 +152,7 @@ impl FrameLoop {
 
     /// Records the frames that go through [`end`](Self::end), as to a
     /// [`Recorder`](crate::profile::Recorder). With `None` they go to `WAYPACE_CAPTURE`.
+    /// Its sinks run inside the loop's calls, and must make none themselves.
     ///
     /// A [`Swapchain`] or a [`Presenter`] takes its recording in its own configuration.
     pub fn set_recording(&self, recording: Option<Arc<dyn Recording>>) {

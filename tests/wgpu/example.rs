@@ -52,6 +52,28 @@ fn the_example_gets_targets_and_display_times_with_no_layer() {
 }
 
 #[test]
+fn under_the_layer_the_example_is_held_once_and_recorded_once() {
+    /// What the layer logs at each hold.
+    const HELD: &str = "held for";
+    let waypace = built("waypace");
+    let run_held = [waypace.to_str().unwrap(), "run", "--low-latency"];
+    for presenter in [&["--"][..], &["--driver", "--"]] {
+        let (_, log) = paced("layered.jsonl", &[&run_held, presenter].concat());
+        assert!(
+            log.contains("VK_LAYER_WAYPACE") && !log.contains(HELD),
+            "{log}"
+        );
+    }
+    let mut plain = Command::new(&waypace);
+    plain
+        .args(&run_held[1..])
+        .arg("--")
+        .arg(built("examples/plain"));
+    let [_, log] = run(plain.args(["--frames", "10"]).env("WAYPACE_LOG", "debug"));
+    assert!(log.contains(HELD), "{log}");
+}
+
+#[test]
 fn a_presenter_shows_its_frames_at_their_targets_on_the_drivers_swapchain() {
     let [out, err] = run(&mut Command::new(built("examples/timed")));
     let mut layers = err.lines().filter(|line| line.contains("Insert"));

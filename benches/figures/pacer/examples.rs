@@ -38,6 +38,9 @@ fn play(simulator: &str, program: Vec<String>) -> Vec<Frame> {
     let folder = tempfile::tempdir().unwrap();
     let capture = folder.path().join("capture.jsonl");
     let mut command = Command::new("env");
+    // An unoptimised wgpu asks for validation, and Mesa's OpenGL looks for a GPU for a while.
+    command.env("VK_LOADER_LAYERS_DISABLE", "*validation");
+    command.env("LIBGL_ALWAYS_SOFTWARE", "1");
     if !simulator.is_empty() {
         command.args([WAYPACE, "sim"]).args(words(simulator));
         command.args(["--", "env"]);
