@@ -6,6 +6,7 @@
 mod frame;
 mod handle;
 mod history;
+mod imagined;
 mod layer_claim;
 mod outlet;
 mod schedule;

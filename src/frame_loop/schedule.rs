@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use super::frame::{Frame, Policy};
 use super::history::{FrameResult, History, Stats};
+use super::imagined::ImaginedDisplay;
 use super::timestamp::Timestamp;
 use crate::log;
 use crate::timing::{
@@ -54,7 +55,7 @@ pub(super) struct Schedule {
     last_ended: u64,
     last_display_time: Option<Timestamp>,
     elapsed: Duration,
-    last_by_clock: Timestamp,
+    pub imagined: ImaginedDisplay,
     /// A frame has been shown, by the compositor's word.
     was_shown: bool,
     /// In the order of their ids.
@@ -75,7 +76,7 @@ impl Schedule {
             last_ended: 0,
             last_display_time: None,
             elapsed: Duration::ZERO,
-            last_by_clock: Timestamp::from_nanos(0),
+            imagined: ImaginedDisplay::default(),
             was_shown: false,
             ended: VecDeque::with_capacity(16),
             history: History::new(),
@@ -188,20 +189,7 @@ impl Schedule {
             true => (frame.display_time, cycle * 5 / 4),
             false => (frame.display_time - cycle / 2, cycle / 2),
         };
-        // With no display times, an imaginary display stands in, so that one set of rules paces.
-        let by_clock = (!self.measured).then(|| {
-            // A target beyond the horizon is not waited for.
-            let due = Some(first_chance).filter(|&due| due - now <= Target::HORIZON);
-            let earliest = due
-                .unwrap_or(now)
-                .max(now)
-                .max(self.last_by_clock + cycle / 2);
-            let refresh = earliest
-                .as_nanos()
-                .next_multiple_of(cycle.as_nanos() as u64);
-            self.last_by_clock = Timestamp::from_nanos(refresh);
-            self.last_by_clock
-        });
+        let by_clock = (!self.measured).then(|| self.imagined.show(first_chance, cycle, now));
         // The present before never returned if it panicked.
         if let Some(before) = self.ended.back_mut() {
             before.returned.get_or_insert(now);
@@ -276,17 +264,15 @@ impl Schedule {
         }
     }
 
-    /// When the imaginary display shows the last frame that it has.
-    pub fn last_by_clock(&self) -> Timestamp {
-        self.last_by_clock
-    }
-
     /// Moves the results that are complete at `now` into the history, in order.
     pub fn advance(&mut self, now: Timestamp) {
         while let Some(frame) = self.ended.front() {
             match (frame.by_clock, frame.returned) {
                 _ if frame.settled => {}
-                (Some(shown), Some(_)) if shown <= now => self.pacer.observe(&imagined(frame)),
+                (Some(shown), Some(_)) if shown <= now => {
+                    let timing = ImaginedDisplay::result(frame.result.id, frame.ready, shown);
+                    self.pacer.observe(&timing);
+                }
                 (None, Some(returned)) if now >= overdue_at(frame, returned) => log::error!(
                     "a frame loop gets no results, and cannot pace well: present with the \
                      options that it gives, and leave the swapchain's results for it to read"
@@ -317,18 +303,4 @@ impl Schedule {
 fn overdue_at(frame: &Ended, returned: Timestamp) -> Timestamp {
     let due = frame.result.planned.min(returned + Target::HORIZON);
     due.max(returned) + RESULT_OVERDUE
-}
-
-/// The imaginary display's result for a frame. Only the pacer sees it.
-fn imagined(frame: &Ended) -> FrameTiming {
-    let mut timing = FrameTiming {
-        present_id: Some(frame.result.id),
-        outcome: Outcome::Presented,
-        asked: Stages::ALL,
-        settled: Stages::ALL,
-        ..FrameTiming::default()
-    };
-    let (ready, shown) = (Some(frame.ready), frame.by_clock);
-    timing.times = [ready, ready, shown, shown].map(|time| time.map(Timestamp::as_nanos));
-    timing
 }

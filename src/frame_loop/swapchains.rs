@@ -23,6 +23,9 @@ struct Followed {
 pub(super) struct Swapchains {
     followed: Vec<Followed>,
     count: u64,
+    /// Presenters that owe nothing more. Dropping one runs the program's recording, so
+    /// that is done where the loop's state is not locked.
+    pub spent: Vec<ExternalPresenter>,
 }
 
 impl Swapchains {
@@ -49,8 +52,9 @@ impl Swapchains {
     pub fn keep(&mut self, retired: ExternalPresenter) {
         let identity = retired.timing().identity();
         let mut followed = self.followed.iter_mut();
-        if let Some(own) = followed.find(|it| it.timing.identity() == identity) {
-            own.retired = Some(retired);
+        match followed.find(|it| it.timing.identity() == identity) {
+            Some(own) => own.retired = Some(retired),
+            None => self.spent.push(retired),
         }
     }
 
@@ -61,16 +65,15 @@ impl Swapchains {
     /// Gives the schedule all that the compositor has said.
     pub fn collect(&mut self, schedule: &mut Schedule) -> Timestamp {
         self.followed.retain_mut(|swapchain| {
-            match swapchain.collect(schedule) {
-                Ok(()) => {
-                    return swapchain.number == self.count || schedule.awaits(swapchain.number);
-                }
-                // The program learns of that from its own present. The clock paces it meanwhile.
-                Err(Error::SurfaceLost(_)) => schedule.measured = false,
-                Err(_) => {}
+            let (number, read) = (swapchain.number, swapchain.collect(schedule));
+            // The program learns of a loss from its own present. The clock paces it meanwhile.
+            schedule.measured &= !matches!(read, Err(Error::SurfaceLost(_)));
+            let stays = read.is_ok() && (number == self.count || schedule.awaits(number));
+            if !stays {
+                schedule.give_up(number);
+                self.spent.extend(swapchain.retired.take());
             }
-            schedule.give_up(swapchain.number);
-            false
+            stays
         });
         let now = Timestamp::now();
         schedule.advance(now);
@@ -82,7 +85,7 @@ impl Followed {
     fn collect(&mut self, schedule: &mut Schedule) -> Result<()> {
         let read = self
             .timing
-            .results(Query::new(), |it| schedule.observe(it))?;
+            .take_results(Query::new(), |it| schedule.observe(it))?;
         let changed = self.refresh_counter != Some(read.refresh_counter);
         if changed || schedule.refresh == Refresh::Unknown {
             let (refresh, counter) = self.timing.refresh()?;
