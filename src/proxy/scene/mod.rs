@@ -11,11 +11,11 @@ use std::sync::Arc;
 use std::{iter, mem};
 
 use crate::profile::{Input, InputKind, Quiet, Recorder};
-use crate::timing::StreamInfo;
+use crate::timing::{Answer, StreamInfo};
 
 use super::fence::{Fence, Rendering, has_signalled};
 use frames::Frames;
-pub use frames::{Output, Shown, Ticket};
+pub use frames::Ticket;
 use input::LastInputs;
 pub use input::SentInput;
 pub use surface::{Buffer, Key, Role, Surface};
@@ -188,10 +188,9 @@ impl Scene {
         self.surfaces.get_mut(&key)?.frames.as_mut()
     }
 
-    /// Takes a frame's feedback: how it was shown, or `None` if it was discarded.
-    pub fn answer(&mut self, key: Key, ticket: Ticket, shown: Option<Shown>, now: u64) {
+    pub fn answer(&mut self, key: Key, ticket: Ticket, answer: Answer, now: u64) {
         if let Some(frames) = self.frames(key) {
-            frames.answer(ticket, shown, now);
+            frames.answer(ticket, answer, now);
         }
         self.forget_if_finished(key);
     }
@@ -215,7 +214,7 @@ impl Scene {
     pub fn fences(&mut self) -> Vec<Fence> {
         self.rendering.retain(|(_, key, ticket)| {
             let frames = self.surfaces.get(key).and_then(|it| it.frames.as_ref());
-            frames.is_some_and(|frames| frames.is_waiting(*ticket))
+            frames.is_some_and(|frames| frames.is_unanswered(*ticket))
         });
         self.rendering.iter().map(|it| it.0.clone()).collect()
     }

@@ -3,7 +3,6 @@
 use std::rc::Rc;
 use std::time::Duration;
 
-use crate::timing::FeedbackFlags;
 use wl_proxy::object::{Object, ObjectCoreApi, ObjectUtils};
 use wl_proxy::protocols::presentation_time::wp_presentation::{
     WpPresentation, WpPresentationHandler,
@@ -15,8 +14,9 @@ use wl_proxy::protocols::wayland::wl_output::{WlOutput, WlOutputHandler, WlOutpu
 use wl_proxy::protocols::wayland::wl_registry::WlRegistry;
 
 use super::super::clock::{CompositorClock, now};
-use super::super::scene::{Output, Shown, Ticket};
+use super::super::scene::Ticket;
 use super::{SurfaceTap, Tap};
+use crate::timing::{Answer, FeedbackFlags, OutputInfo, Shown, Time};
 
 /// Binds `wp_presentation` when the client first hears of it, and so before any commit.
 pub fn bind_presentation(tap: &Tap, registry: &WlRegistry, name: u32, version: u32) {
@@ -37,7 +37,7 @@ impl WpPresentationHandler for Tap {
 pub struct FeedbackTap {
     surface: SurfaceTap,
     ticket: Ticket,
-    output: Option<Output>,
+    output: Option<OutputInfo>,
 }
 
 impl FeedbackTap {
@@ -49,9 +49,9 @@ impl FeedbackTap {
         }
     }
 
-    fn answer(&self, feedback: &WpPresentationFeedback, shown: Option<Shown>) {
+    fn answer(&self, feedback: &WpPresentationFeedback, answer: Answer) {
         let SurfaceTap { tap, key } = &self.surface;
-        tap.scene().answer(*key, self.ticket, shown, now());
+        tap.scene().answer(*key, self.ticket, answer, now());
         // A second answer is then not taken for another frame's.
         feedback.unset_handler();
     }
@@ -80,30 +80,36 @@ impl WpPresentationFeedbackHandler for FeedbackTap {
     ) {
         let clock = &self.surface.tap.0.clock;
         let shown = Shown {
-            time: clock.borrow_mut().convert(seconds_high, seconds_low, nanos),
+            time: clock
+                .borrow_mut()
+                .convert(seconds_high, seconds_low, nanos)
+                .map(Time),
             refresh: Duration::from_nanos(refresh.into()),
             flags: FeedbackFlags::from_bits(flags.0),
-            sequence: u64::from(sequence_high) << 32 | u64::from(sequence_low),
+            // 0 is how an output says that it keeps no count.
+            sequence: Some(u64::from(sequence_high) << 32 | u64::from(sequence_low))
+                .filter(|&it| it != 0),
             output: self.output.take(),
-            version: feedback.version(),
+            constant_rate: feedback.version() == 1,
         };
-        self.answer(feedback, Some(shown));
+        self.answer(feedback, Answer::Presented(shown));
     }
 
     fn handle_discarded(&mut self, feedback: &Rc<WpPresentationFeedback>) {
-        self.answer(feedback, None);
+        self.answer(feedback, Answer::Discarded);
     }
 }
 
 /// Listens to an output that the client has bound. The proxy binds none itself, since
 /// binding one just as it is unplugged would end the client's connection.
-pub struct OutputTap(Output);
+pub struct OutputTap(OutputInfo);
 
 impl OutputTap {
     pub fn new(global: u32) -> Self {
-        Self(Output {
-            global,
-            ..Output::default()
+        Self(OutputInfo {
+            key: global,
+            name: None,
+            mode: None,
         })
     }
 }
@@ -119,7 +125,7 @@ impl WlOutputHandler for OutputTap {
     ) {
         if flags.contains(WlOutputMode::CURRENT) {
             let rate = u32::try_from(millihertz).ok();
-            self.0.cycle = rate.and_then(|rate| Duration::from_secs(1000).checked_div(rate));
+            self.0.mode = rate.and_then(|rate| Duration::from_secs(1000).checked_div(rate));
         }
         output.send_mode(flags, width, height, millihertz);
     }

@@ -91,6 +91,22 @@ fn nonsense_from_the_compositor_gives_no_time() {
 }
 
 #[test]
+fn of_two_frames_that_are_given_one_time_the_second_has_none() {
+    let (compositor, proxy) = Proxy::scripted(Script::manual());
+    let mut window = proxy.window();
+    compositor.hold_answers(true);
+    draw(&mut window);
+    draw(&mut window);
+    let time = now();
+    for frame in [0, 1] {
+        compositor.answer(frame, Answer::Presented(Presented::at(time)));
+    }
+    window.roundtrip();
+    drop(window);
+    assert_eq!(proxy.finish().times("displayed"), [Some(time), None]);
+}
+
+#[test]
 fn without_presentation_feedback_commits_are_recorded_and_the_lack_is_named() {
     let (_compositor, mut proxy) = Proxy::scripted(Script::vsync().without(PRESENTATION));
     draw(&mut proxy.window());

@@ -3,6 +3,7 @@
 use std::sync::Mutex;
 
 use super::*;
+use crate::timing::{FeedbackFlags, Outcome, Shown};
 
 const MS: u64 = 1_000_000;
 
@@ -49,9 +50,10 @@ fn commit(frames: &mut Frames, ms: u64) -> Ticket {
     commit_sized(frames, ms, 8).unwrap()
 }
 
-fn at(ms: u64) -> Option<Shown> {
-    Some(Shown {
-        time: Some(ms * MS),
+fn at(ms: u64) -> Answer {
+    Answer::Presented(Shown {
+        time: Some(Time(ms * MS)),
+        flags: FeedbackFlags::from_bits(1),
         ..Shown::default()
     })
 }
@@ -60,7 +62,7 @@ fn at(ms: u64) -> Option<Shown> {
 fn records_keep_the_order_of_commits_whatever_that_of_the_answers() {
     let (mut frames, written) = rig();
     let tickets = [1, 2, 3].map(|ms| commit(&mut frames, ms));
-    frames.answer(tickets[1], None, 4 * MS);
+    frames.answer(tickets[1], Answer::Discarded, 4 * MS);
     frames.answer(tickets[2], at(20), 21 * MS);
     assert!(written.each(|it| it.frame).is_empty());
     frames.answer(tickets[0], at(10), 22 * MS);
@@ -102,12 +104,32 @@ fn a_time_that_cannot_be_true_is_unknown() {
 }
 
 #[test]
+fn a_time_that_a_swapchain_would_refuse_is_unknown() {
+    let (mut frames, written) = rig();
+    let [first, second, timed] = [1, 2, 3].map(|ms| {
+        let record = FrameRecord {
+            present_start: ms * MS,
+            target: (ms == 3).then_some(100 * MS),
+            ..FrameRecord::default()
+        };
+        let ticket = frames.push(record, (8, 8), true).unwrap();
+        frames.apply(ms * MS, None);
+        ticket
+    });
+    // Two frames at one retrace, and one at a retrace at which it was still held back.
+    for (ticket, shown) in [(first, 10), (second, 10), (timed, 26)] {
+        frames.answer(ticket, at(shown), 30 * MS);
+    }
+    assert_eq!(written.each(|it| it.displayed), [Some(10 * MS), None, None]);
+}
+
+#[test]
 fn a_silent_compositor_is_owed_a_bounded_number_of_answers() {
     let (mut frames, written) = rig();
-    let asked = (0..5000).filter_map(|ms| commit_sized(&mut frames, ms, 8));
-    assert_eq!(asked.count(), MAX_WAITING);
-    assert!(frames.waiting.len() <= MAX_WAITING);
-    frames.answer(0, None, 5000 * MS);
+    let asked = Vec::from_iter((0..5000).filter_map(|ms| commit_sized(&mut frames, ms, 8)));
+    assert_eq!(asked.len(), MAX_FRAMES);
+    assert!(written.each(|_| ()).len() >= 5000 - MAX_FRAMES);
+    frames.answer(asked[0], Answer::Discarded, 5000 * MS);
     assert!(commit_sized(&mut frames, 5001, 8).is_some());
     drop(frames);
     assert_eq!(written.each(|it| it.outcome), [Outcome::Unanswered; 5001]);
