@@ -35,14 +35,12 @@ fn blocks<'a>(page: &'a str, language: &'a str) -> impl Iterator<Item = &'a str>
 
 #[test]
 fn the_readmes_commands_run() {
-    const ELSEWHERE: [&str; 4] = [
+    const ELSEWHERE: [&str; 3] = [
         // These build and run the tests.
         "weston-ci/demo",
         "weston-ci/test",
         // `release/check-install` runs this.
         "cargo install",
-        // An emulated machine takes too long here. `weston-ci/bench steady` tries the gate on one.
-        "weston-ci/run --steady",
     ];
     let folder = tempfile::tempdir().unwrap();
     std::os::unix::fs::symlink(project().join("weston-ci"), folder.path().join("weston-ci"))
@@ -52,7 +50,16 @@ fn the_readmes_commands_run() {
 
     let script = String::from_iter(blocks(README, "sh")).replace("\\\n", "");
     let is_elsewhere = |line: &str| ELSEWHERE.iter().any(|it| line.starts_with(it));
+    let testing = fs::read_to_string(project().join("docs/testing.md")).unwrap();
     for line in script.lines().filter(|line| !is_elsewhere(line)) {
+        // `tests/harness` runs that page's gate, on the steady clock.
+        if ["--steady", "good.jsonl", "slow.jsonl"]
+            .iter()
+            .any(|it| line.contains(it))
+        {
+            assert!(testing.replace("\\\n", "").contains(line), "{line}");
+            continue;
+        }
         let output = Command::new("sh")
             .args(["-c", line])
             .current_dir(&folder)
