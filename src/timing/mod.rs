@@ -4,7 +4,6 @@
 //! time, and returns decisions, so every rule is tested in virtual time.
 #![forbid(unsafe_code)]
 
-mod bystander;
 mod correlation;
 mod domain;
 mod domains;
@@ -28,8 +27,6 @@ mod tests;
 mod time;
 pub(crate) mod tracker;
 
-#[doc(hidden)]
-pub use bystander::BystanderRefresh;
 pub use domain::{DomainKind, TimeDomain};
 pub use feedback::{FeedbackFlags, Outcome, Refresh};
 pub use mode::PresentMode;
