@@ -50,7 +50,7 @@ fn an_input_is_shown_by_the_first_frame_whose_work_began_after_it() {
     assert_has(
         &text.ok(),
         &[
-            "1 inputs took 63.6 ms to show (median); an estimate: a frame is taken to read its \
+            "63.6 ms to the screen, the median of 1; an estimate: a frame is taken to read its \
              input at the return of the previous present; if it reads after acquire, 46.9 ms",
             "input to display 63.57",
         ],
@@ -94,7 +94,7 @@ fn what_the_program_says_makes_it_exact_and_a_hold_does_not() {
         assert_shown_by(&window, key, &frames[shown_by]);
         assert_eq!(window.input_latency_from, Some(from));
         let text = folder.waypace("report c").ok();
-        assert_has(&text, &[&format!("(median); {words}")]);
+        assert_has(&text, &[&format!("median of 1; {words}")]);
         let warns = text.contains("the end of waypace's hold; if another thread read the input");
         assert_eq!(warns, source == WorkSource::Hold, "{text}");
     }

@@ -350,4 +350,8 @@ fn a_window_that_showed_nothing_cannot_tell_its_stutters() {
         &folder.waypace("report c").ok(),
         &["Stutters cannot be told"],
     );
+    assert_has(
+        &folder.waypace("watch c").ok(),
+        &["stutters: cannot be told"],
+    );
 }

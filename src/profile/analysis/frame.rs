@@ -7,7 +7,7 @@ use crate::timing::{FeedbackFlags, Outcome, PresentMode};
 
 /// One present of a [`Timeline`](super::Timeline).
 ///
-/// Times and spans are in nanoseconds, and `None` is unknown. A capture's times are
+/// Times and durations are in nanoseconds, and `None` is unknown. A capture's times are
 /// on `CLOCK_MONOTONIC`. Those of another tool's log count from its start.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]

@@ -4,7 +4,7 @@ use std::num::NonZeroU32;
 
 use crate::timing::{FeedbackFlags, Outcome, PresentMode};
 
-/// Nanoseconds, as a span or on the file's clock. The readers bound them, so
+/// Nanoseconds, as a duration or on the file's clock. The readers bound them, so
 /// that a sum or difference of up to three cannot overflow.
 pub type Nanos = i64;
 

@@ -58,8 +58,17 @@ fn figures(window: &LiveWindow, now: f64) -> String {
     };
     format!(
         "{state}, presents: {}, stutters: {}",
-        window.presents, window.stutters
+        window.presents,
+        stutters(window)
     )
+}
+
+/// A window that has shown nothing has no rhythm to break.
+fn stutters(window: &LiveWindow) -> String {
+    match window.stutters {
+        0 if window.intervals.is_empty() => "cannot be told".into(),
+        count => count.to_string(),
+    }
 }
 
 /// All windows on one line, for a reader that is no terminal.
@@ -102,7 +111,7 @@ pub fn totals<'a>(source: &'a Source<'_>) -> impl Iterator<Item = String> + 'a {
             figure(s.displayed_fps.or(s.presented_fps), " fps"),
             figure(s.latency_ms.map(|spread| spread.p50), " ms"),
             words::earlier_latencies(s),
-            window.stutters,
+            stutters(window),
             last_stutter(window),
         )
     })

@@ -48,7 +48,7 @@ pub struct Layout {
     until_rendered: Option<Column>,
     until_displayed: Option<Column>,
     dropped: Option<Column>,
-    /// Layout 2.0 has these in place of the spans that begin at the present call.
+    /// Layout 2.0 has these in place of the durations that begin at the present call.
     frame_time: Option<Column>,
     gpu: [Option<Column>; 2],
     display_latency: Option<Column>,
@@ -141,31 +141,36 @@ impl Layout {
         // From the CPU's start to the present call.
         let mut busy = None;
         if self.clock_is_start || self.until_displayed.is_none() {
-            busy = rows.span(self.busy)?;
+            busy = rows.duration(self.busy)?;
             busy = busy.or(until_next.map(|whole| whole - in_present.unwrap_or(0)));
         }
-        let from_start = |span: Option<Nanos>| Some(span? - busy?);
+        let from_start = |duration: Option<Nanos>| Some(duration? - busy?);
         let rendered = match self.until_rendered {
-            Some(_) => rows.span(self.until_rendered)?,
+            Some(_) => rows.duration(self.until_rendered)?,
             None => {
-                let parts = rows.span(self.gpu[0])?.zip(rows.span(self.gpu[1])?);
+                let parts = rows.duration(self.gpu[0])?.zip(rows.duration(self.gpu[1])?);
                 from_start(parts.map(|(latency, time)| latency + time))
             }
         };
         let displayed = match self.until_displayed {
-            Some(_) => rows.span(self.until_displayed)?,
-            None => from_start(rows.span(self.display_latency)?.filter(|&span| span != 0)),
+            Some(_) => rows.duration(self.until_displayed)?,
+            None => from_start(
+                rows.duration(self.display_latency)?
+                    .filter(|&duration| duration != 0),
+            ),
         };
         let outcome = self.outcome(rows, displayed)?;
         let displayed = displayed.filter(|_| outcome == Outcome::Presented);
-        let target = displayed.zip(rows.span(self.after_target)?);
-        let since_input = rows.span(self.since_input)?.filter(|&span| span > 0);
+        let target = displayed.zip(rows.duration(self.after_target)?);
+        let since_input = rows
+            .duration(self.since_input)?
+            .filter(|&duration| duration > 0);
         let by_present = since_input
             .zip(displayed)
             .map(|(before, after)| before + after);
         let is_dropped_by_zero = outcome == Outcome::Discarded
             && self.dropped.or(self.outcome).is_none()
-            && rows.span(self.until_displayed.or(self.display_latency))? == Some(0);
+            && rows.duration(self.until_displayed.or(self.display_latency))? == Some(0);
         let mut record = Record {
             number: rows.required(self.number)?.unwrap_or(0.0) as u64,
             returned: in_present.into(),
@@ -173,15 +178,15 @@ impl Layout {
             displayed: displayed.into(),
             target: target.map(|(displayed, after)| displayed - after).into(),
             since_present: rows.interval(self.between_presents)?.into(),
-            since_display: rows.span(self.between_displays)?.into(),
-            since_input: rows.span(self.input_latency)?.or(by_present).into(),
-            since_click: rows.span(self.click_latency)?.into(),
+            since_display: rows.duration(self.between_displays)?.into(),
+            since_input: rows.duration(self.input_latency)?.or(by_present).into(),
+            since_click: rows.duration(self.click_latency)?.into(),
             outcome,
             ..Record::default()
         };
         if self.looks_ahead() {
             record.since_present = busy.into();
-            record.since_display = rows.span(self.displayed_time)?.into();
+            record.since_display = rows.duration(self.displayed_time)?.into();
         }
         if self.clock_is_start || until_next.is_some() {
             record.shift(busy.unwrap_or(0));

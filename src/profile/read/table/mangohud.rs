@@ -3,7 +3,7 @@
 use std::io::Read;
 
 use super::header::Header;
-use super::rows::{MAX_SPAN, Rows};
+use super::rows::{MAX_DURATION, Rows};
 use crate::profile::model::{Nanos, Record, Source, Stream, Window};
 
 pub fn is_header(header: &Header) -> bool {
@@ -45,7 +45,7 @@ pub fn read(
         }
         total += interval;
         let time = rows.required(elapsed)?.unwrap_or(0.0);
-        if total > MAX_SPAN || time.abs() > MAX_SPAN as f64 {
+        if total > MAX_DURATION || time.abs() > MAX_DURATION as f64 {
             return Err(rows.damaged("its time is years after the start"));
         }
         records.push(Record {
@@ -59,9 +59,9 @@ pub fn read(
     // A spreadsheet may have sorted the rows by another column.
     records.sort_unstable_by_key(|record| (record.present, record.number));
     // Some of those old versions counted the elapsed time in microseconds too.
-    if in_micros == Some(true) && (1..total / 2).contains(&span(&records)) {
+    if in_micros == Some(true) && (1..total / 2).contains(&duration(&records)) {
         for record in &mut records {
-            record.present = record.present.saturating_mul(1000).clamp(0, MAX_SPAN);
+            record.present = record.present.saturating_mul(1000).clamp(0, MAX_DURATION);
         }
     }
     let sampled = is_sampled(&records);
@@ -92,7 +92,7 @@ fn frame_time(record: &Record) -> Nanos {
     record.since_present.get().unwrap_or(0)
 }
 
-fn span(records: &[Record]) -> Nanos {
+fn duration(records: &[Record]) -> Nanos {
     let ends = records.first().zip(records.last());
     ends.map_or(0, |(first, last)| last.present - first.present)
 }
@@ -103,8 +103,8 @@ fn is_sampled(records: &[Record]) -> bool {
     let differ = |step: Nanos, frames: Nanos| (step - frames).abs() > frames / 10;
     let total = records.iter().skip(1).map(frame_time).sum();
     let is_off = |pair: &&[Record]| differ(pair[1].present - pair[0].present, frame_time(&pair[1]));
-    span(records) > 0
-        && differ(span(records), total)
+    duration(records) > 0
+        && differ(duration(records), total)
         && records.windows(2).filter(is_off).count() * 2 >= records.len()
 }
 

@@ -6,7 +6,7 @@ use std::io::Read;
 use super::clock::{self, Step};
 use super::header::Header;
 use super::layout::{Layout, Row};
-use super::rows::{MAX_SPAN, Rows};
+use super::rows::{MAX_DURATION, Rows};
 use super::zeros;
 use crate::profile::model::{Logged, Nanos, Record, Source, Stream, Window};
 
@@ -188,7 +188,7 @@ impl Swapchains {
             (None, _) => None,
         };
         let time = by_clock.or(by_interval).unwrap_or(self.latest);
-        let time = time.clamp(-MAX_SPAN, MAX_SPAN);
+        let time = time.clamp(-MAX_DURATION, MAX_DURATION);
         record.shift(time);
         swapchain.next = time + row.until_next.unwrap_or(0);
         self.latest = record.present;
@@ -202,7 +202,7 @@ fn order(record: &Record) -> (Nanos, Option<Nanos>) {
     (record.present, record.displayed.get())
 }
 
-/// Turns the spans of a layout that [looks ahead](Layout::looks_ahead) into intervals.
+/// Turns the durations of a layout that [looks ahead](Layout::looks_ahead) into intervals.
 fn look_back(records: &mut [Record]) {
     let (mut in_present, mut on_screen) = (None, Logged::default());
     for record in records {
@@ -221,7 +221,8 @@ fn number(records: &mut [Record]) {
     let mut shown = records[0].displayed.get();
     for place in 1..records.len() {
         let (before, record) = (&records[place - 1], &records[place]);
-        let exceeds = |span: Option<Nanos>, logged: Logged| Some(span? > logged.get()? + TOLERANCE);
+        let exceeds =
+            |duration: Option<Nanos>, logged: Logged| Some(duration? > logged.get()? + TOLERANCE);
         let since_shown = record
             .displayed
             .get()

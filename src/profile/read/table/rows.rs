@@ -11,8 +11,8 @@ use super::text::Text;
 use crate::profile::model::Nanos;
 use crate::profile::read::capture::{MAX_WARNINGS, damaged};
 
-/// Over two years. A bound on each span keeps [`Nanos`] from overflowing.
-pub const MAX_SPAN: Nanos = 1 << 56;
+/// Over two years. A bound on each duration keeps [`Nanos`] from overflowing.
+pub const MAX_DURATION: Nanos = 1 << 56;
 
 const TOTALS: [&str; 6] = ["total", "sum", "average", "mean", "min", "max"];
 
@@ -161,8 +161,8 @@ impl<'a, R: Read> Rows<'a, R> {
         }
     }
 
-    /// A span of time that is written in milliseconds.
-    pub fn span(&self, column: Option<Column>) -> Result<Option<Nanos>, String> {
+    /// A duration that is written in milliseconds.
+    pub fn duration(&self, column: Option<Column>) -> Result<Option<Nanos>, String> {
         match (column, self.number(column)?) {
             (Some(column), Some(ms)) if ms.abs() > 1e9 => {
                 Err(self.misfit(column, "is too long for milliseconds"))
@@ -171,11 +171,11 @@ impl<'a, R: Read> Rows<'a, R> {
         }
     }
 
-    /// A span that cannot run backwards.
+    /// A duration that cannot run backwards.
     pub fn interval(&self, column: Option<Column>) -> Result<Option<Nanos>, String> {
-        match (column, self.span(column)?) {
+        match (column, self.duration(column)?) {
             (Some(column), Some(..0)) => Err(self.misfit(column, "is negative")),
-            (_, span) => Ok(span),
+            (_, duration) => Ok(duration),
         }
     }
 }
