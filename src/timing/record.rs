@@ -141,8 +141,8 @@ pub trait Recording: Send + Sync {
 pub trait FrameSink: Send {
     /// Takes one record.
     ///
-    /// This runs on the event thread or inside a present, with the swapchain
-    /// locked. It must not block, and must not call into the swapchain.
+    /// This runs on the event thread or inside one of the swapchain's calls, under no lock
+    /// of waypace's, so it may call back. It should be quick, since events wait meanwhile.
     fn record(&mut self, record: &FrameRecord);
 
     /// Takes a span that has ended. By default it is dropped.

@@ -50,7 +50,7 @@ fn an_input_is_shown_by_the_first_frame_whose_work_began_after_it() {
     assert_has(
         &text.ok(),
         &[
-            "63.6 ms to the screen, the median of 1; an estimate: a frame is taken to read its \
+            "63.6 ms to show, the median of 1; an estimate: a frame is taken to read its \
              input at the return of the previous present; if it reads after acquire, 46.9 ms",
             "input to display 63.57",
         ],

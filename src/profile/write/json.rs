@@ -10,15 +10,16 @@ pub(super) trait Value {
 
 impl Value for u64 {
     fn put(mut self, text: &mut Vec<u8>) {
-        let mut digits = [0; 20];
-        let mut first = digits.len();
-        loop {
-            first -= 1;
-            digits[first] = b'0' + (self % 10) as u8;
-            self /= 10;
-            if self == 0 {
-                return text.extend_from_slice(&digits[first..]);
-            }
+        let length = self.checked_ilog10().unwrap_or(0) as usize + 1;
+        let start = text.len();
+        // A copy of a fixed size needs no call, and two digits at a time halve the divisions.
+        text.extend_from_slice(&[b'0'; 20]);
+        text.truncate(start + length);
+        for digits in text[start..].rchunks_mut(2) {
+            let pair = (self % 100) as u8;
+            self /= 100;
+            digits[0] += pair / 10;
+            digits[digits.len() - 1] += pair % 10;
         }
     }
 }
@@ -51,7 +52,7 @@ impl Value for &str {
 
         let is_plain = |byte| matches!(byte, b' '..=b'~') && byte != b'"' && byte != b'\\';
         text.push(b'"');
-        if self.len() <= MAX_CHARS && self.bytes().all(is_plain) {
+        if self.len() <= MAX_CHARS && self.bytes().fold(true, |all, byte| all & is_plain(byte)) {
             text.extend_from_slice(self.as_bytes());
         } else {
             self.chars().take(MAX_CHARS).for_each(|c| escape(c, text));

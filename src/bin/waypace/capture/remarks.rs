@@ -81,7 +81,7 @@ fn input(s: &Summary) -> Option<String> {
             moment(from)
         ),
     };
-    let mut text = format!("{median:.1} ms to the screen, the median of {count}; {how}");
+    let mut text = format!("input takes {median:.1} ms to show, the median of {count}; {how}");
     if let Some(later) = s
         .input_latency_after_acquire_ms
         .filter(|ms| median - ms > 1.0)

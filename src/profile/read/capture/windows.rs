@@ -20,7 +20,7 @@ pub struct Windows {
     /// The serial number of each window, by its process and its number in the file.
     serials: HashMap<(u32, u32), u32>,
     /// The serial numbers of a stream's window and of the stream, by its id in the file.
-    streams: HashMap<u64, (u32, u32)>,
+    streams: BTreeMap<u64, (u32, u32)>,
     descriptions: HashMap<u32, WindowLine>,
     /// By the number of the window that they reached.
     inputs: HashMap<u32, Vec<Input>>,

@@ -137,6 +137,9 @@ impl<'a, R: Read> Rows<'a, R> {
     /// A cell's number, or `None` if the cell says that it has none.
     pub fn number(&self, column: Option<Column>) -> Result<Option<f64>, String> {
         let cell = self.bytes(column);
+        if let (Some('.'), Some(value)) = (self.header.decimal_mark, number::parse_plain(cell)) {
+            return Ok(Some(value));
+        }
         let is = |word: &&str| cell.eq_ignore_ascii_case(word.as_bytes());
         let Some(column) = column.filter(|_| !["", "NA", "N/A", "#N/A"].iter().any(is)) else {
             return Ok(None);

@@ -1,6 +1,6 @@
 //! A table's bytes as UTF-8 with plain line breaks, however it was saved.
 
-use std::io::{self, Read};
+use std::io::{self, BufRead, Read};
 
 const CHUNK_BYTES: u64 = 64 << 10;
 
@@ -73,16 +73,10 @@ impl<R: Read> Text<R> {
             Encoding::Utf8 => std::mem::swap(&mut self.raw, &mut self.text),
             Encoding::Utf16(unit) => self.decode(unit),
         }
-        let mut before = self.last_byte;
+        let before = self.last_byte;
         self.last_byte = self.text.last().copied().unwrap_or(before);
         if before == b'\r' || self.text.contains(&b'\r') {
-            self.text.retain_mut(|byte| {
-                let ends_crlf = std::mem::replace(&mut before, *byte) == b'\r' && *byte == b'\n';
-                if *byte == b'\r' {
-                    *byte = b'\n';
-                }
-                !ends_crlf
-            });
+            self.text = with_line_feeds(&self.text, before)?;
         }
         Ok(true)
     }
@@ -96,6 +90,22 @@ impl<R: Read> Text<R> {
         let units: Vec<_> = pairs[..count].iter().copied().map(unit).collect();
         self.text = String::from_utf16_lossy(&units).into_bytes();
         self.raw.drain(..2 * count);
+    }
+}
+
+/// `text` with each CR or CRLF as one LF. `before` is the byte that came before it.
+fn with_line_feeds(mut text: &[u8], mut before: u8) -> io::Result<Vec<u8>> {
+    let mut plain = Vec::with_capacity(text.len());
+    loop {
+        if before == b'\r' {
+            text = text.strip_prefix(b"\n").unwrap_or(text);
+        }
+        // A line at a time is several times faster than a byte at a time.
+        let length = text.read_until(b'\r', &mut plain)?;
+        match plain.last_mut() {
+            Some(last @ b'\r') if length > 0 => before = std::mem::replace(last, b'\n'),
+            _ => return Ok(plain),
+        }
     }
 }
 
