@@ -61,6 +61,30 @@ fn a_capture_of_release_0_1_0_opens_whole_with_the_same_figures_and_table() {
     assert_eq!(now, then);
 }
 
+/// The example `frame_loop`, behind the proxy, with a key every 110 ms and one missed retrace.
+#[test]
+fn a_capture_with_inputs_spans_and_declared_times_keeps_its_meaning() {
+    let folder = Folder::with(include_str!("captures/inputs-and-spans.jsonl"));
+    let ran = folder.waypace("report c --json");
+    assert_eq!(ran.err, "");
+    let window = &serde_json::from_str::<Value>(&ran.ok()).unwrap()["windows"][0];
+    let expected = json!({
+        "presents": 40, "inputs": 6, "stutters": 1, "stalls": 0, "input_latency_from": "declared",
+        "work_latency_from": "frame-start", "animation_error_from": "declared",
+    });
+    for (key, value) in expected.as_object().unwrap() {
+        assert_eq!(&window[key], value, "{key}");
+    }
+    assert_near(&window["input_latency_ms"]["p50"], 26.85);
+    assert_eq!(
+        (&window["spans"][0]["name"], &window["spans"][0]["count"]),
+        (&json!("update"), &json!(39))
+    );
+    assert_eq!(window["worst_stutters"][0]["thread"], 30943);
+    // A missed retrace does not make it a program that animates to the wrong time.
+    folder.waypace("check c --max-animation-error 0.1").ok();
+}
+
 #[test]
 fn the_text_gives_the_same_figures() {
     let text = Folder::with(SAMPLE).waypace("report c").ok();

@@ -60,7 +60,7 @@ pub struct Args {
     /// The longest 99th percentile of the time from an input to its display
     #[arg(long, value_name = "MS", value_parser = amount)]
     max_input_latency: Option<f64>,
-    /// The largest 99th percentile of the animation error
+    /// The largest 90th percentile of the animation error
     #[arg(long, value_name = "MS", value_parser = amount)]
     max_animation_error: Option<f64>,
     /// The lowest rate of presents

@@ -56,7 +56,7 @@ pub struct Args {
     /// The most that the 99th percentile of the input latency may grow
     #[arg(long, value_name = "MS", value_parser = amount)]
     max_input_latency_rise: Option<f64>,
-    /// The most that the 99th percentile of the animation error may grow
+    /// The most that the 90th percentile of the animation error may grow
     #[arg(long, value_name = "MS", value_parser = amount)]
     max_animation_error_rise: Option<f64>,
     /// The most that the number of stutters may grow
@@ -118,7 +118,7 @@ const ROWS: &[Row] = &[
     ("input to display, median (ms)", 2, |s| Some(s.input_latency_ms?.p50)),
     ("input to display, 99% (ms)", 2, |s| Some(s.input_latency_ms?.p99)),
     ("animation error, mean (ms)", 2, |s| Some(s.animation_error_ms?.mean)),
-    ("animation error, 99% (ms)", 2, |s| Some(s.animation_error_ms?.p99)),
+    ("animation error, 90% (ms)", 2, |s| Some(s.animation_error_ms?.p90)),
     ("changes of cadence (%)", 1, |s| percent(s.cadence_changes, s.cycles_per_frame.values().sum())),
     ("discarded (%)", 1, |s| of_display(s, percent(s.discarded, s.presents))),
     ("missed targets (%)", 1, |s| percent(s.missed_targets, s.targets)),

@@ -25,7 +25,8 @@ pub enum Figure {
     WorkLatency,
     /// The 99th percentile of the time from an input to its display.
     InputLatency,
-    /// The 99th percentile of the animation error.
+    /// The 90th percentile of the animation error. The worst frames are the stutters,
+    /// which have an error whatever the program animates to.
     AnimationError,
     /// How many stutters there were.
     Stutters,
@@ -74,7 +75,7 @@ impl Figure {
             Self::P99Latency => Some(s.latency_ms?.p99),
             Self::WorkLatency => Some(s.work_latency_ms?.p50),
             Self::InputLatency => Some(s.input_latency_ms?.p99),
-            Self::AnimationError => Some(s.animation_error_ms?.p99),
+            Self::AnimationError => Some(s.animation_error_ms?.p90),
             Self::Stutters => found(s.stutters),
             Self::AppStutters => found(Some(
                 *s.stutters_by_cause.get(&Cause::Application).unwrap_or(&0),
@@ -116,7 +117,7 @@ impl Figure {
             Self::P99Latency => ("99% latency", " ms"),
             Self::WorkLatency => ("median work to display", " ms"),
             Self::InputLatency => ("99% input to display", " ms"),
-            Self::AnimationError => ("99% animation error", " ms"),
+            Self::AnimationError => ("90% animation error", " ms"),
             Self::Stutters => ("stutters", ""),
             Self::AppStutters => ("stutters of the application", ""),
             Self::Stalls => ("stalls", ""),

@@ -14,8 +14,9 @@ use super::{csv, html, json, text, trace};
 
 const SAMPLE: &str = include_str!("../../../../tests/profile/captures/v1.jsonl");
 /// A file of each kind that can be read.
-const FILES: [&str; 7] = [
+const FILES: [&str; 8] = [
     SAMPLE,
+    include_str!("../../../../tests/profile/captures/inputs-and-spans.jsonl"),
     include_str!("../../../../tests/profile/captures/windows.jsonl"),
     include_str!("../../../../tests/profile/logs/mangohud.csv"),
     include_str!("../../../../tests/profile/logs/presentmon-1.csv"),
