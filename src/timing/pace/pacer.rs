@@ -71,6 +71,8 @@ pub struct Pacer {
     now: Time,
     /// The latest times from frame to frame, whatever caused them.
     intervals: Recent<16>,
+    /// How long after their targets the latest frames were shown.
+    delays: Recent<8>,
 }
 
 impl Pacer {
@@ -141,6 +143,7 @@ impl Pacer {
             token: Some(Token(self.plans as u32)),
             rendering: Rendering::Running,
             shows_all: true,
+            target: plan.target.map(|target| Time(target.nanos())),
             earliest: aimed.map(|_| Time(plan.predicted_display) - allowance),
             work: Some(work),
             ..Commit::default()
@@ -185,6 +188,7 @@ impl Pacer {
             predictor,
             cadence,
             intervals,
+            delays,
             ..
         } = self;
         tracker.report(|tracker, frame, news| {
@@ -200,7 +204,10 @@ impl Pacer {
                     false => cadence.judge(late),
                 }
             }
-            if let Some((time, before)) = frame.shown.time.zip(frame.shown_before) {
+            if let Some((time, before)) = frame.shown.time.zip(frame.shown_before)
+                && news == News::Answered
+            {
+                delays.push(time - frame.commit.target.unwrap_or(time));
                 intervals.push((time - before).min(LONGEST_GUESS));
             }
         });

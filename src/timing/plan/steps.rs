@@ -154,6 +154,19 @@ impl Planning<'_> {
             plan.may_be_timed = plan.timestamp.is_some();
             return Ok(());
         }
+        // A vsynced display changes at most once a cycle, which may keep the target by itself.
+        let cycle = tracker
+            .refresh
+            .current()
+            .cycle()
+            .filter(|_| tracker.refresh.vsync() == Some(true));
+        let soonest = tracker
+            .last_display()
+            .zip(cycle)
+            .map(|(last, cycle)| last + cycle * 7 / 8);
+        if plan.shows_all && soonest >= Some(target.earliest) {
+            return Ok(());
+        }
         let time = match plan.keeps_cycle {
             true => tracker
                 .refresh

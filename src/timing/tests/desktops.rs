@@ -51,6 +51,21 @@ fn without_vsync_whole_cycles_are_kept_by_whichever_way_is_on_time() {
 }
 
 #[test]
+fn with_no_timer_a_frame_for_the_very_next_retrace_meets_an_early_deadline_from_the_start() {
+    let early = crate::sim::model::Deadline::Fixed(nanos(CYCLE * 3 / 4));
+    let mut rig = Rig::new(
+        NO_TIMER,
+        Screen::vsynced(CYCLE).with(|it| it.deadline = early),
+    )
+    .warm();
+    let first = rig.timed(None);
+    rig.wait(first);
+    let start = rig.now;
+    (1..10).for_each(|frame| _ = rig.timed(Target::at((start + CYCLE * frame).0).nearest()));
+    assert_eq!(rig.cadence(), [1; 9]);
+}
+
+#[test]
 fn an_interval_just_over_whole_cycles_takes_one_more() {
     let mut rig = Rig::ordinary();
     let interval = CYCLE * 2 + Duration::from_micros(50);

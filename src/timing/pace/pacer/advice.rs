@@ -171,7 +171,11 @@ impl Pacer {
                 Refresh::Fixed(_) => Some(Target::at(display.0).nearest()),
                 // The nearest cycle is only honoured on a rate that is known to be fixed.
                 Refresh::Nominal(_) => Some(Target::at((display - cycle / 2).0)),
-                Refresh::Variable(_) => Some(Target::at(display.0)),
+                // Where present must wait for the target, the compositor's own time comes on top.
+                Refresh::Variable(_) => {
+                    let delay = self.delays.lowest_but(0).unwrap_or_default();
+                    Some(Target::at((display - delay.min(cycle)).0))
+                }
                 Refresh::Unknown => None,
             },
             interval,

@@ -89,6 +89,29 @@ fn a_variable_rate_gets_an_even_interval_just_above_the_work() {
 }
 
 #[test]
+fn a_variable_rate_runs_just_under_its_top_and_as_predicted_whoever_keeps_the_targets() {
+    for timer in [true, false] {
+        let cycle = 6_944_444;
+        let refresh = Refresh::Variable(Duration::from_nanos(cycle));
+        let sim = Sim {
+            refresh,
+            cycle,
+            timer,
+            grid: false,
+            lead: MS,
+            ..Sim::desktop()
+        };
+        let frames = sim.settled(1, 2).run(301, 1, 2);
+        let mean = intervals(&frames).sum::<u64>() / 300;
+        assert!(
+            mean > cycle && mean < cycle + cycle / 100,
+            "{mean} with {timer}"
+        );
+        assert!(worst_prediction(&frames) < MS / 2, "{timer}");
+    }
+}
+
+#[test]
 fn an_output_that_only_claims_a_grid_keeps_the_rate() {
     let mut sim = Sim {
         grid: false,

@@ -37,6 +37,8 @@ pub struct Sim {
     pub lead: u64,
     /// The phase slips by 1.5 to 4 ms now and then.
     pub slips: bool,
+    /// The compositor holds frames for their targets. Otherwise present waits.
+    pub timer: bool,
     pub hidden: bool,
     /// How long the GPU renders each frame for, while the CPU goes on to the next.
     pub gpu: u64,
@@ -60,6 +62,7 @@ impl Sim {
             grid: true,
             lead: 3 * MS,
             slips: false,
+            timer: true,
             hidden: false,
             gpu: 0,
             rendered: 0,
@@ -112,6 +115,8 @@ impl Sim {
         self.rendered = self.rendered.max(self.now) + self.gpu;
 
         let target = plan.target.filter(|_| self.paced);
+        let waits = target.filter(|_| !self.timer).map_or(0, |it| it.nanos());
+        self.now = self.now.max(waits);
         let update = Update {
             id: id as u64,
             ready: self.rendered,
@@ -126,10 +131,9 @@ impl Sim {
             self.show(update)
         };
         let displayed = Some(at).filter(|_| !self.hidden);
-        self.results.push_back((
-            at + MS / 2,
-            result(present_id, Some(self.rendered), displayed),
-        ));
+        let mut timing = result(present_id, Some(self.rendered), displayed);
+        timing.times[1] = Some(self.rendered.max(self.now));
+        self.results.push_back((at + MS / 2, timing));
         self.frames.push(Shown { plan, start, at });
     }
 
