@@ -81,6 +81,13 @@ fn a_span_that_did_not_grow_is_not_named_and_one_of_another_thread_is() {
         )
     });
     assert_eq!(worst(&steady).span, None);
+    // A span that explains only a part is named if that part is a stutter's worth.
+    for (length, is_named) in [(10 * MS, false), (20 * MS, true)] {
+        let late = frames[50].present_start;
+        let part =
+            |_, to| Vec::from_iter((to == late).then_some(Span::new("a", to - length, to, MAIN)));
+        assert_eq!(worst(&recorded(&frames, part)).span.is_some(), is_named);
+    }
     let other = recorded(&frames, |from, to| vec![Span::new("job", from, to, WORKER)]);
     assert_eq!(worst(&other).span.unwrap().thread, WORKER);
 }

@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::cadence::around;
 use super::spread::{Spread, rank};
+use super::targets::ASSUMED_CYCLE;
 use crate::profile::model::{Nanos, Record, SpanRecord, Spans, millis};
 
 /// A span is judged against this many frames on each side.
@@ -70,7 +71,8 @@ fn totals(spans: &Spans, pair: &[Record]) -> BTreeMap<(u32, u32), Nanos> {
     totals
 }
 
-/// The span that accounts for at least half of the `growth` of the frame at `place`.
+/// The span that accounts for at least half of the `growth` of the frame at `place`,
+/// or for enough to have made a frame late by itself.
 ///
 /// A span that holds the slow one grows as much as it does, so the shortest is named.
 pub fn grown(spans: &Spans, records: &[Record], place: usize, growth: Nanos) -> Option<GrownSpan> {
@@ -94,7 +96,7 @@ pub fn grown(spans: &Spans, records: &[Record], place: usize, growth: Nanos) -> 
         .iter()
         .map(|(_, took, usual)| took - usual)
         .max()?;
-    let least = (growth / 2).max(most / 3 * 2).max(1);
+    let least = (growth / 2).min(ASSUMED_CYCLE).max(most / 3 * 2).max(1);
     let presenter = records[place].thread.map(u32::from);
     let grown = candidates
         .into_iter()
