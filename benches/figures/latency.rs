@@ -2,6 +2,7 @@
 //!
 //! `figures latency PROGRAM WAY` plays one cell, on whatever display it finds. `LATENCY_PROGRAMS`
 //! picks a table's rows, as in `2,spike`. `LATENCY_SCALE` makes each run so many times as long.
+//! `LATENCY_SMALL=1` makes the window tiny, for the steady clock's slow processor.
 
 use std::env;
 use std::ops::Range;
@@ -18,8 +19,8 @@ use crate::support::game::{Game, Score, Threads};
 use crate::support::vulkan::{Setup, layer_folder};
 use crate::support::window::Window;
 
-const PROGRAMS: [&str; 9] = [
-    "2", "5-11", "20", "10+10", "d3d12", "spike", "loader", "fps30", "slow",
+const PROGRAMS: [&str; 10] = [
+    "2", "5-11", "20", "10+10", "d3d12", "spike", "loader", "fps30", "slow", "hiccup",
 ];
 
 /// The columns. All but the first name a swapchain, and then what holds the program, if anything.
@@ -33,8 +34,14 @@ const WAYS: [&str; 7] = [
     "driver-extension",
 ];
 
-/// How long the compositor is slow for, in the program `slow`.
-const SLOW_SPELL: Duration = Duration::from_millis(1500);
+/// The frame at which a program finds the compositor slow, and for how long, if it does.
+fn slow_spell(program: &str) -> Option<(u64, Duration)> {
+    match program {
+        "slow" => Some((180, Duration::from_millis(1500))),
+        "hiccup" => Some((30, Duration::from_secs(3))),
+        _ => None,
+    }
+}
 
 /// A program, with the numbers of frames that a held run needs.
 fn game(program: &str) -> Game {
@@ -51,6 +58,8 @@ fn game(program: &str) -> Game {
         "spike" => (game.spike, game.warm_up, game.frames) = (Some((140, 12.0)), 300, 1000),
         "loader" => game.threads = Threads::Loader,
         "slow" => (game.warm_up, game.frames) = (120, 660),
+        // Four images absorb such spikes, unless the slow spell has cost the window its queue.
+        "hiccup" => (game.spike, game.warm_up, game.frames) = (Some((20, 45.0)), 300, 300),
         _ => panic!("no program is called {program}: there are {PROGRAMS:?}"),
     }
     game
@@ -61,6 +70,7 @@ fn is_played(program: &str, way: &str) -> bool {
     match program {
         "2" => true,
         "slow" => way.ends_with("held"),
+        "hiccup" => !way.contains('-'),
         "5-11" | "20" | "10+10" => !way.starts_with("driver") || way == "driver-held",
         _ => way != "mesa" && !way.ends_with("extension"),
     }
@@ -68,16 +78,16 @@ fn is_played(program: &str, way: &str) -> bool {
 
 /// The compositor's process, if it is the harness's. Nobody's desktop is to be stopped.
 fn compositor_of(window: &Window) -> Pid {
-    env::var_os("WAYPACE_CI_COMPOSITOR").expect("`slow` runs only under weston-ci/run");
+    env::var_os("WAYPACE_CI_COMPOSITOR").expect("a slow spell needs weston-ci/run");
     let backend = window.connection.backend();
     let peer = rustix::net::sockopt::socket_peercred(backend.poll_fd().as_fd());
     peer.unwrap().pid
 }
 
 /// Stops and continues the compositor every 8 ms.
-fn slow_down(compositor: Pid) {
+fn slow_down(compositor: Pid, length: Duration) {
     let start = Instant::now();
-    while start.elapsed() < SLOW_SPELL {
+    while start.elapsed() < length {
         for signal in [Signal::STOP, Signal::CONT] {
             kill_process(compositor, signal).unwrap();
             sleep(Duration::from_millis(8));
@@ -85,18 +95,22 @@ fn slow_down(compositor: Pid) {
     }
 }
 
-/// Plays with a slow spell that begins at the 60th timed frame, and says when that was.
-fn play_through_a_slow_spell(game: &Game, setup: Setup) -> (Score, Range<u64>) {
+/// Plays with a slow spell from frame `first` on, and says when that was.
+fn play_through_a_slow_spell(
+    game: &Game,
+    setup: Setup,
+    (first, length): (u64, Duration),
+) -> (Score, Range<u64>) {
     let mut window = Window::open();
     let (compositor, mut spell) = (compositor_of(&window), None);
     let score = game.play_with(&mut window, setup, |id, now| {
-        if id == game.warm_up as u64 + 60 {
-            spell = Some((now, spawn(move || slow_down(compositor))));
+        if id == first {
+            spell = Some((now, spawn(move || slow_down(compositor, length))));
         }
     });
     let (start, thread) = spell.unwrap();
     thread.join().unwrap();
-    (score, start..start + SLOW_SPELL.as_nanos() as u64)
+    (score, start..start + length.as_nanos() as u64)
 }
 
 /// Gives this process the settings of a cell.
@@ -123,9 +137,12 @@ pub fn cell(program: &str, way: &str) {
     let mut game = game(program);
     game.reflex = way.ends_with("extension");
     // A held run needs time to find the deadline. A plain one only fills its queue.
-    if !way.contains('-') && program != "slow" {
+    if !way.contains('-') && slow_spell(program).is_none() {
         game.warm_up = 10;
         game.frames = if game.spike.is_some() { 420 } else { 60 };
+    }
+    if env::var_os("LATENCY_SMALL").is_some() {
+        game.size = (64, 36);
     }
     let scale = env::var("LATENCY_SCALE").map_or(1, |scale| scale.parse().unwrap());
     (game.warm_up, game.frames) = (game.warm_up * scale, game.frames * scale);
@@ -133,14 +150,16 @@ pub fn cell(program: &str, way: &str) {
         "mesa" => Setup::plain(),
         _ => Setup::plain().on_layer(),
     };
+    let (Score { played, loads }, spell) = match slow_spell(program) {
+        Some(spell) => play_through_a_slow_spell(&game, setup, spell),
+        None => (game.play(&mut Window::open(), setup), 0..0),
+    };
     if program == "slow" {
-        let (Score { played, .. }, spell) = play_through_a_slow_spell(&game, setup);
         return match played.recovery(&spell) {
             Some(seconds) => println!("back after {seconds:.1} s"),
             None => println!("not back at the end"),
         };
     }
-    let Score { played, loads } = game.play(&mut Window::open(), setup);
     let (latency, rate, repeats) = (played.latency(0.5), played.rate(), played.repeats());
     let loads = loads.map_or(String::new(), |loads| format!(", {loads:.0} loads/s"));
     println!("{latency:.1} ms, {rate:.1} fps, {repeats:.0}‰{loads}");

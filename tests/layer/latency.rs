@@ -347,7 +347,28 @@ fn a_sleep_returns_at_once_and_its_semaphore_keeps_the_minimum_interval() {
     });
 }
 
+/// With frame generation a game presents twice for each sleep.
+#[test]
+fn the_minimum_interval_is_between_presents() {
+    const INTERVAL: Duration = Duration::from_millis(40);
+    scene(&[], fast(), extended, |_, surface| {
+        let (reflex, mut chain) = start(surface);
+        reflex.set_mode(true, INTERVAL);
+        let mut generate = |id| {
+            play(&reflex, &mut chain, [id]);
+            chain.frame(&Frame::default()).unwrap();
+        };
+        // The hold first learns how many presents follow a sleep.
+        (1..=8).for_each(&mut generate);
+        let began = Instant::now();
+        (9..=15).for_each(&mut generate);
+        // Twelve presents lie between the first sleep and the last, and a late start is made up for.
+        assert!(began.elapsed() >= 11 * INTERVAL, "{:?}", began.elapsed());
+    });
+}
+
 also_on_the_drivers_swapchain![
+    the_minimum_interval_is_between_presents,
     reports_have_their_times_in_order_and_rendering_lies_within_the_frame,
 ];
 
