@@ -121,9 +121,7 @@ impl Device {
 
     pub fn record_span(&self, span: &Span<'_>) {
         let latest = vk::SwapchainKHR::from_raw(self.latest_swapchain.load(Ordering::Relaxed));
-        self.swapchains
-            .get(latest)
-            .inspect(|it| it.record_span(span));
+        self.swapchains.peek(latest, |it| it.record_span(span));
     }
 
     pub fn library(&self) -> VkResult<&LibraryDevice> {

@@ -22,6 +22,15 @@ impl<T> Registry<T> {
             .cloned()
     }
 
+    /// For a handle that another thread may be destroying. Its value is then still dropped on
+    /// that thread, before the destruction returns. `visit` must not wait for anything long.
+    pub fn peek(&self, handle: impl Handle, visit: impl FnOnce(&T)) {
+        let map = self.0.read().unwrap_or_else(PoisonError::into_inner);
+        if let Some(value) = map.get(&handle.as_raw()) {
+            visit(value);
+        }
+    }
+
     pub fn insert(&self, handle: impl Handle, value: T) -> Arc<T> {
         let value = Arc::new(value);
         let mut map = self.0.write().unwrap_or_else(PoisonError::into_inner);
