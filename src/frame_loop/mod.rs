@@ -5,6 +5,7 @@
 
 mod frame;
 mod handle;
+mod head_start;
 mod history;
 mod imagined;
 mod layer_claim;

@@ -7,6 +7,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::frame::{Frame, Policy};
+use super::head_start::HeadStart;
 use super::history::{FrameResult, History, Stats};
 use super::imagined::ImaginedDisplay;
 use super::timestamp::Timestamp;
@@ -34,6 +35,8 @@ struct Ended {
     swapchain: u64,
     /// When it counts as shown, where there are no display times.
     by_clock: Option<Timestamp>,
+    /// The head start in its target, if the pacer gave it one.
+    head_start: Option<u32>,
     /// When its present returned.
     returned: Option<Timestamp>,
     settled: bool,
@@ -55,6 +58,7 @@ pub(super) struct Schedule {
     last_ended: u64,
     last_display_time: Option<Timestamp>,
     elapsed: Duration,
+    head_start: HeadStart,
     pub imagined: ImaginedDisplay,
     /// A frame has been shown, by the compositor's word.
     was_shown: bool,
@@ -76,6 +80,7 @@ impl Schedule {
             last_ended: 0,
             last_display_time: None,
             elapsed: Duration::ZERO,
+            head_start: HeadStart::default(),
             imagined: ImaginedDisplay::default(),
             was_shown: false,
             ended: VecDeque::with_capacity(16),
@@ -195,6 +200,9 @@ impl Schedule {
             before.returned.get_or_insert(now);
         }
         let is_judged = frame.chosen || !self.measured || !frame.estimate;
+        let aimed = frame.target.filter(|it| it.is_nearest() && !frame.chosen);
+        let sooner = frame.display_time - cycle * self.head_start.cycles;
+        let target = aimed.map(|_| Target::at(sooner.as_nanos()).nearest());
         self.last_ended = frame.id;
         self.ended.push_back(Ended {
             result: FrameResult {
@@ -209,12 +217,13 @@ impl Schedule {
             on_time_until: is_judged.then(|| frame.display_time + leeway),
             swapchain,
             by_clock,
+            head_start: aimed.map(|_| self.head_start.cycles),
             returned: None,
             settled: false,
         });
         let mut present = Present::new()
             .id(frame.id)
-            .target(frame.target)
+            .target(target.or(frame.target))
             .domain(TimeDomain::MONOTONIC)
             .work_start(frame.start.as_nanos())
             .animated(frame.display_time.as_nanos());
@@ -286,6 +295,9 @@ impl Schedule {
                 missed,
                 ..frame.result
             };
+            if frame.head_start == Some(self.head_start.cycles) {
+                self.head_start.learn(&result, frame.ready, self.cycle());
+            }
             self.history.push(result, shown);
             self.ended.pop_front();
         }

@@ -23,6 +23,8 @@ struct Rig {
     now: u64,
     /// How long rendering goes on after a frame's end.
     unseen: u64,
+    /// The present waits for the retrace before its target, as around someone else's.
+    waits: bool,
     results: Vec<FrameResult>,
 }
 
@@ -40,6 +42,7 @@ impl Rig {
             display,
             now: ORIGIN,
             unseen: 0,
+            waits: false,
             results: Vec::new(),
         }
     }
@@ -77,6 +80,9 @@ impl Rig {
         let present = self.schedule.end(&frame, 1, at(self.now));
         if let Some(display) = &mut self.display {
             let half = display.output(display.current_output()).cycle / 2;
+            if let Some(target) = present.target.filter(|_| self.waits) {
+                self.now = self.now.max(target.nanos() - 2 * half + MS / 10);
+            }
             let update = Update {
                 id: frame.id(),
                 ready: self.now + self.unseen,
@@ -172,6 +178,24 @@ fn rendering_that_goes_on_unseen_after_the_end_is_allowed_for_at_the_full_rate()
     let results = rig.play(1000, (2, 3));
     assert!(mispredicted(&results) <= 10, "{}", mispredicted(&results));
     assert!(cadence(&results).iter().sum::<u64>() < 1020);
+}
+
+#[test]
+fn a_present_and_a_deadline_that_exceed_a_cycle_cost_no_rate_and_the_head_start_lets_go() {
+    let output = Output::fixed(6_944_444).with_deadline(Deadline::Fixed(5_900_000));
+    let mut rig = Rig::new(Policy::SteadiestRate, Some(Display::new(output, ORIGIN)));
+    (rig.waits, rig.unseen) = (true, 3 * MS / 2);
+    rig.play(300, (2, 2));
+    let wrong = mispredicted(&rig.play(1000, (2, 2)));
+    let stats = rig.schedule.stats();
+    assert!(wrong <= 10 && stats.rate > 140.0, "{wrong} {stats:?}");
+
+    // With no such delay, and room to be early, a head start would show short frames too soon.
+    let half_rate = Policy::FixedRate(FrameRate::new(72, 1).unwrap());
+    rig.schedule.set_policy(half_rate, None);
+    rig.unseen = 0;
+    rig.play(300, (1, 10));
+    assert!(mispredicted(&rig.play(500, (1, 10))) <= 5);
 }
 
 #[test]
