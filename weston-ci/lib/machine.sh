@@ -27,6 +27,8 @@ machine_describe() {
     MACHINE+=(-cpu 'Nehalem,+arat,+rdrand')
     if [[ -z $1 ]]; then
         MACHINE+=(-machine q35 -smp 2)
+        # On a busy host the kernel's test of its timer fails, and the boot then hangs.
+        flags=no_timer_check
     else
         # QEMU counts an instruction as a nanosecond, and skips idle time. It can with one processor only.
         MACHINE+=(-smp 1 -icount 'shift=0,sleep=off')
@@ -98,7 +100,7 @@ machine_boot() {
         die "could not make the guest's initial file system: remove $CACHE and run again"
     mkfifo "$SESSION/monitor"
     exec {monitor}<>"$SESSION/monitor"
-    machine_run 0 -monitor stdio <&"$monitor"
+    machine_run 1800 -monitor stdio <&"$monitor"
     until grep -qs 'waiting for orders' "$SESSION/console" || ! kill -0 "$COMMAND" 2>/dev/null; do sleep 0.1; done
     printf '%s\n' 'migrate_set_parameter max-bandwidth 10G' 'migrate file:snapshot' 'info migrate' quit >&"$monitor"
     exec {monitor}>&-
