@@ -59,12 +59,13 @@ impl Cadence {
         let interval = holding(self.forced.saturating_sub(step / 2)).min(most);
         let cost = |percent| work.costs.percentile(percent).unwrap_or_default();
         // The plainer it is that the work is at fault, the fewer misses it takes.
-        // A lower rate seldom cures those of a busy machine.
+        // A lower rate seldom cures those of a busy machine, so that is tried only once.
         let too_many = match () {
             () if self.misses == 0 || work.costs.len() < 4 || interval == most => u32::MAX,
             // A program that waits for its images seems to cost just the interval.
             () if cost(75) > interval + interval / 32 => 1,
             () if with_margin(cost(97)) > interval => 3,
+            () if self.is_forced() => u32::MAX,
             () => 12,
         };
         self.since_rise = self.since_rise.map(|frames| frames.saturating_add(1));

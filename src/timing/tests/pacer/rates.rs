@@ -37,6 +37,19 @@ fn it_steps_down_under_load_and_up_only_after_a_while() {
     assert_eq!((&eased[..60], &eased[200..]), (&[3; 60][..], &[1; 199][..]));
 }
 
+/// The wait for each target ends too late for the deadline, however early the frame began.
+#[test]
+fn misses_that_no_lower_rate_cures_cost_one_step_at_most() {
+    let mut sim = Sim {
+        timer: false,
+        lead: 12 * MS,
+        ..Sim::desktop()
+    };
+    let frames = sim.run(1000, 2, 2);
+    assert!(worst_prediction(&frames[900..]) >= CYCLE);
+    assert!(frames.iter().all(|frame| frame.plan.cycles <= Some(2)));
+}
+
 #[test]
 fn one_slow_frame_changes_no_rate() {
     let mut sim = Sim::desktop().settled(2, 3);
