@@ -125,7 +125,7 @@ impl Engine {
             return Err(Error::WindowInUse);
         }
         self.opened += 1;
-        self.tracker.reserve();
+        self.tracker.reserve(16);
         self.records.reserve(16 * usize::from(options.recorded));
         self.swapchains
             .push(SwapchainState::new(SwapchainId(self.opened), options));

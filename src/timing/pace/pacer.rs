@@ -115,6 +115,7 @@ impl Pacer {
                 .unwrap_or(0)
                 .max(self.plans.saturating_sub(MAX_PENDING - 1)),
         );
+        self.tracker.reserve(MAX_PENDING as usize);
         self.tracker.program_is_free(self.now);
 
         let aimed = self.predictor.last_turn(&self.tracker).zip(self.cycle());

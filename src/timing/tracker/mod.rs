@@ -54,9 +54,10 @@ pub(crate) struct Tracker {
 }
 
 impl Tracker {
-    /// Makes room, so that no steady frame allocates.
-    pub fn reserve(&mut self) {
-        self.frames.reserve(16);
+    /// Makes room for so many frames, so that no steady frame allocates.
+    pub fn reserve(&mut self, frames: usize) {
+        self.frames
+            .reserve(frames.saturating_sub(self.frames.len()));
     }
 
     /// The frames of which more is to be learnt, the oldest first.
