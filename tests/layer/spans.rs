@@ -173,7 +173,9 @@ fn a_slow_call_is_a_span_with_no_label_and_keeps_its_result() {
     const WAIT: u64 = 3_000_000;
     let recorded = recorded(&[], labelled, |surface| {
         let (gpu, _chain) = (surface.gpu, small(surface));
-        let waited = unsafe { gpu.device.wait_for_fences(&[gpu.fence()], true, WAIT) };
+        let fence = gpu.fence();
+        let waited = unsafe { gpu.device.wait_for_fences(&[fence], true, WAIT) };
+        unsafe { gpu.device.destroy_fence(fence, None) };
         assert_eq!(waited, Err(Code::TIMEOUT));
     });
     let Some((spans, ..)) = recorded else { return };
