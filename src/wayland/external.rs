@@ -203,12 +203,8 @@ impl ExternalPresenter {
         let Some(number) = self.open.take() else {
             return;
         };
-        let (window, key) = (self.stream.window(), (self.timing().swapchain, number));
-        window.update(|state| {
-            let now = window.now();
-            state.engine.returned(key, committed, mode, now);
-            window.beat(state, now);
-        });
+        self.stream.returned(number, committed, mode);
+        let window = self.stream.window();
         // It may have read events of ours, and the pulse may have begun.
         window.display.dispatch();
         window.deliver_records();

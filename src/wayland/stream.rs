@@ -168,6 +168,16 @@ impl Stream {
         committed
     }
 
+    /// The requests of frame `number` have left, with or without a commit.
+    pub fn returned(&self, number: u64, committed: bool, mode: Option<Option<PresentMode>>) {
+        let (window, key) = (self.window(), (self.timing.swapchain, number));
+        window.update(|state| {
+            let now = window.now();
+            state.engine.returned(key, committed, mode, now);
+            window.beat(state, now);
+        });
+    }
+
     /// Ends the stream. `release` first frees what else the swapchain has in the window.
     /// It is told whether the display still exists, and so is the caller.
     pub fn close(&self, release: impl FnOnce(&mut State, bool)) -> bool {

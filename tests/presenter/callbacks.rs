@@ -40,11 +40,11 @@ fn the_closure_of_a_query_may_call_back_and_another_thread_may_present_meanwhile
     assert_eq!(query.join().unwrap().unwrap().read, 1);
 }
 
-/// A recording that calls into its window at each step, and passes on the frames' numbers.
+/// A recording that calls into its window at each step, and passes on the records.
 #[derive(Clone)]
 struct Meddler {
     window: Arc<Mutex<Option<(Surface, Timing)>>>,
-    frames: Sender<u64>,
+    frames: Sender<FrameRecord>,
 }
 
 impl Meddler {
@@ -64,7 +64,7 @@ impl Recording for Meddler {
 impl FrameSink for Meddler {
     fn record(&mut self, record: &FrameRecord) {
         self.meddle();
-        self.frames.send(record.frame).unwrap();
+        self.frames.send(record.clone()).unwrap();
     }
 }
 
@@ -87,7 +87,10 @@ fn a_recording_may_call_back_and_still_gets_every_record_in_order_with_no_call_t
     let old = rig.recreate(&config);
     (0..10).for_each(|_| _ = rig.present(None));
     for frame in 0..10 {
-        assert_eq!(recorded.recv_timeout(HANG), Ok(frame));
+        let record = recorded.recv_timeout(HANG).unwrap();
+        assert_eq!(record.frame, frame);
+        // The present has done its work only once the commit has been sent.
+        assert!(record.present_end > record.dequeued.unwrap(), "{record:?}");
     }
     config.recording = None;
     drop((rig.recreate(&config), old));

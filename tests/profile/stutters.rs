@@ -44,6 +44,16 @@ fn stalled(place: &str, length: u64) -> impl Fn(u64) -> Work {
 
 const PLACES: [&str; 3] = ["application", "rendering", "compositor"];
 
+/// The program is stopped after waypace has read the clock for its commit, and before that is sent.
+#[test]
+fn a_frame_that_left_late_is_not_blamed_on_the_compositor() {
+    let mut frames = Display::desktop().run(200, stalled("rendering", 400 * MS));
+    let early = frames[100].present_start + MS;
+    frames[100].present_end = frames[100].queue_end.unwrap();
+    (frames[100].queue_end, frames[100].dequeued) = (Some(early), Some(early));
+    assert_eq!(found(&frames), one(100, "unknown"));
+}
+
 #[test]
 fn a_stall_is_blamed_on_its_place_whatever_back_pressure_does() {
     for display in [Display::desktop(), Display::headless(), Display::variable()] {

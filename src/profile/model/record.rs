@@ -153,7 +153,8 @@ impl Record {
 
     /// When the compositor had the finished frame, as near as the capture tells.
     pub fn ready(&self) -> Nanos {
-        let handed = self.dequeued.get().or(self.returned.get());
+        // `dequeued` is read before the requests leave, and the thread may stop in between.
+        let handed = self.dequeued.get().max(self.returned.get());
         let ready = handed.max(self.rendered.get()).unwrap_or(self.present);
         // A driver's present may return after its frame is already on the screen.
         ready.min(self.displayed.get().unwrap_or(ready))

@@ -130,6 +130,7 @@ impl Engine {
                 Rendering::Ended(time) => Rendering::Ended(time.min(now)),
                 other => other,
             },
+            presenting: plan.external || ticket.recorded,
             work: known.work,
             record: ticket
                 .recorded
@@ -186,7 +187,8 @@ impl Engine {
         })
     }
 
-    /// Someone else's present of a frame returned at `now`. It was made in `mode`, if that is news.
+    /// A frame's requests had left by `now`. It was presented in `mode`, if that is news.
+    /// This follows the commit of each frame that is someone else's, or has a record.
     pub fn returned(
         &mut self,
         key: (SwapchainId, u64),

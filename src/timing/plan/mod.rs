@@ -100,7 +100,6 @@ impl Plan {
     pub(super) fn terms(&self) -> Commit {
         Commit {
             probe: self.probe,
-            presenting: self.external,
             shows_all: self.shows_all,
             wait_barrier: self.wait_barrier,
             may_tear: self.tear,

@@ -274,8 +274,8 @@ impl Rig {
         }
         self.engine
             .commit(ticket, plan, [token, callback], rendering, time);
+        self.engine.returned(key, true, None, time);
         if plan.external {
-            self.engine.returned(key, true, None, time);
             plan.set_barrier = plan.wait_barrier;
         }
         if !plan.withheld {

@@ -149,7 +149,7 @@ impl Tracker {
         }
     }
 
-    /// Someone else's present of a frame returned at `now`, with or without a commit.
+    /// The present of a frame returned at `now`, with or without a commit.
     pub fn returned(&mut self, key: FrameKey, committed: bool, now: Time) {
         let Some(index) = self.place_of(key) else {
             return;

@@ -60,7 +60,7 @@ pub(crate) struct Commit {
     /// A frame callback beside the feedback, until that has come.
     pub callback: Option<Token>,
     pub rendering: Rendering,
-    /// Someone else's present of it has not returned.
+    /// Its present is under way, and [`Tracker::returned`](super::Tracker::returned) will follow.
     pub presenting: bool,
     /// Its mode shows every frame, so it takes a turn on the screen and a discard is news.
     pub shows_all: bool,

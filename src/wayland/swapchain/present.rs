@@ -75,7 +75,7 @@ impl WaylandSwapchain {
         rendering: Rendering,
     ) -> Result<()> {
         let (surface, number) = (&self.stream.timing.surface.proxy, ticket.number());
-        self.stream.commit(ticket, rendering, |state, plan, now| {
+        let committed = self.stream.commit(ticket, rendering, |state, plan, now| {
             let owner = if plan.withheld {
                 state.content = None;
                 Owner::Nobody
@@ -91,8 +91,12 @@ impl WaylandSwapchain {
             index.inspect(|&index| slots.give(index, owner));
             self.window().beat(state, now);
             Ok(())
-        })?;
-        let flushed = self.flush();
+        });
+        let flushed = committed.and_then(|_| self.flush());
+        // A thread that is stopped before its flush has handed nothing over.
+        if self.stream.timing.recorded {
+            self.stream.returned(number, true, None);
+        }
         self.window().deliver_records();
         flushed
     }
