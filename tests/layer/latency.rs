@@ -8,16 +8,15 @@ use waypace::profile::Capture;
 
 use crate::fake;
 use crate::fixture::*;
-use crate::support::game::{Game, Played, Reflex, Stopwatch, Threads};
+use crate::support::game::{Game, Reflex};
 use crate::support::process::is_child;
 use crate::support::scripted::Hidden;
-use crate::support::wait::{now, wait_for, wait_until};
+use crate::support::wait::{now, wait_until};
 use crate::support::weston::Weston;
 
-const HELD: (&str, &str) = ("WAYPACE_LOW_LATENCY", "on");
-const DRIVER: (&str, &str) = ("WAYPACE_BUFFERS", "driver");
+pub const HELD: (&str, &str) = ("WAYPACE_LOW_LATENCY", "on");
 
-const GAME: Game = Game {
+pub const GAME: Game = Game {
     size: (64, 36),
     work: (1.0, 1.0),
     warm_up: 30,
@@ -73,24 +72,8 @@ fn reports(reflex: &Reflex<'_>, room: usize) -> Vec<vk::LatencyTimingsFrameRepor
     all
 }
 
-/// Each game must show eight frames in a row at the full rate, all well ahead of a full queue.
-#[track_caller]
-fn assert_shortens_the_queue(mut window: impl FnMut() -> Window, games: &[Game]) {
-    let unheld = Game {
-        warm_up: 8,
-        frames: 12,
-        ..GAME
-    };
-    for game in games {
-        wait_until(&format!("a short queue for {game:?}"), || {
-            let queued = unheld.play(&mut window(), Setup::plain()).played;
-            let held = game.play(&mut window(), plain()).played;
-            // The shortest latency of the unheld frames is the strictest mark.
-            held.has_stretch(8, queued.latency(0.0) * 0.8, queued.rate() * 0.9)
-        });
-    }
-}
-
+/// Mutter and KWin do not run on the steady clock, so this looks for one calm stretch:
+/// eight frames in a row at the full rate, all well ahead of a full queue.
 #[test]
 fn every_compositor_shows_a_held_frame_sooner() {
     with_layer(&[HELD], || {
@@ -103,56 +86,17 @@ fn every_compositor_shows_a_held_frame_sooner() {
                 .as_ref()
                 .map_or_else(Window::open, |it| Window::on(it.connect()))
         };
-        assert_shortens_the_queue(window, &[GAME]);
-    });
-}
-
-#[test]
-fn the_extension_shortens_the_queue_with_one_thread_or_two() {
-    with_layer(&[], || {
-        let weston = Weston::start();
-        let games = [Threads::One, Threads::SecondStage(1.0)].map(|threads| Game {
-            threads,
-            reflex: true,
+        let unheld = Game {
+            warm_up: 8,
+            frames: 12,
             ..GAME
-        });
-        assert_shortens_the_queue(|| Window::on(weston.connect()), &games);
-    });
-}
-
-#[test]
-fn the_drivers_swapchain_is_held_too_with_the_extension_or_without() {
-    with_layer(&[HELD, DRIVER], || {
-        let weston = Weston::start();
-        let games = [false, true].map(|reflex| Game { reflex, ..GAME });
-        assert_shortens_the_queue(|| Window::on(weston.connect()), &games);
-    });
-}
-
-/// At this limit, an unheld frame waits a whole period of 100 ms for its turn.
-#[test]
-fn under_a_limit_two_windows_of_one_thread_wait_before_their_work() {
-    with_layer(&[HELD, ("WAYPACE_FPS", "10")], || {
-        let compositor = Script::vsync().start();
-        let connection = compositor.connect();
-        let windows = [(); 2].map(|()| Window::on(connection.clone()));
-        let gpu = plain().start();
-        let surfaces = windows.each_ref().map(|window| gpu.surface(window));
-        let mut chains = surfaces.each_ref().map(small);
-        let mut stopwatches = windows.each_ref().map(Stopwatch::on);
-        let mut so_far = || {
-            let start = stopwatches[0].clock()();
-            for (chain, stopwatch) in chains.iter_mut().zip(&mut stopwatches) {
-                stopwatch.time(start);
-                chain.frame(&Frame::default()).unwrap();
-            }
-            stopwatches.each_mut().map(|stopwatch| stopwatch.read(4))
         };
-        let is_held = |played: &Played| played.0.len() >= 12 && played.has_stretch(5, 80.0, 9.0);
-        let both = wait_for("both windows to be held", || {
-            Some(so_far()).filter(|both| both.iter().all(is_held))
+        wait_until("a short queue", || {
+            let queued = unheld.play(&mut window(), Setup::plain()).played;
+            let held = GAME.play(&mut window(), plain()).played;
+            // The shortest latency of the unheld frames is the strictest mark.
+            held.has_stretch(8, queued.latency(0.0) * 0.8, queued.rate() * 0.9)
         });
-        assert!(both.iter().all(|played| played.rate() < 11.0));
     });
 }
 

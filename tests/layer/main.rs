@@ -38,5 +38,6 @@ mod results;
 mod retries;
 mod room;
 mod spans;
+mod steady;
 mod swapchains;
 mod x11;
