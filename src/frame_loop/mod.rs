@@ -5,7 +5,6 @@
 
 mod frame;
 mod handle;
-mod head_start;
 mod history;
 mod imagined;
 mod layer_claim;

@@ -7,18 +7,16 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::frame::{Frame, Policy};
-use super::head_start::HeadStart;
 use super::history::{FrameResult, History, Stats};
 use super::imagined::ImaginedDisplay;
 use super::timestamp::Timestamp;
 use crate::log;
+use crate::timing::tracker::ASSUMED_CYCLE;
 use crate::timing::{
     self, FramePlan, FrameRate, FrameTiming, Outcome, Pacer, Present, Refresh, Stage, Stages,
     Target, TimeDomain,
 };
 
-/// The refresh cycle, where neither the compositor nor the program tells it.
-const USUAL_CYCLE: Duration = Duration::from_nanos(16_666_667);
 /// A swapchain completes each result within about a second. One that takes this long has gone astray.
 const RESULT_OVERDUE: Duration = Duration::from_secs(3);
 /// So many frames that are begun before any is ended are a mistake.
@@ -35,8 +33,6 @@ struct Ended {
     swapchain: u64,
     /// When it counts as shown, where there are no display times.
     by_clock: Option<Timestamp>,
-    /// The head start in its target, if the pacer gave it one.
-    head_start: Option<u32>,
     /// When its present returned.
     returned: Option<Timestamp>,
     settled: bool,
@@ -58,7 +54,6 @@ pub(super) struct Schedule {
     last_ended: u64,
     last_display_time: Option<Timestamp>,
     elapsed: Duration,
-    head_start: HeadStart,
     pub imagined: ImaginedDisplay,
     /// A frame has been shown, by the compositor's word.
     was_shown: bool,
@@ -80,7 +75,6 @@ impl Schedule {
             last_ended: 0,
             last_display_time: None,
             elapsed: Duration::ZERO,
-            head_start: HeadStart::default(),
             imagined: ImaginedDisplay::default(),
             was_shown: false,
             ended: VecDeque::with_capacity(16),
@@ -107,7 +101,7 @@ impl Schedule {
     fn cycle(&self) -> Duration {
         let hint = || self.refresh_hint.map(|rate| rate.time_of(1));
         let cycle = self.refresh.cycle().filter(|cycle| !cycle.is_zero());
-        cycle.or_else(hint).unwrap_or(USUAL_CYCLE)
+        cycle.or_else(hint).unwrap_or(ASSUMED_CYCLE)
     }
 
     /// When the next frame starts, if it has a plan that can still be met at `now`.
@@ -200,9 +194,6 @@ impl Schedule {
             before.returned.get_or_insert(now);
         }
         let is_judged = frame.chosen || !self.measured || !frame.estimate;
-        let aimed = frame.target.filter(|it| it.is_nearest() && !frame.chosen);
-        let sooner = frame.display_time - cycle * self.head_start.cycles;
-        let target = aimed.map(|_| Target::at(sooner.as_nanos()).nearest());
         self.last_ended = frame.id;
         self.ended.push_back(Ended {
             result: FrameResult {
@@ -217,13 +208,12 @@ impl Schedule {
             on_time_until: is_judged.then(|| frame.display_time + leeway),
             swapchain,
             by_clock,
-            head_start: aimed.map(|_| self.head_start.cycles),
             returned: None,
             settled: false,
         });
         let mut present = Present::new()
             .id(frame.id)
-            .target(target.or(frame.target))
+            .target(frame.target)
             .domain(TimeDomain::MONOTONIC)
             .work_start(frame.start.as_nanos())
             .animated(frame.display_time.as_nanos());
@@ -254,7 +244,14 @@ impl Schedule {
         // Someone else's rendering is out of sight. What the program does after it
         // has ended the frame then counts as part of the compositor's deadline.
         timing.times[Stage::QueueOperationsEnd as usize].get_or_insert(frame.ready.as_nanos());
+        let head_start = self.pacer.head_start();
         self.pacer.observe(&timing);
+        if self.pacer.head_start() != head_start {
+            log::info!(
+                "frames now get a head start of {} cycles",
+                self.pacer.head_start()
+            );
+        }
         frame.result.displayed = timing.displayed().map(Timestamp::from_nanos);
         (frame.result.outcome, frame.settled) = (timing.outcome, true);
         self.was_shown |= frame.result.displayed.is_some();
@@ -295,9 +292,6 @@ impl Schedule {
                 missed,
                 ..frame.result
             };
-            if frame.head_start == Some(self.head_start.cycles) {
-                self.head_start.learn(&result, frame.ready, self.cycle());
-            }
             self.history.push(result, shown);
             self.ended.pop_front();
         }

@@ -2,12 +2,14 @@
 
 mod advice;
 mod cadence;
+mod head_start;
 
 use std::time::Duration;
 
 pub use self::advice::FramePlan;
 pub(crate) use self::advice::Policy;
 use self::cadence::Cadence;
+use self::head_start::HeadStart;
 use super::MissRate;
 use super::predictor::Predictor;
 use crate::timing::recent::Recent;
@@ -63,6 +65,7 @@ pub struct Pacer {
     tracker: Tracker,
     predictor: Predictor,
     cadence: Cadence,
+    head_start: HeadStart,
     plans: u64,
     last: Option<FramePlan>,
     /// Where the last frame lay on a fixed rate's schedule, before it was moved to a retrace.
@@ -100,6 +103,11 @@ impl Pacer {
     /// Never steps down to a longer interval than this.
     pub(crate) fn set_max_interval(&mut self, interval: Option<Duration>) {
         self.max_interval = interval;
+    }
+
+    /// How many cycles before its planned retrace a frame's target lies, for the log.
+    pub(crate) fn head_start(&self) -> u32 {
+        self.head_start.cycles
     }
 
     /// Plans the frame that will be presented with the present id `id`.
@@ -188,6 +196,7 @@ impl Pacer {
             tracker,
             predictor,
             cadence,
+            head_start,
             intervals,
             delays,
             ..
@@ -204,6 +213,9 @@ impl Pacer {
                     true => cadence.forgive(),
                     false => cadence.judge(late),
                 }
+            }
+            if let (News::Answered, Refresh::Fixed(cycle)) = (news, tracker.refresh.current()) {
+                head_start.learn(frame, cycle);
             }
             if let Some((time, before)) = frame.shown.time.zip(frame.shown_before)
                 && news == News::Answered
@@ -241,7 +253,7 @@ impl Pacer {
         self.now = now;
         self.tracker.refresh.adopt(refresh);
         if self.predictor.follow(&self.tracker) {
-            self.cadence = Cadence::default();
+            (self.cadence, self.head_start) = Default::default();
         }
     }
 }

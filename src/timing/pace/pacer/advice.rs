@@ -168,7 +168,9 @@ impl Pacer {
             },
             predicted_display: display.0,
             target: match self.tracker.refresh.current() {
-                Refresh::Fixed(_) => Some(Target::at(display.0).nearest()),
+                Refresh::Fixed(_) => {
+                    Some(Target::at((display - cycle * self.head_start.cycles).0).nearest())
+                }
                 // The nearest cycle is only honoured on a rate that is known to be fixed.
                 Refresh::Nominal(_) => Some(Target::at((display - cycle / 2).0)),
                 // Where present must wait for the target, the compositor's own time comes on top.

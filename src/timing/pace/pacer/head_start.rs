@@ -7,15 +7,13 @@
 
 use std::time::Duration;
 
-use super::history::FrameResult;
-use super::timestamp::Timestamp;
-use crate::log;
+use crate::timing::tracker::Frame;
 
 /// So many of the last eight frames must have been late in spite of being ready early.
 const EVIDENCE: u32 = 4;
 const MOST_CYCLES: u32 = 3;
 
-#[derive(Default)]
+#[derive(Clone, Debug, Default)]
 pub(super) struct HeadStart {
     /// How many cycles before its planned retrace a frame's target lies.
     pub cycles: u32,
@@ -24,14 +22,23 @@ pub(super) struct HeadStart {
 }
 
 impl HeadStart {
-    /// Learns from a frame that had the present head start, and was ended at `ready`.
-    pub fn learn(&mut self, result: &FrameResult, ready: Timestamp, cycle: Duration) {
-        let Some(displayed) = result.displayed else {
+    /// Learns from a frame that was planned for a retrace of a fixed `cycle`.
+    pub fn learn(&mut self, frame: &Frame, cycle: Duration) {
+        let (commit, shown) = (&frame.commit, frame.shown.time);
+        let (Some(earliest), Some(target), Some(displayed)) =
+            (commit.earliest, commit.target, shown)
+        else {
             return;
         };
-        let waited = result.planned - ready > cycle * (self.cycles + 1);
-        self.held_too_long = self.held_too_long << 1 | u8::from(result.missed && waited);
-        if self.cycles > 0 && result.planned - displayed > cycle / 2 {
+        let planned = earliest + cycle / 2;
+        if (planned - target).abs_diff(cycle * self.cycles) > cycle / 2 {
+            // It had another head start than today's.
+            return;
+        }
+        let waited = planned - frame.ready() > cycle * (self.cycles + 1);
+        let missed = displayed - planned > cycle / 2;
+        self.held_too_long = self.held_too_long << 1 | u8::from(missed && waited);
+        if self.cycles > 0 && planned - displayed > cycle / 2 {
             self.cycles -= 1;
         } else if self.cycles < MOST_CYCLES && self.held_too_long.count_ones() >= EVIDENCE {
             self.cycles += 1;
@@ -39,6 +46,5 @@ impl HeadStart {
             return;
         }
         self.held_too_long = 0;
-        log::info!("frames now get a head start of {} cycles", self.cycles);
     }
 }
