@@ -35,6 +35,6 @@ pub use {
     model::{CountedFrom, Source, Times},
 };
 
-pub(crate) use write::ambient;
+pub(crate) use write::{DAMAGE_MARK, ambient};
 #[cfg(any(feature = "proxy", feature = "sim"))]
 pub(crate) use write::{Quiet, program_name};

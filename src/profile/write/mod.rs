@@ -17,7 +17,7 @@ mod writer;
 
 pub use event::{Input, InputKind};
 pub use recorder::Recorder;
-pub use window::{WindowInfo, new_window_number};
+pub use window::{DAMAGE_MARK, WindowInfo, new_window_number};
 
 pub(crate) use ambient::ambient;
 #[cfg(feature = "analysis")]

@@ -3,6 +3,10 @@
 use std::hash::{BuildHasher, RandomState};
 use std::time::Instant;
 
+/// A recorded surface gets empty damage with this `x`, and its window's number as `y`.
+/// By that the proxy knows the window, whose frames are in the capture already.
+pub const DAMAGE_MARK: i32 = -0x7770;
+
 /// How a window is named, for [`Recorder::describe_window`](super::Recorder::describe_window).
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]

@@ -12,9 +12,7 @@ use super::super::clock::now;
 use super::super::scene::Buffer;
 use super::feedback::FeedbackTap;
 use super::{SurfaceTap, Tap};
-
-/// waypace's library marks a surface with empty damage at this `x`. `y` is its window's number.
-const MARK: i32 = -0x7770;
+use crate::profile::DAMAGE_MARK;
 
 impl WlCompositorHandler for Tap {
     fn handle_create_surface(&mut self, compositor: &Rc<WlCompositor>, surface: &Rc<WlSurface>) {
@@ -42,7 +40,7 @@ impl WlSurfaceHandler for SurfaceTap {
     }
 
     fn handle_damage(&mut self, surface: &Rc<WlSurface>, x: i32, y: i32, width: i32, height: i32) {
-        if let (MARK, Ok(window), 0, 0) = (x, u32::try_from(y), width, height) {
+        if let (DAMAGE_MARK, Ok(window), 0, 0) = (x, u32::try_from(y), width, height) {
             self.tap.scene().mark(self.key, window);
         }
         surface.send_damage(x, y, width, height);

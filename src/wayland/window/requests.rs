@@ -5,6 +5,7 @@ use wayland_client::protocol::wl_surface::WlSurface;
 use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_feedback_v1::ZwpLinuxDmabufFeedbackV1;
 
 use super::{State, Window};
+use crate::profile::DAMAGE_MARK;
 use crate::timing::{Demand, Plan, Probe, Rendering, Target, Ticket, Time};
 use crate::wayland::connection::Globals;
 use crate::wayland::protocol::colour::ColourSurface;
@@ -16,9 +17,6 @@ use crate::wayland::protocol::syncobj::SyncSurface;
 use crate::wayland::protocol::tearing::TearingControl;
 use crate::wayland::protocol::{handler, presentation};
 use crate::{log, sys};
-
-/// The left edge of the empty damage by which `waypace run --proxy` knows our surfaces.
-const MARK: i32 = -0x7770;
 
 /// The objects of which a `wl_surface` may have only one. They belong to the
 /// window, and pass from swapchain to swapchain.
@@ -80,7 +78,7 @@ impl Window {
         }
         let (globals, objects) = (&mut *self.display.globals.lock(), &mut state.objects);
         if ticket.is_recorded() && !std::mem::replace(&mut objects.marked, true) {
-            surface.damage(MARK, self.number as i32, 0, 0);
+            surface.damage(DAMAGE_MARK, self.number as i32, 0, 0);
         }
         if let Some(pulse) = objects.pulse.take_if(|_| !plan.pulse) {
             pulse.destroy();
@@ -139,7 +137,7 @@ impl Window {
         let mut pixel = Supply::default().take(4).ok()?;
         let buffer = pixel.share(globals.shm.as_ref()?, layout, handler(|_: WlBuffer, _| ()));
         let pulse = Pulse::new(&compositor, subcompositor, parent, buffer.ok()?)?;
-        pulse.surface().damage(MARK, 0, 0, 0);
+        pulse.surface().damage(DAMAGE_MARK, 0, 0, 0);
         Some(pulse)
     }
 
