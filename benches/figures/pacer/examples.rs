@@ -73,9 +73,9 @@ fn latency(frames: &[Frame]) -> f64 {
     Sample::from_iter(after(frames, SETTLING).iter().filter_map(latency)).median()
 }
 
-fn light(simulator: &str, hz: u32, programs: &[Program<'_>], held: Program<'_>) {
+fn light(simulator: &str, hz: u32, programs: &[Program<'_>], held: [Program<'_>; 2]) {
     let count = 2 * hz + 400;
-    let held = latency(&play(simulator, held(count, 2, 2)));
+    let [own, driver] = held.map(|held| latency(&play(simulator, held(count, 2, 2))));
     let cells = programs.iter().map(|program| {
         let frames = play(simulator, program(count, 2, 2));
         let settled = after(&frames, SETTLING);
@@ -85,7 +85,7 @@ fn light(simulator: &str, hz: u32, programs: &[Program<'_>], held: Program<'_>) 
     });
     row(
         simulator,
-        &format!("2 ms of work; held, {held:.1} ms"),
+        &format!("2 ms of work; held, {own:.1} ms on our swapchain and {driver:.1} on Mesa's"),
         cells,
     );
 }
@@ -141,20 +141,24 @@ pub fn run(folder: &str, case: &str) {
         [vec![format!("{folder}/{name}")], words(&flags)].concat()
     };
     let wgpu = |frames, least, most| rust("paced", frames, least, most);
-    let held = |frames, least, most| {
-        let run = [WAYPACE, "run", "--low-latency", "--driver", "--"].map(String::from);
-        [run.to_vec(), rust("plain", frames, least, most)].concat()
+    let held_on = |flags: &'static [&str]| {
+        move |frames, least, most| {
+            let run = [&[WAYPACE, "run", "--low-latency"], flags, &["--"]].concat();
+            let run = run.into_iter().map(String::from);
+            Vec::from_iter(run.chain(rust("plain", frames, least, most)))
+        }
     };
+    let held: [Program<'_>; 2] = [&held_on(&[]), &held_on(&["--driver"])];
     let programs: &[Program<'_>] = &[&sdl, &wgpu];
     let (moved, hidden) = (
         "--refresh 60 --refresh 144 --at 2:move=2",
         "--refresh 60 --at 2:hide --at 4:show",
     );
     match case {
-        "light" => light("", 60, programs, &held),
-        "light-60" => light("--refresh 60", 60, programs, &held),
-        "light-144" => light("--refresh 144", 144, programs, &held),
-        "light-variable" => light("--refresh 48-144", 144, programs, &held),
+        "light" => light("", 60, programs, held),
+        "light-60" => light("--refresh 60", 60, programs, held),
+        "light-144" => light("--refresh 144", 144, programs, held),
+        "light-variable" => light("--refresh 48-144", 144, programs, held),
         "uneven" => uneven("", programs),
         "uneven-60" => uneven("--refresh 60", programs),
         "move" => event(moved, (2, 144), programs),
