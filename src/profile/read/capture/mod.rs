@@ -5,6 +5,7 @@ mod kinds;
 mod lines;
 mod windows;
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::io::BufRead;
 
@@ -120,11 +121,17 @@ impl Parser {
             .map_err(|_| Fault::Damaged("it is not UTF-8, as a capture must be".into()))?;
         if let Some(fields) = Fields::as_we_write(text).filter(|_| self.begun) {
             return Ok(self.add_frame(&fields)?);
-        } else if self.begun && text.starts_with(r#"{"type":"spans","#) {
-            // There may be millions, so they are parsed only once.
-            return Ok(self.windows.add_spans(&serde_json::from_str(text)?)?);
         }
-        match serde_json::from_str::<Kind>(text)?.kind.as_str() {
+        // There may be millions of these two, so they are parsed only once.
+        let frequent = [
+            (r#"{"type":"spans","#, "spans"),
+            (r#"{"type":"input","#, "input"),
+        ];
+        let kind = match frequent.iter().find(|it| text.starts_with(it.0)) {
+            Some(&(_, kind)) => Cow::Borrowed(kind),
+            None => Cow::Owned(serde_json::from_str::<Kind>(text)?.kind),
+        };
+        match &*kind {
             HEADER => match serde_json::from_str::<Header>(text)? {
                 header if header.version != VERSION => return Err(Fault::Version(header.version)),
                 header => {
