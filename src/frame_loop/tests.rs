@@ -139,10 +139,22 @@ fn light_work_is_shown_when_it_was_predicted_with_no_queue() {
 
 #[test]
 fn uneven_work_that_the_presenter_cannot_see_settles_on_a_steady_half_rate() {
-    let cadence = cadence(&Rig::on_display(Policy::SteadiestRate).play(400, (14, 20)));
-    let changes = cadence.windows(2).filter(|pair| pair[0] != pair[1]);
-    assert!(changes.count() <= 3, "{cadence:?}");
-    assert!(cadence[100..].iter().all(|&cycles| cycles == 2));
+    // The first misses turn on the order of the work, and on where in a cycle the program starts.
+    for case in 0..200 {
+        let (deadline, phase, extra) = (2 + case % 2 * 5, case % 17, case % 3 * MS / 4);
+        let output = Output::fixed(CYCLE).with_deadline(Deadline::Fixed(deadline * MS));
+        let mut rig = Rig::new(Policy::SteadiestRate, Some(Display::new(output, ORIGIN)));
+        (rig.now, rig.waits) = (ORIGIN + phase * MS, true);
+        for number in case..case + 150 {
+            let frame = rig.begin();
+            rig.now += 14 * MS + extra + number * 3_708_204 % (6 * MS);
+            rig.end(frame);
+        }
+        let cadence = cadence(&rig.results);
+        let changes = cadence.windows(2).filter(|pair| pair[0] != pair[1]);
+        assert!(changes.count() <= 3, "case {case}: {cadence:?}");
+        assert!(cadence[100..].iter().all(|&cycles| cycles == 2));
+    }
 }
 
 #[test]

@@ -83,6 +83,12 @@ impl Deadline {
         self.lead = lead.max(self.least(now));
     }
 
+    /// Gives up a lead that has shrunk below every slack that frames have really had.
+    pub fn keep_to_proved(&mut self) {
+        let proved = self.enough.lowest_but(1).unwrap_or_default();
+        self.lead = self.lead.max(proved.min(self.cycle));
+    }
+
     /// A frame that was planned with this lead was late.
     pub fn missed(&mut self, slack: Duration, planned: Duration, miss_rate: MissRate, now: Time) {
         // Either its work overran, or it was under way when the lead was last raised.

@@ -106,8 +106,15 @@ impl Pacer {
             Policy::Steadiest => {
                 let most = self.max_interval.unwrap_or(LONGEST).min(LONGEST);
                 let step = grid.unwrap_or(cycle / 4);
-                self.cadence
-                    .interval(&self.predictor.work, least, step, most + most / 100)
+                let was_forced = self.cadence.is_forced();
+                let interval =
+                    self.cadence
+                        .interval(&self.predictor.work, least, step, most + most / 100);
+                if self.cadence.is_forced() && !was_forced {
+                    // Short frames were on time with a lead that the long ones may not survive.
+                    self.predictor.deadline.keep_to_proved();
+                }
+                interval
             }
         }
     }

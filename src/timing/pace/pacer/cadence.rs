@@ -58,12 +58,20 @@ impl Cadence {
         // To the nearest step, since the cycle's length may wander a little.
         let interval = holding(self.forced.saturating_sub(step / 2)).min(most);
         let cost = |percent| work.costs.percentile(percent).unwrap_or_default();
+        // Only a queue that is running dry keeps such a program's frames on time. Jitter cancels in the sum.
+        let is_falling_behind = || {
+            let allowed = interval * work.costs.len() as u32 + interval / 4;
+            work.costs.len() >= 8
+                && work.costs.latest() > Some(interval)
+                && work.costs.iter().sum::<Duration>() > allowed
+        };
         // The plainer it is that the work is at fault, the fewer misses it takes.
         // A lower rate seldom cures those of a busy machine, so that is tried only once.
         let too_many = match () {
-            () if self.misses == 0 || work.costs.len() < 4 || interval == most => u32::MAX,
+            () if work.costs.len() < 4 || interval == most => u32::MAX,
+            () if self.misses == 0 && !is_falling_behind() => u32::MAX,
             // A program that waits for its images seems to cost just the interval.
-            () if cost(75) > interval + interval / 32 => 1,
+            () if cost(75) > interval + interval / 32 => 0,
             () if with_margin(cost(97)) > interval => 3,
             () if self.is_forced() => u32::MAX,
             () => 12,
