@@ -2,8 +2,8 @@
 //!
 //! Each needs more than one sample to start, and lets go when its evidence does.
 
-use crate::timing::Time;
 use crate::timing::tracker::{Frame, Tracker};
+use crate::timing::{Outcome, Time};
 
 /// The pulse's subsurface is removed after so many frames with no target.
 const PULSE_UNUSED: u32 = 256;
@@ -22,6 +22,8 @@ pub(crate) struct Workarounds {
 pub(in crate::timing) struct Quirks {
     /// For how many more untimed frames the pulse's subsurface stays part of the window.
     pulse_left: u32,
+    /// A timed frame was never answered, so every later one may be queued behind it.
+    timed_is_stuck: bool,
     retrace_by_timestamp: bool,
     /// The last frame that aimed at a retrace in that way was late.
     retrace_missed: bool,
@@ -51,13 +53,8 @@ impl Quirks {
 
     /// Whether an output that may fall idle is holding a frame for its target.
     pub fn wants_pulse(&self, tracker: &Tracker) -> bool {
-        // The frame that brings the subsurface is the second sample. The driver's second
-        // frame may stall before it gives one, so there a timed frame must do with the first.
         let held = |frame: &Frame| {
-            let commit = &frame.commit;
-            commit.may_be_timed
-                && commit.token.is_some()
-                && (commit.timestamp.is_none() || tracker.refresh.lacks_vsync())
+            frame.commit.token.is_some() && (frame.commit.may_be_timed || self.timed_is_stuck)
         };
         self.pulse_left > 0 && tracker.refresh.vsync() == Some(false) && tracker.frames().any(held)
     }
@@ -78,8 +75,14 @@ impl Quirks {
         tracker.refresh.vsync() == Some(false) && !self.retrace_by_timestamp
     }
 
-    /// Changes to the other way after two frames in a row that were ready in time, and late.
     pub fn answered(&mut self, tracker: &Tracker, frame: &Frame) {
+        self.timed_is_stuck = frame.outcome == Some(Outcome::Unanswered)
+            && (self.timed_is_stuck || frame.commit.may_be_timed);
+        self.judge_aim(tracker, frame);
+    }
+
+    /// Changes to the other way after two frames in a row that were ready in time, and late.
+    fn judge_aim(&mut self, tracker: &Tracker, frame: &Frame) {
         let (commit, cycle) = (&frame.commit, tracker.refresh.pace());
         let aims = commit.names_retrace && tracker.refresh.vsync() == Some(false);
         let Some((shown, target)) = frame.shown.time.zip(commit.target).filter(|_| aims) else {

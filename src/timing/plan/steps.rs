@@ -144,9 +144,9 @@ impl Planning<'_> {
             ..
         } = *self;
         let timer = has_timer && plan.keeps_cycle && !planner.quirks.queues_nothing(tracker, now);
-        // A subsurface joins its window when a commit is applied, so the pulse
-        // cannot help the frame that brings it.
-        let is_awake = !self.may_idle() || plan.pulse;
+        // A subsurface joins its window when a commit is applied, so the pulse cannot help
+        // the frame that brings it. That frame's feedback is the second sign that it is needed.
+        let is_awake = !self.may_idle() || (plan.pulse && tracker.refresh.lacks_vsync());
         plan.pulse |= timer && self.may_idle() && tracker.refresh.vsync().is_some();
         let waits = target.names_retrace && planner.quirks.waits_for_retrace(tracker);
         if timer && is_awake && tracker.visibility.was_seen() && !waits {

@@ -89,6 +89,40 @@ fn a_first_frame_with_no_vsync_flag_starts_no_pulse() {
     assert!(!rig.wire()[4].plan.pulse);
 }
 
+/// Headless Mutter would never show such a frame, nor any behind it.
+#[test]
+fn no_frame_gets_a_timestamp_without_the_pulse_whatever_became_of_those_before() {
+    for discards in 0..16 {
+        let mut rig = Rig::new(EVERYTHING, Screen::headless(CYCLE)).warm();
+        rig.screen.sight = Sight::Silent;
+        for frame in 0..4 {
+            rig.timed(Target::at((rig.now + millis(60)).0));
+            let is_timed = rig.wire()[frame].plan.timestamp.is_some();
+            assert_eq!(is_timed, rig.engine.demand() == Demand::Pulse, "{discards}");
+            rig.sleep(millis(60));
+            match discards >> frame & 1 {
+                0 => _ = rig.show(frame),
+                _ => rig.discard(frame),
+            }
+        }
+    }
+}
+
+/// As when the program was stopped, and its pulse with it.
+#[test]
+fn the_pulse_runs_for_frames_behind_a_timed_one_that_was_never_answered() {
+    let mut rig = Rig::new(EVERYTHING, Screen::headless(CYCLE)).warm();
+    (0..3).for_each(|_| _ = rig.timed(Target::after(millis(40))));
+    rig.screen.sight = Sight::Silent;
+    rig.timed(Target::at((rig.now + millis(100)).0));
+    rig.sleep(millis(2000));
+    rig.timed(None);
+    assert_eq!(rig.engine.demand(), Demand::Pulse);
+    rig.show(4);
+    rig.timed(None);
+    assert_eq!(rig.engine.demand(), Demand::Answers);
+}
+
 #[test]
 fn the_pulse_is_taken_away_when_targets_have_stopped() {
     let mut rig = Rig::new(EVERYTHING, Screen::headless(CYCLE)).warm();
