@@ -27,6 +27,8 @@ use crate::{Error, Result, log, sys};
 const STUCK: Duration = Duration::from_millis(20);
 /// After this long, no event is to be expected until the application lets go.
 const BLOCKED: Duration = Duration::from_millis(150);
+/// How long the last surface waits for the compositor's answers.
+const LEAVE: Duration = Duration::from_millis(20);
 /// An application that has read for us within this time will soon do so again.
 const READS_AGAIN_WITHIN: Duration = Duration::from_millis(50);
 
@@ -277,9 +279,26 @@ impl Display {
     }
 
     /// Makes the socket readable, and leaves the reading to the application.
-    pub(super) fn nudge(&self) {
+    fn nudge(&self) {
         protocol::sync(&self.connection, self.ignore.clone());
         self.flush();
+    }
+
+    /// A last [`nudge`](Self::nudge), with a brief wait until its answer is there. A program
+    /// often ends its own reader thread next. Godot has a race there, which it loses more
+    /// often while the compositor is still busy with our requests.
+    pub(super) fn take_leave(&self) {
+        let answered = Arc::new(AtomicBool::new(false));
+        let (answer, began) = (answered.clone(), uptime());
+        self.round_trip(move || answer.store(true, Relaxed));
+        self.flush();
+        while !answered.load(Relaxed) && self.check().is_ok() && uptime() - began < LEAVE {
+            if self.socket.is_readable() {
+                break;
+            }
+            std::thread::sleep(Duration::from_millis(1));
+            self.run_handlers();
+        }
     }
 
     pub(super) fn nudge_if_idle(&self) {

@@ -69,7 +69,7 @@ impl Drop for DisplayHandle {
             // A protocol error that the application met first is still worth its explanation.
             display.dispatch();
             display.globals.lock().release();
-            display.nudge();
+            display.take_leave();
         }
         if !exists || !joined {
             display.leak();
