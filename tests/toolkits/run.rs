@@ -20,6 +20,7 @@ const COMMIT: &str = "waypace: commit at";
 pub struct Run {
     child: Child,
     ends_itself: bool,
+    may_hang_at_exit: bool,
     folder: Option<TempDir>,
     deadline: Instant,
 }
@@ -56,6 +57,7 @@ impl Run {
         Self {
             child,
             ends_itself: toolkit.ends_itself,
+            may_hang_at_exit: toolkit.may_hang_at_exit,
             folder: Some(folder),
             deadline: Instant::now() + PATIENCE,
         }
@@ -107,13 +109,22 @@ impl Run {
         }
     }
 
+    fn may_be_stopped(&self) -> bool {
+        !self.ends_itself || self.may_hang_at_exit
+    }
+
     /// Lets the program end, in whatever way.
     fn end(mut self) -> Ended {
-        if !self.ends_itself {
+        if self.may_be_stopped() {
             self.await_commits(FRAMES);
             // A capture is written a little behind the frames.
-            sleep(Duration::from_millis(200));
-            kill_process(Pid::from_child(&self.child), Signal::TERM).unwrap();
+            let mut polls = 0..if self.ends_itself { 250 } else { 10 };
+            while self.poll().is_none() {
+                if polls.next().is_none() {
+                    kill_process(Pid::from_child(&self.child), Signal::TERM).unwrap();
+                    break;
+                }
+            }
         }
         let status = loop {
             if let Some(status) = self.poll() {
@@ -131,7 +142,7 @@ impl Run {
 
     /// Lets the program end, which it must do well.
     pub fn finish(self) -> Ended {
-        let stop = (!self.ends_itself).then_some(libc::SIGTERM);
+        let stop = self.may_be_stopped().then_some(libc::SIGTERM);
         let ended = self.end();
         let is_well = ended.status.success() || stop.is_some() && ended.status.signal() == stop;
         assert!(

@@ -17,6 +17,10 @@ fn run(toolkit: &Toolkit, flags: &str, layer: bool) -> Summary {
     if !toolkit.ends_itself {
         words.extend(["--at", "4:close"]);
     }
+    if toolkit.may_hang_at_exit {
+        // Any event wakes its reader.
+        words.extend(["--at", "20:refresh=59"]);
+    }
     words.push("--");
     if layer {
         words.extend([env!("CARGO_BIN_EXE_waypace"), "run", "--"]);

@@ -17,6 +17,8 @@ pub struct Toolkit {
     pub variables: Vec<(&'static str, &'static str)>,
     /// If not, it is sent `SIGTERM` after its frames.
     pub ends_itself: bool,
+    /// Its reader thread may miss the wake-up that is to end it, on Mesa's WSI too.
+    pub may_hang_at_exit: bool,
     /// It is also run with `--low-latency`.
     pub is_game: bool,
 }
@@ -29,6 +31,7 @@ impl Toolkit {
             command: words.map(|word| word.replace("DATA", DATA)).collect(),
             variables: Vec::new(),
             ends_itself: true,
+            may_hang_at_exit: false,
             is_game: false,
         }
     }
@@ -118,11 +121,14 @@ pub fn qt_quick() -> Toolkit {
 }
 
 pub fn godot() -> Toolkit {
-    Toolkit::new(&format!(
+    let line = format!(
         "godot --path DATA/godot --display-driver wayland --rendering-driver vulkan \
          --audio-driver Dummy --quit-after {FRAMES}"
-    ))
-    .game()
+    );
+    Toolkit {
+        may_hang_at_exit: true,
+        ..Toolkit::new(&line).game()
+    }
 }
 
 pub fn retroarch() -> Toolkit {
