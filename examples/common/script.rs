@@ -67,8 +67,12 @@ impl Script {
     /// Does one frame's work, and whatever the user does then.
     pub fn play(&mut self, window: &Window) {
         self.played += 1;
-        if self.resize_at == Some(self.played) {
-            let _ = window.request_inner_size(LogicalSize::new(320, 200));
+        // A configure that was already on its way takes the size back, so it is asked for until it holds.
+        let size = LogicalSize::new(320, 200);
+        if self.resize_at.is_some_and(|at| self.played >= at)
+            && window.inner_size() != size.to_physical(window.scale_factor())
+        {
+            let _ = window.request_inner_size(size);
         }
         if self.minimise_at == Some(self.played) {
             window.set_minimized(true);
