@@ -36,21 +36,25 @@ test_a_steady_run_on_sway_passes_a_signal_on_and_leaves_nothing() {
 }
 
 # The times are the guest's, so no load of the host's can move them. With no brake on that clock,
-# the files take over 100 ms on a quiet host.
+# the files take over 100 ms on a quiet host. Before each measurement, a second's rest lets the
+# guest's other work end, since that shares the one processor.
 test_the_steady_clock_waits_for_the_hosts_files_and_bounds_a_run() {
     local name
     for name in {1..20}; do head -c 100000 /dev/urandom >"cold$name"; done
     expect 124 'ended after 30 s' "$run" --steady --timeout 30 -- bash -c '
         lap() { now=${EPOCHREALTIME/[.,]/}; echo $((now - last)) >>/dev/shm/laps; last=$now; }
         exec 3<> <(:)
+        read -rt 1 -u 3
         lap
         for name in cold*; do read -rN 16 <"$name"; echo written >"$name.out"; done
+        lap
+        read -rt 1 -u 3
         lap
         read -rt 0.01 -u 3
         lap
         cp /dev/shm/laps .
         sleep 600' </dev/null
-    { read -r _ && read -r files && read -r sleep; } <laps
+    { read -r _ && read -r files && read -r _ && read -r sleep; } <laps
     ((files < 15000 && sleep >= 10000 && sleep < 10500)) || fail "the files took $files µs, and a sleep of 10 ms $sleep µs"
 }
 
