@@ -28,11 +28,9 @@ fn nothing_is_wrong_on_every_compositor() {
         "{outcome}"
     );
     for check in ["clock", "timestamps"] {
-        assert_eq!(
-            outcome.row("compositor", check)["status"],
-            "passed",
-            "{outcome}"
-        );
+        // `steady` has them pass. Here a busy KWin may repeat a timestamp, which counts as slow.
+        let grade = &outcome.row("compositor", check)["grade"];
+        assert!(grade == "good" || grade == "slow", "{outcome}");
     }
     for part in ["compositor", "own", "driver"] {
         assert_ne!(

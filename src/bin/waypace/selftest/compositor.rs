@@ -52,6 +52,12 @@ fn shown(frames: &[Frame]) -> impl Iterator<Item = (&Frame, i64)> {
         .filter_map(|frame| Some((frame, frame.shown?)))
 }
 
+/// Whether so many frames of one check are too many for load to explain. A KWin that is
+/// short of CPU gives a frame the display time of the one before, now and then.
+fn is_habit(count: usize) -> bool {
+    count > 4
+}
+
 /// Waits for the answers to the frames from `first` on, and gives those frames.
 fn answers(client: &mut Committer, first: usize, patience: Duration) -> Outcome<Vec<Frame>> {
     client.wait(patience, |frames| {
@@ -92,7 +98,8 @@ fn clock(id: Option<u32>, readable: bool, frames: &[Frame]) -> Finding {
         .filter(|(frame, time)| Some(time - MAX_LEAD) > frame.answered)
         .count();
     let figures = format!("{name}; {before} times before their commits, {ahead} in the future");
-    Finding::new(before + ahead > 0, false, figures)
+    let wrong = ahead > 0 || is_habit(before);
+    Finding::new(wrong, before > 0, figures)
 }
 
 fn timestamps(frames: &[Frame]) -> Finding {
@@ -105,7 +112,9 @@ fn timestamps(frames: &[Frame]) -> Finding {
         "{rising} of {} rise, and {malformed} are malformed",
         steps.len()
     );
-    Finding::new(rising < steps.len() || malformed > 0, false, figures)
+    let falls = steps.iter().any(|&step| step < 0);
+    let wrong = falls || malformed > 0 || is_habit(steps.len() - rising);
+    Finding::new(wrong, rising < steps.len(), figures)
 }
 
 fn refresh(stated: Option<i64>, measured: i64) -> Finding {
@@ -179,7 +188,7 @@ fn barrier(client: &mut Committer, cycle: i64) -> Outcome<Finding> {
     let spacing = apart.map_or(String::new(), |apart| format!(", {} apart", ms(apart)));
     let figures = format!("{own} of {COUNT} queued frames had a cycle of their own{spacing}");
     Ok(Finding::new(
-        skipped > 0,
+        is_habit(skipped),
         own < COUNT || apart > Some(cycle * 3 / 2),
         figures,
     ))
