@@ -21,6 +21,30 @@ pub(crate) fn read_clock(id: libc::clockid_t) -> Option<u64> {
     whole.checked_add(time.tv_nsec.try_into().ok()?)
 }
 
+/// What a descriptor says of the rendering that it stands for.
+#[cfg(any(feature = "sim", feature = "proxy"))]
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum FenceState {
+    Waiting,
+    /// It is readable.
+    Signalled,
+    /// It has hung up or failed, and will never be readable.
+    Failed,
+}
+
+/// Looks at a fence, and does not wait.
+#[cfg(any(feature = "sim", feature = "proxy"))]
+pub(crate) fn fence_state(fence: impl std::os::fd::AsFd) -> FenceState {
+    use rustix::event::{PollFd, PollFlags, Timespec, poll};
+    let mut files = [PollFd::new(&fence, PollFlags::IN)];
+    let _ = poll(&mut files, Some(&Timespec::default()));
+    match files[0].revents() {
+        events if events.is_empty() => FenceState::Waiting,
+        events if events.contains(PollFlags::IN) => FenceState::Signalled,
+        _ => FenceState::Failed,
+    }
+}
+
 /// Starts a thread with every signal blocked, so that none of the host
 /// program's handlers ever runs on it.
 pub(crate) fn spawn_quiet<T: Send + 'static>(

@@ -24,8 +24,8 @@ use wayland_server::backend::protocol::ProtocolError;
 
 use super::action::Action;
 pub use super::compositor::{
-    Answer, Arg, COMMIT_TIMING, CYCLE, Commit, FIFO, Faults, Flaw, Logged, PRESENTATION, Pixels,
-    Presented, SUBCOMPOSITOR, Script, TEARING, colour, dmabuf, gtk_shell,
+    Answer, Arg, COMMIT_FENCE, COMMIT_TIMING, CYCLE, Commit, FIFO, Faults, Flaw, Logged,
+    PRESENTATION, Pixels, Presented, SUBCOMPOSITOR, Script, TEARING, colour, dmabuf, gtk_shell,
 };
 use super::compositor::{Schedule, Server, State};
 pub use super::model::{Deadline, Hidden, Idle, Output, Retrace as Display};

@@ -12,7 +12,7 @@ use crate::support::window::{Ignored, Window, connect_over};
 
 /// Each event, as `Debug` prints it.
 #[derive(Default)]
-pub struct Events(Vec<String>);
+pub struct Events(pub Vec<String>);
 
 impl<I: Proxy<Event: Debug>> Dispatch<I, ()> for Events {
     fn event(all: &mut Self, _: &I, it: I::Event, _: &(), _: &Connection, _: &QueueHandle<Self>) {

@@ -7,5 +7,6 @@ mod client;
 mod command;
 mod displays;
 mod events;
+mod fences;
 mod input;
 mod protocols;

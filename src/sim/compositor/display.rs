@@ -19,9 +19,6 @@ impl State {
     }
 
     pub(super) fn run_display(&mut self, until: u64) {
-        for commit in self.objects.syncobjs.take_rendered() {
-            self.display.rendered(until, commit as u64);
-        }
         let mut callbacks = Vec::new();
         while let Some(Event {
             time,

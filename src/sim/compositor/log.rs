@@ -109,6 +109,10 @@ pub struct Commit {
     pub surface: u32,
     pub subsurface: bool,
     pub received: u64,
+    /// It came with a descriptor of `waypace_commit_fence_v1`.
+    pub fenced: bool,
+    /// When its buffer was seen to be complete. Without a fence, that is when it was received.
+    pub rendered: Option<u64>,
     /// The id of the buffer that it attached.
     pub buffer: Option<u32>,
     pub size: Option<(i32, i32)>,

@@ -8,6 +8,7 @@ mod display;
 mod faults;
 mod log;
 mod protocols;
+mod rendering;
 mod schedule;
 mod script;
 mod server;
@@ -25,7 +26,7 @@ pub use self::{
     log::{Answer, Arg, Commit, Logged, Pixels, Presented},
     protocols::{colour, dmabuf, gtk_shell},
     schedule::Schedule,
-    script::{COMMIT_TIMING, FIFO, PRESENTATION, SUBCOMPOSITOR, Script, TEARING},
+    script::{COMMIT_FENCE, COMMIT_TIMING, FIFO, PRESENTATION, SUBCOMPOSITOR, Script, TEARING},
     server::Server,
     truth::{Frame, Truth},
 };
@@ -109,6 +110,7 @@ impl State {
         self.now = self.read_clock();
         if !self.stopped {
             self.run_schedule();
+            self.look_at_rendering();
             self.run_display(self.now);
             self.run_outbox();
             self.ping_quiet_windows();
@@ -120,8 +122,7 @@ impl State {
         if self.is_stalled() {
             return Some(self.display.stalled_until());
         }
-        // A sync object's point is polled.
-        let rendering = (self.objects.syncobjs.is_waiting()).then_some(self.now + 1_000_000);
+        let rendering = self.waits_for_a_point().then_some(self.now + 1_000_000);
         let due = [
             self.display.next_event(),
             self.schedule.due(),

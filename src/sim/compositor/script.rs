@@ -9,6 +9,7 @@ use crate::sim::model::{Hidden, Idle, Output, Retrace};
 pub const PRESENTATION: &str = "wp_presentation";
 pub const FIFO: &str = "wp_fifo_manager_v1";
 pub const COMMIT_TIMING: &str = "wp_commit_timing_manager_v1";
+pub const COMMIT_FENCE: &str = "waypace_commit_fence_v1";
 pub const TEARING: &str = "wp_tearing_control_manager_v1";
 pub const SUBCOMPOSITOR: &str = "wl_subcompositor";
 
@@ -36,7 +37,7 @@ pub struct Script {
     pub copies_buffers: bool,
     /// Keep a buffer until a repaint takes the next, as Weston does, and not only until that is applied.
     pub keeps_drawn_buffers: bool,
-    /// Read each buffer when it is committed, into [`Commit::pixels`](super::Commit::pixels).
+    /// Read each buffer when it is committed and complete, into [`Commit::pixels`](super::Commit::pixels).
     pub keeps_pixels: bool,
     /// Keep the logs, which grow without bound.
     pub logs: bool,

@@ -155,14 +155,15 @@ impl Shared {
             let due = state.next_due().filter(|_| !state.stopped);
             let left = due.unwrap_or(u64::MAX).saturating_sub(state.read_clock());
             let timeout = Timespec::try_from(Duration::from_nanos(left.min(LONGEST_SLEEP)));
-            let watched = if state.stopped { 1 } else { 3 };
+            let (stopped, fences) = (state.stopped, state.fences());
             drop(guard);
-            let mut sources = [
-                PollFd::new(&self.wake, PollFlags::IN),
-                PollFd::new(&self.listener, PollFlags::IN),
-                PollFd::new(&self.readable, PollFlags::IN),
-            ];
-            let _ = poll(&mut sources[..watched], Some(&timeout.unwrap_or_default()));
+            let mut sources = vec![PollFd::new(&self.wake, PollFlags::IN)];
+            if !stopped {
+                sources.push(PollFd::new(&self.listener, PollFlags::IN));
+                sources.push(PollFd::new(&self.readable, PollFlags::IN));
+                sources.extend(fences.iter().map(|it| PollFd::new(it, PollFlags::IN)));
+            }
+            let _ = poll(&mut sources, Some(&timeout.unwrap_or_default()));
         }
     }
 

@@ -1,6 +1,8 @@
 //! What is known of each `wl_surface`, and which of them can be seen.
 
 use std::collections::VecDeque;
+use std::fs::File;
+use std::sync::Arc;
 
 use wayland_server::backend::ObjectId;
 
@@ -29,6 +31,12 @@ pub struct Update {
     pub feedback: Vec<ObjectId>,
     /// Subsurfaces that join the window with this update.
     pub children: Vec<ObjectId>,
+    /// The descriptor that it waits for, until that signals or fails.
+    pub fence: Option<Arc<File>>,
+    /// It was committed before its buffer was complete, and still waits for that.
+    pub rendering: bool,
+    /// Its buffer will never be complete.
+    pub failed: bool,
 }
 
 #[derive(Default)]

@@ -12,17 +12,21 @@ impl State {
         let (number, received) = (self.log.commit_count, self.now);
         self.log.commit_count += 1;
         let keeps_pixels = self.script.keeps_pixels;
+        let has_reached_its_point = self.objects.syncobjs.is_rendered(number);
         let surface = self.surface(id);
         let mut update = std::mem::take(&mut surface.pending);
+        update.rendering = update.fence.is_some() || !has_reached_its_point;
         surface.pending.record.lasting = update.record.lasting.clone();
         let record = &mut update.record;
         (record.number, record.received, record.surface) = (number, received, id.protocol_id());
         record.subsurface = surface.placement.is_some();
+        record.fenced = update.fence.is_some();
+        record.rendered = (!update.rendering).then_some(received);
         record.asked_feedback = !update.feedback.is_empty();
         if let Some(Some(held)) = &mut update.attached {
             held.commit = number;
             (record.buffer, record.size) = (Some(held.id.protocol_id()), surface.size);
-            record.pixels = keeps_pixels.then(|| held.buffer.read());
+            record.pixels = (keeps_pixels && !update.rendering).then(|| held.buffer.read());
         }
         if record.asked_feedback {
             let feedback = std::mem::take(&mut update.feedback);
@@ -38,7 +42,8 @@ impl State {
         if !self.is_synchronised(id) {
             self.pass_on_cached(id, received);
         }
-        self.run_display(received);
+        self.look_at_rendering();
+        self.run_display(self.now);
     }
 
     /// What the model is told of an update, which a flawed compositor gets wrong.
@@ -49,7 +54,7 @@ impl State {
             let due = record.timestamp.unwrap_or(0).max(record.received);
             ready = due.saturating_add(4 * self.output().cycle);
         }
-        if !self.objects.syncobjs.is_rendered(record.number) {
+        if update.rendering {
             ready = u64::MAX;
         }
         model::Update {
@@ -123,7 +128,7 @@ impl State {
         }
     }
 
-    fn release(&mut self, held: &Held) {
+    pub(super) fn release(&mut self, held: &Held) {
         if let Some(commit) = self.log.commits.get_mut(held.commit) {
             commit.overwritten |= commit
                 .pixels

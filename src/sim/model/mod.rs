@@ -148,12 +148,12 @@ impl Display {
         queue.waiting.push_back(update);
     }
 
-    /// The buffer of a waiting update has become ready.
-    pub fn rendered(&mut self, time: u64, id: u64) {
+    /// The buffer of a waiting update has become ready, or has `failed` and is left out.
+    pub fn rendered(&mut self, time: u64, id: u64, failed: bool) {
         self.reach(time);
         let waiting = self.surfaces.values_mut().flat_map(|it| &mut it.waiting);
         for update in waiting.filter(|update| update.id == id) {
-            update.ready = self.now;
+            update.end_rendering(self.now, failed);
         }
     }
 

@@ -24,6 +24,14 @@ pub struct Update {
     pub keeps_content: bool,
 }
 
+impl Update {
+    /// Its buffer is ready at this time, or has `failed` and is left out.
+    pub fn end_rendering(&mut self, time: u64, failed: bool) {
+        self.ready = time;
+        self.keeps_content |= failed;
+    }
+}
+
 /// What becomes of the frames of a window that cannot be seen. None gets frame callbacks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Hidden {

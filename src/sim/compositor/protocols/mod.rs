@@ -6,6 +6,7 @@
 //! reason for an update to wait in `State::timing_of`.
 
 pub mod colour;
+pub mod commit_fence;
 mod commit_timing;
 mod decoration;
 pub mod dmabuf;
@@ -49,6 +50,7 @@ pub const ALL: &[&Protocol] = &[
     &tearing::PROTOCOL,
     &dmabuf::PROTOCOL,
     &syncobj::PROTOCOL,
+    &commit_fence::PROTOCOL,
     &colour::PROTOCOL,
     &gtk_shell::PROTOCOL,
     &seat::CLIPBOARD,

@@ -24,8 +24,6 @@ pub struct Syncobjs {
     /// The acquire and the release point, by surface and then by commit.
     pending: HashMap<ObjectId, [Option<Point>; 2]>,
     committed: HashMap<usize, [Point; 2]>,
-    /// Commits whose acquire point had not signalled when it was last looked at.
-    rendering: Vec<usize>,
     /// The sync file that release points are given, instead of a signal.
     pub reading: Option<OwnedFd>,
 }
@@ -101,7 +99,6 @@ pub fn check_commit(state: &mut State, id: &ObjectId) -> Verdict {
         .syncobjs
         .committed
         .insert(state.log.commit_count, points);
-    (state.objects.syncobjs.rendering).push(state.log.commit_count);
     // The event is undefined from here on, so it comes when it would do most harm.
     state.send(&held.id, "release", []);
     Ok(())
@@ -119,18 +116,6 @@ fn to_syncobj(node: BorrowedFd<'_>, file: BorrowedFd<'_>) -> u32 {
 }
 
 impl Syncobjs {
-    pub fn is_waiting(&self) -> bool {
-        !self.rendering.is_empty()
-    }
-
-    /// The commits whose acquire points have signalled since the last call.
-    pub fn take_rendered(&mut self) -> Vec<usize> {
-        let all = std::mem::take(&mut self.rendering).into_iter();
-        let (rendered, rendering) = all.partition(|&commit| self.is_rendered(commit));
-        self.rendering = rendering;
-        rendered
-    }
-
     /// Whether a commit's acquire point has signalled, or it has none.
     pub fn is_rendered(&self, commit: usize) -> bool {
         let (Some([(timeline, value), _]), Some(node)) = (self.committed.get(&commit), &self.node)

@@ -43,15 +43,15 @@ impl State {
         if !wants_callback {
             window.quiet.free_to_draw(self.now);
         }
+        let rendered = (!update.rendering).then_some(now);
         let record = FrameRecord {
             responsive,
             // It could not begin before it had both.
             acquire_end: released.max(callback),
             present_start: now,
             present_end: now,
-            // Shared memory is complete at its commit.
-            queue_end: Some(now),
-            dequeued: Some(now),
+            queue_end: rendered,
+            dequeued: rendered,
             target,
             mode: match (commit.wait_barrier, commit.lasting.async_hint) {
                 (true, false) => Some(PresentMode::Fifo),
@@ -75,6 +75,7 @@ impl State {
         window.waiting.push_back(Waiting {
             commit: commit.number,
             applied: false,
+            failed: false,
             frame,
             record,
         });
@@ -117,6 +118,22 @@ impl State {
             (info.title, info.app_id, info.parent) = (title.clone(), app_id.clone(), parent);
             (truth.recorder.iter()).for_each(|recorder| recorder.describe_window(info));
         }
+    }
+
+    /// The fence of this commit has signalled, or has `failed`.
+    pub(in crate::sim) fn record_rendering(
+        &mut self,
+        id: &ObjectId,
+        commit: usize,
+        failed: bool,
+    ) -> Option<()> {
+        let rendered = Some(self.monotonic(self.now)).filter(|_| !failed);
+        let truth = self.truth.as_mut()?;
+        let waiting = &mut truth.windows.get_mut(id)?.waiting;
+        let frame = waiting.iter_mut().find(|it| it.commit == commit)?;
+        (frame.record.queue_end, frame.record.dequeued) = (rendered, rendered);
+        frame.failed = failed;
+        truth.settle_failed(id)
     }
 
     /// The surface has a new current buffer, or has lost its buffer.

@@ -67,6 +67,8 @@ struct Window {
 struct Waiting {
     commit: usize,
     applied: bool,
+    /// Its fence failed, so it will never be applied.
+    failed: bool,
     frame: Frame,
     record: FrameRecord,
 }
@@ -93,6 +95,19 @@ impl Truth {
 
     /// Takes a window's first waiting frame, and records it with this outcome.
     fn settle(&mut self, id: &ObjectId, outcome: Outcome) -> Option<()> {
+        self.write_first(id, outcome)?;
+        self.settle_failed(id)
+    }
+
+    /// Records the failed frames that no earlier one holds back.
+    fn settle_failed(&mut self, id: &ObjectId) -> Option<()> {
+        while (self.windows.get(id)?.waiting.front()).is_some_and(|first| first.failed) {
+            self.write_first(id, Outcome::Discarded);
+        }
+        Some(())
+    }
+
+    fn write_first(&mut self, id: &ObjectId, outcome: Outcome) -> Option<()> {
         let window = self.windows.get_mut(id)?;
         let Waiting {
             frame, mut record, ..
