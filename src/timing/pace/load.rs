@@ -82,6 +82,7 @@ impl Load {
         let presents = rendering.map(|frame| frame.commit.called);
         let presents = presents.chain(begun.map(|start| start + quickest));
         let idle = presents.fold(self.last_ready, |before, present| before.max(present) + gpu);
-        Some(idle - (with_margin(slowest) + gpu / 8))
+        // The GPU is taken to be at its quickest, which is margin enough on its side.
+        Some(idle - with_margin(slowest))
     }
 }

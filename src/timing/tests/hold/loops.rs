@@ -141,6 +141,20 @@ fn frames_do_not_queue_for_a_slow_gpu_in_any_mode() {
 }
 
 #[test]
+fn a_frame_reaches_a_busy_gpu_just_as_that_finishes_the_one_before() {
+    for queues in [true, false] {
+        let mut program = Program::new(&Display::fixed(3 * MS), (2, 2));
+        (program.gpu, program.in_flight) = (20, 3);
+        program.windows[0].set_queues(queues);
+        assert!(program.run(300).rate > 49.9);
+        let Window { rig, inputs, .. } = &program.windows[0];
+        for (commit, input) in rig.screen.commits.iter().zip(inputs).skip(50) {
+            assert!(commit.rendered.0 - input < 24 * MS, "{commit:?} {input}");
+        }
+    }
+}
+
+#[test]
 fn mailbox_is_not_held_to_the_refresh_rate() {
     let mut program = Program::new(&Display::fixed(3 * MS), (2, 2)).settled();
     program.windows[0].set_queues(false);
