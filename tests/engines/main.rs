@@ -19,9 +19,11 @@ mod vkd3d;
 use std::env;
 
 use play::{Plan, Play, Situation};
+use support::program::nvidia;
 use support::scripted::FIFO;
 use support::vulkan::{Setup, with_layer};
 use support::wait::Watchdog;
+use support::weston::Weston;
 use support::window::Window;
 
 type Engine = (&'static str, fn(&mut Play<'_>));
@@ -51,12 +53,12 @@ fn plans(frames: u64) -> Vec<(Engine, Plan)> {
 }
 
 /// Plays them one after another, since windows that are open together cover each other.
-fn play_all(plans: Vec<(Engine, Plan)>, judges_rate: bool) {
+fn play_all(plans: Vec<(Engine, Plan)>, judges_rate: bool, open: impl Fn() -> Window) {
     let gpu = Setup::timed().on_layer().start();
     for ((name, engine), plan) in plans {
         let title = format!("{name}, {plan}");
         let _watchdog = Watchdog::new(&title);
-        let mut window = Window::open();
+        let mut window = open();
         let on_driver = env::var("WAYPACE_BUFFERS").unwrap() == "driver";
         if on_driver && plan.situation == Situation::Hidden && !window.offers(FIFO) {
             println!("{title}: not played, since Mesa's present blocks until the window is shown");
@@ -81,10 +83,24 @@ fn the_loops_get_their_results_on_every_compositor() {
     for (buffers, chosen) in [("auto", [2, 6, 11, 12]), ("driver", [0, 5, 6, 13])] {
         with_layer(&[("WAYPACE_BUFFERS", buffers)], || {
             if env::var("WAYPACE_BUFFERS").unwrap() == buffers {
-                play_all(chosen.map(|place| plans(12)[place]).into(), false);
+                play_all(
+                    chosen.map(|place| plans(12)[place]).into(),
+                    false,
+                    Window::open,
+                );
             }
         });
     }
+}
+
+#[test]
+fn the_loops_get_their_results_on_a_gpu_that_cannot_present() {
+    let variables = [&nvidia()[..], &[("WAYPACE_BUFFERS", "shm-copy")]].concat();
+    with_layer(&variables, || {
+        let weston = Weston::start();
+        let plans = [1, 10, 12].map(|place| plans(12)[place]);
+        play_all(plans.into(), false, || Window::on(weston.connect()));
+    });
 }
 
 #[test]
@@ -93,7 +109,7 @@ fn every_loop_keeps_its_rate() {
     for buffers in ["auto", "driver"] {
         let output = with_layer(&[("WAYPACE_BUFFERS", buffers)], || {
             if env::var("WAYPACE_BUFFERS").unwrap() == buffers {
-                play_all(plans(30), true);
+                play_all(plans(30), true, Window::open);
             }
         });
         output.inspect(|output| println!("WAYPACE_BUFFERS={buffers}\n{output}"));

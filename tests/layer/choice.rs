@@ -18,7 +18,7 @@ fn on_fake() -> Setup {
 }
 
 fn on_gpu() -> Setup {
-    fake::state().is_gpu = true;
+    fake::state().gpu = Some(vk::DriverId::MESA_RADV);
     on_fake()
 }
 

@@ -16,7 +16,8 @@ fn on_software() -> Setup {
 
 fn on_gpu() -> Setup {
     let mut state = fake::state();
-    (state.is_gpu, state.has_sync_files) = (true, true);
+    state.gpu = Some(vk::DriverId::MESA_RADV);
+    state.sync_files = fake::SyncFiles::Emulated;
     drop(state);
     on_software()
 }
@@ -136,9 +137,8 @@ fn a_slow_frame_that_asks_only_for_its_display_time_is_waited_for() {
         let submits = fake::calls("vkQueueSubmit");
         chain.frame(&asking(ext::FIRST_PIXEL_VISIBLE, 1)).unwrap();
         assert_eq!(fake::calls("vkQueueSubmit"), submits + 1);
-        let relay = fake::state()
-            .imported
-            .expect("the driver's present would not wait");
+        let (relay, _) =
+            (fake::state().imported.take()).expect("the driver's present would not wait");
         assert!(fake::state().present_waits == [relay] && !chain.drawn.contains(&relay));
         assert_eq!(chain.wait(1, 600_000_000), Code::TIMEOUT);
         compositor.hold_answers(false);

@@ -1,10 +1,12 @@
 //! Other programs, run to their end under a hang guard.
 
-use std::fmt;
 use std::fs::File;
 use std::io::{Read, Seek};
+use std::path::Path;
 use std::process::{Command, ExitStatus, Stdio};
+use std::sync::OnceLock;
 use std::time::{Duration, Instant};
+use std::{env, fmt, fs, process};
 
 use super::wait::HANG;
 
@@ -16,6 +18,33 @@ pub fn waypace(arguments: &[&str]) -> Command {
     let mut command = Command::new(path);
     command.args(arguments);
     command
+}
+
+/// The variables that give a process the fake driver, acting as NVIDIA's, in place of lavapipe.
+pub fn nvidia() -> [(&'static str, &'static str); 2] {
+    static VALUES: OnceLock<[String; 2]> = OnceLock::new();
+    let [manifest, lavapipe] = VALUES.get_or_init(|| {
+        let manifest = env::var("VK_DRIVER_FILES").expect("run the tests with weston-ci/test");
+        if let Ok(lavapipe) = env::var("FAKE_DRIVER_WRAPS") {
+            return [manifest, lavapipe];
+        }
+        let text = fs::read_to_string(manifest).unwrap();
+        let mut words = text.split('"').skip_while(|&word| word != "library_path");
+        let lavapipe = words.nth(2).unwrap();
+        let folder = Path::new(waypace(&[]).get_program()).with_file_name("examples");
+        let library = folder.join("libfake_driver.so");
+        assert!(library.exists(), "run the tests with weston-ci/test");
+        // Another test's process may be reading it.
+        let (draft, manifest) = (format!("fake_driver.{}", process::id()), "fake_driver.json");
+        let text = text.replace(lavapipe, library.to_str().unwrap());
+        fs::write(folder.join(&draft), text).unwrap();
+        fs::rename(folder.join(draft), folder.join(manifest)).unwrap();
+        [folder.join(manifest).display().to_string(), lavapipe.into()]
+    });
+    [
+        ("VK_DRIVER_FILES", manifest),
+        ("FAKE_DRIVER_WRAPS", lavapipe),
+    ]
 }
 
 pub struct Ran {

@@ -8,7 +8,7 @@ use waypace::vulkan::BufferPath;
 
 use crate::gpu::{COMPRESSED, IMPLICIT, OTHER_DEVICE, driver, everything, shown_modifier};
 use crate::support::gpu::config;
-use crate::support::gpu::driver::{DRIVER, Driver};
+use crate::support::gpu::driver::{Driver, SyncFiles, state};
 use crate::support::gpu::rig::Rig;
 use crate::support::process::isolated;
 use crate::support::scripted::dmabuf::{LINEAR, MAIN_DEVICE, Offer, Tranche};
@@ -74,7 +74,7 @@ fn a_copy_leaves_the_gpus_memory_only_if_another_gpu_may_read_it() {
         );
         let swapchain = rig.swapchain();
         assert_eq!(swapchain.buffer_path(), BufferPath::DmabufCopy);
-        let made = DRIVER.with_borrow(|driver| driver.allocations.clone());
+        let made = state().allocations.clone();
         let places: Vec<_> = made.iter().map(|one| one.in_system_memory).collect();
         assert_eq!(places, vec![leaves; swapchain.images().len()], "{node:x?}");
     }
@@ -85,11 +85,10 @@ fn an_alias_gets_the_same_dmabuf_in_memory_that_is_dedicated_to_it() {
     let rig = rig(everything(), radv());
     let swapchain = rig.swapchain();
     let memory_of = |image| {
-        DRIVER.with_borrow(|driver| {
-            let mut all = driver.allocations.iter();
-            *all.find(|made| made.memory == driver.bound[&image])
-                .unwrap()
-        })
+        let driver = state();
+        let mut all = driver.allocations.iter();
+        *all.find(|made| made.memory == driver.bound[&image])
+            .unwrap()
     };
     for (&image, index) in swapchain.images().iter().zip(0..) {
         // SAFETY: the alias is new, and is never drawn in.
@@ -106,7 +105,7 @@ fn an_alias_gets_the_same_dmabuf_in_memory_that_is_dedicated_to_it() {
         assert_eq!(memory_of(alias).file, memory_of(image).file);
     }
     drop(swapchain);
-    assert_eq!(DRIVER.with_borrow(|driver| driver.allocations.len()), 0);
+    assert_eq!(state().allocations.len(), 0);
 }
 
 #[test]
@@ -116,7 +115,7 @@ fn a_concurrent_image_goes_to_the_compositor_by_the_only_pair_that_vulkan_allows
     config.queue_families = vec![0, 1];
     rig.shows(&mut rig.replace(&config, None).unwrap(), 0);
     let (ours, theirs) = (vk::QUEUE_FAMILY_IGNORED, vk::QUEUE_FAMILY_EXTERNAL);
-    let transfers = DRIVER.with_borrow(|driver| driver.transfers.clone());
+    let transfers = state().transfers.clone();
     assert_eq!(transfers, [(ours, theirs), (theirs, ours)].repeat(3));
 }
 
@@ -137,7 +136,7 @@ fn a_driver_that_exports_images_and_no_buffers_gets_dmabufs_but_no_copies() {
 fn an_acquire_still_signals_where_the_driver_refuses_a_sync_file() {
     let log = isolated(&[], || {
         let driver = Driver {
-            refuses_sync_files: true,
+            sync_files: SyncFiles::Refused,
             ..Driver::default()
         };
         let rig = Rig::new(Script::vsync(), driver);

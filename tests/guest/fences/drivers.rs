@@ -32,7 +32,7 @@ fn without_explicit_sync_a_present_waits_unless_the_driver_honours_implicit_fenc
         assert_eq!(swapchain.synchronisation(), sync, "{id:?}");
         // The driver gives this file away only to a present that does not wait.
         let work = show_slowly(&rig, &mut swapchain, Present::new());
-        let waited = DRIVER.with_borrow(|driver| driver.rendering.is_some());
+        let waited = state().rendering.is_some();
         assert_eq!(waited, sync == Cpu, "{id:?}");
         work.finish();
         (1..6).for_each(|tag| rig.shows(&mut swapchain, tag));

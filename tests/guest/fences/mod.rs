@@ -11,7 +11,7 @@ use waypace::Error;
 use waypace::timing::{Outcome, Present, PresentMode, Query, Stage, Stages, Target};
 use waypace::vulkan::{Frame, Swapchain, Synchronisation};
 
-use crate::support::gpu::driver::{DRIVER, Driver};
+use crate::support::gpu::driver::{Driver, state};
 use crate::support::gpu::fence::{Work, is_ready};
 use crate::support::gpu::rig::Rig;
 use crate::support::gpu::{HEIGHT, WIDTH, config, pixel, results, surface};
@@ -65,7 +65,7 @@ fn with<T>(
 fn show_slowly(rig: &Rig, swapchain: &mut Swapchain, present: Present<'_>) -> Work {
     let (index, drawn) = rig.gpu.draw(swapchain, 0);
     let work = Work::begin();
-    DRIVER.with_borrow_mut(|driver| driver.rendering = Some(work.sync_file()));
+    state().rendering = Some(work.sync_file());
     // SAFETY: the image was drawn on this queue, which signals the semaphore.
     unsafe { swapchain.present(rig.gpu.queue, &[drawn], index, &present) }.unwrap();
     work
@@ -232,9 +232,7 @@ fn the_acquires_semaphore_and_fence_carry_the_compositors_reads(sync: Synchronis
         // SAFETY: both are new.
         let acquired = unsafe { swapchain.acquire(HANG, semaphore, fence) };
         assert_eq!(acquired, Ok(image));
-        let carried = DRIVER
-            .with_borrow_mut(|driver| driver.imported.take())
-            .unwrap();
+        let (_, carried) = state().imported.take().unwrap();
         assert!(!is_ready(&carried));
         work.finish();
         wait_until("the semaphore's sync file", || is_ready(&carried));
@@ -303,7 +301,7 @@ fn a_refused_present_signals_its_fence_and_can_be_made_again(sync: Synchronisati
 
 fn a_failed_export_costs_a_wait_and_nothing_else(sync: Synchronisation) {
     with(Script::vsync(), sync, |rig, swapchain| {
-        DRIVER.with_borrow_mut(|driver| driver.export_fails = true);
+        state().export_fails = true;
         (0..5).for_each(|tag| rig.shows(swapchain, tag));
         assert_intact(rig, 0..5);
     });

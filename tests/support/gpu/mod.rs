@@ -12,7 +12,8 @@ use waypace::timing::{FrameTiming, Present, Query};
 use waypace::vulkan::{Adapter, Device, Queue, Swapchain, SwapchainConfig};
 use waypace::wayland::Surface;
 
-use self::driver::{Driver, PRETENDED};
+use self::driver::Driver;
+use super::vulkan::ext;
 use super::wait::{HANG, wait_until};
 use super::window::Window;
 
@@ -91,10 +92,7 @@ impl Gpu {
             let adapter = Adapter::new(&entry, &instance, physical).unwrap();
             let mut enabled = adapter.device_extensions();
             enabled.retain(|name| !without.contains(name));
-            let real = enabled
-                .iter()
-                .filter(|name| !pretends || !PRETENDED.contains(name));
-            let names: Vec<_> = real.map(|name| name.as_ptr()).collect();
+            let names: Vec<_> = enabled.iter().map(|name| name.as_ptr()).collect();
             let queues = [vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0])];
             let info = vk::DeviceCreateInfo::default()
                 .queue_create_infos(&queues)

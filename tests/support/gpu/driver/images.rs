@@ -2,35 +2,17 @@
 
 use ash::vk;
 
-use super::{DRIVER, REAL, find, pretended};
+use super::{Tiling, find, state};
 
-pub fn hook(name: &[u8]) -> Option<*const ()> {
+pub fn hook(name: &str) -> Option<*const ()> {
     Some(match name {
-        _ if pretended().is_none() => return None,
-        b"vkGetPhysicalDeviceFormatProperties2" => format_properties as _,
-        b"vkGetPhysicalDeviceImageFormatProperties2" => image_properties as _,
-        b"vkCreateImage" => create_image as _,
-        b"vkGetImageDrmFormatModifierPropertiesEXT" => image_modifier as _,
-        b"vkGetImageSubresourceLayout" => layout as _,
-        b"vkCmdPipelineBarrier" => barrier as _,
+        _ if state().modifiers.is_none() => return None,
+        "vkGetPhysicalDeviceImageFormatProperties2" => image_properties as _,
+        "vkGetImageDrmFormatModifierPropertiesEXT" => image_modifier as _,
+        "vkGetImageSubresourceLayout" => layout as _,
+        "vkCmdPipelineBarrier" => barrier as _,
         _ => return None,
     })
-}
-
-unsafe extern "system" fn format_properties(
-    _: vk::PhysicalDevice,
-    _: vk::Format,
-    out: &mut vk::FormatProperties2<'_>,
-) {
-    let list = find::<vk::DrmFormatModifierPropertiesListEXT>(out.p_next).unwrap();
-    let (modifiers, out) = (pretended().unwrap(), list.p_drm_format_modifier_properties);
-    list.drm_format_modifier_count = modifiers.len() as u32;
-    for (place, (modifier, planes)) in modifiers.into_iter().enumerate().filter(|_| !out.is_null())
-    {
-        *out.add(place) = vk::DrmFormatModifierPropertiesEXT::default()
-            .drm_format_modifier(modifier)
-            .drm_format_modifier_plane_count(planes);
-    }
 }
 
 unsafe extern "system" fn image_properties(
@@ -43,7 +25,7 @@ unsafe extern "system" fn image_properties(
         return real!(PFN_vkGetPhysicalDeviceImageFormatProperties2)(physical, info, out);
     };
     // As on real GPUs, the further planes are compression, which storage images lack.
-    let plain = pretended()
+    let plain = (state().modifiers.as_ref())
         .unwrap()
         .contains(&(modifier.drm_format_modifier, 1));
     if !plain && info.usage.contains(vk::ImageUsageFlags::STORAGE) {
@@ -61,34 +43,15 @@ unsafe extern "system" fn image_properties(
     vk::Result::SUCCESS
 }
 
-unsafe extern "system" fn create_image(
-    device: vk::Device,
-    info: &vk::ImageCreateInfo<'_>,
-    allocator: *const vk::AllocationCallbacks<'_>,
-    out: *mut vk::Image,
-) -> vk::Result {
-    let mut info = *info;
-    if let Some(list) = find::<vk::ImageDrmFormatModifierListCreateInfoEXT>(info.p_next) {
-        let given = std::slice::from_raw_parts(
-            list.p_drm_format_modifiers,
-            list.drm_format_modifier_count as usize,
-        );
-        let best = pretended()
-            .unwrap()
-            .into_iter()
-            .find(|(modifier, _)| given.contains(modifier));
-        DRIVER.with_borrow_mut(|driver| driver.chosen = best.unwrap().0);
-        (info.tiling, info.p_next) = (vk::ImageTiling::LINEAR, std::ptr::null());
-    }
-    real!(PFN_vkCreateImage)(device, &info, allocator, out)
-}
-
 unsafe extern "system" fn image_modifier(
     _: vk::Device,
-    _: vk::Image,
+    image: vk::Image,
     out: &mut vk::ImageDrmFormatModifierPropertiesEXT<'_>,
 ) -> vk::Result {
-    out.drm_format_modifier = DRIVER.with_borrow(|driver| driver.chosen);
+    let Tiling::Modifier(modifier) = state().images[&image].0 else {
+        super::forbid("asking for the modifier of an image that has none");
+    };
+    out.drm_format_modifier = modifier;
     vk::Result::SUCCESS
 }
 
@@ -125,11 +88,9 @@ unsafe extern "system" fn barrier(
 ) {
     let all = (0..image_count as usize).map(|place| *images.add(place));
     let families = all.map(|one| (one.src_queue_family_index, one.dst_queue_family_index));
-    DRIVER.with_borrow_mut(|driver| {
-        driver
-            .transfers
-            .extend(families.filter(|(from, to)| from != to))
-    });
+    state()
+        .transfers
+        .extend(families.filter(|(from, to)| from != to));
     real!(PFN_vkCmdPipelineBarrier)(
         commands,
         before,

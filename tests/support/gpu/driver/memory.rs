@@ -1,7 +1,5 @@
 //! Memory that passes for dma-bufs. Beside the device's own type there is one in system memory.
 
-use std::cell::RefCell;
-use std::collections::HashMap;
 use std::ffi::c_void;
 use std::fs::File;
 use std::os::fd::{FromRawFd, IntoRawFd};
@@ -9,19 +7,19 @@ use std::os::unix::fs::MetadataExt;
 
 use ash::vk;
 
-use super::{Allocation, DRIVER, REAL, find, pretended};
+use super::{Allocation, find, state};
 
-pub fn hook(name: &[u8]) -> Option<*const ()> {
+pub fn hook(name: &str) -> Option<*const ()> {
     Some(match name {
-        _ if pretended().is_none() => return None,
-        b"vkGetPhysicalDeviceExternalBufferProperties" => buffer_properties as _,
-        b"vkGetPhysicalDeviceMemoryProperties" => memory_types as _,
-        b"vkGetBufferMemoryRequirements" => buffer_needs as _,
-        b"vkAllocateMemory" => allocate as _,
-        b"vkFreeMemory" => free as _,
-        b"vkGetMemoryFdKHR" => export as _,
-        b"vkGetMemoryFdPropertiesKHR" => file_properties as _,
-        b"vkBindImageMemory" => bind as _,
+        "vkGetPhysicalDeviceMemoryProperties" => memory_types as _,
+        _ if state().modifiers.is_none() => return None,
+        "vkGetPhysicalDeviceExternalBufferProperties" => buffer_properties as _,
+        "vkGetBufferMemoryRequirements" => buffer_needs as _,
+        "vkAllocateMemory" => allocate as _,
+        "vkFreeMemory" => free as _,
+        "vkGetMemoryFdKHR" => export as _,
+        "vkGetMemoryFdPropertiesKHR" => file_properties as _,
+        "vkBindImageMemory" => bind as _,
         _ => return None,
     })
 }
@@ -29,17 +27,12 @@ pub fn hook(name: &[u8]) -> Option<*const ()> {
 /// The index of the added type. lavapipe's only one is 0.
 const SYSTEM: u32 = 1;
 
-thread_local! {
-    /// A blank file for each memory that can be exported.
-    static FILES: RefCell<HashMap<vk::DeviceMemory, File>> = RefCell::default();
-}
-
 unsafe extern "system" fn buffer_properties(
     _: vk::PhysicalDevice,
     _: *const c_void,
     out: &mut vk::ExternalBufferProperties<'_>,
 ) {
-    if !DRIVER.with_borrow(|driver| driver.exports_no_buffers) {
+    if !state().exports_no_buffers {
         out.external_memory_properties.external_memory_features =
             vk::ExternalMemoryFeatureFlags::EXPORTABLE;
     }
@@ -50,9 +43,13 @@ unsafe extern "system" fn memory_types(
     out: &mut vk::PhysicalDeviceMemoryProperties,
 ) {
     real!(PFN_vkGetPhysicalDeviceMemoryProperties)(physical, out);
-    let flags = out.memory_types[0].property_flags & !vk::MemoryPropertyFlags::DEVICE_LOCAL;
-    out.memory_types[SYSTEM as usize] = vk::MemoryType::default().property_flags(flags);
-    out.memory_type_count = SYSTEM + 1;
+    let driver = state();
+    if driver.modifiers.is_some() {
+        let flags = out.memory_types[0].property_flags & !vk::MemoryPropertyFlags::DEVICE_LOCAL;
+        out.memory_types[SYSTEM as usize] = vk::MemoryType::default().property_flags(flags);
+        out.memory_type_count = SYSTEM + 1;
+    }
+    out.memory_type_count = driver.memory_types.unwrap_or(out.memory_type_count);
 }
 
 unsafe extern "system" fn buffer_needs(
@@ -89,8 +86,8 @@ unsafe extern "system" fn allocate(
         image: dedicated.map_or(vk::Image::null(), |owner| owner.image),
         file: file.metadata().unwrap().ino(),
     };
-    DRIVER.with_borrow_mut(|driver| driver.allocations.push(allocation));
-    FILES.with_borrow_mut(|files| files.insert(*out, file));
+    state().allocations.push(allocation);
+    state().files.insert(*out, file);
     result
 }
 
@@ -99,8 +96,8 @@ unsafe extern "system" fn free(
     memory: vk::DeviceMemory,
     allocator: *const vk::AllocationCallbacks<'_>,
 ) {
-    DRIVER.with_borrow_mut(|driver| driver.allocations.retain(|made| made.memory != memory));
-    FILES.with_borrow_mut(|files| files.remove(&memory));
+    state().allocations.retain(|made| made.memory != memory);
+    state().files.remove(&memory);
     real!(PFN_vkFreeMemory)(device, memory, allocator);
 }
 
@@ -109,7 +106,10 @@ unsafe extern "system" fn export(
     info: &vk::MemoryGetFdInfoKHR<'_>,
     out: &mut i32,
 ) -> vk::Result {
-    *out = FILES.with_borrow(|files| files[&info.memory].try_clone().unwrap().into_raw_fd());
+    *out = state().files[&info.memory]
+        .try_clone()
+        .unwrap()
+        .into_raw_fd();
     vk::Result::SUCCESS
 }
 
@@ -129,6 +129,6 @@ unsafe extern "system" fn bind(
     memory: vk::DeviceMemory,
     offset: u64,
 ) -> vk::Result {
-    DRIVER.with_borrow_mut(|driver| driver.bound.insert(image, memory));
+    state().bound.insert(image, memory);
     real!(PFN_vkBindImageMemory)(device, image, memory, offset)
 }

@@ -1,143 +1,162 @@
-//! A wrapper around lavapipe's functions, which makes it act as a GPU's driver would.
+//! The tests' fake driver: a wrapper around lavapipe that acts as another driver would.
 //!
-//! Its state is the calling thread's, since waypace calls Vulkan on no other.
+//! It can watch a call, fail it, or claim what lavapipe lacks. A use that its own answers forbid
+//! ends the process. There are three ways to put it under a test:
+//!
+//! | Under | By | Its [`state`] is |
+//! |---|---|---|
+//! | the library | [`entry`] | the calling thread's |
+//! | the layer | the layer tests' own loader, which calls [`below`] | the process's |
+//! | the real loader, in any program | `icd.rs` | [`Driver::nvidia`], out of the test's reach |
 #![allow(
     unsafe_op_in_unsafe_fn,
+    clippy::undocumented_unsafe_blocks,
     reason = "each hook passes on its caller's valid arguments"
 )]
 
-use std::cell::RefCell;
-use std::collections::HashMap;
-use std::ffi::{CStr, CString, c_char, c_void};
-use std::mem::transmute;
-use std::os::fd::OwnedFd;
+use std::collections::BTreeMap;
+use std::ffi::{CStr, c_char, c_void};
+use std::io::Write;
+use std::mem::{transmute, transmute_copy};
+use std::sync::{Mutex, OnceLock};
 
-use ash::{ext, khr, vk};
+use ash::vk;
 
-/// The extensions that are listed for a driver with [`Driver::modifiers`], and not enabled.
-pub const PRETENDED: &[&CStr] = &[
-    khr::external_memory_fd::NAME,
-    ext::external_memory_dma_buf::NAME,
-    ext::image_drm_format_modifier::NAME,
-];
+pub use self::state::*;
+use super::ext;
 
-#[derive(Default)]
-pub struct Driver {
-    /// Pretend to export dma-bufs, with these modifiers and numbers of planes, best
-    /// first. The files are blank, and have no fences.
-    pub modifiers: Option<Vec<(u64, u32)>>,
-    /// Claim to be the device with this render node.
-    pub node: Option<u64>,
-    /// Claim to be a discrete GPU, with this driver.
-    pub gpu: Option<vk::DriverId>,
-    /// Of what `modifiers` pretends, leave out the export of buffers.
-    pub exports_no_buffers: bool,
-    /// Claim to export and import sync files, and then refuse each import.
-    pub refuses_sync_files: bool,
-    /// Extensions that the device is made without.
-    pub without: Vec<&'static CStr>,
-    /// The next present's rendering lasts until this sync file signals.
-    pub rendering: Option<OwnedFd>,
-    /// The next export of a sync file fails.
-    pub export_fails: bool,
-    /// The sync file that was last imported into a semaphore.
-    pub imported: Option<OwnedFd>,
-    /// The modifier of the last image that was made with one.
-    pub chosen: u64,
-    /// The live memory that was made to be a dma-buf, or from one.
-    pub allocations: Vec<Allocation>,
-    /// The memory that each image was bound to.
-    pub bound: HashMap<vk::Image, vk::DeviceMemory>,
-    /// The source and destination of each image barrier between queue families.
-    pub transfers: Vec<(u32, u32)>,
+/// The wrapped driver's function of this type.
+macro_rules! real {
+    ($kind:ident) => {
+        super::wrapped::<vk::$kind>(&stringify!($kind)["PFN_".len()..])
+    };
 }
 
-#[derive(Clone, Copy, Debug)]
-pub struct Allocation {
-    pub memory: vk::DeviceMemory,
-    /// It is of the type that a GPU with [`Driver::modifiers`] has in system memory.
-    pub in_system_memory: bool,
-    /// The image that it is dedicated to, or null.
-    pub image: vk::Image,
-    /// The inode of its file.
-    pub file: u64,
-}
+// These come after the macro, which they use.
+mod creation;
+mod formats;
+mod identity;
+mod images;
+mod memory;
+mod state;
+mod sync;
+pub mod timing;
+mod watch;
+mod wsi;
 
-thread_local! {
-    pub static DRIVER: RefCell<Driver> = RefCell::default();
-    static REAL: RefCell<HashMap<CString, unsafe extern "system" fn()>> = RefCell::default();
-}
+type Function = unsafe extern "system" fn();
 
-/// The loader, with the wrapper around it.
+/// The wrapped `vkGetInstanceProcAddr`. It is the real loader's, unless we are under that.
+pub static WRAPPED: OnceLock<vk::PFN_vkGetInstanceProcAddr> = OnceLock::new();
+/// Each function that it has given, by name.
+static FOUND: Mutex<BTreeMap<String, Function>> = Mutex::new(BTreeMap::new());
+
+/// The loader, with `driver` around it for this thread.
 pub fn entry(driver: Driver) -> ash::Entry {
-    static LOADER: std::sync::OnceLock<ash::Entry> = std::sync::OnceLock::new();
-    // SAFETY: the loader stays loaded for good.
-    let loader = LOADER.get_or_init(|| unsafe { ash::Entry::load() }.expect("no Vulkan loader"));
-    DRIVER.set(driver);
-    // SAFETY: `real!` casts it back, and the wrapper has the same contract.
+    state::set_for_thread(driver);
+    let get_instance_proc_addr = below;
     unsafe {
-        let real = transmute::<vk::PFN_vkGetInstanceProcAddr, unsafe extern "system" fn()>(
-            loader.static_fn().get_instance_proc_addr,
-        );
-        REAL.set([(c"vkGetInstanceProcAddr".into(), real)].into());
         ash::Entry::from_static_fn(ash::StaticFn {
             get_instance_proc_addr,
         })
     }
 }
 
-macro_rules! real {
-    ($kind:ident) => {{
-        let name = std::ffi::CString::new(&stringify!($kind)["PFN_".len()..]).unwrap();
-        let real = REAL.with_borrow(|real| real[&name]);
-        std::mem::transmute::<unsafe extern "system" fn(), vk::$kind>(real)
-    }};
+unsafe fn wrapped<F>(name: &str) -> F {
+    transmute_copy(&FOUND.lock().unwrap()[name])
 }
 
-// These come after the macro, which they use.
-mod identity;
-mod images;
-mod memory;
-mod sync;
-
-fn pretended() -> Option<Vec<(u64, u32)>> {
-    DRIVER.with_borrow(|driver| driver.modifiers.clone())
+pub fn erase(function: *const ()) -> vk::PFN_vkVoidFunction {
+    unsafe { transmute(function) }
 }
 
-unsafe fn wrap(name: *const c_char, real: vk::PFN_vkVoidFunction) -> vk::PFN_vkVoidFunction {
-    let name = CStr::from_ptr(name);
-    let hook = match name.to_bytes() {
-        b"vkGetDeviceProcAddr" => Some(get_device_proc_addr as *const ()),
-        name => [identity::hook, images::hook, memory::hook, sync::hook]
-            .iter()
-            .find_map(|hook| hook(name)),
-    };
-    let Some(hook) = hook else {
-        return real;
-    };
-    REAL.with_borrow_mut(|known| known.extend(real.map(|real| (name.into(), real))));
-    transmute::<*const (), vk::PFN_vkVoidFunction>(hook)
+/// What changes the function's behaviour, beneath its [watch].
+fn hook(name: &str) -> vk::PFN_vkVoidFunction {
+    let hooks = [
+        creation::hook,
+        formats::hook,
+        identity::hook,
+        images::hook,
+        memory::hook,
+        sync::hook,
+        wsi::hook,
+        timing::hook,
+    ];
+    hooks.iter().find_map(|hook| hook(name)).and_then(erase)
 }
 
-unsafe extern "system" fn get_instance_proc_addr(
+/// Stands for every function that lavapipe lacks, while extensions are claimed.
+extern "system" fn claimed() -> vk::Result {
+    watch::note("claimed", false, 0).unwrap_or(vk::Result::SUCCESS)
+}
+
+fn claim() -> vk::PFN_vkVoidFunction {
+    erase(claimed as _).filter(|_| !state().claimed.is_empty())
+}
+
+/// `vkGetInstanceProcAddr`, for the functions that lavapipe has.
+pub unsafe fn instance_function(instance: vk::Instance, name: &CStr) -> vk::PFN_vkVoidFunction {
+    let get = WRAPPED.get_or_init(|| {
+        let loader = ash::Entry::load().expect("no Vulkan loader: use weston-ci/test");
+        Box::leak(Box::new(loader))
+            .static_fn()
+            .get_instance_proc_addr
+    });
+    let real = get(instance, name.as_ptr())?;
+    let name = name.to_str().unwrap();
+    // A program of Vulkan 1.0 knows the later queries by their extensions' names.
+    let core = name.strip_suffix("KHR").filter(|core| hook(core).is_some());
+    let name = core.unwrap_or(name);
+    FOUND.lock().unwrap().entry(name.into()).or_insert(real);
+    match name {
+        "vkGetDeviceProcAddr" => erase(below_device as _),
+        _ => hook(name).or(Some(real)),
+    }
+}
+
+pub unsafe extern "system" fn below(
     instance: vk::Instance,
     name: *const c_char,
 ) -> vk::PFN_vkVoidFunction {
-    wrap(name, real!(PFN_vkGetInstanceProcAddr)(instance, name))
+    instance_function(instance, CStr::from_ptr(name)).or(claim())
 }
 
-unsafe extern "system" fn get_device_proc_addr(
+pub unsafe extern "system" fn below_device(
     device: vk::Device,
     name: *const c_char,
 ) -> vk::PFN_vkVoidFunction {
-    wrap(name, real!(PFN_vkGetDeviceProcAddr)(device, name))
+    let real = wrapped::<vk::PFN_vkGetDeviceProcAddr>("vkGetDeviceProcAddr")(device, name);
+    let name = CStr::from_ptr(name).to_str().unwrap();
+    if name == "vkGetDeviceProcAddr" {
+        return erase(below_device as _);
+    }
+    (FOUND.lock().unwrap()).extend(real.map(|real| (name.into(), real)));
+    let watched = real.and(watch::hook(name));
+    watched.or(hook(name)).or(real).or(claim())
+}
+
+/// Fails the test. A real driver would draw garbage or hang, and an error could be swallowed.
+fn forbid(what: &str) -> ! {
+    // The test runner would keep what `eprintln` prints, and lose it.
+    _ = writeln!(std::io::stderr(), "the fake driver forbids {what}");
+    std::process::abort()
+}
+
+unsafe fn nodes(chain: *const c_void) -> impl Iterator<Item = *mut vk::BaseOutStructure<'static>> {
+    let link = |node: *mut vk::BaseOutStructure<'static>| Some(node).filter(|node| !node.is_null());
+    std::iter::successors(link(chain as _), move |&node| link((*node).p_next))
 }
 
 /// The structure of this type in a chain.
 unsafe fn find<'a, T: vk::TaggedStructure>(chain: *const c_void) -> Option<&'a mut T> {
-    let link = chain.cast_mut().cast::<vk::BaseOutStructure>();
-    match link.as_ref()? {
-        base if base.s_type == T::STRUCTURE_TYPE => link.cast::<T>().as_mut(),
-        base => find(base.p_next.cast()),
+    let found = nodes(chain).find(|&node| (*node).s_type == T::STRUCTURE_TYPE);
+    found?.cast::<T>().as_mut()
+}
+
+/// Vulkan allows an empty array to be null.
+unsafe fn array<'a, T>(first: *const T, count: u32) -> &'a [T] {
+    match count {
+        0 => &[],
+        _ => std::slice::from_raw_parts(first, count as usize),
     }
 }

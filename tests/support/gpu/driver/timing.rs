@@ -1,40 +1,49 @@
 //! The present timing of a driver that claims it.
 
-use super::{function, nodes, real, state};
-use crate::fixture::*;
+use ash::vk::{self, Result as Code};
+use rustix::time::{ClockId, clock_gettime};
+
+use super::{ext, find, state, watch};
 
 /// How far the fake's stage-local clock is ahead of `CLOCK_MONOTONIC`.
 pub const LOCAL_CLOCK_LEAD: u64 = 7_000_000_000;
 /// The id of that clock's domain.
 pub const LOCAL_DOMAIN: u64 = 41;
 
-pub unsafe extern "system" fn capabilities(
+pub(super) fn hook(name: &str) -> Option<*const ()> {
+    Some(match name {
+        "vkGetPhysicalDeviceSurfaceCapabilities2KHR" => capabilities as _,
+        _ if state().claimed.is_empty() => return None,
+        "vkGetPastPresentationTimingGOOGLE" => display_times as _,
+        "vkGetPastPresentationTimingEXT" => present_time as _,
+        "vkGetSwapchainTimeDomainPropertiesEXT" => domains as _,
+        "vkGetCalibratedTimestampsKHR" | "vkGetCalibratedTimestampsEXT" => timestamps as _,
+        _ => return None,
+    })
+}
+
+unsafe extern "system" fn capabilities(
     physical: vk::PhysicalDevice,
     info: &vk::PhysicalDeviceSurfaceInfo2KHR<'_>,
     out: &mut vk::SurfaceCapabilities2KHR<'_>,
 ) -> Code {
-    type Timing = ext::PresentTimingSurfaceCapabilitiesEXT;
-    type Query = vk::PFN_vkGetPhysicalDeviceSurfaceCapabilities2KHR;
-    unsafe {
-        let name = "vkGetPhysicalDeviceSurfaceCapabilities2KHR";
-        let status = function::<Query>(real(), name)(physical, info, out);
-        for node in nodes(out.p_next).filter(|&node| (*node).s_type == Timing::default().s_type) {
-            let (timing, has) = (&mut *node.cast::<Timing>(), state().takes_targets.into());
-            timing.present_timing_supported = has;
-            timing.present_at_absolute_time_supported = has;
-            timing.present_stage_queries = ext::Flags(0x7 * has);
-        }
-        status
+    let status = real!(PFN_vkGetPhysicalDeviceSurfaceCapabilities2KHR)(physical, info, out);
+    if let Some(timing) = find::<ext::PresentTimingSurfaceCapabilitiesEXT>(out.p_next) {
+        let has = state().takes_targets.into();
+        timing.present_timing_supported = has;
+        timing.present_at_absolute_time_supported = has;
+        timing.present_stage_queries = ext::Flags(0x7 * has);
     }
+    status
 }
 
-pub unsafe extern "system" fn domains(
+unsafe extern "system" fn domains(
     _: vk::Device,
     _: vk::SwapchainKHR,
     out: &mut ext::SwapchainTimeDomainPropertiesEXT,
     _: *mut u64,
 ) -> Code {
-    if let Some(code) = super::note("vkGetSwapchainTimeDomainPropertiesEXT", false, 0) {
+    if let Some(code) = watch::note("vkGetSwapchainTimeDomainPropertiesEXT", false, 0) {
         return code;
     }
     out.time_domain_count = 2;
@@ -47,7 +56,7 @@ pub unsafe extern "system" fn domains(
     Code::SUCCESS
 }
 
-pub unsafe extern "system" fn display_times(
+unsafe extern "system" fn display_times(
     _: vk::Device,
     _: vk::SwapchainKHR,
     count: &mut u32,
@@ -62,7 +71,7 @@ pub unsafe extern "system" fn display_times(
     Code::SUCCESS
 }
 
-pub unsafe extern "system" fn present_time(
+unsafe extern "system" fn present_time(
     _: vk::Device,
     _: usize,
     out: &mut ext::PastPresentationTimingPropertiesEXT,
@@ -83,14 +92,15 @@ pub unsafe extern "system" fn present_time(
     Code::SUCCESS
 }
 
-pub unsafe extern "system" fn timestamps(
+unsafe extern "system" fn timestamps(
     _: vk::Device,
     count: u32,
     infos: *const vk::CalibratedTimestampInfoKHR<'_>,
     out: *mut u64,
     deviation: &mut u64,
 ) -> Code {
-    let now = crate::support::wait::now();
+    let now = clock_gettime(ClockId::Monotonic);
+    let now = now.tv_sec as u64 * 1_000_000_000 + now.tv_nsec as u64;
     for place in 0..count as usize {
         let is_local = unsafe { (*infos.add(place)).time_domain } == ext::STAGE_LOCAL;
         unsafe {
