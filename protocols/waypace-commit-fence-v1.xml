@@ -24,14 +24,19 @@
       <description summary="hold the surface's next commit until a descriptor is readable">
         The surface's next commit takes effect only once poll() finds the
         descriptor readable. Later commits of that surface wait behind it, in
-        order, and other requests of the same client may wait too. No other
-        client waits. The descriptor is polled and never read, so a sync file
-        will do, as will a pipe that gets one byte.
+        order, and any other later request of the same client may wait too,
+        even wl_display.sync. So the descriptor must become readable without
+        an answer to one. Events still arrive, and no other client waits.
+
+        The descriptor is polled and never read, so a sync file will do, as
+        will a pipe that gets one byte.
 
         A descriptor that hangs up or fails, and is not readable, says that
         the buffer will never be complete. That buffer is then not shown: the
         surface keeps its content, the buffer is released, and the commit's
-        presentation feedback is discarded.
+        presentation feedback is discarded. The rest of the commit takes
+        effect. For this, the global must be bound before the buffer is
+        attached.
 
         A second fence before the commit replaces the first.
       </description>

@@ -27,8 +27,12 @@ impl Backlog {
         })
     }
 
-    /// Counts a turn. Returns which sockets are full, if that has changed.
-    pub fn update(&mut self, sockets: [&OwnedFd; 2]) -> Option<[bool; 2]> {
+    pub fn compositor_is_full(&self) -> bool {
+        self.full[1]
+    }
+
+    /// Counts a turn. Returns whether the socket towards the client is full, if that has changed.
+    pub fn update(&mut self, sockets: [&OwnedFd; 2]) -> Option<bool> {
         self.turns = (self.turns + 1) % TURNS_BETWEEN_LOOKS;
         if self.turns != 0 && self.full == [false; 2] {
             return None;
@@ -39,6 +43,6 @@ impl Backlog {
         // `wl-proxy` learns of a hang-up only from a side that it reads.
         let open = !events.iter().any(|it| it.contains(PollFlags::RDHUP));
         let full = events.map(|it| open && it.is_empty());
-        (std::mem::replace(&mut self.full, full) != full).then_some(full)
+        (std::mem::replace(&mut self.full, full)[0] != full[0]).then_some(full[0])
     }
 }

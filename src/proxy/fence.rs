@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use drm_ffi::syncobj;
-use rustix::event::{EventfdFlags, PollFd, PollFlags, Timespec, eventfd, poll};
+use rustix::event::{EventfdFlags, eventfd};
+
+use crate::sys::{FenceState, fence_state};
 
 /// A descriptor that becomes readable when rendering ends: a sync file, a dma-buf or an eventfd.
 pub type Fence = Rc<OwnedFd>;
@@ -20,11 +22,12 @@ pub enum Rendering {
     /// They were when it was made, as in shared memory.
     Complete,
     Until(Fence),
+    /// A fence was seen to signal at this time.
+    Ended(u64),
 }
 
 pub fn has_signalled(fence: &Fence) -> bool {
-    let mut files = [PollFd::new(fence, PollFlags::IN)];
-    poll(&mut files, Some(&Timespec::default())).is_ok() && files[0].revents() == PollFlags::IN
+    fence_state(fence) == FenceState::Signalled
 }
 
 /// Opens a render node, through which alone a timeline can be watched.

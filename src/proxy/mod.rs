@@ -18,14 +18,17 @@
 //! # Ok::<(), std::io::Error>(())
 //! ```
 
-// `wl-proxy` forwards the messages, `tap` listens to some on their way, and `scene` turns
-// what it hears into records.
+// `wl-proxy` forwards the messages, which `relay` carries between it and the client. `tap`
+// listens to some on their way, and `scene` turns what it hears into records.
 mod backlog;
 mod clock;
 mod connection;
+mod disguise;
 mod door;
 mod errors;
 mod fence;
+mod lane;
+mod relay;
 mod scene;
 mod service;
 mod tap;
@@ -94,7 +97,8 @@ impl Proxy {
     /// The newest version of a global that the proxy can forward. Clients are offered
     /// no newer one, and with `None` do not see the global at all.
     pub fn newest_version(interface: &str) -> Option<u32> {
-        ObjectInterface::from_str(interface).map(ObjectInterface::xml_version)
+        let ours = (interface == disguise::INTERFACE).then_some(disguise::VERSION);
+        ours.or_else(|| ObjectInterface::from_str(interface).map(ObjectInterface::xml_version))
     }
 }
 

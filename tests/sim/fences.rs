@@ -1,146 +1,21 @@
-//! `waypace_commit_fence_v1`, under a hand-made client whose fences are pipes.
+//! `waypace_commit_fence_v1`, as the simulator and the proxy read it.
 
-use std::fs::File;
-use std::io::{PipeWriter, Write, pipe};
+mod painter;
+mod proxy;
+
+use std::io::{Write, pipe};
 use std::os::fd::AsFd;
-use std::os::unix::fs::FileExt;
-use std::path::PathBuf;
 
-use wayland_client::protocol::wl_shm::Format;
-use wayland_client::{EventQueue, Proxy as _};
-use wayland_protocols::wp::presentation_time::client::wp_presentation::WpPresentation;
+use rustix::net::{Shutdown, shutdown};
 use waypace::profile::{Capture, Recorder};
 use waypace::sim::Config;
 
-use self::generated::waypace_commit_fence_v1::WaypaceCommitFenceV1;
+use self::painter::{Desktop, Painter, READERS, Unfinished, WaypaceCommitFenceV1};
 use crate::client::{Events, frames};
-use crate::support::pool::filled_file;
-use crate::support::scripted::{COMMIT_FENCE, Compositor, Script};
+use crate::support::proxy::Proxy;
+use crate::support::scripted::{COMMIT_FENCE, Script};
 use crate::support::wait::{for_each, now, wait_until};
 use crate::support::window::{Window, connect_to};
-
-mod generated {
-    use wayland_client::protocol::__interfaces::*;
-    use wayland_client::{self, protocol::*};
-    wayland_scanner::generate_interfaces!("protocols/waypace-commit-fence-v1.xml");
-    wayland_scanner::generate_client_code!("protocols/waypace-commit-fence-v1.xml");
-}
-
-const HALF_DRAWN: u32 = 0xbad;
-
-/// What reads the fences.
-#[derive(Clone, Copy, Debug, PartialEq)]
-enum Reader {
-    Simulator,
-}
-
-const READERS: [Reader; 1] = [Reader::Simulator];
-
-struct Desktop {
-    socket: PathBuf,
-    compositor: Compositor,
-}
-
-impl Desktop {
-    fn with(_: Reader) -> Self {
-        let mut script = Script::manual();
-        script.keeps_pixels = true;
-        let compositor = script.start();
-        let socket = compositor.socket();
-        Self { socket, compositor }
-    }
-
-    /// A client whose window shows this colour.
-    fn painter(&self, colour: u32) -> Painter {
-        let mut painter = Painter::on(Window::on(connect_to(&self.socket)));
-        painter.draw(colour);
-        painter.window.roundtrip();
-        painter.surface = self.compositor.frames().last().unwrap().surface;
-        self.await_colour(&painter, colour);
-        painter
-    }
-
-    /// Refreshes the display, and reads the window.
-    fn colour(&self, painter: &Painter) -> u32 {
-        self.compositor.refresh();
-        let colour = self.compositor.pixels(painter.surface).unwrap().at(0, 0);
-        assert_ne!(colour, HALF_DRAWN);
-        colour
-    }
-
-    fn await_colour(&self, painter: &Painter, colour: u32) {
-        wait_until("a colour", || self.colour(painter) == colour);
-    }
-
-    /// The colour that each buffer had when the compositor took it for complete.
-    fn colours(&self) -> Vec<u32> {
-        let frames = self.compositor.frames().into_iter();
-        Vec::from_iter(frames.filter_map(|frame| Some(frame.pixels?.at(0, 0))))
-    }
-}
-
-struct Painter {
-    window: Window,
-    /// The id by which the compositor knows its surface.
-    surface: u32,
-    fences: WaypaceCommitFenceV1,
-    presentation: WpPresentation,
-}
-
-/// A committed buffer that is still being drawn.
-struct Unfinished {
-    pixels: File,
-    fence: PipeWriter,
-    /// It gets the events of the buffer and of its feedback.
-    queue: EventQueue<Events>,
-}
-
-impl Painter {
-    fn on(window: Window) -> Self {
-        Self {
-            surface: window.id(),
-            fences: window.bind(),
-            presentation: window.bind(),
-            window,
-        }
-    }
-
-    fn draw(&self, colour: u32) {
-        let window = &self.window;
-        window.surface.attach(Some(&window.buffer(4, colour)), 0, 0);
-        window.surface.commit();
-        window.connection.flush().unwrap();
-    }
-
-    fn begin(&self) -> Unfinished {
-        let (window, surface) = (&self.window, &self.window.surface);
-        let (pixels, queue) = (
-            filled_file(16, HALF_DRAWN),
-            window.connection.new_event_queue(),
-        );
-        let pool = window.pool(&pixels, 64);
-        let buffer = pool.create_buffer(0, 4, 4, 16, Format::Xrgb8888, &queue.handle(), ());
-        pool.destroy();
-        let (readable, fence) = pipe().unwrap();
-        surface.attach(Some(&buffer), 0, 0);
-        self.presentation.feedback(surface, &queue.handle(), ());
-        self.fences.set_fence(surface, readable.as_fd());
-        surface.commit();
-        window.connection.flush().unwrap();
-        Unfinished {
-            pixels,
-            fence,
-            queue,
-        }
-    }
-}
-
-impl Unfinished {
-    fn finish(mut self, colour: u32) {
-        self.pixels.write_all_at(&colour.to_le_bytes(), 0).unwrap();
-        self.fence.write_all(&[1]).unwrap();
-    }
-}
 
 #[test]
 fn no_frame_is_shown_before_its_fence_or_out_of_order() {
@@ -199,11 +74,44 @@ fn a_second_fence_replaces_the_first_and_outlives_its_global() {
         other.set_fence(&painter.window.surface, first.as_fd());
         other.set_fence(&painter.window.surface, second.as_fd());
         other.destroy();
-        assert!(!other.is_alive());
         painter.draw(2);
         assert_eq!(desktop.colour(&painter), 1);
         fence.write_all(&[1]).unwrap();
         desktop.await_colour(&painter, 2);
+    });
+}
+
+#[test]
+fn a_fence_that_never_signals_holds_up_nobody_else_and_goes_with_its_client() {
+    for_each(READERS, |reader| {
+        let desktop = Desktop::with(reader);
+        let mut other = desktop.painter(1);
+        other.draw(2);
+        desktop.await_colour(&other, 2);
+        other.window.roundtrip();
+        let descriptors = |it: &Proxy| it.holdings()[0];
+        let before = Vec::from_iter(desktop.proxies.iter().map(descriptors));
+
+        let mut stuck = desktop.painter(7);
+        let frames = [stuck.begin(), stuck.begin(), stuck.begin()];
+        other.begin().finish(3);
+        desktop.await_colour(&other, 3);
+        other.window.roundtrip();
+        desktop.compositor.configure(30, 20);
+        (stuck.window).dispatch_until("an event", |heard| heard.size == (30, 20));
+
+        // As when its process is killed, no request says goodbye.
+        shutdown(stuck.window.connection.backend().poll_fd(), Shutdown::Both).unwrap();
+        wait_until("its surface to go", || {
+            desktop.compositor.live("wl_surface") == 1
+        });
+        wait_until("its descriptors to be closed", || {
+            let after = desktop.proxies.iter().map(descriptors);
+            frames.iter().all(Unfinished::is_unwatched) && after.eq(before.clone())
+        });
+        other.draw(4);
+        desktop.await_colour(&other, 4);
+        assert_eq!(desktop.colours(), [1, 2, 7, 3, 4]);
     });
 }
 

@@ -62,6 +62,13 @@ impl Proxy {
         ["fd", "task"].map(|folder| list(folder).unwrap().count())
     }
 
+    /// The processor time that it has used, in hundredths of a second.
+    pub fn cpu_ticks(&self) -> u64 {
+        let status = fs::read_to_string(format!("/proc/{}/stat", self.child.id())).unwrap();
+        let times = status.split(' ').skip(13).take(2);
+        times.map(|ticks| ticks.parse::<u64>().unwrap()).sum()
+    }
+
     pub fn end_program(&mut self) {
         drop(self.child.stdin.take());
     }

@@ -136,8 +136,9 @@ impl Scene {
         highest.map_or(key, |(_, parent)| parent)
     }
 
-    /// Takes a commit. Returns a ticket if feedback is to be asked for, which needs `can_ask`.
-    pub fn commit(&mut self, key: Key, now: u64, can_ask: bool) -> Option<Ticket> {
+    /// Takes a commit that the client `made` then, and that the compositor gets `now`.
+    /// Returns a ticket if feedback is to be asked for, which needs `can_ask`.
+    pub fn commit(&mut self, key: Key, [made, now]: [u64; 2], can_ask: bool) -> Option<Ticket> {
         let mut pending = mem::take(&mut self.surfaces.get_mut(&key)?.pending);
         let in_window = self.root_role(key) != Role::None;
         let surface = self.surfaces.get_mut(&key)?;
@@ -146,14 +147,15 @@ impl Scene {
             && in_window
             && !surface.marked
         {
-            let mut record = surface.begin_record(&pending, now);
-            let fence = match pending.rendering.unwrap_or(buffer.rendering) {
-                Rendering::Until(fence) if !has_signalled(&fence) => Some(fence),
-                Rendering::Unknown => None,
-                Rendering::Until(_) | Rendering::Complete => {
-                    record.queue_end = Some(now);
-                    None
-                }
+            let mut record = surface.begin_record(&pending, made);
+            let fence;
+            (fence, record.queue_end) = match pending.rendering.unwrap_or(buffer.rendering) {
+                Rendering::Until(fence) if !has_signalled(&fence) => (Some(fence), None),
+                // Nobody watched the fence while its commit waited behind another.
+                Rendering::Until(_) if made < now => (None, None),
+                Rendering::Until(_) | Rendering::Complete => (None, Some(made)),
+                Rendering::Ended(time) => (None, Some(time)),
+                Rendering::Unknown => (None, None),
             };
             let frames = surface.frames.get_or_insert_with(|| {
                 let mut info = self.process.clone();

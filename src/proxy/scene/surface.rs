@@ -106,7 +106,8 @@ impl Surface {
         }
         FrameRecord {
             mode,
-            callback: self.callback.take(),
+            // One may fire while the commit is held.
+            callback: self.callback.take().filter(|&time| time <= now),
             wants_callback: pending.wants_callback,
             responsive,
             present_start: now,

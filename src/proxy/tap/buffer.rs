@@ -12,12 +12,21 @@ use super::super::fence::Rendering;
 use super::super::scene::Buffer;
 use super::Tap;
 
-/// It handles nothing. As the handler, it lives as long as its object and is found from it.
-impl WlBufferHandler for Buffer {}
+/// As the handler, it lives as long as its buffer and is found from it.
+pub struct BufferTap(pub Buffer, pub Tap);
 
-fn described(width: i32, height: i32, rendering: Rendering) -> Buffer {
-    let size = (width.max(0) as u32, height.max(0) as u32);
-    Buffer { size, rendering }
+impl WlBufferHandler for BufferTap {
+    fn handle_destroy(&mut self, buffer: &Rc<WlBuffer>) {
+        self.1.holds().let_go_of(buffer);
+        buffer.send_destroy();
+    }
+}
+
+impl Tap {
+    fn described(&self, width: i32, height: i32, rendering: Rendering) -> BufferTap {
+        let size = (width.max(0) as u32, height.max(0) as u32);
+        BufferTap(Buffer { size, rendering }, self.clone())
+    }
 }
 
 impl WlShmHandler for Tap {
@@ -44,7 +53,7 @@ impl WlShmPoolHandler for Tap {
         stride: i32,
         format: WlShmFormat,
     ) {
-        buffer.set_handler(described(width, height, Rendering::Complete));
+        buffer.set_handler(self.described(width, height, Rendering::Complete));
         pool.send_create_buffer(buffer, offset, width, height, stride, format);
     }
 }
@@ -59,7 +68,7 @@ impl WpSinglePixelBufferManagerV1Handler for Tap {
         blue: u32,
         alpha: u32,
     ) {
-        buffer.set_handler(described(1, 1, Rendering::Complete));
+        buffer.set_handler(self.described(1, 1, Rendering::Complete));
         manager.send_create_u32_rgba_buffer(buffer, red, green, blue, alpha);
     }
 }
@@ -70,13 +79,13 @@ impl ZwpLinuxDmabufV1Handler for Tap {
         dmabuf: &Rc<ZwpLinuxDmabufV1>,
         params: &Rc<ZwpLinuxBufferParamsV1>,
     ) {
-        params.set_handler(DmabufTap(Buffer::default()));
+        params.set_handler(DmabufTap(Buffer::default(), self.clone()));
         dmabuf.send_create_params(params);
     }
 }
 
 /// A dma-buf in the making. Its descriptor is readable while nothing is writing to it.
-struct DmabufTap(Buffer);
+struct DmabufTap(Buffer, Tap);
 
 impl ZwpLinuxBufferParamsV1Handler for DmabufTap {
     fn handle_add(
@@ -103,12 +112,13 @@ impl ZwpLinuxBufferParamsV1Handler for DmabufTap {
         format: u32,
         flags: ZwpLinuxBufferParamsV1Flags,
     ) {
-        self.0 = described(width, height, std::mem::take(&mut self.0.rendering));
+        let rendering = std::mem::take(&mut self.0.rendering);
+        self.0 = self.1.described(width, height, rendering).0;
         params.send_create(width, height, format, flags);
     }
 
     fn handle_created(&mut self, params: &Rc<ZwpLinuxBufferParamsV1>, buffer: &Rc<WlBuffer>) {
-        buffer.set_handler(std::mem::take(&mut self.0));
+        buffer.set_handler(BufferTap(std::mem::take(&mut self.0), self.1.clone()));
         params.send_created(buffer);
     }
 
@@ -122,7 +132,7 @@ impl ZwpLinuxBufferParamsV1Handler for DmabufTap {
         flags: ZwpLinuxBufferParamsV1Flags,
     ) {
         let rendering = std::mem::take(&mut self.0.rendering);
-        buffer.set_handler(described(width, height, rendering));
+        buffer.set_handler(self.1.described(width, height, rendering));
         params.send_create_immed(buffer, width, height, format, flags);
     }
 }
@@ -144,7 +154,7 @@ impl WlDrmHandler for Tap {
         offset2: i32,
         stride2: i32,
     ) {
-        buffer.set_handler(described(width, height, Rendering::Until(Rc::clone(file))));
+        buffer.set_handler(self.described(width, height, Rendering::Until(Rc::clone(file))));
         drm.send_create_prime_buffer(
             buffer, file, width, height, format, offset0, stride0, offset1, stride1, offset2,
             stride2,

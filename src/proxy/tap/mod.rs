@@ -1,11 +1,12 @@
 //! Listening to a connection's messages on their way, for the [`Scene`].
 //!
 //! `wl-proxy` calls a handler in place of forwarding a message, so each handler here sends
-//! its message on unchanged. The proxy adds only feedback requests and pings of its own,
-//! and replaces only a sandbox's socket.
+//! its message on unchanged. The proxy adds only feedback requests, pings and one global of
+//! its own, and replaces only a sandbox's socket.
 
 mod buffer;
 mod feedback;
+mod hold;
 mod input;
 mod pacing;
 mod ping;
@@ -37,6 +38,7 @@ struct Shared {
     /// Our own binding, which the client does not know of.
     presentation: OnceCell<Rc<WpPresentation>>,
     clock: RefCell<CompositorClock>,
+    holds: RefCell<hold::Holds>,
     pings: RefCell<ping::Pings>,
     render_node: OnceCell<Option<Rc<File>>>,
     take_sandbox: TakeSandbox,
@@ -48,6 +50,7 @@ impl Tap {
             scene: RefCell::new(scene),
             presentation: OnceCell::new(),
             clock: RefCell::default(),
+            holds: RefCell::default(),
             pings: RefCell::default(),
             render_node: OnceCell::new(),
             take_sandbox,
@@ -70,6 +73,10 @@ impl Tap {
         let mut pings = self.0.pings.borrow_mut();
         self.scene()
             .ping_quiet_windows(now(), |shell| pings.send(shell, None));
+    }
+
+    pub fn holds(&self) -> RefMut<'_, hold::Holds> {
+        self.0.holds.borrow_mut()
     }
 
     fn scene(&self) -> RefMut<'_, Scene> {

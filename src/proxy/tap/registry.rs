@@ -3,16 +3,21 @@
 use std::rc::Rc;
 
 use wl_proxy::object::{Object, ObjectRcUtils};
+use wl_proxy::protocols::linux_dmabuf_v1::zwp_linux_buffer_params_v1::ZwpLinuxBufferParamsV1;
+use wl_proxy::protocols::presentation_time::wp_presentation::WpPresentation;
 use wl_proxy::protocols::wayland::wl_display::{WlDisplay, WlDisplayHandler};
 use wl_proxy::protocols::wayland::wl_registry::{WlRegistry, WlRegistryHandler};
 use wl_proxy::protocols::{self, ObjectInterface};
 
+use super::super::disguise;
 use super::Tap;
 use super::feedback::{OutputTap, bind_presentation};
+use super::hold::HoldTap;
 
 impl WlDisplayHandler for Tap {
     fn handle_get_registry(&mut self, display: &Rc<WlDisplay>, registry: &Rc<WlRegistry>) {
         registry.set_handler(self.clone());
+        registry.send_global(disguise::NAME, disguise::GUISE, disguise::VERSION);
         display.send_get_registry(registry);
     }
 }
@@ -32,6 +37,15 @@ impl WlRegistryHandler for Tap {
     }
 
     fn handle_bind(&mut self, registry: &Rc<WlRegistry>, name: u32, global: Rc<dyn Object>) {
+        if let (disguise::NAME, Some(ours)) =
+            (name, global.try_downcast::<ZwpLinuxBufferParamsV1>())
+        {
+            self.holds().bound = true;
+            return ours.set_handler(HoldTap(self.clone()));
+        }
+        if let Some(presentation) = global.try_downcast::<WpPresentation>() {
+            presentation.set_handler(HoldTap(self.clone()));
+        }
         macro_rules! listen_to {
             ($($($path:ident)::+,)*) => {$(
                 if let Some(global) = global.try_downcast::<protocols::$($path)::+>() {

@@ -16,7 +16,6 @@ use wl_proxy::protocols::xdg_shell::{
     xdg_popup::*, xdg_positioner::*, xdg_surface::*, xdg_toplevel::*, xdg_wm_base::*,
 };
 
-use super::super::clock::now;
 use super::super::scene::Role;
 use super::{SurfaceTap, Tap};
 
@@ -41,9 +40,9 @@ impl XdgWmBaseHandler for Tap {
     }
 
     fn handle_pong(&mut self, shell: &Rc<XdgWmBase>, serial: u32) {
-        let key = shell.unique_id();
-        if self.0.pings.borrow_mut().take_pong(key, serial, now()) {
-            self.scene().ponged(key, now());
+        let (key, arrived) = (shell.unique_id(), self.holds().arrived);
+        if self.0.pings.borrow_mut().take_pong(key, serial, arrived) {
+            self.scene().ponged(key, arrived);
         } else {
             shell.send_pong(serial);
         }
@@ -118,7 +117,8 @@ impl WlSubsurfaceHandler for SurfaceTap {
     fn handle_set_desync(&mut self, subsurface: &Rc<WlSubsurface>) {
         let synchronised = false;
         self.change(|surface| surface.role = Role::Subsurface { synchronised });
-        self.tap.scene().apply(self.key, now(), None);
+        let now = self.tap.holds().passed();
+        self.tap.scene().apply(self.key, now, None);
         subsurface.send_set_desync();
     }
 

@@ -10,14 +10,18 @@ use wl_proxy::protocols::wayland::wl_surface::{WlSurface, WlSurfaceHandler};
 
 use super::super::clock::now;
 use super::super::scene::Buffer;
+use super::buffer::BufferTap;
 use super::feedback::FeedbackTap;
+use super::hold::Attach;
 use super::{SurfaceTap, Tap};
 use crate::profile::DAMAGE_MARK;
+use crate::timing::Answer;
 
 impl WlCompositorHandler for Tap {
     fn handle_create_surface(&mut self, compositor: &Rc<WlCompositor>, surface: &Rc<WlSurface>) {
         let handler = self.on(surface);
         self.scene().add(handler.key);
+        self.holds().add(surface);
         surface.set_handler(handler);
         compositor.send_create_surface(surface);
     }
@@ -32,11 +36,18 @@ impl WlSurfaceHandler for SurfaceTap {
         y: i32,
     ) {
         let described = buffer.map(|buffer| {
-            let known = buffer.try_get_handler_ref::<Buffer>();
-            known.map_or_else(|_| Buffer::default(), |known| Buffer::clone(&known))
+            if buffer.try_get_handler_ref::<BufferTap>().is_err() {
+                buffer.set_handler(BufferTap(Buffer::default(), self.tap.clone()));
+            }
+            let known = buffer.try_get_handler_ref::<BufferTap>();
+            known.map_or_else(|_| Buffer::default(), |known| known.0.clone())
         });
         self.change(|surface| surface.pending.buffer = described);
-        surface.send_attach(buffer, x, y);
+        self.tap.holds().attach(Attach {
+            surface: Rc::clone(surface),
+            buffer: buffer.cloned(),
+            offset: (x, y),
+        });
     }
 
     fn handle_damage(&mut self, surface: &Rc<WlSurface>, x: i32, y: i32, width: i32, height: i32) {
@@ -58,18 +69,34 @@ impl WlSurfaceHandler for SurfaceTap {
     }
 
     fn handle_commit(&mut self, surface: &Rc<WlSurface>) {
-        let presentation = self.tap.0.presentation.get();
-        let ticket = (self.tap.scene()).commit(self.key, now(), presentation.is_some());
-        if let Some((presentation, ticket)) = presentation.zip(ticket) {
-            let feedback = presentation.new_send_feedback(surface);
-            feedback.set_handler(FeedbackTap::new(self.clone(), ticket));
-        }
-        surface.send_commit();
+        self.commit_when_ready(surface);
     }
 
     fn handle_destroy(&mut self, surface: &Rc<WlSurface>) {
+        self.tap.holds().remove(surface);
         self.tap.scene().destroy(self.key);
         surface.send_destroy();
+    }
+}
+
+impl SurfaceTap {
+    /// Records a commit and sends it on. A buffer that is not `complete` has been left out.
+    pub(super) fn commit(&self, surface: &Rc<WlSurface>, complete: bool) {
+        let presentation = self.tap.0.presentation.get();
+        let made = self.tap.holds().arrived;
+        let times = [made, self.tap.holds().passed()];
+        let ticket = (self.tap.scene()).commit(self.key, times, presentation.is_some());
+        match presentation.zip(ticket) {
+            Some((presentation, ticket)) if complete => {
+                let feedback = presentation.new_send_feedback(surface);
+                feedback.set_handler(FeedbackTap::new(self.clone(), ticket));
+            }
+            Some((_, ticket)) => {
+                (self.tap.scene()).answer(self.key, ticket, Answer::Discarded, now())
+            }
+            None => {}
+        }
+        surface.send_commit();
     }
 }
 
