@@ -9,8 +9,8 @@ use super::abi::link::Negotiation;
 use super::abi::next::extension_of;
 use super::calls::guard::{on_device, on_instance};
 use super::calls::{
-    acquire, calibration, capabilities, device, features, google, hold, images, instance, labels,
-    latency, objects, present, queue, semaphores, slow, surface, swapchain, timing,
+    acquire, calibration, capabilities, device, features, fences, google, hold, images, instance,
+    labels, latency, objects, present, queue, semaphores, slow, surface, swapchain, timing,
 };
 use super::state::claims;
 use super::state::device::Role;
@@ -146,6 +146,7 @@ fn device_hook(name: &CStr) -> Option<Hook> {
             b"QueueEndDebugUtilsLabelEXT": labels::end,
             b"QueueWaitIdle": queue::wait_idle,
             b"DeviceWaitIdle": queue::device_wait_idle,
+            b"WaitForFences": fences::wait,
         }
         When::Presenting => {
             b"GetSwapchainImagesKHR": images::list,
@@ -157,6 +158,12 @@ fn device_hook(name: &CStr) -> Option<Hook> {
             b"CreateSemaphore": semaphores::create,
             b"DestroySemaphore": semaphores::destroy,
             b"ImportSemaphoreFdKHR": semaphores::import,
+            b"GetSemaphoreFdKHR": semaphores::export,
+            b"GetFenceStatus": fences::status,
+            b"ResetFences": fences::reset,
+            b"DestroyFence": fences::destroy,
+            b"ImportFenceFdKHR": fences::import,
+            b"GetFenceFdKHR": fences::export,
             b"AntiLagUpdateAMD": hold::anti_lag_update,
             b"GetDeviceGroupSurfacePresentModesKHR": surface::group_modes,
             b"CreateSharedSwapchainsKHR": objects::create_shared,
@@ -189,7 +196,6 @@ fn device_hook(name: &CStr) -> Option<Hook> {
             b"CreateGraphicsPipelines": slow::graphics_pipelines,
             b"CreateComputePipelines": slow::compute_pipelines,
             b"AllocateMemory": slow::allocate_memory,
-            b"WaitForFences": slow::wait_for_fences,
         }
         When::OurLatency => {
             b"LatencySleepNV": latency::sleep,

@@ -2,7 +2,9 @@
 
 use std::ffi::CStr;
 use std::fmt;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
+use std::thread::sleep;
+use std::time::{Duration, Instant};
 
 use ash::{ext, khr, vk};
 
@@ -21,6 +23,10 @@ pub struct Queue {
 
 /// Gives a command buffer that a layer has allocated its dispatch table.
 pub(crate) type SetDispatch = Box<dyn Fn(vk::CommandBuffer) -> vk::Result + Send + Sync>;
+
+/// Has a semaphore and a fence, either of which may be null, count as signalled. A layer can do
+/// that with no queue, since it sees every wait.
+pub(crate) type MarkSignalled = Box<dyn Fn(vk::Semaphore, vk::Fence) + Send + Sync>;
 
 /// A logical device that swapchains can be made on. Clones name the same device.
 #[derive(Clone)]
@@ -42,6 +48,7 @@ pub(super) struct DeviceState {
     pub has_format_list: bool,
     clock: Option<RawClock>,
     pub set_dispatch: Option<SetDispatch>,
+    pub mark_signalled: Option<MarkSignalled>,
     /// There is one if semaphores can import sync files.
     pub semaphore_import: Option<khr::external_semaphore_fd::Device>,
     /// The same, for fences.
@@ -55,7 +62,8 @@ impl Device {
     /// Wraps `device`, which was created with the extensions in `enabled`.
     ///
     /// Acquire has no queue of its own. On drivers that cannot import a signalled
-    /// sync file, it submits to `queue` to signal its semaphore and fence.
+    /// sync file, it submits to `queue` to signal its semaphore and fence. They then wait for the
+    /// work that is queued there, so a queue that has no other use is best.
     ///
     /// # Safety
     ///
@@ -78,8 +86,9 @@ impl Device {
         device: &ash::Device,
         enabled: &[&CStr],
         queue: vk::Queue,
-        set_dispatch: Option<SetDispatch>,
+        in_layer: Option<(SetDispatch, MarkSignalled)>,
     ) -> Self {
+        let (set_dispatch, mark_signalled) = in_layer.unzip();
         let instance = &adapter.0.query.instance;
         let has = |name: &CStr| enabled.contains(&name) && adapter.has(name);
         let (semaphores, fences) = (adapter.0.semaphore_files, adapter.0.fence_files);
@@ -127,6 +136,7 @@ impl Device {
                 .filter(|_| adapter.0.has_clock && period > 0.0)
                 .map(|calibrate| RawClock::new(calibrate, device.handle(), period)),
             set_dispatch,
+            mark_signalled,
             semaphore_import: semaphore_fd(vk::ExternalSemaphoreFeatureFlags::IMPORTABLE),
             fence_import: (fences.contains(vk::ExternalFenceFeatureFlags::IMPORTABLE)
                 && has(khr::external_fence_fd::NAME))
@@ -143,6 +153,27 @@ impl Device {
             .queue_lock
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// As [`lock_queue`](Self::lock_queue), but gives up after `timeout`. The thread that has the
+    /// lock may be waiting for work that only the caller can set going.
+    pub(super) fn lock_queue_within(&self, timeout: Duration) -> Option<MutexGuard<'_, ()>> {
+        /// A mutex has no timed wait, so it is tried this often.
+        const RETRY: Duration = Duration::from_micros(100);
+        /// A timeout of this length stands for none.
+        const ENDLESS: Duration = Duration::from_secs(24 * 3600);
+        if timeout >= ENDLESS {
+            return Some(self.lock_queue());
+        }
+        let start = Instant::now();
+        loop {
+            match self.0.queue_lock.try_lock() {
+                Ok(held) => return Some(held),
+                Err(TryLockError::Poisoned(held)) => return Some(held.into_inner()),
+                Err(TryLockError::WouldBlock) if start.elapsed() >= timeout => return None,
+                Err(TryLockError::WouldBlock) => sleep(RETRY),
+            }
+        }
     }
 
     /// The device's own clock, for a swapchain to keep until it is dropped.

@@ -1,6 +1,7 @@
 //! Signalling the semaphore and the fence of an acquire, which has no queue.
 //!
-//! The cheap way is to import a sync file into each. Otherwise it takes a submit.
+//! The cheap way is to import a sync file into each. Otherwise the layer answers the waits
+//! for them itself, and the library makes a submit.
 
 use std::os::fd::{AsRawFd, BorrowedFd, IntoRawFd};
 use std::time::Duration;
@@ -15,7 +16,7 @@ use crate::{Error, Result, log};
 impl Device {
     /// Signals a semaphore and a fence, either of which may be null, once the
     /// sync file `after` has signalled, or now. Where they cannot carry that wait,
-    /// as when both are null, this waits for it, up to `timeout`.
+    /// as when both are null, this waits for it. That, and a wait for the queue, end at `timeout`.
     ///
     /// # Safety
     ///
@@ -32,6 +33,7 @@ impl Device {
             fence_import,
             ..
         } = &*self.0;
+        let asked = (semaphore, fence);
         let to_semaphore = semaphore_import.as_ref().filter(|_| !semaphore.is_null());
         let to_fence = fence_import.as_ref().filter(|_| !fence.is_null());
         let carried = (to_semaphore.is_some() || to_fence.is_some())
@@ -65,11 +67,20 @@ impl Device {
         }
         // An import has failed. The other may have succeeded, so it is too late to time out.
         after.inspect(|&file| _ = wait_for_sync_file(file, Duration::MAX));
+        if let Some(mark_signalled) = &self.0.mark_signalled {
+            mark_signalled(semaphore, fence);
+            return Ok(());
+        }
+        let patience = match (semaphore, fence) == asked {
+            true => timeout,
+            false => Duration::MAX,
+        };
+        let _held = self.lock_queue_within(patience).ok_or(Error::Timeout)?;
         let signals = [semaphore];
         let batch = vk::SubmitInfo::default()
             .signal_semaphores(&signals[..usize::from(!semaphore.is_null())]);
-        // SAFETY: the caller vouches for both objects, and the queue is the device's own.
-        unsafe { self.submit(self.0.queue, &[batch], fence) }
+        // SAFETY: the caller vouches for both objects, and the queue is ours for now.
+        Ok(unsafe { self.0.raw.queue_submit(self.0.queue, &[batch], fence) }?)
     }
 
     /// Makes `semaphore` signal with `file`, or now, until it is next waited on. Returns false
@@ -98,7 +109,7 @@ impl Device {
 }
 
 /// Gives `call` a copy of `file`, or -1, which stands for a sync file that has signalled.
-/// Returns false if it was not imported, and a submit must signal the object.
+/// Returns false if it was not imported, and the object must be signalled in another way.
 fn import(file: Option<BorrowedFd<'_>>, call: impl FnOnce(i32) -> VkResult<()>) -> Result<bool> {
     let Ok(copy) = file.map(|file| file.try_clone_to_owned()).transpose() else {
         return Ok(false);

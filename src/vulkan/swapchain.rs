@@ -5,7 +5,7 @@ use std::os::fd::AsFd;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use ash::vk;
+use ash::vk::{self, Handle};
 
 use super::backing::{Backings, BufferPath};
 use super::clock::ClockLoan;
@@ -230,12 +230,9 @@ impl Swapchain {
         semaphore: vk::Semaphore,
         fence: vk::Fence,
     ) -> Result<u32> {
-        // Only dma-bufs have more to wait for, and only they pay for the clock.
-        let deadline = self
-            .backings
-            .path
-            .is_dmabuf()
-            .then(|| self.wayland.now() + timeout);
+        // Only dma-bufs and signals have more to wait for, and only they pay for the clock.
+        let may_wait = self.backings.path.is_dmabuf() || !semaphore.is_null() || !fence.is_null();
+        let deadline = may_wait.then(|| self.wayland.now() + timeout);
         let index = self.wayland.acquire(timeout)?;
         let mut prepare = || {
             self.backings.images[index].share(&mut self.wayland, index)?;

@@ -148,17 +148,26 @@ fn a_present_that_runs_out_of_memory_leaves_the_mode_as_it_was() {
 }
 
 #[test]
-fn an_acquire_whose_fence_cannot_be_signalled_keeps_the_image() {
-    scene(NO_SYNC_FILES, fast(), on_fake, |_, surface| unsafe {
+fn an_acquire_whose_semaphore_cannot_be_signalled_keeps_the_image() {
+    const OUT_OF_MEMORY: Code = Code::ERROR_OUT_OF_HOST_MEMORY;
+    let setup = || {
+        fake::state().sync_files = fake::SyncFiles::Emulated;
+        fake::state().claimed = vec![khr::external_semaphore_fd::NAME.into()];
+        on_fake()
+    };
+    scene(&[], fast(), setup, |_, surface| unsafe {
         let (chain, gpu) = (small(surface), surface.gpu);
         let fence = gpu.fence();
         let acquire = || {
             gpu.swapchains
-                .acquire_next_image(chain.handle, 0, vk::Semaphore::null(), fence)
+                .acquire_next_image(chain.handle, 0, chain.slots[0].acquired, fence)
         };
+        fake::state().ignored = Some(("vkImportSemaphoreFdKHR", OUT_OF_MEMORY));
         for _ in 0..2 * chain.images.len() {
-            assert_eq!(failing(0, OUT_OF_MEMORY, acquire).0, Err(OUT_OF_MEMORY));
+            assert_eq!(acquire(), Err(OUT_OF_MEMORY));
+            assert_eq!(gpu.device.get_fence_status(fence), Ok(false));
         }
+        fake::state().ignored = None;
         acquire().unwrap();
         await_fence(gpu, fence);
     });

@@ -234,3 +234,33 @@ fn a_present_that_is_wrong_changes_nothing_and_can_be_made_again() {
     assert_eq!(results(&swapchain, 1).len(), 1);
     assert!(compositor.frames()[0].set_barrier, "the mode changed");
 }
+
+/// The thread with the queue may be waiting for something that only the acquiring one can do.
+#[test]
+fn an_acquire_that_needs_the_queue_waits_for_it_no_longer_than_its_timeout() {
+    let no_sync_files = ("WAYPACE_DISABLE", "VK_KHR_external_fence_fd");
+    crate::support::process::isolated(&[no_sync_files], || {
+        let (stage, (_compositor, pane)) = (Stage::new(), Pane::watched(Script::vsync()));
+        let mut swapchain = stage.small(&pane);
+        let (images, timeout) = (
+            swapchain.images().len(),
+            std::time::Duration::from_millis(5),
+        );
+        stage.signals(|fence| {
+            // SAFETY: the fence is unsignalled until an acquire succeeds.
+            let mut acquire =
+                || unsafe { swapchain.acquire(timeout, vk::Semaphore::null(), fence) };
+            let held = stage.gpu.device.lock_queue();
+            // Each gives its image back.
+            for _ in 0..=images {
+                let outcome = crate::support::wait::must_return("the acquire", &mut acquire);
+                assert!(
+                    matches!(outcome, Err(waypace::Error::Timeout)),
+                    "{outcome:?}"
+                );
+            }
+            drop(held);
+            acquire().unwrap();
+        });
+    });
+}

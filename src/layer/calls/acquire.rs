@@ -26,7 +26,7 @@ unsafe fn acquire_own(
     index: *mut u32,
 ) -> VkResult<()> {
     let mut swapchain = lock(&own.swapchain);
-    // A fence takes a submit anyway. A semaphore that can be shared may be waited on out of our sight.
+    // With neither object, the acquire itself waits until the image is ready.
     let is_met = !info.semaphore.is_null()
         && info.fence.is_null()
         && swapchain.semaphore_is_wasted()

@@ -142,6 +142,7 @@ pub unsafe extern "system" fn create(
                 library: OnceLock::new(),
                 swapchains: Registry::new(),
                 met_waits: MetWaits::default(),
+                met_fences: Default::default(),
                 queue_users: Default::default(),
                 exportable: Exportable::new(exports),
                 spans: (role != Role::Idle && settings::get().capture.is_some())
@@ -180,7 +181,7 @@ unsafe fn load_library(
         let get = |name: &CStr| get_proc_addr(handle, name.as_ptr());
         let raw = ash::Device::load_with(|name| core_function(instance.api, name, get), handle);
 
-        let mut queues = Vec::new();
+        let (mut queues, mut synchronised_queues) = (Vec::new(), Vec::new());
         let families = arrays::array(info.p_queue_create_infos, info.queue_create_info_count);
         for made in families {
             let family = made.queue_family_index;
@@ -193,26 +194,37 @@ unsafe fn load_library(
                     false => raw.get_device_queue2(&place.flags(made.flags)),
                 };
                 adopt(handle, queue.as_raw() as _).result()?;
+                if made.flags.contains(ext::INTERNALLY_SYNCHRONIZED) {
+                    synchronised_queues.push(queue);
+                }
                 queues.push(Queue {
                     handle: queue,
                     family,
                 });
             }
         }
-        let first = queues
-            .first()
-            .ok_or(vk::Result::ERROR_INITIALIZATION_FAILED)?
-            .handle;
+        let key = key(handle);
+        let mark_signalled = Box::new(move |semaphore, fence| {
+            DEVICES.peek(key, |device| device.mark_signalled(semaphore, fence));
+        });
         let adopt =
             Box::new(move |commands: vk::CommandBuffer| adopt(handle, commands.as_raw() as _));
         let adapter = instance.adapter(physical)?;
-        let device = vulkan::Device::load(&adapter, &raw, enabled, first, Some(adopt));
+        // An acquire needs no queue, since the layer marks what it cannot signal.
+        let no_queue = vk::Queue::null();
+        let device = vulkan::Device::load(
+            &adapter,
+            &raw,
+            enabled,
+            no_queue,
+            Some((adopt, mark_signalled)),
+        );
         Ok(LibraryDevice {
             device,
             raw,
             is_software: adapter.is_software(),
             queues,
-            first_is_shared: families[0].flags.contains(ext::INTERNALLY_SYNCHRONIZED),
+            synchronised_queues,
         })
     }
 }

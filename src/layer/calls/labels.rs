@@ -26,7 +26,6 @@ pub unsafe extern "system" fn begin(queue: vk::Queue, label: &vk::DebugUtilsLabe
             if let Some(spans) = &device.spans {
                 spans.begin_label(queue, label_of(label));
             }
-            let _held = device.lock_queue(queue);
             need(device.next.begin_label).map(|next| next(queue, label))
         })
     };
@@ -39,7 +38,6 @@ pub unsafe extern "system" fn insert(queue: vk::Queue, label: &vk::DebugUtilsLab
             if device.spans.is_some() {
                 device.record_span(&label_of(label).instant());
             }
-            let _held = device.lock_queue(queue);
             need(device.next.insert_label).map(|next| next(queue, label))
         })
     };
@@ -52,7 +50,6 @@ pub unsafe extern "system" fn end(queue: vk::Queue) {
             if let Some(label) = device.spans.as_ref().and_then(|it| it.end_label(queue)) {
                 device.record_span(&label.until_now());
             }
-            let _held = device.lock_queue(queue);
             need(device.next.end_label).map(|next| next(queue))
         })
     };

@@ -6,6 +6,7 @@ pub mod capabilities;
 pub mod device;
 mod driver_results;
 pub mod features;
+pub mod fences;
 pub mod google;
 pub mod guard;
 pub mod hold;

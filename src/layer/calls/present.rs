@@ -70,9 +70,7 @@ impl Call<'_> {
                 .wait_semaphores(self.waits())
                 .wait_dst_stage_mask(&stages);
             let fence = raw.create_fence(&Default::default(), None)?;
-            let held = self.device.lock_queue(self.queue);
             let submitted = raw.queue_submit(self.queue, &[batch], fence);
-            drop(held);
             let lost = |_| vk::Result::ERROR_DEVICE_LOST;
             let ended = submitted
                 .and_then(|()| raw.wait_for_fences(&[fence], true, u64::MAX).map_err(lost));
@@ -150,7 +148,7 @@ pub unsafe extern "system" fn present(
         on_device(queue, |device| {
             let handles = array(info.p_swapchains, info.swapchain_count);
             handles.first().inspect(|&&first| device.note_latest(first));
-            let queue_shared = device.queue_users.note_present(queue);
+            let queue_shared = device.presents_under_mutex(queue);
             hold_after(
                 device,
                 handles,

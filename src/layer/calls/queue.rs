@@ -1,7 +1,6 @@
 //! The application's uses of its queues.
 //!
-//! Each is kept apart from an acquire's submit, and loses the waits that are
-//! [already met](crate::layer::state::met_waits).
+//! Each loses the waits that are [already met](crate::layer::state::met_waits).
 
 use ash::prelude::VkResult;
 use ash::vk;
@@ -27,7 +26,6 @@ unsafe fn on_queue(
     unsafe {
         on_device(queue, |device| {
             device.queue_users.note_use(queue);
-            let _held = device.lock_queue(queue);
             device.met_waits.consume(|met| body(device, met))
         })
     }
@@ -185,8 +183,7 @@ pub unsafe extern "system" fn bind_sparse(
 }
 
 pub unsafe extern "system" fn wait_idle(queue: vk::Queue) -> vk::Result {
-    // SAFETY: the program keeps its other threads off the queue, and the lock keeps an acquire off
-    // it.
+    // SAFETY: the program keeps its other threads off the queue.
     unsafe {
         on_queue(queue, |device, _| {
             let next = need(device.next.queue_wait_idle)?;
@@ -196,12 +193,10 @@ pub unsafe extern "system" fn wait_idle(queue: vk::Queue) -> vk::Result {
 }
 
 pub unsafe extern "system" fn device_wait_idle(handle: vk::Device) -> vk::Result {
-    // SAFETY: the program keeps its other threads off the queues, and the lock keeps an acquire off
-    // the first.
+    // SAFETY: the program keeps its other threads off the queues.
     unsafe {
         on_device(handle, |device| {
-            let (next, library) = (need(device.next.device_wait_idle)?, device.library.get());
-            let _held = library.map(|library| device.lock_queue(library.queues[0].handle));
+            let next = need(device.next.device_wait_idle)?;
             device
                 .time_call("vkDeviceWaitIdle", || next(handle))
                 .result()

@@ -1,5 +1,7 @@
 //! The program's semaphores, of which the layer keeps a few lists.
 
+use std::ffi::c_int;
+
 use ash::vk;
 
 use super::guard::on_device;
@@ -75,6 +77,27 @@ pub unsafe extern "system" fn import(
             need(device.next.import_semaphore)?(handle, info).result()?;
             device.forget_payload(info.semaphore);
             Ok(())
+        })
+    }
+}
+
+/// To export a sync file is a wait, which may be [met](crate::layer::state::met_waits).
+pub unsafe extern "system" fn export(
+    handle: vk::Device,
+    info: &vk::SemaphoreGetFdInfoKHR<'_>,
+    out: *mut c_int,
+) -> vk::Result {
+    // SAFETY: the device is live, `out` is writable, and the next layer gets the program's own
+    // arguments.
+    unsafe {
+        on_device(handle, |device| {
+            let is_file = info.handle_type == vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD;
+            if is_file && device.met_waits.remove(info.semaphore) {
+                // This stands for a sync file that has signalled.
+                out.write(-1);
+                return Ok(());
+            }
+            need(device.next.export_semaphore)?(handle, info, out).result()
         })
     }
 }

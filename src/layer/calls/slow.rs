@@ -43,10 +43,4 @@ timed! {
         allocator: Allocator<'_>,
         out: *mut vk::DeviceMemory
     );
-    wait_for_fences = "vkWaitForFences"(
-        count: u32,
-        fences: *const vk::Fence,
-        all: vk::Bool32,
-        timeout: u64
-    );
 }

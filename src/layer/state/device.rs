@@ -2,7 +2,7 @@
 
 use std::ffi::{CStr, CString};
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, MutexGuard, OnceLock};
+use std::sync::{Arc, OnceLock};
 
 use ash::prelude::VkResult;
 use ash::vk::{self, Handle};
@@ -10,6 +10,7 @@ use ash::vk::{self, Handle};
 use super::exportable::Exportable;
 use super::instance::Instance;
 use super::latency::Latency;
+use super::met_fences::MetFences;
 use super::met_waits::MetWaits;
 use super::own::Own;
 use super::queue_users::QueueUsers;
@@ -53,12 +54,13 @@ pub struct Device {
     pub has_driver_targets: bool,
     /// The types of a present's structures that belong to the extensions in `added`.
     pub stripped: Vec<vk::StructureType>,
-    /// The program may export semaphores, and so wait on one out of our sight.
+    /// The program may export semaphores, and would rather get a sync file than -1.
     pub shares_semaphores: bool,
     /// It is set if the role is [`Role::Presenting`].
     pub library: OnceLock<LibraryDevice>,
     pub swapchains: Registry<LayerSwapchain>,
     pub met_waits: MetWaits,
+    pub met_fences: MetFences,
     pub exportable: Exportable,
     pub queue_users: QueueUsers,
     pub latency: Latency,
@@ -75,10 +77,9 @@ pub struct LibraryDevice {
     pub raw: ash::Device,
     /// The driver draws on the CPU.
     pub is_software: bool,
-    /// Every queue. An acquire may submit to the first.
     pub queues: Vec<Queue>,
-    /// The driver lets threads share that queue, so we must not make one wait for another.
-    pub first_is_shared: bool,
+    /// Those of them that the driver lets threads share, so that the program needs no mutex.
+    pub synchronised_queues: Vec<vk::Queue>,
 }
 
 impl LibraryDevice {
@@ -101,6 +102,23 @@ impl Device {
     pub fn forget_payload(&self, semaphore: vk::Semaphore) {
         self.met_waits.forget(semaphore);
         self.exportable.forget(semaphore);
+    }
+
+    /// An acquire's image is ready, and nothing else will signal these. Either may be null.
+    pub fn mark_signalled(&self, semaphore: vk::Semaphore, fence: vk::Fence) {
+        if !semaphore.is_null() {
+            self.met_waits.add(semaphore);
+        }
+        if !fence.is_null() {
+            self.met_fences.add(fence);
+        }
+    }
+
+    /// This thread presents from `queue`. Returns whether it does so under a mutex that another
+    /// thread needs.
+    pub fn presents_under_mutex(&self, queue: vk::Queue) -> bool {
+        let has_none = |library: &LibraryDevice| library.synchronised_queues.contains(&queue);
+        !self.library.get().is_some_and(has_none) && self.queue_users.note_present(queue)
     }
 
     /// The spans of queue labels go to this swapchain from now on.
@@ -138,12 +156,5 @@ impl Device {
     /// A swapchain's timing, if we are the ones who answer for it.
     pub fn timed(&self, handle: vk::SwapchainKHR) -> Option<Arc<Timed>> {
         self.swapchains.get(handle)?.timed().cloned()
-    }
-
-    /// Keeps an acquire on another thread off `queue`, which the application thinks is its alone.
-    pub fn lock_queue(&self, queue: vk::Queue) -> Option<MutexGuard<'_, ()>> {
-        let library = self.library.get()?;
-        (library.queues[0].handle == queue && !library.first_is_shared)
-            .then(|| library.device.lock_queue())
     }
 }

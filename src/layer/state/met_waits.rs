@@ -3,8 +3,8 @@
 //! What such a semaphore stands for has already happened, so its wait is *met*, and is
 //! left out of the call that has it. There are two kinds:
 //!
-//! - An acquire has no queue, so on some drivers its semaphore would cost a submit that
-//!   does nothing. Where the image is ready at once, the semaphore is only listed here.
+//! - An acquire has no queue to signal its semaphore on. Where that cannot import a sync file,
+//!   or need not, the acquire waits until its image is ready, and only lists it here.
 //! - A present that is refused, as with a full results queue, has used up its semaphores.
 //!   Programs present again with the same ones, and would wait for ever. An overlay above us
 //!   waits on the program's semaphores in a submit of its own, and presents with another. So
@@ -86,7 +86,7 @@ impl MetWaits {
     }
 
     /// Takes `semaphore` off the list, and says whether it was there.
-    fn remove(&self, semaphore: vk::Semaphore) -> bool {
+    pub fn remove(&self, semaphore: vk::Semaphore) -> bool {
         let all = &mut lock(&self.0).met;
         let before = all.len();
         all.retain(|&other| other != semaphore);

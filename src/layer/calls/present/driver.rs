@@ -77,7 +77,6 @@ unsafe fn show(call: Call<'_>, parts: &mut [Part<'_>]) -> VkResult<()> {
                         info.wait_semaphores(slice::from_ref(&relayed.semaphore))
                     }
                 };
-                let _held = device.lock_queue(call.queue);
                 next(call.queue, &info).result()
             },
         );
@@ -114,7 +113,6 @@ unsafe fn refuse(call: Call<'_>, place: usize, code: vk::Result) -> VkResult<()>
         set_result(call.info, place, code);
         let fence = entry::<vk::SwapchainPresentFenceInfoEXT<'_>, vk::Fence>(call.info, place);
         if let Some(fence) = fence.filter(|fence| !fence.is_null()) {
-            let _held = call.device.lock_queue(call.queue);
             call.device
                 .library()?
                 .raw
