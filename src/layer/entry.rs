@@ -1,11 +1,10 @@
-//! The layer's two symbols, and the functions that the loader's one leads to.
+//! The layer's functions by their names, and the symbol that a program's own library looks for.
 
 use std::ffi::{CStr, c_char, c_void};
 use std::mem::transmute;
 
 use ash::vk;
 
-use super::abi::link::Negotiation;
 use super::abi::next::extension_of;
 use super::calls::guard::{on_device, on_instance};
 use super::calls::{
@@ -17,28 +16,11 @@ use super::state::device::Role;
 use super::state::instance::Instance;
 use super::state::surface::WindowId;
 
-/// The version of the loader's interface that this layer speaks.
-const INTERFACE: u32 = 2;
-
 // wayland-backend gives these C names, which rustc would export into the host program.
 std::arch::global_asm!(
     ".hidden wl_log_rust_logger_client",
     ".hidden wl_log_rust_logger_server"
 );
-
-#[unsafe(no_mangle)]
-unsafe extern "system" fn vkNegotiateLoaderLayerInterfaceVersion(
-    loader: &mut Negotiation,
-) -> vk::Result {
-    if loader.version < INTERFACE {
-        return vk::Result::ERROR_INITIALIZATION_FAILED;
-    }
-    loader.version = INTERFACE;
-    loader.get_instance_proc_addr = Some(get_instance_proc_addr);
-    loader.get_device_proc_addr = Some(get_device_proc_addr);
-    loader.get_physical_device_proc_addr = Some(get_physical_device_proc_addr);
-    vk::Result::SUCCESS
-}
 
 /// A program's own copy of this library says what it does itself for a window: see [`claims`].
 /// The pointer is the window's `wl_surface`, and is never read.
@@ -227,7 +209,7 @@ fn choose(
     }
 }
 
-unsafe extern "system" fn get_instance_proc_addr(
+pub unsafe extern "system" fn get_instance_proc_addr(
     handle: vk::Instance,
     name: *const c_char,
 ) -> vk::PFN_vkVoidFunction {
@@ -254,7 +236,7 @@ unsafe extern "system" fn get_instance_proc_addr(
     found
 }
 
-unsafe extern "system" fn get_physical_device_proc_addr(
+pub unsafe extern "system" fn get_physical_device_proc_addr(
     handle: vk::Instance,
     name: *const c_char,
 ) -> vk::PFN_vkVoidFunction {
@@ -272,7 +254,7 @@ unsafe extern "system" fn get_physical_device_proc_addr(
     found
 }
 
-unsafe extern "system" fn get_device_proc_addr(
+pub unsafe extern "system" fn get_device_proc_addr(
     handle: vk::Device,
     name: *const c_char,
 ) -> vk::PFN_vkVoidFunction {

@@ -8,6 +8,7 @@
 //! | [`state`] | Instances, devices, surfaces and swapchains. [`state::swapchain`] says who presents each swapchain. |
 //! | [`calls`] | The entry points, one file for each family. |
 //! | [`entry`] | The table from a command's name to its entry point. |
+//! | [`descent`] | What the loader calls. It moves the rest down the chain, beneath the overlays. |
 //!
 //! # Safety
 //!
@@ -19,5 +20,6 @@
 
 mod abi;
 mod calls;
+mod descent;
 mod entry;
 mod state;

@@ -83,7 +83,14 @@ unsafe extern "system" fn link_instance(
         p_next: (&raw mut ours).cast(),
         ..*info
     };
-    unsafe { creator::<vk::PFN_vkCreateInstance>(c"vkCreateInstance")(&info, null(), out) }
+    unsafe {
+        let status = creator::<vk::PFN_vkCreateInstance>(c"vkCreateInstance")(&info, null(), out);
+        // The fake finds lavapipe's function when it is asked for its own.
+        if status == Code::SUCCESS {
+            below(*out, c"vkGetDeviceProcAddr".as_ptr());
+        }
+        status
+    }
 }
 
 unsafe extern "system" fn link_device(

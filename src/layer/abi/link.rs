@@ -38,6 +38,7 @@ pub struct CreateInfo {
 }
 
 /// `VkLayerInstanceLink` or `VkLayerDeviceLink`, which differ in their last function.
+#[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Link<F> {
     pub next: *mut Self,

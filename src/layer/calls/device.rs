@@ -132,6 +132,7 @@ pub unsafe extern "system" fn create(
                 instance: instance.clone(),
                 next,
                 get_proc_addr,
+                passed_layer: OnceLock::new(),
                 role,
                 wants_timing,
                 has_driver_targets,

@@ -88,6 +88,7 @@ pub unsafe extern "system" fn create(
             next: InstanceNext::load(get),
             get_proc_addr,
             get_physical_proc_addr: link.get_proc_addr,
+            passed_layers: Default::default(),
             api,
             serves_wayland,
             other_platforms,

@@ -42,6 +42,8 @@ pub struct Device {
     pub instance: Arc<Instance>,
     pub next: DeviceNext,
     pub get_proc_addr: vk::PFN_vkGetDeviceProcAddr,
+    /// That function of the first layer that we have moved beneath, if there is one.
+    pub passed_layer: OnceLock<vk::PFN_vkGetDeviceProcAddr>,
     pub role: Role,
     /// The extensions that the application enabled.
     pub enabled: Vec<CString>,

@@ -2,7 +2,7 @@
 
 use std::ffi::{CStr, c_char};
 use std::mem::transmute;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use ash::prelude::VkResult;
 use ash::vk;
@@ -19,12 +19,20 @@ use crate::vulkan::Adapter;
 /// A static is never dropped, so at process exit every instance leaks, as it must.
 pub static INSTANCES: Registry<Instance> = Registry::new();
 
+/// A layer's `vkGetInstanceProcAddr`, and its like for physical devices.
+pub type InstanceFunctions = (
+    vk::PFN_vkGetInstanceProcAddr,
+    Option<GetPhysicalDeviceProcAddr>,
+);
+
 pub struct Instance {
     /// The next layer's core functions.
     pub raw: ash::Instance,
     pub next: InstanceNext,
     pub get_proc_addr: vk::PFN_vkGetInstanceProcAddr,
     pub get_physical_proc_addr: Option<GetPhysicalDeviceProcAddr>,
+    /// The layers that the loader put below us, and that we have moved beneath.
+    pub passed_layers: OnceLock<Vec<InstanceFunctions>>,
     pub api: u32,
     /// It can make Wayland surfaces, and the layer does more than observe them.
     /// Otherwise the layer adds no extension and answers no query.

@@ -1,9 +1,9 @@
-//! The variables that put the layer under a program, and below its overlays.
+//! The variables that put the layer under a program.
 //!
 //! From the program down, the loader stacks implicit layers, those that
 //! `VK_INSTANCE_LAYERS` lists, and those that `VK_LOADER_LAYERS_ENABLE` matches in
-//! the order that it found them. An overlay draws on the swapchain, so it must be
-//! above the layer that owns it. So ours is explicit, listed last and found last.
+//! the order that it found them. Ours is explicit, listed last and found last, so
+//! that a validation layer which the user names checks the program's calls and not ours.
 
 use std::env;
 use std::ffi::{OsStr, OsString};
@@ -16,7 +16,7 @@ use super::preflight::Loader;
 use crate::unpack::{EXPLICIT_LAYERS, LAYER_NAME, unpack};
 
 /// The layer's name beside an installed one. Of two layers with one name the loader
-/// keeps the first, which could be another version and would be in the wrong place.
+/// keeps the first, which could be another version.
 const SECOND_NAME: &str = "VK_LAYER_WAYPACE_wsi_run";
 
 const LIST: &str = "VK_INSTANCE_LAYERS";

@@ -1,0 +1,270 @@
+//! Moving down the chain of layers, to lie beneath the program's overlays.
+//!
+//! An overlay draws on a swapchain's images and works in its presents, and a layer below ours
+//! sees neither if the swapchain is our own. The loader stacks layers in the order that it finds
+//! them, with a user's before the system's. So we cannot choose our place in its chain.
+//!
+//! Instead the loader gets the functions here, which only pass each call on. At a creation they
+//! add a link to the chain further down, which leads to [`entry`]'s functions.
+
+use std::ffi::{CStr, c_char, c_void};
+use std::mem::transmute;
+
+use ash::prelude::VkResult;
+use ash::vk;
+
+use super::abi::link::{self, GetPhysicalDeviceProcAddr, Link, Negotiation};
+use super::abi::loader::loader_info;
+use super::abi::next::need;
+use super::calls::guard::{guard, on_instance};
+use super::calls::{device, instance};
+use super::entry;
+use super::state::device::DEVICES;
+use super::state::instance::{INSTANCES, InstanceFunctions};
+use super::state::registry::key;
+use crate::log;
+
+type InstanceLink = Link<Option<GetPhysicalDeviceProcAddr>>;
+
+/// The version of the loader's interface that this layer speaks.
+const INTERFACE: u32 = 2;
+
+/// It is put below a layer in order to check that layer's calls.
+const VALIDATION: &str = "VkLayer_khronos_validation";
+/// These make swapchains themselves, so ours could never get past them. The first stands in for
+/// the WSI of a driver that has none.
+const PRESENTERS: [&str; 2] = ["VkLayer_window_system_integration", "VkLayer_waypace"];
+
+#[unsafe(no_mangle)]
+unsafe extern "system" fn vkNegotiateLoaderLayerInterfaceVersion(
+    loader: &mut Negotiation,
+) -> vk::Result {
+    if loader.version < INTERFACE {
+        return vk::Result::ERROR_INITIALIZATION_FAILED;
+    }
+    loader.version = INTERFACE;
+    loader.get_instance_proc_addr = Some(get_instance_proc_addr);
+    loader.get_device_proc_addr = Some(get_device_proc_addr);
+    loader.get_physical_device_proc_addr = Some(get_physical_device_proc_addr);
+    vk::Result::SUCCESS
+}
+
+/// The file of the layer that a link leads to.
+fn library_of(link: &InstanceLink) -> String {
+    // SAFETY: zeroes are a valid `Dl_info`, and the name is terminated if the call has set it.
+    unsafe {
+        let mut found: libc::Dl_info = std::mem::zeroed();
+        libc::dladdr(link.get_instance_proc_addr as *const c_void, &mut found);
+        match found.dli_fname.is_null() {
+            true => String::new(),
+            false => CStr::from_ptr(found.dli_fname).to_string_lossy().into(),
+        }
+    }
+}
+
+/// How many of the layers below us, which have these files, we move beneath.
+fn depth(libraries: &[String]) -> usize {
+    let presents = |library: &String| PRESENTERS.iter().any(|name| library.contains(name));
+    let passable = libraries.split(presents).next().unwrap_or_default();
+    let last = passable.iter().rposition(|it| !it.contains(VALIDATION));
+    last.map_or(0, |last| last + 1)
+}
+
+/// A copy of the links that the loader has left for us and the layers below.
+struct Chain<F> {
+    head: *mut link::CreateInfo,
+    links: Vec<Link<F>>,
+}
+
+impl<F: Copy> Chain<F> {
+    unsafe fn read(list: *const c_void, kind: vk::StructureType) -> VkResult<Self> {
+        // SAFETY: the loader's structure holds a list of links of this type.
+        unsafe {
+            let head = loader_info(list, kind, link::LINK)?;
+            let first = (*head).payload.cast::<Link<F>>().as_ref();
+            let links = std::iter::successors(first, |link| link.next.as_ref());
+            let links = links.copied().collect();
+            Ok(Self { head, links })
+        }
+    }
+
+    /// The links that lead to a layer. The last leads to the driver.
+    fn layers(&self) -> &[Link<F>] {
+        self.links.split_last().map_or(&[], |(_, layers)| layers)
+    }
+
+    /// Runs `create` with a link to `ours` after the first `depth` layers. The first link is ours
+    /// to take, so `create` gets it.
+    unsafe fn with_ours_at(
+        mut self,
+        depth: usize,
+        ours: F,
+        create: impl FnOnce(Link<F>) -> VkResult<()>,
+    ) -> VkResult<()> {
+        let link = Link {
+            next: std::ptr::null_mut(),
+            get_instance_proc_addr: entry::get_instance_proc_addr,
+            get_proc_addr: ours,
+        };
+        self.links.insert(depth, link);
+        let links = self.links.as_mut_ptr();
+        // SAFETY: each place is within the links, which outlive the call. The head is the loader's.
+        unsafe {
+            (1..self.links.len()).for_each(|at| (*links.add(at - 1)).next = links.add(at));
+            let loaders = std::mem::replace(&mut (*self.head).payload, (*links).next.cast());
+            let outcome = create(*links);
+            (*self.head).payload = loaders;
+            outcome
+        }
+    }
+}
+
+unsafe extern "system" fn create_instance(
+    info: &vk::InstanceCreateInfo<'_>,
+    allocator: *const vk::AllocationCallbacks<'_>,
+    out: *mut vk::Instance,
+) -> vk::Result {
+    // SAFETY: the loader has put the links in the list, the function is cast to the type of its
+    // name, and `out` is read only once it is written.
+    guard(|| unsafe {
+        let kind = vk::StructureType::LOADER_INSTANCE_CREATE_INFO;
+        let mut chain = Chain::<Option<GetPhysicalDeviceProcAddr>>::read(info.p_next, kind)?;
+        let libraries = Vec::from_iter(chain.layers().iter().map(library_of));
+        let depth = depth(&libraries);
+        if depth == 0 {
+            return instance::create(info, allocator, out).result();
+        }
+        log::info!("the layer moves beneath {}", libraries[..depth].join(", "));
+        // A link skips the layers that lack this function, and must not skip ours with them.
+        let ours = Some(entry::get_physical_device_proc_addr as GetPhysicalDeviceProcAddr);
+        let address = |link: &InstanceLink| link.get_proc_addr.map(|it| it as usize);
+        let beyond = address(&chain.links[depth]);
+        let skipping = chain.links[..depth].iter_mut();
+        skipping
+            .filter(|link| address(link) == beyond)
+            .for_each(|link| link.get_proc_addr = ours);
+        let passed = chain.links[..depth].iter();
+        let passed = Vec::from_iter(passed.map(|it| (it.get_instance_proc_addr, it.get_proc_addr)));
+        chain.with_ours_at(depth, ours, |first| {
+            let name = c"vkCreateInstance".as_ptr();
+            let next: Option<vk::PFN_vkCreateInstance> =
+                transmute((first.get_instance_proc_addr)(vk::Instance::null(), name));
+            need(next)?(info, allocator, out).result()
+        })?;
+        _ = need(INSTANCES.get(key(*out)))?.passed_layers.set(passed);
+        Ok(())
+    })
+}
+
+unsafe extern "system" fn create_device(
+    physical: vk::PhysicalDevice,
+    info: &vk::DeviceCreateInfo<'_>,
+    allocator: *const vk::AllocationCallbacks<'_>,
+    out: *mut vk::Device,
+) -> vk::Result {
+    // SAFETY: as for an instance, and the physical device is live.
+    unsafe {
+        on_instance(physical, |instance| {
+            let kind = vk::StructureType::LOADER_DEVICE_CREATE_INFO;
+            let chain = Chain::<vk::PFN_vkGetDeviceProcAddr>::read(info.p_next, kind)?;
+            // A device's chain has its instance's order, but may lack some layers.
+            let passed = instance.passed_layers.get().map_or(&[][..], Vec::as_slice);
+            let is_passed = |link: &&Link<_>| {
+                let address = link.get_instance_proc_addr as usize;
+                passed.iter().any(|layer| layer.0 as usize == address)
+            };
+            let depth = chain.layers().iter().take_while(is_passed).count();
+            if depth == 0 {
+                return device::create(physical, info, allocator, out).result();
+            }
+            chain.with_ours_at(depth, entry::get_device_proc_addr, |first| {
+                let name = c"vkCreateDevice".as_ptr();
+                let next: Option<vk::PFN_vkCreateDevice> =
+                    transmute((first.get_instance_proc_addr)(instance.raw.handle(), name));
+                need(next)?(physical, info, allocator, out).result()?;
+                _ = need(DEVICES.get(key(*out)))?
+                    .passed_layer
+                    .set(first.get_proc_addr);
+                Ok(())
+            })
+        })
+    }
+}
+
+/// The functions that begin at the loader's place for us, and not at the one that we move to.
+unsafe fn own_function(name: *const c_char) -> vk::PFN_vkVoidFunction {
+    // SAFETY: a command's name is a terminated string, and the caller casts the function back.
+    unsafe {
+        transmute(match CStr::from_ptr(name).to_bytes() {
+            b"vkCreateInstance" => create_instance as *const (),
+            b"vkCreateDevice" => create_device as *const (),
+            b"vkGetInstanceProcAddr" => get_instance_proc_addr as *const (),
+            b"vkGetDeviceProcAddr" => get_device_proc_addr as *const (),
+            b"vk_layerGetPhysicalDeviceProcAddr" => get_physical_device_proc_addr as *const (),
+            _ => return None,
+        })
+    }
+}
+
+/// The first layer that an instance's calls pass on their way to us, if there is one.
+unsafe fn first_passed(handle: vk::Instance) -> Option<InstanceFunctions> {
+    // SAFETY: the instance is live or null.
+    let instance = INSTANCES.get(unsafe { key(handle) })?;
+    instance.passed_layers.get()?.first().copied()
+}
+
+unsafe extern "system" fn get_instance_proc_addr(
+    handle: vk::Instance,
+    name: *const c_char,
+) -> vk::PFN_vkVoidFunction {
+    // SAFETY: the instance is live or null, and the next function gets the same arguments.
+    unsafe {
+        own_function(name).or_else(|| match first_passed(handle) {
+            Some((next, _)) => next(handle, name),
+            None => entry::get_instance_proc_addr(handle, name),
+        })
+    }
+}
+
+unsafe extern "system" fn get_physical_device_proc_addr(
+    handle: vk::Instance,
+    name: *const c_char,
+) -> vk::PFN_vkVoidFunction {
+    // SAFETY: the instance is live, and the next function gets the same arguments.
+    unsafe {
+        let next = first_passed(handle).and_then(|layer| layer.1);
+        next.unwrap_or(entry::get_physical_device_proc_addr)(handle, name)
+    }
+}
+
+unsafe extern "system" fn get_device_proc_addr(
+    handle: vk::Device,
+    name: *const c_char,
+) -> vk::PFN_vkVoidFunction {
+    // SAFETY: the device is live, the name is terminated, and the next function gets both.
+    unsafe {
+        if CStr::from_ptr(name) == c"vkGetDeviceProcAddr" {
+            return own_function(name);
+        }
+        let next = DEVICES.get(key(handle))?.passed_layer.get().copied();
+        next.unwrap_or(entry::get_device_proc_addr)(handle, name)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::{PRESENTERS, VALIDATION, depth};
+
+    #[test]
+    fn we_stay_above_validation_and_a_drivers_wsi_unless_an_overlay_would_be_lost() {
+        let depth = |names: &[&str]| {
+            depth(&Vec::from_iter(
+                names.iter().map(|it| format!("/lib{it}.so")),
+            ))
+        };
+        assert_eq!(depth(&[VALIDATION]), 0);
+        assert_eq!(depth(&["hud", VALIDATION]), 1);
+        assert_eq!(depth(&[VALIDATION, "hud"]), 2);
+        assert_eq!(depth(&["hud", PRESENTERS[0], "other"]), 1);
+    }
+}
