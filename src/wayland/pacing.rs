@@ -98,10 +98,12 @@ impl Timing {
 #[allow(dead_code, reason = "only the layer uses it")]
 impl Timing {
     /// Holds a program that does not ask for its holds, if `point` is the best place for
-    /// that. `at_most` is what is left of the call's timeout.
-    pub(crate) fn hold_at(&self, point: HoldPoint, at_most: Duration) {
+    /// that. `at_most` is what is left of the call's timeout, and `min_interval` the program's own limit.
+    pub(crate) fn hold_at(&self, point: HoldPoint, at_most: Duration, min_interval: Duration) {
         // A thread that is ending has no round, and no next frame.
-        let _ = ROUND.try_with(|round| self.hold_in_round(&mut round.borrow_mut(), point, at_most));
+        let _ = ROUND.try_with(|round| {
+            self.hold_in_round(&mut round.borrow_mut(), point, at_most, min_interval)
+        });
     }
 
     fn hold_in_round(
@@ -109,6 +111,7 @@ impl Timing {
         round: &mut Round<(usize, Weak<Window>)>,
         point: HoldPoint,
         at_most: Duration,
+        min_interval: Duration,
     ) {
         let window = &self.surface.window;
         let mut state = window.state.lock();
@@ -125,12 +128,14 @@ impl Timing {
                 "low latency steps aside: the program sets its own targets, so no hold could gain anything"
             );
         }
-        if held.is_err() {
+        // A limit is kept beside a program's own targets too.
+        if held.is_err_and(|why| why != NotHeld::OwnTargets || min_interval.is_zero()) {
             return;
         }
         let request = Request {
             asked: window.now(),
             low_latency: true,
+            min_interval,
             overlaps: !presents,
             ..Request::default()
         };

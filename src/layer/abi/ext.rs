@@ -18,6 +18,7 @@ pub const PRESENT_WAIT_2: &CStr = c"VK_KHR_present_wait2";
 pub const FIFO_LATEST_READY_KHR: &CStr = c"VK_KHR_present_mode_fifo_latest_ready";
 pub const FIFO_LATEST_READY_EXT: &CStr = c"VK_EXT_present_mode_fifo_latest_ready";
 pub const ANTI_LAG: &CStr = c"VK_AMD_anti_lag";
+pub const SYNCHRONIZED_QUEUES: &CStr = c"VK_KHR_internally_synchronized_queues";
 pub const SURFACE_MAINTENANCE_1: &CStr = c"VK_KHR_surface_maintenance1";
 pub const SWAPCHAIN_MAINTENANCE_1: &CStr = c"VK_KHR_swapchain_maintenance1";
 
@@ -54,6 +55,7 @@ constants! {
     CREATE_PRESENT_WAIT_2: vk::SwapchainCreateFlagsKHR = 0x80, "VK_SWAPCHAIN_CREATE_PRESENT_WAIT_2_BIT_KHR";
     CREATE_PRESENT_TIMING: vk::SwapchainCreateFlagsKHR = 0x200, "VK_SWAPCHAIN_CREATE_PRESENT_TIMING_BIT_EXT";
     INTERNALLY_SYNCHRONIZED: vk::DeviceQueueCreateFlags = 4, "VK_DEVICE_QUEUE_CREATE_INTERNALLY_SYNCHRONIZED_BIT_KHR";
+    ANTI_LAG_OFF: Flags = 2, "VK_ANTI_LAG_MODE_OFF_AMD";
     QUEUE_OPERATIONS_END: Flags = 1, "VK_PRESENT_STAGE_QUEUE_OPERATIONS_END_BIT_EXT";
     REQUEST_DEQUEUED: Flags = 2, "VK_PRESENT_STAGE_REQUEST_DEQUEUED_BIT_EXT";
     FIRST_PIXEL_OUT: Flags = 4, "VK_PRESENT_STAGE_IMAGE_FIRST_PIXEL_OUT_BIT_EXT";
@@ -113,11 +115,20 @@ macro_rules! structures {
 }
 
 structures! {
+    AntiLagDataAMD = 1_000_476_001 "ANTI_LAG_DATA_AMD" {
+        mode: Flags,
+        max_f_p_s: u32,
+        p_presentation_info: *const c_void
+    }
     PhysicalDevicePresentTimingFeaturesEXT = 1_000_208_000 "PHYSICAL_DEVICE_PRESENT_TIMING_FEATURES_EXT"
     : ExtendsPhysicalDeviceFeatures2 ExtendsDeviceCreateInfo {
         present_timing: Bool32,
         present_at_absolute_time: Bool32,
         present_at_relative_time: Bool32
+    }
+    PhysicalDeviceInternallySynchronizedQueuesFeaturesKHR = 1_000_504_000
+    "PHYSICAL_DEVICE_INTERNALLY_SYNCHRONIZED_QUEUES_FEATURES_KHR": ExtendsDeviceCreateInfo {
+        internally_synchronized_queues: Bool32
     }
     SwapchainTimingPropertiesEXT = 1_000_208_001 "SWAPCHAIN_TIMING_PROPERTIES_EXT" {
         refresh_duration: u64,
@@ -234,7 +245,7 @@ pub type GetPastPresentationTiming = unsafe extern "system" fn(
     *const PastPresentationTimingInfoEXT,
     *mut PastPresentationTimingPropertiesEXT,
 ) -> vk::Result;
-pub type AntiLagUpdate = unsafe extern "system" fn(vk::Device, *const c_void);
+pub type AntiLagUpdate = unsafe extern "system" fn(vk::Device, *const AntiLagDataAMD);
 pub type WaitForPresent2 = unsafe extern "system" fn(
     vk::Device,
     vk::SwapchainKHR,

@@ -19,6 +19,7 @@ use crate::layer::state::exportable::Exportable;
 use crate::layer::state::extensions::{OURS, present_structures_of};
 use crate::layer::state::instance::Instance;
 use crate::layer::state::latency::Latency;
+use crate::layer::state::mesa::{self, ForcedMode};
 use crate::layer::state::met_waits::MetWaits;
 use crate::layer::state::registry::{Registry, key};
 use crate::layer::state::spans::OpenSpans;
@@ -94,6 +95,7 @@ pub unsafe extern "system" fn create(
                 info.enabled_extension_count,
             );
             let (role, wants_timing) = (role_of(instance, info, &asked), wants_timing(&asked));
+            let forced_mode = ForcedMode::of(instance, physical)?;
             let (mut passed, mut has_driver_targets, mut exports) = (asked.clone(), false, false);
             if instance.serves_wayland {
                 let offer = instance.offer(physical)?;
@@ -105,8 +107,9 @@ pub unsafe extern "system" fn create(
                     exports = wants_timing
                         && wants_exportable(&adapter, &passed)
                         && !instance.is_inspected(physical)?;
-                    has_driver_targets =
-                        wants_driver_targets(&asked) && driver_has_targets(instance, physical)?;
+                    has_driver_targets = wants_driver_targets(&asked)
+                        && driver_has_targets(instance, physical)?
+                        && !mesa::drops_targets(instance, physical)?;
                 }
                 arrays::add_names(
                     &mut passed,
@@ -136,6 +139,7 @@ pub unsafe extern "system" fn create(
                 role,
                 wants_timing,
                 has_driver_targets,
+                forced_mode,
                 stripped: present_structures_of(&added),
                 shares_semaphores: asked.contains(&khr::external_semaphore_fd::NAME),
                 added: added.into_iter().map(CStr::to_owned).collect(),

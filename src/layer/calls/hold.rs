@@ -3,7 +3,6 @@
 //! Engines wait in different calls before they read input. So each such call offers itself,
 //! and the library's rules choose the one that holds.
 
-use std::ffi::c_void;
 use std::time::{Duration, Instant};
 
 use ash::prelude::VkResult;
@@ -11,9 +10,11 @@ use ash::vk;
 
 use super::guard::on_device;
 use crate::layer::abi::codes::succeeded;
+use crate::layer::abi::ext;
 use crate::layer::abi::next::need;
 use crate::layer::state::claims;
 use crate::layer::state::device::Device;
+use crate::layer::state::registry::lock;
 use crate::settings;
 use crate::wayland::HoldPoint;
 
@@ -37,23 +38,30 @@ pub fn hold_after(
             && !claims::has(timed.window, claims::PACES)
         {
             let left = timeout.saturating_sub(start.elapsed());
-            timed.timing.hold_at(point, left);
+            let least = *lock(&device.latency.anti_lag_interval);
+            timed.timing.hold_at(point, left, least);
         }
     }
     outcome
 }
 
 /// `VK_AMD_anti_lag` holds a program too. Where the user has asked for our hold and
-/// that has a window to work on, the driver's is left out.
-pub unsafe extern "system" fn anti_lag_update(handle: vk::Device, data: *const c_void) {
+/// that has a window to work on, the driver's is left out, and ours keeps its frame rate limit.
+pub unsafe extern "system" fn anti_lag_update(handle: vk::Device, data: &ext::AntiLagDataAMD) {
     // SAFETY: the device is live, and the next layer gets the program's own arguments.
     let _ = unsafe {
         on_device(handle, |device| {
-            let mut is_timed = false;
-            device
-                .swapchains
-                .for_each(|it| is_timed |= it.timed().is_some());
-            if !(settings::get().low_latency && is_timed) {
+            let mut is_ours = false;
+            if settings::get().low_latency {
+                device.swapchains.for_each(|swapchain| {
+                    let timed = swapchain.timed();
+                    is_ours |= timed.is_some_and(|timed| !claims::has(timed.window, claims::PACES));
+                });
+            }
+            let interval = Duration::from_secs(1).checked_div(data.max_f_p_s);
+            let interval = interval.filter(|_| is_ours && data.mode != ext::ANTI_LAG_OFF);
+            *lock(&device.latency.anti_lag_interval) = interval.unwrap_or_default();
+            if !is_ours {
                 need(device.next.anti_lag)?(handle, data);
             }
             Ok(())

@@ -11,6 +11,7 @@ use crate::layer::abi::loader::take_link;
 use crate::layer::abi::next::{InstanceNext, core_function};
 use crate::layer::state::device::DEVICES;
 use crate::layer::state::instance::{INSTANCES, Instance};
+use crate::layer::state::mesa;
 use crate::layer::state::registry::{Registry, key};
 use crate::{log, settings};
 
@@ -69,6 +70,10 @@ pub unsafe extern "system" fn create(
         let serves_wayland = wayland && !settings::get().observe;
         if serves_wayland && api < vk::API_VERSION_1_1 {
             arrays::add_names(&mut names, PROMOTED);
+        }
+        if mesa::named_mode().is_some() && api < vk::API_VERSION_1_1 {
+            // It tells whether the driver is Mesa's.
+            arrays::add_names(&mut names, [khr::get_physical_device_properties2::NAME]);
         }
         if serves_wayland {
             // It tells whether the driver's swapchain takes targets.

@@ -95,9 +95,10 @@ pub unsafe extern "system" fn sleep(
             match state {
                 Some(state) => {
                     let mode = *lock(&state.mode);
-                    let start = state
-                        .timing
-                        .ask_to_start(mode.low_latency, mode.min_interval);
+                    let least = mode
+                        .min_interval
+                        .max(*lock(&device.latency.anti_lag_interval));
+                    let start = state.timing.ask_to_start(mode.low_latency, least);
                     state.sleeper.sleep(start, signal);
                 }
                 None => signal.send(),

@@ -18,6 +18,7 @@ use super::hold::hold_after;
 use crate::Error;
 use crate::layer::abi::arrays::array;
 use crate::layer::abi::codes::worse;
+use crate::layer::abi::present_info::new_mode_of;
 use crate::layer::state::device::Device;
 use crate::layer::state::own::{Own, Standing};
 use crate::layer::state::swapchain::LayerSwapchain;
@@ -45,6 +46,12 @@ impl Call<'_> {
     unsafe fn waits(&self) -> &[vk::Semaphore] {
         // SAFETY: the array has its count of semaphores, and outlives the call.
         unsafe { array(self.info.p_wait_semaphores, self.info.wait_semaphore_count) }
+    }
+
+    /// The mode that the swapchain at `place` changes to.
+    unsafe fn new_mode(&self, place: usize) -> Option<vk::PresentModeKHR> {
+        // SAFETY: `place` is one of the present's, whose `pNext` list is well formed.
+        unsafe { new_mode_of(self.info, place) }.filter(|_| self.device.forced_mode.is_none())
     }
 
     /// The swapchain at `place`, if it is ours and still has its window.

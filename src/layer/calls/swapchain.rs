@@ -70,6 +70,8 @@ impl Creation<'_> {
         let kept = surface.capabilities()?.modes;
         let modes = MODES.iter().filter(|pair| kept.contains(&pair.0));
         let modes: Vec<_> = modes.map(|pair| pair.1).collect();
+        let forced = device.forced_mode.and_then(|forced| forced.among(&modes));
+        let info = &info.present_mode(forced.unwrap_or(info.present_mode));
         // SAFETY: Vulkan keeps the allocator working until the swapchain is destroyed. What else
         // the library requires of a configuration, it mends in one that is `forgiving`.
         let own = unsafe {
@@ -216,7 +218,9 @@ pub unsafe extern "system" fn create(
                     creation.run().map(|(made, kept)| (made, Some(kept)))?
                 }
                 None => {
-                    let mode = RecordedMode::new(info.present_mode, mode_is_hidden);
+                    let forced = device.forced_mode_on(info.surface);
+                    let mode =
+                        RecordedMode::new(forced.unwrap_or(info.present_mode), mode_is_hidden);
                     (
                         driver::create_below(device, *info, allocator)?,
                         watch(device, info, mode),

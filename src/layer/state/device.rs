@@ -10,6 +10,7 @@ use ash::vk::{self, Handle};
 use super::exportable::Exportable;
 use super::instance::Instance;
 use super::latency::Latency;
+use super::mesa::ForcedMode;
 use super::met_fences::MetFences;
 use super::met_waits::MetWaits;
 use super::own::Own;
@@ -54,6 +55,7 @@ pub struct Device {
     pub wants_timing: bool,
     /// The next layer's `VK_EXT_present_timing` is enabled, with absolute targets, for us to use.
     pub has_driver_targets: bool,
+    pub forced_mode: Option<ForcedMode>,
     /// The types of a present's structures that belong to the extensions in `added`.
     pub stripped: Vec<vk::StructureType>,
     /// The program may export semaphores, and would rather get a sync file than -1.
@@ -104,6 +106,12 @@ impl Device {
     pub fn forget_payload(&self, semaphore: vk::Semaphore) {
         self.met_waits.forget(semaphore);
         self.exportable.forget(semaphore);
+    }
+
+    /// The mode of the driver's swapchains on `surface`, if the user has forced one.
+    pub unsafe fn forced_mode_on(&self, surface: vk::SurfaceKHR) -> Option<vk::PresentModeKHR> {
+        // SAFETY: the caller's surface is a live one of this device's instance.
+        unsafe { self.forced_mode?.on(&self.instance, self.physical, surface) }
     }
 
     /// An acquire's image is ready, and nothing else will signal these. Either may be null.

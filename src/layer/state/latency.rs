@@ -33,6 +33,8 @@ pub struct Latency {
     /// The program enables `VK_AMD_anti_lag`, and a layer above us serves it. We cannot
     /// stop that hold, so we add none.
     pub anti_lag_is_above: bool,
+    /// The limit that the program has given an Anti-Lag which we have silenced.
+    pub anti_lag_interval: Mutex<Duration>,
     /// For the log line at the first sleep.
     pub first_sleep: Once,
     pub swapchains: Registry<LatencySwapchain>,
@@ -51,6 +53,7 @@ impl Latency {
         Self {
             is_ours,
             anti_lag_is_above,
+            anti_lag_interval: Mutex::default(),
             first_sleep: Once::new(),
             swapchains: Registry::new(),
             out_of_band: Mutex::default(),

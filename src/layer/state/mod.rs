@@ -11,6 +11,7 @@ pub mod gamescope;
 pub mod google;
 pub mod instance;
 pub mod latency;
+pub mod mesa;
 pub mod met_fences;
 pub mod met_waits;
 pub mod observed;

@@ -19,7 +19,7 @@ pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
     for place in 0..call.swapchains.len() {
         if let Some(own) = call.own(place) {
             // SAFETY: `place` is one of the present's, whose arrays have an entry for each.
-            requests.push(unsafe { Request::read(&own.timed, call.info, place, &mut damage) });
+            requests.push(unsafe { Request::read(&own.timed, call, place, &mut damage) });
             locked.push(lock(&own.swapchain));
         }
     }

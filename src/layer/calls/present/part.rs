@@ -11,7 +11,7 @@ use super::Call;
 use super::timed_frame::{TimedFrame, Waits};
 use crate::Error;
 use crate::layer::abi::ext;
-use crate::layer::abi::present_info::{entry, id_of, new_mode_of};
+use crate::layer::abi::present_info::{entry, id_of};
 use crate::layer::state::observed::Observed;
 use crate::layer::state::other_platform::{OtherPlatform, ResultId};
 use crate::layer::state::registry::lock;
@@ -77,7 +77,7 @@ impl<'a> Part<'a> {
                 refusal: None,
                 stripped: driver.map_or(&call.device.stripped, |driver| &driver.stripped),
                 id: id_of(call.info, place),
-                new_mode: new_mode_of(call.info, place),
+                new_mode: call.new_mode(place),
                 work: Work::None,
             };
             match swapchain {

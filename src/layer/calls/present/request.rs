@@ -6,10 +6,11 @@ use std::time::Duration;
 use ash::vk;
 use smallvec::SmallVec;
 
+use super::Call;
 use crate::layer::abi::arrays::array;
 use crate::layer::abi::codes::mode_of;
 use crate::layer::abi::ext;
-use crate::layer::abi::present_info::{entry, id_of, new_mode_of};
+use crate::layer::abi::present_info::{entry, id_of};
 use crate::layer::state::registry::lock;
 use crate::layer::state::timed::Timed;
 use crate::timing::{Present, PresentMode, Rect, Stages, Target, TimeDomain};
@@ -57,11 +58,11 @@ fn target_of(timing: &ext::PresentTimingInfoEXT) -> Option<Target> {
 impl<'a> Request<'a> {
     pub unsafe fn read(
         timed: &'a Timed,
-        info: &vk::PresentInfoKHR<'_>,
+        call: Call<'_>,
         place: usize,
         damage: &mut Damage,
     ) -> Self {
-        let mut present = Present::new();
+        let (mut present, info) = (Present::new(), call.info);
         // SAFETY: the indices have an entry for each place, each structure is named with the type
         // of its entries, and a region has its count of rectangles.
         let (index, mode, timing, google, fence, rectangles) = unsafe {
@@ -69,7 +70,7 @@ impl<'a> Request<'a> {
             let region = entry::<vk::PresentRegionsKHR<'_>, vk::PresentRegionKHR<'_>>(info, place);
             (
                 *info.p_image_indices.add(place),
-                new_mode_of(info, place),
+                call.new_mode(place),
                 entry::<ext::PresentTimingsInfoEXT, ext::PresentTimingInfoEXT>(info, place),
                 entry::<vk::PresentTimesInfoGOOGLE<'_>, vk::PresentTimeGOOGLE>(info, place),
                 entry::<vk::SwapchainPresentFenceInfoEXT<'_>, vk::Fence>(info, place),
@@ -88,7 +89,9 @@ impl<'a> Request<'a> {
                 present.domain = TimeDomain::from_id(timing.time_domain_id);
                 present.target = target_of(&timing);
                 // The program's own mode must be one that takes a target, so the target is kept.
-                if timed.mode_is_hidden && present.target.is_some() {
+                let is_replaced = timed.mode_is_hidden
+                    || (call.device.forced_mode.is_some() && !lock(&timed.mode).takes_targets());
+                if is_replaced && present.target.is_some() {
                     present.mode = Some(PresentMode::FifoLatestReady);
                 }
             }

@@ -42,8 +42,7 @@ impl<'a> TimedFrame<'a> {
     pub unsafe fn admit(call: Call<'_>, driver: &'a Driver, place: usize) -> Result<Self, Error> {
         let start = driver.now();
         // SAFETY: `place` is one of the present's, whose arrays have an entry for each.
-        let mut request =
-            unsafe { Request::read(&driver.timed, call.info, place, &mut Damage::new()) };
+        let mut request = unsafe { Request::read(&driver.timed, call, place, &mut Damage::new()) };
         let index = request.index;
         let no_image = || Error::Invalid(format!("the swapchain has no image {index}"));
         let acquired = driver

@@ -90,7 +90,11 @@ impl Creation<'_> {
     /// Makes the driver's swapchain on Wayland, and puts our timing around it.
     pub(super) unsafe fn drivers(&self) -> Result<Made> {
         let (device, mut info) = (self.device, *self.info);
-        info.present_mode = self.support.driver_mode(info.present_mode)?;
+        // SAFETY: the surface is the creation's.
+        info.present_mode = match unsafe { device.forced_mode_on(info.surface) } {
+            Some(forced) => forced,
+            None => self.support.driver_mode(info.present_mode)?,
+        };
         // Results and waits are ours. Of the driver's timing we want only its targets.
         info.flags &= !(ext::CREATE_PRESENT_TIMING | ext::CREATE_PRESENT_WAIT_2);
         let timing = device
