@@ -1,5 +1,7 @@
 //! `VK_AMD_anti_lag` is a hold too, and a program never gets two.
 
+use std::time::{Duration, Instant};
+
 use ash::nv;
 
 use crate::fake;
@@ -22,13 +24,17 @@ fn on_driver_with_it() -> Setup {
 
 /// Whether the driver gets a call of `vkAntiLagUpdateAMD`.
 fn update_arrives(gpu: &Gpu) -> bool {
+    update(gpu, &Default::default())
+}
+
+fn update(gpu: &Gpu, data: &ext::AntiLagDataAMD) -> bool {
     let (device, before) = (gpu.device.handle(), fake::calls("claimed"));
     unsafe {
         let update = gpu
             .instance
             .get_device_proc_addr(device, c"vkAntiLagUpdateAMD".as_ptr());
         let update: ext::AntiLagUpdate = std::mem::transmute(update.unwrap());
-        update(device, std::ptr::null());
+        update(device, data);
     }
     fake::calls("claimed") > before
 }
@@ -52,6 +58,39 @@ fn our_hold_takes_its_place_when_the_user_asks_and_there_is_a_window_to_hold() {
     });
 }
 
+/// How long ten frames take, at 500 Hz, after an update with this mode and limit.
+fn ten_frames(chain: &mut Chain<'_>, mode: ext::Flags, limit: u32, frame: &Frame) -> Duration {
+    let data = ext::AntiLagDataAMD {
+        mode,
+        max_f_p_s: limit,
+        ..Default::default()
+    };
+    assert!(!update(chain.gpu, &data));
+    chain.frame(frame).unwrap();
+    let start = Instant::now();
+    (0..10).for_each(|_| _ = chain.frame(frame).unwrap());
+    start.elapsed()
+}
+
+#[test]
+fn our_hold_keeps_its_limit_while_the_program_has_it_on() {
+    scene(&[HELD], fast(), on_driver_with_it, |_, surface| {
+        let (mut chain, on, plain) = (small(surface), ext::Flags(1), Frame::default());
+        let aimed = Frame {
+            target: 3 * FAST,
+            flags: ext::RELATIVE,
+            ..plain
+        };
+        for frame in [plain, aimed] {
+            let taken = ten_frames(&mut chain, on, 25, &frame);
+            assert!(taken >= Duration::from_millis(9 * 40), "{taken:?}");
+        }
+        // Under the limit these would take ten seconds.
+        let taken = ten_frames(&mut chain, ext::ANTI_LAG_OFF, 1, &plain);
+        assert!(taken < Duration::from_secs(8), "{taken:?}");
+    });
+}
+
 #[test]
 fn a_program_keeps_that_of_mesas_layer() {
     with_layer(&[MESAS], || {
@@ -72,3 +111,5 @@ fn we_do_not_hold_a_program_that_mesas_layer_can_hold() {
     assert_eq!(said(&output, "VK_AMD_anti_lag"), 1, "{output}");
     assert_eq!(capture.work_starts(), [false; 10]);
 }
+
+also_on_the_drivers_swapchain![our_hold_keeps_its_limit_while_the_program_has_it_on,];

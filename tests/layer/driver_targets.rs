@@ -177,6 +177,33 @@ fn a_present_waits_itself_if_the_user_says_so() {
     waits_itself(&[DRIVER, ("WAYPACE_SCHEDULER", "client")], || ());
 }
 
+/// Whether this release of Mesa is given a frame's target. If not, the frame must not be early.
+#[track_caller]
+fn mesa_is_given_targets(release: [u32; 3], expected: bool) {
+    let setup = || {
+        fake::state().mesa = Some(release);
+        on_fake()
+    };
+    scene(&[DRIVER], fast(), setup, |compositor, surface| {
+        let mut chain = mapped(compositor, surface);
+        let target = compositor.now() + if expected { FAR } else { 30 * FAST };
+        chain.frame(&at(target, 1)).unwrap();
+        assert_eq!(target_given().is_some(), expected);
+        // The fake ignores every target, as the early releases do ours.
+        assert!(expected || chain.await_results(1)[0].shown() >= target);
+    });
+}
+
+#[test]
+fn no_frame_is_early_on_a_mesa_that_ignores_a_target_with_no_stage_query() {
+    mesa_is_given_targets([26, 1, 2], false);
+}
+
+#[test]
+fn the_release_that_mends_that_is_given_targets() {
+    mesa_is_given_targets([26, 1, 3], true);
+}
+
 /// A second copy of the layer, which stands for a driver that really keeps targets.
 const LOWER: &CStr = c"VK_LAYER_WAYPACE_lower";
 

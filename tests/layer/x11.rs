@@ -68,3 +68,16 @@ fn vkcube_on_xwayland_is_limited_and_recorded_without_display_times() {
     let span = time_of(&frames[15], "returned").unwrap() - frames[0]["t"].as_u64().unwrap();
     assert!(span >= (16 - streams.len() as u64) * 50_000_000, "{span}");
 }
+
+#[test]
+fn a_mode_that_mesa_forces_is_the_one_recorded() {
+    let weston = Weston::start();
+    let (xwayland, capture) = (Xwayland::on(&weston), Capture::new());
+    let mut run = waypace(&["run", "-o", &capture.path(), "--"]);
+    run.args("vkcube --wsi xcb --c 3 --width 64 --height 64".split(' '));
+    run.env("MESA_VK_WSI_PRESENT_MODE", "immediate");
+    Ran::well(run.env("DISPLAY", &xwayland.display));
+    let frames = capture.lines("frame");
+    let modes = Vec::from_iter(frames.iter().map(|frame| frame["mode"].as_str()));
+    assert_eq!(modes, [Some("immediate"); 3]);
+}

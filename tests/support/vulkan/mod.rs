@@ -141,13 +141,22 @@ impl Setup {
         unsafe { self.entry.create_instance(&info, None) }
     }
 
+    fn queue_flags(&self) -> vk::DeviceQueueCreateFlags {
+        match self.device_extensions.contains(&ext::SYNCHRONIZED_QUEUES) {
+            true => ext::INTERNALLY_SYNCHRONIZED,
+            false => vk::DeviceQueueCreateFlags::empty(),
+        }
+    }
+
     /// A device with one queue, of family 0.
     pub fn create_device(
         &self,
         instance: &ash::Instance,
         physical: vk::PhysicalDevice,
     ) -> ash::prelude::VkResult<ash::Device> {
-        let queues = [vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0])];
+        let queues = [vk::DeviceQueueCreateInfo::default()
+            .flags(self.queue_flags())
+            .queue_priorities(&[1.0])];
         let extensions = pointers(&self.device_extensions);
         let mut info = vk::DeviceCreateInfo::default()
             .queue_create_infos(&queues)
@@ -175,6 +184,8 @@ impl Setup {
         feature!(ash::ext::private_data::NAME => vk::PhysicalDevicePrivateDataFeatures { private_data });
         feature!(khr::synchronization2::NAME => vk::PhysicalDeviceSynchronization2Features { synchronization2 });
         feature!(khr::timeline_semaphore::NAME => vk::PhysicalDeviceTimelineSemaphoreFeatures { timeline_semaphore });
+        feature!(ext::SYNCHRONIZED_QUEUES
+            => ext::PhysicalDeviceInternallySynchronizedQueuesFeaturesKHR { internally_synchronized_queues });
         unsafe { instance.create_device(physical, &info, None) }
     }
 
@@ -187,7 +198,12 @@ impl Setup {
             surfaces: khr::surface::Instance::new(&self.entry, &instance),
             swapchains: khr::swapchain::Device::new(&instance, &device),
             timing: TimingCalls::load(&instance, &device),
-            queue: unsafe { device.get_device_queue(0, 0) },
+            queue: match self.queue_flags() {
+                flags if flags.is_empty() => unsafe { device.get_device_queue(0, 0) },
+                flags => unsafe {
+                    device.get_device_queue2(&vk::DeviceQueueInfo2::default().flags(flags))
+                },
+            },
             setup: self,
             instance,
             physical,

@@ -124,6 +124,9 @@ unsafe extern "system" fn properties(
     let driver = state();
     if let Some(identity) = find::<vk::PhysicalDeviceDriverProperties>(out.p_next) {
         identity.driver_id = driver.gpu.unwrap_or(identity.driver_id);
+        if identity.driver_id == vk::DriverId::NVIDIA_PROPRIETARY {
+            *identity = identity.driver_info(c"580.178").unwrap();
+        }
         if let Some([major, minor, patch]) = driver.mesa {
             let words = CString::new(format!("Mesa {major}.{minor}.{patch}")).unwrap();
             *identity = identity.driver_info(&words).unwrap();
