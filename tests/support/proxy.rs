@@ -2,6 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{BufRead, BufReader};
+use std::os::fd::AsRawFd;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Stdio};
 
@@ -60,6 +61,13 @@ impl Proxy {
     pub fn holdings(&self) -> [usize; 2] {
         let list = |folder| fs::read_dir(format!("/proc/{}/{folder}", self.child.id()));
         ["fd", "task"].map(|folder| list(folder).unwrap().count())
+    }
+
+    /// Whether it has a descriptor of this file, or of either end of this pipe.
+    pub fn has_open(&self, file: &impl AsRawFd) -> bool {
+        let name = fs::read_link(format!("/proc/self/fd/{}", file.as_raw_fd())).unwrap();
+        let open = fs::read_dir(format!("/proc/{}/fd", self.child.id())).unwrap();
+        (open.flatten()).any(|entry| fs::read_link(entry.path()).is_ok_and(|it| it == name))
     }
 
     /// The processor time that it has used, in hundredths of a second.

@@ -149,6 +149,7 @@ impl Painter {
         pool.destroy();
         let (readable, fence) = pipe().unwrap();
         surface.attach(Some(&buffer), 0, 0);
+        surface.damage(0, 0, 4, 4);
         self.presentation.feedback(surface, &queue.handle(), ());
         self.fences.set_fence(surface, readable.as_fd());
         surface.commit();

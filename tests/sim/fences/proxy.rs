@@ -119,22 +119,25 @@ fn send_with(socket: &UnixStream, bytes: &[u8], file: std::os::fd::BorrowedFd<'_
 fn the_capture_has_each_commit_when_it_was_made_and_rendering_when_it_ended() {
     let mut desktop = Desktop::with(Reader::Proxy);
     let mut painter = desktop.painter(1);
-    let before = desktop.proxies[0].holdings()[0];
     let [held, early, failed] = [painter.begin(), painter.begin(), painter.begin()];
     painter.draw(4);
     let last = painter.begin();
     early.finish(3);
     drop(failed);
-    // The first pool has gone on. Four more wait, and four fences.
-    wait_until("the proxy to read all", || {
-        desktop.proxies[0].holdings()[0] == before + 8
+    wait_until("the proxy to read on", || {
+        desktop.proxies[0].has_open(&last.fence)
     });
     let first_signal = now() as i64;
     held.finish(2);
     desktop.await_colour(&painter, 4);
+    // The last commit is held once its pool, which came in the same write, has gone on.
+    wait_until("the last pool", || {
+        desktop.compositor.count("wl_shm.create_pool") == 6
+    });
     let last_signal = now() as i64;
     last.finish(5);
     desktop.await_colour(&painter, 5);
+    desktop.compositor.refresh();
     painter.window.roundtrip();
     drop(painter);
     desktop.proxies[0].end();
@@ -160,13 +163,13 @@ fn a_press_is_handled_when_the_client_answered_though_the_answer_waited() {
     let mut desktop = Desktop::with(Reader::Proxy);
     let mut painter = desktop.painter(1);
     painter.window.listen_to_keys();
-    let (before, pings) = (desktop.proxies[0].holdings()[0], painter.window.heard.pings);
+    let pings = painter.window.heard.pings;
     let held = painter.begin();
     desktop.compositor.act(Action::Key);
     (painter.window).dispatch_until("the proxy's ping", |heard| heard.pings > pings);
     let next = painter.begin();
-    wait_until("the proxy to read a pool and two fences", || {
-        desktop.proxies[0].holdings()[0] == before + 3
+    wait_until("the proxy to read on", || {
+        desktop.proxies[0].has_open(&next.fence)
     });
     let signalled = now();
     held.finish(2);
