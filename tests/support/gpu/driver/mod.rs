@@ -15,7 +15,7 @@
 )]
 
 use std::collections::BTreeMap;
-use std::ffi::{CStr, c_char, c_void};
+use std::ffi::{CStr, CString, c_char, c_void};
 use std::io::Write;
 use std::mem::{transmute, transmute_copy};
 use std::sync::{Mutex, OnceLock};
@@ -90,8 +90,12 @@ extern "system" fn claimed() -> vk::Result {
     watch::note("claimed", false, 0).unwrap_or(vk::Result::SUCCESS)
 }
 
-fn claim() -> vk::PFN_vkVoidFunction {
-    erase(claimed as _).filter(|_| !state().claimed.is_empty())
+/// `get` looks a function up in lavapipe.
+fn claim(name: &CStr, get: impl Fn(&CStr) -> vk::PFN_vkVoidFunction) -> vk::PFN_vkVoidFunction {
+    // For a program of Vulkan 1.0, the layer first tries each core function under such a name.
+    let core = name.to_bytes().strip_suffix(b"KHR");
+    let is_core = core.is_some_and(|core| get(&CString::new(core).unwrap()).is_some());
+    erase(claimed as _).filter(|_| !is_core && !state().claimed.is_empty())
 }
 
 /// `vkGetInstanceProcAddr`, for the functions that lavapipe has.
@@ -118,21 +122,30 @@ pub unsafe extern "system" fn below(
     instance: vk::Instance,
     name: *const c_char,
 ) -> vk::PFN_vkVoidFunction {
-    instance_function(instance, CStr::from_ptr(name)).or(claim())
+    let name = CStr::from_ptr(name);
+    let get = |name: &CStr| instance_function(instance, name);
+    get(name).or_else(|| claim(name, get))
 }
 
 pub unsafe extern "system" fn below_device(
     device: vk::Device,
     name: *const c_char,
 ) -> vk::PFN_vkVoidFunction {
-    let real = wrapped::<vk::PFN_vkGetDeviceProcAddr>("vkGetDeviceProcAddr")(device, name);
-    let name = CStr::from_ptr(name).to_str().unwrap();
+    let get = wrapped::<vk::PFN_vkGetDeviceProcAddr>("vkGetDeviceProcAddr");
+    let (get, asked) = (
+        |name: &CStr| get(device, name.as_ptr()),
+        CStr::from_ptr(name),
+    );
+    let (real, name) = (get(asked), asked.to_str().unwrap());
     if name == "vkGetDeviceProcAddr" {
         return erase(below_device as _);
     }
     (FOUND.lock().unwrap()).extend(real.map(|real| (name.into(), real)));
     let watched = real.and(watch::hook(name));
-    watched.or(hook(name)).or(real).or(claim())
+    watched
+        .or(hook(name))
+        .or(real)
+        .or_else(|| claim(asked, get))
 }
 
 /// Fails the test. A real driver would draw garbage or hang, and an error could be swallowed.
