@@ -44,8 +44,6 @@ enum When {
     Enabled,
     /// As either `Enabled` or `Watching`: it may be ours alone, and a capture learns from it.
     EnabledOrWatching,
-    /// Where `VK_NV_low_latency2` is enabled, and the driver lacks it.
-    OurLatency,
 }
 
 type Hook = (unsafe extern "system" fn(), When);
@@ -152,6 +150,8 @@ fn device_hook(name: &CStr) -> Option<Hook> {
             b"GetSwapchainStatusKHR": objects::status,
             b"GetSwapchainCounterEXT": objects::counter,
             b"SetLocalDimmingAMD": objects::set_local_dimming,
+            b"AcquireFullScreenExclusiveModeEXT": objects::acquire_screen,
+            b"ReleaseFullScreenExclusiveModeEXT": objects::release_screen,
             b"SetDebugUtilsObjectNameEXT": objects::set_name,
             b"SetDebugUtilsObjectTagEXT": objects::set_tag,
             b"DebugMarkerSetObjectNameEXT": objects::set_marker_name,
@@ -173,16 +173,14 @@ fn device_hook(name: &CStr) -> Option<Hook> {
             b"GetCalibratedTimestampsKHR": calibration::timestamps,
             b"GetCalibratedTimestampsEXT": calibration::timestamps,
             b"SetLatencySleepModeNV": latency::set_sleep_mode,
+            b"LatencySleepNV": latency::sleep,
+            b"GetLatencyTimingsNV": latency::timings,
+            b"QueueNotifyOutOfBandNV": latency::notify_out_of_band,
         }
         When::Recording => {
             b"CreateGraphicsPipelines": slow::graphics_pipelines,
             b"CreateComputePipelines": slow::compute_pipelines,
             b"AllocateMemory": slow::allocate_memory,
-        }
-        When::OurLatency => {
-            b"LatencySleepNV": latency::sleep,
-            b"GetLatencyTimingsNV": latency::timings,
-            b"QueueNotifyOutOfBandNV": latency::notify_out_of_band,
         }
         When::EnabledOrWatching => {
             b"GetPastPresentationTimingEXT": timing::past,
@@ -205,7 +203,6 @@ fn choose(
         Some(_) if !instance.serves_wayland => next,
         Some((ours, When::Presenting)) => next.and(Some(ours)),
         Some((ours, When::Enabled | When::EnabledOrWatching)) => Some(ours),
-        Some((ours, When::OurLatency)) => next.or(Some(ours)),
     }
 }
 
@@ -281,7 +278,6 @@ pub unsafe extern "system" fn get_device_proc_addr(
                 Some((ours, When::EnabledOrWatching)) if device.role != Role::Idle => {
                     next.and(Some(ours))
                 }
-                Some((ours, When::OurLatency)) if device.latency.is_ours => Some(ours),
                 _ => next,
             };
             Ok(())

@@ -25,7 +25,7 @@ use wayland_server::backend::protocol::ProtocolError;
 use super::action::Action;
 pub use super::compositor::{
     Answer, Arg, COMMIT_FENCE, COMMIT_TIMING, CYCLE, Commit, FIFO, Faults, Flaw, Logged,
-    PRESENTATION, Pixels, Presented, SUBCOMPOSITOR, Script, TEARING, colour, dmabuf, gtk_shell,
+    PRESENTATION, Pixels, Presented, SUBCOMPOSITOR, Script, TEARING, colour, dmabuf,
 };
 use super::compositor::{Schedule, Server, State};
 pub use super::model::{Deadline, Hidden, Idle, Output, Retrace as Display};

@@ -60,8 +60,9 @@ pub(super) struct Properties {
     pub semaphore_files: vk::ExternalSemaphoreFeatureFlags,
     pub fence_files: vk::ExternalFenceFeatureFlags,
     pub driver: Driver,
-    families: Vec<vk::QueueFamilyProperties>,
+    pub families: Vec<vk::QueueFamilyProperties>,
     pub query: Query,
+    pub get_proc_addr: vk::PFN_vkGetInstanceProcAddr,
 }
 
 impl Adapter {
@@ -123,6 +124,7 @@ impl Adapter {
             driver,
             families,
             query,
+            get_proc_addr,
         })))
     }
 
@@ -135,7 +137,14 @@ impl Adapter {
         self.0.driver == Driver::Software
     }
 
+    /// Whether the device draws in the CPU's memory anyway.
+    pub(super) fn shares_memory(&self) -> bool {
+        use vk::PhysicalDeviceType as Kind;
+        matches!(self.0.device.device_type, Kind::CPU | Kind::INTEGRATED_GPU)
+    }
+
     /// Whether the driver's semaphores both give sync files and take them.
+    #[cfg(feature = "layer")]
     pub(crate) fn passes_sync_files(&self) -> bool {
         let both_ways = vk::ExternalSemaphoreFeatureFlags::EXPORTABLE
             | vk::ExternalSemaphoreFeatureFlags::IMPORTABLE;

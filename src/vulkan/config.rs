@@ -40,9 +40,6 @@ pub struct SwapchainConfig {
     pub(crate) spares: bool,
     /// What a driver's own WSI lets pass is mended, and not refused.
     pub(crate) forgiving: bool,
-    /// The caller can use the driver's swapchain instead. So on a GPU, creation fails
-    /// where it would have taken a worse path than the driver's.
-    pub(crate) driver_can_present: bool,
     /// `mode` is not the one that the program chose, so records have none.
     pub(crate) mode_is_hidden: bool,
 }
@@ -67,7 +64,6 @@ impl SwapchainConfig {
             recording: None,
             spares: true,
             forgiving: false,
-            driver_can_present: false,
             mode_is_hidden: false,
         }
     }

@@ -42,24 +42,4 @@ impl Driver {
     pub fn buffers_are_implicitly_linear(self) -> bool {
         self == Self::Radv
     }
-
-    /// Why our images might reach the screen later than those of the driver's WSI, or only
-    /// through the compositor's copy.
-    ///
-    /// RADV, and ANV on the `i915` kernel driver, list ordinary memory as written in every
-    /// submit. So a frame's dma-buf carries the fences of the next frame too, and whoever obeys
-    /// those shows the frame late. On Intel every compositor's renderer does. On AMD only a flip
-    /// straight to our image does, unless the compositor gives it another fence, as Mutter does
-    /// and KWin does not. On the `xe` kernel driver, ANV's ordinary memory cannot be flipped to.
-    pub fn display_obstacle(self, on_mutter: bool) -> Option<&'static str> {
-        match self {
-            Self::Software => None,
-            Self::Radv if on_mutter => None,
-            Self::Radv => Some("on RADV, direct scan-out of other images can be a frame late"),
-            Self::Anv => Some("Intel's driver shows other images late, or with no direct scan-out"),
-            Self::Other => {
-                Some("this driver is not known to scan out any images but its own swapchain's")
-            }
-        }
-    }
 }

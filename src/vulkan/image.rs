@@ -67,6 +67,7 @@ impl Factory {
     /// Fails, with the reason, unless the driver makes images of this kind.
     /// Returns what their memory can do as a dma-buf, if it is one.
     pub fn check(&self, kind: ImageKind) -> Result<vk::ExternalMemoryFeatureFlags> {
+        self.check_features(kind)?;
         let query = &self.device.0.adapter.0.query;
         let mut info = vk::PhysicalDeviceImageFormatInfo2::default()
             .format(self.format.vulkan)

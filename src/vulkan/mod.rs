@@ -14,6 +14,7 @@ mod config;
 mod device;
 mod driver;
 mod factory;
+mod features;
 mod forgive;
 mod format;
 mod image;

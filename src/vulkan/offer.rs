@@ -30,7 +30,8 @@ impl Adapter {
             .filter(|_| allowed && self.exports_dmabufs());
         let as_dmabuf = |format: Format| {
             let feedback = feedback.as_ref()?;
-            let modifiers = self.modifier_names(format);
+            let mut modifiers = self.modifier_names(format);
+            modifiers.retain(|&it| self.0.query.can_render(format.vulkan, Some(it)));
             let routed = |alpha| {
                 !self
                     .routes(feedback, format.fourcc(alpha), &modifiers)
@@ -41,7 +42,7 @@ impl Adapter {
         let usable = |format: &Format| {
             (!format.is_4444_extension() || self.has(ext::_4444_formats::NAME))
                 && (format.is_among(&taken) || as_dmabuf(*format) == Some(true))
-                && self.0.query.can_render(format.vulkan)
+                && self.0.query.can_render(format.vulkan, None)
         };
         let formats: Vec<_> = formats.iter().copied().filter(usable).collect();
         Ok(colour::pairs(surface, &formats))

@@ -85,19 +85,45 @@ impl Query {
         asked == Some(vk::Result::SUCCESS) && domains.contains(&vk::TimeDomainKHR::DEVICE)
     }
 
-    pub fn can_render(&self, format: vk::Format) -> bool {
+    /// What an image of this format can be used for.
+    pub fn features(
+        &self,
+        format: vk::Format,
+        tiling: vk::ImageTiling,
+        modifier: Option<u64>,
+    ) -> vk::FormatFeatureFlags {
+        if let Some(modifier) = modifier {
+            let found = self.modifier(format, modifier).unwrap_or_default();
+            return found.drm_format_modifier_tiling_features;
+        }
         // SAFETY: the instance is live, and the format is one that the driver knows.
         let features = unsafe {
             self.instance
                 .get_physical_device_format_properties(self.physical, format)
         };
-        features
-            .optimal_tiling_features
+        match tiling {
+            vk::ImageTiling::LINEAR => features.linear_tiling_features,
+            _ => features.optimal_tiling_features,
+        }
+    }
+
+    /// Whether it can be drawn in with this modifier, or with optimal tiling if there is none.
+    pub fn can_render(&self, format: vk::Format, modifier: Option<u64>) -> bool {
+        self.features(format, vk::ImageTiling::OPTIMAL, modifier)
             .contains(vk::FormatFeatureFlags::COLOR_ATTACHMENT)
     }
 
-    /// The modifiers that the driver has for `format`, each with its number of memory planes.
-    pub fn modifiers(&self, format: vk::Format) -> Vec<(u64, u32)> {
+    pub fn modifier(
+        &self,
+        format: vk::Format,
+        modifier: u64,
+    ) -> Option<vk::DrmFormatModifierPropertiesEXT> {
+        let mut all = self.modifiers(format).into_iter();
+        all.find(|one| one.drm_format_modifier == modifier)
+    }
+
+    /// The modifiers that the driver has for `format`.
+    pub fn modifiers(&self, format: vk::Format) -> Vec<vk::DrmFormatModifierPropertiesEXT> {
         if !self.has(ext::image_drm_format_modifier::NAME) {
             return Vec::new();
         }
@@ -119,10 +145,9 @@ impl Query {
         };
         let mut found = vec![Default::default(); fill(&mut [])];
         let count = fill(&mut found);
-        let all = found.iter().take(count);
-        all.map(|one| (one.drm_format_modifier, one.drm_format_modifier_plane_count))
-            .filter(|(_, planes)| (1..=MAX_PLANES).contains(planes))
-            .collect()
+        found.truncate(count);
+        found.retain(|one| (1..=MAX_PLANES).contains(&one.drm_format_modifier_plane_count));
+        found
     }
 
     fn knows_dmabufs(&self) -> bool {
@@ -152,11 +177,11 @@ impl Query {
     /// Whether the driver exports the commonest swapchain image as a dma-buf, with any modifier.
     pub fn exports_images(&self) -> bool {
         let format = vk::Format::B8G8R8A8_UNORM;
-        let exports = |&(modifier, _): &(u64, u32)| {
+        let exports = |one: &vk::DrmFormatModifierPropertiesEXT| {
             let mut external =
                 vk::PhysicalDeviceExternalImageFormatInfo::default().handle_type(DMA_BUF);
             let mut layout = vk::PhysicalDeviceImageDrmFormatModifierInfoEXT::default()
-                .drm_format_modifier(modifier);
+                .drm_format_modifier(one.drm_format_modifier);
             let info = vk::PhysicalDeviceImageFormatInfo2::default()
                 .format(format)
                 .ty(vk::ImageType::TYPE_2D)

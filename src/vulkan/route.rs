@@ -43,7 +43,7 @@ impl Adapter {
     /// The modifiers that the driver has for `format`.
     pub(super) fn modifier_names(&self, format: Format) -> Vec<u64> {
         let all = self.0.query.modifiers(format.vulkan).into_iter();
-        all.map(|(modifier, _)| modifier).collect()
+        all.map(|one| one.drm_format_modifier).collect()
     }
 
     /// Compares a device that the compositor names with this one, by either of its nodes.

@@ -1,17 +1,15 @@
 //! Whether the layer presents with waypace's own swapchain, or with the driver's.
 
-use std::fmt;
+use std::ffi::CStr;
+use std::mem::transmute;
+use std::{fmt, ptr};
+
+use ash::vk;
 
 use super::adapter::Adapter;
-use super::format::FORMATS;
-use super::route::{CompositorGpu, Route};
 use crate::Result;
 use crate::settings::{self, Buffers};
 use crate::wayland::Surface;
-
-const EXPLICIT_SYNC: &str = "wp_linux_drm_syncobj_manager_v1";
-/// The global by which Mutter is known.
-const GTK_SHELL: &str = "gtk_shell1";
 
 /// Whose swapchain should present to a window, and why. It comes from [`Adapter::verdict`].
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -37,63 +35,79 @@ impl fmt::Display for Verdict {
 impl Adapter {
     /// Whose swapchain the layer uses for `surface`, unless the program needs the driver's.
     ///
-    /// It is waypace's own on a software driver. On a GPU it is only where nothing is lost: the
-    /// compositor reads the images themselves, with explicit sync, and can scan them out on time.
-    /// `WAYPACE_BUFFERS` overrides both. A library user can make the same choice, between a
-    /// [`Swapchain`](super::Swapchain) and timing around the driver's presents.
+    /// A GPU keeps its driver's, if that [can present](Self::driver_presents). Any other device
+    /// gets waypace's own, and `WAYPACE_BUFFERS` overrides both. A library user can make the same
+    /// choice, between a [`Swapchain`](super::Swapchain) and timing around the driver's presents.
     pub fn verdict(&self, surface: &Surface) -> Result<Verdict> {
-        let (own, reason) = match settings::get().buffers {
-            Buffers::Auto if self.is_software() => (true, "the driver draws on the CPU"),
-            Buffers::Auto => match self.loss_on_gpu(surface)? {
-                Some(loss) => (false, loss),
-                None => (
-                    true,
-                    "the compositor takes its images with explicit sync and no copy",
-                ),
-            },
-            forced => (
-                matches!(forced, Buffers::Dmabuf | Buffers::Shm | Buffers::ShmCopy),
-                "WAYPACE_BUFFERS asks for that",
-            ),
-        };
-        let reason = reason.into();
-        Ok(Verdict { own, reason })
+        // A lost surface is not the driver's fault.
+        surface.globals()?;
+        Ok(self.verdict_given(|| self.driver_presents(surface)))
     }
 
-    /// The first thing that would make our swapchain worse than the driver's.
-    fn loss_on_gpu(&self, surface: &Surface) -> Result<Option<&'static str>> {
-        let globals = surface.globals()?;
-        let Some(feedback) = surface.default_feedback() else {
-            return Ok(Some(
-                "the compositor has no zwp_linux_dmabuf_v1 of version 3 or later",
-            ));
-        };
-        let format = FORMATS[0];
-        let routes = self.routes(
-            &feedback,
-            format.fourcc(false),
-            &self.modifier_names(format),
-        );
-        let has = |name| {
-            let mut usable = globals.iter().filter(|global| !global.disabled);
-            usable.any(|global| global.interface == name)
-        };
-        Ok(
-            if self.compare(feedback.main_device) == CompositorGpu::Other {
-                Some("the compositor is on another GPU")
-            } else if !self.0.dmabuf_images {
-                Some("the driver exports no image with a DRM format modifier")
-            } else if !matches!(routes.first(), Some(Route::Images { .. })) {
-                Some("the driver and the compositor have no modifier in common")
-            } else if let Some(obstacle) = self.0.driver.display_obstacle(has(GTK_SHELL)) {
-                Some(obstacle)
-            } else if !has(EXPLICIT_SYNC) {
-                Some("there is no explicit sync without wp_linux_drm_syncobj_manager_v1")
-            } else if !self.passes_sync_files() {
-                Some("there is no explicit sync unless the driver's semaphores take sync files")
-            } else {
-                None
+    /// The driver is asked only if its answer matters.
+    pub(crate) fn verdict_given(&self, driver_presents: impl FnOnce() -> bool) -> Verdict {
+        let (own, reason) = match settings::get().buffers {
+            Buffers::Auto if self.is_software() => (true, "the driver draws on the CPU"),
+            Buffers::Auto => match driver_presents() {
+                true => (false, "a GPU's own driver can present to this compositor"),
+                false => (true, "the driver cannot present to this compositor"),
             },
-        )
+            forced => (forced != Buffers::Driver, "WAYPACE_BUFFERS asks for that"),
+        };
+        let reason = reason.into();
+        Verdict { own, reason }
+    }
+
+    /// Whether the driver's own swapchain can present to `surface`. On an instance without
+    /// `VK_KHR_wayland_surface` it cannot.
+    pub fn driver_presents(&self, surface: &Surface) -> bool {
+        let instance = self.0.query.instance.handle();
+        let (display, window) = surface.handles();
+        let info = vk::WaylandSurfaceCreateInfoKHR::default()
+            .display(display)
+            .surface(window);
+        // SAFETY: each function is cast to the type of its name. The instance outlives the adapter,
+        // and the display outlives `surface`. With no swapchain, a driver leaves the window alone.
+        let ask = || unsafe {
+            let get = |name: &CStr| (self.0.get_proc_addr)(instance, name.as_ptr());
+            let create: vk::PFN_vkCreateWaylandSurfaceKHR =
+                transmute(get(c"vkCreateWaylandSurfaceKHR")?);
+            let destroy: vk::PFN_vkDestroySurfaceKHR = transmute(get(c"vkDestroySurfaceKHR")?);
+            let support: vk::PFN_vkGetPhysicalDeviceSurfaceSupportKHR =
+                transmute(get(c"vkGetPhysicalDeviceSurfaceSupportKHR")?);
+            let formats: vk::PFN_vkGetPhysicalDeviceSurfaceFormatsKHR =
+                transmute(get(c"vkGetPhysicalDeviceSurfaceFormatsKHR")?);
+            let mut handle = vk::SurfaceKHR::null();
+            create(instance, &info, ptr::null(), &mut handle)
+                .result()
+                .ok()?;
+            let presents = self.driver_presents_to(handle, support, formats);
+            destroy(instance, handle, ptr::null());
+            Some(presents)
+        };
+        !window.is_null() && ask() == Some(true)
+    }
+
+    /// With no DRM device, NVIDIA's driver supports no queue family. Mesa's on a GPU supports
+    /// them, and has no format for a compositor that takes no dma-bufs.
+    ///
+    /// # Safety
+    ///
+    /// The surface is live, and it and both functions are of the adapter's instance.
+    pub(crate) unsafe fn driver_presents_to(
+        &self,
+        surface: vk::SurfaceKHR,
+        support: vk::PFN_vkGetPhysicalDeviceSurfaceSupportKHR,
+        formats: vk::PFN_vkGetPhysicalDeviceSurfaceFormatsKHR,
+    ) -> bool {
+        let (physical, mut can, mut count) = (self.0.query.physical, vk::FALSE, 0);
+        // SAFETY: the caller vouches for the surface, and each family is one of the device's.
+        unsafe {
+            (0..self.0.families.len() as u32).any(|family| {
+                support(physical, family, surface, &mut can) == vk::Result::SUCCESS
+                    && can == vk::TRUE
+            }) && formats(physical, surface, &mut count, ptr::null_mut()) == vk::Result::SUCCESS
+                && count > 0
+        }
     }
 }

@@ -148,6 +148,12 @@ impl Surface {
         self.proxy.id().as_ptr().addr()
     }
 
+    /// Its `wl_display` and `wl_surface`.
+    pub(crate) fn handles(&self) -> (*mut c_void, *mut c_void) {
+        let display = self.display().connection.backend().display_ptr();
+        (display.cast(), self.proxy.id().as_ptr().cast())
+    }
+
     pub(super) fn display(&self) -> &Arc<Display> {
         &self.handle.display
     }

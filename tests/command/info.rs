@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::process::Command;
 
-use crate::support::program::{Ran, waypace};
+use crate::support::program::{Ran, nvidia, waypace};
 use crate::support::scripted::{COMMIT_TIMING, FIFO, PRESENTATION, Script, TEARING};
 
 const STAGES: [&str; 4] = [
@@ -171,6 +171,22 @@ fn it_says_whose_swapchain_the_layer_takes_and_why() {
     );
     let why = "yes, by a wait in present: the driver presents";
     assert_eq!(lacks(&forced), [("absolute", why), ("relative", why)]);
+}
+
+#[test]
+fn a_gpu_that_cannot_present_is_said_to_get_our_swapchain_under_an_installed_layer_too() {
+    let home = tempfile::tempdir().unwrap();
+    let data = ("XDG_DATA_HOME", home.path().to_str().unwrap());
+    Ran::well(waypace(&["install"]).envs([data]));
+    for layer in [&[][..], &[data, ("WAYPACE", "1")]] {
+        let rows = on(Script::vsync(), &[&nvidia(), layer].concat());
+        assert_eq!(
+            rows["the layer presents with"],
+            "waypace's own swapchain, since the driver cannot present to this compositor"
+        );
+        assert_eq!(lacks(&rows), []);
+        assert!(rows["buffers"].contains("a copy by the device"), "{rows:?}");
+    }
 }
 
 #[test]

@@ -95,7 +95,7 @@ fn the_loops_get_their_results_on_every_compositor() {
 
 #[test]
 fn the_loops_get_their_results_on_a_gpu_that_cannot_present() {
-    let variables = [&nvidia()[..], &[("WAYPACE_BUFFERS", "shm-copy")]].concat();
+    let variables = [&nvidia()[..], &[("WAYPACE_BUFFERS", "auto")]].concat();
     with_layer(&variables, || {
         let weston = Weston::start();
         let plans = [1, 10, 12].map(|place| plans(12)[place]);

@@ -2,6 +2,8 @@
 
 use std::ffi::CStr;
 
+use ash::ext::full_screen_exclusive;
+
 use crate::fake;
 use crate::fixture::*;
 
@@ -62,7 +64,7 @@ fn a_software_driver_gets_our_swapchain() {
 }
 
 #[test]
-fn a_gpu_whose_images_we_cannot_share_keeps_the_drivers() {
+fn a_gpu_that_can_present_keeps_the_drivers() {
     presents(on_gpu, true, "the driver's swapchain, since");
 }
 
@@ -74,6 +76,51 @@ fn a_program_that_enables_an_extension_of_the_drivers_swapchain_gets_that_swapch
         true,
         "the driver's swapchain, since the program enables VK_NV_present_metering",
     );
+}
+
+fn on_nvidia() -> Setup {
+    *fake::state() = fake::Driver::nvidia();
+    on_fake()
+}
+
+const CANNOT: &str = "waypace's own swapchain, since the driver cannot present";
+
+#[test]
+fn a_gpu_that_cannot_present_gets_ours() {
+    presents(on_nvidia, false, CANNOT);
+}
+
+#[test]
+fn no_extension_of_the_drivers_swapchain_is_a_reason_to_take_one_that_cannot_present() {
+    let more = [
+        full_screen_exclusive::NAME,
+        c"VK_EXT_image_compression_control_swapchain",
+        c"VK_EXT_multisampled_render_to_swapchain",
+        c"VK_GGP_frame_token",
+        c"VK_HUAWEI_hdr_vivid",
+    ];
+    let setup = || {
+        let setup = on_nvidia().device(&[DRIVER_ONLY, ash::nv::low_latency2::NAME]);
+        fake::state().claimed.extend(more.map(Into::into));
+        setup.device(&more)
+    };
+    let output = scene(&[INFO], fast(), setup, |compositor, surface| unsafe {
+        let (gpu, mut chain) = (surface.gpu, small(surface));
+        let (formats, modes, _) = offered(&gpu.surfaces, gpu.physical, surface.handle);
+        assert!(!formats.is_empty() && !modes.is_empty());
+        let screen = full_screen_exclusive::Device::new(&gpu.instance, &gpu.device);
+        assert_eq!(
+            screen.acquire_full_screen_exclusive_mode(chain.handle),
+            Err(Code::ERROR_INITIALIZATION_FAILED)
+        );
+        assert_eq!(
+            screen.release_full_screen_exclusive_mode(chain.handle),
+            Ok(())
+        );
+        chain.frame(&Frame::default()).unwrap();
+        compositor.await_frames(1);
+    });
+    output.inspect(|output| assert_eq!(said(output, CANNOT), 1, "{output}"));
 }
 
 #[test]

@@ -264,7 +264,39 @@ fn a_drivers_own_extension_gets_the_calls() {
         reflex.ask(1);
         reflex.mark(1, Marker::SIMULATION_START);
         assert_eq!((fake::calls("claimed"), reflex.reached()), (3, 0));
+        reports(&reflex, 1);
+        let (queue, kind) = (surface.gpu.queue, Default::default());
+        unsafe { reflex.calls.queue_notify_out_of_band(queue, &kind) };
+        assert_eq!(fake::calls("claimed"), 5);
     });
+}
+
+/// That driver has the extension too, and forbids its calls on a swapchain that it did not make.
+#[test]
+fn a_driver_that_cannot_present_leaves_the_extension_to_our_swapchain() {
+    let setup = || {
+        *fake::state() = fake::Driver::nvidia();
+        fake::under(Reflex::enable(Setup::plain()))
+    };
+    let output = scene(&[("WAYPACE_LOG", "info")], fast(), setup, |_, surface| {
+        let (reflex, mut chain) = start(surface);
+        play(&reflex, &mut chain, 1..=4);
+        let reports = reports(&reflex, 8);
+        let is_whole = |it: &vk::LatencyTimingsFrameReportNV<'_>| {
+            (1..=it.gpu_render_end_time_us).contains(&it.driver_start_time_us)
+        };
+        assert!(
+            !reports.is_empty() && reports.iter().all(is_whole),
+            "{reports:?}"
+        );
+        drop((reflex, chain));
+
+        let (reflex, chain, _) = asleep(surface);
+        drop(chain);
+        assert_eq!(reflex.reached(), 2);
+    });
+    let words = "first latency sleep (Reflex): waypace holds";
+    output.inspect(|output| assert_eq!(said(output, words), 1, "{output}"));
 }
 
 /// A swapchain whose sleep for the value 2 has most of a second to run.

@@ -3,7 +3,7 @@
 use std::io::{BufRead, BufReader, Write};
 use std::process::{Child, Command, Stdio};
 
-use crate::support::program::Ran;
+use crate::support::program::{Ran, nvidia};
 use crate::support::wait::must_return;
 use crate::watch::{Capture, PRINT_STACK, assert_stacked, has_target, vkcube};
 
@@ -35,6 +35,20 @@ fn vkcube_ends_and_is_shown_on_every_compositor() {
     let capture = Capture::new();
     Ran::well(&mut capture.run(vkcube(60, "")));
     assert_eq!(capture.frames().len(), 60);
+}
+
+#[test]
+fn vkcube_runs_with_default_settings_on_a_gpu_that_cannot_present() {
+    let capture = Capture::new();
+    let mut cube = capture.run(vkcube(FRAMES, ""));
+    let ran = Ran::well(cube.envs(nvidia()).env("WAYPACE_LOG", "info"));
+    assert_eq!(capture.frames().len(), FRAMES);
+    for words in [
+        "the driver cannot present",
+        "shared memory, with a copy by the device",
+    ] {
+        assert!(ran.err.contains(words), "{ran}");
+    }
 }
 
 #[test]

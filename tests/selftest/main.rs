@@ -16,7 +16,7 @@ use std::thread;
 use std::time::Duration;
 
 use outcome::{Outcome, selftest};
-use support::program::Ran;
+use support::program::{Ran, nvidia};
 use support::scripted::{Flaw, Script};
 
 #[test]
@@ -50,6 +50,30 @@ fn nothing_is_wrong_on_every_compositor() {
     assert_eq!(outcome.json["settings"]["WAYPACE_FPS"], "10");
     assert!(
         outcome.ran.err.contains("[1/23] the compositor"),
+        "{outcome}"
+    );
+}
+
+#[test]
+fn a_driver_that_cannot_present_is_skipped_with_the_reason_and_ours_is_checked() {
+    let compositor = Script::vsync().start();
+    let mut command = selftest(&["--only", "own,driver"]);
+    let outcome = Outcome::of(
+        command
+            .env("WAYLAND_DISPLAY", compositor.socket())
+            .envs(nvidia()),
+    );
+    let why = "the driver cannot present to this compositor";
+    assert_eq!(
+        outcome.json["driver"]["choice"],
+        format!("waypace's own swapchain, since {why}")
+    );
+    let (own, drivers) = outcome.rows().split_at(7);
+    assert!(own.iter().all(|row| row["grade"] != "wrong"), "{outcome}");
+    assert_ne!(outcome.row("own", "frames shown")["status"], "skipped");
+    let is_skipped = |row: &serde_json::Value| row["status"] == "skipped" && row["figures"] == why;
+    assert!(
+        drivers.len() == 7 && drivers.iter().all(is_skipped),
         "{outcome}"
     );
 }

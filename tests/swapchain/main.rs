@@ -6,6 +6,7 @@ mod support;
 mod colour;
 mod colour_layer;
 mod drivers;
+mod features;
 mod frames;
 mod gpu;
 mod lifetime;

@@ -1,24 +1,23 @@
-//! Whose swapchain is the better one. A GPU on which ours wins needs a render node, and so the guest.
+//! Whose swapchain is the better one.
 
+use ash::khr;
 use ash::vk::DriverId;
 
-use crate::drivers::{radv, without_modifiers};
-use crate::gpu::{FOREIGN, OTHER_DEVICE, driver, everything};
+use crate::drivers::radv;
+use crate::gpu::{driver, everything};
 use crate::support::gpu::driver::Driver;
 use crate::support::gpu::rig::Rig;
 use crate::support::process::isolated;
 use crate::support::scripted::Script;
-use crate::support::scripted::dmabuf::{Offer, Tranche};
-use crate::support::scripted::gtk_shell::GTK_SHELL;
+use crate::support::scripted::dmabuf::Offer;
 
-/// Mutter, with all that it has on a GPU.
+/// A compositor with all that it can have on a GPU.
 fn desktop() -> Script {
     Script {
         syncobj: true,
         ..Script::vsync()
     }
     .dmabuf(Offer::new([everything()]))
-    .version(GTK_SHELL, 1)
 }
 
 #[track_caller]
@@ -38,63 +37,28 @@ fn a_software_driver_gets_our_swapchain_on_any_compositor() {
 }
 
 #[test]
-fn a_gpu_gets_the_drivers_swapchain_for_each_thing_that_ours_would_lose() {
-    let named = |id| Driver {
-        gpu: Some(id),
-        ..radv()
-    };
-    let foreign = Offer::new([Tranche::of(&[FOREIGN])]);
-    for (script, driver, words) in [
-        (Script::vsync(), radv(), "no zwp_linux_dmabuf_v1"),
-        (
-            desktop(),
-            Driver {
-                node: Some(OTHER_DEVICE),
-                ..radv()
-            },
-            "another GPU",
-        ),
-        (desktop(), without_modifiers(), "exports no image"),
-        (desktop().dmabuf(foreign), radv(), "no modifier in common"),
-        (desktop().without(GTK_SHELL), radv(), "a frame late"),
-        (
-            desktop(),
-            named(DriverId::INTEL_OPEN_SOURCE_MESA),
-            "Intel's driver",
-        ),
-        (
-            desktop(),
-            named(DriverId::NVIDIA_PROPRIETARY),
-            "not known to scan out",
-        ),
-        (
-            Script {
-                syncobj: false,
-                ..desktop()
-            },
-            radv(),
-            "wp_linux_drm_syncobj_manager_v1",
-        ),
+fn a_gpu_that_can_present_keeps_its_swapchain_whatever_the_driver_and_the_compositor() {
+    for id in [
+        DriverId::MESA_RADV,
+        DriverId::INTEL_OPEN_SOURCE_MESA,
+        DriverId::NVIDIA_PROPRIETARY,
     ] {
-        assert_verdict(script, driver, false, words);
+        for script in [Script::vsync(), desktop()] {
+            let gpu = Some(id);
+            assert_verdict(script, Driver { gpu, ..radv() }, false, "can present");
+        }
     }
 }
 
 #[test]
-fn explicit_sync_that_is_turned_off_counts_as_missing() {
-    isolated(&[("WAYPACE_DISABLE", "wp_linux_drm_syncobj_v1")], || {
-        assert_verdict(desktop(), radv(), false, "wp_linux_drm_syncobj_manager_v1");
-    });
-}
-
-#[test]
-fn there_is_no_explicit_sync_where_the_driver_passes_no_sync_files() {
-    isolated(
-        &[("WAYPACE_DISABLE", "VK_KHR_external_semaphore_fd")],
-        || {
-            assert_verdict(desktop(), radv(), false, "sync files");
-        },
-    );
+fn a_gpu_that_cannot_present_gets_our_swapchain() {
+    let without_wayland = Driver {
+        without: vec![khr::wayland_surface::NAME],
+        ..radv()
+    };
+    for driver in [Driver::nvidia(), without_wayland] {
+        assert_verdict(desktop(), driver, true, "cannot present");
+    }
 }
 
 #[test]

@@ -53,6 +53,9 @@ impl Page {
 }
 
 pub fn run(_: &Args) -> ExitCode {
+    // An installed layer would answer in the driver's place.
+    // SAFETY: no other thread has started.
+    unsafe { std::env::set_var("WAYPACE_OFF", "1") };
     let mut page = Page::default();
     let outcome = describe(&mut page);
     let printed = terminal::print(|out| page.0.iter().try_for_each(|line| writeln!(out, "{line}")));

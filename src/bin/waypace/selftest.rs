@@ -16,7 +16,7 @@ use std::time::{Duration, Instant};
 
 use clap::ValueEnum;
 
-use self::check::Part;
+use self::check::{Finding, Part};
 use self::child::{Job, Message};
 use self::load::LoadMeter;
 use self::report::Report;
@@ -105,6 +105,11 @@ fn test(parts: &[Part], report: &mut Report) -> Result<(), String> {
             Part::Driver => (Job::Presenter, Some("driver")),
         };
         let (meter, mut findings) = (LoadMeter::start(), Vec::new());
+        if part == Part::Driver && report.driver.as_ref().is_some_and(|it| !it.presents) {
+            let skipped = Finding::untried("the driver cannot present to this compositor");
+            report.add(part, vec![skipped; part.checks().len()], meter.finish());
+            continue;
+        }
         let show_progress = |done: usize| {
             if let Some(check) = part.checks().get(done) {
                 let (number, title) = (report.rows.len() + done + 1, part.title());

@@ -142,6 +142,10 @@ table!(DeviceNext {
     status: vk::PFN_vkGetSwapchainStatusKHR = c"vkGetSwapchainStatusKHR",
     counter: vk::PFN_vkGetSwapchainCounterEXT = c"vkGetSwapchainCounterEXT",
     local_dimming: vk::PFN_vkSetLocalDimmingAMD = c"vkSetLocalDimmingAMD",
+    acquire_screen: vk::PFN_vkAcquireFullScreenExclusiveModeEXT =
+        c"vkAcquireFullScreenExclusiveModeEXT",
+    release_screen: vk::PFN_vkReleaseFullScreenExclusiveModeEXT =
+        c"vkReleaseFullScreenExclusiveModeEXT",
     hdr_metadata: vk::PFN_vkSetHdrMetadataEXT = c"vkSetHdrMetadataEXT",
     object_name: vk::PFN_vkSetDebugUtilsObjectNameEXT = c"vkSetDebugUtilsObjectNameEXT",
     object_tag: vk::PFN_vkSetDebugUtilsObjectTagEXT = c"vkSetDebugUtilsObjectTagEXT",
@@ -162,6 +166,9 @@ table!(DeviceNext {
     past: ext::GetPastPresentationTiming = c"vkGetPastPresentationTimingEXT",
     set_sleep_mode: vk::PFN_vkSetLatencySleepModeNV = c"vkSetLatencySleepModeNV",
     set_marker: vk::PFN_vkSetLatencyMarkerNV = c"vkSetLatencyMarkerNV",
+    latency_sleep: vk::PFN_vkLatencySleepNV = c"vkLatencySleepNV",
+    latency_timings: vk::PFN_vkGetLatencyTimingsNV = c"vkGetLatencyTimingsNV",
+    out_of_band: vk::PFN_vkQueueNotifyOutOfBandNV = c"vkQueueNotifyOutOfBandNV",
     anti_lag: ext::AntiLagUpdate = c"vkAntiLagUpdateAMD",
     semaphore_value: vk::PFN_vkGetSemaphoreCounterValue =
         c"vkGetSemaphoreCounterValue" | c"vkGetSemaphoreCounterValueKHR",

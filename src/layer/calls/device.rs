@@ -129,7 +129,11 @@ pub unsafe extern "system" fn create(
             let added = Vec::from_iter(asked.iter().copied().filter(|name| !passed.contains(name)));
             let anti_lag_is_above = asked.contains(&ext::ANTI_LAG) && next.anti_lag.is_none();
             let device = Device {
-                latency: Latency::new(added.contains(&nv::low_latency2::NAME), anti_lag_is_above),
+                latency: Latency::new(
+                    asked.contains(&nv::low_latency2::NAME),
+                    added.contains(&nv::low_latency2::NAME),
+                    anti_lag_is_above,
+                ),
                 handle,
                 physical,
                 instance: instance.clone(),

@@ -1,7 +1,7 @@
 //! `VK_NV_low_latency2`.
 //!
-//! Where the driver has the extension, its calls go to the driver, and a capture still gets
-//! the markers. On another window system than Wayland, ours keeps only the minimum interval.
+//! Where the driver has the extension, the calls on its swapchains go to it, and a capture still
+//! gets the markers. On another window system than Wayland, ours keeps only the minimum interval.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -23,8 +23,14 @@ use crate::{log, settings};
 /// The longest interval between presents that a program can ask for.
 const LONGEST_INTERVAL: Duration = Duration::from_secs(1);
 
+/// Whether we implement the extension for this swapchain. The driver must never see one of ours.
+fn is_ours(device: &Device, handle: vk::SwapchainKHR) -> bool {
+    device.latency.is_ours || device.own(handle).is_some()
+}
+
 fn state_of(device: &Device, handle: vk::SwapchainKHR) -> Option<Arc<LatencySwapchain>> {
-    device.latency.of(handle, &device.timed(handle)?.timing)
+    let timing = &device.timed(handle)?.timing;
+    device.latency.of(handle, timing, is_ours(device, handle))
 }
 
 pub unsafe extern "system" fn set_sleep_mode(
@@ -32,11 +38,11 @@ pub unsafe extern "system" fn set_sleep_mode(
     swapchain: vk::SwapchainKHR,
     info: *const vk::LatencySleepModeInfoNV<'_>,
 ) -> vk::Result {
-    // SAFETY: the device is live, and `info` is null or a structure. Where the driver has the
-    // extension, the swapchain is the driver's.
+    // SAFETY: the device is live, and `info` is null or a structure. The driver gets only a
+    // swapchain of its own.
     unsafe {
         on_device(handle, |device| {
-            if !device.latency.is_ours {
+            if !is_ours(device, swapchain) {
                 need(device.next.set_sleep_mode)?(handle, swapchain, info).result()?;
             }
             // The boost is a hint to the GPU's clocks, which are not ours to set.
@@ -80,6 +86,9 @@ pub unsafe extern "system" fn sleep(
     // either is destroyed.
     unsafe {
         on_device(handle, |device| {
+            if !is_ours(device, swapchain) {
+                return need(device.next.latency_sleep)?(handle, swapchain, info).result();
+            }
             let signal = Signal {
                 device: handle,
                 read: need(device.next.semaphore_value)?,
@@ -128,11 +137,10 @@ pub unsafe extern "system" fn set_marker(
     swapchain: vk::SwapchainKHR,
     info: &vk::SetLatencyMarkerInfoNV<'_>,
 ) {
-    // SAFETY: the device is live. Where the driver has the extension, the swapchain is the
-    // driver's.
+    // SAFETY: the device is live. The driver gets only a swapchain of its own.
     let _ = unsafe {
         on_device(handle, |device| {
-            if !device.latency.is_ours {
+            if !is_ours(device, swapchain) {
                 need(device.next.set_marker)?(handle, swapchain, info);
             }
             if let Some(spans) = &device.spans
@@ -143,7 +151,7 @@ pub unsafe extern "system" fn set_marker(
                     .get(swapchain)
                     .inspect(|it| it.record_span(&span));
             }
-            if (device.latency.is_ours || device.spans.is_some())
+            if (is_ours(device, swapchain) || device.spans.is_some())
                 && let Some((state, marker)) =
                     state_of(device, swapchain).zip(marker_of(info.marker))
             {
@@ -187,14 +195,18 @@ pub unsafe extern "system" fn timings(
     swapchain: vk::SwapchainKHR,
     info: &mut vk::GetLatencyMarkerInfoNV<'_>,
 ) {
-    let room = match info.p_timings.is_null() {
-        true => u32::MAX,
-        false => info.timing_count,
-    };
-    info.timing_count = 0;
     // SAFETY: the device is live, and the array is null or has room for the count that came in.
     let _ = unsafe {
         on_device(handle, |device| {
+            if !is_ours(device, swapchain) {
+                need(device.next.latency_timings)?(handle, swapchain, info);
+                return Ok(());
+            }
+            let room = match info.p_timings.is_null() {
+                true => u32::MAX,
+                false => info.timing_count,
+            };
+            info.timing_count = 0;
             need(device.timed(swapchain))?
                 .timing
                 .with_markers(|markers, id| {
@@ -209,18 +221,19 @@ pub unsafe extern "system" fn timings(
 
 pub unsafe extern "system" fn notify_out_of_band(
     queue: vk::Queue,
-    _: *const vk::OutOfBandQueueTypeInfoNV<'_>,
+    info: *const vk::OutOfBandQueueTypeInfoNV<'_>,
 ) {
-    // SAFETY: the queue is live. It is only a key here.
+    // SAFETY: the queue is live, and the next layer gets the program's own arguments.
     let _ = unsafe {
         on_device(queue, |device| {
             lock(&device.latency.out_of_band).insert(queue);
+            device.next.out_of_band.inspect(|next| next(queue, info));
             Ok(())
         })
     };
 }
 
-/// Gives `next` the batches, less the structures that name their frames, and times it
+/// Gives `next` the batches, less any names of frames that it does not know, and times it
 /// for those frames' reports. `list` finds a batch's `pNext`.
 pub unsafe fn timed_submit<T: Copy>(
     device: &Device,
@@ -233,7 +246,7 @@ pub unsafe fn timed_submit<T: Copy>(
     // SAFETY: the caller has the queue to itself, and the batches are the program's, less what the
     // driver must not see.
     let submit = |all: &[T]| unsafe { next(queue, all.len() as u32, all.as_ptr(), fence) }.result();
-    if !device.latency.is_ours {
+    if !device.latency.is_enabled {
         return submit(batches);
     }
     let mut batches = SmallVec::<[T; 8]>::from_slice(batches);
@@ -244,7 +257,10 @@ pub unsafe fn timed_submit<T: Copy>(
         unsafe {
             if let Some(named) = pnext::find::<vk::LatencySubmissionPresentIdNV<'_>>(*list) {
                 ids.push(named.present_id);
-                let ours = |kind| kind == vk::StructureType::LATENCY_SUBMISSION_PRESENT_ID_NV;
+                let ours = |kind| {
+                    device.latency.is_ours
+                        && kind == vk::StructureType::LATENCY_SUBMISSION_PRESENT_ID_NV
+                };
                 lists.extend(pnext::without(*list, ours).inspect(|edited| *list = edited.head));
             }
         }
@@ -254,6 +270,9 @@ pub unsafe fn timed_submit<T: Copy>(
     }
     let mark = |marker| {
         device.latency.swapchains.for_each(|state| {
+            if !state.is_ours {
+                return;
+            }
             let now = Time(state.timing.now());
             state.timing.with_markers(|markers, _| {
                 ids.iter().for_each(|&id| markers.add(id, marker, now));

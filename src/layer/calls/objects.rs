@@ -195,6 +195,27 @@ pub unsafe extern "system" fn status(
     }
 }
 
+macro_rules! full_screen {
+    ($name:ident, $ours:expr) => {
+        pub unsafe extern "system" fn $name(
+            handle: vk::Device,
+            swapchain: vk::SwapchainKHR,
+        ) -> vk::Result {
+            // SAFETY: the device is live, and the driver gets only a swapchain of its own.
+            unsafe {
+                on_device(handle, |device| match device.own(swapchain) {
+                    Some(_) => $ours,
+                    None => need(device.next.$name)?(handle, swapchain).result(),
+                })
+            }
+        }
+    };
+}
+
+// Our swapchain never has the screen to itself.
+full_screen!(acquire_screen, Err(vk::Result::ERROR_INITIALIZATION_FAILED));
+full_screen!(release_screen, Ok(()));
+
 /// Our surfaces offer no counter, and this is the code for one that is not available.
 pub unsafe extern "system" fn counter(
     handle: vk::Device,

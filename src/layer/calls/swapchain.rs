@@ -56,8 +56,7 @@ fn other_kind_may_do(error: &Error) -> bool {
 }
 
 impl Creation<'_> {
-    /// If it `gives_way`, it fails where it would be slower than the driver's.
-    unsafe fn own(&self, gives_way: bool) -> Result<Made> {
+    unsafe fn own(&self) -> Result<Made> {
         let Self {
             device,
             support,
@@ -78,7 +77,7 @@ impl Creation<'_> {
             let allocator = self.allocator.as_ref().copied();
             let handle = OwnHandle::new(allocator)?;
             let mut config = config::configure(info, &support.own_formats()?, &modes)?;
-            (config.allocator, config.driver_can_present) = (allocator, gives_way);
+            config.allocator = allocator;
             config.recording = claims::recording(support.surface.window);
             config.mode_is_hidden = self.mode_is_hidden;
             let made = Swapchain::new(&device.library()?.device, surface, &config, old.as_deref())?;
@@ -93,22 +92,20 @@ impl Creation<'_> {
             first: verdict,
             may_change,
         } = choice;
-        let driver_would_do = || may_change && self.support.driver_takes(self.info);
-        let on_gpu = !self.support.adapter.is_software();
+        let driver_would_do =
+            || self.support.driver_presents() && self.support.driver_takes(self.info);
         // SAFETY: `self.info` is the program's, and its lists and arrays outlive this call.
-        let make = |own: bool, gives_way: bool| unsafe {
+        let make = |own: bool| unsafe {
             match own {
-                true => self.own(gives_way),
+                true => self.own(),
                 false => self.drivers(),
             }
         };
-        let gives_way = verdict.own && on_gpu && driver_would_do();
         let first = match verdict.own || !may_change || self.support.driver_has_format(self.info) {
-            true => make(verdict.own, gives_way),
+            true => make(verdict.own),
             false => Err(Error::Unsupported("it lacks the format".into())),
         };
         let why = match first {
-            Err(why) if gives_way && !matches!(why, Error::WindowInUse | Error::Invalid(_)) => why,
             Err(why)
                 if may_change && other_kind_may_do(&why) && (!verdict.own || driver_would_do()) =>
             {
@@ -123,7 +120,7 @@ impl Creation<'_> {
             }
             outcome => return outcome.inspect(|_| log::info!("presenting with {verdict}")),
         };
-        let made = make(!verdict.own, false)?;
+        let made = make(!verdict.own)?;
         let failed = if verdict.own {
             "waypace's own"
         } else {

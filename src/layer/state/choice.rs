@@ -4,8 +4,9 @@
 //!
 //! 1. A window that has a swapchain of the driver's stays the driver's. That swapchain has
 //!    protocol objects on the `wl_surface`, and a second set would end the connection.
-//! 2. A device that enables an extension that only one kind serves takes that kind.
-//! 3. `WAYPACE_BUFFERS`, or else what suits the driver and the compositor: the library's
+//! 2. A device that enables an extension that only one kind serves takes that kind, unless
+//!    that is the driver's and the driver cannot present here.
+//! 3. `WAYPACE_BUFFERS`, or else what suits the driver: the library's
 //!    [`Verdict`].
 //!
 //! Only a choice by the last rule's second half may change: if that kind cannot be made,
@@ -72,13 +73,14 @@ fn by_window(support: &Support<'_>) -> Option<Verdict> {
     })
 }
 
-fn by_extension(device: &Device) -> Option<Verdict> {
+fn by_extension(device: &Device, support: &Support<'_>) -> Option<Verdict> {
     let own_only = OURS
         .iter()
         .find(|ours| ours.reach == Reach::OwnSwapchain && device.adds(ours.name));
     let driver_only = DRIVER_ONLY
         .iter()
-        .find(|name| device.enabled(name) && !device.adds(name));
+        .find(|name| device.enabled(name) && !device.adds(name))
+        .filter(|_| support.driver_presents());
     let name = own_only.map(|ours| ours.name).or(driver_only.copied())?;
     Some(Verdict {
         own: own_only.is_some(),
@@ -90,35 +92,25 @@ fn is_auto() -> bool {
     settings::get().buffers == Buffers::Auto
 }
 
-fn by_hardware(support: &Support<'_>) -> VkResult<Arc<Verdict>> {
-    support.surface.verdicts.get_or_make(support.physical, || {
-        let verdict = support.adapter.verdict(&support.surface.wayland)?;
-        if !verdict.own && is_auto() && !support.driver_presents() {
-            let reason = "the driver cannot present to this compositor".into();
-            return Ok(Verdict { own: true, reason });
-        }
-        Ok(verdict)
-    })
+fn by_hardware(support: &Support<'_>) -> Verdict {
+    support.adapter.verdict_given(|| support.driver_presents())
 }
 
 /// Whose swapchain `device` makes next.
 pub fn for_creation(device: &Device, support: &Support<'_>) -> VkResult<SwapchainChoice> {
-    let (by_extension, by_window) = (by_extension(device), by_window(support));
+    let (by_extension, by_window) = (by_extension(device, support), by_window(support));
     let may_change = by_extension.is_none() && by_window.is_none() && is_auto();
     if by_window.is_some() && by_extension.as_ref().is_some_and(|it| it.own) {
         return Err(vk::Result::ERROR_NATIVE_WINDOW_IN_USE_KHR);
     }
-    let usual = match by_extension {
-        Some(verdict) => verdict,
-        None => Verdict::clone(&*by_hardware(support)?),
-    };
+    let usual = by_extension.unwrap_or_else(|| by_hardware(support));
     let first = by_window.filter(|_| usual.own).unwrap_or(usual);
     Ok(SwapchainChoice { first, may_change })
 }
 
 /// Whose swapchain a surface's queries must answer for.
 pub fn for_query(support: &Support<'_>) -> VkResult<SwapchainChoice> {
-    let usual = by_hardware(support)?;
+    let usual = by_hardware(support);
     let choice = |first, may_change| Ok(SwapchainChoice { first, may_change });
     if let Some(drivers) = by_window(support) {
         return choice(drivers, false);
@@ -126,7 +118,7 @@ pub fn for_query(support: &Support<'_>) -> VkResult<SwapchainChoice> {
     let mut by_device = Vec::new();
     DEVICES.for_each(|device| {
         if device.role == Role::Presenting && device.physical == support.physical {
-            by_device.push(by_extension(device).unwrap_or_else(|| Verdict::clone(&usual)));
+            by_device.push(by_extension(device, support).unwrap_or_else(|| usual.clone()));
         }
     });
     if let Some(first) = by_device.pop() {
@@ -135,5 +127,5 @@ pub fn for_query(support: &Support<'_>) -> VkResult<SwapchainChoice> {
     }
     let may_need_drivers =
         usual.own && support.offer()?.has_driver_only() && support.driver_presents();
-    choice(Verdict::clone(&usual), may_need_drivers)
+    choice(usual, may_need_drivers)
 }

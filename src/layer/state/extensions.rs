@@ -121,7 +121,8 @@ pub const OURS: &[Extension] = &[
         .needs(&[khr::maintenance2::NAME, khr::image_format_list::NAME]),
 ];
 
-/// A driver has these for its own swapchain alone. A device that enables one presents through the driver.
+/// A driver has these for its own swapchain alone. A device that enables one presents through the
+/// driver, if that can present. If not, ours serves `VK_NV_low_latency2`, and takes the rest as hints.
 pub const DRIVER_ONLY: &[&CStr] = &[
     c"VK_EXT_full_screen_exclusive",
     c"VK_EXT_image_compression_control_swapchain",

@@ -22,13 +22,16 @@ pub struct SleepMode {
 
 /// A swapchain that the program has used the extension on.
 pub struct LatencySwapchain {
+    /// We implement the extension for it, and not the driver.
+    pub is_ours: bool,
     pub timing: Timing,
     pub mode: Mutex<SleepMode>,
     pub sleeper: Sleeper,
 }
 
 pub struct Latency {
-    /// The extension is enabled, and we are the ones who implement it.
+    pub is_enabled: bool,
+    /// It is enabled, and the driver lacks it. Otherwise we implement it only for our own swapchains.
     pub is_ours: bool,
     /// The program enables `VK_AMD_anti_lag`, and a layer above us serves it. We cannot
     /// stop that hold, so we add none.
@@ -43,7 +46,7 @@ pub struct Latency {
 }
 
 impl Latency {
-    pub fn new(is_ours: bool, anti_lag_is_above: bool) -> Self {
+    pub fn new(is_enabled: bool, is_ours: bool, anti_lag_is_above: bool) -> Self {
         if anti_lag_is_above && settings::get().low_latency {
             log::error!(
                 "the program enables VK_AMD_anti_lag from a layer above waypace, so waypace does \
@@ -51,6 +54,7 @@ impl Latency {
             );
         }
         Self {
+            is_enabled,
             is_ours,
             anti_lag_is_above,
             anti_lag_interval: Mutex::default(),
@@ -60,9 +64,15 @@ impl Latency {
         }
     }
 
-    pub fn of(&self, handle: vk::SwapchainKHR, timing: &Timing) -> Option<Arc<LatencySwapchain>> {
+    pub fn of(
+        &self,
+        handle: vk::SwapchainKHR,
+        timing: &Timing,
+        is_ours: bool,
+    ) -> Option<Arc<LatencySwapchain>> {
         let make = || {
             Ok(LatencySwapchain {
+                is_ours,
                 timing: timing.clone(),
                 mode: Mutex::default(),
                 sleeper: Sleeper::new(timing),
@@ -73,8 +83,8 @@ impl Latency {
 
     /// Whether the driver's own implementation is holding this swapchain's program back.
     pub fn driver_holds(&self, handle: vk::SwapchainKHR) -> bool {
-        let is_on = |swapchain: Arc<LatencySwapchain>| lock(&swapchain.mode).low_latency;
-        !self.is_ours && self.swapchains.get(handle).is_some_and(is_on)
+        let is_on = |it: Arc<LatencySwapchain>| !it.is_ours && lock(&it.mode).low_latency;
+        self.swapchains.get(handle).is_some_and(is_on)
     }
 
     /// The swapchain is being destroyed. Its sleep ends now.
@@ -86,7 +96,7 @@ impl Latency {
 
     /// The semaphore is being destroyed, so nothing may signal it afterwards.
     pub fn forget_semaphore(&self, semaphore: vk::Semaphore) {
-        if self.is_ours {
+        if self.is_enabled {
             self.swapchains
                 .for_each(|swapchain| swapchain.sleeper.forget(semaphore));
         }

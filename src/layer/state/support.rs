@@ -132,14 +132,19 @@ impl<'a> Support<'a> {
             .result_with_success(can == vk::TRUE)
     }
 
-    /// Whether the driver's swapchain works here at all. Mesa's needs dma-bufs on a GPU.
+    /// Whether the driver's swapchain works here at all.
     pub fn driver_presents(&self) -> bool {
-        // SAFETY: the physical device outlives `self`.
-        let families = unsafe { self.instance.queue_family_count(self.physical) };
-        (0..families).any(|family| self.driver_presents_from(family) == Ok(true))
-            && self
-                .driver_formats()
-                .is_ok_and(|formats| !formats.is_empty())
+        let ask = || {
+            let next = &self.instance.next;
+            let (support, formats) = (need(next.support)?, need(next.formats)?);
+            // SAFETY: the handles outlive `self`.
+            Ok(unsafe {
+                self.adapter
+                    .driver_presents_to(self.handle, support, formats)
+            })
+        };
+        let known = self.surface.driver_presents.get_or_make(self.physical, ask);
+        known.is_ok_and(|presents| *presents)
     }
 
     pub fn driver_has_format(&self, info: &vk::SwapchainCreateInfoKHR<'_>) -> bool {

@@ -1,7 +1,6 @@
 //! A Wayland surface.
 
 use super::registry::Registry;
-use crate::vulkan::Verdict;
 use crate::wayland;
 
 /// The address of a `wl_surface`. Several Vulkan surfaces may be on one.
@@ -11,8 +10,8 @@ pub struct WindowId(pub usize);
 pub struct Surface {
     pub wayland: wayland::Surface,
     pub window: WindowId,
-    /// Whose swapchain suits it, by physical device. It is judged once, so that queries agree.
-    pub verdicts: Registry<Verdict>,
+    /// Whether each physical device's driver can present to it. It is asked once, so that queries agree.
+    pub driver_presents: Registry<bool>,
 }
 
 impl Surface {
@@ -20,7 +19,7 @@ impl Surface {
         Self {
             wayland,
             window,
-            verdicts: Registry::new(),
+            driver_presents: Registry::new(),
         }
     }
 }

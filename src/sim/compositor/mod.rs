@@ -24,7 +24,7 @@ use wayland_server::backend::{GlobalId, Handle, ObjectId};
 pub use self::{
     faults::{Faults, Flaw},
     log::{Answer, Arg, Commit, Logged, Pixels, Presented},
-    protocols::{colour, dmabuf, gtk_shell},
+    protocols::{colour, dmabuf},
     schedule::Schedule,
     script::{COMMIT_FENCE, COMMIT_TIMING, FIFO, PRESENTATION, SUBCOMPOSITOR, Script, TEARING},
     server::Server,

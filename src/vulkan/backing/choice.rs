@@ -42,9 +42,6 @@ impl Backings {
         wayland: &mut WaylandSwapchain,
     ) -> Result<Self> {
         let mut routes = None;
-        let driver_is_fallback = factory.config.driver_can_present
-            && settings::get().buffers == Buffers::Auto
-            && !factory.device.0.adapter.is_software();
         let chosen = match Self::on_dmabuf(factory, wayland, &mut routes) {
             Err(error) if is_fatal(&error) => return Err(error),
             Err(why) if settings::get().buffers == Buffers::Dmabuf => {
@@ -52,7 +49,6 @@ impl Backings {
                     "WAYPACE_BUFFERS asks for dma-buf, but {why}"
                 )));
             }
-            Err(why) if driver_is_fallback => return Err(why),
             Err(why) if !surface.shm_formats()?.contains(&factory.fourcc()) => {
                 let format = factory.format.vulkan;
                 return Err(Error::Unsupported(format!(
@@ -63,15 +59,6 @@ impl Backings {
                 reason: why.to_string(),
                 ..Self::on_shared_memory(factory)?
             },
-            Ok(Self {
-                path, sync, reason, ..
-            }) if driver_is_fallback
-                && (path, sync) != (BufferPath::Dmabuf, Synchronisation::Explicit) =>
-            {
-                return Err(Error::Unsupported(format!(
-                    "waypace's own swapchain would use {path} and {sync}, since {reason}"
-                )));
-            }
             Ok(chosen) => chosen,
         };
         Ok(Self { routes, ..chosen })
@@ -211,9 +198,12 @@ impl Backings {
     }
 
     fn on_shared_memory(factory: &Factory) -> Result<Self> {
-        let better: &[_] = match settings::get().buffers {
-            Buffers::ShmCopy => &[BufferPath::DeviceCopy],
-            _ => &[BufferPath::Direct, BufferPath::DeviceCopy],
+        // A GPU with memory of its own would blend and read back every pixel across the bus.
+        let in_place =
+            factory.device.0.adapter.shares_memory() && settings::get().buffers != Buffers::ShmCopy;
+        let better: &[_] = match in_place {
+            true => &[BufferPath::Direct, BufferPath::DeviceCopy],
+            false => &[BufferPath::DeviceCopy],
         };
         for &path in better {
             match Self::on_shared_path(factory, path) {

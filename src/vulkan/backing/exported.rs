@@ -38,18 +38,11 @@ pub fn choose(factory: &Factory, modifiers: &[u64]) -> Result<(u64, usize)> {
     let mut found = vk::ImageDrmFormatModifierPropertiesEXT::default();
     // SAFETY: the image is live, and has a modifier.
     unsafe { extension.get_image_drm_format_modifier_properties(trial.handle, &mut found) }?;
-    let known = factory
-        .device
-        .0
-        .adapter
-        .0
-        .query
-        .modifiers(factory.format.vulkan);
-    let is_chosen =
-        |modifier| modifier == found.drm_format_modifier && modifiers.contains(&modifier);
-    let chosen = known.into_iter().find(|&(modifier, _)| is_chosen(modifier));
+    let (query, modifier) = (&factory.device.0.adapter.0.query, found.drm_format_modifier);
+    let chosen = query.modifier(factory.format.vulkan, modifier);
     chosen
-        .map(|(modifier, planes)| (modifier, planes as usize))
+        .filter(|_| modifiers.contains(&modifier))
+        .map(|chosen| (modifier, chosen.drm_format_modifier_plane_count as usize))
         .ok_or_else(none)
 }
 

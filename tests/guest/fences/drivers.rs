@@ -3,7 +3,6 @@
 use vk::DriverId;
 
 use super::*;
-use crate::support::scripted::gtk_shell::GTK_SHELL;
 
 fn claiming(id: DriverId, syncobj: bool) -> Rig {
     let script = Script {
@@ -15,8 +14,7 @@ fn claiming(id: DriverId, syncobj: bool) -> Rig {
         gpu: Some(id),
         ..Driver::default()
     };
-    let mutter = script.version(GTK_SHELL, 1);
-    Rig::new(mutter.dmabuf(Offer::linear()), driver)
+    Rig::new(script.dmabuf(Offer::linear()), driver)
 }
 
 #[test]
@@ -41,10 +39,10 @@ fn without_explicit_sync_a_present_waits_unless_the_driver_honours_implicit_fenc
 }
 
 #[test]
-fn a_gpu_that_loses_nothing_gets_our_swapchain_with_explicit_sync() {
+fn our_swapchain_has_explicit_sync_on_a_gpu_and_the_layer_still_takes_the_drivers() {
     let rig = claiming(DriverId::MESA_RADV, true);
     let verdict = rig.gpu.adapter.verdict(&rig.surface).unwrap();
-    assert!(verdict.own, "{verdict}");
+    assert!(!verdict.own, "{verdict}");
     let swapchain = rig.swapchain();
     assert_eq!(swapchain.buffer_path(), waypace::vulkan::BufferPath::Dmabuf);
     assert_eq!(swapchain.synchronisation(), Explicit);

@@ -82,7 +82,11 @@ impl Gpu {
         let entry = driver::entry(driver);
         let application = vk::ApplicationInfo::default().api_version(vk::API_VERSION_1_2);
         let layers: Vec<_> = layers.iter().map(|name| name.as_ptr()).collect();
+        let surfaces = [khr::surface::NAME, khr::wayland_surface::NAME];
+        let surfaces = surfaces.iter().filter(|name| !without.contains(name));
+        let surfaces = Vec::from_iter(surfaces.map(|name| name.as_ptr()));
         let info = vk::InstanceCreateInfo::default()
+            .enabled_extension_names(&surfaces)
             .application_info(&application)
             .enabled_layer_names(&layers);
         // SAFETY: each object is made from live ones, and destroyed on drop.

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use ash::vk;
+use ash::{khr, vk};
 use waypace::timing::Present;
 use waypace::vulkan::{Adapter, Device, Swapchain, SwapchainConfig};
 use waypace::wayland::Surface;
@@ -22,7 +22,9 @@ pub struct Gpu {
 
 impl Gpu {
     pub fn open() -> Outcome<Self> {
-        let physical = Physical::choose(&[])?;
+        // With these the adapter can ask about the driver's own swapchain. Ours needs neither.
+        let physical = Physical::choose(&[khr::surface::NAME, khr::wayland_surface::NAME])
+            .or_else(|_| Physical::choose(&[]))?;
         // SAFETY: the instance is of Vulkan 1.1, and is never destroyed.
         let adapter = unsafe { Adapter::new(physical.entry, &physical.instance, physical.handle) }?;
         let extensions = adapter.device_extensions();

@@ -111,6 +111,7 @@ pub fn describe_driver() -> Outcome<()> {
         version: driver.driver_info_as_c_str()?.to_string_lossy().into(),
         vulkan: numbers.map(|number| number.to_string()).join("."),
         choice: gpu.adapter.verdict(&surface)?.to_string(),
+        presents: gpu.adapter.driver_presents(&surface),
         own_buffers,
         own_setting,
     })

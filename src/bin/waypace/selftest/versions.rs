@@ -24,6 +24,8 @@ pub struct Driver {
     pub vulkan: String,
     /// Whose swapchain the layer chooses here, and why.
     pub choice: String,
+    /// The driver's own swapchain can present to this compositor.
+    pub presents: bool,
     /// How the frames of waypace's own swapchain travel, or why it has no way.
     pub own_buffers: String,
     /// The value of `WAYPACE_BUFFERS` that insists on that way.

@@ -11,7 +11,6 @@ mod commit_timing;
 mod decoration;
 pub mod dmabuf;
 mod fifo;
-pub mod gtk_shell;
 pub mod output;
 mod positioner;
 mod presentation;
@@ -52,7 +51,6 @@ pub const ALL: &[&Protocol] = &[
     &syncobj::PROTOCOL,
     &commit_fence::PROTOCOL,
     &colour::PROTOCOL,
-    &gtk_shell::PROTOCOL,
     &seat::CLIPBOARD,
     &seat::PROTOCOL,
     &seat::TIMESTAMPS,

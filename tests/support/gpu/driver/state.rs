@@ -26,7 +26,7 @@ pub struct Driver {
     /// Device extensions that it lists, and keeps from lavapipe. Calls of their functions count as `"claimed"`.
     pub claimed: Vec<CString>,
     pub hidden: Vec<&'static CStr>,
-    /// Extensions that it lists, and that the library's fixture makes its device without.
+    /// Extensions that it lists, and that the library's fixture does not enable.
     pub without: Vec<&'static CStr>,
     /// How many memory types to claim, in place of lavapipe's count.
     pub memory_types: Option<u32>,
