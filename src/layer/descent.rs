@@ -10,11 +10,10 @@
 use std::ffi::{CStr, c_char, c_void};
 use std::mem::transmute;
 
-use ash::prelude::VkResult;
 use ash::vk;
 
-use super::abi::link::{self, GetPhysicalDeviceProcAddr, Link, Negotiation};
-use super::abi::loader::loader_info;
+use super::abi::link::{GetPhysicalDeviceProcAddr, Link, Negotiation};
+use super::abi::loader::Chain;
 use super::abi::next::need;
 use super::calls::guard::{guard, on_instance};
 use super::calls::{device, instance};
@@ -70,55 +69,6 @@ fn depth(libraries: &[String]) -> usize {
     last.map_or(0, |last| last + 1)
 }
 
-/// A copy of the links that the loader has left for us and the layers below.
-struct Chain<F> {
-    head: *mut link::CreateInfo,
-    links: Vec<Link<F>>,
-}
-
-impl<F: Copy> Chain<F> {
-    unsafe fn read(list: *const c_void, kind: vk::StructureType) -> VkResult<Self> {
-        // SAFETY: the loader's structure holds a list of links of this type.
-        unsafe {
-            let head = loader_info(list, kind, link::LINK)?;
-            let first = (*head).payload.cast::<Link<F>>().as_ref();
-            let links = std::iter::successors(first, |link| link.next.as_ref());
-            let links = links.copied().collect();
-            Ok(Self { head, links })
-        }
-    }
-
-    /// The links that lead to a layer. The last leads to the driver.
-    fn layers(&self) -> &[Link<F>] {
-        self.links.split_last().map_or(&[], |(_, layers)| layers)
-    }
-
-    /// Runs `create` with a link to `ours` after the first `depth` layers. The first link is ours
-    /// to take, so `create` gets it.
-    unsafe fn with_ours_at(
-        mut self,
-        depth: usize,
-        ours: F,
-        create: impl FnOnce(Link<F>) -> VkResult<()>,
-    ) -> VkResult<()> {
-        let link = Link {
-            next: std::ptr::null_mut(),
-            get_instance_proc_addr: entry::get_instance_proc_addr,
-            get_proc_addr: ours,
-        };
-        self.links.insert(depth, link);
-        let links = self.links.as_mut_ptr();
-        // SAFETY: each place is within the links, which outlive the call. The head is the loader's.
-        unsafe {
-            (1..self.links.len()).for_each(|at| (*links.add(at - 1)).next = links.add(at));
-            let loaders = std::mem::replace(&mut (*self.head).payload, (*links).next.cast());
-            let outcome = create(*links);
-            (*self.head).payload = loaders;
-            outcome
-        }
-    }
-}
-
 unsafe extern "system" fn create_instance(
     info: &vk::InstanceCreateInfo<'_>,
     allocator: *const vk::AllocationCallbacks<'_>,
@@ -145,7 +95,7 @@ unsafe extern "system" fn create_instance(
             .for_each(|link| link.get_proc_addr = ours);
         let passed = chain.links[..depth].iter();
         let passed = Vec::from_iter(passed.map(|it| (it.get_instance_proc_addr, it.get_proc_addr)));
-        chain.with_ours_at(depth, ours, |first| {
+        chain.with_ours_at(depth, (entry::get_instance_proc_addr, ours), |first| {
             let name = c"vkCreateInstance".as_ptr();
             let next: Option<vk::PFN_vkCreateInstance> =
                 transmute((first.get_instance_proc_addr)(vk::Instance::null(), name));
@@ -177,7 +127,11 @@ unsafe extern "system" fn create_device(
             if depth == 0 {
                 return device::create(physical, info, allocator, out).result();
             }
-            chain.with_ours_at(depth, entry::get_device_proc_addr, |first| {
+            let ours = (
+                entry::get_instance_proc_addr as _,
+                entry::get_device_proc_addr as _,
+            );
+            chain.with_ours_at(depth, ours, |first| {
                 let name = c"vkCreateDevice".as_ptr();
                 let next: Option<vk::PFN_vkCreateDevice> =
                     transmute((first.get_instance_proc_addr)(instance.raw.handle(), name));

@@ -34,3 +34,52 @@ pub unsafe fn take_link<F>(list: *const c_void, kind: vk::StructureType) -> VkRe
         Ok(link)
     }
 }
+
+/// A copy of the links that the loader has left for us and the layers below.
+pub struct Chain<F> {
+    head: *mut link::CreateInfo,
+    pub links: Vec<Link<F>>,
+}
+
+impl<F: Copy> Chain<F> {
+    pub unsafe fn read(list: *const c_void, kind: vk::StructureType) -> VkResult<Self> {
+        // SAFETY: the loader's structure holds a list of links of this type.
+        unsafe {
+            let head = loader_info(list, kind, link::LINK)?;
+            let first = (*head).payload.cast::<Link<F>>().as_ref();
+            let links = std::iter::successors(first, |link| link.next.as_ref());
+            let links = links.copied().collect();
+            Ok(Self { head, links })
+        }
+    }
+
+    /// The links that lead to a layer. The last leads to the driver.
+    pub fn layers(&self) -> &[Link<F>] {
+        self.links.split_last().map_or(&[], |(_, layers)| layers)
+    }
+
+    /// Runs `create` with a link to `ours` after the first `depth` layers. The first link is ours
+    /// to take, so `create` gets it.
+    pub unsafe fn with_ours_at(
+        mut self,
+        depth: usize,
+        ours: (vk::PFN_vkGetInstanceProcAddr, F),
+        create: impl FnOnce(Link<F>) -> VkResult<()>,
+    ) -> VkResult<()> {
+        let link = Link {
+            next: std::ptr::null_mut(),
+            get_instance_proc_addr: ours.0,
+            get_proc_addr: ours.1,
+        };
+        self.links.insert(depth, link);
+        let links = self.links.as_mut_ptr();
+        // SAFETY: each place is within the links, which outlive the call. The head is the loader's.
+        unsafe {
+            (1..self.links.len()).for_each(|at| (*links.add(at - 1)).next = links.add(at));
+            let loaders = std::mem::replace(&mut (*self.head).payload, (*links).next.cast());
+            let outcome = create(*links);
+            (*self.head).payload = loaders;
+            outcome
+        }
+    }
+}
