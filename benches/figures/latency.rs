@@ -150,7 +150,7 @@ pub fn cell(program: &str, way: &str) {
         "mesa" => Setup::plain(),
         _ => Setup::plain().on_layer(),
     };
-    let (Score { played, loads }, spell) = match slow_spell(program) {
+    let (Score { played, loads, .. }, spell) = match slow_spell(program) {
         Some(spell) => play_through_a_slow_spell(&game, setup, spell),
         None => (game.play(&mut Window::open(), setup), 0..0),
     };

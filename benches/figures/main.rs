@@ -6,6 +6,7 @@ mod cost;
 mod hidden;
 mod latency;
 mod measure;
+mod overlap;
 mod pacer;
 mod profiler;
 mod proxy;
@@ -25,6 +26,7 @@ fn main() {
         ["cost", ref rest @ ..] => cost::main(rest),
         ["child", ref job @ ..] => cost::child(job),
         ["latency", ref rest @ ..] => latency::main(rest),
+        ["overlap", ref rest @ ..] => overlap::main(rest),
         ["pacer", ref rest @ ..] => pacer::main(rest),
         ["profiler", ref rest @ ..] => profiler::main(rest),
         ["proxy", ref rest @ ..] => proxy::main(rest),

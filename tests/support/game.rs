@@ -18,7 +18,8 @@ use ash::{khr, vk};
 
 #[allow(unused_imports, reason = "each test crate uses its own part")]
 pub use self::{reflex::*, stopwatch::*};
-use super::vulkan::{Frame, Gpu, PATIENCE, Setup, ext};
+use super::vulkan::{Frame, Gpu, Load, PATIENCE, Setup, ext};
+use super::wait;
 use super::window::Window;
 
 /// How far vkd3d-proton lets a game run ahead of its present waits.
@@ -29,8 +30,8 @@ const FRAMES_AHEAD: u64 = 3;
 pub enum Threads {
     One,
     /// A second thread takes this many milliseconds more over each frame and presents it,
-    /// while the first works on the next. It stands in for a GPU: a software driver's
-    /// presents wait for rendering, so nothing would overlap with that.
+    /// while the first works on the next. It stands in for a GPU on compositors
+    /// where presents wait for rendering.
     SecondStage(f64),
     /// As a Direct3D 12 game on vkd3d-proton. One thread reads input and works, and a second
     /// presents. A third makes present waits, each of which lets the first begin another frame.
@@ -40,12 +41,15 @@ pub enum Threads {
     Loader,
 }
 
-/// A FIFO swapchain with four images, and work that is a sleep.
+/// A swapchain with four images. The CPU's work is a sleep, and the GPU's is a [`Load`].
 #[derive(Clone, Copy, Debug)]
 pub struct Game {
     pub size: (u32, u32),
     /// The least and the most milliseconds of a frame's work.
     pub work: (f64, f64),
+    /// The milliseconds of a frame's work on the GPU, beyond a clear.
+    pub gpu_work: f64,
+    pub mode: vk::PresentModeKHR,
     /// One frame in so many takes this many milliseconds instead.
     pub spike: Option<(u64, f64)>,
     pub threads: Threads,
@@ -61,6 +65,16 @@ pub struct Score {
     pub played: Played,
     /// The submits a second of a [`Threads::Loader`].
     pub loads: Option<f64>,
+    /// One for each timed frame, shown or not, of a game with work on the GPU.
+    pub renders: Vec<Rendered>,
+}
+
+/// A frame by the GPU's own timestamps. The times are on `CLOCK_MONOTONIC`.
+pub struct Rendered {
+    pub input: u64,
+    pub ended: u64,
+    /// The milliseconds that the GPU took.
+    pub length: f64,
 }
 
 fn work(millis: f64) {
@@ -84,6 +98,8 @@ impl Game {
     pub const LIGHT: Self = Self {
         size: (480, 270),
         work: (2.0, 2.0),
+        gpu_work: 0.0,
+        mode: vk::PresentModeKHR::FIFO,
         spike: None,
         threads: Threads::One,
         reflex: false,
@@ -109,6 +125,9 @@ impl Game {
                 .instance(&[khr::get_surface_capabilities2::NAME])
                 .device(&[ext::PRESENT_ID_2, ext::PRESENT_WAIT_2]);
         }
+        if self.gpu_work > 0.0 {
+            setup = setup.device(&[khr::calibrated_timestamps::NAME]);
+        }
         setup.start()
     }
 
@@ -126,6 +145,9 @@ impl Game {
         let gpu = self.start(setup);
         let surface = gpu.surface(window);
         let info = surface.info(self.size.0, self.size.1).min_image_count(4);
+        let (info, count) = (info.present_mode(self.mode), self.warm_up + self.frames);
+        let load = (self.gpu_work > 0.0).then(|| Load::new(&gpu, count as u32));
+        let mut inputs = Vec::new();
         let (reflex, mut chain) = match self.reflex.then(|| Reflex::start(&surface, info)) {
             Some((reflex, chain)) => (Some(reflex), chain),
             None => (None, surface.chain(&info)),
@@ -135,6 +157,7 @@ impl Game {
         let mut simulate = |id: u64| {
             reflex.iter().for_each(|reflex| reflex.sleep(id));
             let start = now();
+            inputs.push(wait::now());
             let marker = vk::LatencyMarkerNV::SIMULATION_START;
             reflex.iter().for_each(|reflex| reflex.mark(id, marker));
             each(id, start);
@@ -146,7 +169,14 @@ impl Game {
             chain.next_slot().unwrap();
             let index = chain.acquire(PATIENCE).unwrap();
             let _held = queue.lock().unwrap();
-            chain.clear(index, id as u32).unwrap();
+            let (image, frame) = (chain.images[index as usize], id as u32);
+            let record = |commands, image| {
+                load.iter()
+                    .for_each(|load| load.record(commands, frame, self.gpu_work));
+                gpu.record_clear(commands, image, frame);
+                load.iter().for_each(|load| load.end(commands, frame));
+            };
+            chain.draw(index, image, record).unwrap();
             if let Threads::SecondStage(millis) = self.threads {
                 work(millis);
             }
@@ -164,7 +194,7 @@ impl Game {
                 }
             }
         };
-        let (ids, mut loads) = (1..=(self.warm_up + self.frames) as u64, None);
+        let (ids, mut loads) = (1..=count as u64, None);
         match self.threads {
             Threads::One => ids.map(simulate).for_each(render),
             Threads::SecondStage(_) => scope(|scope| {
@@ -208,7 +238,18 @@ impl Game {
                 });
             }
         }
+        let timed = (1..).zip(inputs).skip(self.warm_up);
+        let renders = timed.filter_map(|(frame, input)| {
+            let load = load.as_ref()?;
+            let (ended, length) = (load.ended(frame), load.length(frame));
+            Some(Rendered {
+                input,
+                ended,
+                length,
+            })
+        });
         Score {
+            renders: renders.collect(),
             played: stopwatch.read(self.warm_up),
             loads,
         }

@@ -53,6 +53,16 @@ impl Frame {
     }
 }
 
+impl Gpu {
+    /// Fills an image in `TRANSFER_DST_OPTIMAL` with `0xAARRGGBB`.
+    pub fn record_clear(&self, commands: vk::CommandBuffer, image: vk::Image, colour: u32) {
+        let float32 = [16, 8, 0, 24].map(|shift| f32::from((colour >> shift) as u8) / 255.0);
+        let (device, colour) = (&self.device, vk::ClearColorValue { float32 });
+        let layout = vk::ImageLayout::TRANSFER_DST_OPTIMAL;
+        unsafe { device.cmd_clear_color_image(commands, image, layout, &colour, &[WHOLE_IMAGE]) };
+    }
+}
+
 /// What one frame in flight uses.
 pub struct Slot {
     pub acquired: vk::Semaphore,
@@ -143,16 +153,10 @@ impl<'a> Chain<'a> {
     }
 
     pub fn clear(&mut self, index: u32, colour: u32) -> VkResult<()> {
-        let float32 = [16, 8, 0, 24].map(|shift| f32::from((colour >> shift) as u8) / 255.0);
-        let (device, colour) = (&self.gpu.device, vk::ClearColorValue { float32 });
-        let layout = vk::ImageLayout::TRANSFER_DST_OPTIMAL;
-        self.draw(
-            index,
-            self.images[index as usize],
-            |commands, image| unsafe {
-                device.cmd_clear_color_image(commands, image, layout, &colour, &[WHOLE_IMAGE]);
-            },
-        )
+        let (gpu, image) = (self.gpu, self.images[index as usize]);
+        self.draw(index, image, |commands, image| {
+            gpu.record_clear(commands, image, colour)
+        })
     }
 
     /// Submits what `record` does to `image`, which it finds in `TRANSFER_DST_OPTIMAL`.

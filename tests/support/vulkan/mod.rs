@@ -18,6 +18,7 @@
 mod chain;
 #[path = "../../../src/layer/abi/ext.rs"]
 pub mod ext;
+mod load;
 mod timing;
 
 use std::ffi::CStr;
@@ -28,7 +29,7 @@ use std::sync::OnceLock;
 use ash::{khr, vk};
 
 #[allow(unused_imports, reason = "each test crate uses its own part")]
-pub use self::{chain::*, timing::*};
+pub use self::{chain::*, load::*, timing::*};
 use super::process::{is_child, isolated};
 use super::window::Window;
 

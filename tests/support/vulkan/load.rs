@@ -1,0 +1,172 @@
+//! GPU work of a known length, timed by the device's own timestamps.
+//!
+//! It is a number of copies between two buffers, which needs no shader.
+
+use ash::{khr, vk};
+
+use super::{Gpu, PATIENCE};
+
+/// How many copies are timed to learn the length of one.
+const SAMPLE: u32 = 32;
+
+pub struct Load<'a> {
+    gpu: &'a Gpu,
+    buffers: [(vk::Buffer, vk::DeviceMemory); 2],
+    size: u64,
+    /// Two timestamps for each frame.
+    queries: vk::QueryPool,
+    /// Nanoseconds in one tick of a timestamp.
+    tick: f64,
+    /// Milliseconds for one copy.
+    copy: f64,
+}
+
+impl<'a> Load<'a> {
+    /// With room for the times of frames 1 to `frames`.
+    pub fn new(gpu: &'a Gpu, frames: u32) -> Self {
+        let properties = unsafe { gpu.instance.get_physical_device_properties(gpu.physical) };
+        let size = match properties.device_type {
+            vk::PhysicalDeviceType::CPU => 1 << 20,
+            _ => 64 << 20,
+        };
+        let queries = vk::QueryPoolCreateInfo::default()
+            .query_type(vk::QueryType::TIMESTAMP)
+            .query_count(2 * (frames + 1));
+        let mut load = Self {
+            gpu,
+            buffers: [(); 2].map(|()| buffer(gpu, size)),
+            size,
+            queries: unsafe { gpu.device.create_query_pool(&queries, None) }.unwrap(),
+            tick: properties.limits.timestamp_period.into(),
+            copy: 0.0,
+        };
+        load.copy = load.time_a_copy();
+        load
+    }
+
+    fn time_a_copy(&self) -> f64 {
+        let (device, fence) = (&self.gpu.device, [self.gpu.fence()]);
+        unsafe {
+            let pool = device
+                .create_command_pool(&Default::default(), None)
+                .unwrap();
+            let one = vk::CommandBufferAllocateInfo::default()
+                .command_pool(pool)
+                .command_buffer_count(1);
+            let commands = device.allocate_command_buffers(&one).unwrap();
+            device
+                .begin_command_buffer(commands[0], &Default::default())
+                .unwrap();
+            self.record_copies(commands[0], 0, SAMPLE);
+            self.end(commands[0], 0);
+            device.end_command_buffer(commands[0]).unwrap();
+            let batch = [vk::SubmitInfo::default().command_buffers(&commands)];
+            let mut lengths = [(); 21].map(|()| {
+                device
+                    .queue_submit(self.gpu.queue, &batch, fence[0])
+                    .unwrap();
+                device.wait_for_fences(&fence, true, PATIENCE).unwrap();
+                device.reset_fences(&fence).unwrap();
+                self.length(0)
+            });
+            device.destroy_command_pool(pool, None);
+            device.destroy_fence(fence[0], None);
+            lengths.sort_by(f64::total_cmp);
+            lengths[lengths.len() / 2] / f64::from(SAMPLE)
+        }
+    }
+
+    /// Begins the commands of `frame` with so many milliseconds of work.
+    pub fn record(&self, commands: vk::CommandBuffer, frame: u32, millis: f64) {
+        self.record_copies(commands, frame, (millis / self.copy).round() as u32);
+    }
+
+    fn record_copies(&self, commands: vk::CommandBuffer, frame: u32, copies: u32) {
+        use vk::{AccessFlags as Access, PipelineStageFlags as Stage};
+        let (device, [(from, _), (to, _)]) = (&self.gpu.device, self.buffers);
+        let whole = [vk::BufferCopy::default().size(self.size)];
+        let apart = [vk::MemoryBarrier::default()
+            .src_access_mask(Access::TRANSFER_WRITE)
+            .dst_access_mask(Access::TRANSFER_WRITE)];
+        let (stage, flags) = (Stage::TRANSFER, Default::default());
+        unsafe {
+            device.cmd_reset_query_pool(commands, self.queries, 2 * frame, 2);
+            device.cmd_write_timestamp(commands, Stage::BOTTOM_OF_PIPE, self.queries, 2 * frame);
+            for _ in 0..copies {
+                device.cmd_copy_buffer(commands, from, to, &whole);
+                device.cmd_pipeline_barrier(commands, stage, stage, flags, &apart, &[], &[]);
+            }
+        }
+    }
+
+    /// Ends the commands of `frame`.
+    pub fn end(&self, commands: vk::CommandBuffer, frame: u32) {
+        let (device, last) = (&self.gpu.device, vk::PipelineStageFlags::BOTTOM_OF_PIPE);
+        unsafe { device.cmd_write_timestamp(commands, last, self.queries, 2 * frame + 1) };
+    }
+
+    fn ticks(&self, frame: u32) -> [u64; 2] {
+        let flags = vk::QueryResultFlags::TYPE_64 | vk::QueryResultFlags::WAIT;
+        let (device, mut ticks) = (&self.gpu.device, [0; 2]);
+        unsafe { device.get_query_pool_results(self.queries, 2 * frame, &mut ticks, flags) }
+            .unwrap();
+        ticks
+    }
+
+    /// The milliseconds that a submitted frame took in fact.
+    pub fn length(&self, frame: u32) -> f64 {
+        let [start, end] = self.ticks(frame);
+        (end - start) as f64 * self.tick / 1e6
+    }
+
+    /// When a submitted frame ended, on `CLOCK_MONOTONIC`. It needs `VK_KHR_calibrated_timestamps`.
+    pub fn ended(&self, frame: u32) -> u64 {
+        let [_, end] = self.ticks(frame);
+        let clocks = khr::calibrated_timestamps::Device::new(&self.gpu.instance, &self.gpu.device);
+        let domains = [
+            vk::TimeDomainKHR::DEVICE,
+            vk::TimeDomainKHR::CLOCK_MONOTONIC,
+        ]
+        .map(|domain| vk::CalibratedTimestampInfoKHR::default().time_domain(domain));
+        let (now, _) = unsafe { clocks.get_calibrated_timestamps(&domains) }.unwrap();
+        now[1] - (now[0].saturating_sub(end) as f64 * self.tick) as u64
+    }
+}
+
+fn buffer(gpu: &Gpu, size: u64) -> (vk::Buffer, vk::DeviceMemory) {
+    let info = vk::BufferCreateInfo::default()
+        .size(size)
+        .usage(vk::BufferUsageFlags::TRANSFER_SRC | vk::BufferUsageFlags::TRANSFER_DST);
+    unsafe {
+        let buffer = gpu.device.create_buffer(&info, None).unwrap();
+        let needs = gpu.device.get_buffer_memory_requirements(buffer);
+        let types = gpu
+            .instance
+            .get_physical_device_memory_properties(gpu.physical);
+        let suits = |&index: &u32| {
+            let flags = types.memory_types[index as usize].property_flags;
+            needs.memory_type_bits >> index & 1 == 1
+                && flags.contains(vk::MemoryPropertyFlags::DEVICE_LOCAL)
+        };
+        let info = vk::MemoryAllocateInfo::default()
+            .allocation_size(needs.size)
+            .memory_type_index((0..types.memory_type_count).find(suits).unwrap());
+        let memory = gpu.device.allocate_memory(&info, None).unwrap();
+        gpu.device.bind_buffer_memory(buffer, memory, 0).unwrap();
+        (buffer, memory)
+    }
+}
+
+impl Drop for Load<'_> {
+    fn drop(&mut self) {
+        let device = &self.gpu.device;
+        unsafe {
+            let _ = device.device_wait_idle();
+            device.destroy_query_pool(self.queries, None);
+            for (buffer, memory) in self.buffers {
+                device.destroy_buffer(buffer, None);
+                device.free_memory(memory, None);
+            }
+        }
+    }
+}
