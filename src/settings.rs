@@ -24,6 +24,7 @@ const NAMES: &[&str] = &[
 
 /// The Wayland globals that `WAYPACE_DISABLE` can name.
 const PROTOCOLS: &[&str] = &[
+    "waypace_commit_fence_v1",
     "wl_output",
     "wl_subcompositor",
     "wp_color_manager_v1",

@@ -101,13 +101,14 @@ impl Compositor {
         self.with(|state| state.log.frames().cloned().collect())
     }
 
-    /// Waits until there are at least `count` [frames](Self::frames).
+    /// Waits until there are at least `count` [frames](Self::frames), and every commit fence has signalled.
     #[track_caller]
     pub fn await_frames(&self, count: usize) -> Vec<Commit> {
         let start = Instant::now();
         loop {
             let frames = self.frames();
-            if frames.len() >= count {
+            let is_drawn = |frame: &Commit| !frame.fenced || frame.rendered.is_some();
+            if frames.len() >= count && frames.iter().all(is_drawn) {
                 return frames;
             }
             assert!(start.elapsed() < HANG, "gave up waiting for frames");

@@ -15,6 +15,7 @@ mod device;
 mod driver;
 mod factory;
 mod features;
+mod fence_thread;
 mod forgive;
 mod format;
 mod image;

@@ -10,7 +10,7 @@ use super::device::{Device, Queue};
 use super::submits::Signals;
 use super::swapchain::Swapchain;
 use crate::timing::{Present, Ticket};
-use crate::wayland::Render;
+use crate::wayland::{Render, Synchronisation};
 use crate::{Error, Result, log};
 
 /// One image of a [`Device::present`].
@@ -97,7 +97,9 @@ impl Device {
     ///
     /// It may block: for rendering, if a swapchain [synchronises](Swapchain::synchronisation)
     /// on the CPU; for a target that the compositor cannot keep; for the frame
-    /// before; or to pace a hidden window.
+    /// before; or to pace a hidden window. lavapipe also blocks in any submit that
+    /// waits on a binary semaphore, until the work that signals it has run. `wait`
+    /// can be empty if the frames were drawn on `queue`, which avoids that.
     ///
     /// A frame may be refused with [`Error::QueueFull`], [`Error::OutOfDate`] or
     /// [`Error::SurfaceLost`]. The other frames are then still shown, `wait` is
@@ -142,8 +144,8 @@ impl Device {
     }
 
     /// Submits the present's queue operations, and waits for their end unless
-    /// every frame can carry a fence. The compositor reads shared memory as soon
-    /// as it is committed, and a refused image may come again with no semaphores.
+    /// every frame can carry a fence. A refused image cannot: it may come again
+    /// with no semaphores.
     unsafe fn run(
         &self,
         queue: Queue,
@@ -161,7 +163,7 @@ impl Device {
             .command_buffers(work);
         if frames.iter().all(|frame| frame.signals.is_some()) {
             // SAFETY: the caller's contract is the same.
-            return unsafe { self.submit_with_sync_files(queue.handle, batch, frames) };
+            return unsafe { self.submit_with_fences(queue.handle, batch, frames) };
         }
         // SAFETY: the caller vouches for the queue and the semaphores. Our fence
         // and commands are idle, since their last use has been waited for.
@@ -192,8 +194,8 @@ impl Device {
         fences.try_for_each(|fence| unsafe { self.submit(queue, &[], fence) })
     }
 
-    /// Submits `batch`, and gives each frame a sync file of its end.
-    unsafe fn submit_with_sync_files(
+    /// Submits `batch`, and gives each frame a descriptor that signals at its end.
+    unsafe fn submit_with_fences(
         &self,
         queue: vk::Queue,
         batch: vk::SubmitInfo<'_>,
@@ -221,8 +223,10 @@ impl Device {
             unsafe { self.signal_fences(queue, frames) }?;
             let _reading = read_ahead(frames);
             for (frame, submitted) in frames.iter_mut().zip(clocks) {
-                let file = frame.swapchain.submits.export(frame.index)?;
-                frame.render = file.map(|file| Render { file, submitted });
+                let copy = frame.swapchain.backings.images[frame.index].cpu_copy();
+                // SAFETY: a swapchain drops its submits before its images.
+                frame.render =
+                    unsafe { frame.swapchain.submits.render(frame.index, copy, submitted) }?;
             }
             Ok(())
         };
@@ -263,7 +267,10 @@ fn admit(frames: &mut [Frame<'_>], family: u32) -> Result<SmallVec<[vk::CommandB
                     ticket.mode_unknown();
                 }
                 frame.ticket = Some(ticket);
-                frame.signals = submits.prepare(frame.index)?;
+                // The compositor may have withdrawn its global.
+                let carries =
+                    backings.sync != Synchronisation::CommitFence || wayland.takes_commit_fences();
+                frame.signals = submits.prepare(frame.index)?.filter(|_| carries);
                 work.extend(commands.get(factory, &backings.images, family, frame.index)?);
                 Ok(())
             }
@@ -293,7 +300,11 @@ fn commit(frames: &mut [Frame<'_>]) {
         let Some(ticket) = &frame.ticket else {
             continue;
         };
-        frame.swapchain.backings.images[frame.index].finish();
+        let copy = frame.swapchain.backings.images[frame.index].cpu_copy();
+        if let (Some(copy), None) = (copy, &frame.render) {
+            // SAFETY: the rendering has ended, and the compositor does not hold the buffer.
+            unsafe { copy.run() };
+        }
         let wayland = &frame.swapchain.wayland;
         let rendering = wayland.hand_over(frame.index, frame.render.take());
         order.push((several.then(|| wayland.delay(ticket)), place, rendering));

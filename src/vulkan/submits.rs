@@ -6,12 +6,19 @@ use std::time::Duration;
 use ash::prelude::VkResult;
 use ash::{khr, vk};
 
+use super::backing::CpuCopy;
+use super::fence_thread::{FenceThread, Job};
 use super::owned::{Owned, Owner};
+use crate::timing::Time;
+use crate::wayland::Render;
+use crate::wayland::kernel::fence_pipe::{self, Signaller};
 use crate::{Error, Result, log};
 
 /// The last submit of each image. There are none if presents wait for rendering.
 pub struct Submits {
     owner: Owner,
+    /// With this, a submit's end is told by a pipe, and not by a sync file.
+    thread: Option<FenceThread>,
     images: Vec<Submit>,
 }
 
@@ -23,6 +30,8 @@ struct Submit {
     /// resets it, which frees the semaphore and the command buffer.
     fence: Owned<vk::Fence>,
     pending: bool,
+    /// The pipe for the image's next present.
+    pipe: Option<(OwnedFd, Signaller)>,
 }
 
 /// What an image's submit is to signal.
@@ -35,15 +44,33 @@ pub struct Signals {
 
 impl Submits {
     pub fn new(owner: Owner, count: usize) -> Result<Self> {
+        Self::with(owner, count, None)
+    }
+
+    /// For images in shared memory, whose commits carry a fence.
+    pub fn on_thread(owner: Owner, count: usize) -> Result<Self> {
+        let thread = FenceThread::start(owner.device.clone(), count)?;
+        Self::with(owner, count, Some(thread))
+    }
+
+    fn with(owner: Owner, count: usize, thread: Option<FenceThread>) -> Result<Self> {
         let submit = |_| {
             Ok(Submit {
-                semaphore: owner.exportable_semaphore()?,
+                semaphore: match thread {
+                    Some(_) => None,
+                    None => owner.exportable_semaphore()?,
+                },
                 fence: owner.fence()?,
                 pending: false,
+                pipe: None,
             })
         };
         let images = (0..count).map(submit).collect::<Result<_>>()?;
-        Ok(Self { owner, images })
+        Ok(Self {
+            owner,
+            thread,
+            images,
+        })
     }
 
     /// Waits for the last present of image `index`. A compositor that drops a
@@ -52,6 +79,9 @@ impl Submits {
         let Some(submit) = self.images.get_mut(index).filter(|submit| submit.pending) else {
             return Ok(());
         };
+        if let Some(thread) = &self.thread {
+            thread.wait(index, timeout)?;
+        }
         let (device, fence) = (&self.owner.device.0.raw, [submit.fence.handle]);
         let nanos = timeout.as_nanos().try_into().unwrap_or(u64::MAX);
         // SAFETY: the fence is ours, and has been submitted.
@@ -65,13 +95,35 @@ impl Submits {
         Ok(())
     }
 
+    /// Whether the last present of image `index` has stopped writing to shared memory.
+    pub fn has_written(&self, index: usize) -> bool {
+        let ended = |thread: &FenceThread| thread.wait(index, Duration::ZERO).is_ok();
+        self.thread.as_ref().is_none_or(ended)
+    }
+
+    /// Waits for every present.
+    pub fn wait_for_all(&mut self) {
+        for index in 0..self.images.len() {
+            // On a lost device nothing is pending either.
+            let _ = self.wait(index, Duration::MAX);
+        }
+    }
+
     /// What a present of image `index` is to signal, unless it must wait.
     pub fn prepare(&mut self, index: usize) -> Result<Option<Signals>> {
         self.wait(index, Duration::MAX)?;
         let Some(submit) = self.images.get_mut(index) else {
             return Ok(None);
         };
-        if submit.semaphore.is_none() {
+        if self.thread.is_some() {
+            let Ok(pipe) = fence_pipe::new() else {
+                log::error!(
+                    "no descriptor is left for a frame, so its present waits for rendering"
+                );
+                return Ok(None);
+            };
+            submit.pipe = Some(pipe);
+        } else if submit.semaphore.is_none() {
             submit.semaphore = self.owner.exportable_semaphore()?;
         }
         Ok(Some(Signals {
@@ -83,6 +135,33 @@ impl Submits {
     /// The fence of image `index` has been submitted.
     pub fn mark_submitted(&mut self, index: usize) {
         self.images[index].pending = true;
+    }
+
+    /// The present just submitted, or `None` once that has ended. A `copy` is then still to do.
+    ///
+    /// # Safety
+    ///
+    /// `copy` is that of image `index`, which outlives these submits.
+    pub unsafe fn render(
+        &mut self,
+        index: usize,
+        copy: Option<CpuCopy>,
+        submitted: Time,
+    ) -> Result<Option<Render>> {
+        let submit = &mut self.images[index];
+        let (Some(thread), Some((file, signaller))) = (&self.thread, submit.pipe.take()) else {
+            let file = self.export(index)?;
+            return Ok(file.map(|file| Render::of_sync_file(file, submitted)));
+        };
+        let job = Job {
+            image: index,
+            fence: submit.fence.handle,
+            copy,
+            signaller,
+        };
+        // SAFETY: the image's next acquire or present waits for the job, as does dropping this.
+        unsafe { thread.push(job) };
+        Ok(Some(Render::of_pipe(file, submitted)))
     }
 
     /// The sync file of the present just submitted, or `None` once that has ended.
@@ -131,9 +210,6 @@ pub unsafe fn export(
 impl Drop for Submits {
     /// The application cannot wait for work that it does not know of.
     fn drop(&mut self) {
-        for index in 0..self.images.len() {
-            // On a lost device nothing is pending either.
-            let _ = self.wait(index, Duration::MAX);
-        }
+        self.wait_for_all();
     }
 }

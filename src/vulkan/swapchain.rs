@@ -105,16 +105,12 @@ impl Swapchain {
         if config.forgiving {
             factory.forgive();
         }
-        let backings = Backings::new(&factory, surface, &mut wayland)?;
+        let mut backings = Backings::new(&factory, surface, &mut wayland)?;
         // What was inherited and not used must be freed with the old swapchain.
         if let Ok(mut supply) = factory.supply.lock() {
             *supply = Supply::default();
         }
-        let overlaps = backings.sync != Synchronisation::Cpu;
-        let submits = Submits::new(
-            factory.owner(),
-            if overlaps { backings.images.len() } else { 0 },
-        )?;
+        let submits = submits(&factory, &mut backings, &mut wayland)?;
         let fence = factory.owner().fence()?;
         // Creation must report a lost device, and drivers go on making objects on one.
         // SAFETY: the fence is ours.
@@ -148,13 +144,20 @@ impl Swapchain {
     /// Gives up the pages of a retired swapchain's images that nobody holds.
     fn pass_on_idle_memory(&self, supply: &mut Supply) {
         let idle = self.wayland.give_up_idle().into_iter();
-        idle.filter_map(|index| self.backings.images[index].shared())
+        idle.filter(|&index| self.submits.has_written(index))
+            .filter_map(|index| self.backings.images[index].shared())
             .for_each(|memory| supply.inherit(memory));
     }
 
     /// Retires the swapchain, as making its successor does.
     pub(crate) fn retire(&self) {
         self.wayland.retire();
+    }
+
+    /// Waits until nothing of ours uses the device, which is about to be destroyed.
+    #[cfg(feature = "layer")]
+    pub(crate) fn wait_idle(&mut self) {
+        self.submits.wait_for_all();
     }
 
     /// The images, by index. They belong to the swapchain.
@@ -230,8 +233,10 @@ impl Swapchain {
         semaphore: vk::Semaphore,
         fence: vk::Fence,
     ) -> Result<u32> {
-        // Only dma-bufs and signals have more to wait for, and only they pay for the clock.
-        let may_wait = self.backings.path.is_dmabuf() || !semaphore.is_null() || !fence.is_null();
+        // Only dma-bufs, fences and signals have more to wait for, and only they pay for the clock.
+        let Backings { path, sync, .. } = self.backings;
+        let signals = !semaphore.is_null() || !fence.is_null();
+        let may_wait = path.is_dmabuf() || sync != Synchronisation::Cpu || signals;
         let deadline = may_wait.then(|| self.wayland.now() + timeout);
         let index = self.wayland.acquire(timeout)?;
         let mut prepare = || {
@@ -293,6 +298,28 @@ impl Swapchain {
         kept.unwrap_or_else(PoisonError::into_inner).extend(own);
         Ok(())
     }
+}
+
+/// Prepares for presents that do not wait for rendering, if the compositor can wait instead.
+fn submits(
+    factory: &Factory,
+    backings: &mut Backings,
+    wayland: &mut WaylandSwapchain,
+) -> Result<Submits> {
+    let count = backings.images.len();
+    if !backings.path.is_dmabuf() && wayland.takes_commit_fences() {
+        match Submits::on_thread(factory.owner(), count) {
+            Ok(submits) => {
+                wayland.use_commit_fences();
+                backings.sync = Synchronisation::CommitFence;
+                return Ok(submits);
+            }
+            Err(error @ Error::Vulkan(_)) => return Err(error),
+            Err(error) => log::error!("presents will wait for rendering: {error}"),
+        }
+    }
+    let waits = backings.sync == Synchronisation::Cpu;
+    Submits::new(factory.owner(), if waits { 0 } else { count })
 }
 
 impl fmt::Debug for Swapchain {

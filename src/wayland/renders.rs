@@ -1,11 +1,13 @@
 //! Frames that were committed while their rendering ran.
 //!
-//! A sync file keeps the time at which it signalled. So nothing waits on one: it
-//! is read whenever the window is next looked at, by a caller or by the sweep.
+//! A sync file keeps the time at which it signalled, as does a pipe that stands in for
+//! one. So nothing waits on it: it is read whenever the window is next looked at,
+//! by a caller or by the sweep.
 
-use std::os::fd::{AsFd, OwnedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
 use super::clock::Clock;
+use super::kernel::fence_pipe;
 use super::kernel::sync_file::{self, Status};
 use crate::timing::{Engine, SwapchainId, Time};
 
@@ -13,16 +15,36 @@ use crate::timing::{Engine, SwapchainId, Time};
 #[derive(Debug)]
 pub(crate) struct Render {
     /// It signals when they end.
-    pub file: OwnedFd,
+    pub(super) file: OwnedFd,
+    status: fn(BorrowedFd<'_>) -> Status,
     /// They cannot have ended before this.
-    pub submitted: Time,
+    submitted: Time,
 }
 
 impl Render {
+    pub fn of_sync_file(file: OwnedFd, submitted: Time) -> Self {
+        let status = sync_file::status;
+        Self {
+            file,
+            status,
+            submitted,
+        }
+    }
+
+    /// For a [`fence_pipe`].
+    pub fn of_pipe(file: OwnedFd, submitted: Time) -> Self {
+        let status = fence_pipe::status;
+        Self {
+            file,
+            status,
+            submitted,
+        }
+    }
+
     /// `None` while they run, and then their end, if that is known. A driver may
     /// stand in for work that is over with any old fence, whose time is not ours.
     pub(super) fn end(&self, clock: Clock) -> Option<Option<Time>> {
-        let Status::Signalled(time) = sync_file::status(self.file.as_fd()) else {
+        let Status::Signalled(time) = (self.status)(self.file.as_fd()) else {
             return None;
         };
         let time = time.and_then(|time| clock.since_uptime(time));

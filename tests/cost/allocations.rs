@@ -15,6 +15,8 @@ use ash::ext::debug_utils;
 use ash::vk::{self, LatencyMarkerNV as Marker};
 
 use crate::support::game::Reflex;
+use crate::support::process::is_child;
+use crate::support::scripted::{Compositor, Script};
 use crate::support::vulkan::{Frame, PATIENCE, Setup, ext, with_layer};
 use crate::support::window::Window;
 
@@ -183,4 +185,17 @@ fn a_steady_frame_allocates_nothing_of_ours_even_while_it_is_recorded() {
         "{}",
         with_layer(&variables, steady_frames_allocate_nothing_of_ours).unwrap_or_default()
     );
+}
+
+#[test]
+fn a_steady_frame_allocates_nothing_of_ours_while_its_commit_carries_a_fence() {
+    // The compositor must be in another process than the one that is watched.
+    let compositor = (!is_child()).then(|| Script::vsync().start());
+    let socket = compositor
+        .as_ref()
+        .map(Compositor::socket)
+        .unwrap_or_default();
+    let variables = [("WAYLAND_DISPLAY", socket.to_str().unwrap())];
+    with_layer(&variables, steady_frames_allocate_nothing_of_ours);
+    compositor.inspect(|it| assert!(it.frames().iter().all(|frame| frame.fenced)));
 }

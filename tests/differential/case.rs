@@ -6,7 +6,6 @@ use ash::{khr, vk};
 
 use crate::support::scripted::{Compositor, Script};
 use crate::support::vulkan::{Chain, Frame, Gpu, Setup, Surface, ext};
-use crate::support::wait::wait_for;
 use crate::support::window::Window;
 
 /// Begins each line that states a fact.
@@ -129,9 +128,7 @@ impl<'a> Scene<'a> {
         for colour in [0xff10_2030, 0x8040_6070] {
             chain.frame(&plain(colour)).expect("a frame");
         }
-        let frame = wait_for("both frames", || {
-            self.compositor.frames().get(before + 1).cloned()
-        });
+        let frame = self.compositor.await_frames(before + 2).remove(before + 1);
         let pixels = frame.pixels.expect("pixels");
         let (width, height, format) = (pixels.width, pixels.height, pixels.format);
         let last_row = ((height - 1) * pixels.stride) as usize;

@@ -204,7 +204,7 @@ fn follow(scene: &mut Scene<'_>, steps: &[Step]) {
         .for_each(|index| present(&chain, index, Extra::Nothing));
     scene.window.roundtrip();
     // Each image has its step's number for a colour, so this tells of every frame and their order.
-    let frames = scene.compositor.frames();
+    let frames = scene.compositor.await_frames(0);
     let pixels = frames.iter().map(|frame| frame.pixels.as_ref().unwrap());
     let sent: Vec<_> = pixels
         .map(|pixels| (pixels.width, pixels.at(5, 5) & 0xff))

@@ -18,7 +18,8 @@ fn a_steady_frame_makes_one_submit_of_ours_where_they_are_not() {
 fn only_the_present_submits(variables: &[(&str, &str)]) {
     scene(
         variables,
-        fast(),
+        // With commit fences, lavapipe also gets each present's wait in a submit of its own.
+        fast().without(scripted::COMMIT_FENCE),
         || fake::under(Setup::timed()),
         |_, surface| {
             let mut chain = small(surface);

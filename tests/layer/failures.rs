@@ -82,7 +82,12 @@ fn a_present_that_runs_out_of_memory_has_done_nothing_and_can_be_made_again() {
                 assert_eq!(present(), Ok(false));
                 assert_eq!(chain.await_results(1).len(), 1);
                 assert_eq!(
-                    compositor.frames()[step].pixels.as_ref().unwrap().at(0, 0) & 0xff,
+                    compositor.await_frames(step + 1)[step]
+                        .pixels
+                        .as_ref()
+                        .unwrap()
+                        .at(0, 0)
+                        & 0xff,
                     step as u32
                 );
             }

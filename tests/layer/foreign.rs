@@ -71,7 +71,7 @@ fn one_present_serves_ours_and_the_drivers_and_the_driver_sees_only_its_own() {
                     .eq(1..=8)
             );
             let colours = compositor
-                .frames()
+                .await_frames(8)
                 .into_iter()
                 .map(|frame| frame.pixels.unwrap().at(5, 5) & 0xff);
             assert!(colours.eq(1..=8));

@@ -139,7 +139,9 @@ fn a_capture_has_the_start_of_work_from_the_hold_or_the_markers() {
 
 #[test]
 fn reports_have_their_times_in_order_and_rendering_lies_within_the_frame() {
-    scene(&[], fast(), extended, |_, surface| {
+    // Each present then waits for its rendering.
+    let script = fast().without(scripted::COMMIT_FENCE);
+    scene(&[], script, extended, |_, surface| {
         let (reflex, mut chain) = start(surface);
         assert!(reports(&reflex, 4).is_empty());
         let before = now() / 1000;
@@ -246,7 +248,9 @@ fn beside_another_platform_wayland_is_held_and_the_other_keeps_only_the_interval
                 chain.frame(&Frame::default()).unwrap();
             }
             assert!(began.elapsed() >= 3 * INTERVAL);
-            assert_eq!(reports(&reflex, 8).len(), if is_held { 5 } else { 0 });
+            // A frame is reported once it is rendered.
+            let count = if is_held { 5 } else { 0 };
+            crate::support::wait::wait_until("the reports", || reports(&reflex, 8).len() == count);
         }
     });
     let words = "first latency sleep (Reflex): waypace holds";

@@ -34,6 +34,7 @@ mod objects;
 mod observe;
 mod offer;
 mod ordering;
+mod overlap;
 mod presents;
 mod registry;
 mod results;

@@ -92,7 +92,11 @@ fn a_full_queue_consumes_the_semaphores_signals_the_fence_and_keeps_the_image() 
             .unwrap();
         assert_eq!(chain.await_results(1)[0].id, 2);
         assert_eq!(
-            compositor.frames()[0].pixels.as_ref().unwrap().at(0, 0),
+            compositor.await_frames(1)[0]
+                .pixels
+                .as_ref()
+                .unwrap()
+                .at(0, 0),
             0xff01_0203
         );
         // Validation would object to a second signal of a semaphore that was never waited on.

@@ -107,7 +107,7 @@ fn a_retry_with_the_same_semaphore_is_shown_below_mangohud() {
             present(Frame::default()).unwrap();
             compositor.await_frames(shown as usize);
         }
-        let pixels = compositor.frames().pop().unwrap().pixels.unwrap();
+        let pixels = compositor.await_frames(1).pop().unwrap().pixels.unwrap();
         assert!(
             (0..32).any(|along| pixels.at(along, along) != COLOUR),
             "no overlay"

@@ -8,7 +8,8 @@ use waypace::timing::{Present, PresentMode, Target};
 
 use crate::player::{Kind, MS, Rig, after, config};
 use crate::support::scripted::{
-    Answer, Arg, COMMIT_TIMING, Compositor, FIFO, Logged, PRESENTATION, Presented, Script,
+    Answer, Arg, COMMIT_FENCE, COMMIT_TIMING, Compositor, FIFO, Logged, PRESENTATION, Presented,
+    Script,
 };
 use crate::support::wait::{HANG, for_each, wait_until};
 use crate::support::window::Window;
@@ -90,7 +91,7 @@ fn soon(rig: &Rig) -> Present<'static> {
 
 #[test]
 fn a_presenters_life_is_as_written() {
-    let compositor = Script::manual().start();
+    let compositor = Script::manual().version(COMMIT_FENCE, 1).start();
     let mut window = Window::on(compositor.connect());
     let mut wire = Transcript::of(&window);
     let surface = wire.step(&compositor, "the first surface of a display", || {

@@ -7,7 +7,7 @@ use std::process::Command;
 use ash::vk;
 use waypace::vulkan::BufferPath;
 
-use crate::support::program::Ran;
+use crate::support::program::{Ran, waypace};
 use crate::support::vulkan::{Frame, Setup, WHOLE_IMAGE, layer_folder, with_layer};
 use crate::support::window::Window;
 use crate::watch::{PRINT_STACK, assert_stacked, c_example, example, vkcube};
@@ -131,6 +131,8 @@ impl Case {
     fn run_programs(&self) {
         let cube = vkcube(10, "--display_timing --incremental_present");
         self.run(Command::new(&cube[0]).args(&cube[1..]));
+        // There, presents do not wait for rendering.
+        self.run(waypace(&["sim", "--"]).args(&cube));
         self.run(&mut Command::new(c_example()));
     }
 }

@@ -117,7 +117,7 @@ fn a_fence_that_never_signals_holds_up_nobody_else_and_goes_with_its_client() {
 
 #[test]
 fn the_simulator_can_do_without_the_protocol() {
-    let compositor = Script::manual().without(COMMIT_FENCE).start();
+    let compositor = Script::vsync().without(COMMIT_FENCE).start();
     assert!(!Window::on(compositor.connect()).offers(COMMIT_FENCE));
 }
 

@@ -11,6 +11,7 @@ mod frames;
 mod gpu;
 mod lifetime;
 mod limits;
+mod overlap;
 mod stage;
 mod unacquired;
 mod verdict;

@@ -28,7 +28,7 @@ unsafe fn acquire_own(
     let mut swapchain = lock(&own.swapchain);
     // With neither object, the acquire itself waits until the image is ready.
     let is_met = !info.semaphore.is_null()
-        && info.fence.is_null()
+        && (info.fence.is_null() || device.skipped_waits.has(info.semaphore))
         && swapchain.semaphore_is_wasted()
         && !device.shares_semaphores;
     let semaphore = if is_met {

@@ -21,7 +21,7 @@ use crate::layer::state::instance::Instance;
 use crate::layer::state::latency::Latency;
 use crate::layer::state::mesa::{self, ForcedMode};
 use crate::layer::state::met_waits::MetWaits;
-use crate::layer::state::registry::{Registry, key};
+use crate::layer::state::registry::{Registry, key, lock};
 use crate::layer::state::spans::OpenSpans;
 use crate::settings::{self, Buffers};
 use crate::vulkan::{self, Adapter, Queue};
@@ -153,6 +153,7 @@ pub unsafe extern "system" fn create(
                 met_waits: MetWaits::default(),
                 met_fences: Default::default(),
                 queue_users: Default::default(),
+                skipped_waits: Default::default(),
                 exportable: Exportable::new(exports),
                 spans: (role != Role::Idle && settings::get().capture.is_some())
                     .then(OpenSpans::default),
@@ -246,6 +247,11 @@ pub unsafe extern "system" fn destroy(
     let _ = guard(|| unsafe {
         if let Some(device) = DEVICES.remove(key(handle)) {
             device.latency.forget_device();
+            device.swapchains.for_each(|swapchain| {
+                swapchain
+                    .own()
+                    .inspect(|own| lock(&own.swapchain).wait_idle());
+            });
             device.swapchains.leak();
             need(device.next.destroy_device)?(handle, allocator);
         }

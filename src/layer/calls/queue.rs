@@ -31,6 +31,19 @@ unsafe fn on_queue(
     }
 }
 
+/// Makes the [skipped waits](crate::layer::state::skipped_waits) of semaphores that are about
+/// to be signalled. The caller holds `queue`.
+unsafe fn before_signals(
+    device: &Device,
+    queue: vk::Queue,
+    signals: impl IntoIterator<Item = vk::Semaphore>,
+) -> VkResult<()> {
+    device.skipped_waits.make_up(signals, |batch| {
+        // SAFETY: to the driver, these semaphores have their signals submitted.
+        unsafe { need(device.next.submit)?(queue, 1, &batch, vk::Fence::null()) }.result()
+    })
+}
+
 /// Has the driver signal those of `waits` that are met, for an operation whose waits
 /// cannot be edited. The caller holds `queue`.
 unsafe fn signal_met(
@@ -40,6 +53,8 @@ unsafe fn signal_met(
     waits: &[vk::Semaphore],
 ) -> VkResult<()> {
     met.make_real(waits, |semaphores| {
+        // SAFETY: the caller's contract is the same.
+        unsafe { before_signals(device, queue, semaphores.iter().copied()) }?;
         let batch = vk::SubmitInfo::default().signal_semaphores(semaphores);
         // SAFETY: to the driver, these semaphores are unsignalled and idle.
         unsafe { need(device.next.submit)?(queue, 1, &batch, vk::Fence::null()) }.result()
@@ -69,6 +84,10 @@ pub unsafe extern "system" fn submit(
     unsafe {
         on_queue(queue, |device, met| {
             let next = need(device.next.submit)?;
+            for batch in array(batches, count) {
+                let signals = array(batch.p_signal_semaphores, batch.signal_semaphore_count);
+                before_signals(device, queue, signals.iter().copied())?;
+            }
             match array(batches, count) {
                 [batch] if batch.p_next.is_null() => device.met_waits.note_submit(
                     array(batch.p_wait_semaphores, batch.wait_semaphore_count),
@@ -122,6 +141,13 @@ pub unsafe extern "system" fn submit2(
     unsafe {
         on_queue(queue, |device, met| {
             let next = need(device.next.submit2)?;
+            for batch in array(batches, count) {
+                let signals = array(
+                    batch.p_signal_semaphore_infos,
+                    batch.signal_semaphore_info_count,
+                );
+                before_signals(device, queue, signals.iter().map(|signal| signal.semaphore))?;
+            }
             device.met_waits.note_submit(&[], &[]);
             let submit =
                 |all: &[_]| timed_submit(device, queue, all, fence, next, |it| &mut it.p_next);
@@ -175,6 +201,7 @@ pub unsafe extern "system" fn bind_sparse(
                 let waits = array(bind.p_wait_semaphores, bind.wait_semaphore_count);
                 signal_met(device, met, queue, waits)?;
                 let signals = array(bind.p_signal_semaphores, bind.signal_semaphore_count);
+                before_signals(device, queue, signals.iter().copied())?;
                 signals.iter().for_each(|&signal| _ = met.take(signal));
             }
             need(device.next.bind_sparse)?(queue, count, binds, fence).result()

@@ -60,6 +60,7 @@ pub unsafe extern "system" fn destroy(
         on_device(handle, |device| {
             // The next semaphore may get the same handle.
             device.forget_payload(semaphore);
+            device.skipped_waits.forget(semaphore);
             device.latency.forget_semaphore(semaphore);
             need(device.next.destroy_semaphore)?(handle, semaphore, allocator);
             Ok(())

@@ -16,6 +16,7 @@ use super::met_waits::MetWaits;
 use super::own::Own;
 use super::queue_users::QueueUsers;
 use super::registry::Registry;
+use super::skipped_waits::SkippedWaits;
 use super::spans::{OpenSpans, Start};
 use super::swapchain::LayerSwapchain;
 use super::timed::Timed;
@@ -65,6 +66,7 @@ pub struct Device {
     pub swapchains: Registry<LayerSwapchain>,
     pub met_waits: MetWaits,
     pub met_fences: MetFences,
+    pub skipped_waits: SkippedWaits,
     pub exportable: Exportable,
     pub queue_users: QueueUsers,
     pub latency: Latency,

@@ -20,6 +20,7 @@ pub mod other_platform;
 pub mod own;
 pub mod queue_users;
 pub mod registry;
+pub mod skipped_waits;
 pub mod spans;
 pub mod support;
 pub mod surface;

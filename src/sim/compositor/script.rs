@@ -79,8 +79,9 @@ impl Script {
         Self::new(Retrace::Vsync)
     }
 
+    /// It takes no commit fences, so that a refresh finds every frame that has been presented.
     pub fn manual() -> Self {
-        Self::new(Retrace::Manual)
+        Self::new(Retrace::Manual).without(COMMIT_FENCE)
     }
 
     pub fn like_weston() -> Self {

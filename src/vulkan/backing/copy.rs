@@ -31,7 +31,7 @@ pub struct Copied {
     staging: Option<NonNull<u8>>,
 }
 
-// SAFETY: the mapping belongs to the process, and is read only through `&mut self`.
+// SAFETY: the mapping belongs to the process, and is read only by a `CpuCopy`.
 unsafe impl Send for Copied {}
 // SAFETY: as above.
 unsafe impl Sync for Copied {}
@@ -226,11 +226,33 @@ impl Backing for Copied {
         record_barriers(factory, commands, &[release], &[]);
     }
 
-    fn finish(&mut self) {
-        if let (Some(staging), Some(shared)) = (self.staging, &self.shared) {
-            // SAFETY: both mappings are live, apart, and at least this long. The
-            // device's copy has ended, and the compositor does not hold the buffer.
-            unsafe { staging.copy_to_nonoverlapping(shared.address().cast(), shared.size()) };
-        }
+    fn cpu_copy(&self) -> Option<CpuCopy> {
+        let (from, shared) = self.staging.zip(self.shared.as_ref())?;
+        let (to, size) = (shared.address().cast(), shared.size());
+        Some(CpuCopy { from, to, size })
+    }
+}
+
+/// The copy from an image's buffer to its shared memory.
+#[derive(Clone, Copy)]
+pub struct CpuCopy {
+    from: NonNull<u8>,
+    to: NonNull<u8>,
+    size: usize,
+}
+
+// SAFETY: both mappings belong to the process, and only `run` follows the pointers.
+unsafe impl Send for CpuCopy {}
+// SAFETY: as above.
+unsafe impl Sync for CpuCopy {}
+
+impl CpuCopy {
+    /// # Safety
+    ///
+    /// The image's backing is alive, the device's copy has ended, and nobody else
+    /// is using the shared memory.
+    pub unsafe fn run(self) {
+        // SAFETY: both mappings are live, apart, and at least this long.
+        unsafe { self.from.copy_to_nonoverlapping(self.to, self.size) };
     }
 }

@@ -11,6 +11,7 @@ use std::fmt;
 use ash::vk;
 
 pub use self::choice::Backings;
+pub use self::copy::CpuCopy;
 use super::factory::Factory;
 use super::owned::Owned;
 use crate::Result;
@@ -92,7 +93,9 @@ pub trait Backing: Send + Sync {
     fn record(&self, factory: &Factory, commands: vk::CommandBuffer, family: u32);
 
     /// The CPU's part of a present, once those commands have run.
-    fn finish(&mut self) {}
+    fn cpu_copy(&self) -> Option<CpuCopy> {
+        None
+    }
 }
 
 /// A change of layout, of the whole of a swapchain's image.

@@ -13,6 +13,7 @@ use wayland_protocols::wp::presentation_time::client::wp_presentation::WpPresent
 use wayland_protocols::wp::tearing_control::v1::client::wp_tearing_control_manager_v1::WpTearingControlManagerV1;
 
 use crate::timing::Protocols;
+use crate::wayland::protocol::commit_fence::WaypaceCommitFenceV1;
 use crate::wayland::protocol::{Handler, colour, dmabuf, handler};
 use crate::{log, settings};
 
@@ -42,6 +43,7 @@ pub struct Globals {
     pub subcompositor: Option<WlSubcompositor>,
     pub dmabuf: Option<dmabuf::Manager>,
     pub syncobj: Option<WpLinuxDrmSyncobjManagerV1>,
+    pub commit_fence: Option<WaypaceCommitFenceV1>,
     pub colour: Option<colour::Manager>,
     /// It has no destructor, so it is bound only if the pulse needs it.
     compositor: Option<WlCompositor>,
@@ -138,6 +140,11 @@ impl Globals {
             &mut self.syncobj,
             &chosen,
             WpLinuxDrmSyncobjManagerV1::destroy,
+        );
+        take(
+            &mut self.commit_fence,
+            &chosen,
+            WaypaceCommitFenceV1::destroy,
         );
         if let Some(dmabuf) = self.dmabuf.take_if(|_| chosen("zwp_linux_dmabuf_v1")) {
             dmabuf.destroy();

@@ -135,6 +135,7 @@ fn bind_all(globals: &mut Globals, display: &Arc<Display>) {
     globals.subcompositor = globals.bind();
     globals.dmabuf = bind_dmabuf(globals, display);
     globals.syncobj = globals.bind();
+    globals.commit_fence = globals.bind();
     globals.colour = globals.bind_with(1, on_colour).map(colour::Manager::new);
     globals.fixes = globals.bind();
 }

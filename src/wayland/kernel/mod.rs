@@ -1,5 +1,6 @@
-//! The kernel's fences, which travel beside a dma-buf.
+//! The kernel's fences, which travel beside a dma-buf, and a stand-in for shared memory.
 
+pub mod fence_pipe;
 pub mod sync_file;
 pub mod syncobj;
 

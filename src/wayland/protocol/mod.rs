@@ -1,6 +1,7 @@
 //! One module for each protocol that we speak. None knows a window, a swapchain or another of them.
 
 pub mod colour;
+pub mod commit_fence;
 pub mod commit_timing;
 pub mod dmabuf;
 pub mod fifo;

@@ -1,4 +1,4 @@
-//! A swapchain whose buffers are dma-bufs: their import, and the fences that go with them.
+//! A swapchain whose buffers a GPU draws in: the import of dma-bufs, and the fences of a commit.
 
 use std::fmt;
 use std::os::fd::{AsFd, OwnedFd};
@@ -33,6 +33,9 @@ pub enum Synchronisation {
     Explicit,
     /// By sync files that are put into the dma-buf, and taken from it.
     Implicit,
+    /// By a descriptor that goes with each commit of shared memory, in `waypace_commit_fence_v1`.
+    /// The simulator and the proxy offer that.
+    CommitFence,
     /// Present waits for rendering, and acquire for the compositor.
     Cpu,
 }
@@ -43,6 +46,7 @@ impl fmt::Display for Synchronisation {
         f.write_str(match self {
             Self::Explicit => "explicit sync",
             Self::Implicit => "implicit sync",
+            Self::CommitFence => "a fence with each commit",
             Self::Cpu => "a wait on the CPU",
         })
     }
@@ -54,6 +58,8 @@ enum Fences {
     Implicit(Vec<OwnedFd>),
     /// The same, where sync files cannot be had.
     Cpu(Vec<OwnedFd>),
+    /// The images are shared memory, and each commit carries its own.
+    Commit,
 }
 
 pub(super) struct Gpu {
@@ -185,6 +191,22 @@ impl WaylandSwapchain {
         Ok(kind)
     }
 
+    /// Whether the compositor takes a fence with a commit of shared memory.
+    pub fn takes_commit_fences(&self) -> bool {
+        self.window().display.globals.lock().commit_fence.is_some()
+    }
+
+    /// From now on a frame's [`Render`] goes with its commit.
+    pub fn use_commit_fences(&mut self) {
+        let fences = Fences::Commit;
+        self.gpu = Some(Monitor::new(Gpu { fences, next: None }));
+        self.window()
+            .state
+            .lock()
+            .renders
+            .reserve(self.images.len());
+    }
+
     /// One step of an acquire under explicit sync, or `None` under any other.
     /// It frees the images whose release points have a fence, and waits up to
     /// `timeout` for the first. The kernel wakes it, and not the event thread.
@@ -225,6 +247,7 @@ impl WaylandSwapchain {
                 Ok(None)
             }
             Fences::Cpu(_) => return Err(Error::Timeout),
+            Fences::Commit => Ok(None),
         }
         .map_err(Error::system("export a sync file"))
     }
@@ -246,7 +269,8 @@ impl WaylandSwapchain {
         let gpu = &mut *gpu.lock();
         let ended = render
             .as_ref()
-            .filter(|_| is_next)
+            // A pipe that has hung up must reach the compositor too, or the frame would be shown.
+            .filter(|_| is_next && !matches!(gpu.fences, Fences::Commit))
             .and_then(|render| render.end(clock));
         render.take_if(|_| ended.is_some());
         if let Some(Render { file, .. }) = &render {
@@ -256,6 +280,7 @@ impl WaylandSwapchain {
                     sync_file::import(files[index].as_fd(), file.as_fd()).is_ok()
                 }
                 Fences::Cpu(_) => false,
+                Fences::Commit => true,
             };
             if attached {
                 gpu.next = render;
@@ -285,6 +310,9 @@ impl WaylandSwapchain {
         let (surface, manager) = (&self.stream.timing.surface.proxy, globals.syncobj.as_ref());
         state.objects.syncobj.send(frame, surface, manager);
         if let Some(render) = gpu.next.take() {
+            if let (Fences::Commit, Some(global)) = (&gpu.fences, &globals.commit_fence) {
+                global.set_fence(surface, render.file.as_fd());
+            }
             state
                 .renders
                 .push(self.stream.timing.swapchain, number, render);

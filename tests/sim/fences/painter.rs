@@ -50,9 +50,9 @@ pub struct Desktop {
 impl Desktop {
     pub fn with(reader: Reader) -> Self {
         let (mut script, depth) = match reader {
-            Reader::Simulator => (Script::manual(), 0),
-            Reader::Proxy => (Script::manual().without(COMMIT_FENCE), 1),
-            Reader::Proxies => (Script::manual(), 2),
+            Reader::Simulator => (Script::manual().version(COMMIT_FENCE, 1), 0),
+            Reader::Proxy => (Script::manual(), 1),
+            Reader::Proxies => (Script::manual().version(COMMIT_FENCE, 1), 2),
         };
         (script.keeps_pixels, script.desktop) = (true, true);
         let compositor = script.start();

@@ -8,7 +8,7 @@ use super::{Call, Each};
 use crate::layer::abi::codes::worse;
 use crate::layer::abi::present_info::set_result;
 use crate::layer::state::registry::lock;
-use crate::vulkan::{Frame, refusal};
+use crate::vulkan::{Frame, Swapchain, Synchronisation, refusal};
 
 /// Presents to those of the call's swapchains that are ours.
 pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
@@ -23,6 +23,17 @@ pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
             locked.push(lock(&own.swapchain));
         }
     }
+    let overlaps =
+        |swapchain: &Swapchain| swapchain.synchronisation() == Synchronisation::CommitFence;
+    let skips_waits = library.is_software
+        && library.queues.len() == 1
+        && !call.device.shares_semaphores
+        && locked.iter().all(|swapchain| overlaps(swapchain));
+    // SAFETY: the present's array has its count of semaphores.
+    let (waits, skipped) = match unsafe { call.waits() } {
+        all if skips_waits => (&[][..], all),
+        all => (all, &[][..]),
+    };
     loop {
         let frames = locked
             .iter_mut()
@@ -34,7 +45,7 @@ pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
         let mut frames: Each<_> = frames.collect();
         // SAFETY: the library's contract is that of `vkQueuePresentKHR`, and these are its
         // arguments.
-        let outcome = unsafe { library.device.present(queue, call.waits(), &mut frames) };
+        let outcome = unsafe { library.device.present(queue, waits, &mut frames) };
         if let Err(error) = &outcome
             && is_mendable(error)
             && requests.iter_mut().any(|request| request.mend(error))
@@ -44,6 +55,9 @@ pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
         let refused = outcome
             .as_ref()
             .is_err_and(|error| refusal(error).is_some());
+        if outcome.is_ok() || refused {
+            call.device.skipped_waits.add(skipped);
+        }
         if refused {
             call.note_refusal();
         }

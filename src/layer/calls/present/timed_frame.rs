@@ -140,7 +140,7 @@ impl<'a> TimedFrame<'a> {
         };
         // A driver may stand in for work that is over with an old file, whose time is not ours.
         let running = file.filter(|file| !wait_for_sync_file(file.as_fd(), Duration::ZERO));
-        self.render = running.map(|file| Render { file, submitted });
+        self.render = running.map(|file| Render::of_sync_file(file, submitted));
         self.rendering = match self.render {
             Some(_) => Rendering::Running,
             None => Rendering::Ended(self.driver.now()),
