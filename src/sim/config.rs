@@ -4,7 +4,9 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use super::action::{Action, Rate};
-use super::compositor::{COMMIT_TIMING, FIFO, Schedule, Script, Server, TEARING, Truth};
+use super::compositor::{
+    COMMIT_FENCE, COMMIT_TIMING, FIFO, Schedule, Script, Server, TEARING, Truth,
+};
 use super::habits::{Habits, Like};
 use super::model::Deadline;
 use super::simulator::Simulator;
@@ -148,6 +150,11 @@ impl Config {
             copies_buffers: habits.like == Some(Like::Mutter),
             keeps_drawn_buffers: matches!(habits.like, None | Some(Like::Weston)),
             ..Script::vsync()
+        };
+        // A step shows what has been committed, so a client must not commit before it has drawn.
+        let script = match habits.stepped {
+            true => script.without(COMMIT_FENCE),
+            false => script,
         };
         match habits.like {
             None => script,

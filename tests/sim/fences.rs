@@ -144,3 +144,13 @@ fn the_simulators_capture_ends_rendering_at_the_fence() {
     assert!(records[0].rendered < records[0].displayed);
     assert_eq!((records[1].rendered, records[1].displayed), (None, None));
 }
+
+#[test]
+fn a_stepped_display_takes_no_fences_so_that_a_step_shows_what_was_committed() {
+    let offers = |config: waypace::sim::Config| {
+        let display = config.start().unwrap();
+        Window::on(crate::support::window::connect_to(display.socket())).offers(COMMIT_FENCE)
+    };
+    assert!(offers(waypace::sim::Config::new()));
+    assert!(!offers(waypace::sim::Config::new().stepped()));
+}

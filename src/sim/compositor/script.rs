@@ -145,8 +145,13 @@ impl Script {
     }
 
     pub fn flaw(self, flaw: Flaw) -> Self {
+        // A lag is a late time for the buffer to be ready, which a fence's time would replace.
+        let script = match flaw {
+            Flaw::Lags => self.without(COMMIT_FENCE),
+            _ => self,
+        };
         let flaw = Some(flaw);
-        Self { flaw, ..self }
+        Self { flaw, ..script }
     }
 
     /// Sets the first output's cycle.
