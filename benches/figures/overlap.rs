@@ -67,7 +67,9 @@ fn cell(program: &str, way: &str) {
     let length = Sample::from_iter(renders.iter().map(|it| it.length));
     let latency = Sample::from_iter(renders.iter().map(|it| millis(it.input, it.ended)));
     let rate = (renders.len() - 1) as f64 * 1e3 / whole;
-    print!("{rate} {length:.1} | {latency:.1} |");
+    // Unlike the rate, this does not depend on how well the load was scaled.
+    let busy = renders[1..].iter().map(|it| it.length).sum::<f64>() * 100.0 / whole;
+    print!("{rate} {length:.1} | {busy:.1} | {latency:.1} |");
     if is_ours {
         let capture = Capture::open(&capture).unwrap();
         let frames = capture.busiest_window().unwrap().frames();

@@ -126,7 +126,7 @@ impl Game {
                 .device(&[ext::PRESENT_ID_2, ext::PRESENT_WAIT_2]);
         }
         if self.gpu_work > 0.0 {
-            setup = setup.device(&[khr::calibrated_timestamps::NAME]);
+            setup = setup.device(&[ash::ext::calibrated_timestamps::NAME]);
         }
         setup.start()
     }

@@ -2,7 +2,7 @@
 //!
 //! It is a number of copies between two buffers, which needs no shader.
 
-use ash::{khr, vk};
+use ash::{ext, vk};
 
 use super::{Gpu, PATIENCE};
 
@@ -119,10 +119,10 @@ impl<'a> Load<'a> {
         (end - start) as f64 * self.tick / 1e6
     }
 
-    /// When a submitted frame ended, on `CLOCK_MONOTONIC`. It needs `VK_KHR_calibrated_timestamps`.
+    /// When a submitted frame ended, on `CLOCK_MONOTONIC`. It needs `VK_EXT_calibrated_timestamps`.
     pub fn ended(&self, frame: u32) -> u64 {
         let [_, end] = self.ticks(frame);
-        let clocks = khr::calibrated_timestamps::Device::new(&self.gpu.instance, &self.gpu.device);
+        let clocks = ext::calibrated_timestamps::Device::new(&self.gpu.instance, &self.gpu.device);
         let domains = [
             vk::TimeDomainKHR::DEVICE,
             vk::TimeDomainKHR::CLOCK_MONOTONIC,
