@@ -21,7 +21,7 @@ use crate::layer::state::instance::Instance;
 use crate::layer::state::latency::Latency;
 use crate::layer::state::mesa::{self, ForcedMode};
 use crate::layer::state::met_waits::MetWaits;
-use crate::layer::state::registry::{Registry, key, lock};
+use crate::layer::state::registry::{Registry, key};
 use crate::layer::state::spans::OpenSpans;
 use crate::settings::{self, Buffers};
 use crate::vulkan::{self, Adapter, Queue};
@@ -247,10 +247,11 @@ pub unsafe extern "system" fn destroy(
     let _ = guard(|| unsafe {
         if let Some(device) = DEVICES.remove(key(handle)) {
             device.latency.forget_device();
+            // The thread of a swapchain that was not destroyed may not yet have left the driver.
             device.swapchains.for_each(|swapchain| {
-                swapchain
-                    .own()
-                    .inspect(|own| lock(&own.swapchain).wait_idle());
+                if let Some(Ok(mut own)) = swapchain.own().map(|own| own.swapchain.try_lock()) {
+                    own.wait_idle();
+                }
             });
             device.swapchains.leak();
             need(device.next.destroy_device)?(handle, allocator);
