@@ -167,6 +167,9 @@ impl Game {
         };
         let mut render = |(id, start): (u64, u64)| {
             chain.next_slot().unwrap();
+            if let Some(load) = load.as_ref().filter(|_| id > 2) {
+                load.correct(id as u32 - 2, self.gpu_work);
+            }
             let index = chain.acquire(PATIENCE).unwrap();
             let _held = queue.lock().unwrap();
             let (image, frame) = (chain.images[index as usize], id as u32);
@@ -238,6 +241,7 @@ impl Game {
                 });
             }
         }
+        unsafe { gpu.device.device_wait_idle() }.unwrap();
         let timed = (1..).zip(inputs).skip(self.warm_up);
         let renders = timed.filter_map(|(frame, input)| {
             let load = load.as_ref()?;

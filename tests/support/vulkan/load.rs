@@ -2,12 +2,16 @@
 //!
 //! It is a number of copies between two buffers, which needs no shader.
 
+use std::sync::Mutex;
+
 use ash::{ext, vk};
 
 use super::{Gpu, PATIENCE};
 
 /// How many copies are timed to learn the length of one.
 const SAMPLE: u32 = 32;
+/// The bytes of a frame's two timestamps.
+const PAIR: u64 = 16;
 
 pub struct Load<'a> {
     gpu: &'a Gpu,
@@ -15,10 +19,12 @@ pub struct Load<'a> {
     size: u64,
     /// Two timestamps for each frame.
     queries: vk::QueryPool,
+    /// They are copied here, since lavapipe idles the device before it answers a query.
+    times: (vk::Buffer, vk::DeviceMemory),
     /// Nanoseconds in one tick of a timestamp.
     tick: f64,
     /// Milliseconds for one copy.
-    copy: f64,
+    copy: Mutex<f64>,
 }
 
 impl<'a> Load<'a> {
@@ -32,15 +38,18 @@ impl<'a> Load<'a> {
         let queries = vk::QueryPoolCreateInfo::default()
             .query_type(vk::QueryType::TIMESTAMP)
             .query_count(2 * (frames + 1));
-        let mut load = Self {
+        let readable =
+            vk::MemoryPropertyFlags::HOST_VISIBLE | vk::MemoryPropertyFlags::HOST_COHERENT;
+        let load = Self {
+            times: buffer(gpu, PAIR * u64::from(frames + 1), readable),
             gpu,
-            buffers: [(); 2].map(|()| buffer(gpu, size)),
+            buffers: [(); 2].map(|()| buffer(gpu, size, vk::MemoryPropertyFlags::DEVICE_LOCAL)),
             size,
             queries: unsafe { gpu.device.create_query_pool(&queries, None) }.unwrap(),
             tick: properties.limits.timestamp_period.into(),
-            copy: 0.0,
+            copy: Mutex::default(),
         };
-        load.copy = load.time_a_copy();
+        *load.copy.lock().unwrap() = load.time_a_copy();
         load
     }
 
@@ -78,7 +87,14 @@ impl<'a> Load<'a> {
 
     /// Begins the commands of `frame` with so many milliseconds of work.
     pub fn record(&self, commands: vk::CommandBuffer, frame: u32, millis: f64) {
-        self.record_copies(commands, frame, (millis / self.copy).round() as u32);
+        let copies = millis / *self.copy.lock().unwrap();
+        self.record_copies(commands, frame, copies.round() as u32);
+    }
+
+    /// Learns from a finished frame that was to take `millis`, since a copy's length drifts.
+    pub fn correct(&self, frame: u32, millis: f64) {
+        let error = (self.length(frame) / millis - 1.0).clamp(-0.2, 0.2);
+        *self.copy.lock().unwrap() *= 1.0 + error / 6.0;
     }
 
     fn record_copies(&self, commands: vk::CommandBuffer, frame: u32, copies: u32) {
@@ -101,25 +117,39 @@ impl<'a> Load<'a> {
 
     /// Ends the commands of `frame`.
     pub fn end(&self, commands: vk::CommandBuffer, frame: u32) {
-        let (device, last) = (&self.gpu.device, vk::PipelineStageFlags::BOTTOM_OF_PIPE);
-        unsafe { device.cmd_write_timestamp(commands, last, self.queries, 2 * frame + 1) };
+        use vk::{AccessFlags as Access, PipelineStageFlags as Stage};
+        let (device, queries, first) = (&self.gpu.device, self.queries, 2 * frame);
+        let flags = vk::QueryResultFlags::TYPE_64 | vk::QueryResultFlags::WAIT;
+        let (times, offset) = (self.times.0, PAIR * u64::from(frame));
+        let to_host = [vk::MemoryBarrier::default()
+            .src_access_mask(Access::TRANSFER_WRITE)
+            .dst_access_mask(Access::HOST_READ)];
+        let (from, to) = (Stage::TRANSFER, Stage::HOST);
+        unsafe {
+            device.cmd_write_timestamp(commands, Stage::BOTTOM_OF_PIPE, queries, first + 1);
+            device
+                .cmd_copy_query_pool_results(commands, queries, first, 2, times, offset, 8, flags);
+            device.cmd_pipeline_barrier(commands, from, to, Default::default(), &to_host, &[], &[]);
+        }
     }
 
     fn ticks(&self, frame: u32) -> [u64; 2] {
-        let flags = vk::QueryResultFlags::TYPE_64 | vk::QueryResultFlags::WAIT;
-        let (device, mut ticks) = (&self.gpu.device, [0; 2]);
-        unsafe { device.get_query_pool_results(self.queries, 2 * frame, &mut ticks, flags) }
-            .unwrap();
-        ticks
+        let (device, memory, offset) = (&self.gpu.device, self.times.1, PAIR * u64::from(frame));
+        unsafe {
+            let mapped = device.map_memory(memory, offset, PAIR, Default::default());
+            let ticks = mapped.unwrap().cast::<[u64; 2]>().read();
+            device.unmap_memory(memory);
+            ticks
+        }
     }
 
-    /// The milliseconds that a submitted frame took in fact.
+    /// The milliseconds that a finished frame took in fact.
     pub fn length(&self, frame: u32) -> f64 {
         let [start, end] = self.ticks(frame);
         (end - start) as f64 * self.tick / 1e6
     }
 
-    /// When a submitted frame ended, on `CLOCK_MONOTONIC`. It needs `VK_EXT_calibrated_timestamps`.
+    /// When a finished frame ended, on `CLOCK_MONOTONIC`. It needs `VK_EXT_calibrated_timestamps`.
     pub fn ended(&self, frame: u32) -> u64 {
         let [_, end] = self.ticks(frame);
         let clocks = ext::calibrated_timestamps::Device::new(&self.gpu.instance, &self.gpu.device);
@@ -133,7 +163,7 @@ impl<'a> Load<'a> {
     }
 }
 
-fn buffer(gpu: &Gpu, size: u64) -> (vk::Buffer, vk::DeviceMemory) {
+fn buffer(gpu: &Gpu, size: u64, kind: vk::MemoryPropertyFlags) -> (vk::Buffer, vk::DeviceMemory) {
     let info = vk::BufferCreateInfo::default()
         .size(size)
         .usage(vk::BufferUsageFlags::TRANSFER_SRC | vk::BufferUsageFlags::TRANSFER_DST);
@@ -145,8 +175,7 @@ fn buffer(gpu: &Gpu, size: u64) -> (vk::Buffer, vk::DeviceMemory) {
             .get_physical_device_memory_properties(gpu.physical);
         let suits = |&index: &u32| {
             let flags = types.memory_types[index as usize].property_flags;
-            needs.memory_type_bits >> index & 1 == 1
-                && flags.contains(vk::MemoryPropertyFlags::DEVICE_LOCAL)
+            needs.memory_type_bits >> index & 1 == 1 && flags.contains(kind)
         };
         let info = vk::MemoryAllocateInfo::default()
             .allocation_size(needs.size)
@@ -163,7 +192,7 @@ impl Drop for Load<'_> {
         unsafe {
             let _ = device.device_wait_idle();
             device.destroy_query_pool(self.queries, None);
-            for (buffer, memory) in self.buffers {
+            for (buffer, memory) in self.buffers.into_iter().chain([self.times]) {
                 device.destroy_buffer(buffer, None);
                 device.free_memory(memory, None);
             }
