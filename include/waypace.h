@@ -59,7 +59,7 @@ typedef struct waypace_recorder waypace_recorder;
 typedef int32_t waypace_status;
 
 /**
- * What a loop aims for. Under each, a frame begins as late as it safely can.
+ * What a loop aims for. Under all but the last, a frame begins as late as it safely can.
  */
 typedef uint32_t waypace_policy;
 
@@ -219,6 +219,11 @@ typedef struct waypace_result {
  * A given rate on average, or the display's if that is lower.
  */
 #define WAYPACE_POLICY_FIXED_RATE 2
+
+/**
+ * Each frame begins at once, as a game with vsync turned off wants. Frames are still measured.
+ */
+#define WAYPACE_POLICY_UNCAPPED 3
 
 /**
  * The compositor gave no usable answer, or there is none to ask.

@@ -5,7 +5,7 @@ use std::ptr::{self, NonNull};
 use super::call::{Checked, Out, call, invalid, on_loop};
 use super::types::{
     WAYPACE_POLICY_FIXED_RATE, WAYPACE_POLICY_LOWEST_LATENCY, WAYPACE_POLICY_STEADIEST_RATE,
-    waypace_loop, waypace_policy, waypace_status, wl_display, wl_surface,
+    WAYPACE_POLICY_UNCAPPED, waypace_loop, waypace_policy, waypace_status, wl_display, wl_surface,
 };
 use crate::frame_loop::{FrameLoop, Policy};
 use crate::timing::FrameRate;
@@ -82,7 +82,8 @@ pub unsafe extern "C" fn waypace_loop_set_policy(
             (WAYPACE_POLICY_STEADIEST_RATE, None) => Policy::SteadiestRate,
             (WAYPACE_POLICY_LOWEST_LATENCY, None) => Policy::LowestLatency,
             (WAYPACE_POLICY_FIXED_RATE, Some(rate)) => Policy::FixedRate(rate),
-            (..=WAYPACE_POLICY_FIXED_RATE, _) => {
+            (WAYPACE_POLICY_UNCAPPED, None) => Policy::Uncapped,
+            (..=WAYPACE_POLICY_UNCAPPED, _) => {
                 return Err(invalid(
                     "WAYPACE_POLICY_FIXED_RATE takes a rate, and any other policy takes 0",
                 ));

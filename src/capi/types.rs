@@ -25,7 +25,7 @@ pub const WAYPACE_ERROR_LOST: waypace_status = -3;
 /// waypace met a bug of its own. Destroy the loop, and go on without it.
 pub const WAYPACE_ERROR_INTERNAL: waypace_status = -4;
 
-/// What a loop aims for. Under each, a frame begins as late as it safely can.
+/// What a loop aims for. Under all but the last, a frame begins as late as it safely can.
 pub type waypace_policy = u32;
 
 /// Each frame gets the same number of refresh cycles. The rate steps down while the work
@@ -35,6 +35,8 @@ pub const WAYPACE_POLICY_STEADIEST_RATE: waypace_policy = 0;
 pub const WAYPACE_POLICY_LOWEST_LATENCY: waypace_policy = 1;
 /// A given rate on average, or the display's if that is lower.
 pub const WAYPACE_POLICY_FIXED_RATE: waypace_policy = 2;
+/// Each frame begins at once, as a game with vsync turned off wants. Frames are still measured.
+pub const WAYPACE_POLICY_UNCAPPED: waypace_policy = 3;
 
 /// What became of a frame. Later versions may add more.
 pub type waypace_outcome = u32;

@@ -3,23 +3,6 @@
 use std::time::Duration;
 
 use super::timestamp::Timestamp;
-use crate::timing::{FrameRate, Target};
-
-/// What a loop aims for. Under each, a frame begins as late as it safely can.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Policy {
-    /// Each frame takes the first refresh that it can make. Work that does not always
-    /// fit in a refresh cycle then gives an uneven rate.
-    LowestLatency,
-    /// Each frame gets the same number of refresh cycles. The rate steps down while the
-    /// work does not fit, as from 60 to 30, and up again once it does.
-    #[default]
-    SteadiestRate,
-    /// This rate on average, or the display's if that is lower. Each frame takes the
-    /// refresh that is nearest to its place.
-    FixedRate(FrameRate),
-}
 
 /// A frame that has been begun. Draw it, and give it back to its loop to present it.
 ///
@@ -37,7 +20,6 @@ pub struct Frame {
     pub(super) hidden: bool,
     pub(super) estimate: bool,
     pub(super) input: Option<Timestamp>,
-    pub(super) target: Option<Target>,
     /// The program chose its display time.
     pub(super) chosen: bool,
 }
@@ -67,7 +49,7 @@ impl Frame {
         self.step
     }
 
-    /// The sum of all steps so far, as a clock for animations.
+    /// The sum of all steps so far, as a clock for animations. It keeps to real time.
     pub fn elapsed(&self) -> Duration {
         self.elapsed
     }

@@ -4,23 +4,20 @@ mod frames;
 
 use std::fmt;
 use std::ops::Range;
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use raw_window_handle::{HasDisplayHandle, HasWindowHandle};
 
-use super::frame::Policy;
-use super::history::{FrameResult, Stats};
-use super::lock;
+use super::history::{FrameResult, History, Stats};
+use super::host::{Alone, Host};
 use super::outlet::{Outlet, StreamSettings};
-use super::schedule::Schedule;
 use super::spans::{CurrentStream, SpanGuard};
-use super::swapchains::Swapchains;
+use super::timeline::Timeline;
 use super::timestamp::Timestamp;
-use crate::timing::{FrameRate, Recording};
+use super::{Policy, lock};
+use crate::timing::{Engine, FrameRate, FrameStart, Recording};
 use crate::wayland::Surface;
-use crate::{Error, Result, log, settings};
+use crate::{Error, Result, log};
 
 /// Paces the frames of one window, for that window's whole life.
 ///
@@ -28,7 +25,7 @@ use crate::{Error, Result, log, settings};
 /// [`end`](Self::end) stands around the program's own present, as of wgpu, EGL or the
 /// driver's swapchain. [`end_on`](Self::end_on) does the same for waypace's
 /// [`Swapchain`](crate::vulkan::Swapchain) or [`Presenter`](crate::wayland::Presenter).
-/// The loop keeps the ids, targets and results itself.
+/// The loop keeps the ids and results itself.
 ///
 /// Without Wayland or `wp_presentation` it paces by the clock, and says that its times
 /// are [estimates](super::Frame::is_estimate). So a program needs one code path.
@@ -41,28 +38,36 @@ pub struct FrameLoop {
     /// It is never locked during a sleep or a present.
     state: Mutex<State>,
     stream: Arc<CurrentStream>,
-    surface: Option<Surface>,
+    /// It may own the window, so it comes last.
+    host: Host,
 }
 
 struct State {
-    schedule: Schedule,
-    swapchains: Swapchains,
+    policy: Policy,
+    min_rate: Option<FrameRate>,
+    refresh_hint: Option<FrameRate>,
+    timeline: Timeline,
+    history: History,
+    /// The wait for the next frame, once the program has asked when that starts.
+    next: Option<FrameStart>,
+    /// How often it has since been told that the frame is due.
+    unheeded: u32,
     stream_settings: StreamSettings,
     /// The outlet has yet to learn of those.
     needs_stream: bool,
 }
 
 impl State {
-    /// Reads the results that have come, and returns the time.
-    fn collect(&mut self) -> Timestamp {
-        self.swapchains.collect(&mut self.schedule)
-    }
-
-    /// As [`collect`](Self::collect), unless the next frame has its plan already.
-    fn collect_for_plan(&mut self) -> Timestamp {
-        let now = Timestamp::now();
-        let planned = self.schedule.planned_start(now);
-        planned.map_or_else(|| self.collect(), |_| now)
+    /// Takes the results that have come.
+    fn collect(&mut self, engine: &mut Engine, blind: bool) {
+        let hint = self.refresh_hint.map(|rate| rate.time_of(1));
+        let refresh = &engine.tracker().refresh;
+        let cycle = refresh.cycle().or(hint).unwrap_or(refresh.pace());
+        let own = engine
+            .looped
+            .drain(..)
+            .filter(|it| it.owner == self.timeline.owner);
+        own.for_each(|frame| self.history.push(frame, cycle, blind));
     }
 }
 
@@ -88,60 +93,59 @@ impl FrameLoop {
     /// A loop for a surface that has been made already. It waits for the compositor to
     /// list its protocols.
     pub fn with_surface(surface: &Surface, policy: Policy) -> Result<Self> {
-        let measured = !surface.capabilities()?.stages.is_empty();
-        if !measured {
+        if surface.capabilities()?.stages.is_empty() {
             log::info!("a frame loop paces by the clock, since there is no wp_presentation");
         }
-        Ok(Self::assemble(Some(surface.clone()), measured, policy))
+        Ok(Self::on(Host::Window(surface.clone()), policy))
     }
 
     /// A loop with no Wayland window. Give it a [refresh rate](Self::set_refresh_hint).
     pub fn by_clock(policy: Policy) -> Self {
-        Self::assemble(None, false, policy)
+        Self::on(Host::Alone(Alone::new()), policy)
     }
 
-    fn assemble(surface: Option<Surface>, measured: bool, policy: Policy) -> Self {
-        static LOOPS: AtomicU64 = AtomicU64::new(0);
-        let mut schedule = Schedule::new(LOOPS.fetch_add(1, Ordering::Relaxed), measured);
-        schedule.set_policy(policy, settings::get().fps);
-        if let Some(share) = settings::get().miss_rate {
-            schedule.pacer.set_miss_rate(share);
-        }
+    fn on(host: Host, policy: Policy) -> Self {
+        // A steady frame allocates nothing, even where several results come at once.
+        host.with(|engine, _| engine.looped.reserve(64));
         Self {
-            outlet: Mutex::new(Outlet::new(surface.as_ref())),
+            outlet: Mutex::new(Outlet::new(&host)),
             state: Mutex::new(State {
-                schedule,
-                swapchains: Swapchains::default(),
+                policy,
+                min_rate: None,
+                refresh_hint: None,
+                timeline: Timeline::new(),
+                history: History::new(),
+                next: None,
+                unheeded: 0,
                 stream_settings: StreamSettings::default(),
                 needs_stream: true,
             }),
             stream: Arc::default(),
-            surface,
+            host,
         }
     }
 
     /// The window's surface, on which to make one of waypace's own presenters. There is
     /// none without Wayland.
     pub fn surface(&self) -> Option<&Surface> {
-        self.surface.as_ref()
+        self.host.surface()
     }
 
     /// Changes what the loop aims for. `WAYPACE_FPS` limits the rate under any policy.
     pub fn set_policy(&self, policy: Policy) {
-        let limit = settings::get().fps;
-        lock(&self.state).schedule.set_policy(policy, limit);
+        lock(&self.state).policy = policy;
     }
 
     /// Keeps [`Policy::SteadiestRate`] from stepping down below this rate, as a game with
     /// a fixed time step needs. Work that is too slow for it then gives an uneven rate.
     pub fn set_min_rate(&self, rate: Option<FrameRate>) {
-        lock(&self.state).schedule.set_min_rate(rate);
+        lock(&self.state).min_rate = rate;
     }
 
     /// Gives the display's refresh rate, for pacing by the clock. The default is 60 Hz.
-    /// What a compositor says comes first.
+    /// What a compositor says comes first, and so does a present that waits for the display.
     pub fn set_refresh_hint(&self, rate: Option<FrameRate>) {
-        lock(&self.state).schedule.refresh_hint = rate;
+        lock(&self.state).refresh_hint = rate;
     }
 
     /// Gives the size in pixels of the frames that go through [`end`](Self::end). Only
@@ -170,34 +174,31 @@ impl FrameLoop {
 impl FrameLoop {
     /// The recent rate, latency and missed frames.
     pub fn stats(&self) -> Stats {
-        lock(&self.state).schedule.stats()
+        let state = self.collected();
+        Stats {
+            refresh: self.host.with(|engine, _| engine.refresh().0.cycle()),
+            estimated: self.host.is_blind(),
+            ..state.history.stats()
+        }
+    }
+
+    fn collected(&self) -> MutexGuard<'_, State> {
+        let (mut state, blind) = (lock(&self.state), self.host.is_blind());
+        self.host.with(|engine, _| state.collect(engine, blind));
+        state
     }
 
     /// The oldest result that has not been read. Each frame that is ended gets one, in
     /// order, a few frames later. Reading them is optional: the latest 256 are kept.
     pub fn next_result(&self) -> Option<FrameResult> {
-        let mut state = lock(&self.state);
-        state.schedule.history.next_unread().or_else(|| {
-            state.collect();
-            state.schedule.history.next_unread()
-        })
+        let waiting = lock(&self.state).history.next_unread();
+        waiting.or_else(|| self.collected().history.next_unread())
     }
 
     /// Waits until every frame that has been ended has its result. That takes at most a
     /// second past the last one's display time, even if the window is hidden.
     pub fn wait_for_results(&self) {
-        let state = lock(&self.state);
-        let (timings, by_clock) = (
-            state.swapchains.timings(),
-            state.schedule.imagined.last_shown,
-        );
-        drop(state);
-        for timing in timings {
-            // A swapchain that has gone has no more to give.
-            let _ = timing.wait_for_results(Duration::MAX);
-        }
-        by_clock.map(Timestamp::sleep_until);
-        lock(&self.state).collect();
+        self.surface().inspect(|surface| surface.await_looped());
     }
 
     /// Names the calling thread's work until the result is dropped. A capture's report
@@ -225,6 +226,6 @@ impl FrameLoop {
 
 impl fmt::Debug for FrameLoop {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_tuple("FrameLoop").field(&self.surface).finish()
+        f.debug_tuple("FrameLoop").field(&self.surface()).finish()
     }
 }

@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use super::timestamp::Timestamp;
-use crate::timing::Outcome;
+use crate::timing::{LoopFrame, Outcome};
 
 /// How many results are kept.
-pub(super) const KEPT: usize = 256;
+const KEPT: usize = 256;
 /// How far back the figures look.
 const RECENT: Duration = Duration::from_secs(1);
 
@@ -62,7 +62,28 @@ impl History {
         }
     }
 
-    pub fn push(&mut self, result: FrameResult, shown: Option<Timestamp>) {
+    /// Takes a frame's result. A `blind` loop gets no display times, and judges by the clock.
+    pub fn push(&mut self, frame: LoopFrame, cycle: Duration, blind: bool) {
+        let [start, drawn, planned] =
+            [frame.start, frame.drawn, frame.planned].map(Timestamp::from_nanos);
+        let displayed = frame.displayed.map(Timestamp::from_nanos);
+        let by_clock = (blind && frame.outcome != Outcome::Discarded).then(|| planned.max(drawn));
+        let shown = displayed.or(by_clock);
+        // A chosen time lies anywhere in a cycle, and a predicted one on a refresh.
+        let leeway = if frame.is_chosen {
+            cycle * 5 / 4
+        } else {
+            cycle / 2
+        };
+        let is_judged = frame.is_chosen || blind || !frame.is_estimate;
+        let result = FrameResult {
+            id: frame.id,
+            start,
+            planned,
+            displayed,
+            outcome: frame.outcome,
+            missed: is_judged && shown > Some(planned + leeway),
+        };
         if self.results.len() == KEPT {
             self.results.pop_front();
         }
@@ -101,5 +122,36 @@ impl History {
             stats.rate = f64::from(shown - 1) / (range.end - range.start).as_secs_f64();
         }
         stats
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_latest_results_are_kept_and_a_late_frame_counts_as_missed_for_a_second() {
+        const CYCLE: u64 = 10_000_000;
+        let mut history = History::new();
+        let mut play = |ids: std::ops::Range<u64>| {
+            for id in ids {
+                let frame = LoopFrame {
+                    id,
+                    start: id * CYCLE - CYCLE / 2,
+                    planned: id * CYCLE,
+                    displayed: Some((id + u64::from(id == 300)) * CYCLE),
+                    ..LoopFrame::default()
+                };
+                history.push(frame, Duration::from_nanos(CYCLE), false);
+            }
+            history.stats()
+        };
+        assert_eq!(play(1..350).missed, 1);
+        let stats = play(350..450);
+        assert_eq!((stats.missed, stats.rate.round()), (0, 100.0));
+        assert_eq!(stats.latency, Some(Duration::from_nanos(CYCLE / 2)));
+        let results = Vec::from_iter(std::iter::from_fn(|| history.next_unread()));
+        assert!(results.iter().map(|it| it.id).eq(450 - KEPT as u64..450));
+        assert!(results.iter().all(|it| it.missed == (it.id == 300)));
     }
 }

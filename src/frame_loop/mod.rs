@@ -6,19 +6,17 @@
 mod frame;
 mod handle;
 mod history;
-mod imagined;
+mod host;
 mod layer_claim;
 mod outlet;
-mod schedule;
 mod spans;
-mod swapchains;
-#[cfg(test)]
-mod tests;
+mod timeline;
 mod timestamp;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-pub use frame::{Frame, Policy, PresentStatus};
+pub use crate::timing::pace::Policy;
+pub use frame::{Frame, PresentStatus};
 pub use handle::FrameLoop;
 pub use history::{FrameResult, Stats};
 pub use spans::SpanGuard;

@@ -14,8 +14,8 @@ use crate::wayland::Timing;
 pub(super) enum Stream {
     /// A swapchain's, which records its own frames.
     Swapchain(Timing),
-    /// The loop's own, with the number of its next frame.
-    Own(Box<dyn FrameSink>, u64),
+    /// The loop's own.
+    Own(Box<dyn FrameSink>),
 }
 
 /// The stream of the swapchain that was presented to last, if it is recorded.
@@ -32,6 +32,19 @@ impl CurrentStream {
         let _ended = std::mem::replace(&mut *lock(&self.stream), stream);
     }
 
+    /// Frames go to this swapchain from now on.
+    pub fn follow(&self, timing: &Timing) {
+        let is_it =
+            |it: &Stream| matches!(it, Stream::Swapchain(it) if it.identity() == timing.identity());
+        if !lock(&self.stream).as_ref().is_some_and(is_it) {
+            self.set(
+                timing
+                    .is_recording()
+                    .then(|| Stream::Swapchain(timing.clone())),
+            );
+        }
+    }
+
     fn is_recorded(&self) -> bool {
         self.is_recorded.load(Ordering::Relaxed)
     }
@@ -44,16 +57,15 @@ impl CurrentStream {
         let span = Span::new(name, start, end, sys::thread_id());
         match &mut *lock(&self.stream) {
             Some(Stream::Swapchain(timing)) => timing.record_span(&span),
-            Some(Stream::Own(sink, _)) => sink.span(&span),
+            Some(Stream::Own(sink)) => sink.span(&span),
             None => {}
         }
     }
 
-    /// Numbers and records a frame, if the stream is the loop's own.
-    pub fn frame(&self, mut record: FrameRecord) {
-        if let Some(Stream::Own(sink, next)) = &mut *lock(&self.stream) {
-            record.frame = std::mem::replace(next, *next + 1);
-            sink.record(&record);
+    /// Records a frame, if the stream is the loop's own.
+    pub fn frame(&self, record: &FrameRecord) {
+        if let Some(Stream::Own(sink)) = &mut *lock(&self.stream) {
+            sink.record(record);
         }
     }
 }

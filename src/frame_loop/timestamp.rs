@@ -40,18 +40,12 @@ impl Timestamp {
         self.0
     }
 
-    /// Sleeps until this instant, and returns the time then.
-    pub(super) fn sleep_until(self) -> Self {
-        let now = Self::now();
-        if now >= self {
-            return now;
-        }
+    pub(super) fn sleep_until(self) {
         let time = Timespec {
             tv_sec: (self.0 / 1_000_000_000) as _,
             tv_nsec: (self.0 % 1_000_000_000) as _,
         };
         while clock_nanosleep_absolute(ClockId::Monotonic, &time) == Err(Errno::INTR) {}
-        Self::now()
     }
 }
 
@@ -109,5 +103,22 @@ impl Sub for Timestamp {
 
     fn sub(self, earlier: Self) -> Duration {
         Duration::from_nanos(self.0.saturating_sub(earlier.0))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_timestamp_is_the_same_instant_as_an_instant() {
+        let (before, instant, after) = (Timestamp::now(), Instant::now(), Timestamp::now());
+        let slack = Duration::from_micros(100);
+        assert!((before - slack..after + slack).contains(&instant.into()));
+        for time in [Timestamp(0), before, Timestamp(u64::MAX)] {
+            assert_eq!(Timestamp::from(Instant::from(time)), time);
+        }
+        assert_eq!(Timestamp(1) - Duration::MAX, Timestamp(0));
+        assert_eq!(Timestamp(1) + Duration::MAX, Timestamp(u64::MAX));
     }
 }

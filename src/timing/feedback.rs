@@ -84,6 +84,7 @@ pub enum Outcome {
 pub(crate) enum Answer {
     Presented(Shown),
     /// It was shown, by the word of someone who says nothing of the output.
+    #[allow(dead_code, reason = "only the layer hears those, on X11")]
     Displayed(Option<Time>),
     Discarded,
     /// A frame callback: the window is being drawn, but there is no time.

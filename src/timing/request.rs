@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use super::time::nanos;
-use super::{PresentMode, Stages, TimeDomain};
+use super::{LoopFrame, PresentMode, Stages, TimeDomain};
 
 /// When a frame should become visible.
 ///
@@ -142,6 +142,7 @@ pub struct Present<'a> {
     pub animated: Option<u64>,
     /// For a capture: when the input that the frame shows was read.
     pub input_sampled: Option<u64>,
+    pub(crate) looped: Option<LoopFrame>,
 }
 
 impl<'a> Present<'a> {

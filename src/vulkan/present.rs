@@ -97,7 +97,7 @@ impl Device {
     ///
     /// It may block: for rendering, if a swapchain [synchronises](Swapchain::synchronisation)
     /// on the CPU; for a target that the compositor cannot keep; for the frame
-    /// before; or to pace a hidden window. lavapipe also blocks in any submit that
+    /// before; to pace a hidden window; or to keep a limit. lavapipe also blocks in any submit that
     /// waits on a binary semaphore, until the work that signals it has run. `wait`
     /// can be empty if the frames were drawn on `queue`, which avoids that.
     ///
@@ -114,6 +114,25 @@ impl Device {
     /// submitted. Each image will by then be in its swapchain's
     /// [`present_layout`](Swapchain::present_layout), and belong to the queue's family.
     pub unsafe fn present(
+        &self,
+        queue: Queue,
+        wait: &[vk::Semaphore],
+        frames: &mut [Frame<'_>],
+    ) -> Result<()> {
+        // SAFETY: the caller's contract is the same.
+        unsafe { self.present_with_no_limit(queue, wait, frames) }?;
+        frames
+            .iter()
+            .for_each(|it| it.swapchain.timing().keep_limit());
+        Ok(())
+    }
+
+    /// For the layer, which keeps a limit once it has let go of its locks.
+    ///
+    /// # Safety
+    ///
+    /// As for [`present`](Self::present).
+    pub(crate) unsafe fn present_with_no_limit(
         &self,
         queue: Queue,
         wait: &[vk::Semaphore],

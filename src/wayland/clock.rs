@@ -121,12 +121,24 @@ impl Clock {
         best.map(|(_, reading)| reading)
     }
 
+    /// The time now, on this clock and on `CLOCK_MONOTONIC`.
+    pub fn beside_monotonic(self) -> Reading {
+        let both = (self.local != CLOCK_MONOTONIC).then(|| self.bracket(|| read(CLOCK_MONOTONIC)));
+        both.flatten().unwrap_or_else(|| {
+            let local = self.now();
+            Reading {
+                local,
+                other: local.0,
+            }
+        })
+    }
+
     /// A past instant on `CLOCK_MONOTONIC`, as the kernel gives for a fence.
     pub fn since_uptime(self, nanos: u64) -> Option<Time> {
         if self.local == CLOCK_MONOTONIC {
             return Some(Time(nanos));
         }
-        let now = self.bracket(|| read(CLOCK_MONOTONIC))?;
+        let now = self.beside_monotonic();
         Some(now.local - Duration::from_nanos(now.other.checked_sub(nanos)?))
     }
 

@@ -138,10 +138,14 @@ impl ExternalPresenter {
         present: &Present<'_>,
         commit: impl FnOnce() -> bool,
     ) -> Result<bool> {
-        let ticket = self.admit(present, self.stream.window().now())?;
+        let mut ticket = self.admit(present, self.stream.window().now())?;
+        if present.looped.is_some() {
+            ticket.mode_unknown();
+        }
         self.begin(ticket, Rendering::Unknown, None)?;
         let committed = commit();
         self.end(committed);
+        self.timing().keep_limit();
         Ok(committed)
     }
 }

@@ -51,6 +51,8 @@ pub use timing::Timing;
 pub(crate) use crate::timing::{FrameStart, HoldPoint};
 pub(crate) use clock::DeviceClock;
 pub(crate) use kernel::sync_file::wait as wait_for_sync_file;
+#[cfg(feature = "layer")]
+pub(crate) use pacing::Unasked;
 pub(crate) use protocol::colour::{Metadata, Space};
 pub(crate) use protocol::dmabuf::feedback::Feedback;
 pub(crate) use protocol::dmabuf::import::Dmabuf;

@@ -8,10 +8,14 @@ use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use super::connection::{Locked, Poll};
+use super::surface::Surface;
 use super::timing::Timing;
 use super::window::{State, Until, Window};
 use crate::timing::markers::{Marker, Markers};
-use crate::timing::{FrameStart, HoldPoint, NotHeld, Request, Round, SwapchainId, Time};
+use crate::timing::tracker::Tracker;
+use crate::timing::{
+    Engine, FrameStart, HoldPoint, NotHeld, Reading, Refresh, Request, Round, SwapchainId, Time,
+};
 use crate::{Result, log, settings, sys};
 
 thread_local! {
@@ -23,11 +27,11 @@ thread_local! {
 fn poll(state: &mut State, wait: &mut FrameStart, now: Time) -> Option<Time> {
     let again = state.engine.poll_start(wait, now);
     if again.is_none() {
-        log::debug!(
-            "a frame starts at {}, held for {:?}",
-            now.0,
-            now - wait.request.asked
+        let (held, begun) = (
+            now - wait.request.asked,
+            state.engine.begin_frame(wait, now),
         );
+        log::debug!("a frame starts at {}, held for {held:?}: {begun:?}", now.0);
     }
     again
 }
@@ -47,34 +51,67 @@ impl Window {
     }
 }
 
+/// What a frame loop needs of its window.
+impl Surface {
+    pub(crate) fn gets_display_times(&self) -> bool {
+        self.display().check().is_ok() && self.display().globals.lock().presentation.is_some()
+    }
+
+    /// Lends the engine with the compositor's latest answers, and the time now beside `CLOCK_MONOTONIC`'s.
+    pub(crate) fn with_engine<R>(&self, lend: impl FnOnce(&mut Engine, Reading) -> R) -> R {
+        let (window, display) = (&self.window, self.display());
+        // Where feedback states no refresh, the output's mode stands in.
+        display.outputs.follow(Duration::ZERO);
+        let mut state = window.state_for_hold();
+        if display.check().is_err() {
+            state.engine.track(Tracker::abandon);
+        } else if state.engine.refresh().0 == Refresh::Unknown
+            && let Some(mode) = display.outputs.common_mode()
+        {
+            state.engine.track(|tracker| tracker.refresh.assume(mode));
+        }
+        lend(&mut state.engine, display.clock().beside_monotonic())
+    }
+
+    /// Blocks until the frame may begin, or the connection ends.
+    pub(crate) fn await_start(&self, wait: &mut FrameStart) {
+        let _ = self.window.wait(Duration::MAX, |state, now| {
+            let again = state.engine.poll_start(wait, now);
+            // Its time has come, whatever is heard next.
+            wait.at_most = again.map_or(now, |_| wait.at_most);
+            Ok(again.map_or(Until::Done(()), Until::Time))
+        });
+    }
+
+    /// Blocks until each of a loop's frames has its result, or the connection ends.
+    pub(crate) fn await_looped(&self) {
+        let _ = self.window.wait(Duration::MAX, |state, _| {
+            let next = state.engine.wait_for_looped();
+            Ok(next.map_or(Until::Done(()), Until::Time))
+        });
+        self.window.deliver_records();
+    }
+}
+
+/// What a program that does not ask for its holds has chosen all the same.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Unasked {
+    /// Its own limit.
+    pub min_interval: Duration,
+    /// Something else holds it for latency, so a limit is kept by the clock alone.
+    pub is_held_elsewhere: bool,
+}
+
+#[allow(dead_code, reason = "only the layer uses it all")]
 impl Timing {
-    /// Waits until the latest time at which the next frame can start and still be
-    /// shown at its turn. Call it once a frame, just before reading input.
-    ///
-    /// It needs no targets, ids or results, and never lowers the frame rate. It
-    /// learns from the window's presents, so its first few calls return at once.
-    /// No call takes longer than 100 ms and a period of the frame rate limit.
-    /// A thread that draws several windows calls it on the one that it presents last.
-    ///
-    /// Each frame's record gets the end of the wait as its
-    /// [`work_start`](crate::timing::FrameRecord::work_start). For targets and
-    /// predicted display times too, use a [`Pacer`](crate::timing::Pacer) instead.
-    ///
-    /// ```no_run
-    /// # use waypace::{timing::Present, wayland::Presenter};
-    /// # fn play(presenter: &mut Presenter, read_input: fn(), draw: fn(&mut [u32])) -> waypace::Result<()> {
-    /// loop {
-    ///     presenter.timing().wait_for_frame_start()?;
-    ///     read_input();
-    ///     let buffer = presenter.acquire(std::time::Duration::MAX)?;
-    ///     draw(presenter.pixels(buffer)?);
-    ///     presenter.present(buffer, &Present::new())?;
-    /// }
-    /// # }
-    /// ```
-    pub fn wait_for_frame_start(&self) -> Result<()> {
-        let mut start = self.ask_to_start(true, Duration::ZERO);
-        self.surface.window.hold(&mut start)
+    /// Keeps the swapchain's limit, if it has one, at the end of a library user's present.
+    pub(crate) fn keep_limit(&self) {
+        if self.surface.window.state.lock().engine.is_limited() {
+            let point = HoldPoint::Present {
+                queue_shared: false,
+            };
+            self.hold_at(point, Duration::MAX, Unasked::default());
+        }
     }
 
     /// The program asks to be told when to start a frame. It takes the compositor's
@@ -90,20 +127,17 @@ impl Timing {
             min_interval,
             explicit: true,
             overlaps: state.presenting_thread != sys::this_thread(),
+            ..Request::default()
         };
         state.engine.ask_to_start(request)
     }
-}
 
-#[allow(dead_code, reason = "only the layer uses it")]
-impl Timing {
     /// Holds a program that does not ask for its holds, if `point` is the best place for
-    /// that. `at_most` is what is left of the call's timeout, and `min_interval` the program's own limit.
-    pub(crate) fn hold_at(&self, point: HoldPoint, at_most: Duration, min_interval: Duration) {
+    /// that. `at_most` is what is left of the call's timeout.
+    pub(crate) fn hold_at(&self, point: HoldPoint, at_most: Duration, unasked: Unasked) {
         // A thread that is ending has no round, and no next frame.
-        let _ = ROUND.try_with(|round| {
-            self.hold_in_round(&mut round.borrow_mut(), point, at_most, min_interval)
-        });
+        let _ = ROUND
+            .try_with(|round| self.hold_in_round(&mut round.borrow_mut(), point, at_most, unasked));
     }
 
     fn hold_in_round(
@@ -111,7 +145,7 @@ impl Timing {
         round: &mut Round<(usize, Weak<Window>)>,
         point: HoldPoint,
         at_most: Duration,
-        min_interval: Duration,
+        unasked: Unasked,
     ) {
         let window = &self.surface.window;
         let mut state = window.state.lock();
@@ -122,7 +156,11 @@ impl Timing {
             presents,
             round.regulars().count() < 2,
         );
+        let (min_interval, within_limit) = (unasked.min_interval, state.engine.within_limit_at());
         drop(state);
+        if let (HoldPoint::Present { .. }, Some(time)) = (point, within_limit) {
+            std::thread::sleep(time - window.now());
+        }
         if held == Err(NotHeld::OwnTargets) {
             log::error!(
                 "low latency steps aside: the program sets its own targets, so no hold could gain anything"
@@ -134,13 +172,13 @@ impl Timing {
         }
         let request = Request {
             asked: window.now(),
-            low_latency: true,
             min_interval,
             overlaps: !presents,
             ..Request::default()
         };
         let mut wait = window.state_for_hold().engine.ask_to_start(request);
         wait.at_most = request.asked + at_most;
+        wait.request.low_latency = !unasked.is_held_elsewhere;
 
         let display = Arc::as_ptr(&window.display).addr();
         let in_round = matches!(point, HoldPoint::Present { .. });
@@ -165,7 +203,7 @@ impl Timing {
                 .state
                 .lock()
                 .engine
-                .end_joined_wait(&wait, window.now())
+                .end_joined_wait(wait, window.now())
         });
     }
 

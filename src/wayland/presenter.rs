@@ -162,13 +162,15 @@ impl Presenter {
     /// Shows an acquired buffer, and commits the `wl_surface` before it returns.
     ///
     /// It may block: for a target that the compositor cannot keep, for the frame
-    /// before, or to pace a hidden window. After an error the buffer is still
+    /// before, to pace a hidden window, or to keep a limit. After an error the buffer is still
     /// acquired.
     pub fn present(&mut self, buffer: u32, present: &Present<'_>) -> Result<()> {
         let (index, start) = (buffer as usize, self.swapchain.now());
         let ticket = self.swapchain.admit(Some(index), present, start)?;
         self.swapchain
-            .commit(ticket, index, present.damage, Rendering::Ended(start))
+            .commit(ticket, index, present.damage, Rendering::Ended(start))?;
+        self.timing().keep_limit();
+        Ok(())
     }
 
     /// As [`present`](Self::present), for a finished `wl_buffer` of the
@@ -195,7 +197,9 @@ impl Presenter {
             None,
             present.damage,
             Rendering::Ended(start),
-        )
+        )?;
+        self.timing().keep_limit();
+        Ok(())
     }
 }
 

@@ -22,9 +22,7 @@ use super::protocol::{Handler, handler, presentation};
 use super::renders::Renders;
 use super::slots::Slots;
 use crate::timing::tracker::Tracker;
-use crate::timing::{
-    Answer, Demand, Engine, FrameTiming, MissRate, SwapchainId, Time, Token, Workarounds,
-};
+use crate::timing::{Answer, Demand, Engine, FrameTiming, SwapchainId, Time, Token, Workarounds};
 use crate::{Error, Result, log, profile, settings};
 
 /// A query makes do with events that are no older than this, so that a fast loop's are read in batches.
@@ -107,10 +105,10 @@ impl Window {
 
     fn new(display: &Arc<Display>, this: &Weak<Self>) -> Self {
         let [first, second, third] = [(); 3].map(|()| this.clone());
-        let mut state = State::default();
-        state.engine.miss_rate = settings::get()
-            .miss_rate
-            .map_or_else(MissRate::default, MissRate::new);
+        let state = State {
+            engine: Engine::new(settings::get().miss_rate),
+            ..State::default()
+        };
         Self {
             display: display.clone(),
             state: Monitor::new(state),

@@ -3,7 +3,7 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
-use waypace::frame_loop::{FrameLoop, Policy};
+use waypace::frame_loop::{FrameLoop, Policy, Timestamp};
 use waypace::timing::{FrameRate, Outcome, PresentMode};
 use waypace::wayland::{Presenter, PresenterConfig, Surface};
 
@@ -60,7 +60,7 @@ fn a_present_that_fails_or_panics_is_discarded_and_the_loop_goes_on() {
 }
 
 #[test]
-fn a_swapchain_of_another_window_or_in_mailbox_mode_is_refused_with_the_cure() {
+fn a_swapchain_of_another_window_or_a_chosen_time_in_mailbox_mode_is_refused_with_the_cure() {
     let rig = Rig::new(Script::vsync());
     let other = Surface::owning(Arc::new(Window::on(rig.compositor.connect()))).unwrap();
     let own = rig.frames.surface().unwrap();
@@ -72,7 +72,8 @@ fn a_swapchain_of_another_window_or_in_mailbox_mode_is_refused_with_the_cure() {
         config.mode = mode;
         let mut presenter = Presenter::new(surface, &config, None).unwrap();
         let error = wait_for("a refusal", || {
-            let (frame, buffer) = (rig.frames.begin(), presenter.acquire(HANG).unwrap());
+            let frame = rig.frames.begin_at(Timestamp::now());
+            let buffer = presenter.acquire(HANG).unwrap();
             let ended =
                 (rig.frames).end_on(frame, &mut presenter, |it, with| it.present(buffer, with));
             ended.err()

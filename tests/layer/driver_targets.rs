@@ -84,32 +84,6 @@ fn relative_and_nearest_targets_are_resolved_by_our_rules_first() {
 }
 
 #[test]
-fn a_limit_is_passed_down_for_a_program_that_knows_nothing_of_timing() {
-    let setup = || with_targets(Setup::plain());
-    scene(
-        &[DRIVER, ("WAYPACE_FPS", "1")],
-        fast(),
-        setup,
-        |_, surface| {
-            let mut chain = small(surface);
-            // A machine that stalls for a whole period leaves nothing to pass down.
-            wait_until("a target", || {
-                chain.frame(&Frame::default()).unwrap();
-                target_given().is_some()
-            });
-            let state = fake::state();
-            assert_eq!(state.timing_features, Some([1, 1, 0]));
-            assert!(
-                TIMING[..3]
-                    .iter()
-                    .all(|&name| state.enabled.contains(&name.into()))
-            );
-            assert!(surface.gpu.timing.past.is_none());
-        },
-    );
-}
-
-#[test]
 fn a_driver_that_also_has_display_timing_gets_an_entry_with_every_present() {
     let setup = || {
         fake::state().claimed = vec![google::display_timing::NAME.into()];

@@ -1,13 +1,14 @@
 //! The refresh cycle and its counter.
 
-use std::thread::sleep;
 use std::time::Duration;
 
 use wayland_client::protocol::wl_output::WlOutput;
-use waypace::timing::{Pacer, Present, PresentMode, Query, Refresh};
+use waypace::frame_loop::{FrameLoop, Policy};
+use waypace::timing::{PresentMode, Query, Refresh};
 
 use crate::player::{MS, Rig, after, count_on_time};
 use crate::support::scripted::{Answer, CYCLE, Display, Output, PRESENTATION, Presented, Script};
+use crate::support::wait::HANG;
 use crate::support::wait::for_each;
 
 const SIXTY: Duration = Duration::from_nanos(CYCLE);
@@ -132,7 +133,7 @@ fn the_refresh_and_its_counter_follow_a_move_to_another_output() {
 
 /// Headless sway states no refresh, and a paced loop never shows how fast the output could go.
 #[test]
-fn the_refresh_and_the_pacer_follow_a_move_where_feedback_states_no_refresh() {
+fn the_refresh_and_the_loop_follow_a_move_where_feedback_states_no_refresh() {
     for_each([false, true], |binds_outputs| {
         let script = Script::like_sway().output(|output| *output = Output::sway(CYCLE));
         let mut rig = Rig::fifo(script.with_output(Output::sway(FAST)));
@@ -140,26 +141,17 @@ fn the_refresh_and_the_pacer_follow_a_move_where_feedback_states_no_refresh() {
             rig.window.bind::<WlOutput>();
         }
         rig.surface.outputs().unwrap();
-        let mut pacer = Pacer::new();
+        let frames = FrameLoop::with_surface(&rig.surface, Policy::LowestLatency).unwrap();
         for (output, cycle) in [(0, CYCLE), (1, FAST), (0, CYCLE)] {
             rig.compositor.move_to(output);
-            rig.until("the pacer to follow", |player| {
-                let timing = player.timing.clone();
-                timing
-                    .results(Query::new(), |result| pacer.observe(&result))
-                    .unwrap();
-                let refresh = timing.refresh().unwrap().0;
-                let plan = pacer.plan(player.last + 1, timing.now(), refresh);
-                sleep(Duration::from_nanos(
-                    plan.start.saturating_sub(timing.now()),
-                ));
-                player
-                    .try_present(Present::new().target(plan.target))
-                    .unwrap();
+            rig.until("the loop to follow", |player| {
+                let (frame, presenter) = (frames.begin(), &mut player.presenter);
+                let (step, buffer) = (frame.step(), presenter.acquire(HANG).unwrap());
+                let ended = frames.end_on(frame, presenter, |it, with| it.present(buffer, with));
+                ended.unwrap();
+                let refresh = presenter.timing().refresh().unwrap().0;
                 let follows = matches!(refresh, Refresh::Nominal(mode) if about(mode, cycle));
-                let interval = plan.interval.as_nanos() as u64;
-                (follows && plan.target.is_some() && interval.abs_diff(cycle) < cycle / 8)
-                    .then_some(())
+                (follows && (step.as_nanos() as u64).abs_diff(cycle) < cycle / 8).then_some(())
             });
         }
     });

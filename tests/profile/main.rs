@@ -11,7 +11,6 @@ mod large;
 mod live;
 mod logs;
 mod motion;
-mod pacer;
 mod page;
 mod recorder;
 mod report;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use waypace::frame_loop::{FrameLoop, Policy, Timestamp};
 use waypace::profile::Recorder;
-use waypace::timing::{Pacer, Present, Query, Stages, TimeDomain};
+use waypace::timing::{Present, Query, Stages, TimeDomain};
 use waypace::wayland::{ExternalConfig, ExternalPresenter, Surface};
 
 use crate::measure::{Sample, clock, heading, now};
@@ -40,22 +40,20 @@ fn open() -> (Surface, impl Fn() -> bool) {
     })
 }
 
-/// Its frames get the same starts and targets from a pacer, which is not charged for.
+/// Its frames begin a cycle apart, by a sleep that is not charged for.
 fn presenter_alone() -> Vec<f64> {
     let (surface, commit) = open();
     let config = ExternalConfig::new(16, 16);
     let mut presenter = ExternalPresenter::new(&surface, &config, None).unwrap();
-    let (timing, mut pacer) = (presenter.timing().clone(), Pacer::new());
+    let (timing, origin) = (presenter.timing().clone(), now());
+    let cycle = timing.refresh().unwrap().0.cycle().unwrap().as_nanos() as u64;
     timing.set_queue_size(64).unwrap();
-    let mut results = Vec::with_capacity(64);
     Vec::from_iter((1..=FRAMES).map(|id| {
         let mut cost = 0.0;
-        let read = || timing.results(Query::new(), |result| results.push(result));
+        let read = || timing.results(Query::new(), drop);
         charged(&mut cost, read).unwrap();
-        results.drain(..).for_each(|result| pacer.observe(&result));
-        let plan = pacer.plan(id, now(), timing.refresh().unwrap().0);
-        sleep_until(plan.start);
-        let present = Present::new().id(id).target(plan.target);
+        sleep_until(origin + id * cycle);
+        let present = Present::new().id(id);
         let present = present.stages(Stages::ALL).domain(TimeDomain::MONOTONIC);
         charged(&mut cost, || presenter.present(&present, &commit)).unwrap();
         cost

@@ -6,21 +6,22 @@ use std::process::ExitCode;
 use std::thread::sleep;
 use std::time::Duration;
 
-use waypace::timing::{FrameRate, Pacer, Present, Query, Stages, Target};
+use waypace::frame_loop::{FrameLoop, Policy};
+use waypace::timing::{FrameRate, Present, Query, Stages, Target};
 use waypace::vulkan::Swapchain;
 
 use self::table::Table;
 use crate::client::{Gpu, Outcome, Window};
 use crate::terminal;
 
-/// Open a window, present frames with targets, and print when each was shown.
+/// Open a window, present timed frames, and print when each was shown.
 ///
-/// The pacer sets the targets, unless --fps or --plain says otherwise.
+/// The frame loop paces them, unless --fps or --plain says otherwise.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   waypace demo
   waypace demo --fps 24000/1001          film, on a fixed schedule
-  waypace demo --load 14-20 --quiet      the pacer settles on a steady rate
+  waypace demo --load 14-20 --quiet      the loop settles on a steady rate
   waypace demo --load 14-20 --plain      the same work stutters in plain FIFO")]
 pub struct Args {
     /// How many frames to present
@@ -84,8 +85,10 @@ fn show(args: &Args) -> Outcome<()> {
     let mut size = window.display.heard.size.unwrap_or(SIZE);
     let mut swapchain = gpu.swapchain(&surface, size, None)?;
     swapchain.timing().set_queue_size(256)?;
-    let (mut pacer, mut table) = (Pacer::new(), Table::new(args.quiet));
-    let mut origin = None;
+    let is_paced = args.fps.is_none() && !args.plain;
+    let frames = is_paced.then(|| FrameLoop::with_surface(&surface, Policy::SteadiestRate));
+    let frames = frames.transpose()?;
+    let (mut table, mut origin) = (Table::new(args.quiet), None);
 
     for id in 1..=args.frames {
         window.display.dispatch()?;
@@ -103,32 +106,32 @@ fn show(args: &Args) -> Outcome<()> {
 
         let index = gpu.acquire(&mut swapchain)?;
         let timing = swapchain.timing();
-        timing.results(Query::new(), |frame| {
-            pacer.observe(&frame);
-            table.finish(frame);
-        })?;
+        timing.results(Query::new(), |frame| table.finish(frame))?;
         table.print()?;
+        if let Some(frames) = &frames {
+            let frame = frames.begin();
+            let (start, moment) = (frame.start().as_nanos(), frame.display_time().as_nanos());
+            table.expect((!frame.is_estimate()).then_some(moment));
+            sleep(args.work(id));
+            let show = gpu.fill(&swapchain, index, colour(moment))?;
+            frames.end_on(frame, &mut swapchain, |swapchain, options| {
+                show(swapchain, &options.tag(start).stages(Stages::ALL))
+            })?;
+            continue;
+        }
         let now = timing.now();
-        let (start, moment, target) = match args.fps {
-            Some(rate) => {
-                // The first frame maps the window, so the schedule starts well after it.
-                let due = *origin.get_or_insert(now + 100_000_000)
-                    + rate.time_of(id - 1).as_nanos() as u64;
-                (now, due, Some(Target::at(due)).filter(|_| id > 1))
-            }
-            None if args.plain => (now, now, None),
-            None => {
-                let plan = pacer.plan(id, now, timing.refresh()?.0);
-                (plan.start, plan.predicted_display, plan.target)
-            }
-        };
-        sleep(Duration::from_nanos(start - now) + args.work(id));
+        // The first frame maps the window, so the schedule starts well after it.
+        let first = *origin.get_or_insert(now + 100_000_000);
+        let due = args
+            .fps
+            .map(|rate| first + rate.time_of(id - 1).as_nanos() as u64);
+        sleep(args.work(id));
         let present = Present::new()
             .id(id)
-            .tag(start)
-            .target(target)
+            .tag(now)
+            .target(due.filter(|_| id > 1).map(Target::at))
             .stages(Stages::ALL);
-        gpu.show(&mut swapchain, index, colour(moment), &present)?;
+        gpu.fill(&swapchain, index, colour(due.unwrap_or(now)))?(&mut swapchain, &present)?;
     }
     gpu.brush.finish()?;
     drain(&swapchain, &mut table)?;

@@ -1,17 +1,25 @@
 //! Beginning and ending frames.
 
 use std::sync::{MutexGuard, TryLockError};
+use std::time::Duration;
 
 use super::{FrameLoop, State};
 use crate::frame_loop::frame::{Frame, PresentStatus};
-use crate::frame_loop::lock;
+use crate::frame_loop::host::Now;
 use crate::frame_loop::outlet::Outlet;
-use crate::frame_loop::spans::Stream;
 use crate::frame_loop::timestamp::Timestamp;
-use crate::timing::Present;
+use crate::frame_loop::{Policy, lock};
+use crate::timing::{
+    Engine, FrameStart, LoopFrame, Outcome, Present, PresentMode, Request, Target, Time, TimeDomain,
+};
 use crate::vulkan::Swapchain;
 use crate::wayland::{Presenter, Surface, Timing};
-use crate::{Error, Result, log};
+use crate::{Error, Result, log, settings};
+
+/// A frame that begins this long after its time was not late: the program was idle.
+const IDLE: Duration = Duration::from_millis(16);
+/// A program that is told so often that a frame is due, and begins none, cannot draw just now.
+const UNHEEDED: u32 = 3;
 
 /// A frame's calls.
 impl FrameLoop {
@@ -20,22 +28,40 @@ impl FrameLoop {
     /// An event loop sets its timer to this, and goes on reading input until then.
     /// [`begin`](Self::begin) then returns at once.
     pub fn next_start(&self) -> Timestamp {
-        let mut state = lock(&self.state);
-        let now = state.collect_for_plan();
-        let planned = state.schedule.planned_start(now);
-        planned.unwrap_or_else(|| Timestamp::from_nanos(state.schedule.plan(now).1.start))
+        let (state, blind) = (&mut *lock(&self.state), self.host.is_blind());
+        self.host.with(|engine, now| {
+            let mut wait = state.ask(engine, now, blind);
+            wait.at_most = Time::NEVER;
+            let start = engine.poll_start(&mut wait, now.local());
+            wait.at_most = start.unwrap_or(now.local());
+            state.next = Some(wait);
+            state.unheeded = start.map_or(state.unheeded + 1, |_| 0);
+            // winit withholds its redraws from a hidden window. Its timer must not spin meanwhile.
+            match state.unheeded % UNHEEDED == 0 && start.is_none() {
+                true => now.timestamp() + engine.tracker().refresh.pace(),
+                false => now.convert(wait.planned),
+            }
+        })
     }
 
     /// Sleeps until the next frame should begin, and begins it. Read input after this.
     pub fn begin(&self) -> Frame {
-        let mut state = lock(&self.state);
-        let now = state.collect_for_plan();
-        let mut frame = state.schedule.begin(now);
+        let (mut state, blind) = (lock(&self.state), self.host.is_blind());
+        let mut wait = self.host.with(|engine, now| state.ask(engine, now, blind));
+        state.unheeded = 0;
         drop(state);
-        if frame.start > now {
-            frame.start = frame.start.sleep_until();
+        let (prediction, now) = self.host.begin(&mut wait);
+        let (id, display) = (
+            wait.request.id.unwrap_or_default(),
+            now.convert(prediction.display),
+        );
+        Frame {
+            hidden: prediction.is_hidden,
+            estimate: !prediction.is_backed,
+            ..lock(&self.state)
+                .timeline
+                .predicted(id, now.timestamp(), display)
         }
-        frame
     }
 
     /// Begins a frame that is to be shown at `target` and no sooner, as a video's are.
@@ -44,9 +70,16 @@ impl FrameLoop {
     /// is nearly due, unless the compositor can hold it. A target must lie within the
     /// [horizon](crate::timing::Target::HORIZON).
     pub fn begin_at(&self, target: Timestamp) -> Frame {
-        let mut state = lock(&self.state);
-        let now = state.collect();
-        state.schedule.begin_at(target, now)
+        let (state, blind) = (&mut *lock(&self.state), self.host.is_blind());
+        state.next = None;
+        self.host.with(|engine, now| {
+            state.collect(engine, blind);
+            Frame {
+                hidden: !blind && engine.tracker().visibility.is_hidden(),
+                estimate: blind || engine.tracker().last_display().is_none(),
+                ..state.timeline.chosen(now.timestamp(), target)
+            }
+        })
     }
 
     /// Ends a frame with the program's own present, and returns what that returns.
@@ -63,44 +96,36 @@ impl FrameLoop {
         };
         if let Err(error) = self.end_around(&frame, &mut commit) {
             log::error!("a frame is presented without timing: {error}");
-            commit();
         }
-        status.expect("a presenter that does not fail runs the present")
+        let untimed = present.map(|present| present());
+        status.or(untimed).expect("the present has run by now")
     }
 
     fn end_around(&self, frame: &Frame, commit: &mut dyn FnMut() -> bool) -> Result<()> {
-        let ready = Timestamp::now();
-        let mut outlet = self.take_turn()?;
-        let mut state = lock(&self.state);
-        state.schedule.check(frame).map_err(misuse)?;
-        if std::mem::take(&mut state.needs_stream) {
-            let settings = state.stream_settings.clone();
-            // A recording's `stream` is the program's code.
-            drop(state);
-            let old = outlet.open(self.surface(), settings, &self.stream);
-            state = lock(&self.state);
-            old.into_iter().for_each(|old| state.swapchains.keep(old));
-            state.schedule.measured &= outlet.presenter.is_some();
-        }
-        let timing = outlet.presenter.as_ref().map(|it| it.timing());
-        let swapchain = timing.map_or(Ok(0), |timing| self.follow(&mut state, timing))?;
-        let options = state.schedule.end(frame, swapchain, ready);
-        drop(state);
-
-        let mut presented = false;
-        let timed = outlet.present(&options, &self.stream, || {
-            presented = commit();
-            presented
+        let (mut outlet, mut state) = (self.take_turn()?, lock(&self.state));
+        let (mut options, looped) = state.end(frame)?;
+        // The other side's mode is unknown. This says only which rules to time it by.
+        options.mode = Some(match state.policy == Policy::Uncapped && !frame.chosen {
+            true => PresentMode::Mailbox,
+            false => PresentMode::Fifo,
         });
-        self.returned(presented);
+        let settings =
+            std::mem::take(&mut state.needs_stream).then(|| state.stream_settings.clone());
+        // A recording's `stream` is the program's code.
+        drop(state);
+        let (host, stream) = (&self.host, &*self.stream);
+        let timed = settings
+            .map_or(Ok(()), |settings| outlet.open(host, settings, stream))
+            .and_then(|()| outlet.present(host, &options, stream, commit));
+        host.with(|engine, _| engine.end_looped(looped, Outcome::Unanswered));
         timed
     }
 
     /// Ends a frame on waypace's own [`Swapchain`] or [`Presenter`].
     ///
     /// `present` gets the frame's options, and passes them on. It may add
-    /// [damage](Present::damage). The swapchain must be in a FIFO mode. Its results
-    /// queue is the loop's from here on: read results by [`next_result`](Self::next_result).
+    /// [damage](Present::damage) and [stages](Present::stages). A frame from
+    /// [`begin_at`](Self::begin_at) needs one of the FIFO modes.
     ///
     /// ```no_run
     /// # use waypace::{frame_loop::FrameLoop, wayland::Presenter};
@@ -117,15 +142,30 @@ impl FrameLoop {
         swapchain: &mut S,
         present: impl FnOnce(&mut S, &Present<'_>) -> Result<()>,
     ) -> Result<()> {
-        let ready = Timestamp::now();
-        let _turn = self.take_turn()?;
+        let (_turn, timing) = (self.take_turn()?, (*swapchain).as_ref());
+        if self.surface().map(Surface::number) != Some(timing.identity().0) {
+            return Err(misuse(
+                "the swapchain is of another window than the loop: make it on the loop's surface",
+            ));
+        }
         let mut state = lock(&self.state);
-        state.schedule.check(&frame).map_err(misuse)?;
-        let number = self.follow(&mut state, (*swapchain).as_ref())?;
-        let options = state.schedule.end(&frame, number, ready);
+        let (options, looped) = state.end(&frame)?;
+        if state.stream_settings.recording.is_some() && !timing.is_recording() {
+            log::error!("nothing is recorded: give the recording to the swapchain's configuration");
+        }
         drop(state);
+        self.stream.follow(timing);
         let outcome = present(swapchain, &options);
-        self.returned(outcome.is_ok());
+        let otherwise = outcome
+            .as_ref()
+            .map_or(Outcome::Discarded, |()| Outcome::Unanswered);
+        if !self
+            .host
+            .with(|engine, _| engine.end_looped(looped, otherwise))
+            && outcome.is_ok()
+        {
+            log::error!("a frame loop cannot pace well: present with the options that it gives");
+        }
         outcome
     }
 
@@ -139,30 +179,50 @@ impl FrameLoop {
             )),
         }
     }
+}
 
-    /// The number of the swapchain that a frame is about to go to.
-    fn follow(&self, state: &mut State, timing: &Timing) -> Result<u64> {
-        if let Some(number) = state.swapchains.number_of(timing) {
-            return Ok(number);
+impl State {
+    /// The wait for the next frame: the one that the program has been told of, or a new one.
+    fn ask(&mut self, engine: &mut Engine, now: Now, blind: bool) -> FrameStart {
+        self.collect(engine, blind);
+        let told = self.next.take();
+        if let Some(told) = told.filter(|told| now.local() - told.planned < IDLE) {
+            return told;
         }
-        if self.surface().map(Surface::number) != Some(timing.identity().0) {
-            return Err(misuse(
-                "the swapchain is of another window than the loop: make it on the loop's surface",
-            ));
-        }
-        if state.stream_settings.recording.is_some() && !timing.is_recording() {
-            log::error!("nothing is recorded: give the recording to the swapchain's configuration");
-        }
-        let stream = || Stream::Swapchain(timing.clone());
-        self.stream.set(timing.is_recording().then(stream));
-        state.swapchains.follow(timing)
+        let mut request = self.policy.request(self.min_rate, self.refresh_hint);
+        let limit = settings::get().fps.map(|rate| rate.time_of(1));
+        request.limit = request.limit.max(limit.unwrap_or_default());
+        engine.ask_to_start(Request {
+            asked: now.local(),
+            blind,
+            id: told.map_or_else(|| Some(self.timeline.next_id()), |told| told.request.id),
+            ..request
+        })
     }
 
-    fn returned(&self, presented: bool) {
-        let mut state = lock(&self.state);
-        state.schedule.returned(presented, Timestamp::now());
-        let spent = std::mem::take(&mut state.swapchains.spent);
-        drop((state, spent));
+    /// The options for the frame's present.
+    fn end(&mut self, frame: &Frame) -> Result<(Present<'static>, LoopFrame)> {
+        self.timeline.end(frame).map_err(misuse)?;
+        let [start, planned] = [frame.start, frame.display_time].map(Timestamp::as_nanos);
+        let looped = LoopFrame {
+            owner: self.timeline.owner,
+            id: frame.id,
+            start,
+            drawn: Timestamp::now().as_nanos(),
+            planned,
+            is_chosen: frame.chosen,
+            is_estimate: frame.estimate,
+            ..LoopFrame::default()
+        };
+        let mut options = Present::new()
+            .id(frame.id)
+            .target(frame.chosen.then_some(Target::at(planned)))
+            .domain(TimeDomain::MONOTONIC)
+            .work_start(start)
+            .animated(planned);
+        options.input_sampled = frame.input.map(Timestamp::as_nanos);
+        options.looped = Some(looped);
+        Ok((options, looped))
     }
 }
 

@@ -55,9 +55,8 @@ fn wants_timing(asked: &[&CStr]) -> bool {
 /// Whether a frame on the driver's swapchain may get a target, for which present need not wait.
 fn wants_driver_targets(asked: &[&CStr]) -> bool {
     let settings = settings::get();
-    let may_have_targets = settings.fps.is_some()
-        || asked.contains(&ext::PRESENT_TIMING)
-        || asked.contains(&google::display_timing::NAME);
+    let may_have_targets =
+        asked.contains(&ext::PRESENT_TIMING) || asked.contains(&google::display_timing::NAME);
     may_have_targets
         && !settings.client_scheduler
         && matches!(settings.buffers, Buffers::Auto | Buffers::Driver)

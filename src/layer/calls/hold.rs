@@ -1,4 +1,4 @@
-//! The hold that `WAYPACE_LOW_LATENCY` puts at the end of a program's calls.
+//! The hold that `WAYPACE_LOW_LATENCY` or a limit puts at the end of a program's calls.
 //!
 //! Engines wait in different calls before they read input. So each such call offers itself,
 //! and the library's rules choose the one that holds.
@@ -16,7 +16,7 @@ use crate::layer::state::claims;
 use crate::layer::state::device::Device;
 use crate::layer::state::registry::lock;
 use crate::settings;
-use crate::wayland::HoldPoint;
+use crate::wayland::{HoldPoint, Unasked};
 
 /// Runs `call`, and if that succeeds, may hold the program for what is left of `timeout`.
 /// `call` has let go of every lock of the layer's by then.
@@ -27,19 +27,32 @@ pub fn hold_after(
     timeout: Duration,
     call: impl FnOnce() -> VkResult<()>,
 ) -> VkResult<()> {
-    if !settings::get().low_latency || device.latency.anti_lag_is_above {
+    let settings = settings::get();
+    let is_limited = settings.fps.is_some() && !settings.observe;
+    let is_present = matches!(point, HoldPoint::Present { .. });
+    if !(settings.low_latency || is_limited || (is_present && device.latency.is_ours)) {
         return call();
     }
     let (start, outcome) = (Instant::now(), call());
-    for &handle in swapchains {
-        if succeeded(outcome)
-            && !device.latency.driver_holds(handle)
-            && let Some(timed) = device.timed(handle)
+    for &handle in swapchains.iter().filter(|_| succeeded(outcome)) {
+        let Some(swapchain) = device.swapchains.get(handle) else {
+            continue;
+        };
+        let is_held_elsewhere =
+            device.latency.anti_lag_is_above || device.latency.driver_holds(handle);
+        if let Some(timed) = swapchain.timed()
+            && (is_limited || (settings.low_latency && !is_held_elsewhere))
             && !claims::has(timed.window, claims::PACES)
         {
+            let unasked = Unasked {
+                min_interval: *lock(&device.latency.anti_lag_interval),
+                is_held_elsewhere,
+            };
             let left = timeout.saturating_sub(start.elapsed());
-            let least = *lock(&device.latency.anti_lag_interval);
-            timed.timing.hold_at(point, left, least);
+            timed.timing.hold_at(point, left, unasked);
+        } else if let Some(other) = swapchain.other_platform().filter(|_| is_present) {
+            let (window, min_interval) = lock(other).pacing();
+            window.keep_limit(min_interval);
         }
     }
     outcome

@@ -20,9 +20,6 @@ use crate::timing::Time;
 use crate::timing::markers::{Marker, Report};
 use crate::{log, settings};
 
-/// The longest interval between presents that a program can ask for.
-const LONGEST_INTERVAL: Duration = Duration::from_secs(1);
-
 /// Whether we implement the extension for this swapchain. The driver must never see one of ours.
 fn is_ours(device: &Device, handle: vk::SwapchainKHR) -> bool {
     device.latency.is_ours || device.own(handle).is_some()
@@ -56,7 +53,7 @@ pub unsafe extern "system" fn set_sleep_mode(
             } else if let Some(kept) = device.swapchains.get(swapchain)
                 && let Some(other) = kept.other_platform().filter(|_| device.latency.is_ours)
             {
-                lock(other).min_interval = mode.min_interval.min(LONGEST_INTERVAL);
+                lock(other).min_interval = mode.min_interval;
             }
             Ok(())
         })

@@ -17,13 +17,13 @@ use crate::layer::state::claims;
 use crate::layer::state::device::{Device, Role};
 use crate::layer::state::gamescope::{self, RecordedMode};
 use crate::layer::state::observed::Observed;
-use crate::layer::state::other_platform::OtherPlatform;
+use crate::layer::state::other_platform::{OtherPlatform, OtherWindow};
 use crate::layer::state::own::Own;
 use crate::layer::state::registry::lock;
 use crate::layer::state::support::Support;
 use crate::layer::state::swapchain::LayerSwapchain;
 use crate::vulkan::{Swapchain, Verdict};
-use crate::{Error, Result, log, profile};
+use crate::{Error, Result, log};
 
 type Allocator = *const vk::AllocationCallbacks<'static>;
 
@@ -177,12 +177,11 @@ fn watch(
         "a swapchain is not on Wayland: the driver presents it, a limit is kept by the clock, \
          and a capture has display times only if the program asks the driver for them"
     );
-    let number = || Ok(profile::new_window_number());
     let window = instance
         .other_windows
-        .get_or_make(info.surface, number)
+        .get_or_make(info.surface, || Ok(OtherWindow::new()))
         .ok()?;
-    let other = OtherPlatform::new(info.image_extent, mode, *window, device.latency.is_ours)?;
+    let other = OtherPlatform::new(info.image_extent, mode, window, device.latency.is_ours)?;
     Some(LayerSwapchain::OtherPlatform(Box::new(Mutex::new(other))))
 }
 

@@ -8,6 +8,7 @@ use ash::prelude::VkResult;
 use ash::vk;
 
 use super::offer::{Circumstances, Offer};
+use super::other_platform::OtherWindow;
 use super::registry::{Registry, key};
 use super::surface::Surface;
 use crate::layer::abi::arrays;
@@ -45,7 +46,7 @@ pub struct Instance {
     /// the application's handle, a command that we do not know still gets a valid one.
     pub surfaces: Registry<Surface>,
     /// The numbers by which a capture knows the surfaces of other platforms.
-    pub other_windows: Registry<u32>,
+    pub other_windows: Registry<OtherWindow>,
     pub offers: Registry<Offer>,
     pub adapters: Registry<Adapter>,
 }

@@ -3,14 +3,17 @@
 //! No compositor speaks to us here. So a limit is kept by the clock, and a record has the
 //! calls' times. It has a display time only if the application asks the driver for one.
 
+use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use ash::vk;
 
 use super::gamescope::RecordedMode;
+use super::registry::lock;
 use crate::timing::tracker::{Commit, Probe, Token, Tracker};
 use crate::timing::{
-    Answer, FrameRecord, FrameSink, Limiter, Origin, Span, StreamInfo, SwapchainId, Time,
+    Answer, Engine, FrameRate, FrameRecord, FrameSink, Origin, Request, Span, StreamInfo,
+    SwapchainId, Time,
 };
 use crate::{profile, settings, sys};
 
@@ -34,14 +37,43 @@ impl ResultId {
     }
 }
 
+/// What such a window's swapchains share.
+pub struct OtherWindow {
+    /// What captures know it by.
+    number: u32,
+    limit: Option<FrameRate>,
+    engine: Mutex<Engine>,
+}
+
+impl OtherWindow {
+    pub fn new() -> Self {
+        Self {
+            number: profile::new_window_number(),
+            limit: settings::get().fps.filter(|_| !settings::get().observe),
+            engine: Mutex::default(),
+        }
+    }
+
+    /// Sleeps until the next frame may start. A present has just ended.
+    pub fn keep_limit(&self, min_interval: Duration) {
+        let mut wait = lock(&self.engine).ask_to_start(Request {
+            asked: now(),
+            limit: self.limit.map_or(Duration::ZERO, |rate| rate.time_of(1)),
+            min_interval,
+            ..Request::default()
+        });
+        let start = lock(&self.engine).poll_start(&mut wait, now());
+        std::thread::sleep(start.unwrap_or_default() - now());
+        lock(&self.engine).begin_frame(&wait, now());
+    }
+}
+
 pub struct OtherPlatform {
-    limiter: Option<Limiter>,
+    window: Arc<OtherWindow>,
     sink: Option<Box<dyn FrameSink>>,
     mode: RecordedMode,
     /// The least time between presents that `VK_NV_low_latency2` has asked for.
     pub min_interval: Duration,
-    /// When the driver was to get the last present.
-    last_turn: Time,
     /// The frame that is being made.
     next: FrameRecord,
     tracker: Tracker,
@@ -56,26 +88,25 @@ impl OtherPlatform {
     pub fn new(
         size: vk::Extent2D,
         mode: RecordedMode,
-        window: u32,
+        window: Arc<OtherWindow>,
         may_get_limit: bool,
     ) -> Option<Self> {
-        let limit = settings::get().fps.filter(|_| !settings::get().observe);
+        let limit = window.limit;
         let stream = StreamInfo {
             width: size.width,
             height: size.height,
             observed: true,
             origin: Origin::OtherPlatform,
-            window: Some(window),
+            window: Some(window.number),
             limit,
             ..StreamInfo::default()
         };
         let sink = profile::ambient().map(|recording| recording.stream(&stream));
         (limit.is_some() || sink.is_some() || may_get_limit).then(|| Self {
-            limiter: limit.map(Limiter::new),
+            window,
             sink,
             mode,
             min_interval: Duration::ZERO,
-            last_turn: Time(0),
             next: FrameRecord::default(),
             tracker: Tracker::default(),
         })
@@ -86,8 +117,13 @@ impl OtherPlatform {
         (self.next.acquire_start, self.next.acquire_end) = (Some(start.0), Some(now().0));
     }
 
-    /// A present has begun. Returns how long to wait before the driver gets it.
-    pub fn begin(&mut self, id: Option<u64>, new_mode: Option<vk::PresentModeKHR>) -> Duration {
+    /// What keeps its limit, and the least interval that the program has asked for.
+    pub fn pacing(&self) -> (Arc<OtherWindow>, Duration) {
+        (self.window.clone(), self.min_interval)
+    }
+
+    /// A present has begun.
+    pub fn begin(&mut self, id: Option<u64>, new_mode: Option<vk::PresentModeKHR>) {
         let now = now();
         self.mode.switch(new_mode);
         (self.next.present_id, self.next.mode) = (id, self.mode.mode);
@@ -96,16 +132,6 @@ impl OtherPlatform {
             self.next.thread_cpu = sys::read_clock(libc::CLOCK_THREAD_CPUTIME_ID);
         }
         self.next.present_start = now.0;
-        let due = self.limiter.as_mut().and_then(|limiter| {
-            let due = limiter.due(now);
-            *limiter = due.map_or(limiter.restarted(Some(now)), |_| limiter.advanced());
-            due
-        });
-        self.last_turn = due
-            .unwrap_or(now)
-            .max(now)
-            .max(self.last_turn + self.min_interval);
-        self.last_turn - now
     }
 
     pub fn record_span(&mut self, span: &Span<'_>) {

@@ -4,21 +4,22 @@
 //! until that stops saying to wait, then [`commit`](Engine::commit). All that is
 //! learnt afterwards goes to the tracker, through [`track`](Engine::track).
 
-mod hold;
+mod pacing;
 mod present;
 mod swapchain;
 
 use std::collections::VecDeque;
+use std::time::Duration;
 
-pub(crate) use self::hold::NotHeld;
+pub(crate) use self::pacing::NotHeld;
 pub(crate) use self::swapchain::SwapchainOptions;
 use self::swapchain::SwapchainState;
-use super::pace::{Hold, MissRate};
+use super::pace::{MissRate, Pacer};
 use super::plan::{Committer, Planner, Protocols, Workarounds};
 use super::tracker::{Frame, News, Tracker};
 use super::{
-    DomainKind, FrameRecord, FrameTiming, Query, QuerySummary, Reading, Refresh, SwapchainId, Time,
-    TimeDomain,
+    DomainKind, FrameRecord, FrameTiming, LoopFrame, Query, QuerySummary, Reading, Refresh,
+    SwapchainId, Time, TimeDomain,
 };
 use crate::{Error, Result};
 
@@ -38,15 +39,29 @@ pub(crate) struct Engine {
     pub miss_rate: MissRate,
     /// Finished records, in order, for the caller to deliver. `None` ends a swapchain's.
     pub records: VecDeque<(SwapchainId, Option<FrameRecord>)>,
+    /// The same for a frame loop's results.
+    pub looped: VecDeque<LoopFrame>,
+    /// One of its frames has been committed, and its present has not yet returned.
+    has_looped: bool,
     tracker: Tracker,
     planner: Planner,
     swapchains: Vec<SwapchainState>,
     opened: u64,
-    /// There is none until a program is to be held.
-    hold: Option<Box<Hold>>,
+    /// The least mean interval that the newest swapchain was given, or 0.
+    limit: Duration,
+    /// There is none until a program is to be paced.
+    pacer: Option<Box<Pacer>>,
 }
 
 impl Engine {
+    /// `miss_rate` is the share of frames that may be late, if it is not the default.
+    pub fn new(miss_rate: Option<f64>) -> Self {
+        Self {
+            miss_rate: miss_rate.map_or_else(MissRate::default, MissRate::new),
+            ..Self::default()
+        }
+    }
+
     pub fn tracker(&self) -> &Tracker {
         &self.tracker
     }
@@ -63,8 +78,9 @@ impl Engine {
             tracker,
             planner,
             swapchains,
-            hold,
+            pacer,
             records,
+            looped,
             ..
         } = self;
         let owner = |all: &[SwapchainState], frame: &Frame| {
@@ -77,11 +93,24 @@ impl Engine {
             if news == News::Answered {
                 planner.quirks.answered(tracker, frame);
             }
-            hold.iter_mut()
-                .for_each(|hold| hold.hear(tracker, frame, news));
+            pacer
+                .iter_mut()
+                .for_each(|it| it.hear(tracker, frame, news));
         });
         while let Some(frame) = tracker.take_finished() {
-            if let Some(swapchain) = owner(swapchains, &frame).map(|place| &mut swapchains[place])
+            pacer.iter_mut().for_each(|pacer| pacer.finished(&frame));
+            let mut swapchain = owner(swapchains, &frame).map(|place| &mut swapchains[place]);
+            looped.extend(frame.commit.looped.map(|begun| {
+                LoopFrame {
+                    displayed: frame
+                        .shown
+                        .time
+                        .and_then(|it| swapchain.as_mut()?.export(it)),
+                    outcome: frame.outcome.unwrap_or_default(),
+                    ..begun
+                }
+            }));
+            if let Some(swapchain) = swapchain
                 && let Some(record) = frame.into_record(|time| swapchain.export(time))
             {
                 records.push_back((swapchain.id, Some(record)));
@@ -125,6 +154,9 @@ impl Engine {
             return Err(Error::WindowInUse);
         }
         self.opened += 1;
+        if options.committer != Committer::Observed {
+            self.limit = options.limit.map_or(Duration::ZERO, |rate| rate.time_of(1));
+        }
         self.tracker.reserve(16);
         self.records.reserve(16 * usize::from(options.recorded));
         self.swapchains
@@ -225,6 +257,15 @@ impl Engine {
         let next = open.map(|frame| self.tracker.expires_at(frame)).min();
         let settled = self.swapchain(id)?.results.is_settled();
         Ok((!settled).then(|| next.unwrap_or(Time::NEVER)))
+    }
+
+    /// The same for a frame loop's results.
+    pub fn wait_for_looped(&self) -> Option<Time> {
+        let open = self
+            .tracker
+            .frames()
+            .filter(|it| it.commit.looped.is_some());
+        open.map(|frame| self.tracker.expires_at(frame)).min()
     }
 
     /// The refresh, and its counter.

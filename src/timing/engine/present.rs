@@ -4,12 +4,13 @@ use std::time::Duration;
 
 use super::Engine;
 use super::swapchain::SwapchainState;
-use crate::timing::pace::{Known, Limit, Presented};
+use crate::timing::pace::{Known, Presented};
 use crate::timing::plan::AskedTarget;
 use crate::timing::tracker::Commit;
 use crate::timing::{
-    Calls, DomainKind, FrameRecord, FrameTiming, Plan, Present, PresentMode, Probe, Reading,
-    Rendering, Stages, Step, SwapchainId, Ticket, Time, TimeDomain, Token, WorkSource,
+    Calls, DomainKind, FrameRecord, FrameTiming, LoopFrame, Outcome, Plan, Present, PresentMode,
+    Probe, Reading, Rendering, Stages, Step, SwapchainId, Ticket, Time, TimeDomain, Token,
+    WorkSource,
 };
 use crate::{Error, Result};
 
@@ -23,7 +24,11 @@ impl Engine {
         calls: Calls,
         read: impl FnMut(DomainKind) -> Option<Reading>,
     ) -> Result<Ticket> {
-        let cycle = self.tracker.refresh.pace();
+        // A limit below the display's rate is aimed at retraces, whose times it must hear.
+        let is_slowed = self.limit >= self.tracker.refresh.pace() * 99 / 100;
+        let not_before = present
+            .looped
+            .and_then(|it| self.pacer.as_ref()?.not_before(it.id));
         let swapchain = self.swapchain_mut(id)?;
         if present.target.is_some() && !mode.takes_targets() {
             return Err(Error::TargetNotAllowed(mode));
@@ -34,6 +39,9 @@ impl Engine {
             present.target.is_some() || !present.stages.is_empty() || declared != [None; 3];
         if uses_domain && swapchain.domains.offers(present.domain)? {
             swapchain.domains.follow(present.domain);
+        }
+        if present.looped.is_some() {
+            swapchain.domains.follow(TimeDomain::MONOTONIC);
         }
         swapchain.measure(calls.present_start, true, read);
         let offered = swapchain.domains.offers(present.domain) == Ok(true);
@@ -66,25 +74,18 @@ impl Engine {
                 true => Some(AskedTarget::After(Duration::from_nanos(target.nanos()))),
                 false => import(target.nanos()).map(AskedTarget::At),
             });
-        // A limit below the refresh rate is kept by showing every frame on time.
-        let is_slowed = swapchain
-            .schedule
-            .limiter
-            .is_some_and(|limit| limit.period() >= cycle);
         let wants_display = !present.stages.common(Stages::DISPLAY).is_empty();
         Ok(Ticket {
             key: (id, swapchain.frames),
             present_id: present.id,
-            mode: if is_slowed && !mode.takes_targets() {
-                PresentMode::Fifo
-            } else {
-                mode
-            },
+            mode,
             external_mode: mode,
             target,
             nearest: present.target.is_some_and(|target| target.is_nearest()),
             recorded: swapchain.recorded,
-            watched: present.id.is_some() || wants_display || swapchain.recorded,
+            watched: present.id.is_some() || wants_display || swapchain.recorded || is_slowed,
+            looped: present.looped,
+            not_before,
             calls,
             declared: declared.map(|time| import(time?)),
             ..Ticket::default()
@@ -115,7 +116,7 @@ impl Engine {
         let Ok(place) = self.place_of(ticket.key.0) else {
             return;
         };
-        let known = self.tell_hold(&ticket, &plan, rendering, now);
+        let known = self.tell_pacer(&ticket, &plan, rendering, now);
         let swapchain = &mut self.swapchains[place];
         swapchain.frames += 1;
         swapchain.last_id = swapchain.last_id.max(ticket.present_id.unwrap_or(0));
@@ -132,59 +133,64 @@ impl Engine {
             },
             presenting: plan.external || ticket.recorded,
             work: known.work,
+            looped: ticket.looped,
+            may_be_replaced: ticket.mode_unknown,
             record: ticket
                 .recorded
                 .then(|| record(swapchain, &ticket, &plan, &known, now)),
             ..plan.terms()
         };
         self.planner.committed(&plan, now);
+        self.has_looped |= ticket.looped.is_some();
         if plan.withheld {
-            self.tracker.withhold(commit);
+            self.tracker.withhold(commit, Outcome::Discarded);
         } else {
             let schedule = &mut swapchain.schedule;
             if let Some((previous, _)) = schedule.previous.filter(|_| plan.guessed) {
                 self.tracker.forgo_display_time((ticket.key.0, previous));
             }
             schedule.previous = Some((ticket.key.1, self.tracker.commit(commit)));
-            schedule.limiter = plan.limiter;
         }
         self.pass_on();
     }
 
-    fn tell_hold(
+    fn tell_pacer(
         &mut self,
         ticket: &Ticket,
         plan: &Plan,
         rendering: Rendering,
         now: Time,
     ) -> Known {
-        let Some(hold) = &mut self.hold else {
+        let Some(pacer) = &mut self.pacer else {
             return Known::default();
         };
-        // With vsync, a frame that waits in present is committed a whole cycle ahead.
-        let waits = plan
-            .target
-            .zip(plan.not_before)
-            .filter(|_| self.tracker.refresh.lacks_vsync());
-        let limit = plan.limiter.and_then(|limiter| {
-            Some(Limit {
-                due: limiter.due(now)?,
-                period: limiter.period(),
-                commit_ahead: waits.map(|(target, commit)| target.time - commit),
-            })
-        });
-        hold.presented(Presented {
+        pacer.presented(Presented {
             key: ticket.key,
             present_id: ticket.present_id,
+            begun_as: ticket.looped.map(|frame| frame.id),
             acquire: ticket.calls.acquire,
-            queues: plan.shows_all && plan.probe == Probe::Feedback,
-            own_target: plan.own_target,
+            is_timed: plan.probe == Probe::Feedback && (plan.shows_all || !plan.tear),
+            queues: plan.shows_all,
+            own_target: plan.target.is_some(),
             blocked: match rendering {
                 Rendering::Ended(time) => now - time.max(ticket.calls.present_start),
                 _ => now - ticket.calls.present_start,
             },
-            limit,
         })
+    }
+
+    /// A frame loop's present has returned. Returns false if its frame never came through here,
+    /// which then gets this `outcome`.
+    pub fn end_looped(&mut self, frame: LoopFrame, outcome: Outcome) -> bool {
+        let came = std::mem::take(&mut self.has_looped);
+        let commit = Commit {
+            looped: Some(frame),
+            ..Commit::default()
+        };
+        if !came {
+            self.track(|tracker| tracker.withhold(commit, outcome));
+        }
+        came
     }
 
     /// A frame's requests had left by `now`. It was presented in `mode`, if that is news.
@@ -245,8 +251,8 @@ fn record(
         acquire_end: export(acquire.map(|it| it.1)),
         present_start: export(Some(present_start)).unwrap_or_default(),
         present_end,
-        target: plan.target.map(|target| shift(target.time)),
-        nearest: plan.target.is_some_and(|target| target.nearest),
+        target: plan.target.map(|it| it.time).or(known.target).map(shift),
+        nearest: plan.target.map_or(known.target.is_some(), |it| it.nearest),
         ..FrameRecord::default()
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::timing::correlation::Reading;
 use crate::timing::domains::Domains;
-use crate::timing::plan::{Committer, Limiter, Schedule};
+use crate::timing::plan::{Committer, Schedule};
 use crate::timing::queue::ResultsQueue;
 use crate::timing::tracker::{Frame, News};
 use crate::timing::{DomainKind, FrameRate, Stage, Stages, SwapchainId, Time, TimeDomain};
@@ -48,7 +48,6 @@ impl SwapchainState {
             schedule: Schedule {
                 committer: options.committer,
                 previous: None,
-                limiter: options.limit.map(Limiter::new),
             },
             recorded: options.recorded,
             frames: 0,

@@ -1,4 +1,4 @@
-//! How much of a head start a held program needs to keep the rate that it would have unheld.
+//! How much sooner a paced program must start, to keep the rate that it would have unpaced.
 
 use std::time::Duration;
 
@@ -67,6 +67,11 @@ impl Load {
         };
     }
 
+    /// For how long a frame is rendered after its present, at the least.
+    pub fn gpu(&self) -> Duration {
+        self.after_present.lowest_but(0).unwrap_or_default()
+    }
+
     /// The start that has a frame presented just before the GPU runs out of work.
     /// That work is the frames that are `rendering`, and those that have `begun` at these times.
     pub fn start_for_gpu<'a>(
@@ -78,7 +83,7 @@ impl Load {
             self.to_present.lowest_but(0)?,
             self.to_present.highest_but(0)?,
         );
-        let gpu = self.after_present.lowest_but(0)?;
+        let gpu = self.gpu();
         let presents = rendering.map(|frame| frame.commit.called);
         let presents = presents.chain(begun.map(|start| start + quickest));
         let idle = presents.fold(self.last_ready, |before, present| before.max(present) + gpu);

@@ -1,29 +1,34 @@
 //! When to start each frame.
 //!
-//! One [`predictor`] learns how long the [`work`] takes and how early the compositor's
-//! [`deadline`] is, and gives the next free turn on the screen. Two policies stand on it.
-//! The [`hold`] delays a program that knows nothing of it. The [`pacer`] advises one that
-//! is written for it. All of them only read the tracker.
+//! A frame's *turn* is the first retrace that the frames before it leave free, and that
+//! keeps it one *interval* after the last. The interval is the longest of the display's
+//! cycle, a limit, and what heavy work has forced ([`cadence`]). The frame starts before its
+//! turn by the time that its [`work`] takes and the compositor's [`deadline`] needs. Turns
+//! are counted by the clock from the last display time, so an answer corrects them and is
+//! never waited for. Where there are no retraces to aim at, frames start one interval apart.
+//!
+//! The hold, a limit, Reflex and the frame loop's policies are all settings of this one
+//! [`Pacer`], in a [`Request`]. It only reads the tracker.
 
+mod cadence;
 mod deadline;
-#[allow(dead_code, reason = "only the layer uses all of it")]
-mod hold;
 mod load;
 mod pacer;
-#[allow(dead_code, reason = "only the layer holds a program unasked")]
 mod place;
-mod predictor;
-#[allow(dead_code, reason = "only the layer holds a program unasked")]
+mod policy;
 mod round;
+mod schedule;
+mod slot;
 mod start;
+mod turns;
+mod unseen;
 mod work;
 
-pub(super) use self::hold::{Hold, Known, Limit, Presented};
-pub(crate) use self::pacer::Policy;
-pub use self::pacer::{FramePlan, Pacer};
+pub(super) use self::pacer::{Known, Pacer, Presented};
 pub(crate) use self::place::HoldPoint;
+pub use self::policy::Policy;
 pub(crate) use self::round::Round;
-pub(crate) use self::start::{FrameStart, Request};
+pub(crate) use self::start::{FrameStart, Prediction, Request};
 
 /// How often a frame may miss its turn, for the sake of latency.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

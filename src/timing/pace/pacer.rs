@@ -1,259 +1,232 @@
-//! The pacer: its settings, and what it learns from results.
+//! A window's pacer: the frames that have begun, and what it learns from those that end.
+//!
+//! A frame passes through [`ask`](Pacer::ask), [`poll`](Pacer::poll) until its time has come,
+//! [`begin`](Pacer::begin) and [`presented`](Pacer::presented). The tracker has it from there.
 
-mod advice;
-mod cadence;
-mod head_start;
-
+use std::collections::VecDeque;
 use std::time::Duration;
 
-pub use self::advice::FramePlan;
-pub(crate) use self::advice::Policy;
-use self::cadence::Cadence;
-use self::head_start::HeadStart;
 use super::MissRate;
-use super::predictor::Predictor;
-use crate::timing::recent::Recent;
-use crate::timing::time::{LONGEST, millis};
-use crate::timing::tracker::{ASSUMED_CYCLE, Commit, News, Probe, Rendering, Token, Tracker, Work};
-use crate::timing::{Answer, FrameTiming, Outcome, Refresh, Stage, SwapchainId, Time};
+use super::cadence::Cadence;
+use super::load::Load;
+use super::place::Place;
+use super::schedule::{Aim, Schedule};
+use super::start::Request;
+use super::turns::Turns;
+use super::unseen::UnseenDisplay;
+use super::work::Workload;
+use crate::timing::markers::{Marker, Markers, Report};
+use crate::timing::tracker::{Frame, News, Tracker, Work};
+use crate::timing::{FrameKey, Time, WorkSource};
 
-/// A longer gap between frames is a stall, and no measure of an unknown cycle.
-const LONGEST_GUESS: Duration = millis(50);
-/// With more plans than this waiting for results, the oldest is forgotten.
-const MAX_PENDING: u64 = 32;
+/// A program's first frames build its pipelines, and say nothing of the rest.
+const WARM_UP: u32 = 2;
+/// After a frame with a target of the program's own, it is left alone for so many.
+const OWN_SCHEDULE: u32 = 64;
 
-/// Paces a frame loop for steady motion at the least latency.
-///
-/// It gives each frame the same whole number of refresh cycles. When frames
-/// miss it steps down to a lower rate, and it steps up again once they have
-/// fitted for a while. It learns how long the work takes and how early the
-/// compositor needs a frame, and starts each frame no sooner than that asks.
-/// Where the CPU starts a frame while the GPU renders the one before, only the
-/// slower of the two must fit in the interval.
-///
-/// Keep one pacer for a window's whole life. What it has learnt holds for the
-/// next swapchain too, whose present ids may start again.
-///
-/// It reads no clock. Times are nanoseconds in any one
-/// [`TimeDomain`](crate::timing::TimeDomain), which the presents must name too.
-///
-/// ```
-/// use waypace::timing::{FrameTiming, Pacer, Present, Refresh, Stages, TimeDomain};
-/// # let (now, refresh) = (|| 0, Refresh::Unknown);
-/// # let results = Vec::<FrameTiming>::new;
-/// # let (acquire, sleep_until, draw, present) = (|| (), |_| (), |_| (), |_| ());
-///
-/// let mut pacer = Pacer::new();
-/// for id in 1..=100 {
-///     acquire();
-///     for result in results() {
-///         pacer.observe(&result);
-///     }
-///     let plan = pacer.plan(id, now(), refresh);
-///     sleep_until(plan.start);
-///     draw(plan.predicted_display);
-///     let options = Present::new().id(id).target(plan.target);
-///     present(options.stages(Stages::ALL).domain(TimeDomain::MONOTONIC));
-/// }
-/// ```
-#[derive(Clone, Debug, Default)]
-pub struct Pacer {
-    policy: Policy,
-    min_interval: Duration,
-    max_interval: Option<Duration>,
-    /// Each plan is a frame in flight, until its result comes.
-    tracker: Tracker,
-    predictor: Predictor,
-    cadence: Cadence,
-    head_start: HeadStart,
-    plans: u64,
-    last: Option<FramePlan>,
-    /// Where the last frame lay on a fixed rate's schedule, before it was moved to a retrace.
-    scheduled: Time,
-    /// The time of the last call to `plan`.
-    now: Time,
-    /// The latest times from frame to frame, whatever caused them.
-    intervals: Recent<16>,
-    /// How long after their targets the latest frames were shown.
-    delays: Recent<8>,
+/// A present, as it was committed.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::timing) struct Presented {
+    pub key: FrameKey,
+    pub present_id: Option<u64>,
+    /// The [`Request::id`] that it names.
+    pub begun_as: Option<u64>,
+    /// When the call that acquired its image began and ended.
+    pub acquire: Option<(Time, Time)>,
+    /// It waits for a retrace, and the compositor will say which.
+    pub is_timed: bool,
+    /// Its mode shows every frame.
+    pub queues: bool,
+    /// It has a target that asks for more than FIFO gives.
+    pub own_target: bool,
+    /// For how long the call waited for the frame's turn.
+    pub blocked: Duration,
+}
+
+/// What the pacer knows of a presented frame.
+#[derive(Default)]
+pub(in crate::timing) struct Known {
+    pub work: Option<Work>,
+    pub work_start: Option<(Time, WorkSource)>,
+    pub input_sampled: Option<Time>,
+    pub target: Option<Time>,
+}
+
+/// A frame that the program is working on.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Begun {
+    pub work: Work,
+    /// When the program was let go.
+    pub released: Time,
+    /// The id in its request, or in the program's markers.
+    pub id: Option<u64>,
+    pub aim: Aim,
+}
+
+/// The state of one window, which outlasts its swapchains.
+#[derive(Debug, Default)]
+pub(in crate::timing) struct Pacer {
+    pub(super) work: Workload,
+    pub(super) load: Load,
+    pub(super) turns: Turns,
+    pub(super) cadence: Cadence,
+    pub(super) unseen: UnseenDisplay,
+    pub(super) begun: VecDeque<Begun>,
+    pub(super) last: Option<Presented>,
+    pub(super) schedule: Option<Schedule>,
+    /// The settings and the interval of the last frame that began.
+    pub(super) request: Request,
+    pub(super) interval: Duration,
+    /// When that was, until the program asks for the next.
+    pub(super) released: Option<Time>,
+    /// How many presents there have been since then, and after each of the four starts before.
+    pub(super) presents: [u32; 5],
+    /// For how many more frames the program counts as asking for its holds.
+    pub(super) asks: u32,
+    /// How many presents in a row were of no frame that had begun: generated ones, or wrongly marked.
+    pub(super) unmatched: u32,
+    /// For how many more frames the program counts as setting its own targets.
+    own_schedule: u32,
+    rendered: u32,
+    /// The program says which frame each present is of.
+    names_presents: bool,
+    pub place: Place,
+    pub markers: Markers,
 }
 
 impl Pacer {
-    /// A pacer that aims for the output's full rate.
-    pub fn new() -> Self {
-        Self::default()
-    }
-
-    /// Keeps frames at least this far apart, rounded up to whole cycles on a
-    /// grid. A hundredth is forgiven, so 1/60 s is one cycle at 60.05 Hz.
-    pub fn set_min_interval(&mut self, interval: Duration) {
-        self.min_interval = interval.min(LONGEST);
-    }
-
-    /// Sets the share of frames that may miss their turn, from 0.0001 to 0.2. The default
-    /// is 0.0025. With more, rare slow frames are not allowed for, and latency is lower.
-    pub fn set_miss_rate(&mut self, share: f64) {
-        self.predictor.miss_rate = MissRate::new(share);
-    }
-
-    pub(crate) fn set_policy(&mut self, policy: Policy) {
-        self.policy = policy;
-    }
-
-    /// Never steps down to a longer interval than this.
-    pub(crate) fn set_max_interval(&mut self, interval: Option<Duration>) {
-        self.max_interval = interval;
-    }
-
-    /// How many cycles before its planned retrace a frame's target lies, for the log.
-    pub(crate) fn head_start(&self) -> u32 {
-        self.head_start.cycles
-    }
-
-    /// Plans the frame that will be presented with the present id `id`.
-    ///
-    /// Call it after acquiring the frame's image, so that a wait for the image
-    /// is not taken for work. `refresh` is the swapchain's at this moment.
-    pub fn plan(&mut self, id: u64, now: u64, refresh: Refresh) -> FramePlan {
-        self.follow(Time(now), refresh);
-        // An id that comes again belongs to a new swapchain.
-        let repeated = self.place_of(id).map(|place| place + 1);
-        self.forget_before(
-            repeated
-                .unwrap_or(0)
-                .max(self.plans.saturating_sub(MAX_PENDING - 1)),
-        );
-        self.tracker.reserve(MAX_PENDING as usize);
-        self.tracker.program_is_free(self.now);
-
-        let aimed = self.predictor.last_turn(&self.tracker).zip(self.cycle());
-        let plan = match aimed {
-            Some((last, cycle)) => self.aimed(last, cycle),
-            None => self.unaimed(),
-        };
-        let (lead, cycle) = (self.predictor.deadline.lead, self.tracker.refresh.pace());
-        let allowance = match self.tracker.refresh.current() {
-            Refresh::Fixed(cycle) => cycle / 2,
-            _ => Duration::ZERO,
-        };
-        let work = Work {
-            start: Time(plan.start),
-            lead,
-            // Having given up rate for steadiness, do not risk a stutter for latency.
-            explores: aimed.is_some() && (!self.cadence.is_forced() || lead > cycle * 9 / 8),
-            ..Work::default()
-        };
-        self.tracker.commit(Commit {
-            key: (SwapchainId::default(), self.plans),
-            present_id: Some(id),
-            called: self.now,
-            time: self.now,
-            probe: Probe::Feedback,
-            token: Some(Token(self.plans as u32)),
-            rendering: Rendering::Running,
-            shows_all: true,
-            target: plan.target.map(|target| Time(target.nanos())),
-            earliest: aimed.map(|_| Time(plan.predicted_display) - allowance),
-            work: Some(work),
-            ..Commit::default()
-        });
-        (self.plans, self.last) = (self.plans + 1, Some(plan));
-        plan
-    }
-
-    /// Learns from a frame's result, which should have every stage.
-    ///
-    /// Results that are partial, or are not of a planned frame, are ignored.
-    pub fn observe(&mut self, result: &FrameTiming) {
-        let place = result.present_id.and_then(|id| self.place_of(id));
-        let Some(place) = place.filter(|_| result.is_complete()) else {
-            return;
-        };
-        self.forget_before(place);
-        let (key, displayed) = (
-            (SwapchainId::default(), place),
-            result.displayed().map(Time),
-        );
-        // The second stage may include a wait for the target, so it is the second choice.
-        let dequeued = result.time(Stage::RequestDequeued).map(Time);
-        let ready = result
-            .time(Stage::QueueOperationsEnd)
-            .map(Time)
-            .or(dequeued);
-        if let Some(commit) = self.tracker.commit_mut(key) {
-            let start = commit.work.map(|work| work.start);
-            commit.time = dequeued.or(ready).or(start).unwrap_or_default();
+    pub fn new(miss_rate: MissRate) -> Self {
+        Self {
+            work: Workload::new(miss_rate),
+            ..Self::default()
         }
-        let now = self.now.max(displayed.unwrap_or_default());
-        let answer = match displayed.is_some() || result.outcome == Outcome::Presented {
-            true => Answer::Displayed(displayed),
-            false => Answer::Discarded,
-        };
-        self.tracker.rendered(key, ready, now);
-        self.tracker.answer(Token(place as u32), answer, now);
+    }
 
-        let Self {
-            tracker,
-            predictor,
-            cadence,
-            head_start,
-            intervals,
-            delays,
-            ..
-        } = self;
-        tracker.report(|tracker, frame, news| {
-            let lead = predictor.deadline.lead;
-            if news == News::Rendered {
-                frame
-                    .rendered()
-                    .and_then(|_| predictor.work.record(frame, predictor.miss_rate));
-            } else if let Some(late) = predictor.answered(tracker, frame) {
-                match predictor.deadline.lead > lead {
-                    // The search for the deadline made it late, and the work is not to blame.
-                    true => cadence.forgive(),
-                    false => cadence.judge(late),
+    /// Whether the program asks for its holds, so that it needs no others.
+    pub fn is_asked_for(&self) -> bool {
+        self.asks > 0
+    }
+
+    /// A program with targets presents ahead on purpose, and its next target may be any.
+    pub fn has_own_schedule(&self) -> bool {
+        self.own_schedule > 0
+    }
+
+    /// Whether the program is too slow for any frame to queue for the screen.
+    pub fn is_behind(&self) -> bool {
+        self.load.backlog > self.interval
+    }
+
+    /// When a program whose waits were cut short is no more than a frame ahead of its limit.
+    pub fn within_limit_at(&self) -> Option<Time> {
+        let schedule = self.schedule.filter(|_| !self.request.limit.is_zero())?;
+        Some(schedule.start - self.request.limit)
+    }
+
+    /// Until when the present of the frame `id` must wait, so that it is not shown before its turn.
+    pub fn not_before(&self, id: u64) -> Option<Time> {
+        self.begun
+            .iter()
+            .find(|it| it.id == Some(id))?
+            .aim
+            .not_before
+    }
+
+    /// The program has reached a point in the frame that it calls `id`.
+    pub fn mark(&mut self, id: u64, marker: Marker, now: Time) {
+        self.markers.set(id, marker, now);
+        let starts = matches!(marker, Marker::InputSample | Marker::SimulationStart);
+        let known = self.begun.iter().any(|begun| begun.id == Some(id));
+        if let Some(newest) = self.begun.back_mut().filter(|_| starts && !known) {
+            newest.id.get_or_insert(id);
+        }
+    }
+
+    /// A frame is being committed.
+    pub fn presented(&mut self, presented: Presented) -> Known {
+        let report = self.markers.presented(presented.key, presented.present_id);
+        let (begun, certain) = self.take_begun(presented.begun_as.or(report.map(|it| it.id)));
+        self.own_schedule = match presented.own_target {
+            true => OWN_SCHEDULE,
+            false => self.own_schedule.saturating_sub(1),
+        };
+        self.asks = self.asks.saturating_sub(1);
+        self.presents[0] = self.presents[0].saturating_add(1);
+        self.unmatched = begun.map_or(self.unmatched.saturating_add(1), |_| 0);
+        self.place.presented(presented.key.0);
+        self.last = Some(presented);
+
+        let (from, to) = presented.acquire.unwrap_or_default();
+        let marked = report.as_ref().and_then(Report::work_start);
+        let released = begun
+            .filter(|_| certain)
+            .map(|begun| (begun.released, WorkSource::Hold));
+        Known {
+            work: begun.map(|begun| Work {
+                waited: begun
+                    .work
+                    .waited
+                    .saturating_add(to - from.max(begun.released)),
+                ..begun.work
+            }),
+            work_start: marked.map(|time| (time, WorkSource::Marker)).or(released),
+            input_sampled: report.and_then(|report| report.time(Marker::InputSample)),
+            target: begun.and_then(|begun| begun.aim.target),
+        }
+    }
+
+    /// The frame that a present is of, and whether that is more than a guess.
+    /// Frames that were begun before it were given up.
+    fn take_begun(&mut self, id: Option<u64>) -> (Option<Begun>, bool) {
+        let named = id.and_then(|_| self.begun.iter().position(|begun| begun.id == id));
+        self.names_presents |= named.is_some();
+        // A program that names its presents may make others too, for generated frames.
+        let may_be_it = |oldest: &Begun| !self.names_presents || oldest.id.is_none();
+        let oldest = self.begun.front().is_some_and(may_be_it).then_some(0);
+        let Some(place) = named.or(oldest) else {
+            return (None, false);
+        };
+        let certain = named.is_some() || self.begun.len() == 1;
+        (self.begun.drain(..=place).next_back(), certain)
+    }
+
+    pub fn hear(&mut self, tracker: &Tracker, frame: &Frame, news: News) {
+        match news {
+            News::Rendered => self.rendered(tracker, frame),
+            News::Answered if self.turns.follow(tracker) => self.cadence = Cadence::default(),
+            News::Answered => {
+                if let Some(late) = self.turns.judge(tracker, frame) {
+                    self.load.shown(late);
+                    self.correct_schedule(tracker);
+                    self.cadence.shown(frame, late, self.interval);
                 }
             }
-            if let (News::Answered, Refresh::Fixed(cycle)) = (news, tracker.refresh.current()) {
-                head_start.learn(frame, cycle);
-            }
-            if let Some((time, before)) = frame.shown.time.zip(frame.shown_before)
-                && news == News::Answered
-            {
-                delays.push(time - frame.commit.target.unwrap_or(time));
-                intervals.push((time - before).min(LONGEST_GUESS));
-            }
-        });
-        self.forget_before(0);
-    }
-
-    /// The place among all plans of the one for `id`, while that awaits its result.
-    fn place_of(&self, id: u64) -> Option<u64> {
-        let mut commits = self.tracker.frames().map(|frame| &frame.commit);
-        commits
-            .find(|commit| commit.present_id == Some(id))
-            .map(|commit| commit.key.1)
-    }
-
-    fn forget_before(&mut self, place: u64) {
-        self.tracker
-            .give_up_while(|frame| frame.commit.key.1 < place);
-        while self.tracker.take_finished().is_some() {}
-    }
-
-    /// Takes in the time and the refresh, and drops what they show to be stale.
-    fn follow(&mut self, now: Time, refresh: Refresh) {
-        // A frame cannot have been shown in the future, and no sleep may be built on that.
-        let soon = now + ASSUMED_CYCLE.max(self.tracker.refresh.pace());
-        if now < self.now || self.tracker.last_display() > Some(soon) {
-            self.tracker = Tracker::default();
-            self.predictor.forget_times();
-            self.last.take_if(|_| now < self.now);
         }
-        self.now = now;
-        self.tracker.refresh.adopt(refresh);
-        if self.predictor.follow(&self.tracker) {
-            (self.cadence, self.head_start) = Default::default();
+    }
+
+    fn rendered(&mut self, tracker: &Tracker, frame: &Frame) {
+        self.markers.rendered(frame.commit.key, frame.rendered());
+        self.rendered = self.rendered.saturating_add(1);
+        let cost = (self.rendered > WARM_UP).then(|| self.work.record(frame));
+        self.load.rendered(frame, cost.flatten(), self.interval);
+
+        let least = self.least_interval(tracker, &self.request);
+        match self.request.steady.zip(cost.flatten()) {
+            Some((most, cost)) if !least.is_zero() => {
+                let cycle = tracker.refresh.cycle().or(self.request.assumed_cycle);
+                // A variable rate has no cycles to count in.
+                let parts = if tracker.refresh.is_variable() { 4 } else { 1 };
+                let step = cycle.unwrap_or(least) / parts;
+                self.cadence.record(cost, least, step, most);
+            }
+            _ => {}
+        }
+    }
+
+    /// Nothing more will be learnt of the frame.
+    pub fn finished(&mut self, frame: &Frame) {
+        if self.rendered > WARM_UP && frame.commit.work.is_some() {
+            self.work.finished(frame);
         }
     }
 }

@@ -19,6 +19,7 @@ const RETRY_AFTER: u32 = 8192;
 
 /// A call of the program's, at whose end it can be held.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[allow(dead_code, reason = "only the layer holds a program in each")]
 pub(crate) enum HoldPoint {
     /// With whether another thread has lately used the same queue.
     Present {

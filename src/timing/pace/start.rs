@@ -1,53 +1,76 @@
-//! When a held program's next frame may start.
-//!
-//! Each rule gives a time before which starting is of no use, and the latest wins.
-//! Where a rule must guess, it guesses early: that costs some latency, and no frame.
+//! One wait for a frame's start: what is asked, and what is known when it ends.
 
+use std::cmp::{max_by_key, min_by_key};
 use std::time::Duration;
 
-use super::hold::{Begun, Hold};
-use super::predictor::shortest_interval;
+use super::pacer::{Begun, Pacer};
+use super::slot::{MAX_PRESENTS_TO_A_START, Slot};
 use crate::timing::Time;
 use crate::timing::time::millis;
 use crate::timing::tracker::{Tracker, Work};
 
-/// No hold is longer than this and the interval that the user asked for together.
-const LONGEST_HOLD: Duration = millis(100);
-/// A longer interval is taken as this long.
-const LONGEST_INTERVAL: Duration = millis(1000);
+/// No wait is longer than this and the frames' interval together.
+pub(super) const LONGEST_HOLD: Duration = millis(100);
 /// The most frames that a program works on at once, before it presents the first.
 const MAX_BEGUN: usize = 3;
-/// With frame generation, a game presents several frames for each latency sleep.
-/// This is the most that we expect.
-const MAX_PRESENTS_TO_A_START: u32 = 8;
-/// It takes so many measured frames to hold a program.
-const ENOUGH: usize = 3;
 
-/// A program's wish to start a frame.
+/// A program's wish to start a frame, with the pacer's settings.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Request {
     /// When it could have started.
     pub asked: Time,
-    /// Start as late as is safe. Otherwise only `min_interval` is kept.
+    /// Start as late as is safe. Otherwise only the two intervals are kept.
     pub low_latency: bool,
-    /// The least time from one present to the next.
+    /// The least time from frame to frame, on average.
+    pub limit: Duration,
+    /// The least time from any one present to the next.
     pub min_interval: Duration,
+    /// Frames take turns in any mode, and keep this cycle by the clock while none is known.
+    pub assumed_cycle: Option<Duration>,
+    /// No frame is shown before its turn. Heavy work may step the interval up to this.
+    pub steady: Option<Duration>,
+    /// No display times will come.
+    pub blind: bool,
     /// The program asked to be held, so it expects that even when it sets targets.
     pub explicit: bool,
-    /// Another thread presents, and may still be working on the frame before.
+    /// The frame before may still be in work, on another thread.
     pub overlaps: bool,
+    /// The id by which the frame's present will name it.
+    pub id: Option<u64>,
 }
 
 /// One wait for a frame's start.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct FrameStart {
     pub request: Request,
-    /// The wait ends by then, for the sake of another window or of the call's timeout.
+    /// The wait ends by then, for the sake of the call's timeout.
     pub at_most: Time,
+    /// The slots that start first and last, of the other windows that the thread draws.
+    others: Option<[Slot; 2]>,
     /// The time that it is aiming at.
-    planned: Time,
+    pub planned: Time,
     /// For how long the present before it waited for its frame's turn.
     blocked: Duration,
+}
+
+/// When a frame that has begun should reach the screen.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Prediction {
+    pub display: Time,
+    /// A display time backs it.
+    pub is_backed: bool,
+    pub is_hidden: bool,
+}
+
+impl FrameStart {
+    /// The slots that start first and last, with one more.
+    fn among(&self, slot: Slot) -> [Slot; 2] {
+        let [first, last] = self.others.unwrap_or([slot; 2]);
+        [
+            min_by_key(first, slot, |it| it.start),
+            max_by_key(last, slot, |it| it.start),
+        ]
+    }
 }
 
 impl Begun {
@@ -57,16 +80,20 @@ impl Begun {
     }
 }
 
-impl Hold {
+impl Pacer {
     /// The program could start a frame now.
     pub fn ask(&mut self, request: Request) -> FrameStart {
         let now = request.asked;
         if request.explicit {
             self.asks = MAX_PRESENTS_TO_A_START;
         }
+        if let Some(released) = self.released.take().filter(|_| request.blind) {
+            self.unseen.record(now - released);
+        }
+        let longest = LONGEST_HOLD + self.interval;
         self.begun.retain_mut(|begun| {
             begun.work.free.get_or_insert(now);
-            begun.is_in_work(&request) && now - begun.released < LONGEST_HOLD
+            begun.is_in_work(&request) && now - begun.released < longest
         });
         if self.begun.len() == MAX_BEGUN {
             self.begun.pop_front();
@@ -74,131 +101,74 @@ impl Hold {
         FrameStart {
             request,
             at_most: Time::NEVER,
+            others: None,
             planned: now,
             blocked: self.last.map_or(Duration::ZERO, |last| last.blocked),
         }
     }
 
-    /// Begins the frame if its time has come. Otherwise it says when to look again.
-    pub fn poll(&mut self, tracker: &Tracker, wait: &mut FrameStart, now: Time) -> Option<Time> {
-        let start = self.start(tracker, &wait.request).min(wait.at_most);
-        if now < start {
-            wait.planned = start;
-            return Some(start);
-        }
-        wait.planned = wait.planned.min(now);
-        self.begin(tracker, wait, now);
-        None
+    /// When to look again, unless the frame's time has come. Each answer may change that.
+    pub fn poll(&self, tracker: &Tracker, wait: &mut FrameStart, now: Time) -> Option<Time> {
+        let [first, last] = wait.among(self.slot(tracker, &wait.request));
+        // No window may be late. But one that is a turn behind has a frame queued for good,
+        // unless the others repeat one.
+        let cycle = tracker.refresh.pace();
+        let is_behind = first.turn.is_some() && last.turn > first.turn.map(|it| it + cycle * 3 / 4);
+        let has_time = first.start > wait.request.asked;
+        let start = first.start + cycle * u32::from(is_behind && has_time);
+        let start = start.min(last.start).min(wait.at_most);
+        wait.planned = if now < start {
+            start
+        } else {
+            wait.planned.min(now)
+        };
+        (now < start).then_some(start)
     }
 
-    /// The thread that `wait` is for draws this window too. So it must not wait past this
+    /// The thread that `wait` is for draws this window too. So it must mind this
     /// one's start, and the time for which the other's present blocked it was no work of this one's.
-    pub fn join(&mut self, tracker: &Tracker, wait: &mut FrameStart) {
-        wait.at_most = wait.at_most.min(self.start(tracker, &wait.request));
+    pub fn join(&mut self, tracker: &Tracker, wait: &mut FrameStart, limit: Duration) {
+        let request = Request {
+            limit,
+            ..wait.request
+        };
+        wait.others = Some(wait.among(self.slot(tracker, &request)));
         for begun in &mut self.begun {
             begun.work.waited = begun.work.waited.saturating_add(wait.blocked);
         }
     }
 
     /// The program is let go at `now`.
-    pub fn begin(&mut self, tracker: &Tracker, wait: &FrameStart, now: Time) {
+    pub fn begin(&mut self, tracker: &Tracker, wait: &FrameStart, now: Time) -> Prediction {
+        let request = &wait.request;
         // It is let go again, for the same frame, when another window's hold ends.
-        self.begun.retain(|begun| begun.is_in_work(&wait.request));
+        self.begun.retain(|begun| begun.is_in_work(request));
+        let slot = self.slot(tracker, request);
+        // A sleep that ends a little late is allowed for, and moves no later frame.
+        let aim = self.take(tracker, request, &slot, wait.planned.max(now - millis(1)));
+        let (lead, cycle) = (self.turns.deadline.lead, self.turns.deadline.cycle);
         let work = Work {
             start: wait.planned,
-            lead: self.predictor.deadline.lead,
-            explores: true,
+            turn: slot.turn,
+            lead,
+            // Most deadlines lie in the last half of a cycle. A frame that starts early would not
+            // really try those, and one that has given up rate for steadiness must not.
+            tries_lead: lead > cycle * 5 / 8 || (slot.backlog.is_zero() && !slot.is_stepped),
             ..Work::default()
         };
         self.begun.push_back(Begun {
             work,
             released: now,
-            id: None,
+            id: request.id,
+            aim,
         });
-        // A sleep that ends a little late does not move the ones after it.
-        self.last_start = Some(
-            wait.planned
-                .max(now - self.spacing(tracker, &wait.request) / 2),
-        );
+        (self.request, self.released) = (*request, Some(now));
         self.presents.rotate_right(1);
         self.presents[0] = 0;
-    }
-
-    /// The lower median, since another thread's present may fall on either side of a start.
-    fn presents_to_a_start(&self) -> u32 {
-        let [_, mut counts @ ..] = self.presents;
-        counts.sort_unstable();
-        counts[1].clamp(1, MAX_PRESENTS_TO_A_START)
-    }
-
-    /// Whether the frames in flight are known well enough to time the next by them.
-    fn is_timed(&self, tracker: &Tracker, request: &Request) -> bool {
-        request.low_latency
-            && (request.explicit || !self.has_own_schedule())
-            && !tracker.visibility.is_hidden()
-            && self.predictor.work.costs.len() >= ENOUGH
-    }
-
-    /// The least time from one start to the next.
-    fn spacing(&self, tracker: &Tracker, request: &Request) -> Duration {
-        // Spacing keeps a program from making up for a slow frame, so it must have time to spare.
-        let varies = tracker.refresh.grid().is_none()
-            && self.last.is_some_and(|last| last.queues)
-            && self.is_timed(tracker, request)
-            && self.load.likely_backlog.is_zero();
-        let top = shortest_interval(tracker)
-            .filter(|_| varies)
-            .unwrap_or_default();
-        request.min_interval.min(LONGEST_INTERVAL).max(top) * self.presents_to_a_start()
-    }
-
-    /// When the next frame should start, as far as is known. Each answer may change it.
-    fn start(&self, tracker: &Tracker, request: &Request) -> Time {
-        let spacing = self.spacing(tracker, request);
-        let mut start = self
-            .last_start
-            .filter(|_| !spacing.is_zero())
-            .map(|last| last + spacing);
-        if self.is_timed(tracker, request) {
-            let rendering = tracker.frames().filter(|frame| frame.is_rendering());
-            let begun = self.begun.iter().map(|begun| begun.work.start);
-            start = start.max(self.load.start_for_gpu(rendering, begun));
-            // Below the screen's rate no queue forms, and a wait for a turn would lose frames.
-            if request.min_interval <= self.interval(tracker) * 101 / 100 {
-                start = start.max(self.start_for_screen(tracker));
-            }
+        Prediction {
+            display: aim.display,
+            is_backed: !request.blind && tracker.last_display().is_some(),
+            is_hidden: !request.blind && tracker.visibility.is_hidden(),
         }
-        let period = self.last.and_then(|last| Some(last.limit?.period));
-        let asked_for = spacing
-            .max(period.unwrap_or_default())
-            .min(LONGEST_INTERVAL);
-        start
-            .unwrap_or_default()
-            .clamp(request.asked, request.asked + LONGEST_HOLD + asked_for)
-    }
-
-    /// The start that has the frame ready just in time for its turn on the screen.
-    fn start_for_screen(&self, tracker: &Tracker) -> Option<Time> {
-        let (last, predictor) = (self.last?, &self.predictor);
-        let ahead = self.begun.len() as u32 * self.presents_to_a_start();
-        let ahead = ahead.saturating_sub(self.unmatched);
-        let due = last
-            .limit
-            .map(|limit| limit.due + limit.period.saturating_mul(ahead));
-        let deadline = if last.queues {
-            let turn = predictor.last_turn(tracker)? + tracker.refresh.cycle()? * (ahead + 1);
-            // The limit takes the nearest cycle, which may come before its time.
-            let allowed = due.map(|due| due.min(predictor.snap(tracker, due)));
-            // A frame that is ready sooner than it can be committed only waits.
-            let commit = due
-                .zip(last.limit.and_then(|it| it.commit_ahead))
-                .map(|(due, it)| due - it);
-            (turn.max(allowed.unwrap_or(turn)) - predictor.deadline.lead)
-                .max(commit.unwrap_or_default())
-        } else {
-            // Such a frame has no turn. Only a limit makes it wait.
-            due?
-        };
-        Some(deadline - (predictor.work.budget + self.load.likely_backlog))
     }
 }

@@ -5,6 +5,8 @@
 //! which it keeps the next frame waiting, and says what rate the program can keep.
 //! They differ where the CPU starts a frame while the GPU renders the one before.
 //!
+//! Someone else's present may render too, as SDL's does. Its time is added to both.
+//!
 //! A frame is allowed the longest of the last 16 spans. One that needs more than that is
 //! a *spike*. Spikes are allowed for too, but for the longest, up to the miss rate.
 
@@ -16,8 +18,8 @@ use crate::timing::recent::Recent;
 use crate::timing::time::{LONGEST, millis};
 use crate::timing::tracker::Frame;
 
-/// Allows for a sleep that ends late.
-const WAKE_UP: Duration = millis(1);
+/// Allows for a sleep that ends later than the last few did.
+pub(super) const MARGIN: Duration = Duration::from_micros(500);
 /// No queue would have hidden a frame that took this much longer than usual.
 const STALL: Duration = millis(50);
 /// The frames are taken in blocks, and the longest spike of each of so many is kept.
@@ -27,17 +29,19 @@ const UNCOVERED: usize = 2;
 
 /// A time that work which has taken `duration` before will very likely fit in.
 pub(super) fn with_margin(duration: Duration) -> Duration {
-    duration + duration / 8 + WAKE_UP
+    duration + duration / 8 + 2 * MARGIN
 }
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Workload {
+    miss_rate: MissRate,
     spans: Recent<16>,
-    pub costs: Recent<64>,
-    pub last_ready: Time,
-    pub usual_span: Duration,
-    /// How long before its deadline to start a frame.
-    pub budget: Duration,
+    last_ready: Time,
+    usual_span: Duration,
+    /// The span that is allowed for.
+    allowed: Duration,
+    /// The time that someone else's presents took, with its median and its greatest.
+    in_present: (Recent<16>, Duration, Duration),
     spikes: Spikes,
 }
 
@@ -79,8 +83,45 @@ impl Spikes {
 }
 
 impl Workload {
+    pub fn new(miss_rate: MissRate) -> Self {
+        Self {
+            miss_rate,
+            ..Self::default()
+        }
+    }
+
+    /// It takes a few measured frames to time a program.
+    pub fn is_known(&self) -> bool {
+        self.spans.len() >= 3
+    }
+
+    /// How long a frame usually takes to reach the compositor.
+    pub fn usual(&self) -> Duration {
+        self.usual_span + self.in_present.1
+    }
+
+    /// How long before its deadline to start a frame.
+    pub fn budget(&self) -> Duration {
+        self.allowed + self.in_present() + MARGIN
+    }
+
+    /// The time that is allowed for someone else's present.
+    pub fn in_present(&self) -> Duration {
+        self.in_present.2
+    }
+
+    pub fn finished(&mut self, frame: &Frame) {
+        let (times, usual, longest) = &mut self.in_present;
+        let time = frame.handed_over() - frame.ready().max(frame.commit.time);
+        if !time.max(*longest).is_zero() && time <= *usual + STALL {
+            times.push(time);
+            *usual = times.percentile(50).unwrap_or_default();
+            *longest = times.highest_but(0).unwrap_or_default();
+        }
+    }
+
     /// Learns from a frame whose rendering has ended, and gives its cost.
-    pub fn record(&mut self, frame: &Frame, miss_rate: MissRate) -> Option<Duration> {
+    pub fn record(&mut self, frame: &Frame) -> Option<Duration> {
         let (work, ready) = (frame.commit.work?, frame.ready());
         let until = |end: Time| (end - work.start).saturating_sub(work.waited).min(LONGEST);
         // Whatever keeps the CPU once the frame is rendered is a wait, and no work.
@@ -88,23 +129,24 @@ impl Workload {
         let gpu = ready - free.max(self.last_ready);
         // The caller may have waited for an image unseen, but it did keep up with the last frame.
         let (span, usual) = (until(ready), self.usual_span);
-        let cost = until(free).max(gpu).min(span).min(ready - self.last_ready);
+        let cost = (until(free) + self.in_present.1).max(gpu.min(span));
+        let cost = cost.min(ready - self.last_ready);
         let is_spike = self.spans.len() > 0 && span > self.recent_span() && span <= usual + STALL;
         let spike = if is_spike {
             [span, span - usual]
         } else {
             Default::default()
         };
-        self.spikes.record(spike, miss_rate);
+        self.spikes.record(spike, self.miss_rate);
         self.spans.push(span);
-        self.costs.push(cost);
         self.last_ready = ready;
 
         self.usual_span = self.spans.percentile(50).unwrap_or_default();
         let [spike, excess] = self.spikes.covered;
-        let span = self.recent_span().max(spike.min(self.usual_span + excess));
-        // The margin is small, since the spans include late wake-ups.
-        self.budget = span + span / 16 + WAKE_UP / 2;
+        // The next span may well exceed the last few, by more the more they differ.
+        let recent = self.recent_span();
+        let recent = recent + recent.saturating_sub(self.usual_span) / 8;
+        self.allowed = recent.max(spike.min(self.usual_span + excess));
         Some(cost)
     }
 

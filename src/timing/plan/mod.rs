@@ -4,14 +4,12 @@
 //! made of the same steps, and only read the tracker.
 
 mod external;
-mod limiter;
 mod own;
 mod quirks;
 mod steps;
 mod target;
 mod ticket;
 
-pub(crate) use self::limiter::Limiter;
 use self::quirks::Quirks;
 pub(crate) use self::quirks::Workarounds;
 use self::target::ResolvedTarget;
@@ -56,7 +54,6 @@ pub(super) struct Schedule {
     pub committer: Committer,
     /// The last frame's number, and when it was shown, or else when it was due.
     pub previous: Option<(u64, Time)>,
-    pub limiter: Option<Limiter>,
 }
 
 /// What to send with a frame.
@@ -79,15 +76,11 @@ pub(crate) struct Plan {
     pub tear: bool,
     /// The window has the pulse's subsurface from this commit on.
     pub pulse: bool,
+    /// The program's target, if it asks for more than FIFO gives.
     pub(super) target: Option<ResolvedTarget>,
-    /// The target is kept by waiting until then to commit.
-    pub(super) not_before: Option<Time>,
-    /// The program's target asks for more than FIFO gives.
-    pub(super) own_target: bool,
     /// The target is relative to a frame that has not been answered.
     pub(super) guessed: bool,
     pub(super) shows_all: bool,
-    pub(super) limiter: Option<Limiter>,
     may_be_timed: bool,
     /// The frame is to be shown for a cycle, by the barrier or by waiting.
     keeps_cycle: bool,

@@ -43,15 +43,13 @@ impl Planning<'_> {
     /// A plan with its probes and its target, and nothing yet to keep that by.
     pub(super) fn draft(&self) -> OrWait<Plan> {
         let (mode, asked) = (self.ticket.mode, self.asked_target()?);
-        let (limited, limiter) = self.limit()?;
+        self.wait_until(self.ticket.not_before.unwrap_or_default())?;
         let relative = matches!(self.ticket.target, Some(AskedTarget::After(_)));
         Ok(Plan {
             pulse: self.planner.quirks.keeps_pulse(self.tracker),
-            target: asked.into_iter().chain(limited).max_by_key(|it| it.time),
-            own_target: asked.is_some(),
+            target: asked,
             guessed: relative && asked.is_some() && self.unanswered_previous().is_some(),
             shows_all: relative || mode.shows_all(),
-            limiter,
             keeps_cycle: mode.takes_targets(),
             turn: self.now,
             ..self.probes()
@@ -143,7 +141,7 @@ impl Planning<'_> {
             now,
             ..
         } = *self;
-        let timer = has_timer && plan.keeps_cycle && !planner.quirks.queues_nothing(tracker, now);
+        let timer = has_timer && !planner.quirks.queues_nothing(tracker, now);
         // A subsurface joins its window when a commit is applied, so the pulse cannot help
         // the frame that brings it. That frame's feedback is the second sign that it is needed.
         let is_awake = !self.may_idle() || (plan.pulse && tracker.refresh.lacks_vsync());
@@ -167,15 +165,9 @@ impl Planning<'_> {
         if plan.shows_all && soonest >= Some(target.earliest) {
             return Ok(());
         }
-        let time = match plan.keeps_cycle {
-            true => tracker
-                .refresh
-                .commit_time(target.time, target.earliest, target.jitter()),
-            false => target.time,
-        };
-        plan.not_before = Some(time);
         if target.earliest > now {
-            self.wait_until(time)
+            let refresh = &tracker.refresh;
+            self.wait_until(refresh.commit_time(target.time, target.earliest, target.jitter()))
         } else {
             Ok(())
         }

@@ -1,8 +1,8 @@
-//! When a frame is wanted: by the program's target, or by the frame rate limit.
+//! When a frame is wanted: the program's target, resolved to an instant.
 
 use std::time::Duration;
 
-use super::{AskedTarget, Limiter, OrWait, Planning};
+use super::{AskedTarget, OrWait, Planning};
 use crate::timing::time::millis;
 use crate::timing::tracker::alike;
 use crate::timing::{Refresh, Target, Time};
@@ -83,30 +83,5 @@ impl Planning<'_> {
             }
             Refresh::Nominal(_) | Refresh::Unknown => false,
         }
-    }
-
-    /// The frame's place in the rate limit, and the limiter's state after it.
-    pub(super) fn limit(&self) -> OrWait<(Option<ResolvedTarget>, Option<Limiter>)> {
-        let (mode, now) = (self.ticket.mode, self.now);
-        let needed = |it: &Limiter| !(mode.shows_all() && self.fifo_keeps(it.period(), false));
-        let Some(mut limiter) = self.schedule.limiter.filter(needed) else {
-            return Ok((None, self.schedule.limiter));
-        };
-        // The schedule starts from a display time, which puts it on the grid.
-        // Where there is time, waiting also keeps the queue and the latency short.
-        let roomy = limiter.period() > self.tracker.refresh.pace() * 7 / 4;
-        if mode.shows_all() && (roomy || limiter.due(now).is_none()) {
-            self.await_previous(Duration::ZERO, now)?;
-        }
-        if limiter.due(now).is_none() {
-            limiter = limiter.restarted(self.schedule.previous.map(|(_, time)| time));
-        }
-        Ok(match limiter.due(now) {
-            Some(time) => (
-                Some(self.resolved(time, mode.takes_targets(), false)),
-                Some(limiter.advanced()),
-            ),
-            None => (None, Some(limiter.restarted(None))),
-        })
     }
 }

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::timing::{FrameKey, PresentMode, Time};
+use crate::timing::{FrameKey, LoopFrame, PresentMode, Time};
 
 /// A target on the surface's clock.
 #[derive(Clone, Copy, Debug)]
@@ -39,6 +39,9 @@ pub(crate) struct Ticket {
     /// Someone will ask what became of the frame.
     pub(in crate::timing) watched: bool,
     pub(in crate::timing) calls: Calls,
+    pub(in crate::timing) looped: Option<LoopFrame>,
+    /// The pacer keeps it back until then.
+    pub(in crate::timing) not_before: Option<Time>,
     /// What the program said of the frame: its work's start, its moment, and its input sample.
     pub(in crate::timing) declared: [Option<Time>; 3],
 }
@@ -69,7 +72,7 @@ impl Ticket {
         self.delegates_target = true;
     }
 
-    /// The mode that the program asked for was changed before it reached us.
+    /// The mode that the program asked for was changed before it reached us, or was never told.
     pub fn mode_unknown(&mut self) {
         self.mode_unknown = true;
     }

@@ -163,7 +163,7 @@ impl Rig {
     }
 
     /// Lets time pass up to `until`, or up to the display's next event if that is sooner.
-    fn step(&mut self, until: Time) {
+    pub fn step(&mut self, until: Time) {
         let next = self.screen.next_event(self.now).unwrap_or(until);
         self.now = next.min(until).max(self.now);
         for (token, answer) in self.screen.advance(self.now) {
@@ -264,32 +264,37 @@ impl Rig {
                 None
             }
         });
+        let key = (self.swapchain, ticket.number());
+        let mut commit = self.send(ticket, plan, Some(rendered));
+        self.engine.returned(key, true, None, self.now);
+        commit.plan.set_barrier |= plan.external && plan.wait_barrier;
+        if !plan.withheld {
+            self.screen.commit(commit);
+            self.step(self.now);
+        }
+        Ok(())
+    }
+
+    /// Tells the engine that a plan was carried out, and gives the commit that goes with it.
+    pub fn send(&mut self, ticket: Ticket, plan: Plan, rendered: Option<Time>) -> Commit {
         let token = (plan.probe != Probe::None).then(|| Token(self.fresh_id() as u32));
         let callback = token.filter(|_| plan.adds_callback).map(|it| Token(!it.0));
         let (key, time) = ((self.swapchain, ticket.number()), self.now);
-        let mut rendering = Rendering::Ended(rendered);
-        if rendered > time && !plan.withheld {
+        let mut rendering = rendered.map_or(Rendering::Unknown, Rendering::Ended);
+        if let Some(end) = rendered.filter(|&end| end > time && !plan.withheld) {
             rendering = Rendering::Running;
-            self.renders.push_back((key, rendered));
+            self.renders.push_back((key, end));
         }
         self.engine
             .commit(ticket, plan, [token, callback], rendering, time);
-        self.engine.returned(key, true, None, time);
-        if plan.external {
-            plan.set_barrier = plan.wait_barrier;
+        Commit {
+            time,
+            plan,
+            token,
+            callback,
+            rendered: rendered.unwrap_or(time),
+            shown: None,
         }
-        if !plan.withheld {
-            self.screen.commit(Commit {
-                time,
-                plan,
-                token,
-                callback,
-                rendered,
-                shown: None,
-            });
-            self.step(time);
-        }
-        Ok(())
     }
 
     fn fresh_id(&mut self) -> u64 {

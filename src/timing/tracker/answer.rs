@@ -109,7 +109,7 @@ impl Tracker {
             // An overdue frame has been counted, and a passed one is old news. No frame
             // is replaced before it is due, unless timestamps are being ignored.
             let premature = commit.timestamp > Some(now + cycle * 2);
-            self.replaced = !commit.shows_all && !premature;
+            self.replaced = (!commit.shows_all || commit.may_be_replaced) && !premature;
             self.visibility.discarded(now, self.replaced, cycle);
         }
     }
@@ -154,10 +154,14 @@ impl Tracker {
         let Some(index) = self.place_of(key) else {
             return;
         };
-        self.frames[index].commit.presenting = false;
+        let commit = &mut self.frames[index].commit;
+        (commit.presenting, commit.returned) = (false, now);
         self.postpone(index, now);
         // Its feedback would otherwise answer for the window's next commit, which is another frame.
         if !committed {
+            self.frames[index]
+                .outcome
+                .take_if(|it| *it == Outcome::Unanswered);
             self.settle(index, Outcome::Discarded);
         }
     }

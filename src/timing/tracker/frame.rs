@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use crate::timing::{FrameKey, FrameRecord, Outcome, Refresh, Shown, Time};
+use crate::timing::{FrameKey, FrameRecord, LoopFrame, Outcome, Refresh, Shown, Time};
 
 /// Names the Wayland object that will answer for a frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,10 +39,12 @@ pub(crate) struct Work {
     pub free: Option<Time>,
     /// How much of its time went on waiting for an image.
     pub waited: Duration,
+    /// The retrace that it was aimed at.
+    pub turn: Option<Time>,
     /// How long before its turn it was meant to reach the compositor.
     pub lead: Duration,
     /// If it is on time, a shorter lead may be tried.
-    pub explores: bool,
+    pub tries_lead: bool,
 }
 
 /// What went with a frame's commit.
@@ -54,6 +56,8 @@ pub(crate) struct Commit {
     pub called: Time,
     /// When the commit was made.
     pub time: Time,
+    /// When someone else's present returned.
+    pub returned: Time,
     pub probe: Probe,
     /// The object that answers the probe, until it has.
     pub token: Option<Token>,
@@ -62,8 +66,10 @@ pub(crate) struct Commit {
     pub rendering: Rendering,
     /// Its present is under way, and [`Tracker::returned`](super::Tracker::returned) will follow.
     pub presenting: bool,
-    /// Its mode shows every frame, so it takes a turn on the screen and a discard is news.
+    /// Its mode shows every frame, so it takes a turn on the screen.
     pub shows_all: bool,
+    /// Its mode may not, after all. Otherwise a discard is news.
+    pub may_be_replaced: bool,
     pub wait_barrier: bool,
     pub may_tear: bool,
     /// The compositor was told to hold it until then.
@@ -77,6 +83,7 @@ pub(crate) struct Commit {
     /// Its target lies a whole number of cycles after a display time.
     pub names_retrace: bool,
     pub work: Option<Work>,
+    pub looped: Option<LoopFrame>,
     /// Its record, but for what [`Frame::into_record`] adds.
     pub record: Option<FrameRecord>,
 }
@@ -124,9 +131,14 @@ impl Frame {
         self.commit.rendering == Rendering::Running
     }
 
-    /// Whether it is yet to take a turn on the screen.
+    /// Whether its mode or the pacer gives it a turn on the screen.
+    pub fn takes_turn(&self) -> bool {
+        self.commit.shows_all || self.commit.work.is_some_and(|work| work.turn.is_some())
+    }
+
+    /// Whether it is yet to take that.
     pub fn is_queued(&self) -> bool {
-        self.commit.shows_all && self.outcome.is_none() && !self.is_passed()
+        self.takes_turn() && self.outcome.is_none() && !self.is_passed()
     }
 
     pub fn is_finished(&self) -> bool {
@@ -154,7 +166,17 @@ impl Frame {
 
     /// When the compositor had it, as near as is known.
     pub fn handed_over(&self) -> Time {
-        self.ready().max(self.commit.time)
+        // A present that outlasts its frame's display was waiting, and not working.
+        let worked = self
+            .shown
+            .time
+            .is_none_or(|shown| self.commit.returned < shown);
+        let left = if worked {
+            self.commit.returned
+        } else {
+            Time(0)
+        };
+        self.ready().max(self.commit.time).max(left)
     }
 
     /// Its whole record, if it has one. `export` converts a time to `CLOCK_MONOTONIC`.

@@ -1,7 +1,7 @@
 //! What happened to a window's frames: those in flight, the refresh and the visibility.
 //!
-//! Whoever sees frames go by feeds a [`Tracker`]: either presenter, an observer, X11,
-//! the proxy and the pacer. A frame enters by [`commit`](Tracker::commit). Its
+//! Whoever sees frames go by feeds a [`Tracker`]: either presenter, an observer, X11
+//! and the proxy. A frame enters by [`commit`](Tracker::commit). Its
 //! [`answer`](Tracker::answer) and the end of its [rendering](Tracker::rendered) are
 //! checked for sense, and [`advance`](Tracker::advance) ends what stays unanswered.
 //! It leaves by [`take_finished`](Tracker::take_finished).
@@ -128,14 +128,14 @@ impl Tracker {
     }
 
     /// Takes a frame that was presented, but that the compositor will never get.
-    pub fn withhold(&mut self, mut commit: Commit) {
+    pub fn withhold(&mut self, mut commit: Commit, outcome: Outcome) {
         commit.time = Time::NEVER;
         if commit.rendering == Rendering::Running {
             commit.rendering = Rendering::Unknown;
         }
         self.frames.push_back(Frame {
             commit,
-            outcome: Some(Outcome::Discarded),
+            outcome: Some(outcome),
             refresh: self.refresh.current(),
             ..Frame::default()
         });
@@ -166,11 +166,12 @@ impl Tracker {
         }
     }
 
-    /// Takes out a frame of which nothing more will be learnt. Those with records leave in order.
+    /// Takes out a frame of which nothing more will be learnt. Those with records, and a
+    /// frame loop's, leave in order.
     pub fn take_finished(&mut self) -> Option<Frame> {
         let mut record_waits = false;
         let index = self.frames.iter().position(|frame| {
-            let recorded = frame.commit.record.is_some();
+            let recorded = frame.commit.record.is_some() || frame.commit.looped.is_some();
             record_waits |= recorded && !frame.is_finished();
             frame.is_finished() && !(recorded && record_waits)
         })?;

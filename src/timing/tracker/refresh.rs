@@ -86,8 +86,16 @@ impl RefreshTracker {
 
     /// The cycle, unless frames are shown whenever they are ready.
     pub fn grid(&self) -> Option<Duration> {
-        self.cycle()
-            .filter(|_| !matches!(self.refresh, Refresh::Variable(_)))
+        self.cycle().filter(|_| !self.is_variable())
+    }
+
+    pub fn is_variable(&self) -> bool {
+        matches!(self.refresh, Refresh::Variable(_))
+    }
+
+    /// How long frames have lately taken from being ready to being shown.
+    pub fn usual_delay(&self) -> Option<Duration> {
+        self.latencies.percentile(50)
     }
 
     /// Takes the time between two displays. If the second frame `waited` for its turn,
@@ -121,14 +129,6 @@ impl RefreshTracker {
             self.counter += 1;
             self.intervals = Recent::default();
         }
-    }
-
-    /// Takes what another tracker has concluded.
-    pub fn adopt(&mut self, refresh: Refresh) {
-        let sane = refresh
-            .cycle()
-            .is_none_or(|cycle| PLAUSIBLE.contains(&cycle));
-        self.set(if sane { refresh } else { Refresh::Unknown });
     }
 
     /// Takes an output's mode, while feedback has said nothing better.

@@ -61,18 +61,22 @@ impl Gpu {
         Ok(unsafe { swapchain.acquire(Duration::MAX, vk::Semaphore::null(), vk::Fence::null()) }?)
     }
 
-    /// Fills an acquired image, and presents it.
-    pub fn show(
+    /// Fills an acquired image, and gives its present.
+    pub fn fill(
         &mut self,
-        swapchain: &mut Swapchain,
+        swapchain: &Swapchain,
         index: u32,
         colour: [f32; 4],
-        present: &Present<'_>,
-    ) -> Outcome<()> {
+    ) -> Outcome<impl FnOnce(&mut Swapchain, &Present<'_>) -> waypace::Result<()> + use<>> {
         let image = (index, swapchain.images()[index as usize]);
         let drawn = (self.brush).fill(image, None, colour, swapchain.present_layout())?;
+        let queue = self.brush.queue;
         // SAFETY: the image is acquired, its filling signals the semaphore, and
         // this thread alone uses the queue.
-        Ok(unsafe { swapchain.present(self.brush.queue, &[drawn], index, present) }?)
+        Ok(
+            move |swapchain: &mut Swapchain, present: &Present<'_>| unsafe {
+                swapchain.present(queue, &[drawn], index, present)
+            },
+        )
     }
 }

@@ -1,6 +1,8 @@
 //! The demo's lines and summary.
 
-use waypace::timing::{FrameTiming, Refresh};
+use std::collections::VecDeque;
+
+use waypace::timing::{FrameTiming, Refresh, Target};
 
 use crate::terminal;
 
@@ -8,6 +10,8 @@ pub struct Table {
     quiet: bool,
     rows: Vec<Row>,
     printed: usize,
+    /// The frame loop's predictions for the results to come, which stand in for targets.
+    predictions: VecDeque<Option<u64>>,
 }
 
 /// Times are in milliseconds.
@@ -37,16 +41,25 @@ impl Table {
             quiet,
             rows: Vec::new(),
             printed: 0,
+            predictions: VecDeque::new(),
         }
+    }
+
+    pub fn expect(&mut self, predicted: Option<u64>) {
+        self.predictions.push_back(predicted);
     }
 
     /// Takes a frame's result, whose tag is when its work started.
     pub fn finish(&mut self, frame: FrameTiming) {
         let millis = |nanos: u64| nanos as f64 / 1e6;
+        let predicted = self.predictions.pop_front().flatten();
+        let target = frame
+            .target
+            .or(predicted.map(|time| Target::at(time).nearest()));
         self.rows.push(Row {
             started: millis(frame.tag),
-            target: frame.target.map(|target| millis(target.nanos())),
-            nearest: frame.target.is_some_and(|target| target.is_nearest()),
+            target: target.map(|target| millis(target.nanos())),
+            nearest: target.is_some_and(|target| target.is_nearest()),
             displayed: frame.displayed().map(millis),
         });
     }

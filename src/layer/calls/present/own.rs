@@ -45,7 +45,11 @@ pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
         let mut frames: Each<_> = frames.collect();
         // SAFETY: the library's contract is that of `vkQueuePresentKHR`, and these are its
         // arguments.
-        let outcome = unsafe { library.device.present(queue, waits, &mut frames) };
+        let outcome = unsafe {
+            library
+                .device
+                .present_with_no_limit(queue, waits, &mut frames)
+        };
         if let Err(error) = &outcome
             && is_mendable(error)
             && requests.iter_mut().any(|request| request.mend(error))

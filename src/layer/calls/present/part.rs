@@ -1,7 +1,6 @@
 //! What the layer does for one swapchain, around the driver's present of it.
 
 use std::sync::Mutex;
-use std::thread::sleep;
 use std::time::Duration;
 
 use ash::prelude::VkResult;
@@ -131,10 +130,7 @@ impl<'a> Part<'a> {
         match &mut self.work {
             Work::Timed(frame) => frame.begin(),
             Work::Observed(observed) => lock(observed).begin(self.id, self.new_mode),
-            Work::OtherPlatform(other, _) => {
-                let wait = lock(other).begin(self.id, self.new_mode);
-                sleep(wait);
-            }
+            Work::OtherPlatform(other, _) => lock(other).begin(self.id, self.new_mode),
             Work::None => {}
         }
     }

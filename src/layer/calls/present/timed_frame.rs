@@ -65,7 +65,7 @@ impl<'a> TimedFrame<'a> {
         }
         let (device, timing) = (call.device, &driver.timed.timing);
         if let Some(targets) = &mut state.targets
-            && (request.present.target.is_some() || settings::get().fps.is_some())
+            && request.present.target.is_some()
             // SAFETY: a present has its swapchains to itself.
             && unsafe { targets.calibrate(&device.next, device.handle, timing) }
         {

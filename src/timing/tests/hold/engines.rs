@@ -1,7 +1,8 @@
 //! What real engines and real displays ask of the hold.
 
 use super::rig::{CYCLE, Deadline, Display, Figures, MS, Output, Program, Window};
-use crate::timing::{FrameStart, HoldPoint, MissRate, Time};
+use crate::timing::pace::MissRate;
+use crate::timing::{FrameStart, HoldPoint, Time};
 
 /// As vkd3d-proton. The game may begin a frame when the wait for the one `ahead`
 /// before it has returned, and another thread presents what it has made.
@@ -88,7 +89,11 @@ fn a_game_that_a_present_wait_lets_go_is_held_in_that_wait() {
     for cycle in [CYCLE, 6_944_444] {
         for ahead in [1, 3] {
             let display = Display(Output::fixed(cycle).with_deadline(Deadline::Fixed(2 * MS)));
-            let figures = Proton::new(&display, ahead, 2 * MS).run(200);
+            let figures = {
+                let mut proton = Proton::new(&display, ahead, 2 * MS);
+                proton.run(2);
+                proton.run(200)
+            };
             assert!(
                 figures.repeats == 0 && figures.latency < 7 * MS,
                 "{figures:?} {ahead} ahead at {cycle}"

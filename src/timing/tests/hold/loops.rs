@@ -279,7 +279,7 @@ proptest! {
             let mut wait = engine.ask_to_start(request);
             let start = engine.poll_start(&mut wait, now).unwrap_or(now);
             prop_assert!(start >= now && (start - now).as_millis() <= 1100);
-            engine.end_joined_wait(&wait, now);
+            engine.end_joined_wait(wait, now);
             if calls & 1 != 0 {
                 engine.mark(wild % 4, Marker::SimulationStart, now);
             }

@@ -132,6 +132,9 @@ impl Window {
         self.rig.block(|rig| {
             let again = rig.engine.poll_start(wait, rig.now);
             begun = again.is_none();
+            if begun {
+                rig.engine.begin_frame(wait, rig.now);
+            }
             Some(Time(until.min(again?.0 + self.oversleeps))).filter(|&time| time > rig.now)
         });
         begun
@@ -241,7 +244,7 @@ impl Program {
             self.windows[it]
                 .at(ended.0)
                 .engine
-                .end_joined_wait(&wait, ended)
+                .end_joined_wait(wait, ended)
         });
         self.longest_hold = self.longest_hold.max(ended.0 - self.now);
         self.now = ended.0;

@@ -164,7 +164,7 @@ fn a_heavy_engine_is_not_slowed() {
 #[test]
 fn the_minimum_interval_is_kept_with_low_latency_on_or_off() {
     for low_latency in [false, true] {
-        for (micros, queues) in [(20_000, true), (33_333, true), (5000, false)] {
+        for (micros, queues) in [(20_000, true), (30_000, true), (5000, false)] {
             let mut engine = Engine::new(1, 1);
             engine.request.low_latency = low_latency;
             engine.request.min_interval = Duration::from_micros(micros);
@@ -178,6 +178,17 @@ fn the_minimum_interval_is_kept_with_low_latency_on_or_off() {
             );
         }
     }
+}
+
+#[test]
+fn a_minimum_interval_of_whole_cycles_is_aimed_at_the_retraces() {
+    let mut engine = Engine::new(1, 1);
+    engine.request.min_interval = Duration::from_micros(33_333);
+    let figures = engine.run(300);
+    assert!(
+        (figures.rate - 30.0).abs() < 0.001 && figures.latency < 7 * MS,
+        "{figures:?}"
+    );
 }
 
 #[test]

@@ -1,5 +1,6 @@
-//! The pacer, in virtual time.
+//! The pacer, under each of its settings.
 
+mod board;
 mod deadlines;
+mod game;
 mod rates;
-mod rig;

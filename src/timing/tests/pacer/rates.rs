@@ -1,353 +1,405 @@
 //! The rate that the pacer keeps, and its predictions.
 
-use std::time::Duration;
+use super::deadlines::desktop;
+use super::game::*;
+use crate::sim::model::{Deadline, Output};
+use crate::timing::pace::Policy;
+use crate::timing::tests::rig::{BARE, EVERYTHING, NO_TIMER, Sight, millis};
+use crate::timing::{FrameRate, Protocols, SwapchainOptions};
 
-use proptest::prelude::*;
+const CYCLE: u64 = 16_666_667;
+const FAST: u64 = 6_944_444;
+const STEADY: Way = Way::Loop(Policy::SteadiestRate);
+const OTHERS: [Presenter; 2] = [Presenter::Fifo, Presenter::Mailbox];
 
-use super::rig::*;
-use crate::timing::{Pacer, Policy, Refresh};
+fn fixed(cycle: u64, deadline: u64) -> (Output, Protocols) {
+    (
+        Output::fixed(cycle).with_deadline(Deadline::Fixed(deadline)),
+        NO_TIMER,
+    )
+}
+
+fn variable() -> (Output, Protocols) {
+    (
+        Output::variable(FAST, 3 * FAST).with_deadline(Deadline::Fixed(MS)),
+        NO_TIMER,
+    )
+}
+
+fn no_wayland(cycle: u64) -> (Output, Protocols) {
+    (fixed(cycle, MS).0, Protocols::default())
+}
+
+fn fixed_rate(fps: u64) -> Way {
+    Way::Loop(Policy::FixedRate(FrameRate::new(fps, 1).unwrap()))
+}
+
+/// Frames begun a second.
+fn drawn(frames: &[Played]) -> f64 {
+    (frames.len() - 1) as f64 / (frames[frames.len() - 1].start - frames[0].start).as_secs_f64()
+}
 
 #[test]
-fn work_of_14_to_20_ms_has_a_fifth_of_fifos_changes_of_cadence() {
-    for mut sim in [Sim::desktop(), Sim::headless()] {
-        let plain = changes(&sim.plain().run(1200, 14, 20));
-        let paced = changes(&sim.run(1200, 14, 20));
-        assert!(paced * 5 <= plain, "{paced} against {plain}");
+fn light_work_is_shown_when_it_was_predicted_on_any_presenter_and_display() {
+    let headless = [
+        (Output::weston(CYCLE), EVERYTHING),
+        (Output::sway(CYCLE), BARE),
+    ];
+    for display in
+        headless
+            .into_iter()
+            .chain([fixed(CYCLE, 2 * MS), fixed(FAST, 6 * MS), variable()])
+    {
+        for presenter in [Presenter::Own, Presenter::Fifo, Presenter::Mailbox] {
+            let mut game = Game::new(STEADY, presenter, display.clone());
+            game.run_for(3000, cpu(2, 2));
+            let (frames, what) = (
+                game.run(300, cpu(2, 2)),
+                format!("{presenter:?} {display:?}"),
+            );
+            assert_eq!(mispredicted(&frames), 0, "{what}");
+            assert!(rate(&frames) > 0.99e9 / display.0.cycle as f64, "{what}");
+        }
     }
 }
 
 #[test]
-fn light_work_has_half_of_fifos_latency_at_the_full_rate() {
-    let mut sim = Sim::desktop();
-    let plain = latency(&sim.plain().run(1200, 1, 2));
-    let paced = sim.run(1200, 1, 2);
-    assert!(
-        latency(&paced) * 2 <= plain,
-        "{} against {plain}",
-        latency(&paced)
-    );
-    assert_eq!(cycles(&paced[100..]), [1; 1099]);
+fn uneven_work_settles_on_a_steady_half_rate() {
+    // The first misses turn on the order of the work, and on where in a cycle the program starts.
+    for case in 0..34 {
+        let mut game = Game::new(
+            STEADY,
+            OTHERS[case / 17],
+            fixed(CYCLE, (2 + case as u64 % 2 * 5) * MS),
+        );
+        game.rig.sleep(millis(case as u64 % 17));
+        let frames = game.run(200, cpu(14, 20));
+        assert!(
+            changes(&frames) <= [3, 9][case / 17],
+            "{case}: {:?}",
+            cycles(&frames)
+        );
+        assert_eq!(cycles(&frames[100..]), [2; 99], "{case}");
+    }
 }
 
 #[test]
 fn it_steps_down_under_load_and_up_only_after_a_while() {
-    let mut sim = Sim::desktop().settled(2, 3);
-    assert_eq!(cycles(&sim.run(200, 36, 40)[60..]), [3; 139]);
-    let eased = cycles(&sim.run(400, 2, 3));
-    assert_eq!((&eased[..60], &eased[200..]), (&[3; 60][..], &[1; 199][..]));
-}
-
-/// The wait for each target ends too late for the deadline, however early the frame began.
-#[test]
-fn misses_that_no_lower_rate_cures_cost_one_step_at_most() {
-    let mut sim = Sim {
-        timer: false,
-        lead: 12 * MS,
-        ..Sim::desktop()
-    };
-    let frames = sim.run(1000, 2, 2);
-    assert!(worst_prediction(&frames[900..]) >= CYCLE);
-    assert!(frames.iter().all(|frame| frame.plan.cycles <= Some(2)));
+    let mut game = desktop(3).settled(cpu(2, 3));
+    assert_eq!(cycles(&game.run(200, cpu(36, 40))[60..]), [3; 139]);
+    let eased = cycles(&game.run(400, cpu(2, 3)));
+    assert_eq!(
+        (&eased[2..55], &eased[200..]),
+        (&[3; 53][..], &[1; 199][..])
+    );
 }
 
 #[test]
 fn one_slow_frame_changes_no_rate() {
-    let mut sim = Sim::desktop().settled(2, 3);
-    sim.frame(200 * MS);
-    let after = sim.run(200, 2, 3);
-    assert!(after.iter().all(|frame| frame.plan.cycles == Some(1)));
-    assert_eq!(worst_prediction(&after[2..]), 0);
-    assert!(latency(&after[2..]) < 9 * MS);
+    let mut game = desktop(3).settled(cpu(2, 3));
+    game.run(1, cpu(200, 200));
+    let after = game.run(200, cpu(2, 3));
+    assert_eq!(
+        (cycles(&after), mispredicted(&after[2..])),
+        (vec![1; 199], 0)
+    );
+    assert!(latency(&after) < 9 * MS);
+}
+
+#[test]
+fn a_busy_compositor_changes_no_rate() {
+    let mut game = Game::new(STEADY, Presenter::Fifo, fixed(CYCLE, 3 * MS)).settled(cpu(2, 2));
+    let mut frames = Vec::new();
+    for _ in 0..100 {
+        game.rig.screen.display.stall(game.rig.now.0, 40 * MS);
+        frames.extend(game.run(15, cpu(2, 2)));
+    }
+    assert!(drawn(&frames) > 51.0, "{}", drawn(&frames));
 }
 
 #[test]
 fn load_that_comes_and_goes_does_not_make_the_rate_flap() {
-    let mut sim = Sim::desktop();
+    let mut game = desktop(3);
+    let mut is_halved = Vec::new();
     for _ in 0..40 {
-        sim.run(30, 19, 22);
-        sim.run(150, 5, 6);
+        is_halved.push(rate(&game.run(30, cpu(19, 22))[20..]) < 31.0);
+        is_halved.push(rate(&game.run(150, cpu(5, 6))[140..]) < 31.0);
     }
-    let steps = sim
-        .frames
-        .windows(2)
-        .filter(|pair| pair[0].plan.cycles != pair[1].plan.cycles);
-    assert!(steps.count() <= 8);
+    assert!(
+        is_halved
+            .windows(2)
+            .filter(|pair| pair[0] != pair[1])
+            .count()
+            <= 8
+    );
 }
 
 #[test]
-fn a_minimum_interval_is_rounded_up_to_whole_cycles() {
-    for (micros, expected) in [(16_700, 1), (20_000, 2), (33_334, 2), (50_000, 3)] {
-        let mut sim = Sim::desktop();
-        sim.pacer.set_min_interval(Duration::from_micros(micros));
-        assert_eq!(cycles(&sim.settled(1, 2).run(50, 1, 2)), [expected; 49]);
+fn the_full_rate_is_back_within_three_seconds_of_heavy_work_on_a_busy_machine() {
+    let mut game = desktop(3).settled(cpu(20, 24));
+    let eased = game.rig.now;
+    while game.rig.now < eased + millis(2500) {
+        game.run(24, cpu(2, 2));
+        game.run(1, cpu(18, 18));
+    }
+    assert!(game.rig.now < eased + millis(3000));
+    assert_eq!(cycles(&game.run(10, cpu(2, 2))[5..]), [1; 4]);
+}
+
+#[test]
+fn the_rate_is_not_stepped_below_its_floor_nor_at_all_for_the_lowest_latency() {
+    for (floor, work, least, most) in [
+        (30, 25, 29.9, 30.1),
+        (30, 40, 24.0, 25.1),
+        (20, 40, 19.9, 20.1),
+        (60, 20, 48.0, 50.1),
+    ] {
+        let mut game = desktop(3);
+        game.hints[0] = FrameRate::new(floor, 1);
+        let rate = rate(&game.settled(cpu(work, work)).run(100, cpu(work, work)));
+        assert!((least..most).contains(&rate), "{rate} for {floor} {work}");
+    }
+    let mut game = desktop(3);
+    game.way = Way::Loop(Policy::LowestLatency);
+    assert!(rate(&game.settled(cpu(19, 21)).run(300, cpu(19, 21))) > 49.0);
+}
+
+#[test]
+fn overlapping_work_keeps_the_full_rate_with_no_more_queue_than_it_needs() {
+    for (length, gpu) in [(10, 10), (13, 6), (6, 13), (12, 12)] {
+        let work = Work {
+            gpu: gpu * MS,
+            ..cpu(length, length)
+        };
+        let mut game = desktop(3);
+        assert_eq!(
+            cycles(
+                &game.run(
+                    200,
+                    Work {
+                        gpu: 25 * MS,
+                        ..work
+                    }
+                )[100..]
+            ),
+            [2; 99]
+        );
+        let frames = game.settled(work).run(500, work);
+        assert_eq!(cycles(&frames), [1; 499], "{length} + {gpu}");
+        assert!(
+            latency(&frames) < (length + gpu + 7) * MS,
+            "{length} + {gpu}"
+        );
+    }
+}
+
+#[test]
+fn rendering_that_goes_on_unseen_is_allowed_for_and_steps_the_rate_down_if_it_must() {
+    for (gpu, expected) in [(9, 1), (22, 2)] {
+        let work = Work {
+            gpu: gpu * MS,
+            ..cpu(2, 3)
+        };
+        let frames = Game::new(STEADY, Presenter::Fifo, fixed(CYCLE, 2 * MS))
+            .settled(work)
+            .run(2000, work);
+        let right = cycles(&frames)
+            .into_iter()
+            .filter(|&it| it == expected)
+            .count();
+        assert!(
+            right > if expected == 1 { 1990 } else { 1700 },
+            "{right} for {gpu}"
+        );
+    }
+}
+
+#[test]
+fn time_inside_someone_elses_present_is_allowed_for() {
+    for (display, in_present) in [
+        (fixed(FAST, 5_900_000), (4, 3 * MS / 2)),
+        (fixed(FAST, 5_900_000), (1, 3 * MS / 2)),
+        (fixed(CYCLE, 7 * MS), (1, 11 * MS)),
+    ] {
+        for presenter in OTHERS {
+            let work = Work {
+                in_present,
+                ..cpu(2, 2)
+            };
+            let mut game = Game::new(STEADY, presenter, display.clone());
+            game.run_for(3000, work);
+            let frames = game.run(600, work);
+            assert_eq!(mispredicted(&frames), 0, "{presenter:?} {in_present:?}");
+            assert!(rate(&frames) > 0.999e9 / display.0.cycle as f64);
+        }
     }
 }
 
 #[test]
 fn a_variable_rate_gets_an_even_interval_just_above_the_work() {
-    let cycle = 6_944_444;
-    let refresh = Refresh::Variable(Duration::from_nanos(cycle));
-    let sim = Sim {
-        refresh,
-        cycle,
-        grid: false,
-        lead: MS,
-        ..Sim::desktop()
-    };
-    let frames = sim.settled(9, 12).run(500, 9, 12);
-    let interval = frames[0].plan.interval.as_nanos() as u64;
+    let frames = Game::new(STEADY, Presenter::Fifo, variable())
+        .settled(cpu(9, 12))
+        .run(500, cpu(9, 12));
+    let interval = (1e9 / rate(&frames)) as u64;
     assert!((11 * MS..15 * MS).contains(&interval), "{interval}");
-    assert!(intervals(&frames).all(|each| each.abs_diff(interval) < MS));
-    assert_eq!(frames[0].plan.cycles, None);
+    assert!(
+        intervals(&frames)
+            .iter()
+            .all(|each| each.abs_diff(interval) < MS)
+    );
 }
 
 #[test]
-fn a_variable_rate_runs_just_under_its_top_and_as_predicted_whoever_keeps_the_targets() {
-    for timer in [true, false] {
-        let cycle = 6_944_444;
-        let refresh = Refresh::Variable(Duration::from_nanos(cycle));
-        let sim = Sim {
-            refresh,
-            cycle,
-            timer,
-            grid: false,
-            lead: MS,
-            ..Sim::desktop()
-        };
-        let frames = sim.settled(1, 2).run(301, 1, 2);
-        let mean = intervals(&frames).sum::<u64>() / 300;
-        assert!(
-            mean > cycle && mean < cycle + cycle / 100,
-            "{mean} with {timer}"
-        );
-        assert!(worst_prediction(&frames) < MS / 2, "{timer}");
+fn an_unknown_rate_is_paced_by_the_intervals_seen_and_found_again_when_it_rises() {
+    for presenter in OTHERS {
+        let mut display = (Output::sway(10 * MS), BARE);
+        display.0.tells_mode = false;
+        let mut game = Game::new(STEADY, presenter, display.clone()).settled(cpu(1, 2));
+        let frames = game.run(100, cpu(1, 2));
+        assert!((drawn(&frames) * display.0.cycle as f64 / 1e9 - 1.0).abs() < 0.01);
+        assert!(latency(&frames) < 4 * MS && !game.rig.is_hidden());
+        game.rig.screen.change(|output| output.cycle = 5 * MS);
+        assert!(rate(&game.run(1500, cpu(1, 2))[1200..]) > 198.0);
     }
 }
 
 #[test]
-fn an_output_that_only_claims_a_grid_keeps_the_rate() {
-    let mut sim = Sim {
-        grid: false,
-        slips: false,
-        lead: MS,
-        ..Sim::headless()
-    };
-    sim.pacer.set_min_interval(Duration::from_nanos(2 * CYCLE));
-    let frames = sim.settled(1, 2).run(301, 1, 2);
-    let mean = intervals(&frames).sum::<u64>() / 300;
-    assert!(mean.abs_diff(2 * CYCLE) < MS / 10, "{mean}");
-}
-
-#[test]
-fn an_unknown_rate_is_paced_by_the_intervals_seen_and_gets_no_targets() {
-    let sim = Sim {
-        refresh: Refresh::Unknown,
-        cycle: 10 * MS,
-        ..Sim::desktop()
-    };
-    let frames = sim.settled(1, 2).run(100, 1, 2);
-    assert!(frames.iter().all(|frame| frame.plan.target.is_none()));
-    assert!(intervals(&frames).all(|interval| interval == 10 * MS));
-    assert_eq!(worst_prediction(&frames), 0);
-    assert!(latency(&frames) < 9 * MS, "{}", latency(&frames));
-}
-
-#[test]
-fn an_unknown_rate_that_rises_is_found_again() {
-    let mut sim = Sim {
-        refresh: Refresh::Unknown,
-        ..Sim::desktop()
-    }
-    .settled(1, 2);
-    sim.cycle = CYCLE / 2;
-    let frames = sim.run(1500, 1, 2);
-    assert!(intervals(&frames[1200..]).all(|interval| interval == CYCLE / 2));
-}
-
-#[test]
-fn an_output_that_runs_faster_than_its_mode_is_paced_at_its_own_rate() {
-    let cycle = 16_250_000;
-    let mut sim = Sim {
-        cycle,
-        grid: false,
-        slips: false,
-        lead: MS / 4,
-        ..Sim::headless()
-    };
-    let frames = sim.run(600, 2, 2);
-    assert!(intervals(&frames[3..]).all(|interval| interval == cycle));
-    assert_eq!(worst_prediction(&frames[100..]), 0);
-    assert!(latency(&frames[100..]) < 5 * MS);
-}
-
-#[test]
-fn overlapping_work_keeps_the_full_rate_with_no_more_queue_than_it_needs() {
-    for (cpu, gpu) in [(10, 10), (13, 6), (6, 13), (12, 12)] {
-        let mut sim = Sim {
-            gpu: gpu * MS,
-            ..Sim::desktop()
-        };
-        let frames = sim.run(1000, cpu, cpu);
-        assert_eq!(cycles(&frames[100..]), [1; 899], "{cpu} + {gpu}");
-        let (latency, least) = (latency(&frames[300..]), (cpu + gpu) * MS + sim.lead);
-        assert!(latency < least + 6 * MS, "{latency} for {cpu} + {gpu}");
-    }
-}
-
-#[test]
-fn overlapping_work_returns_to_the_full_rate_after_a_heavy_scene() {
-    let mut sim = Sim {
-        gpu: 25 * MS,
-        ..Sim::desktop()
-    };
-    assert_eq!(cycles(&sim.run(200, 10, 10)[100..]), [2; 99]);
-    sim.gpu = 10 * MS;
-    assert_eq!(cycles(&sim.run(500, 10, 10)[300..]), [1; 199]);
-}
-
-#[test]
-fn a_new_refresh_rate_is_followed() {
-    let mut sim = Sim::desktop().settled(1, 2);
-    sim.cycle = 6_944_444;
-    sim.refresh = Refresh::Fixed(Duration::from_nanos(sim.cycle));
-    let frames = sim.run(400, 1, 2);
-    let cycles: Vec<_> = intervals(&frames)
-        .map(|interval| interval / sim.cycle)
-        .collect();
-    assert_eq!(cycles[200..], [1; 199], "{cycles:?}");
+fn predictions_are_right_within_a_second_of_a_new_refresh_rate() {
+    let mut game = desktop(2).settled(cpu(2, 2));
+    game.rig.screen.change(|output| output.cycle = FAST);
+    game.rig.screen.says.refresh = std::time::Duration::from_nanos(FAST);
+    game.run_for(1000, cpu(2, 2));
+    let frames = game.run(500, cpu(2, 2));
+    assert!(mispredicted(&frames) <= 5 && rate(&frames) > 142.5);
 }
 
 #[test]
 fn a_hidden_window_neither_spins_nor_builds_a_backlog() {
-    let mut sim = Sim::desktop().settled(1, 2);
-    sim.hidden = true;
-    let hidden = &sim.run(600, 1, 2)[10..];
-    assert!(
-        hidden
-            .iter()
-            .all(|frame| frame.plan.hidden && frame.plan.target.is_none())
-    );
-    assert!(
-        hidden
-            .windows(2)
-            .all(|pair| pair[1].start - pair[0].start == CYCLE)
-    );
-    sim.hidden = false;
-    let back = &sim.run(100, 1, 2)[5..];
-    assert!(back.iter().all(|frame| !frame.plan.hidden));
-    assert_eq!((cycles(back), worst_prediction(back)), (vec![1; 94], 0));
-    assert!(latency(back) < 8 * MS);
-}
-
-#[test]
-fn a_display_time_in_the_future_causes_no_long_sleep() {
-    let mut sim = Sim::desktop().settled(1, 2);
-    sim.results.back_mut().unwrap().1.times[3] = Some(u64::MAX);
-    let before = sim.now;
-    sim.run(60, 1, 2);
-    assert!(sim.now - before < 64 * CYCLE);
-}
-
-#[test]
-fn the_full_rate_is_back_within_three_seconds_of_heavy_work_on_a_busy_machine() {
-    let mut sim = Sim::desktop().settled(20, 24);
-    let eased = sim.now;
-    for frame in 0..200 {
-        sim.frame(if frame % 25 == 24 { 18 * MS } else { 2 * MS });
-    }
-    let back = sim.frames[300..]
-        .iter()
-        .find(|frame| frame.plan.cycles == Some(1));
-    assert!(back.unwrap().start < eased + 3000 * MS);
-}
-
-#[test]
-fn for_the_lowest_latency_the_rate_is_never_stepped_down() {
-    let mut sim = Sim::desktop();
-    sim.pacer.set_policy(Policy::LowestLatency);
-    let frames = sim.settled(19, 21).run(301, 19, 21);
-    assert!(intervals(&frames).sum::<u64>() / 300 < 21 * MS);
-}
-
-#[test]
-fn the_rate_is_not_stepped_below_its_floor() {
-    for (micros, expected) in [(33_333, 2), (45_000, 2), (50_000, 3), (1000, 1)] {
-        let mut sim = Sim::desktop();
-        sim.pacer
-            .set_max_interval(Some(Duration::from_micros(micros)));
-        let frames = sim.settled(55, 60).run(20, 55, 60);
-        assert!(
-            frames
-                .iter()
-                .all(|frame| frame.plan.cycles == Some(expected)),
-            "{micros}"
-        );
-    }
-}
-
-#[test]
-fn a_fixed_rate_is_kept_on_average_with_each_frame_on_its_nearest_retrace() {
-    for (cycle, fps) in [
-        (CYCLE, 24),
-        (6_944_444, 60),
-        (CYCLE, 50),
-        (CYCLE, 30),
-        (CYCLE, 100),
+    for (presenter, sight) in [
+        (Presenter::Own, Sight::Discarding),
+        (Presenter::Mailbox, Sight::Discarding),
+        (Presenter::Mailbox, Sight::Silent),
     ] {
-        let refresh = Refresh::Fixed(Duration::from_nanos(cycle));
-        let mut sim = Sim {
-            cycle,
-            refresh,
-            ..Sim::desktop()
-        };
-        let period = 1000 * MS / fps;
-        sim.pacer
-            .set_policy(Policy::Fixed(Duration::from_nanos(period)));
-        let frames = sim.settled(1, 2).run(600, 1, 2);
-        assert_eq!(worst_prediction(&frames), 0, "{fps}");
-        for (place, frame) in (0..).zip(&frames) {
-            let error = (frame.at - frames[0].at).abs_diff(place * period.max(cycle));
-            assert!(error < cycle, "frame {place} at {fps} is {error} ns off");
-        }
+        let mut game = Game::new(STEADY, presenter, fixed(CYCLE, 3 * MS)).settled(cpu(1, 2));
+        game.rig.screen.sight = sight;
+        let mut frames = game.run(200, cpu(1, 2));
+        assert!(game.rig.is_hidden() && (drawn(&frames[60..]) - 60.0).abs() < 0.1);
+        game.rig.screen.sight = Sight::Visible;
+        frames.extend(game.run(100, cpu(1, 2)));
+        assert!(frames.windows(11).all(|ten| drawn(ten) < 75.0));
+        assert_eq!(
+            (cycles(&frames[210..]), mispredicted(&frames[210..])),
+            (vec![1; 89], 0)
+        );
+        assert!(latency(&frames[210..]) < 8 * MS);
     }
 }
 
 #[test]
 fn a_program_that_often_idles_keeps_the_full_rate() {
-    let mut sim = Sim::desktop().settled(1, 2);
-    for _ in 0..100 {
-        sim.now += 300 * MS;
+    let mut game = desktop(3).settled(cpu(1, 2));
+    for _ in 0..50 {
+        game.rig.sleep(millis(300));
+        assert_eq!(cycles(&game.run(3, cpu(1, 2))), [1, 1]);
+    }
+}
+
+#[test]
+fn a_rate_is_kept_on_average_with_each_frame_on_its_nearest_retrace() {
+    for (cycle, fps) in [
+        (CYCLE, 24),
+        (FAST, 60),
+        (CYCLE, 50),
+        (CYCLE, 59),
+        (CYCLE, 30),
+        (CYCLE, 60),
+    ] {
+        for (way, presenter) in [
+            (fixed_rate(fps), Presenter::Fifo),
+            (Way::Limit(fps), Presenter::Own),
+            (Way::Limit(fps), Presenter::Mailbox),
+        ] {
+            let frames = Game::new(way, presenter, fixed(cycle, 3 * MS))
+                .settled(cpu(1, 2))
+                .run(600, cpu(1, 2));
+            for (place, frame) in (0..).zip(&frames) {
+                let since = frame.shown.unwrap().0 - frames[0].shown.unwrap().0;
+                assert!(
+                    since.abs_diff(place * 1000 * MS / fps) < cycle,
+                    "frame {place} of {way:?}"
+                );
+            }
+            assert!(latency(&frames) < 13 * MS / 2, "{way:?} {presenter:?}");
+        }
+    }
+}
+
+#[test]
+fn a_limit_above_the_refresh_rate_is_kept_in_mailbox_and_builds_no_queue_in_fifo() {
+    for (presenter, expected) in [(Presenter::Mailbox, 200.0), (Presenter::Own, 60.0)] {
+        let frames = Game::new(Way::Limit(200), presenter, fixed(CYCLE, 3 * MS))
+            .settled(cpu(1, 1))
+            .run(200, cpu(1, 1));
+        assert!((drawn(&frames) / expected - 1.0).abs() < 0.01 && latency(&frames) < 10 * MS);
+    }
+}
+
+#[test]
+fn a_limit_needs_no_answers_and_outlives_swapchains() {
+    for sight in [Sight::Visible, Sight::Silent] {
+        let mut game = Game::new(Way::Limit(20), Presenter::Mailbox, fixed(CYCLE, 3 * MS));
+        game.rig.screen.sight = sight;
+        let mut frames = Vec::new();
+        for _ in 0..100 {
+            frames.extend(game.run(1, cpu(1, 1)));
+            let (engine, limit) = (&mut game.rig.engine, FrameRate::new(20, 1));
+            engine.close(game.rig.swapchain);
+            game.rig.swapchain = engine
+                .open(SwapchainOptions {
+                    limit,
+                    ..SwapchainOptions::default()
+                })
+                .unwrap();
+        }
         assert!(
-            sim.run(2, 1, 2)
-                .iter()
-                .all(|frame| frame.plan.cycles == Some(1))
+            (drawn(&frames[2..]) - 20.0).abs() < 0.2,
+            "{}",
+            drawn(&frames)
         );
     }
 }
 
-proptest! {
-    #![proptest_config(ProptestConfig { failure_persistence: None, ..ProptestConfig::default() })]
-
-
-    #[test]
-    fn nonsense_overflows_nothing_and_predictions_still_rise(
-        base in prop_oneof![Just(0), Just(u64::MAX - 2_000 * MS), any::<u64>()],
-        cycle in prop_oneof![Just(0), Just(CYCLE), 0..100 * MS, any::<u64>()],
-        steps in prop::collection::vec(
-            (0..40 * MS, 0..4_usize, any::<Option<u64>>(), any::<Option<u64>>(), any::<bool>()),
-            1..100,
+#[test]
+fn with_no_display_times_a_present_that_waits_sets_the_rate_and_else_the_clock_does() {
+    for (way, presenter, hint, work, expected) in [
+        (STEADY, Presenter::Fifo, 0, cpu(2, 3), 144.0),
+        (STEADY, Presenter::Fifo, 60, cpu(2, 3), 144.0),
+        (STEADY, Presenter::Mailbox, 0, cpu(2, 3), 60.0),
+        (STEADY, Presenter::Mailbox, 144, cpu(2, 3), 144.0),
+        (STEADY, Presenter::Mailbox, 0, cpu(14, 20), 30.0),
+        (fixed_rate(30), Presenter::Fifo, 0, cpu(2, 3), 30.0),
+        (
+            Way::Loop(Policy::Uncapped),
+            Presenter::Mailbox,
+            0,
+            cpu(2, 2),
+            500.0,
         ),
-    ) {
-        let (mut pacer, mut now, mut last) = (Pacer::new(), base, 0);
-        let cycle = Duration::from_nanos(cycle);
-        let rates = [Refresh::Unknown, Refresh::Variable(cycle), Refresh::Fixed(cycle)];
-        for (id, (step, rate, ready, displayed, sane)) in (0..).zip(steps) {
-            now = now.saturating_add(step);
-            let plan = pacer.plan(id, now, rates[rate.min(2)]);
-            prop_assert!(now <= plan.start && plan.start <= plan.predicted_display);
-            prop_assert!(plan.predicted_display > last || last == u64::MAX);
-            last = plan.predicted_display;
-            pacer.observe(&result(id, ready, if sane { Some(now) } else { displayed }));
-        }
+    ] {
+        let mut game = Game::new(way, presenter, no_wayland(FAST));
+        game.hints[1] = FrameRate::new(hint, 1);
+        let mut game = game.settled(work);
+        // A hitch is followed by no second pause.
+        game.run(1, cpu(100, 100));
+        let frames = game.run(301, work).split_off(1);
+        assert!(
+            (drawn(&frames) / expected - 1.0).abs() < 0.02,
+            "{} for {expected}",
+            drawn(&frames)
+        );
+        assert!(
+            frames.windows(2).all(|pair| drawn(pair) > expected * 0.8),
+            "{way:?}"
+        );
     }
 }
