@@ -12,10 +12,11 @@
 
 mod cadence;
 mod deadline;
+mod learn;
 mod load;
 mod pacer;
 mod place;
-mod policy;
+mod request;
 mod round;
 mod schedule;
 mod slot;
@@ -26,9 +27,10 @@ mod work;
 
 pub(super) use self::pacer::{Known, Pacer, Presented};
 pub(crate) use self::place::HoldPoint;
-pub use self::policy::Policy;
+pub use self::request::Policy;
+pub(crate) use self::request::Request;
 pub(crate) use self::round::Round;
-pub(crate) use self::start::{FrameStart, Prediction, Request};
+pub(crate) use self::start::{FrameStart, Prediction};
 
 /// How often a frame may miss its turn, for the sake of latency.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

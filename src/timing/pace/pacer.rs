@@ -1,4 +1,4 @@
-//! A window's pacer: the frames that have begun, and what it learns from those that end.
+//! A window's pacer: its state, and the frames that have begun.
 //!
 //! A frame passes through [`ask`](Pacer::ask), [`poll`](Pacer::poll) until its time has come,
 //! [`begin`](Pacer::begin) and [`presented`](Pacer::presented). The tracker has it from there.
@@ -10,17 +10,14 @@ use super::MissRate;
 use super::cadence::Cadence;
 use super::load::Load;
 use super::place::Place;
-use super::schedule::{Aim, Schedule};
-use super::start::Request;
+use super::request::Request;
 use super::turns::Turns;
 use super::unseen::UnseenDisplay;
 use super::work::Workload;
 use crate::timing::markers::{Marker, Markers, Report};
-use crate::timing::tracker::{Frame, News, Tracker, Work};
+use crate::timing::tracker::Work;
 use crate::timing::{FrameKey, Time, WorkSource};
 
-/// A program's first frames build its pipelines, and say nothing of the rest.
-const WARM_UP: u32 = 2;
 /// After a frame with a target of the program's own, it is left alone for so many.
 const OWN_SCHEDULE: u32 = 64;
 
@@ -63,6 +60,24 @@ pub(super) struct Begun {
     pub aim: Aim,
 }
 
+/// Where the last frame lay.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Schedule {
+    pub start: Time,
+    /// When it was to be shown, before that was moved to a retrace.
+    pub due: Time,
+}
+
+/// What follows for a frame from when it really began.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Aim {
+    pub display: Time,
+    /// Its present must wait until then.
+    pub not_before: Option<Time>,
+    /// The target for its record, by which a report knows that a long interval was asked for.
+    pub target: Option<Time>,
+}
+
 /// The state of one window, which outlasts its swapchains.
 #[derive(Debug, Default)]
 pub(in crate::timing) struct Pacer {
@@ -87,7 +102,7 @@ pub(in crate::timing) struct Pacer {
     pub(super) unmatched: u32,
     /// For how many more frames the program counts as setting its own targets.
     own_schedule: u32,
-    rendered: u32,
+    pub(super) rendered: u32,
     /// The program says which frame each present is of.
     names_presents: bool,
     pub place: Place,
@@ -188,45 +203,5 @@ impl Pacer {
         };
         let certain = named.is_some() || self.begun.len() == 1;
         (self.begun.drain(..=place).next_back(), certain)
-    }
-
-    pub fn hear(&mut self, tracker: &Tracker, frame: &Frame, news: News) {
-        match news {
-            News::Rendered => self.rendered(tracker, frame),
-            News::Answered if self.turns.follow(tracker) => self.cadence = Cadence::default(),
-            News::Answered => {
-                if let Some(late) = self.turns.judge(tracker, frame) {
-                    self.load.shown(late);
-                    self.correct_schedule(tracker);
-                    self.cadence.shown(frame, late, self.interval);
-                }
-            }
-        }
-    }
-
-    fn rendered(&mut self, tracker: &Tracker, frame: &Frame) {
-        self.markers.rendered(frame.commit.key, frame.rendered());
-        self.rendered = self.rendered.saturating_add(1);
-        let cost = (self.rendered > WARM_UP).then(|| self.work.record(frame));
-        self.load.rendered(frame, cost.flatten(), self.interval);
-
-        let least = self.least_interval(tracker, &self.request);
-        match self.request.steady.zip(cost.flatten()) {
-            Some((most, cost)) if !least.is_zero() => {
-                let cycle = tracker.refresh.cycle().or(self.request.assumed_cycle);
-                // A variable rate has no cycles to count in.
-                let parts = if tracker.refresh.is_variable() { 4 } else { 1 };
-                let step = cycle.unwrap_or(least) / parts;
-                self.cadence.record(cost, least, step, most);
-            }
-            _ => {}
-        }
-    }
-
-    /// Nothing more will be learnt of the frame.
-    pub fn finished(&mut self, frame: &Frame) {
-        if self.rendered > WARM_UP && frame.commit.work.is_some() {
-            self.work.finished(frame);
-        }
     }
 }

@@ -3,31 +3,13 @@
 //! The schedule keeps to the clock, so a late frame costs no rate and a skipped one still uses
 //! up its place. But it never lags so far as to cause a burst.
 
-use super::pacer::Pacer;
+use super::pacer::{Aim, Pacer, Schedule};
+use super::request::{LONGEST_HOLD, Request};
 use super::slot::{Slot, whole_cycles};
-use super::start::{LONGEST_HOLD, Request};
 use super::turns::turn_after;
 use super::work::MARGIN;
 use crate::timing::Time;
 use crate::timing::tracker::Tracker;
-
-/// Where the last frame lay.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Schedule {
-    pub start: Time,
-    /// When it was to be shown, before that was moved to a retrace.
-    pub due: Time,
-}
-
-/// What follows for a frame from when it really began.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Aim {
-    pub display: Time,
-    /// Its present must wait until then.
-    pub not_before: Option<Time>,
-    /// The target for its record, by which a report knows that a long interval was asked for.
-    pub target: Option<Time>,
-}
 
 impl Pacer {
     /// A frame began in `slot` at `began`.

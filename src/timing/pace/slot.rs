@@ -6,7 +6,7 @@
 use std::time::Duration;
 
 use super::pacer::Pacer;
-use super::start::{LONGEST_HOLD, Request};
+use super::request::{LONGEST_HOLD, Request};
 use super::turns::{last_turn, nearest_retrace};
 use crate::timing::Time;
 use crate::timing::time::{LONGEST, millis, nanos};

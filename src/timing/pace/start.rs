@@ -4,40 +4,14 @@ use std::cmp::{max_by_key, min_by_key};
 use std::time::Duration;
 
 use super::pacer::{Begun, Pacer};
+use super::request::{LONGEST_HOLD, Request};
 use super::slot::{MAX_PRESENTS_TO_A_START, Slot};
 use crate::timing::Time;
 use crate::timing::time::millis;
 use crate::timing::tracker::{Tracker, Work};
 
-/// No wait is longer than this and the frames' interval together.
-pub(super) const LONGEST_HOLD: Duration = millis(100);
 /// The most frames that a program works on at once, before it presents the first.
 const MAX_BEGUN: usize = 3;
-
-/// A program's wish to start a frame, with the pacer's settings.
-#[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Request {
-    /// When it could have started.
-    pub asked: Time,
-    /// Start as late as is safe. Otherwise only the two intervals are kept.
-    pub low_latency: bool,
-    /// The least time from frame to frame, on average.
-    pub limit: Duration,
-    /// The least time from any one present to the next.
-    pub min_interval: Duration,
-    /// Frames take turns in any mode, and keep this cycle by the clock while none is known.
-    pub assumed_cycle: Option<Duration>,
-    /// No frame is shown before its turn. Heavy work may step the interval up to this.
-    pub steady: Option<Duration>,
-    /// No display times will come.
-    pub blind: bool,
-    /// The program asked to be held, so it expects that even when it sets targets.
-    pub explicit: bool,
-    /// The frame before may still be in work, on another thread.
-    pub overlaps: bool,
-    /// The id by which the frame's present will name it.
-    pub id: Option<u64>,
-}
 
 /// One wait for a frame's start.
 #[derive(Clone, Copy, Debug)]

@@ -1,10 +1,38 @@
-//! What a frame loop aims for, as settings of the pacer.
+//! The pacer's settings, and a frame loop's policies as such settings.
 
 use std::time::Duration;
 
-use super::Request;
-use crate::timing::FrameRate;
+use crate::timing::time::millis;
 use crate::timing::tracker::ASSUMED_CYCLE;
+use crate::timing::{FrameRate, Time};
+
+/// No wait is longer than this and the frames' interval together.
+pub(super) const LONGEST_HOLD: Duration = millis(100);
+
+/// A program's wish to start a frame, with the pacer's settings.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Request {
+    /// When it could have started.
+    pub asked: Time,
+    /// Start as late as is safe. Otherwise only the two intervals are kept.
+    pub low_latency: bool,
+    /// The least time from frame to frame, on average.
+    pub limit: Duration,
+    /// The least time from any one present to the next.
+    pub min_interval: Duration,
+    /// Frames take turns in any mode, and keep this cycle by the clock while none is known.
+    pub assumed_cycle: Option<Duration>,
+    /// No frame is shown before its turn. Heavy work may step the interval up to this.
+    pub steady: Option<Duration>,
+    /// No display times will come.
+    pub blind: bool,
+    /// The program asked to be held, so it expects that even when it sets targets.
+    pub explicit: bool,
+    /// The frame before may still be in work, on another thread.
+    pub overlaps: bool,
+    /// The id by which the frame's present will name it.
+    pub id: Option<u64>,
+}
 
 /// What a loop aims for. Under all but the last, a frame begins as late as it safely can.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
