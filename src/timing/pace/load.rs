@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::work::with_margin;
+use super::work::MARGIN;
 use crate::timing::Time;
 use crate::timing::recent::Recent;
 use crate::timing::time::LONGEST;
@@ -67,9 +67,9 @@ impl Load {
         };
     }
 
-    /// For how long a frame is rendered after its present, at the least.
+    /// For how long a frame is rendered after its present, if it is among the quicker.
     pub fn gpu(&self) -> Duration {
-        self.after_present.lowest_but(0).unwrap_or_default()
+        self.after_present.percentile(30).unwrap_or_default()
     }
 
     /// The start that has a frame presented just before the GPU runs out of work.
@@ -81,13 +81,12 @@ impl Load {
     ) -> Option<Time> {
         let (quickest, slowest) = (
             self.to_present.lowest_but(0)?,
-            self.to_present.highest_but(0)?,
+            self.to_present.percentile(95)?,
         );
         let gpu = self.gpu();
         let presents = rendering.map(|frame| frame.commit.called);
         let presents = presents.chain(begun.map(|start| start + quickest));
         let idle = presents.fold(self.last_ready, |before, present| before.max(present) + gpu);
-        // The GPU is taken to be at its quickest, which is margin enough on its side.
-        Some(idle - with_margin(slowest))
+        Some(idle - (slowest + MARGIN))
     }
 }
