@@ -1,10 +1,10 @@
 //! The figures of `docs/performance.md`. `weston-ci/bench` runs each part under its compositor.
 
 mod accuracy;
+mod board;
 mod calls;
 mod cost;
 mod hidden;
-mod latency;
 mod measure;
 mod overlap;
 mod pacer;
@@ -25,7 +25,7 @@ fn main() {
         ["calls", ref rest @ ..] => calls::main(rest),
         ["cost", ref rest @ ..] => cost::main(rest),
         ["child", ref job @ ..] => cost::child(job),
-        ["latency", ref rest @ ..] => latency::main(rest),
+        ["board", ref rest @ ..] => board::main(rest),
         ["overlap", ref rest @ ..] => overlap::main(rest),
         ["pacer", ref rest @ ..] => pacer::main(rest),
         ["profiler", ref rest @ ..] => profiler::main(rest),

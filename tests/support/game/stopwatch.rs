@@ -1,7 +1,5 @@
 //! Display times that come straight from the compositor, and so owe nothing to the WSI.
 
-use std::ops::Range;
-
 use wayland_client::protocol::wl_surface::WlSurface;
 use wayland_client::{Connection, Dispatch, EventQueue, QueueHandle};
 use wayland_protocols::wp::presentation_time::client::wp_presentation::{self, WpPresentation};
@@ -89,14 +87,20 @@ impl Stopwatch {
         self.starts.push(start);
     }
 
-    /// The frames that have been shown so far, from number `first` on.
-    pub fn read(&mut self, first: usize) -> Played {
+    /// The nanoseconds from each frame's start to its display, if it has been shown.
+    pub fn latencies(&mut self) -> Vec<Option<u64>> {
         self.displays.times.resize(self.starts.len(), None);
         self.queue.roundtrip(&mut self.displays).unwrap();
-        let frames = self.starts.iter().zip(&self.displays.times).skip(first);
-        Played(Vec::from_iter(
-            frames.filter_map(|(&start, &shown)| Some((start, shown?))),
-        ))
+        let frames = self.starts.iter().zip(&self.displays.times);
+        Vec::from_iter(frames.map(|(start, shown)| shown.map(|it| it.saturating_sub(*start))))
+    }
+
+    /// The frames that have been shown so far, from number `first` on.
+    pub fn read(&mut self, first: usize) -> Played {
+        let frames = self.latencies().into_iter().zip(&self.starts).skip(first);
+        Played(Vec::from_iter(frames.filter_map(|(latency, &start)| {
+            Some((start, start + latency?))
+        })))
     }
 }
 
@@ -131,17 +135,5 @@ impl Played {
         let usual = stays[stays.len() / 2];
         let long = stays.iter().filter(|&&stay| stay > usual * 3 / 2);
         1000.0 * long.count() as f64 / stays.len() as f64
-    }
-
-    /// Seconds from the end of `trouble` until the median latency of 30 frames in a row
-    /// is within 1.5 ms of what it was before. `None` if it never is.
-    pub fn recovery(&self, trouble: &Range<u64>) -> Option<f64> {
-        let before = self.0.partition_point(|frame| frame.1 < trouble.start);
-        let after = self.0.partition_point(|frame| frame.0 < trouble.end);
-        let median = |frames: &[(u64, u64)]| Self(frames.into()).latency(0.5);
-        let usual = median(&self.0[..before]);
-        let mut stretches = self.0[after..].windows(30);
-        let calm = stretches.find(|frames| median(frames) <= usual + 1.5)?;
-        Some((calm[15].0 - trouble.end) as f64 / 1e9)
     }
 }

@@ -92,6 +92,11 @@ impl<'a> Chain<'a> {
     /// Takes over a swapchain.
     pub fn over(gpu: &'a Gpu, handle: vk::SwapchainKHR) -> Self {
         let images = unsafe { gpu.swapchains.get_swapchain_images(handle) }.unwrap();
+        Self::of_images(gpu, handle, images)
+    }
+
+    /// With a null handle it only draws, as to the images of the library's swapchain.
+    pub fn of_images(gpu: &'a Gpu, handle: vk::SwapchainKHR, images: Vec<vk::Image>) -> Self {
         let pool = vk::CommandPoolCreateInfo::default()
             .flags(vk::CommandPoolCreateFlags::RESET_COMMAND_BUFFER);
         let pool = unsafe { gpu.device.create_command_pool(&pool, None) }.unwrap();
