@@ -26,7 +26,8 @@ pub struct ExternalConfig {
     /// The mode that the other side presents in, until a present says otherwise.
     /// The default is FIFO.
     pub mode: PresentMode,
-    /// Shows no more frames a second than this. The default is `WAYPACE_FPS`.
+    /// The most frames a second. A present returns when the next frame should start.
+    /// The default is `WAYPACE_FPS`.
     pub frame_limit: Option<FrameRate>,
     /// Where each present's record goes. The default is `WAYPACE_CAPTURE`.
     pub recording: Option<Arc<dyn Recording>>,
@@ -83,6 +84,7 @@ pub struct ExternalPresenter {
     acquired: Option<(Time, Time)>,
     /// The frame that the other side is presenting.
     open: Option<u64>,
+    is_observer: bool,
     stream: Stream,
 }
 
@@ -113,6 +115,7 @@ impl ExternalPresenter {
             stream: Stream::open(surface, config)?,
             acquired: None,
             open: None,
+            is_observer: committer == Committer::Observed,
         })
     }
 
@@ -186,7 +189,18 @@ impl ExternalPresenter {
         mut render: Option<Render>,
     ) -> Result<Option<Time>> {
         let (swapchain, number) = (self.timing().swapchain, ticket.number());
-        let plan = self.stream.commit(ticket, rendering, |state, _, _| {
+        let window = self.stream.window();
+        let late_commits = window.state.lock().engine.tracker().late_commits;
+        if let Some(time) = late_commits
+            .pause_until(window.now())
+            .filter(|_| !self.is_observer)
+        {
+            std::thread::sleep(time - window.now());
+        }
+        let plan = self.stream.commit(ticket, rendering, |state, _, now| {
+            if !self.is_observer {
+                state.engine.track(|it| it.late_commits.presented(now));
+            }
             render
                 .take()
                 .into_iter()

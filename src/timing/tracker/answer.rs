@@ -64,7 +64,10 @@ impl Tracker {
                 && frame.ceiling.is_none_or(|ceiling| ceiling.follows(time))
                 && time <= now + MAX_AHEAD
         };
-        shown.time = shown.time.filter(|time| is_its_own && possible(time));
+        let (late, cycle) = (&mut self.late_commits, self.refresh.pace());
+        shown.time = (shown.time)
+            .filter(|&time| time < frame.commit.time || late.judge(frame.commit.time, time, cycle))
+            .filter(|time| is_its_own && possible(time));
         if !frame.is_passed() {
             if tells_refresh {
                 let ready = frame

@@ -1,8 +1,11 @@
-//! Answers for frames that were still queued.
+//! Answers that come before their frame was shown.
 //!
 //! Some versions of Hyprland answer for every queued commit at the retrace that shows
 //! the first of them. A KWin that is short of CPU gives two frames one timestamp, which
 //! looks the same. But only KWin ever gives a queued frame a retrace of its own.
+//!
+//! Some drivers commit from a thread, after their present has returned. Two of our requests
+//! can then land on one commit, and each later one on the frame before its own.
 
 use std::time::Duration;
 
@@ -14,6 +17,60 @@ use crate::timing::{Shown, Time};
 const MAX_EARLY: Duration = millis(1);
 /// Early answers are forgotten when queueing has been allowed for this long, and has brought none.
 const MEMORY: Duration = Duration::from_secs(60);
+/// The shortest and the longest pause in which a driver's thread is taken to catch up.
+const PAUSE: (Duration, Duration) = (millis(50), millis(100));
+
+/// Whether our requests run ahead of someone else's commits. Only two answers with one time show
+/// that it has begun, and only a pause between presents is sure to end it.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct LateCommits {
+    last_present: Time,
+    /// The last time that was stated, and when its frame was presented.
+    last_answer: (Time, Time),
+    /// When the last pair was shown, what pause is sure to outlast its lag, and how many there have been.
+    pair: (Time, Duration, u32),
+    /// The answers of frames that were presented before this are not believed.
+    trusted_from: Time,
+}
+
+impl LateCommits {
+    /// Until when a present must wait, if it is time for a pause. They come ever more rarely.
+    pub fn pause_until(&self, now: Time) -> Option<Time> {
+        let (shown, lag, count) = self.pair;
+        let is_due = now >= shown + millis(125) * (1 << count.min(11));
+        Some(self.last_present + lag).filter(|_| self.trusted_from == Time::NEVER && is_due)
+    }
+
+    /// Someone else's present begins at `now`.
+    pub fn presented(&mut self, now: Time) {
+        if now - std::mem::replace(&mut self.last_present, now) >= self.pair.1 {
+            self.trusted_from = self.trusted_from.min(now);
+        }
+    }
+
+    /// Whether `time` can be of the frame that was `presented` then.
+    pub(super) fn judge(&mut self, presented: Time, time: Time, cycle: Duration) -> bool {
+        let (before, earlier) = std::mem::replace(&mut self.last_answer, (time, presented));
+        let (pair, _, count) = self.pair;
+        if presented > self.last_present {
+            return true;
+        } else if time == before && presented >= self.trusted_from {
+            let count = count * u32::from(earlier == self.trusted_from || time - pair < MEMORY);
+            self.pair = (
+                time,
+                ((time - earlier) * 2).clamp(PAUSE.0, PAUSE.1),
+                count.saturating_add(1),
+            );
+            self.trusted_from = Time::NEVER;
+        } else if (before, count) == (pair, 1)
+            && time - pair > cycle.max(presented - earlier) * 3 / 2
+        {
+            // A lone pair that leaves its second frame time on the screen was an accident.
+            self.trusted_from = self.trusted_from.min(presented);
+        }
+        presented >= self.trusted_from
+    }
+}
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct EarlyAnswers {

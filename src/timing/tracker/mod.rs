@@ -17,7 +17,7 @@ mod visibility;
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use self::early::EarlyAnswers;
+use self::early::{EarlyAnswers, LateCommits};
 pub(crate) use self::frame::{Commit, Frame, Probe, Rendering, Token, Work};
 pub(crate) use self::refresh::{ASSUMED_CYCLE, RefreshTracker, alike};
 use self::visibility::Visibility;
@@ -42,6 +42,7 @@ pub(crate) struct Tracker {
     pub refresh: RefreshTracker,
     pub visibility: Visibility,
     pub early_answers: EarlyAnswers,
+    pub late_commits: LateCommits,
     last_display: Option<Time>,
     /// The latest timestamp sent. It holds up every commit behind it.
     held_until: Time,
