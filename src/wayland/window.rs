@@ -255,13 +255,18 @@ impl Window {
         self.update(|state| {
             if let Answer::Presented(shown) = &mut answer {
                 let object = self.named_output.swap(0, Relaxed);
+                let moved = std::mem::replace(&mut state.output, object) != object;
                 let refresh = &state.engine.tracker().refresh;
                 shown.output = self.display.outputs.showing(Clues {
                     stated: shown.refresh,
                     object,
-                    moved: std::mem::replace(&mut state.output, object) != object,
-                    seen: refresh.measured().or(refresh.cycle()),
+                    moved,
+                    seen: refresh.measured().or(refresh.cycle()).filter(|_| !moved),
                 });
+                // A paced program would never show that the new output is faster.
+                if moved && shown.output.is_none() {
+                    state.engine.track(|it| it.refresh.forget_estimate());
+                }
             }
             log::debug!("{token:?} at {}: {answer:?}", now.0);
             state.engine.measure(now, |kind| clock.reading(kind, None));

@@ -138,6 +138,11 @@ impl Pacer {
             if is_full_rate && asked < interval {
                 slot.spacing = self.at_full_rate(request, interval, is_timed).max(asked) * presents;
             }
+            // A loop that runs free to learn the cycle need only outrun the display.
+            let probing = request
+                .assumed_cycle
+                .filter(|_| interval.is_zero() && !request.blind);
+            slot.spacing = probing.map_or(slot.spacing, |assumed| assumed / 4);
             let next = self.schedule.map(|last| last.start + slot.spacing);
             // A program that does not ask is first held when it has presented a frame already.
             let first = request.asked + slot.spacing * u32::from(!request.explicit);

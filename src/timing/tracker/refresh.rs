@@ -138,6 +138,14 @@ impl RefreshTracker {
         }
     }
 
+    /// The window has moved to an output of which nothing is known.
+    pub fn forget_estimate(&mut self) {
+        if matches!(self.refresh, Refresh::Unknown | Refresh::Nominal(_)) {
+            self.set(Refresh::Unknown);
+            self.intervals = Recent::default();
+        }
+    }
+
     /// Whether the next feedback should be of version 2, to learn a variable rate's shortest cycle.
     pub fn wants_nominal(&self) -> bool {
         self.may_vary && self.nominal.is_none_or(|(_, age)| age >= NOMINAL_EVERY)
@@ -184,9 +192,10 @@ impl RefreshTracker {
         if stated.is_zero() {
             self.grid = Grid::default();
             let mode = shown.output.as_ref().and_then(|output| output.mode);
-            let cycle = mode
-                .filter(|mode| PLAUSIBLE.contains(mode))
-                .or(self.refresh.cycle());
+            let cycle = mode.filter(|mode| PLAUSIBLE.contains(mode)).or(self
+                .refresh
+                .cycle()
+                .filter(|_| output.is_none() || self.vsync() == Some(true)));
             // Without vsync, 0 may only mean that the compositor has no idea.
             let kind = if self.vsync() == Some(true) {
                 Refresh::Variable

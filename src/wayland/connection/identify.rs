@@ -85,20 +85,25 @@ impl Known {
         }
 
         let modes = self.0.iter().filter_map(|(info, _)| info.mode);
-        let comparable = stated.is_zero() && modes.clone().count() == self.0.len();
-        let fitting = clues
-            .seen
-            .filter(|_| comparable)
-            .and_then(|seen| modes.min_by_key(|&mode| (mode > seen + HASTE, mode.abs_diff(seen))));
-        let mode = fitting.or(self.common_mode())?;
+        let all_have_modes = modes.clone().count() == self.0.len();
+        let seen = clues.seen.filter(|_| stated.is_zero());
+        // An output with no rate may run at any, so beside one a mode must fit closely.
+        let fitting = seen.and_then(|seen| {
+            let fits =
+                |mode: &Duration| all_have_modes || mode.abs_diff(seen) <= HASTE.max(*mode / 8);
+            modes
+                .filter(fits)
+                .min_by_key(|&mode| (mode > seen + HASTE, mode.abs_diff(seen)))
+        });
+        let mode = fitting.or(self.common_mode());
+        if mode.is_none() && (all_have_modes || seen.is_none()) {
+            return None;
+        }
         let place = named
-            .filter(|&it| self.0[it].0.mode == Some(mode))
-            .or_else(|| self.only(has_mode(mode)));
-        let nameless = OutputInfo {
-            key: 0,
-            name: None,
-            mode: Some(mode),
-        };
+            .filter(|&it| self.0[it].0.mode == mode)
+            .or_else(|| self.only(has_mode(mode.unwrap_or_default())));
+        let (key, name) = (0, None);
+        let nameless = OutputInfo { key, name, mode };
         Some(place.map_or(nameless, |place| self.0[place].0.clone()))
     }
 }
@@ -139,6 +144,22 @@ mod tests {
         assert_eq!(on(&mut known, 9, true, SLOW), 2);
         assert_eq!(on(&mut known, 9, false, FAST), 2);
         assert_eq!(on(&mut known, 7, true, FAST), 1);
+    }
+
+    #[test]
+    fn beside_an_output_with_no_rate_a_mode_is_taken_only_if_the_intervals_fit_it() {
+        let mut known = Known::default();
+        add(&mut known, 1, FAST);
+        add(&mut known, 2, FAST);
+        known.get_mut(2).unwrap().mode = None;
+        for (micros, mode) in [(6130, Some(FAST)), (16_250, None)] {
+            let seen = Some(Duration::from_micros(micros));
+            let clues = Clues {
+                seen,
+                ..Clues::default()
+            };
+            assert_eq!(known.showing(clues).unwrap().mode, mode);
+        }
     }
 
     #[test]
