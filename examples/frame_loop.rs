@@ -19,7 +19,7 @@ use waypace::frame_loop::{FrameLoop, Policy, Timestamp};
 use waypace::vulkan::Swapchain;
 use waypace::wayland::Surface;
 use winit::application::ApplicationHandler;
-use winit::event::{StartCause, WindowEvent};
+use winit::event::WindowEvent;
 use winit::event_loop::{ActiveEventLoop, ControlFlow, EventLoop};
 use winit::window::{Window, WindowId};
 
@@ -108,26 +108,20 @@ impl ApplicationHandler for App {
         self.game = Some(Game::new(window.expect("no window").into()).expect("cannot present"));
     }
 
-    /// The event loop goes on reading input until the next frame should begin.
+    /// winit has delivered its input by now. It sends a hidden window no `RedrawRequested`.
     fn about_to_wait(&mut self, events: &ActiveEventLoop) {
-        let start = self.game.as_ref().map(|game| game.frames.next_start());
-        events.set_control_flow(start.map_or(ControlFlow::Wait, |start| {
-            ControlFlow::WaitUntil(start.into())
-        }));
-    }
-
-    fn new_events(&mut self, _: &ActiveEventLoop, cause: StartCause) {
-        if matches!(cause, StartCause::ResumeTimeReached { .. }) {
-            self.game.iter().for_each(|it| it.window.request_redraw());
+        let Some(game) = &mut self.game else { return };
+        if self.script.is_over() {
+            events.exit();
+        } else if game.frames.next_start() <= Timestamp::now() {
+            game.draw(&mut self.script).expect("cannot draw");
         }
+        events.set_control_flow(ControlFlow::WaitUntil(game.frames.next_start().into()));
     }
 
     fn window_event(&mut self, events: &ActiveEventLoop, _: WindowId, event: WindowEvent) {
-        let Some(game) = &mut self.game else { return };
-        if event == WindowEvent::CloseRequested || self.script.is_over() {
+        if event == WindowEvent::CloseRequested {
             events.exit();
-        } else if event == WindowEvent::RedrawRequested {
-            game.draw(&mut self.script).expect("cannot draw");
         }
     }
 

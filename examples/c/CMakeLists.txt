@@ -3,7 +3,8 @@
 #   waypace install --sdk PREFIX
 #   cmake -S examples/c -B build -DCMAKE_PREFIX_PATH=PREFIX && cmake --build build
 #
-# In Debian testing they need cmake, libsdl3-dev, libegl-dev, libgles-dev and wayland-protocols.
+# In Debian testing they need cmake, libsdl3-dev, libegl-dev, libgles-dev, libvulkan-dev
+# and wayland-protocols.
 cmake_minimum_required(VERSION 3.16)
 project(waypace_examples C)
 set(CMAKE_C_STANDARD 99)
@@ -20,6 +21,12 @@ set(shell ${protocols}/stable/xdg-shell/xdg-shell.xml)
 add_custom_command(OUTPUT xdg-shell.h xdg-shell.c
     COMMAND wayland-scanner client-header ${shell} xdg-shell.h
     COMMAND wayland-scanner private-code ${shell} xdg-shell.c)
-add_executable(egl egl.c window.c xdg-shell.c)
-target_include_directories(egl PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
-target_link_libraries(egl PRIVATE waypace::waypace PkgConfig::GL)
+add_library(window STATIC window.c xdg-shell.c)
+target_include_directories(window PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
+add_executable(egl egl.c)
+target_link_libraries(egl PRIVATE window waypace::waypace PkgConfig::GL)
+
+find_package(Threads REQUIRED)
+pkg_check_modules(VULKAN REQUIRED IMPORTED_TARGET vulkan wayland-client)
+add_executable(engine engine.c gpu.c)
+target_link_libraries(engine PRIVATE window waypace::waypace PkgConfig::VULKAN Threads::Threads)

@@ -124,7 +124,7 @@ int main(int argc, char **argv) {
 
         glClearColor(0, 0.2f, frame.elapsed_ns % 1000000000 / 1e9f, 1);
         glClear(GL_COLOR_BUFFER_BIT);
-        // Start the GPU now, since the swap may have to wait for its turn.
+        // Start the GPU now, since a frame that is early waits before its swap.
         glFlush();
         check(waypace_loop_span(loop, "draw", frame.start_ns, waypace_now()));
         check(waypace_loop_end(loop, frame.id, swap, &gl));

@@ -25,8 +25,6 @@ static void draw(SDL_Renderer *renderer, int width, int height, double seconds) 
     SDL_RenderClear(renderer);
     SDL_SetRenderDrawColor(renderer, 240, 240, 224, 255);
     SDL_RenderFillRect(renderer, &bar);
-    // SDL keeps its drawing back until the present, which may have to wait for its turn.
-    SDL_FlushRenderer(renderer);
 }
 
 static bool read_input(void) {

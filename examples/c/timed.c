@@ -10,20 +10,12 @@
 #include <time.h>
 #include <vulkan/vulkan.h>
 
+#include "gpu.h"
 #include "window.h"
 
-enum { FRAMES = 30, MAX_IMAGES = 8, INTERVAL = 33333333 };
+enum { FRAMES = 30, INTERVAL = 33333333 };
 
-#define COUNT(array) (sizeof(array) / sizeof *(array))
 #define LOAD(name) PFN_##name name = (PFN_##name)vkGetDeviceProcAddr(device, #name)
-#define CHECK(call) require((call) >= 0, #call " failed")
-
-static void require(bool holds, const char *complaint) {
-    if (!holds) {
-        fprintf(stderr, "%s\n", complaint);
-        exit(EXIT_FAILURE);
-    }
-}
 
 // Adds the folder `layers`, beside this program, to those that the loader searches.
 // Call it before any Vulkan function, and before a second thread starts.
@@ -86,43 +78,6 @@ static VkDevice create_device(VkPhysicalDevice physical) {
     return device;
 }
 
-static VkSwapchainKHR create_swapchain(VkDevice device, VkSurfaceKHR surface, uint32_t images) {
-    VkSwapchainCreateInfoKHR info = {
-        .sType = VK_STRUCTURE_TYPE_SWAPCHAIN_CREATE_INFO_KHR,
-        .flags = VK_SWAPCHAIN_CREATE_PRESENT_TIMING_BIT_EXT, .surface = surface,
-        .minImageCount = images, .imageFormat = VK_FORMAT_B8G8R8A8_SRGB, .imageExtent = {480, 270},
-        .imageArrayLayers = 1, .imageUsage = VK_IMAGE_USAGE_TRANSFER_DST_BIT,
-        .preTransform = VK_SURFACE_TRANSFORM_IDENTITY_BIT_KHR,
-        .compositeAlpha = VK_COMPOSITE_ALPHA_OPAQUE_BIT_KHR, .presentMode = VK_PRESENT_MODE_FIFO_KHR};
-    VkSwapchainKHR swapchain;
-    CHECK(vkCreateSwapchainKHR(device, &info, NULL, &swapchain));
-    return swapchain;
-}
-
-// Clears the image and waits for that. An engine would keep frames in flight.
-static void draw(VkQueue queue, VkCommandBuffer commands, VkSemaphore acquired, VkImage image, float shade) {
-    VkPipelineStageFlags stage = VK_PIPELINE_STAGE_TRANSFER_BIT;
-    VkImageMemoryBarrier barrier = {
-        .sType = VK_STRUCTURE_TYPE_IMAGE_MEMORY_BARRIER, .image = image,
-        .dstAccessMask = VK_ACCESS_TRANSFER_WRITE_BIT, .newLayout = VK_IMAGE_LAYOUT_TRANSFER_DST_OPTIMAL,
-        .subresourceRange = {.aspectMask = VK_IMAGE_ASPECT_COLOR_BIT, .levelCount = 1, .layerCount = 1}};
-    VkCommandBufferBeginInfo begin = {.sType = VK_STRUCTURE_TYPE_COMMAND_BUFFER_BEGIN_INFO};
-    CHECK(vkBeginCommandBuffer(commands, &begin));
-    vkCmdPipelineBarrier(commands, stage, stage, 0, 0, NULL, 0, NULL, 1, &barrier);
-    VkClearColorValue colour = {.float32 = {0, shade, 0.2f, 1}};
-    vkCmdClearColorImage(commands, image, barrier.newLayout, &colour, 1, &barrier.subresourceRange);
-    barrier.srcAccessMask = VK_ACCESS_TRANSFER_WRITE_BIT;
-    barrier.oldLayout = barrier.newLayout;
-    barrier.newLayout = VK_IMAGE_LAYOUT_PRESENT_SRC_KHR;
-    vkCmdPipelineBarrier(commands, stage, stage, 0, 0, NULL, 0, NULL, 1, &barrier);
-    CHECK(vkEndCommandBuffer(commands));
-    VkSubmitInfo submit = {.sType = VK_STRUCTURE_TYPE_SUBMIT_INFO, .waitSemaphoreCount = 1,
-                           .pWaitSemaphores = &acquired, .pWaitDstStageMask = &stage,
-                           .commandBufferCount = 1, .pCommandBuffers = &commands};
-    CHECK(vkQueueSubmit(queue, 1, &submit, VK_NULL_HANDLE));
-    CHECK(vkQueueWaitIdle(queue));
-}
-
 // Asks for the image to be shown one interval after the one before, and for the time when it was.
 static void present(VkQueue queue, VkSwapchainKHR swapchain, uint32_t index, uint64_t domain) {
     VkPresentTimingInfoEXT timing = {
@@ -174,24 +129,13 @@ static void play(struct window *window, VkDevice device, VkSwapchainKHR swapchai
     CHECK(vkGetSwapchainImagesKHR(device, swapchain, &count, NULL));
     require(count <= MAX_IMAGES, "too many images");
     CHECK(vkGetSwapchainImagesKHR(device, swapchain, &count, images));
-    VkQueue queue;
-    vkGetDeviceQueue(device, 0, 0, &queue);
-    VkSemaphore acquired;
-    VkSemaphoreCreateInfo binary = {.sType = VK_STRUCTURE_TYPE_SEMAPHORE_CREATE_INFO};
-    CHECK(vkCreateSemaphore(device, &binary, NULL, &acquired));
-    VkCommandBufferAllocateInfo one = {.sType = VK_STRUCTURE_TYPE_COMMAND_BUFFER_ALLOCATE_INFO,
-                                       .commandBufferCount = 1};
-    VkCommandPoolCreateInfo pool = {.sType = VK_STRUCTURE_TYPE_COMMAND_POOL_CREATE_INFO,
-                                    .flags = VK_COMMAND_POOL_CREATE_RESET_COMMAND_BUFFER_BIT};
-    CHECK(vkCreateCommandPool(device, &pool, NULL, &one.commandPool));
-    VkCommandBuffer commands;
-    CHECK(vkAllocateCommandBuffers(device, &one, &commands));
+    struct painter painter = painter_create(device);
 
     for (int frame = 0; frame < FRAMES; frame++) {
         CHECK(wl_display_dispatch_pending(window->display));
-        CHECK(vkAcquireNextImageKHR(device, swapchain, UINT64_MAX, acquired, VK_NULL_HANDLE, &index));
-        draw(queue, commands, acquired, images[index], (float)frame / FRAMES);
-        present(queue, swapchain, index, domain);
+        CHECK(vkAcquireNextImageKHR(device, swapchain, UINT64_MAX, painter.acquired, VK_NULL_HANDLE, &index));
+        draw(&painter, images[index], (float)frame / FRAMES);
+        present(painter.queue, swapchain, index, domain);
         printed += print_result(device, swapchain, printed + 1);
     }
     // Every result comes in finite time, even from a hidden window.
@@ -199,9 +143,7 @@ static void play(struct window *window, VkDevice device, VkSwapchainKHR swapchai
         nanosleep(&(struct timespec){.tv_nsec = 1000000}, NULL);
         printed += print_result(device, swapchain, printed + 1);
     }
-    CHECK(vkDeviceWaitIdle(device));
-    vkDestroyCommandPool(device, one.commandPool, NULL);
-    vkDestroySemaphore(device, acquired, NULL);
+    painter_destroy(&painter, device);
 }
 
 int main(void) {
@@ -221,7 +163,8 @@ int main(void) {
     require(can_be_timed(physical, surface, &images), "no timing here: `waypace info` says why");
 
     VkDevice device = create_device(physical);
-    VkSwapchainKHR swapchain = create_swapchain(device, surface, images);
+    VkSwapchainKHR swapchain =
+        create_swapchain(device, surface, images, VK_SWAPCHAIN_CREATE_PRESENT_TIMING_BIT_EXT);
     play(&window, device, swapchain);
 
     vkDestroySwapchainKHR(device, swapchain, NULL);

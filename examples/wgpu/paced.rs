@@ -16,9 +16,9 @@ use std::sync::Arc;
 
 use renderer::Renderer;
 use script::Script;
-use waypace::frame_loop::{FrameLoop, Policy};
+use waypace::frame_loop::{FrameLoop, Policy, Timestamp};
 use winit::application::ApplicationHandler;
-use winit::event::{StartCause, WindowEvent};
+use winit::event::WindowEvent;
 use winit::event_loop::{ActiveEventLoop, ControlFlow, EventLoop};
 use winit::window::{Window, WindowId};
 
@@ -70,27 +70,21 @@ impl ApplicationHandler for App {
         self.game = Some(Game::new(window.expect("no window").into()).expect("cannot present"));
     }
 
+    /// winit has delivered its input by now. It sends a hidden window no `RedrawRequested`.
     fn about_to_wait(&mut self, events: &ActiveEventLoop) {
-        if let Some(game) = &self.game {
-            events.set_control_flow(ControlFlow::WaitUntil(game.frames.next_start().into()));
+        let Some(game) = &mut self.game else { return };
+        if self.script.is_over() {
+            events.exit();
+        } else if game.frames.next_start() <= Timestamp::now() {
+            game.draw(&mut self.script).expect("cannot draw");
         }
-    }
-
-    fn new_events(&mut self, _: &ActiveEventLoop, cause: StartCause) {
-        if let (Some(game), StartCause::ResumeTimeReached { .. }) = (&self.game, cause) {
-            game.window.request_redraw();
-        }
+        events.set_control_flow(ControlFlow::WaitUntil(game.frames.next_start().into()));
     }
 
     /// Resizing, a new scale and minimising need nothing of the loop.
     fn window_event(&mut self, events: &ActiveEventLoop, _: WindowId, event: WindowEvent) {
-        match (&mut self.game, event) {
-            (_, WindowEvent::CloseRequested) => events.exit(),
-            (_, WindowEvent::RedrawRequested) if self.script.is_over() => events.exit(),
-            (Some(game), WindowEvent::RedrawRequested) => {
-                game.draw(&mut self.script).expect("cannot draw");
-            }
-            _ => {}
+        if event == WindowEvent::CloseRequested {
+            events.exit();
         }
     }
 
