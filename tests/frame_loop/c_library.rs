@@ -150,6 +150,25 @@ fn the_examples_build_by_cmake_and_the_egl_one_prints_the_compositors_own_times(
     assert!(!timed.is_empty() && project.lines("egl.jsonl", "frame").len() == 20);
     let mut sdl3 = project.windowed("build/sdl3 5");
     Ran::well(sdl3.env("WAYLAND_DISPLAY", compositor.socket()));
+
+    // Each of the engine's frames is begun on one thread and presented on another.
+    let mut engine = project.windowed("WAYPACE_CAPTURE=engine.jsonl build/engine 20");
+    let ran = Ran::well(engine.env("WAYLAND_DISPLAY", compositor.socket()));
+    let frames = project.lines("engine.jsonl", "frame");
+    assert!(frames.len() == 20 && ran.err.is_empty(), "{ran}");
+    assert!(frames.iter().all(|it| it["input"].is_i64()));
+    assert!(frames.iter().any(|it| it["displayed"].is_i64()));
+
+    let mut sdl3 = project.windowed(
+        "SDL_RENDER_DRIVER=vulkan $W sim --refresh 48-144 -- \
+         env WAYPACE_CAPTURE=vrr.jsonl build/sdl3 30",
+    );
+    let ran = Ran::well(&mut sdl3);
+    let frames = project.lines("vrr.jsonl", "frame");
+    assert!(
+        frames.len() == 30 && !ran.out.contains("estimates"),
+        "{ran}"
+    );
 }
 
 #[test]

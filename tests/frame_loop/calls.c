@@ -125,6 +125,20 @@ static void film_keeps_its_targets(waypace_loop *loop) {
     EXPECT(stats.estimated && stats.frames >= 2 && stats.rate_hz > 0 && stats.latency_ns == 0);
 }
 
+// Paced at this hint, the frames would be a second apart.
+static void an_uncapped_frame_is_always_due(waypace_loop *loop) {
+    waypace_frame frame;
+    uint64_t start;
+    INVALID(waypace_loop_set_policy(loop, WAYPACE_POLICY_UNCAPPED, 60), "takes 0");
+    OK(waypace_loop_set_policy(loop, WAYPACE_POLICY_UNCAPPED, 0));
+    OK(waypace_loop_set_refresh_hint(loop, 1));
+    for (int count = 0; count < 5; count++) {
+        OK(waypace_loop_next_start(loop, &start));
+        EXPECT(start <= waypace_now());
+        OK(waypace_loop_begin(loop, &frame, sizeof frame));
+    }
+}
+
 int main(void) {
     waypace_loop *loop;
     waypace_recorder *recorder;
@@ -141,6 +155,7 @@ int main(void) {
     OK(waypace_loop_set_min_rate(loop, 0));
     frames_are_ended_once_and_in_order(loop);
     film_keeps_its_targets(loop);
+    an_uncapped_frame_is_always_due(loop);
     waypace_loop_destroy(loop);
     return EXIT_SUCCESS;
 }

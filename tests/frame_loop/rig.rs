@@ -3,7 +3,8 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use wayland_client::protocol::wl_buffer::WlBuffer;
-use waypace::frame_loop::{FrameLoop, FrameResult, Policy};
+use wayland_client::protocol::wl_output::WlOutput;
+use waypace::frame_loop::{Frame, FrameLoop, FrameResult, Policy};
 use waypace::timing::{FrameRecord, FrameSink, Recording, Span, StreamInfo};
 
 use crate::support::scripted::{Compositor, Script};
@@ -30,9 +31,7 @@ impl Rig {
 
     /// Someone else's present.
     pub fn commit(&self) {
-        self.window.surface.attach(Some(&self.buffer), 0, 0);
-        self.window.surface.commit();
-        let _ = self.window.connection.flush();
+        commit(&self.window, &self.buffer);
     }
 
     pub fn play(&self, count: usize) {
@@ -82,4 +81,45 @@ impl FrameSink for Tape {
         let span = (span.name.into(), span.start, span.end, span.thread);
         self.0.lock().unwrap().spans.push(span);
     }
+}
+
+/// A program that commits shared memory by itself, on the harness's compositor.
+pub struct Shm {
+    pub frames: FrameLoop,
+    buffer: WlBuffer,
+    window: Arc<Window>,
+}
+
+impl Shm {
+    pub fn open(policy: Policy) -> Self {
+        let window = Arc::new(Window::open());
+        let frames = FrameLoop::new(window.clone(), policy).unwrap();
+        let buffer = window.buffer(16, 0);
+        Self {
+            frames,
+            buffer,
+            window,
+        }
+    }
+
+    /// As toolkits do. Feedback then names the window's output.
+    pub fn bind_outputs(&self) {
+        self.window.bind_all::<WlOutput>();
+    }
+
+    pub fn end(&self, frame: Frame) {
+        self.frames
+            .end(frame, || commit(&self.window, &self.buffer));
+    }
+
+    pub fn play(&self, count: usize) {
+        (0..count).for_each(|_| self.end(self.frames.begin()));
+    }
+}
+
+fn commit(window: &Window, buffer: &WlBuffer) {
+    window.surface.attach(Some(buffer), 0, 0);
+    window.surface.damage(0, 0, 16, 16);
+    window.surface.commit();
+    let _ = window.connection.flush();
 }

@@ -84,6 +84,24 @@ fn relative_and_nearest_targets_are_resolved_by_our_rules_first() {
 }
 
 #[test]
+fn display_timing_alone_has_the_drivers_present_timing_enabled_behind_the_programs_back() {
+    let setup = || with_targets(Setup::plain()).device(&[google::display_timing::NAME]);
+    scene(&[DRIVER], fast(), setup, |compositor, surface| {
+        let mut chain = small(surface);
+        // A window's first frames are waited for in present.
+        wait_until("a target", || {
+            present_at(&mut chain, 1, compositor.now() + 25 * FAST);
+            target_given().is_some()
+        });
+        let state = fake::state();
+        assert_eq!(state.timing_features, Some([1, 1, 0]));
+        let is_enabled = |&name: &&CStr| state.enabled.contains(&name.into());
+        assert!(TIMING[..3].iter().all(is_enabled));
+        assert!(surface.gpu.timing.past.is_none());
+    });
+}
+
+#[test]
 fn a_driver_that_also_has_display_timing_gets_an_entry_with_every_present() {
     let setup = || {
         fake::state().claimed = vec![google::display_timing::NAME.into()];

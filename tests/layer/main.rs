@@ -29,6 +29,7 @@ mod forgiveness;
 mod gamescope;
 mod headers;
 mod latency;
+mod limit;
 mod lost;
 mod objects;
 mod observe;

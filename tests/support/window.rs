@@ -149,6 +149,17 @@ impl Window {
             .unwrap()
     }
 
+    /// Binds the first version of each such global.
+    pub fn bind_all<I: Proxy + 'static>(&self) {
+        let (registry, all) = (
+            self.globals.registry(),
+            self.globals.contents().clone_list(),
+        );
+        for global in all.iter().filter(|it| it.interface == I::interface().name) {
+            registry.bind::<I, _, _>(global.name, 1, &self.queue.handle(), Ignored);
+        }
+    }
+
     /// Whether the compositor has offered this interface.
     pub fn offers(&self, interface: &str) -> bool {
         self.globals

@@ -264,3 +264,16 @@ fn an_acquire_that_needs_the_queue_waits_for_it_no_longer_than_its_timeout() {
         });
     });
 }
+
+#[test]
+fn a_frame_limit_keeps_the_presents_apart() {
+    let (_compositor, pane) = Pane::watched(Script::vsync());
+    let (mut stage, mut config) = (Stage::new(), config(64, 36));
+    config.frame_limit = Some("20".parse().unwrap());
+    let mut swapchain = stage.make(&pane, &config, None).unwrap();
+    let began = std::time::Instant::now();
+    for _ in 0..10 {
+        stage.frame(&mut swapchain, 0, &Present::new()).unwrap();
+    }
+    assert!(began.elapsed().as_millis() >= 400);
+}
