@@ -19,7 +19,7 @@
 //! | [`frame_loop`] | The [`FrameLoop`](frame_loop::FrameLoop), its frames and their results. Start here. |
 //! | [`vulkan`] | A [`Swapchain`](vulkan::Swapchain) in place of `VK_KHR_swapchain`, and the adapter and device that it is made on. |
 //! | [`wayland`] | The window's [`Surface`](wayland::Surface), a [`Presenter`](wayland::Presenter) for programs with no Vulkan, and the [`Timing`](wayland::Timing) that gives results without a loop. |
-//! | [`timing`] | What the loop is built on: targets, stages, results, time domains and the pacer. |
+//! | [`timing`] | What the loop is built on: targets, stages, results and time domains. |
 //! | [`profile`] | The [`Recorder`](profile::Recorder) of captures. With the feature `analysis`, their reader and their figures. |
 //!
 //! # Features

@@ -32,7 +32,8 @@ pub struct SwapchainConfig {
     pub view_formats: Vec<vk::Format>,
     /// The allocator for the swapchain's Vulkan objects.
     pub allocator: Option<vk::AllocationCallbacks<'static>>,
-    /// Shows no more frames a second than this. The default is `WAYPACE_FPS`.
+    /// The most frames a second. A present returns when the next frame should start.
+    /// The default is `WAYPACE_FPS`.
     pub frame_limit: Option<FrameRate>,
     /// Where each present's record goes. The default is `WAYPACE_CAPTURE`.
     pub recording: Option<Arc<dyn Recording>>,

@@ -28,7 +28,8 @@ pub struct PresenterConfig {
     pub mode: PresentMode,
     /// The pixels' top byte is premultiplied alpha. By default it is ignored.
     pub transparent: bool,
-    /// Shows no more frames a second than this. The default is `WAYPACE_FPS`.
+    /// The most frames a second. A present returns when the next frame should start.
+    /// The default is `WAYPACE_FPS`.
     pub frame_limit: Option<FrameRate>,
     /// Where each present's record goes. The default is `WAYPACE_CAPTURE`.
     pub recording: Option<Arc<dyn Recording>>,

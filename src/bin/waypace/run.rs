@@ -36,7 +36,7 @@ Examples:
   waypace run --proxy -o gl.jsonl -- glmark2-wayland
   waypace run --observe -o driver.jsonl -- ./game")]
 pub struct Args {
-    /// Limit a Vulkan program's displayed rate, such as 30, 23.976 or 24000/1001
+    /// Limit a Vulkan program's frame rate, such as 30, 23.976 or 24000/1001
     #[arg(long, value_name = "N", value_parser = rate)]
     fps: Option<String>,
     /// Hold a Vulkan program back, so that it starts each frame as late as it safely can
