@@ -11,8 +11,8 @@ mod pacer;
 mod profiler;
 mod proxy;
 mod steady;
-#[path = "../../tests/support/mod.rs"]
-mod support;
+
+use test_kit as support;
 
 fn main() {
     let arguments: Vec<String> = std::env::args().skip(1).collect();

@@ -1,8 +1,5 @@
 //! The `waypace` command, run as a user runs it.
 
-#[path = "../support/mod.rs"]
-mod support;
-
 mod bad_input;
 mod build_script;
 mod demo;
@@ -14,3 +11,5 @@ mod layout;
 mod manual;
 mod proxy;
 mod run;
+
+use test_kit as support;

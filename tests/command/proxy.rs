@@ -1,6 +1,5 @@
 //! `waypace run --proxy`.
 
-mod capture;
 mod clients;
 mod forwarding;
 mod input;
@@ -11,6 +10,7 @@ mod sandboxes;
 mod stalls;
 
 use crate::home::Home;
+use crate::support::capture;
 use crate::support::window::Window;
 use clients::Client;
 

@@ -3,5 +3,5 @@
 mod allocations;
 mod quiet;
 mod recreation;
-#[path = "../support/mod.rs"]
-mod support;
+
+use test_kit as support;

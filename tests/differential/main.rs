@@ -7,9 +7,6 @@
     reason = "each is a Vulkan call on handles that the case owns"
 )]
 
-#[path = "../support/mod.rs"]
-mod support;
-
 mod case;
 mod creation;
 mod habits;
@@ -19,6 +16,8 @@ mod results;
 mod runner;
 mod targets;
 mod verdict;
+
+use test_kit as support;
 
 use std::{env, thread};
 

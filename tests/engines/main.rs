@@ -6,15 +6,14 @@
     reason = "each is a Vulkan call on handles that the loop owns"
 )]
 
-#[path = "../support/mod.rs"]
-mod support;
-
 mod dxvk;
 mod judge;
 mod khronos;
 mod play;
 mod reader;
 mod vkd3d;
+
+use test_kit as support;
 
 use std::env;
 

@@ -1,8 +1,5 @@
 //! The frame loop over each presenter, in Rust and through the C library.
 
-#[path = "../support/mod.rs"]
-mod support;
-
 mod allocations;
 mod c_library;
 mod fallback;
@@ -13,3 +10,5 @@ mod presenters;
 mod rig;
 mod steady;
 mod winit;
+
+use test_kit as support;

@@ -7,8 +7,6 @@
 #[allow(dead_code)]
 #[path = "../../src/layer/abi/link.rs"]
 mod link;
-#[path = "../support/mod.rs"]
-mod support;
 
 mod acquire;
 mod anti_lag;
@@ -46,3 +44,5 @@ mod spans;
 mod steady;
 mod swapchains;
 mod x11;
+
+use test_kit as support;

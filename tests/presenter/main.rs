@@ -3,9 +3,6 @@
 //! A busy machine can make a frame late and never early. So these tests assert what noise cannot
 //! break, and for the rest they present until the wanted thing happens, under a hang guard.
 
-#[path = "../support/mod.rs"]
-mod support;
-
 mod callbacks;
 mod clocks;
 mod event_loops;
@@ -25,3 +22,5 @@ mod targets;
 mod windows;
 mod wire;
 mod workarounds;
+
+use test_kit as support;

@@ -18,9 +18,9 @@ mod simulation;
 mod spans;
 mod steady;
 mod stutters;
-#[path = "../support/mod.rs"]
-mod support;
 mod terminal;
 mod tool;
 mod watch;
 mod windows;
+
+use test_kit as support;

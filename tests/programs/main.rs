@@ -1,8 +1,5 @@
 //! Real programs and the examples, under a real compositor.
 
-#[path = "../support/mod.rs"]
-mod support;
-
 mod disconnects;
 mod examples;
 mod overlays;
@@ -11,3 +8,5 @@ mod unmodified;
 mod validation;
 mod vulkaninfo;
 mod watch;
+
+use test_kit as support;

@@ -2,13 +2,12 @@
 //!
 //! A busy machine can make any check slow. So the tests that need a check to be on time are in `steady`.
 
-#[path = "../support/mod.rs"]
-mod support;
-
 mod cannot_run;
 mod faults;
 mod outcome;
 mod steady;
+
+use test_kit as support;
 
 use std::env;
 use std::sync::atomic::{AtomicBool, Ordering};

@@ -1,8 +1,5 @@
 //! The simulator, through its public API and its command.
 
-#[path = "../support/mod.rs"]
-mod support;
-
 mod client;
 mod command;
 mod displays;
@@ -10,3 +7,5 @@ mod events;
 mod fences;
 mod input;
 mod protocols;
+
+use test_kit as support;

@@ -2,7 +2,7 @@
 
 use std::fs::File;
 use std::io::{Read, Seek};
-use std::path::Path;
+use std::path::PathBuf;
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};
@@ -10,12 +10,16 @@ use std::{env, fmt, fs, process};
 
 use super::wait::HANG;
 
+/// Something that cargo built along with this test, by its path in the profile's folder.
+pub fn built(path: &str) -> PathBuf {
+    // The test itself is in `deps` there.
+    let test = env::current_exe().unwrap();
+    test.parent().unwrap().with_file_name(path)
+}
+
 /// The `waypace` command, with these arguments.
 pub fn waypace(arguments: &[&str]) -> Command {
-    let Some(path) = option_env!("CARGO_BIN_EXE_waypace") else {
-        panic!("only a test can run the command");
-    };
-    let mut command = Command::new(path);
+    let mut command = Command::new(built("waypace"));
     command.args(arguments);
     command
 }
@@ -31,7 +35,7 @@ pub fn nvidia() -> [(&'static str, &'static str); 2] {
         let text = fs::read_to_string(manifest).unwrap();
         let mut words = text.split('"').skip_while(|&word| word != "library_path");
         let lavapipe = words.nth(2).unwrap();
-        let folder = Path::new(waypace(&[]).get_program()).with_file_name("examples");
+        let folder = built("examples");
         let library = folder.join("libfake_driver.so");
         assert!(library.exists(), "run the tests with weston-ci/test");
         // Another test's process may be reading it.

@@ -1,8 +1,5 @@
 //! The Vulkan swapchain, through its public API.
 
-#[path = "../support/mod.rs"]
-mod support;
-
 mod colour;
 mod colour_layer;
 mod drivers;
@@ -15,3 +12,5 @@ mod overlap;
 mod stage;
 mod unacquired;
 mod verdict;
+
+use test_kit as support;

@@ -4,13 +4,12 @@
     reason = "each is a call into a toolkit or Vulkan, on handles that the program owns"
 )]
 
-#[path = "../support/mod.rs"]
-mod support;
-
 mod hosts;
 mod run;
 mod simulated;
 mod toolkit;
+
+use test_kit as support;
 
 use std::env;
 use std::process::Command;

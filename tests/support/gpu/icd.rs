@@ -1,14 +1,10 @@
 //! The fake driver as a library that the real loader takes for a driver, so that it lies under
 //! any program and every layer. `support::program::nvidia` has the variables that choose it.
-#![allow(dead_code, reason = "a test cannot steer the driver here")]
-
-mod driver;
-#[path = "../../../src/layer/abi/ext.rs"]
-mod ext;
 
 use std::ffi::{CStr, CString, c_char};
 
 use ash::vk;
+use test_kit::gpu::driver;
 
 /// One of lavapipe's exported functions.
 ///

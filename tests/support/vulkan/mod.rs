@@ -23,14 +23,13 @@ mod timing;
 
 use std::ffi::CStr;
 use std::path::{Path, PathBuf};
-use std::process::Command;
 use std::sync::OnceLock;
 
 use ash::{khr, vk};
 
-#[allow(unused_imports, reason = "each test crate uses its own part")]
 pub use self::{chain::*, load::*, timing::*};
 use super::process::{is_child, isolated};
+use super::program::{built, waypace};
 use super::window::Window;
 
 pub const LAYER: &CStr = c"VK_LAYER_WAYPACE_wsi";
@@ -40,26 +39,10 @@ pub const VALIDATION: &CStr = c"VK_LAYER_KHRONOS_validation";
 pub fn layer_folder() -> &'static Path {
     static FOLDER: OnceLock<PathBuf> = OnceLock::new();
     FOLDER.get_or_init(|| {
-        // Cargo sets these for tests and benchmarks. An example can use the rest of the fixture.
-        let (Some(command), Some(scratch)) = (
-            option_env!("CARGO_BIN_EXE_waypace"),
-            option_env!("CARGO_TARGET_TMPDIR"),
-        ) else {
-            panic!("only a test can unpack the layer");
-        };
-        let profile = if cfg!(debug_assertions) {
-            "layer-debug"
-        } else {
-            "layer-release"
-        };
-        let folder = Path::new(scratch).join(profile);
+        let folder = built("test-layer");
         if !is_child() {
-            let mut install = Command::new(command);
-            let output = install
-                .args(["install", "--to"])
-                .arg(&folder)
-                .output()
-                .unwrap();
+            let mut install = waypace(&["install", "--to"]);
+            let output = install.arg(&folder).output().unwrap();
             assert!(output.status.success(), "{output:?}");
         }
         folder

@@ -66,6 +66,7 @@ unsafe fn wrapped<F>(name: &str) -> F {
     transmute_copy(&FOUND.lock().unwrap()[name])
 }
 
+#[allow(clippy::not_unsafe_ptr_arg_deref, reason = "it calls nothing")]
 pub fn erase(function: *const ()) -> vk::PFN_vkVoidFunction {
     unsafe { transmute(function) }
 }

@@ -1,11 +1,11 @@
-//! Reading what the proxy recorded.
+//! The lines of a capture, as JSON, so that no fault of our reader can hide one of the writer.
 
 use std::fs;
 use std::path::Path;
 
 use serde_json::Value;
 
-use crate::support::proxy::Proxy;
+use super::proxy::Proxy;
 
 impl Proxy {
     pub fn finish(mut self) -> Capture {
