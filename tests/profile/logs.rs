@@ -235,14 +235,11 @@ fn what_a_spreadsheet_does_to_a_log_changes_no_figure() {
         ] {
             assert_eq!(read(&same), expected, "{same}");
         }
-        for mark in ["\u{feff}", ""] {
-            for bytes in [u16::to_le_bytes, u16::to_be_bytes] {
-                let text = format!("{mark}{}", plain.replace('\n', "\r\n"));
-                assert_eq!(
-                    read(text.encode_utf16().flat_map(bytes).collect::<Vec<_>>()),
-                    expected
-                );
-            }
+        for bytes in [u16::to_le_bytes, u16::to_be_bytes] {
+            let text = format!("\u{feff}{}", plain.replace('\n', "\r\n"));
+            let saved = Vec::from_iter(text.encode_utf16().flat_map(bytes));
+            assert_eq!(read(&saved), expected);
+            refused(&saved[2..], "it is saved as UTF-16");
         }
     }
 }
@@ -302,6 +299,10 @@ fn a_damaged_row_names_its_line() {
                 }
             });
             refused(&spoilt, &format!("line {line} is damaged"));
+            refused(
+                spoilt.replace("\r\n", "\n").replace('\n', "\r"),
+                &format!("line {line} is damaged"),
+            );
             let retyped = format!("A title\n{spoilt}").replace('\n', "\r\n\r\n");
             refused(retyped, &format!("line {} is damaged", 2 * line + 1));
         }

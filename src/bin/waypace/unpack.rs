@@ -1,11 +1,11 @@
 //! The layer that the command carries, and how it gets onto the disk.
 
+use std::env;
 use std::fs::{self, DirBuilder, File, Permissions};
 use std::io::{self, ErrorKind, Write};
 use std::os::unix::fs::{DirBuilderExt, MetadataExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
-use std::{env, process};
 
 use rustix::fs::{StatVfsMountFlags, statvfs};
 use rustix::process::{getegid, geteuid};
@@ -79,23 +79,20 @@ pub fn write(folder: &Path, name: &str, bytes: &[u8]) -> Result<(), String> {
     if fs::read(&path).is_ok_and(|present| present == bytes) {
         return Ok(());
     }
-    // Process ids alone repeat across containers that share a home.
-    let moment = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-    let draft = folder.join(format!(".{}-{}", process::id(), moment.as_nanos()));
     let written = (|| {
         DirBuilder::new()
             .recursive(true)
             .mode(0o755)
             .create(folder)?;
-        let mut file = File::create_new(&draft)?;
-        file.set_permissions(Permissions::from_mode(0o644))?;
-        file.write_all(bytes)?;
-        fs::rename(&draft, &path)
+        let mut draft = tempfile::NamedTempFile::new_in(folder)?;
+        draft
+            .as_file()
+            .set_permissions(Permissions::from_mode(0o644))?;
+        draft.as_file_mut().write_all(bytes)?;
+        draft.persist(&path)?;
+        Ok(())
     })();
-    written.map_err(|error| {
-        let _ = fs::remove_file(&draft);
-        cannot_write(folder, &error)
-    })
+    written.map_err(|error| cannot_write(folder, &error))
 }
 
 fn cannot_write(folder: &Path, error: &io::Error) -> String {

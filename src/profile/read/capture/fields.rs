@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::num::NonZeroU32;
+use std::str::FromStr;
 
 use serde::Deserialize;
 
@@ -175,20 +176,15 @@ impl<'a> Rest<'a> {
     }
 
     #[inline(always)]
-    fn number<T: TryFrom<i64>>(&mut self, key: &str) -> Option<T> {
+    fn number<T: FromStr>(&mut self, key: &str) -> Option<T> {
         let value = self.0.strip_prefix(key)?;
-        let digits = value.strip_prefix('-').unwrap_or(value);
-        let sign = if digits.len() < value.len() { -1 } else { 1 };
-        let (mut number, mut length) = (0, 0);
-        // Eighteen digits cannot overflow.
-        for digit in digits.bytes().take(18).take_while(u8::is_ascii_digit) {
-            (number, length) = (number * 10 + i64::from(digit - b'0'), length + 1);
-        }
-        if length == 0 || (digits.starts_with('0') && (length > 1 || sign < 0)) {
+        let end = value.bytes().position(|byte| matches!(byte, b',' | b'}'))?;
+        // JSON has fewer ways to write a number than Rust has.
+        if let [b'+', ..] | [b'0', _, ..] | [b'-', b'0', ..] = value.as_bytes()[..end] {
             return None;
         }
-        let number = T::try_from(sign * number).ok()?;
-        self.0 = &digits[length..];
+        let number = value[..end].parse().ok()?;
+        self.0 = &value[end..];
         Some(number)
     }
 
@@ -217,6 +213,7 @@ mod tests {
             "0",
             "-",
             "-0",
+            "+",
             "9999999999",
             ".",
             "\"",

@@ -3,9 +3,9 @@
 use std::io::Read;
 
 use csv::{ByteRecord, ReaderBuilder};
+use encoding_rs_io::DecodeReaderBytesBuilder;
 
 use super::number::decimal_mark;
-use super::text::{Encoding, Text};
 
 /// How many lines of titles and notes may stand above the header.
 const MAX_LINES_ABOVE: usize = 100;
@@ -13,8 +13,9 @@ const SEPARATORS: [u8; 4] = *b",;\t|";
 
 #[derive(Debug)]
 pub struct Header {
-    pub encoding: Encoding,
     pub separator: u8,
+    /// The last byte of its line break.
+    pub line_end: u8,
     pub line: u64,
     /// Where the line after it begins, in the decoded text.
     pub end: u64,
@@ -38,13 +39,21 @@ pub fn key(name: &str) -> String {
     letters.map(|c| c.to_ascii_lowercase()).collect()
 }
 
-pub fn csv_reader<R: Read>(text: R, separator: u8) -> csv::Reader<R> {
-    let mut builder = ReaderBuilder::new();
-    builder
+/// A table's bytes as UTF-8. Without a byte-order mark they are passed on as they are.
+pub fn decoded<R: Read>(file: R) -> impl Read + use<R> {
+    DecodeReaderBytesBuilder::new()
+        .utf8_passthru(true)
+        .strip_bom(true)
+        .build(file)
+}
+
+pub fn csv_format(separator: u8) -> ReaderBuilder {
+    let mut format = ReaderBuilder::new();
+    format
         .delimiter(separator)
         .has_headers(false)
         .flexible(true);
-    builder.from_reader(text)
+    format
 }
 
 /// A cell without the spaces and quotes around it. The `csv` crate leaves the
@@ -59,22 +68,25 @@ pub fn trimmed(cell: &[u8]) -> &[u8] {
 impl Header {
     /// The first line of `head`, the start of a file, that `is_header` accepts.
     pub fn find(head: &[u8], is_header: impl Fn(&Self) -> bool) -> Option<Self> {
-        let encoding = Encoding::of(head);
         let mut text = Vec::new();
-        Text::new(head, encoding).read_to_end(&mut text).ok()?;
+        decoded(head).read_to_end(&mut text).ok()?;
         let mut end = 0;
-        let lines = text.split_inclusive(|&byte| byte == b'\n');
+        let line_end = if text.contains(&b'\n') { b'\n' } else { b'\r' };
+        let lines = text.split_inclusive(|&byte| byte == line_end);
+        // A zero byte is of an encoding that has not been decoded, which the caller names.
+        let lines = lines.take_while(|line| !line.contains(&0));
         for (line, number) in lines.take(MAX_LINES_ABOVE).zip(1..) {
             end += line.len();
             for separator in SEPARATORS.into_iter().filter(|byte| line.contains(byte)) {
-                let cells = csv_reader(line, separator)
+                let cells = csv_format(separator)
+                    .from_reader(line)
                     .into_byte_records()
                     .next()?
                     .ok()?;
                 let name = |cell| String::from_utf8_lossy(trimmed(cell)).into_owned();
                 let mut header = Self {
-                    encoding,
                     separator,
+                    line_end,
                     line: number,
                     end: end as u64,
                     names: cells.iter().map(name).collect(),
@@ -91,7 +103,9 @@ impl Header {
     }
 
     fn study(&mut self, rows: &[u8]) {
-        let rows = csv_reader(rows, self.separator).into_byte_records();
+        let rows = csv_format(self.separator)
+            .from_reader(rows)
+            .into_byte_records();
         let rows: Vec<ByteRecord> = rows.flatten().take(200).collect();
         let mut widths: Vec<_> = rows.iter().map(ByteRecord::len).collect();
         widths.sort_unstable();

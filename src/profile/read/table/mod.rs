@@ -1,7 +1,7 @@
 //! Logs that are tables: MangoHud's, PresentMon's and our own CSV.
 //!
 //! Any of them may have been through a spreadsheet, so columns are found by
-//! name, and the separator, the decimal mark and the encoding by looking.
+//! name, and the separator and the decimal mark by looking.
 
 mod clock;
 mod header;
@@ -10,7 +10,6 @@ mod mangohud;
 mod number;
 mod presentmon;
 mod rows;
-mod text;
 mod zeros;
 
 use std::io::Read;
@@ -47,7 +46,7 @@ pub fn find_header(head: &[u8]) -> Result<Option<Header>, String> {
 }
 
 pub fn read(file: impl Read, header: &Header, file_name: &str) -> Result<Contents, String> {
-    let mut rows = Rows::new(file, header)?;
+    let mut rows = Rows::new(header::decoded(file), header)?;
     let windows = match layout::is_header(header) {
         true => presentmon::read(&mut rows, header)?,
         false => vec![mangohud::read(&mut rows, header, file_name)?],

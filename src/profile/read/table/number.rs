@@ -28,26 +28,6 @@ pub fn parse(cell: &str, mark: Option<char>) -> Result<f64, Unclear> {
     }
 }
 
-/// The value of digits with at most one decimal point, which is what nearly every cell holds.
-///
-/// It is several times faster than [`parse`], and as exact: a whole number below 2^53 and a
-/// power of ten up to 10^22 are both exact floats, so their quotient is rounded only once.
-pub fn parse_plain(cell: &[u8]) -> Option<f64> {
-    if !(1..=19).contains(&cell.len()) || !cell[0].is_ascii_digit() {
-        return None;
-    }
-    let (mut digits, mut point) = (0_u64, None);
-    for (place, &byte) in cell.iter().enumerate() {
-        match byte {
-            b'0'..=b'9' => digits = digits * 10 + u64::from(byte - b'0'),
-            b'.' if point.is_none() => point = Some(place + 1),
-            _ => return None,
-        }
-    }
-    let scale = 10_u64.pow(point.map_or(0, |point| cell.len() - point) as u32);
-    (digits < 1 << 53).then(|| digits as f64 / scale as f64)
-}
-
 fn with_mark(cell: &str, mark: char) -> Option<f64> {
     let finite = |text: &str| text.parse().ok().filter(|value: &f64| value.is_finite());
     if mark == '.'
@@ -76,33 +56,7 @@ fn with_mark(cell: &str, mark: char) -> Option<f64> {
 
 #[cfg(test)]
 mod tests {
-    use super::{Unclear, parse, parse_plain};
-
-    #[test]
-    fn the_quick_parser_agrees_with_the_full_one_or_declines() {
-        for cell in [
-            "0",
-            "7.",
-            "0.1",
-            "16.66670000000000",
-            "1857900376640",
-            "0.00000000000000001",
-        ] {
-            assert_eq!(parse_plain(cell.as_bytes()), cell.parse().ok(), "{cell}");
-        }
-        for cell in [
-            "",
-            ".",
-            "-1",
-            "1.2.3",
-            "1,5",
-            "1e3",
-            "9007199254740993",
-            "9999999999999999999",
-        ] {
-            assert_eq!(parse_plain(cell.as_bytes()), None, "{cell}");
-        }
-    }
+    use super::{Unclear, parse};
 
     #[test]
     fn a_number_is_read_only_where_it_has_one_meaning() {

@@ -3,11 +3,10 @@
 use std::borrow::Cow;
 use std::io::{self, Read};
 
-use csv::ByteRecord;
+use csv::{ByteRecord, Terminator};
 
-use super::header::{Column, Header, csv_reader, key, trimmed};
+use super::header::{Column, Header, csv_format, key, trimmed};
 use super::number::{self, Unclear};
-use super::text::Text;
 use crate::profile::model::Nanos;
 use crate::profile::read::capture::{MAX_WARNINGS, damaged};
 
@@ -20,21 +19,23 @@ pub struct Rows<'a, R> {
     header: &'a Header,
     /// The header's columns, without any nameless ones at its end.
     width: usize,
-    reader: csv::Reader<Text<R>>,
+    /// The text, and then one more line break, which ends a last row that has none.
+    reader: csv::Reader<io::Chain<R, io::Take<io::Repeat>>>,
     cells: ByteRecord,
     pub warnings: Vec<String>,
 }
 
 impl<'a, R: Read> Rows<'a, R> {
-    pub fn new(file: R, header: &'a Header) -> Result<Self, String> {
-        let mut text = Text::new(file, header.encoding);
+    pub fn new(mut text: R, header: &'a Header) -> Result<Self, String> {
         let above = io::copy(&mut text.by_ref().take(header.end), &mut io::sink());
         above.map_err(|error| error.to_string())?;
         let last_named = header.names.iter().rposition(|name| !name.is_empty());
         Ok(Self {
             header,
             width: last_named.map_or(0, |place| place + 1),
-            reader: csv_reader(text, header.separator),
+            reader: csv_format(header.separator)
+                .terminator(Terminator::Any(header.line_end))
+                .from_reader(text.chain(io::repeat(header.line_end).take(1))),
             cells: ByteRecord::new(),
             warnings: Vec::new(),
         })
@@ -60,7 +61,7 @@ impl<'a, R: Read> Rows<'a, R> {
             let is_short = count < width && count != self.header.usual_width;
             let columns = self.header.names.len();
             let is_long = count > columns && self.cells.iter().skip(columns).any(is_filled);
-            let has_break = || self.cells.as_slice().contains(&b'\n');
+            let has_break = || self.cells.as_slice().contains(&self.header.line_end);
             if is_short && has_break() {
                 return Err(self.damaged("a quote in it is not closed"));
             } else if is_short && self.lacks_line_break() {
@@ -90,7 +91,7 @@ impl<'a, R: Read> Rows<'a, R> {
 
     /// Whether the file ends in this row, which may then have been cut.
     pub fn lacks_line_break(&self) -> bool {
-        self.reader.get_ref().stops_short
+        self.reader.get_ref().get_ref().1.limit() == 0
     }
 
     pub fn warn_of_cut(&mut self) {
@@ -102,11 +103,15 @@ impl<'a, R: Read> Rows<'a, R> {
 
     /// The line on which the row begins. The reader has passed the line break that ends it.
     fn line(&self) -> u64 {
-        let bytes = self.cells.as_slice();
+        let (bytes, position) = (self.cells.as_slice(), self.reader.position());
+        if self.header.line_end == b'\r' {
+            // The reader counts only line feeds as lines.
+            return self.header.line + position.record();
+        }
         let inside = bytes.iter().filter(|&&byte| byte == b'\n').count() as u64;
-        // A quote that is never closed takes in the file's last line break too.
-        let ending = u64::from(!self.reader.get_ref().is_spent);
-        self.header.line + self.reader.position().line() - inside - ending
+        // A quote that is never closed takes in the last line break too.
+        let is_unclosed = self.lacks_line_break() && bytes.ends_with(b"\n");
+        self.header.line + position.line() - inside - u64::from(!is_unclosed)
     }
 
     pub fn damaged(&self, what: &str) -> String {
@@ -137,9 +142,6 @@ impl<'a, R: Read> Rows<'a, R> {
     /// A cell's number, or `None` if the cell says that it has none.
     pub fn number(&self, column: Option<Column>) -> Result<Option<f64>, String> {
         let cell = self.bytes(column);
-        if let (Some('.'), Some(value)) = (self.header.decimal_mark, number::parse_plain(cell)) {
-            return Ok(Some(value));
-        }
         let is = |word: &&str| cell.eq_ignore_ascii_case(word.as_bytes());
         let Some(column) = column.filter(|_| !["", "NA", "N/A", "#N/A"].iter().any(is)) else {
             return Ok(None);
