@@ -20,6 +20,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use wayland_client::Connection;
+use wayland_server::backend::ObjectId;
 use wayland_server::backend::protocol::ProtocolError;
 
 use super::action::Action;
@@ -27,7 +28,7 @@ pub use super::compositor::{
     Answer, Arg, COMMIT_FENCE, COMMIT_TIMING, CYCLE, Commit, FIFO, Faults, Flaw, Logged,
     PRESENTATION, Pixels, Presented, SUBCOMPOSITOR, Script, TEARING, colour, dmabuf,
 };
-use super::compositor::{Schedule, Server, State};
+use super::compositor::{EventArg, Request, Schedule, Server, State};
 pub use super::model::{Deadline, Hidden, Idle, Output, Retrace as Display};
 
 /// Long enough that only a hang reaches it, even with every core busy.
@@ -133,7 +134,11 @@ impl Compositor {
 
     /// The live objects of all clients, by interface.
     pub fn objects(&self) -> BTreeMap<&'static str, usize> {
-        self.with(|state| state.census())
+        let mut counts = BTreeMap::new();
+        for object in self.with(|state| state.all_objects()) {
+            *counts.entry(object.interface().name).or_default() += 1;
+        }
+        counts
     }
 
     /// How many objects of this interface live.
@@ -222,6 +227,34 @@ impl Compositor {
     /// From now on, buffers are released while a GPU still reads them, until `fence` signals.
     pub fn read_until(&self, fence: OwnedFd) {
         self.with(|state| state.objects.syncobjs.reading = Some(fence));
+    }
+}
+
+/// Protocols that a test speaks itself. See [`Script::inert`].
+impl Compositor {
+    /// Takes the first request of this name that an inert global's object got.
+    #[track_caller]
+    pub fn take(&self, name: &str) -> Request {
+        let request = self.with(|state| {
+            let inert = &mut state.objects.inert;
+            Some(inert.remove(inert.iter().position(|it| it.name == name)?))
+        });
+        request.expect(name)
+    }
+
+    /// The live `wl_surface` with this id, of the only client.
+    pub fn surface(&self, id: u32) -> ObjectId {
+        let mut all = self.with(|state| state.all_objects()).into_iter();
+        all.find(|object| object.protocol_id() == id).unwrap()
+    }
+
+    pub fn send(&self, to: &ObjectId, event: &str, arguments: &[EventArg]) {
+        self.with(|state| state.send(to, event, arguments.to_vec()));
+    }
+
+    /// Serves a client that connected to another socket.
+    pub fn admit(&self, client: UnixStream) {
+        self.with(|state| state.admit(client));
     }
 }
 

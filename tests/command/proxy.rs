@@ -4,7 +4,6 @@ mod clients;
 mod forwarding;
 mod input;
 mod launchers;
-mod mock;
 mod recording;
 mod sandboxes;
 mod stalls;

@@ -93,12 +93,6 @@ fn swapchain<'a>(scene: &Scene<'a>, width: u32, old: vk::SwapchainKHR) -> Chain<
         .chain(&info.old_swapchain(old).push_next(&mut modes))
 }
 
-fn await_fence(chain: &Chain<'_>, fence: vk::Fence) {
-    let device = &chain.gpu.device;
-    unsafe { device.wait_for_fences(&[fence], true, PATIENCE) }.expect("a fence");
-    unsafe { device.destroy_fence(fence, None) };
-}
-
 fn acquire(chain: &mut Chain<'_>, way: Acquire) -> u32 {
     chain.next_slot().unwrap();
     let (calls, semaphore) = (&chain.gpu.swapchains, chain.slots[0].acquired);
@@ -108,7 +102,7 @@ fn acquire(chain: &mut Chain<'_>, way: Acquire) -> u32 {
             let fence = chain.gpu.fence();
             let got = unsafe { calls.acquire_next_image(chain.handle, PATIENCE, semaphore, fence) };
             let (index, _) = got.expect("an image");
-            await_fence(chain, fence);
+            chain.gpu.await_fence(fence);
             index
         }
         Acquire::Polling => wait_for("an image", || match chain.acquire(0) {
@@ -137,7 +131,7 @@ fn present(chain: &Chain<'_>, index: u32, extra: Extra) {
             let fences = [chain.gpu.fence()];
             let mut fenced = vk::SwapchainPresentFenceInfoEXT::default().fences(&fences);
             send(info.push_next(&mut fenced));
-            await_fence(chain, fences[0]);
+            chain.gpu.await_fence(fences[0]);
         }
         Extra::Mode(mode) => {
             let modes = [mode];

@@ -10,34 +10,63 @@ use waypace::timing::{FrameRecord, FrameSink, Recording, Span, StreamInfo};
 use crate::support::scripted::{Compositor, Script};
 use crate::support::window::Window;
 
-pub struct Rig {
+/// A program that commits shared memory by itself.
+pub struct Shm<C = ()> {
     pub frames: FrameLoop,
     buffer: WlBuffer,
     pub window: Arc<Window>,
-    pub compositor: Compositor,
+    pub compositor: C,
 }
+
+/// One on a scripted compositor of its own.
+pub type Rig = Shm<Compositor>;
 
 impl Rig {
     pub fn new(script: Script) -> Self {
         let compositor = script.start();
-        let window = Arc::new(Window::on(compositor.connect()));
+        let window = Window::on(compositor.connect());
+        Self::on(compositor, window, Policy::LowestLatency)
+    }
+}
+
+impl Shm {
+    /// On the harness's compositor.
+    pub fn open(policy: Policy) -> Self {
+        Self::on((), Window::open(), policy)
+    }
+}
+
+impl<C> Shm<C> {
+    fn on(compositor: C, window: Window, policy: Policy) -> Self {
+        let window = Arc::new(window);
         Self {
-            frames: FrameLoop::new(window.clone(), Policy::LowestLatency).unwrap(),
+            frames: FrameLoop::new(window.clone(), policy).unwrap(),
             buffer: window.buffer(16, 0),
             window,
             compositor,
         }
     }
 
+    /// As toolkits do. Feedback then names the window's output.
+    pub fn bind_outputs(&self) {
+        self.window.bind_all::<WlOutput>();
+    }
+
     /// Someone else's present.
     pub fn commit(&self) {
-        commit(&self.window, &self.buffer);
+        let surface = &self.window.surface;
+        surface.attach(Some(&self.buffer), 0, 0);
+        surface.damage(0, 0, 16, 16);
+        surface.commit();
+        let _ = self.window.connection.flush();
+    }
+
+    pub fn end(&self, frame: Frame) {
+        self.frames.end(frame, || self.commit());
     }
 
     pub fn play(&self, count: usize) {
-        for _ in 0..count {
-            self.frames.end(self.frames.begin(), || self.commit());
-        }
+        (0..count).for_each(|_| self.end(self.frames.begin()));
     }
 }
 
@@ -81,45 +110,4 @@ impl FrameSink for Tape {
         let span = (span.name.into(), span.start, span.end, span.thread);
         self.0.lock().unwrap().spans.push(span);
     }
-}
-
-/// A program that commits shared memory by itself, on the harness's compositor.
-pub struct Shm {
-    pub frames: FrameLoop,
-    buffer: WlBuffer,
-    window: Arc<Window>,
-}
-
-impl Shm {
-    pub fn open(policy: Policy) -> Self {
-        let window = Arc::new(Window::open());
-        let frames = FrameLoop::new(window.clone(), policy).unwrap();
-        let buffer = window.buffer(16, 0);
-        Self {
-            frames,
-            buffer,
-            window,
-        }
-    }
-
-    /// As toolkits do. Feedback then names the window's output.
-    pub fn bind_outputs(&self) {
-        self.window.bind_all::<WlOutput>();
-    }
-
-    pub fn end(&self, frame: Frame) {
-        self.frames
-            .end(frame, || commit(&self.window, &self.buffer));
-    }
-
-    pub fn play(&self, count: usize) {
-        (0..count).for_each(|_| self.end(self.frames.begin()));
-    }
-}
-
-fn commit(window: &Window, buffer: &WlBuffer) {
-    window.surface.attach(Some(buffer), 0, 0);
-    window.surface.damage(0, 0, 16, 16);
-    window.surface.commit();
-    let _ = window.connection.flush();
 }

@@ -150,7 +150,7 @@ fn validation_finds_nothing_on_either_dmabuf_path() {
             // One fault of the test's own proves that the layer speaks.
             // SAFETY: lavapipe takes the unknown flag, and ignores it.
             let odd = unsafe {
-                gpu.raw.create_fence(
+                gpu.plain.device.create_fence(
                     &vk::FenceCreateInfo::default().flags(vk::FenceCreateFlags::from_raw(0x100)),
                     None,
                 )

@@ -60,7 +60,7 @@ fn the_wait_ends(wait: impl Fn(&Gpu, vk::Semaphore, vk::Fence)) {
             unsafe { chain.gpu.swapchains.acquire_next_image2(&info) }.unwrap();
             let fence = chain.gpu.fence();
             wait(chain.gpu, info.semaphore, fence);
-            await_fence(chain.gpu, fence);
+            chain.gpu.await_fence(fence);
         }
     });
     output.inspect(|output| assert!(!output.contains("VUID"), "{output}"));
@@ -177,7 +177,7 @@ fn a_submit_that_fails_leaves_the_semaphore_signalled() {
             fake::state().fail = Some((0, Code::ERROR_OUT_OF_HOST_MEMORY));
             assert!(gpu.device.queue_submit(gpu.queue, &[batch], fence).is_err());
             gpu.device.queue_submit(gpu.queue, &[batch], fence).unwrap();
-            await_fence(gpu, fence);
+            gpu.await_fence(fence);
         },
     );
 }
@@ -244,7 +244,7 @@ fn acquires_with_fences_do_not_race_another_threads_submits() {
                         .acquire_next_image(chain.handle, 0, vk::Semaphore::null(), fence)
                         .unwrap()
                         .0];
-                    await_fence(gpu, fence);
+                    gpu.await_fence(fence);
                     let info = vk::ReleaseSwapchainImagesInfoEXT::default()
                         .swapchain(chain.handle)
                         .image_indices(&index);

@@ -191,16 +191,7 @@ fn fifo_latest_ready_keeps_targets_on_a_driver_that_lacks_it() {
 
         let mut chain = surface.chain(&surface.info(64, 36).present_mode(ext::FIFO_LATEST_READY));
         assert_eq!(chain.set_queue_size(8), Code::SUCCESS);
-        for id in 1..=4 {
-            let target = compositor.now() + 10 * FAST;
-            chain
-                .frame(&Frame {
-                    target,
-                    ..Frame::timed(id)
-                })
-                .unwrap();
-            assert!(chain.await_results(1)[0].shown() >= target);
-        }
+        assert_keeps_targets(compositor, &mut chain, 4, 10 * FAST);
         assert!(compositor.frames().iter().all(|frame| !frame.wait_barrier));
     });
 }

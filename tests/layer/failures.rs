@@ -174,7 +174,7 @@ fn an_acquire_whose_semaphore_cannot_be_signalled_keeps_the_image() {
         }
         fake::state().ignored = None;
         acquire().unwrap();
-        await_fence(gpu, fence);
+        gpu.await_fence(fence);
     });
 }
 

@@ -58,7 +58,7 @@ fn it_signals_behind_a_queue_that_waits_for_a_timeline_value() {
             .wait_dst_stage_mask(&[vk::PipelineStageFlags::ALL_COMMANDS]);
         unsafe { gpu.device.reset_fences(&[fence]) }.unwrap();
         unsafe { gpu.device.queue_submit(gpu.queue, &[batch], fence) }.unwrap();
-        await_fence(gpu, fence);
+        gpu.await_fence(fence);
     });
 }
 

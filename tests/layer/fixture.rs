@@ -3,6 +3,7 @@
 pub use ash::vk::{self, Handle, Result as Code};
 pub use ash::{google, khr};
 
+pub use crate::support::capture::time as time_of;
 pub use crate::support::scripted::{self, Compositor, Script};
 pub use crate::support::vulkan::*;
 pub use crate::support::window::Window;
@@ -67,19 +68,9 @@ impl Capture {
 
     /// Its lines of one type.
     pub fn lines(&self, kind: &str) -> Vec<serde_json::Value> {
-        let text = std::fs::read_to_string(self.path()).unwrap();
-        let lines = text.lines().map(|line| serde_json::from_str(line).unwrap());
-        lines
-            .filter(|line: &serde_json::Value| line["type"] == kind)
-            .collect()
+        let capture = crate::support::capture::Capture::of(self.path().as_ref());
+        capture.lines(kind).into_iter().cloned().collect()
     }
-}
-
-/// One of a captured frame's times, on `CLOCK_MONOTONIC`.
-pub fn time_of(frame: &serde_json::Value, field: &str) -> Option<u64> {
-    frame["t"]
-        .as_u64()?
-        .checked_add_signed(frame[field].as_i64()?)
 }
 
 /// A cycle short enough to keep tests quick.
@@ -140,10 +131,20 @@ pub fn mapped<'a>(compositor: &Compositor, surface: &Surface<'a>) -> Chain<'a> {
     chain
 }
 
+/// Fails unless each of `count` frames is shown no sooner than its target, `ahead` from its present.
 #[track_caller]
-pub fn await_fence(gpu: &Gpu, fence: vk::Fence) {
-    unsafe { gpu.device.wait_for_fences(&[fence], true, PATIENCE) }.unwrap();
-    unsafe { gpu.device.destroy_fence(fence, None) };
+pub fn assert_keeps_targets(
+    compositor: &Compositor,
+    chain: &mut Chain<'_>,
+    count: u64,
+    ahead: u64,
+) {
+    for id in 1..=count {
+        let mut frame = Frame::timed(id);
+        frame.target = compositor.now() + ahead;
+        chain.frame(&frame).unwrap();
+        assert!(chain.await_results(1)[0].shown() >= frame.target);
+    }
 }
 
 /// The surface's second kind of capabilities, with `more` chained to them.

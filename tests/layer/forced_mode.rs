@@ -82,16 +82,7 @@ fn a_fifo_programs_targets_are_kept_in_a_forced_mailbox() {
         timed,
         |compositor, surface| {
             let mut chain = small(surface);
-            for id in 1..=3 {
-                let target = compositor.now() + 20 * FAST;
-                chain
-                    .frame(&Frame {
-                        target,
-                        ..Frame::timed(id)
-                    })
-                    .unwrap();
-                assert!(chain.await_results(1)[0].shown() >= target);
-            }
+            assert_keeps_targets(compositor, &mut chain, 3, 20 * FAST);
         },
     );
 }

@@ -57,16 +57,7 @@ fn a_target_is_kept_all_the_same() {
     scene(&[GAMESCOPE], fast(), maintained, |compositor, surface| {
         let mut chain = passed_down(surface);
         assert_eq!(chain.set_queue_size(4), Code::SUCCESS);
-        for id in 1..=3 {
-            let target = compositor.now() + 20 * FAST;
-            chain
-                .frame(&Frame {
-                    target,
-                    ..Frame::timed(id)
-                })
-                .unwrap();
-            assert!(chain.await_results(1)[0].shown() >= target);
-        }
+        assert_keeps_targets(compositor, &mut chain, 3, 20 * FAST);
     });
 }
 

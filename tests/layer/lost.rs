@@ -59,7 +59,7 @@ fn a_present_that_fails_still_signals_its_fence() {
         let mut fenced = vk::SwapchainPresentFenceInfoEXT::default().fences(&fences);
         let info = chain.present_info(&index).push_next(&mut fenced);
         let first = chain.present(index, &Frame::timed(1), info).err();
-        await_fence(chain.gpu, fences[0]);
+        chain.gpu.await_fence(fences[0]);
         assert_eq!(
             first.unwrap_or_else(|| wait_for("the loss", || chain.frame(&Frame::default()).err())),
             LOST

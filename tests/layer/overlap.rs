@@ -221,7 +221,7 @@ fn a_presents_semaphore_may_then_serve_an_acquire_or_be_destroyed() {
             };
             let (index, _) = next.unwrap();
             if !fence.is_null() {
-                await_fence(gpu, fence);
+                gpu.await_fence(fence);
             }
             chain.clear(index, turn).unwrap();
             let info = chain.present_info(&index);

@@ -80,7 +80,7 @@ fn a_full_queue_consumes_the_semaphores_signals_the_fence_and_keeps_the_image() 
             chain.present(index, &Frame::timed(1), info),
             Err(ext::QUEUE_FULL)
         );
-        await_fence(chain.gpu, fences[0]);
+        chain.gpu.await_fence(fences[0]);
 
         assert_eq!(chain.set_queue_size(1), Code::SUCCESS);
         chain

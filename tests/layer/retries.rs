@@ -71,7 +71,7 @@ fn a_program_that_drains_the_semaphore_itself_does_not_hang() {
             .device
             .queue_submit(chain.gpu.queue, &[batch], fence)
             .unwrap();
-        await_fence(chain.gpu, fence);
+        chain.gpu.await_fence(fence);
         let info = chain.present_info(&index).wait_semaphores(&[]);
         chain.present(index, &Frame::default(), info).unwrap();
     });

@@ -156,7 +156,7 @@ fn a_change_of_mode_holds_for_later_presents_and_each_fence_signals() {
                 .push_next(&mut change)
                 .push_next(&mut fenced);
             chain.present(index, &Frame::default(), info).unwrap();
-            await_fence(chain.gpu, fences[0]);
+            chain.gpu.await_fence(fences[0]);
             chain.frame(&Frame::default()).unwrap();
         }
         let barriers: Vec<_> = compositor
@@ -210,7 +210,7 @@ fn released_images_can_be_acquired_again_under_either_name() {
                     vk::Semaphore::null(),
                     fence,
                 );
-                await_fence(gpu, fence);
+                gpu.await_fence(fence);
                 acquired.unwrap().0
             };
             let all: Vec<_> = chain.images.iter().map(acquire).collect();

@@ -53,6 +53,7 @@ impl Capture {
     }
 }
 
+/// One of a line's times, on `CLOCK_MONOTONIC`.
 pub fn time(frame: &Value, field: &str) -> Option<u64> {
     (frame["t"].as_u64()?).checked_add_signed(frame[field].as_i64()?)
 }

@@ -2,12 +2,12 @@
 
 use std::fs::{self, File};
 use std::process::{Command, ExitStatus, Stdio};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 use std::{env, thread};
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
-use super::wait::HANG;
+use super::wait::{HANG, outlasts};
 
 /// Set in a child. It has no `WAYPACE_` prefix, since the library reads those as settings.
 const MARK: &str = "ISOLATED_TEST";
@@ -43,12 +43,7 @@ pub fn rerun(variables: &[(&str, &str)], limit: Duration) -> Ended {
         .stderr(file)
         .spawn()
         .unwrap();
-    let start = Instant::now();
-    while child.try_wait().unwrap().is_none() && start.elapsed() < limit {
-        thread::sleep(Duration::from_millis(5));
-    }
-    let hung = child.try_wait().unwrap().is_none();
-    let _ = child.kill();
+    let hung = outlasts(&mut child, limit);
     let status = child.wait().unwrap();
     let output = String::from_utf8_lossy(&fs::read(log.path()).unwrap()).into_owned();
     assert!(!hung, "{test} hung:\n{output}");

@@ -5,10 +5,9 @@ use std::io::{Read, Seek};
 use std::path::PathBuf;
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::OnceLock;
-use std::time::{Duration, Instant};
 use std::{env, fmt, fs, process};
 
-use super::wait::HANG;
+use super::wait::{HANG, outlasts};
 
 /// Something that cargo built along with this test, by its path in the profile's folder.
 pub fn built(path: &str) -> PathBuf {
@@ -68,12 +67,7 @@ impl Ran {
         let mut child = command.spawn().unwrap_or_else(|error| {
             panic!("{command:?}: {error}: run the tests with weston-ci/test")
         });
-        let deadline = Instant::now() + 6 * HANG;
-        let mut hung = false;
-        while child.try_wait().unwrap().is_none() {
-            std::thread::sleep(Duration::from_millis(5));
-            hung = hung || Instant::now() > deadline && child.kill().is_ok();
-        }
+        let hung = outlasts(&mut child, 6 * HANG);
         let [out, err] = [out, err].map(|mut file: File| {
             let mut bytes = Vec::new();
             file.rewind().unwrap();

@@ -2,6 +2,7 @@
 
 use std::fmt::Debug;
 use std::io::Write;
+use std::process::Child;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -45,6 +46,18 @@ pub fn wait_for<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
 #[track_caller]
 pub fn wait_until(what: &str, mut condition: impl FnMut() -> bool) {
     wait_for(what, || condition().then_some(()));
+}
+
+/// Waits for a child to end. If it runs for longer than `limit`, kills it and says so.
+pub fn outlasts(child: &mut Child, limit: Duration) -> bool {
+    let start = Instant::now();
+    while child.try_wait().unwrap().is_none() {
+        if start.elapsed() > limit {
+            return child.kill().is_ok();
+        }
+        thread::sleep(Duration::from_millis(5));
+    }
+    false
 }
 
 /// Aborts the process once it has gone unfed for three times [`HANG`].

@@ -151,7 +151,8 @@ fn an_acquire_still_signals_where_the_driver_refuses_a_sync_file() {
                 .unwrap();
             let patience = HANG.as_nanos() as u64;
             rig.gpu
-                .raw
+                .plain
+                .device
                 .wait_for_fences(&[fence], true, patience)
                 .unwrap();
         }

@@ -125,7 +125,7 @@ fn only_a_transparent_swapchain_has_alpha() {
 on_each_path!(what_is_drawn_in_an_alias_is_shown);
 fn what_is_drawn_in_an_alias_is_shown(_: BufferPath) {
     let (compositor, pane) = Pane::watched(Script::vsync());
-    let mut stage = Stage::new();
+    let stage = Stage::new();
     let mut swapchain = stage.small(&pane);
     let index = acquire(&mut swapchain).unwrap();
     // SAFETY: the alias is bound once, and destroyed after the present that waits for its drawing.
@@ -140,7 +140,7 @@ fn what_is_drawn_in_an_alias_is_shown(_: BufferPath) {
         stage
             .present(&mut swapchain, &[drawn], index, &timed(1))
             .unwrap();
-        stage.gpu.renderer.device.destroy_image(alias, None);
+        stage.gpu.plain.device.destroy_image(alias, None);
     }
     let pixels = compositor.await_frames(1).remove(0).pixels.unwrap();
     assert_eq!(pixels.at(63, 35), 0xff12_3456);

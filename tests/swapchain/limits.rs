@@ -25,7 +25,7 @@ impl Scene {
         let (home, mut stage) = (Pane::new(Window::open()), Stage::new());
         let spare = Pane::new(Window::on(home.window.connection.clone()));
         let mut kept = stage.small(&home);
-        // After these, every image and every slot for drawing has been used.
+        // After these, every image has been used.
         for id in 1..=8 {
             stage.frame(&mut kept, 0, &timed(id)).unwrap();
         }

@@ -12,6 +12,7 @@ use waypace::timing::{self, Outcome, Present, Target};
 use waypace::vulkan::{BufferPath, Device, Swapchain, Synchronisation};
 
 use crate::stage::{Pane, Stage, acquire, on_each_path, results, timed};
+use crate::support::gpu::bare_acquire;
 use crate::support::process::{Holdings, capped, isolated};
 use crate::support::scripted::{COMMIT_FENCE, Compositor, Script};
 use crate::support::wait::{HANG, must_return, now, wait_for, wait_until};
@@ -43,7 +44,7 @@ unsafe extern "system" fn steered_wait(
 /// A stage whose swapchains obey [`VERDICT`]. Its test needs a process of its own.
 fn steered() -> Stage {
     let mut stage = Stage::new();
-    let (gpu, raw) = (&stage.gpu, &stage.gpu.renderer.device);
+    let (gpu, raw) = (&stage.gpu, &stage.gpu.plain.device);
     let mut calls = raw.fp_v1_0().clone();
     REAL_WAIT.get_or_init(|| calls.wait_for_fences);
     calls.wait_for_fences = steered_wait;
@@ -71,11 +72,6 @@ fn on_screen(compositor: &Compositor, pane: &Pane) -> u32 {
     compositor.pixels(pane.window.id()).unwrap().at(5, 5)
 }
 
-fn try_acquire(swapchain: &mut Swapchain, timeout: Duration) -> waypace::Result<u32> {
-    // SAFETY: there is no semaphore and no fence.
-    unsafe { swapchain.acquire(timeout, vk::Semaphore::null(), vk::Fence::null()) }
-}
-
 on_each_path!(a_long_render_keeps_its_image_and_is_not_taken_for_a_hidden_window);
 fn a_long_render_keeps_its_image_and_is_not_taken_for_a_hidden_window(path: BufferPath) {
     let ((compositor, pane), mut stage) = (Pane::watched(Script::vsync()), steered());
@@ -93,7 +89,7 @@ fn a_long_render_keeps_its_image_and_is_not_taken_for_a_hidden_window(path: Buff
     }
     // That is longer than a hidden window's frames and buffers are waited for.
     let long = Duration::from_millis(1500);
-    assert_eq!(try_acquire(&mut swapchain, long), Err(Error::Timeout));
+    assert_eq!(bare_acquire(&mut swapchain, long), Err(Error::Timeout));
     assert_eq!(on_screen(&compositor, &pane), RED);
 
     let released = now();
@@ -137,9 +133,9 @@ fn the_image_of_a_withheld_frame_is_not_acquired_while_it_is_rendered() {
             .present(&mut swapchain, &[drawn], index, &never)
             .unwrap();
         let soon = Duration::from_millis(20);
-        assert_ne!(try_acquire(&mut swapchain, soon), Ok(index));
+        assert_ne!(bare_acquire(&mut swapchain, soon), Ok(index));
         set_verdict(Some(vk::Result::SUCCESS));
-        assert_eq!(try_acquire(&mut swapchain, HANG), Ok(index));
+        assert_eq!(bare_acquire(&mut swapchain, HANG), Ok(index));
     });
 }
 

@@ -1,17 +1,15 @@
-//! The examples' device, and the steps of a frame on it.
+//! Frames of one colour, on the real driver and the oldest Vulkan that the library takes.
 
-#[allow(dead_code, reason = "these tests configure their own swapchains")]
-#[path = "../../examples/common/gpu.rs"]
-mod example;
-#[path = "../../examples/common/renderer.rs"]
-mod renderer;
+use std::ops::Deref;
 
 use ash::vk;
 use waypace::timing::{FrameTiming, Present, Query, Stages};
 use waypace::vulkan::{Swapchain, SwapchainConfig};
 use waypace::wayland::Surface;
 
+use crate::support::gpu::{Gpu, bare_acquire, surface};
 use crate::support::scripted::{Compositor, Script};
+use crate::support::vulkan::Setup;
 use crate::support::wait::{HANG, wait_until};
 use crate::support::window::Window;
 
@@ -28,8 +26,7 @@ pub struct Pane {
 
 impl Pane {
     pub fn new(window: Window) -> Self {
-        // SAFETY: the surface is dropped first, and tests drop their swapchains before that.
-        let surface = unsafe { Surface::new(&window) }.unwrap();
+        let surface = surface(&window);
         Self { surface, window }
     }
 
@@ -54,10 +51,10 @@ pub fn timed(id: u64) -> Present<'static> {
 }
 
 pub fn acquire(swapchain: &mut Swapchain) -> waypace::Result<u32> {
-    // SAFETY: there is no semaphore and no fence.
-    unsafe { swapchain.acquire(HANG, vk::Semaphore::null(), vk::Fence::null()) }
+    bare_acquire(swapchain, HANG)
 }
 
+/// All the results that have come, once there are `count`.
 #[track_caller]
 pub fn results(swapchain: &Swapchain, count: usize) -> Vec<FrameTiming> {
     let mut all = Vec::new();
@@ -72,15 +69,23 @@ pub fn results(swapchain: &Swapchain, count: usize) -> Vec<FrameTiming> {
 }
 
 pub struct Stage {
-    pub gpu: example::Gpu,
-    /// Drawing takes slots in turn, so that several swapchains can have a frame in the making.
-    turn: u32,
+    pub gpu: Gpu,
+}
+
+impl Deref for Stage {
+    type Target = Gpu;
+
+    fn deref(&self) -> &Gpu {
+        &self.gpu
+    }
 }
 
 impl Stage {
     pub fn new() -> Self {
-        let gpu = example::Gpu::new().expect("no driver: use weston-ci/test");
-        Self { gpu, turn: 0 }
+        let mut setup = Setup::plain();
+        setup.api = vk::API_VERSION_1_1;
+        let gpu = Gpu::start(setup, &[]);
+        Self { gpu }
     }
 
     pub fn make(
@@ -98,28 +103,6 @@ impl Stage {
         let swapchain = self.make(pane, &config(64, 36), None).unwrap();
         swapchain.timing().set_queue_size(64).unwrap();
         swapchain
-    }
-
-    /// Fills an image of `swapchain`, or an alias, with `0xAARRGGBB`.
-    pub fn fill(&mut self, swapchain: &Swapchain, image: vk::Image, colour: u32) -> vk::Semaphore {
-        let [b, g, r, a] = colour.to_le_bytes().map(|byte| f32::from(byte) / 255.0);
-        self.turn = (self.turn + 1) % 4;
-        let layout = swapchain.present_layout();
-        self.gpu
-            .renderer
-            .clear(self.turn, image, layout, [r, g, b, a])
-            .unwrap()
-    }
-
-    pub fn present(
-        &self,
-        swapchain: &mut Swapchain,
-        wait: &[vk::Semaphore],
-        index: u32,
-        present: &Present<'_>,
-    ) -> waypace::Result<()> {
-        // SAFETY: the semaphores come from `fill`, and one thread uses the queue.
-        unsafe { swapchain.present(self.gpu.queue, wait, index, present) }
     }
 
     /// Acquires and fills an image.
@@ -148,16 +131,10 @@ impl Stage {
     /// Runs `work` with a new fence, and fails unless that then signals.
     #[track_caller]
     pub fn signals<T>(&self, work: impl FnOnce(vk::Fence) -> T) -> T {
-        let raw = &self.gpu.renderer.device;
-        // SAFETY: the fence is destroyed only once it has signalled.
-        unsafe {
-            let fence = raw.create_fence(&Default::default(), None).unwrap();
-            let value = work(fence);
-            let waited = raw.wait_for_fences(&[fence], true, HANG.as_nanos() as u64);
-            assert_eq!(waited, Ok(()));
-            raw.destroy_fence(fence, None);
-            value
-        }
+        let fence = self.plain.fence();
+        let value = work(fence);
+        self.plain.await_fence(fence);
+        value
     }
 }
 

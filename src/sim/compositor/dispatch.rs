@@ -1,6 +1,5 @@
 //! The clients and the globals, and the one dispatcher that all objects share.
 
-use std::collections::BTreeMap;
 use std::io::ErrorKind;
 use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
@@ -44,11 +43,14 @@ impl ClientData for Errors {
 
 pub fn create_globals(handle: &Handle, script: &Script) -> Vec<(&'static str, usize, GlobalId)> {
     let mut globals = Vec::new();
-    for protocol in protocols::ALL {
-        let interface = (protocol.global)();
+    let known = protocols::ALL.iter().map(|&it| (it, (it.global)()));
+    let inert = script.inert.iter().map(|&it| (&protocols::INERT, it));
+    for (protocol, interface) in known.chain(inert) {
         let mut versions = script.versions.iter();
         let chosen = versions.find(|(name, _)| *name == interface.name);
-        let version = chosen.map_or(protocol.version, |(_, version)| *version);
+        let version = chosen.map_or(protocol.version.min(interface.version), |(_, version)| {
+            *version
+        });
         for instance in (0..(protocol.instances)(script)).filter(|_| version > 0) {
             let node = Arc::new(Node {
                 protocol,
@@ -63,7 +65,7 @@ pub fn create_globals(handle: &Handle, script: &Script) -> Vec<(&'static str, us
 }
 
 impl State {
-    pub(super) fn admit(&mut self, socket: UnixStream) {
+    pub fn admit(&mut self, socket: UnixStream) {
         if !self.clients.dead {
             let errors = self.clients.errors.clone();
             (self.clients.all).extend(self.handle.insert_client(socket, errors));
@@ -101,14 +103,13 @@ impl State {
             .is_some()
     }
 
-    /// The live objects of all clients, by interface.
-    pub fn census(&self) -> BTreeMap<&'static str, usize> {
-        let mut counts = BTreeMap::new();
+    /// The live objects of all clients.
+    pub fn all_objects(&self) -> Vec<ObjectId> {
+        let mut all = Vec::new();
         for client in self.clients.all.clone() {
-            let count = |id: ObjectId| *counts.entry(id.interface().name).or_default() += 1;
-            let _ = self.handle.with_all_objects_for(client, count);
+            let _ = self.handle.with_all_objects_for(client, |id| all.push(id));
         }
-        counts
+        all
     }
 
     pub fn take_errors(&self) -> Vec<ProtocolError> {

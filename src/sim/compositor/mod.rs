@@ -29,6 +29,7 @@ pub use self::{
     script::{COMMIT_FENCE, COMMIT_TIMING, FIFO, PRESENTATION, SUBCOMPOSITOR, Script, TEARING},
     server::Server,
     truth::{Frame, Truth},
+    wire::{EventArg, Request},
 };
 use super::model;
 use crate::sys::read_clock;
@@ -96,7 +97,7 @@ impl State {
         read_clock(self.script.clock).unwrap_or_default()
     }
 
-    fn send(&self, to: &ObjectId, event: &str, args: impl IntoIterator<Item = wire::EventArg>) {
+    pub fn send(&self, to: &ObjectId, event: &str, args: impl IntoIterator<Item = wire::EventArg>) {
         wire::send(&self.handle, to, event, args);
     }
 

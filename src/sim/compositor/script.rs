@@ -1,5 +1,7 @@
 //! What the compositor offers, and how its displays behave.
 
+use wayland_server::backend::protocol::Interface;
+
 use super::colour::Palette;
 use super::dmabuf::Offer;
 use super::{CYCLE, Faults, Flaw};
@@ -47,6 +49,8 @@ pub struct Script {
     pub dmabuf: Option<Offer>,
     pub syncobj: bool,
     pub colour: Option<Palette>,
+    /// More globals, whose requests are only logged. A test sends their events itself.
+    pub inert: Vec<&'static Interface>,
 }
 
 impl Script {
@@ -72,6 +76,7 @@ impl Script {
             dmabuf: None,
             syncobj: false,
             colour: None,
+            inert: Vec::new(),
         }
     }
 

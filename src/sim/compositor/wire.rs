@@ -44,6 +44,7 @@ pub fn post(handle: &Handle, verdict: Verdict) {
     }
 }
 
+#[derive(Clone)]
 pub struct Request {
     pub object: ObjectId,
     pub interface: &'static str,

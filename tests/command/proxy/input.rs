@@ -3,6 +3,7 @@
 use std::fs;
 
 use serde_json::Value;
+use wayland_client::Proxy as _;
 use wayland_client::protocol::{
     wl_compositor::WlCompositor, wl_seat::WlSeat, wl_subcompositor::WlSubcompositor,
 };
@@ -11,20 +12,24 @@ use wayland_server::backend::protocol::Argument::{Array, Fixed, Int, Object, Uin
 
 use super::capture::{Capture, time};
 use super::draw;
-use super::mock::Mock;
 use crate::home::Home;
 use crate::support::program::Ran;
 use crate::support::proxy::Proxy;
+use crate::support::scripted::Script;
 use crate::support::wait::{for_each, now};
-use crate::support::window::{Ignored, Role, Window, connect_to};
+use crate::support::window::{Ignored, Window, connect_to};
 
 #[test]
 fn each_press_and_motion_is_recorded_once_for_its_window_with_only_its_time_and_kind() {
-    let mock = Mock::start();
-    let proxy = Proxy::start(&mock.socket(), None);
+    let mut script = Script::vsync();
+    script.inert = vec![
+        WlSeat::interface(),
+        ZwpRelativePointerManagerV1::interface(),
+    ];
+    let (compositor, proxy) = Proxy::scripted(script);
     let connection = connect_to(&proxy.socket);
     let [mut typed_in, mut pointed_at] = [(); 2].map(|()| {
-        let mut window = Window::with_role(connection.clone(), Role::Unconfigured);
+        let mut window = Window::on(connection.clone());
         draw(&mut window);
         window
     });
@@ -38,23 +43,26 @@ fn each_press_and_motion_is_recorded_once_for_its_window_with_only_its_time_and_
     let pointer = seat.get_pointer(queue, Ignored);
     (typed_in.bind::<ZwpRelativePointerManagerV1>()).get_relative_pointer(&pointer, queue, Ignored);
     typed_in.roundtrip();
-    let [first, _, part] = [(); 3].map(|()| Object(mock.made_by("wl_compositor.create_surface")));
-    let keyboards = [(); 2].map(|()| mock.made_by("wl_seat.get_keyboard"));
-    let [touch, pointer] = ["wl_seat.get_touch", "wl_seat.get_pointer"].map(|it| mock.made_by(it));
-    let relative = mock.made_by("zwp_relative_pointer_manager_v1.get_relative_pointer");
+    let mut surfaces = compositor.requests();
+    surfaces.retain(|request| request.is("wl_compositor.create_surface"));
+    let [first, part] = [0, 2].map(|at| Object(compositor.surface(surfaces[at].surface.unwrap())));
+    let made_by = |request| compositor.take(request).made().unwrap();
+    let keyboards = ["get_keyboard"; 2].map(made_by);
+    let [touch, pointer, relative] =
+        ["get_touch", "get_pointer", "get_relative_pointer"].map(made_by);
 
     let before = now();
     let to_keyboards = |event, arguments: &[_]| {
         keyboards
             .iter()
-            .for_each(|it| mock.send(it, event, arguments));
+            .for_each(|it| compositor.send(it, event, arguments));
     };
     // A virtual keyboard gives all its keys the time 0.
     let key = |serial, state| to_keyboards("key", &[Uint(serial), Uint(0), Uint(30), Uint(state)]);
     let at = || [Fixed(77), Fixed(88)];
     let moved = |microseconds| {
         let time = [Uint(0), Uint(microseconds)];
-        mock.send(&relative, "relative_motion", &[time, at(), at()].concat());
+        compositor.send(&relative, "relative_motion", &[time, at(), at()].concat());
     };
     to_keyboards("enter", &[Uint(1), first.clone(), Array(Box::default())]);
     key(2, 1);
@@ -62,21 +70,21 @@ fn each_press_and_motion_is_recorded_once_for_its_window_with_only_its_time_and_
     key(4, 1);
     to_keyboards("leave", &[Uint(5), first.clone()]);
     key(6, 1);
-    mock.send(&pointer, "enter", &[[Uint(7), part], at()].concat());
-    mock.send(&pointer, "motion", &[&[Uint(50)][..], &at()].concat());
+    compositor.send(&pointer, "enter", &[[Uint(7), part], at()].concat());
+    compositor.send(&pointer, "motion", &[&[Uint(50)][..], &at()].concat());
     moved(50_400);
     moved(51_400);
     for (serial, state) in [(8, 1), (9, 0)] {
-        mock.send(&pointer, "button", &[serial, 52, 272, state].map(Uint));
+        compositor.send(&pointer, "button", &[serial, 52, 272, state].map(Uint));
     }
-    mock.send(&pointer, "axis", &[Uint(53), Uint(0), Fixed(256)]);
-    mock.send(
+    compositor.send(&pointer, "axis", &[Uint(53), Uint(0), Fixed(256)]);
+    compositor.send(
         &touch,
         "down",
         &[[Uint(10), Uint(54)], [first, Int(0)], at()].concat(),
     );
-    mock.send(&touch, "motion", &[[Uint(55), Int(0)], at()].concat());
-    mock.send(&touch, "up", &[Uint(11), Uint(56), Int(0)]);
+    compositor.send(&touch, "motion", &[[Uint(55), Int(0)], at()].concat());
+    compositor.send(&touch, "up", &[Uint(11), Uint(56), Int(0)]);
     // The presses are read, and so their pings answered, only now.
     let reading = now();
     for window in [&mut typed_in, &mut pointed_at] {
@@ -84,7 +92,7 @@ fn each_press_and_motion_is_recorded_once_for_its_window_with_only_its_time_and_
         window.roundtrip();
     }
     assert_eq!([typed_in.heard.pings, pointed_at.heard.pings], [3, 1]);
-    assert!(!mock.has("xdg_wm_base.pong"));
+    assert_eq!(compositor.count("xdg_wm_base.pong"), 0);
     let after = now();
     drop((typed_in, pointed_at, connection));
 

@@ -7,14 +7,14 @@ use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::PathBuf;
 use std::{env, fs};
 
+use wayland_client::Proxy as _;
 use wayland_protocols::wp::security_context::v1::client::wp_security_context_manager_v1::WpSecurityContextManagerV1;
-use wayland_server::backend::protocol::Argument;
 
 use super::capture::Capture;
 use super::draw;
-use super::mock::Mock;
 use crate::home::Home;
 use crate::support::proxy::Proxy;
+use crate::support::scripted::{Compositor, Script};
 use crate::support::wait::{wait_for, wait_until};
 use crate::support::window::{Ignored, Role, Window, connect, connect_over, connect_to};
 
@@ -53,24 +53,26 @@ impl Sandbox {
     }
 }
 
+fn scripted() -> (Compositor, Proxy) {
+    let mut script = Script::vsync();
+    script.inert = vec![WpSecurityContextManagerV1::interface()];
+    Proxy::scripted(script)
+}
+
 #[test]
 fn a_sandboxed_client_is_recorded_and_reaches_the_compositor_only_with_its_context() {
-    let mock = Mock::start();
-    let mut proxy = Proxy::start(&mock.socket(), None);
+    let (compositor, mut proxy) = scripted();
     let sandbox = Sandbox::new(connect_to(&proxy.socket));
     for (request, text) in [
-        ("set_sandbox_engine", c"org.flatpak"),
-        ("set_app_id", c"org.example.Game"),
-        ("set_instance_id", c"7"),
+        ("set_sandbox_engine", "org.flatpak"),
+        ("set_app_id", "org.example.Game"),
+        ("set_instance_id", "7"),
     ] {
-        let told = mock.take(&format!("wp_security_context_v1.{request}"));
-        assert!(matches!(&told[0], Argument::Str(Some(it)) if ***it == *text));
+        assert_eq!(compositor.take(request).text(0).unwrap(), text);
     }
-    mock.take("wp_security_context_v1.commit");
-    let Argument::Fd(restricted) = mock.take(&format!("{GLOBAL}.create_listener")).remove(1) else {
-        panic!("no listener");
-    };
-    let restricted = UnixListener::from(restricted);
+    compositor.take("commit");
+    let restricted = compositor.take("create_listener").file(1);
+    let restricted = UnixListener::from(restricted.as_fd().try_clone_to_owned().unwrap());
     restricted.set_nonblocking(true).unwrap();
     // Nobody else can take on the sandbox's identity: only the proxy's own socket has a name.
     let folder = fs::read_dir(proxy.socket.parent().unwrap()).unwrap();
@@ -84,11 +86,8 @@ fn a_sandboxed_client_is_recorded_and_reaches_the_compositor_only_with_its_conte
         proxy.said().contains("recording goes on")
     });
     let client = UnixStream::connect(&sandbox.socket).unwrap();
-    mock.adopt(wait_for("the client", || restricted.accept().ok()).0);
-    draw(&mut Window::with_role(
-        connect_over(client),
-        Role::Unconfigured,
-    ));
+    compositor.admit(wait_for("the client", || restricted.accept().ok()).0);
+    draw(&mut Window::on(connect_over(client)));
     drop(sandbox);
 
     let said = proxy.end();
@@ -100,16 +99,13 @@ fn a_sandboxed_client_is_recorded_and_reaches_the_compositor_only_with_its_conte
 
 #[test]
 fn a_socket_that_does_not_listen_is_left_for_the_compositor_to_refuse() {
-    let mock = Mock::start();
-    let mut proxy = Proxy::start(&mock.socket(), None);
+    let (compositor, mut proxy) = scripted();
     let mut engine = Window::with_role(connect_to(&proxy.socket), Role::None);
     let ((wrong, end), queue) = (UnixStream::pair().unwrap(), engine.queue.handle());
     let manager = engine.bind::<WpSecurityContextManagerV1>();
     manager.create_listener(wrong.as_fd(), end.as_fd(), &queue, Ignored);
     engine.roundtrip();
-    let Argument::Fd(given) = mock.take(&format!("{GLOBAL}.create_listener")).remove(1) else {
-        panic!("no listener");
-    };
+    let given = compositor.take("create_listener").file(1);
     let [given, wrong] = [given.as_fd(), wrong.as_fd()].map(|it| rustix::fs::fstat(it).unwrap());
     assert_eq!(given.st_ino, wrong.st_ino);
     drop((manager, engine));

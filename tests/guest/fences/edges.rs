@@ -61,8 +61,9 @@ fn shared_memory_and_explicit_sync_take_turns_on_one_window() {
         let mut new = rig.replace(&config(), Some(old)).unwrap();
         rig.shows(&mut new, 1);
         assert_eq!(rig.compositor.live(SYNC_SURFACE), 0);
-        // SAFETY: the image was drawn on this queue, which signals the semaphore.
-        unsafe { old.present(rig.gpu.queue, &[drawn], index, &Present::new()) }.unwrap();
+        rig.gpu
+            .present(old, &[drawn], index, &Present::new())
+            .unwrap();
         assert_eq!(rig.compositor.live(SYNC_SURFACE), 1);
         rig.shows(&mut new, 3);
         assert_intact(rig, 0..4);

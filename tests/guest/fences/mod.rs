@@ -14,7 +14,7 @@ use waypace::vulkan::{Frame, Swapchain, Synchronisation};
 use crate::support::gpu::driver::{Driver, state};
 use crate::support::gpu::fence::{Work, is_ready};
 use crate::support::gpu::rig::Rig;
-use crate::support::gpu::{HEIGHT, WIDTH, config, pixel, results, surface};
+use crate::support::gpu::{HEIGHT, WIDTH, bare_acquire, config, pixel, results, surface};
 use crate::support::process::{Holdings, isolated};
 use crate::support::scripted::dmabuf::{Imported, LINEAR, Offer};
 use crate::support::scripted::{Answer, Faults, Script};
@@ -66,14 +66,10 @@ fn show_slowly(rig: &Rig, swapchain: &mut Swapchain, present: Present<'_>) -> Wo
     let (index, drawn) = rig.gpu.draw(swapchain, 0);
     let work = Work::begin();
     state().rendering = Some(work.sync_file());
-    // SAFETY: the image was drawn on this queue, which signals the semaphore.
-    unsafe { swapchain.present(rig.gpu.queue, &[drawn], index, &present) }.unwrap();
+    rig.gpu
+        .present(swapchain, &[drawn], index, &present)
+        .unwrap();
     work
-}
-
-fn bare_acquire(swapchain: &mut Swapchain, timeout: Duration) -> waypace::Result<u32> {
-    // SAFETY: both are null.
-    unsafe { swapchain.acquire(timeout, vk::Semaphore::null(), vk::Fence::null()) }
 }
 
 /// Presents a frame with the tag 0, which is drawn in an alias of its image.
@@ -134,8 +130,9 @@ fn release_while_reading(rig: &Rig, swapchain: &mut Swapchain) -> (u32, Work) {
         Explicit => rig.compositor.read_until(work.sync_file()),
         _ => work.reads(buffer_of(rig, 0).file),
     }
-    // SAFETY: the image was drawn on this queue, which signals the semaphore.
-    unsafe { swapchain.present(rig.gpu.queue, &[drawn], second, &Present::new()) }.unwrap();
+    rig.gpu
+        .present(swapchain, &[drawn], second, &Present::new())
+        .unwrap();
     rig.compositor.refresh();
     (first, work)
 }
@@ -237,7 +234,13 @@ fn the_acquires_semaphore_and_fence_carry_the_compositors_reads(sync: Synchronis
         work.finish();
         wait_until("the semaphore's sync file", || is_ready(&carried));
         // SAFETY: the fence is live.
-        unsafe { rig.gpu.raw.wait_for_fences(&[fence], true, u64::MAX) }.unwrap();
+        unsafe {
+            rig.gpu
+                .plain
+                .device
+                .wait_for_fences(&[fence], true, u64::MAX)
+        }
+        .unwrap();
     });
 }
 
@@ -290,7 +293,10 @@ fn a_refused_present_signals_its_fence_and_can_be_made_again(sync: Synchronisati
                     result
                 );
                 assert_eq!(
-                    rig.gpu.raw.wait_for_fences(&[fence], true, u64::MAX),
+                    rig.gpu
+                        .plain
+                        .device
+                        .wait_for_fences(&[fence], true, u64::MAX),
                     Ok(())
                 );
             }

@@ -1,4 +1,5 @@
-//! A Vulkan device that draws a known picture, behind a [wrapper](driver) that tests steer.
+//! The [plain application](super::vulkan) on the library's swapchain. It draws a known picture,
+//! behind a [wrapper](driver) that tests steer.
 
 pub mod driver;
 pub mod fence;
@@ -6,6 +7,7 @@ pub mod rig;
 
 use std::cell::RefCell;
 use std::ffi::CStr;
+use std::time::Duration;
 
 use ash::{khr, vk};
 use waypace::timing::{FrameTiming, Present, Query};
@@ -13,7 +15,7 @@ use waypace::vulkan::{Adapter, Device, Queue, Swapchain, SwapchainConfig};
 use waypace::wayland::Surface;
 
 use self::driver::Driver;
-use super::vulkan::ext;
+use super::vulkan::{self, Setup, ext};
 use super::wait::{HANG, wait_until};
 use super::window::Window;
 
@@ -54,6 +56,12 @@ pub fn results(swapchain: &Swapchain, count: usize) -> Vec<FrameTiming> {
     results
 }
 
+/// Acquires with no semaphore and no fence.
+pub fn bare_acquire(swapchain: &mut Swapchain, timeout: Duration) -> waypace::Result<u32> {
+    // SAFETY: both are null.
+    unsafe { swapchain.acquire(timeout, vk::Semaphore::null(), vk::Fence::null()) }
+}
+
 /// Destroys an object.
 type Litter = Box<dyn FnOnce(&ash::Device)>;
 
@@ -61,11 +69,10 @@ type Litter = Box<dyn FnOnce(&ash::Device)>;
 pub struct Gpu {
     pub adapter: Adapter,
     pub device: Device,
-    pub raw: ash::Device,
     pub queue: Queue,
     pool: vk::CommandPool,
     litter: RefCell<Vec<Litter>>,
-    instance: ash::Instance,
+    pub plain: vulkan::Gpu,
 }
 
 impl Gpu {
@@ -73,47 +80,40 @@ impl Gpu {
         Self::with_layers(driver, &[])
     }
 
-    pub fn with_layers(mut driver: Driver, layers: &[&CStr]) -> Self {
+    pub fn with_layers(mut driver: Driver, layers: &[&'static CStr]) -> Self {
         let pretends = driver.modifiers.is_some();
         driver
             .without
             .extend(pretends.then_some(khr::external_semaphore_fd::NAME));
         let without = driver.without.clone();
-        let entry = driver::entry(driver);
-        let application = vk::ApplicationInfo::default().api_version(vk::API_VERSION_1_2);
-        let layers: Vec<_> = layers.iter().map(|name| name.as_ptr()).collect();
-        let surfaces = [khr::surface::NAME, khr::wayland_surface::NAME];
-        let surfaces = surfaces.iter().filter(|name| !without.contains(name));
-        let surfaces = Vec::from_iter(surfaces.map(|name| name.as_ptr()));
-        let info = vk::InstanceCreateInfo::default()
-            .enabled_extension_names(&surfaces)
-            .application_info(&application)
-            .enabled_layer_names(&layers);
+        let setup = Setup {
+            entry: driver::entry(driver),
+            api: vk::API_VERSION_1_2,
+            layers: layers.to_vec(),
+            ..Setup::plain()
+        };
+        Self::start(setup, &without)
+    }
+
+    /// Its device has the extensions that waypace can use, but for those in `without`.
+    pub fn start(mut setup: Setup, without: &[&CStr]) -> Self {
+        (setup.instance_extensions).retain(|name| !without.contains(name));
+        let instance = setup.create_instance().unwrap();
         // SAFETY: each object is made from live ones, and destroyed on drop.
         unsafe {
-            let instance = entry.create_instance(&info, None).unwrap();
             let physical = instance.enumerate_physical_devices().unwrap()[0];
-            let adapter = Adapter::new(&entry, &instance, physical).unwrap();
-            let mut enabled = adapter.device_extensions();
-            enabled.retain(|name| !without.contains(name));
-            let names: Vec<_> = enabled.iter().map(|name| name.as_ptr()).collect();
-            let queues = [vk::DeviceQueueCreateInfo::default().queue_priorities(&[1.0])];
-            let info = vk::DeviceCreateInfo::default()
-                .queue_create_infos(&queues)
-                .enabled_extension_names(&names);
-            let raw = instance.create_device(physical, &info, None).unwrap();
-            let queue = Queue {
-                handle: raw.get_device_queue(0, 0),
-                family: 0,
-            };
+            let adapter = Adapter::new(&setup.entry, &instance, physical).unwrap();
+            setup.device_extensions = adapter.device_extensions();
+            (setup.device_extensions).retain(|name| !without.contains(name));
+            let plain = setup.start_on(instance);
+            let (raw, handle) = (&plain.device, plain.queue);
             Self {
-                device: Device::new(&adapter, &raw, &enabled, queue.handle),
+                device: Device::new(&adapter, raw, &plain.setup.device_extensions, handle),
+                queue: Queue { handle, family: 0 },
                 pool: raw.create_command_pool(&Default::default(), None).unwrap(),
                 litter: RefCell::default(),
                 adapter,
-                raw,
-                queue,
-                instance,
+                plain,
             }
         }
     }
@@ -150,19 +150,11 @@ impl Gpu {
     }
 
     pub fn semaphore(&self) -> vk::Semaphore {
-        // SAFETY: the device is live.
-        self.keep(
-            unsafe { self.raw.create_semaphore(&Default::default(), None) },
-            ash::Device::destroy_semaphore,
-        )
+        self.keep(Ok(self.plain.semaphore()), ash::Device::destroy_semaphore)
     }
 
     pub fn fence(&self) -> vk::Fence {
-        // SAFETY: the device is live.
-        self.keep(
-            unsafe { self.raw.create_fence(&Default::default(), None) },
-            ash::Device::destroy_fence,
-        )
+        self.keep(Ok(self.plain.fence()), ash::Device::destroy_fence)
     }
 
     /// Acquires an image and draws in it. Returns its index, and the semaphore to present with.
@@ -190,119 +182,95 @@ impl Gpu {
         wait: &[vk::Semaphore],
         tag: u8,
     ) -> vk::Semaphore {
-        let (raw, drawn, all) = (
-            &self.raw,
-            [self.semaphore()],
-            vk::PipelineStageFlags::ALL_COMMANDS,
-        );
-        let colour = vk::ImageAspectFlags::COLOR;
-        let barrier = vk::ImageMemoryBarrier::default()
-            .dst_access_mask(vk::AccessFlags::TRANSFER_WRITE)
-            .new_layout(swapchain.present_layout())
-            .image(image)
-            .subresource_range(
-                vk::ImageSubresourceRange::default()
-                    .aspect_mask(colour)
-                    .level_count(1)
-                    .layer_count(1),
-            );
         let region = vk::BufferImageCopy::default()
             .image_subresource(
                 vk::ImageSubresourceLayers::default()
-                    .aspect_mask(colour)
+                    .aspect_mask(vk::ImageAspectFlags::COLOR)
                     .layer_count(1),
             )
             .image_extent(swapchain.config().extent.into());
-        let info = vk::CommandBufferAllocateInfo::default()
-            .command_pool(self.pool)
-            .command_buffer_count(1);
-        // SAFETY: the image is acquired, and every other object is new.
-        unsafe {
-            let commands = raw.allocate_command_buffers(&info).unwrap();
-            raw.begin_command_buffer(commands[0], &Default::default())
-                .unwrap();
-            raw.cmd_pipeline_barrier(
-                commands[0],
-                all,
-                all,
-                Default::default(),
-                &[],
-                &[],
-                &[barrier],
-            );
-            raw.cmd_copy_buffer_to_image(
-                commands[0],
-                self.picture(tag),
+        let (picture, layout) = (self.picture(tag), vk::ImageLayout::TRANSFER_DST_OPTIMAL);
+        // SAFETY: the image is acquired, and no larger than the picture.
+        self.submit(swapchain, image, wait, |commands, image| unsafe {
+            (self.plain.device).cmd_copy_buffer_to_image(
+                commands,
+                picture,
                 image,
-                swapchain.present_layout(),
+                layout,
                 &[region],
-            );
-            raw.end_command_buffer(commands[0]).unwrap();
-            let stages = vec![all; wait.len()];
-            let batch = vk::SubmitInfo::default()
-                .wait_semaphores(wait)
-                .wait_dst_stage_mask(&stages)
-                .command_buffers(&commands)
-                .signal_semaphores(&drawn);
-            raw.queue_submit(self.queue.handle, &[batch], vk::Fence::null())
-                .unwrap();
-        }
-        drawn[0]
+            )
+        })
+    }
+
+    /// Fills an image of `swapchain`, or an alias, with `0xAARRGGBB`.
+    pub fn fill(&self, swapchain: &Swapchain, image: vk::Image, colour: u32) -> vk::Semaphore {
+        self.submit(swapchain, image, &[], |commands, image| {
+            self.plain.record_clear(commands, image, colour)
+        })
+    }
+
+    fn submit(
+        &self,
+        swapchain: &Swapchain,
+        image: vk::Image,
+        wait: &[vk::Semaphore],
+        record: impl FnOnce(vk::CommandBuffer, vk::Image),
+    ) -> vk::Semaphore {
+        let (plain, drawn, layout) = (&self.plain, self.semaphore(), swapchain.present_layout());
+        let commands = plain.commands(self.pool);
+        plain.record_frame(commands, image, layout, record).unwrap();
+        plain
+            .submit_frame(commands, wait, drawn, vk::Fence::null())
+            .unwrap();
+        drawn
     }
 
     /// It has room for pixels of eight bytes, though only those of four mean anything.
     fn picture(&self, tag: u8) -> vk::Buffer {
         let size = u64::from(WIDTH * HEIGHT * 8);
-        let info = vk::BufferCreateInfo::default()
-            .size(size)
-            .usage(vk::BufferUsageFlags::TRANSFER_SRC);
-        // SAFETY: lavapipe's one type of memory can be mapped, and the writes are inside it.
+        let (buffer, memory) = self
+            .plain
+            .buffer(size, vk::MemoryPropertyFlags::HOST_COHERENT);
+        self.keep(Ok(memory), ash::Device::free_memory);
+        // SAFETY: the writes are inside the mapping.
         unsafe {
-            let buffer = self.keep(
-                self.raw.create_buffer(&info, None),
-                ash::Device::destroy_buffer,
-            );
-            let info = vk::MemoryAllocateInfo::default()
-                .allocation_size(self.raw.get_buffer_memory_requirements(buffer).size);
-            let memory = self.keep(
-                self.raw.allocate_memory(&info, None),
-                ash::Device::free_memory,
-            );
-            self.raw.bind_buffer_memory(buffer, memory, 0).unwrap();
-            let mapped = self
-                .raw
-                .map_memory(memory, 0, size, Default::default())
-                .unwrap();
+            let mapped = (self.plain.device).map_memory(memory, 0, size, Default::default());
             for place in 0..WIDTH * HEIGHT {
-                *mapped.cast::<u32>().add(place as usize) =
+                *mapped.unwrap().cast::<u32>().add(place as usize) =
                     pixel(place % WIDTH, place / WIDTH, tag);
             }
-            buffer
         }
+        self.keep(Ok(buffer), ash::Device::destroy_buffer)
+    }
+
+    pub fn present(
+        &self,
+        swapchain: &mut Swapchain,
+        wait: &[vk::Semaphore],
+        index: u32,
+        present: &Present<'_>,
+    ) -> waypace::Result<()> {
+        // SAFETY: the image was drawn on this queue, which signals the semaphores.
+        unsafe { swapchain.present(self.queue, wait, index, present) }
     }
 
     /// A whole frame. Returns its image.
     #[track_caller]
     pub fn show(&self, swapchain: &mut Swapchain, tag: u8, present: Present<'_>) -> u32 {
         let (index, drawn) = self.draw(swapchain, tag);
-        // SAFETY: the image was drawn on this queue, which signals the semaphore.
-        unsafe { swapchain.present(self.queue, &[drawn], index, &present) }.unwrap();
+        self.present(swapchain, &[drawn], index, &present).unwrap();
         index
     }
 }
 
 impl Drop for Gpu {
     fn drop(&mut self) {
+        let raw = &self.plain.device;
         // SAFETY: the swapchains are gone, and the wait ends every use of the rest.
         unsafe {
-            self.raw.device_wait_idle().unwrap();
-            self.litter
-                .take()
-                .into_iter()
-                .for_each(|destroy| destroy(&self.raw));
-            self.raw.destroy_command_pool(self.pool, None);
-            self.raw.destroy_device(None);
-            self.instance.destroy_instance(None);
+            raw.device_wait_idle().unwrap();
+            self.litter.take().into_iter().for_each(|it| it(raw));
+            raw.destroy_command_pool(self.pool, None);
         }
     }
 }

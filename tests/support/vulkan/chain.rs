@@ -10,14 +10,6 @@ use super::{Gpu, ext};
 pub const PATIENCE: u64 = HANG.as_nanos() as u64;
 pub const ALL_STAGES: ext::Flags = ext::Flags(0xf);
 
-pub const WHOLE_IMAGE: vk::ImageSubresourceRange = vk::ImageSubresourceRange {
-    aspect_mask: vk::ImageAspectFlags::COLOR,
-    base_mip_level: 0,
-    level_count: 1,
-    base_array_layer: 0,
-    layer_count: 1,
-};
-
 /// What to draw and ask of one present. With the default, the present has no `pNext` chain.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Frame {
@@ -50,16 +42,6 @@ impl Frame {
             target_time_domain_present_stage: ext::FIRST_PIXEL_VISIBLE,
             ..Default::default()
         }
-    }
-}
-
-impl Gpu {
-    /// Fills an image in `TRANSFER_DST_OPTIMAL` with `0xAARRGGBB`.
-    pub fn record_clear(&self, commands: vk::CommandBuffer, image: vk::Image, colour: u32) {
-        let float32 = [16, 8, 0, 24].map(|shift| f32::from((colour >> shift) as u8) / 255.0);
-        let (device, colour) = (&self.device, vk::ClearColorValue { float32 });
-        let layout = vk::ImageLayout::TRANSFER_DST_OPTIMAL;
-        unsafe { device.cmd_clear_color_image(commands, image, layout, &colour, &[WHOLE_IMAGE]) };
     }
 }
 
@@ -100,12 +82,9 @@ impl<'a> Chain<'a> {
         let pool = vk::CommandPoolCreateInfo::default()
             .flags(vk::CommandPoolCreateFlags::RESET_COMMAND_BUFFER);
         let pool = unsafe { gpu.device.create_command_pool(&pool, None) }.unwrap();
-        let one = vk::CommandBufferAllocateInfo::default()
-            .command_pool(pool)
-            .command_buffer_count(1);
         let slots = [(); 2].map(|()| Slot {
             acquired: gpu.semaphore(),
-            commands: unsafe { gpu.device.allocate_command_buffers(&one) }.unwrap()[0],
+            commands: gpu.commands(pool),
             done: gpu.fence(),
             in_flight: false,
         });
@@ -171,48 +150,10 @@ impl<'a> Chain<'a> {
         image: vk::Image,
         record: impl FnOnce(vk::CommandBuffer, vk::Image),
     ) -> VkResult<()> {
-        use vk::{AccessFlags as Access, ImageLayout as Layout, PipelineStageFlags as Stage};
-        let (device, slot) = (&self.gpu.device, &mut self.slots[0]);
-        let change = |(old, done), (new, next), stage| unsafe {
-            let barrier = vk::ImageMemoryBarrier::default()
-                .src_access_mask(done)
-                .dst_access_mask(next)
-                .old_layout(old)
-                .new_layout(new)
-                .src_queue_family_index(vk::QUEUE_FAMILY_IGNORED)
-                .dst_queue_family_index(vk::QUEUE_FAMILY_IGNORED)
-                .image(image)
-                .subresource_range(WHOLE_IMAGE);
-            let (commands, flags) = (slot.commands, Default::default());
-            device.cmd_pipeline_barrier(
-                commands,
-                Stage::TRANSFER,
-                stage,
-                flags,
-                &[],
-                &[],
-                &[barrier],
-            );
-        };
-        let writing = (Layout::TRANSFER_DST_OPTIMAL, Access::TRANSFER_WRITE);
-        unsafe { device.begin_command_buffer(slot.commands, &Default::default()) }?;
-        change((Layout::UNDEFINED, Access::NONE), writing, Stage::TRANSFER);
-        record(slot.commands, image);
-        change(
-            writing,
-            (Layout::PRESENT_SRC_KHR, Access::NONE),
-            Stage::BOTTOM_OF_PIPE,
-        );
-        unsafe { device.end_command_buffer(slot.commands) }?;
-
-        let (wait, commands) = ([slot.acquired], [slot.commands]);
-        let signal = [self.drawn[index as usize]];
-        let submit = vk::SubmitInfo::default()
-            .wait_semaphores(&wait)
-            .wait_dst_stage_mask(&[Stage::TRANSFER])
-            .command_buffers(&commands)
-            .signal_semaphores(&signal);
-        unsafe { device.queue_submit(self.gpu.queue, &[submit], slot.done) }?;
+        let (slot, drawn) = (&mut self.slots[0], self.drawn[index as usize]);
+        let layout = vk::ImageLayout::PRESENT_SRC_KHR;
+        (self.gpu).record_frame(slot.commands, image, layout, record)?;
+        (self.gpu).submit_frame(slot.commands, &[slot.acquired], drawn, slot.done)?;
         slot.in_flight = true;
         Ok(())
     }

@@ -41,9 +41,9 @@ impl<'a> Load<'a> {
         let readable =
             vk::MemoryPropertyFlags::HOST_VISIBLE | vk::MemoryPropertyFlags::HOST_COHERENT;
         let load = Self {
-            times: buffer(gpu, PAIR * u64::from(frames + 1), readable),
+            times: gpu.buffer(PAIR * u64::from(frames + 1), readable),
             gpu,
-            buffers: [(); 2].map(|()| buffer(gpu, size, vk::MemoryPropertyFlags::DEVICE_LOCAL)),
+            buffers: [(); 2].map(|()| gpu.buffer(size, vk::MemoryPropertyFlags::DEVICE_LOCAL)),
             size,
             queries: unsafe { gpu.device.create_query_pool(&queries, None) }.unwrap(),
             tick: properties.limits.timestamp_period.into(),
@@ -59,10 +59,7 @@ impl<'a> Load<'a> {
             let pool = device
                 .create_command_pool(&Default::default(), None)
                 .unwrap();
-            let one = vk::CommandBufferAllocateInfo::default()
-                .command_pool(pool)
-                .command_buffer_count(1);
-            let commands = device.allocate_command_buffers(&one).unwrap();
+            let commands = [self.gpu.commands(pool)];
             device
                 .begin_command_buffer(commands[0], &Default::default())
                 .unwrap();
@@ -160,29 +157,6 @@ impl<'a> Load<'a> {
         .map(|domain| vk::CalibratedTimestampInfoKHR::default().time_domain(domain));
         let (now, _) = unsafe { clocks.get_calibrated_timestamps(&domains) }.unwrap();
         now[1] - (now[0].saturating_sub(end) as f64 * self.tick) as u64
-    }
-}
-
-fn buffer(gpu: &Gpu, size: u64, kind: vk::MemoryPropertyFlags) -> (vk::Buffer, vk::DeviceMemory) {
-    let info = vk::BufferCreateInfo::default()
-        .size(size)
-        .usage(vk::BufferUsageFlags::TRANSFER_SRC | vk::BufferUsageFlags::TRANSFER_DST);
-    unsafe {
-        let buffer = gpu.device.create_buffer(&info, None).unwrap();
-        let needs = gpu.device.get_buffer_memory_requirements(buffer);
-        let types = gpu
-            .instance
-            .get_physical_device_memory_properties(gpu.physical);
-        let suits = |&index: &u32| {
-            let flags = types.memory_types[index as usize].property_flags;
-            needs.memory_type_bits >> index & 1 == 1 && flags.contains(kind)
-        };
-        let info = vk::MemoryAllocateInfo::default()
-            .allocation_size(needs.size)
-            .memory_type_index((0..types.memory_type_count).find(suits).unwrap());
-        let memory = gpu.device.allocate_memory(&info, None).unwrap();
-        gpu.device.bind_buffer_memory(buffer, memory, 0).unwrap();
-        (buffer, memory)
     }
 }
 

@@ -16,6 +16,7 @@
 )]
 
 mod chain;
+mod draw;
 #[path = "../../../src/layer/abi/ext.rs"]
 pub mod ext;
 mod load;
@@ -27,7 +28,7 @@ use std::sync::OnceLock;
 
 use ash::{khr, vk};
 
-pub use self::{chain::*, load::*, timing::*};
+pub use self::{chain::*, draw::*, load::*, timing::*};
 use super::process::{is_child, isolated};
 use super::program::{built, waypace};
 use super::window::Window;
@@ -176,6 +177,12 @@ impl Setup {
     #[track_caller]
     pub fn start(self) -> Gpu {
         let instance = self.create_instance().expect("no instance");
+        self.start_on(instance)
+    }
+
+    /// With an instance from [`Self::create_instance`], which it takes over.
+    #[track_caller]
+    pub fn start_on(self, instance: ash::Instance) -> Gpu {
         let physical = unsafe { instance.enumerate_physical_devices() }.unwrap()[0];
         let device = self.create_device(&instance, physical).expect("no device");
         Gpu {
@@ -245,6 +252,13 @@ impl Gpu {
 
     pub fn fence(&self) -> vk::Fence {
         unsafe { self.device.create_fence(&Default::default(), None) }.unwrap()
+    }
+
+    /// Waits for a fence, and destroys it.
+    #[track_caller]
+    pub fn await_fence(&self, fence: vk::Fence) {
+        unsafe { self.device.wait_for_fences(&[fence], true, PATIENCE) }.unwrap();
+        unsafe { self.device.destroy_fence(fence, None) };
     }
 }
 

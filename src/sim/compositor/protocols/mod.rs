@@ -58,6 +58,12 @@ pub const ALL: &[&Protocol] = &[
     &decoration::PROTOCOL,
 ];
 
+/// Stands for each of [`Script::inert`], in place of its own `global`.
+pub const INERT: Protocol = Protocol::new(surface::PROTOCOL.global, 5, |state, request| {
+    state.objects.inert.push(request.clone());
+    Ok(())
+});
+
 pub struct Protocol {
     pub global: fn() -> &'static Interface,
     /// The newest version that the module keeps to.
@@ -123,6 +129,8 @@ pub struct Objects {
     pub dmabufs: dmabuf::Dmabufs,
     pub syncobjs: syncobj::Syncobjs,
     pub colours: colour::Colours,
+    /// The requests of inert globals, with their descriptors.
+    pub inert: Vec<Request>,
 }
 
 impl State {

@@ -1,0 +1,114 @@
+//! Drawing a frame, for any kind of swapchain. It takes only transfers, and so no shader.
+
+use ash::prelude::VkResult;
+use ash::vk::{self, AccessFlags as Access, ImageLayout as Layout, PipelineStageFlags as Stage};
+
+use super::Gpu;
+
+pub const WHOLE_IMAGE: vk::ImageSubresourceRange = vk::ImageSubresourceRange {
+    aspect_mask: vk::ImageAspectFlags::COLOR,
+    base_mip_level: 0,
+    level_count: 1,
+    base_array_layer: 0,
+    layer_count: 1,
+};
+
+impl Gpu {
+    pub fn commands(&self, pool: vk::CommandPool) -> vk::CommandBuffer {
+        let one = vk::CommandBufferAllocateInfo::default()
+            .command_pool(pool)
+            .command_buffer_count(1);
+        unsafe { self.device.allocate_command_buffers(&one) }.unwrap()[0]
+    }
+
+    /// Fills an image in `TRANSFER_DST_OPTIMAL` with `0xAARRGGBB`.
+    pub fn record_clear(&self, commands: vk::CommandBuffer, image: vk::Image, colour: u32) {
+        let float32 = [16, 8, 0, 24].map(|shift| f32::from((colour >> shift) as u8) / 255.0);
+        let (device, colour) = (&self.device, vk::ClearColorValue { float32 });
+        let layout = vk::ImageLayout::TRANSFER_DST_OPTIMAL;
+        unsafe { device.cmd_clear_color_image(commands, image, layout, &colour, &[WHOLE_IMAGE]) };
+    }
+
+    /// Records what `record` does to `image`. That finds it in `TRANSFER_DST_OPTIMAL`, and it is
+    /// left in `layout`.
+    pub fn record_frame(
+        &self,
+        commands: vk::CommandBuffer,
+        image: vk::Image,
+        layout: Layout,
+        record: impl FnOnce(vk::CommandBuffer, vk::Image),
+    ) -> VkResult<()> {
+        let device = &self.device;
+        let change = |(old, done), (new, next), stage| unsafe {
+            let barrier = vk::ImageMemoryBarrier::default()
+                .src_access_mask(done)
+                .dst_access_mask(next)
+                .old_layout(old)
+                .new_layout(new)
+                .src_queue_family_index(vk::QUEUE_FAMILY_IGNORED)
+                .dst_queue_family_index(vk::QUEUE_FAMILY_IGNORED)
+                .image(image)
+                .subresource_range(WHOLE_IMAGE);
+            let flags = Default::default();
+            device.cmd_pipeline_barrier(
+                commands,
+                Stage::TRANSFER,
+                stage,
+                flags,
+                &[],
+                &[],
+                &[barrier],
+            );
+        };
+        let writing = (Layout::TRANSFER_DST_OPTIMAL, Access::TRANSFER_WRITE);
+        unsafe { device.begin_command_buffer(commands, &Default::default()) }?;
+        change((Layout::UNDEFINED, Access::NONE), writing, Stage::TRANSFER);
+        record(commands, image);
+        change(writing, (layout, Access::NONE), Stage::BOTTOM_OF_PIPE);
+        unsafe { device.end_command_buffer(commands) }
+    }
+
+    pub fn submit_frame(
+        &self,
+        commands: vk::CommandBuffer,
+        wait: &[vk::Semaphore],
+        drawn: vk::Semaphore,
+        done: vk::Fence,
+    ) -> VkResult<()> {
+        let (commands, signal) = ([commands], [drawn]);
+        let submit = vk::SubmitInfo::default()
+            .wait_dst_stage_mask(&[Stage::TRANSFER])
+            .wait_semaphores(wait)
+            .command_buffers(&commands)
+            .signal_semaphores(&signal);
+        unsafe { self.device.queue_submit(self.queue, &[submit], done) }
+    }
+
+    /// A buffer to copy to and from, in memory of this kind.
+    pub fn buffer(
+        &self,
+        size: u64,
+        kind: vk::MemoryPropertyFlags,
+    ) -> (vk::Buffer, vk::DeviceMemory) {
+        let info = vk::BufferCreateInfo::default()
+            .size(size)
+            .usage(vk::BufferUsageFlags::TRANSFER_SRC | vk::BufferUsageFlags::TRANSFER_DST);
+        unsafe {
+            let buffer = self.device.create_buffer(&info, None).unwrap();
+            let needs = self.device.get_buffer_memory_requirements(buffer);
+            let types = self
+                .instance
+                .get_physical_device_memory_properties(self.physical);
+            let suits = |&index: &u32| {
+                let flags = types.memory_types[index as usize].property_flags;
+                needs.memory_type_bits >> index & 1 == 1 && flags.contains(kind)
+            };
+            let info = vk::MemoryAllocateInfo::default()
+                .allocation_size(needs.size)
+                .memory_type_index((0..types.memory_type_count).find(suits).unwrap());
+            let memory = self.device.allocate_memory(&info, None).unwrap();
+            self.device.bind_buffer_memory(buffer, memory, 0).unwrap();
+            (buffer, memory)
+        }
+    }
+}
