@@ -35,11 +35,11 @@
 //! | `layer` | The layer's entry points. It exports the Vulkan loader's symbols. |
 //! | `capi` | The C library's functions. It exports the symbols of `waypace.h`. |
 
-#[cfg(feature = "capi")]
+#[cfg(any(test, feature = "capi"))]
 mod capi;
 mod error;
 pub mod frame_loop;
-#[cfg(feature = "layer")]
+#[cfg(any(test, feature = "layer"))]
 mod layer;
 mod log;
 pub mod profile;

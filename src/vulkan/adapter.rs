@@ -144,7 +144,7 @@ impl Adapter {
     }
 
     /// Whether the driver's semaphores both give sync files and take them.
-    #[cfg(feature = "layer")]
+    #[cfg(any(test, feature = "layer"))]
     pub(crate) fn passes_sync_files(&self) -> bool {
         let both_ways = vk::ExternalSemaphoreFeatureFlags::EXPORTABLE
             | vk::ExternalSemaphoreFeatureFlags::IMPORTABLE;

@@ -182,7 +182,7 @@ impl Device {
     }
 
     /// Whether signalling a semaphore costs a submit.
-    #[cfg(feature = "layer")]
+    #[cfg(any(test, feature = "layer"))]
     pub(super) fn signals_by_submit(&self) -> bool {
         self.0.semaphore_import.is_none()
     }

@@ -24,7 +24,7 @@ mod offer;
 mod owned;
 mod present;
 mod query;
-#[cfg(feature = "layer")]
+#[cfg(any(test, feature = "layer"))]
 mod render_watch;
 mod route;
 mod signal;
@@ -34,14 +34,14 @@ mod verdict;
 
 pub use adapter::Adapter;
 pub use backing::BufferPath;
-#[cfg(feature = "layer")]
+#[cfg(any(test, feature = "layer"))]
 pub(crate) use clock::ClockLoan;
 pub use config::SwapchainConfig;
 pub use device::{Device, Queue};
 pub use present::Frame;
-#[cfg(feature = "layer")]
+#[cfg(any(test, feature = "layer"))]
 pub(crate) use present::refusal;
-#[cfg(feature = "layer")]
+#[cfg(any(test, feature = "layer"))]
 pub(crate) use render_watch::{Relayed, RenderWatch};
 pub use swapchain::Swapchain;
 pub use verdict::Verdict;

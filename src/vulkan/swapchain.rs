@@ -155,7 +155,7 @@ impl Swapchain {
     }
 
     /// Waits until nothing of ours uses the device, which is about to be destroyed.
-    #[cfg(feature = "layer")]
+    #[cfg(any(test, feature = "layer"))]
     pub(crate) fn wait_idle(&mut self) {
         self.submits.wait_for_all();
     }
@@ -212,7 +212,7 @@ impl Swapchain {
 
     /// Whether an acquire with a null semaphore would be cheaper, and wait no
     /// longer. That is so wherever acquire itself waits until the image is ready.
-    #[cfg(feature = "layer")]
+    #[cfg(any(test, feature = "layer"))]
     pub(crate) fn semaphore_is_wasted(&self) -> bool {
         self.factory.device.signals_by_submit() || !self.backings.path.is_dmabuf()
     }

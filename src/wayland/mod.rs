@@ -47,11 +47,11 @@ pub use surface::Surface;
 pub use swapchain::{MAX_EXTENT, MAX_IMAGES};
 pub use timing::Timing;
 
-#[cfg(feature = "layer")]
+#[cfg(any(test, feature = "layer"))]
 pub(crate) use crate::timing::{FrameStart, HoldPoint};
 pub(crate) use clock::DeviceClock;
 pub(crate) use kernel::sync_file::wait as wait_for_sync_file;
-#[cfg(feature = "layer")]
+#[cfg(any(test, feature = "layer"))]
 pub(crate) use pacing::Unasked;
 pub(crate) use protocol::colour::{Metadata, Space};
 pub(crate) use protocol::dmabuf::feedback::Feedback;

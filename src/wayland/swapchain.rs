@@ -12,7 +12,7 @@ use std::time::Duration;
 use wayland_client::protocol::wl_buffer::WlBuffer;
 
 pub use self::gpu::Synchronisation;
-#[cfg(feature = "layer")]
+#[cfg(any(test, feature = "layer"))]
 pub(crate) use self::present::MAX_DAMAGE;
 use super::capabilities::keeps;
 use super::clock::DeviceClock;
