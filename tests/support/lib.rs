@@ -4,15 +4,25 @@
     reason = "each unsafe function stands for a Vulkan call, whose rules it has"
 )]
 
+#[cfg(feature = "full")]
 pub mod capture;
+#[cfg(feature = "full")]
 pub mod game;
+#[cfg(feature = "full")]
 pub mod gpu;
+#[cfg(feature = "full")]
 pub mod pool;
+#[cfg(feature = "full")]
 pub mod process;
+#[cfg(feature = "full")]
 pub mod program;
+#[cfg(feature = "full")]
 pub mod proxy;
+#[cfg(feature = "full")]
 pub mod scripted;
+#[cfg(feature = "full")]
 pub mod vulkan;
 pub mod wait;
+#[cfg(feature = "full")]
 pub mod weston;
 pub mod window;

@@ -1,17 +1,11 @@
 //! A wgpu program, which knows nothing of waypace, presents through `waypace run`.
 
-#[allow(dead_code)]
-#[path = "../support/wait.rs"]
-mod wait;
-#[allow(dead_code)]
-#[path = "../support/window.rs"]
-mod window;
-
 use std::path::Path;
 use std::process::Command;
 use std::task::{Context, Poll, Waker};
 use std::{env, fs, pin};
 
+use test_kit::{wait, window};
 use wgpu::{CurrentSurfaceTexture, PresentMode};
 
 const FRAMES: usize = 15;
