@@ -15,10 +15,6 @@ fn drivers_made() -> usize {
     fake::calls("vkCreateSwapchainKHR")
 }
 
-fn on_fake() -> Setup {
-    fake::under(Setup::timed())
-}
-
 fn on_gpu() -> Setup {
     fake::state().gpu = Some(vk::DriverId::MESA_RADV);
     on_fake()

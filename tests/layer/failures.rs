@@ -9,10 +9,6 @@ use crate::support::process::{Holdings, isolated};
 
 const OUT_OF_MEMORY: Code = Code::ERROR_OUT_OF_DEVICE_MEMORY;
 
-fn on_fake() -> Setup {
-    fake::under(Setup::timed())
-}
-
 /// Fails the `step`th call of the driver's during `work`. Says whether there was one.
 fn failing<T>(step: usize, code: Code, work: impl FnOnce() -> T) -> (T, bool) {
     fake::state().fail = Some((step, code));

@@ -18,30 +18,14 @@ fn acquire(chain: &Chain<'_>, semaphore: vk::Semaphore, fence: vk::Fence) {
 
 /// Runs `body` while the queue waits for a timeline value, and another thread waits for the queue.
 fn behind_a_stuck_queue(gpu: &Gpu, body: impl FnOnce()) {
-    let (device, queue) = (&gpu.device, gpu.queue);
-    unsafe {
-        let mut kind =
-            vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
-        let info = vk::SemaphoreCreateInfo::default().push_next(&mut kind);
-        let timeline = [device.create_semaphore(&info, None).unwrap()];
-        let mut value = vk::TimelineSemaphoreSubmitInfo::default().wait_semaphore_values(&[1]);
-        let batch = vk::SubmitInfo::default()
-            .wait_semaphores(&timeline)
-            .wait_dst_stage_mask(&[vk::PipelineStageFlags::ALL_COMMANDS])
-            .push_next(&mut value);
-        device
-            .queue_submit(queue, &[batch], vk::Fence::null())
-            .unwrap();
-        thread::scope(|scope| {
-            scope.spawn(|| device.queue_wait_idle(queue).unwrap());
-            // If that thread is slower than this, the test is only weaker.
-            thread::sleep(std::time::Duration::from_millis(50));
-            must_return("the acquire", body);
-            let signal = vk::SemaphoreSignalInfo::default().semaphore(timeline[0]);
-            device.signal_semaphore(&signal.value(1)).unwrap();
-        });
-        device.destroy_semaphore(timeline[0], None);
-    }
+    let (gate, device, queue) = (Gate::shut(gpu), &gpu.device, gpu.queue);
+    thread::scope(|scope| {
+        scope.spawn(|| unsafe { device.queue_wait_idle(queue) }.unwrap());
+        // If that thread is slower than this, the test is only weaker.
+        thread::sleep(std::time::Duration::from_millis(50));
+        must_return("the acquire", body);
+        gate.open();
+    });
 }
 
 #[test]

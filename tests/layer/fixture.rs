@@ -103,6 +103,11 @@ pub fn timed() -> Setup {
     Setup::timed().on_layer()
 }
 
+/// As [`timed`], on the fake driver.
+pub fn on_fake() -> Setup {
+    crate::fake::under(Setup::timed())
+}
+
 /// With maintenance1 as well.
 pub fn maintained() -> Setup {
     timed()

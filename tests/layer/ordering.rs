@@ -10,16 +10,12 @@ use crate::support::wait::{now, wait_until};
 
 const FRAMES: usize = 6;
 
-fn on_software() -> Setup {
-    fake::under(Setup::timed())
-}
-
 fn on_gpu() -> Setup {
     let mut state = fake::state();
     state.gpu = Some(vk::DriverId::MESA_RADV);
     state.sync_files = fake::SyncFiles::Emulated;
     drop(state);
-    on_software()
+    on_fake()
 }
 
 /// The next frame's rendering runs until it is [ended](end).
@@ -58,7 +54,7 @@ fn display_stages_cost_no_submit_on_a_driver_with_no_sync_files() {
     scene(
         &[DRIVER, NO_SYNC_FILES[0]],
         fast(),
-        on_software,
+        on_fake,
         |_, surface| {
             assert_eq!(submits_added(surface, ext::FIRST_PIXEL_OUT), 0);
             assert_eq!(submits_added(surface, ALL_STAGES), FRAMES);

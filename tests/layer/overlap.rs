@@ -85,42 +85,6 @@ fn no_frame_is_shown_half_drawn(compositor: &Compositor, gpu: &Gpu, open: &dyn F
     assert_eq!(colours(compositor), Vec::from_iter(1..=FRAMES));
 }
 
-/// Holds up all later work on the queue, until it is dropped.
-struct Gate<'a>(&'a Gpu, vk::Semaphore);
-
-impl<'a> Gate<'a> {
-    fn shut(gpu: &'a Gpu) -> Self {
-        let mut kind =
-            vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
-        let info = vk::SemaphoreCreateInfo::default().push_next(&mut kind);
-        let waits = [unsafe { gpu.device.create_semaphore(&info, None) }.unwrap()];
-        let mut value = vk::TimelineSemaphoreSubmitInfo::default().wait_semaphore_values(&[1]);
-        let batch = vk::SubmitInfo::default()
-            .wait_semaphores(&waits)
-            .wait_dst_stage_mask(&[vk::PipelineStageFlags::ALL_COMMANDS])
-            .push_next(&mut value);
-        unsafe {
-            gpu.device
-                .queue_submit(gpu.queue, &[batch], vk::Fence::null())
-        }
-        .unwrap();
-        Self(gpu, waits[0])
-    }
-}
-
-impl Drop for Gate<'_> {
-    fn drop(&mut self) {
-        let open = vk::SemaphoreSignalInfo::default()
-            .semaphore(self.1)
-            .value(1);
-        unsafe {
-            self.0.device.signal_semaphore(&open).unwrap();
-            self.0.device.device_wait_idle().unwrap();
-            self.0.device.destroy_semaphore(self.1, None);
-        }
-    }
-}
-
 fn a_render_that_does_not_end_holds_up_nobody(
     compositor: &Compositor,
     gpu: &Gpu,

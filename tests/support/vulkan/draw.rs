@@ -112,3 +112,44 @@ impl Gpu {
         }
     }
 }
+
+/// Holds up all later work on the queue, until it is dropped. It needs timeline semaphores.
+pub struct Gate<'a>(&'a Gpu, vk::Semaphore);
+
+impl<'a> Gate<'a> {
+    pub fn shut(gpu: &'a Gpu) -> Self {
+        let mut kind =
+            vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
+        let info = vk::SemaphoreCreateInfo::default().push_next(&mut kind);
+        let waits = [unsafe { gpu.device.create_semaphore(&info, None) }.unwrap()];
+        let mut value = vk::TimelineSemaphoreSubmitInfo::default().wait_semaphore_values(&[1]);
+        let batch = vk::SubmitInfo::default()
+            .wait_semaphores(&waits)
+            .wait_dst_stage_mask(&[vk::PipelineStageFlags::ALL_COMMANDS])
+            .push_next(&mut value);
+        unsafe {
+            gpu.device
+                .queue_submit(gpu.queue, &[batch], vk::Fence::null())
+        }
+        .unwrap();
+        Self(gpu, waits[0])
+    }
+
+    /// Lets the work go on, and leaves the queue to whichever thread has it.
+    pub fn open(&self) {
+        let open = vk::SemaphoreSignalInfo::default().semaphore(self.1);
+        unsafe { self.0.device.signal_semaphore(&open.value(1)) }.unwrap();
+    }
+}
+
+impl Drop for Gate<'_> {
+    fn drop(&mut self) {
+        unsafe {
+            if self.0.device.get_semaphore_counter_value(self.1) == Ok(0) {
+                self.open();
+            }
+            self.0.device.device_wait_idle().unwrap();
+            self.0.device.destroy_semaphore(self.1, None);
+        }
+    }
+}
