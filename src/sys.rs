@@ -1,8 +1,10 @@
-//! The system's clocks, standard error, and threads that keep out of the host program's way.
+//! The system's clocks, standard error, forks, and threads that keep out of the host program's way.
 
 use std::fmt::Arguments;
 use std::io::{self, Write};
 use std::mem::MaybeUninit;
+use std::sync::Once;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::thread::{Builder, JoinHandle};
 
 /// Nanoseconds on a POSIX clock, unless this process cannot read it.
@@ -63,6 +65,34 @@ pub(crate) fn spawn_quiet<T: Send + 'static>(
     // SAFETY: the call above filled `before`.
     unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, before.as_ptr(), std::ptr::null_mut()) };
     thread
+}
+
+/// How many forks lie between this process and the one that first asked.
+static FORKS: AtomicU32 = AtomicU32::new(0);
+
+/// The process that made an object.
+///
+/// A forked child has a copy of each object, and its exit handlers may destroy them. But the
+/// sockets, files and GPU objects behind them are still the parent's, our threads are not
+/// there, and any lock that one of them held stays locked. So the child leaks them all.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Process(u32);
+
+impl Process {
+    pub fn current() -> Self {
+        extern "C" fn count_fork() {
+            FORKS.fetch_add(1, Relaxed);
+        }
+        static REGISTER: Once = Once::new();
+        // SAFETY: the handler only adds to an atomic. The C library forgets it at `dlclose`.
+        REGISTER.call_once(|| _ = unsafe { libc::pthread_atfork(None, None, Some(count_fork)) });
+        Self(FORKS.load(Relaxed))
+    }
+
+    /// Whether the caller is in a forked child of it. It costs no system call.
+    pub fn is_parent(self) -> bool {
+        self.0 != FORKS.load(Relaxed)
+    }
 }
 
 /// A number that no other running thread has. It costs no system call.

@@ -35,6 +35,6 @@ pub use {
     model::{CountedFrom, Source, Times},
 };
 
-pub(crate) use write::{DAMAGE_MARK, ambient};
+pub(crate) use write::{DAMAGE_MARK, ambient, before_captures_end};
 #[cfg(any(feature = "proxy", feature = "sim"))]
 pub(crate) use write::{Quiet, program_name};

@@ -39,7 +39,7 @@ pub use result::{FrameTiming, Query, QuerySummary};
 pub use stage::{Stage, Stages};
 
 pub(crate) use correlation::Reading;
-pub(crate) use engine::{Demand, Engine, NotHeld, SwapchainOptions};
+pub(crate) use engine::{Engine, NotHeld, SwapchainOptions};
 pub(crate) use feedback::{Answer, OutputInfo, Shown};
 pub(crate) use key::{FrameKey, SwapchainId};
 pub(crate) use looped::LoopFrame;

@@ -35,6 +35,7 @@ pub struct Device(pub(super) Arc<DeviceState>);
 pub(super) struct DeviceState {
     pub adapter: Adapter,
     pub raw: ash::Device,
+    pub process: crate::sys::Process,
     /// The layout that images are presented in.
     pub layout: vk::ImageLayout,
     pub host_memory: Option<ext::external_memory_host::Device>,
@@ -111,6 +112,7 @@ impl Device {
         };
         let period = adapter.0.device.limits.timestamp_period;
         Self(Arc::new(DeviceState {
+            process: crate::sys::Process::current(),
             adapter: adapter.clone(),
             raw: device.clone(),
             layout: match enabled.contains(&khr::swapchain::NAME) {

@@ -24,6 +24,9 @@ pub type Destroy<T> = unsafe fn(&ash::Device, T, Option<&vk::AllocationCallbacks
 impl<T: Copy> Drop for Owned<T> {
     fn drop(&mut self) {
         let Owner { device, allocator } = &self.owner;
+        if device.0.process.is_parent() {
+            return;
+        }
         // SAFETY: the object is ours and idle, and this is the allocator that made it.
         unsafe { (self.destroy)(&device.0.raw, self.handle, allocator.as_ref()) }
     }

@@ -103,6 +103,10 @@ impl Submits {
 
     /// Waits for every present.
     pub fn wait_for_all(&mut self) {
+        // In a forked child the work is the parent's, and the thread is not there.
+        if self.owner.device.0.process.is_parent() {
+            return std::mem::forget(self.thread.take());
+        }
         for index in 0..self.images.len() {
             // On a lost device nothing is pending either.
             let _ = self.wait(index, Duration::MAX);

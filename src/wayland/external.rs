@@ -9,6 +9,7 @@ use super::renders::Render;
 use super::stream::{Stream, StreamConfig};
 use super::surface::Surface;
 use super::timing::Timing;
+use super::window::Until;
 use crate::Result;
 use crate::timing::{
     Committer, FrameRate, Origin, Present, PresentMode, Recording, Rendering, StreamInfo, Ticket,
@@ -141,7 +142,9 @@ impl ExternalPresenter {
         present: &Present<'_>,
         commit: impl FnOnce() -> bool,
     ) -> Result<bool> {
-        let mut ticket = self.admit(present, self.stream.window().now())?;
+        let start = self.stream.window().now();
+        self.await_socket()?;
+        let mut ticket = self.admit(present, start)?;
         if present.looped.is_some() {
             ticket.mode_unknown();
         }
@@ -150,6 +153,24 @@ impl ExternalPresenter {
         self.end(committed);
         self.timing().keep_limit();
         Ok(committed)
+    }
+
+    /// A stopped compositor looks like a hidden window, whose frames go on by the clock.
+    /// Their requests would fill the socket, and before version 1.23 libwayland then ends
+    /// the connection. So they wait until the compositor reads again.
+    fn await_socket(&self) -> Result<()> {
+        /// So few unanswered frames fill no socket, which spares a steady loop the system call.
+        const FEW: u32 = 8;
+        let window = self.stream.window();
+        if window.state.lock().engine.tracker().owed() <= FEW {
+            return Ok(());
+        }
+        window.wait(Duration::MAX, |_, now| {
+            Ok(match window.display.is_backed_up() {
+                true => Until::Time(now + Duration::from_millis(20)),
+                false => Until::Done(()),
+            })
+        })
     }
 }
 

@@ -136,7 +136,7 @@ impl Presenter {
             ));
         }
         let index = self.swapchain.acquire(timeout)?;
-        // The surface vouches for the display, so the read goes on while the application draws.
+        // The surface has a permit of its own, so the read goes on while the application draws.
         drop(self.swapchain.read_ahead(false));
         if let Err(error) = self
             .swapchain

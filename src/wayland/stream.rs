@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::clock::DeviceClock;
-use super::connection::{Vouch, Voucher, registry};
+use super::connection::{DisplayHandle, registry};
 use super::surface::Surface;
 use super::timing::Timing;
 use super::window::{State, Until, Window};
@@ -28,8 +28,6 @@ pub(super) struct Stream {
     pub mode: PresentMode,
     /// The mode before the last present that was admitted.
     earlier_mode: PresentMode,
-    /// Records must be written while the program makes no call, so a recording vouches for the display.
-    recording: Option<Vouch>,
     /// It comes last, since its surface may own the window and the display.
     pub timing: Timing,
 }
@@ -55,6 +53,10 @@ impl Stream {
                 ..config.info
             };
             window.add_sink(swapchain, recording.stream(&info));
+            // Under the layer nothing reads the last frames' answers once the calls have ended.
+            if !surface.has_promise() {
+                profile::before_captures_end(DisplayHandle::end_all_records);
+            }
         }
         // A record names its output, and pacing needs the mode where feedback states no refresh.
         if recording.is_some() || limit.is_some() || settings::get().low_latency {
@@ -69,7 +71,6 @@ impl Stream {
                 device_clock: config.device_clock,
                 recorded: recording.is_some(),
             },
-            recording: recording.map(|_| display.vouch(Voucher::Standing)),
         })
     }
 
@@ -156,6 +157,7 @@ impl Stream {
                     now,
                 );
                 finish(state, &plan, now)?;
+                window.feed_pulse(state, now);
             }
             Ok(Until::Done(plan))
         });
@@ -174,7 +176,7 @@ impl Stream {
         window.update(|state| {
             let now = window.now();
             state.engine.returned(key, committed, mode, now);
-            window.beat(state, now);
+            window.feed_pulse(state, now);
         });
     }
 
@@ -182,8 +184,11 @@ impl Stream {
     /// It is told whether the display still exists, and so is the caller.
     pub fn close(&self, release: impl FnOnce(&mut State, bool)) -> bool {
         let (window, swapchain) = (self.window(), self.timing.swapchain);
+        if window.display.process.is_parent() {
+            return false;
+        }
         let exists = window.display.exists();
-        if self.recording.is_some() && exists {
+        if self.timing.recorded && exists {
             // A capture should end with its last frames' answers. A successor
             // keeps the window open for them, so a retired swapchain need not wait.
             let _ = window.wait(Duration::from_millis(150), |state, _| {

@@ -11,7 +11,7 @@ use wayland_backend::client::ObjectId;
 use wayland_client::Proxy;
 use wayland_client::protocol::wl_surface::WlSurface;
 
-use super::connection::{Display, DisplayHandle, Vouch, Voucher, registry};
+use super::connection::{Display, DisplayHandle, Permit, PermitKind, registry};
 use super::protocol::colour::Space;
 use super::protocol::dmabuf::feedback::Feedback;
 use super::window::Window;
@@ -28,10 +28,19 @@ pub struct Surface {
     pub(super) window: Arc<Window>,
     pub(super) proxy: WlSurface,
     /// A library user promises that the display outlives the surface.
-    _promise: Option<Arc<Vouch>>,
+    _promise: Option<Arc<Permit>>,
     handle: Arc<DisplayHandle>,
     /// It may end the connection when it goes, so it comes after all that uses that.
     _owner: Option<Arc<Owner>>,
+}
+
+impl Drop for Surface {
+    // All that a surface holds is the parent's, so a forked child leaks it.
+    fn drop(&mut self) {
+        if self.display().process.is_parent() {
+            std::mem::forget(self.clone());
+        }
+    }
 }
 
 /// The application's window, which keeps its `wl_surface` and its `wl_display` alive.
@@ -109,7 +118,7 @@ impl Surface {
     pub unsafe fn from_raw(display: NonNull<c_void>, surface: NonNull<c_void>) -> Result<Self> {
         // SAFETY: the contract is stricter than this one's.
         let mut joined = unsafe { Self::for_layer(display, surface) }?;
-        joined._promise = Some(Arc::new(joined.display().vouch(Voucher::Standing)));
+        joined._promise = Some(Arc::new(joined.display().permit(PermitKind::Surface)));
         Ok(joined)
     }
 
@@ -136,6 +145,11 @@ impl Surface {
             handle,
             _owner: None,
         })
+    }
+
+    /// Whether the display may be used between calls.
+    pub(super) fn has_promise(&self) -> bool {
+        self._promise.is_some()
     }
 
     /// What captures know its window by.

@@ -16,7 +16,7 @@ pub use self::gpu::Synchronisation;
 pub(crate) use self::present::MAX_DAMAGE;
 use super::capabilities::keeps;
 use super::clock::DeviceClock;
-use super::connection::{Monitor, Vouch, registry};
+use super::connection::{Monitor, Permit, registry};
 use super::protocol::shm::{Layout, SharedMemory};
 use super::protocol::{Handler, handler};
 use super::slots::{Next, Owner, Slots};
@@ -184,7 +184,7 @@ impl WaylandSwapchain {
     ///
     /// With `few`, images count as low once three are in use. That is worth a read
     /// in every frame where a fourth would push the others out of the CPU's cache.
-    pub fn read_ahead(&self, few: bool) -> Option<Vouch> {
+    pub fn read_ahead(&self, few: bool) -> Option<Permit> {
         // The compositor has two and the application one. Any beyond the next
         // can stay in reserve, for when the read is late.
         let reserve = match few {
@@ -254,6 +254,9 @@ fn check_mode(surface: &Surface, mode: PresentMode) -> Result<()> {
 
 impl Drop for WaylandSwapchain {
     fn drop(&mut self) {
+        if self.window().display.process.is_parent() {
+            return std::mem::forget(self.gpu.take());
+        }
         let (window, swapchain) = (self.window(), self.stream.timing.swapchain);
         let exists = self.stream.close(|state, exists| {
             state.slots.retain(|(id, _)| *id != swapchain);

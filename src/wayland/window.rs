@@ -16,13 +16,13 @@ use wayland_protocols::wp::presentation_time::client::wp_presentation_feedback::
 
 use self::records::Delivery;
 use self::requests::SurfaceObjects;
-use super::connection::{Clues, Display, DisplayWindow, Locked, Monitor, Poll};
+use super::connection::{Display, DisplayWindow, Locked, Monitor, OutputHints, Poll};
 use super::protocol::dmabuf::feedback::Feedback;
 use super::protocol::{Handler, handler, presentation};
 use super::renders::Renders;
 use super::slots::Slots;
 use crate::timing::tracker::Tracker;
-use crate::timing::{Answer, Demand, Engine, FrameTiming, SwapchainId, Time, Token, Workarounds};
+use crate::timing::{Answer, Engine, FrameTiming, SwapchainId, Time, Token, Workarounds};
 use crate::{Error, Result, log, profile, settings};
 
 /// A query makes do with events that are no older than this, so that a fast loop's are read in batches.
@@ -61,7 +61,7 @@ pub struct State {
     /// The id of the program's `wl_output` that the last feedback named, or 0.
     output: u32,
     /// What the event thread has last been told.
-    demand: Demand,
+    expecting: bool,
     /// What the log has last been told.
     workarounds: Workarounds,
 }
@@ -154,10 +154,9 @@ impl Window {
     }
 
     fn publish(&self, state: &mut State) {
-        let demand = state.engine.demand();
-        if demand != state.demand {
-            self.display
-                .demand(std::mem::replace(&mut state.demand, demand), demand);
+        let expecting = state.engine.is_expecting();
+        if expecting != std::mem::replace(&mut state.expecting, expecting) {
+            self.display.set_expecting(expecting);
         }
         if log::enabled(log::Level::Info) {
             let now = state.engine.workarounds();
@@ -257,7 +256,7 @@ impl Window {
                 let object = self.named_output.swap(0, Relaxed);
                 let moved = std::mem::replace(&mut state.output, object) != object;
                 let refresh = &state.engine.tracker().refresh;
-                shown.output = self.display.outputs.showing(Clues {
+                shown.output = self.display.outputs.showing(OutputHints {
                     stated: shown.refresh,
                     object,
                     moved,
@@ -274,9 +273,8 @@ impl Window {
             state
                 .engine
                 .track(|tracker| tracker.answer(token, answer, now));
-            if state.demand != Demand::Pulse {
-                self.beat(state, now);
-            }
+            // This may be the answer that shows the output to have no vsync.
+            self.feed_pulse(state, now);
         });
     }
 }
@@ -320,9 +318,7 @@ fn log_changes(before: Workarounds, now: Workarounds) {
 
 impl DisplayWindow for Window {
     fn sweep(&self, lag: Duration) {
-        let now = self.now();
-        self.apply_deadlines(now - lag);
-        self.beat(&mut self.state.lock(), now);
+        self.apply_deadlines(self.now() - lag);
     }
 
     fn deliver(&self) {

@@ -3,6 +3,7 @@
 mod allocations;
 mod c_library;
 mod fallback;
+mod hosts;
 mod late_commits;
 mod misuse;
 mod pacing;

@@ -3,7 +3,7 @@
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::sync::{Arc, Mutex};
 use std::thread::{self, ThreadId, sleep};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use wayland_client::Proxy;
@@ -18,7 +18,7 @@ use crate::player::{Kind, Player, Rig, config};
 use crate::results::{pending, read};
 use crate::support::process::{Holdings, isolated};
 use crate::support::scripted::{Answer, Script};
-use crate::support::wait::{HANG, for_each, must_return, wait_until};
+use crate::support::wait::{HANG, for_each, wait_until};
 use crate::support::weston::Weston;
 use crate::support::window::Window;
 
@@ -72,17 +72,6 @@ fn an_application_that_polls_then_dispatches_is_not_left_blocked_when_we_read_in
     assert!(socket_is(&rig.window, PollFlags::IN, HANG));
     rig.window.pump();
     assert_eq!(rig.window.heard.pings, 1);
-}
-
-/// Answers that came later would fall into the end of the application's own reader thread.
-#[test]
-fn the_last_surface_waits_a_moment_for_the_compositors_answers_and_no_longer() {
-    let mut rig = Rig::mapped(Script::manual(), PresentMode::Fifo);
-    rig.compositor.stop();
-    rig.window.pump();
-    let began = Instant::now();
-    let _window = must_return("the last drop", || rig.player.leave());
-    assert!(began.elapsed() >= Duration::from_millis(20));
 }
 
 #[test]

@@ -10,7 +10,7 @@ use crate::support::process::isolated;
 use crate::support::scripted::{CYCLE, Commit, Display, Output, SUBCOMPOSITOR, Script};
 use crate::support::wait::for_each;
 
-fn beats(rig: &Rig) -> Vec<Commit> {
+fn pulse_commits(rig: &Rig) -> Vec<Commit> {
     rig.compositor
         .commits()
         .into_iter()
@@ -36,15 +36,15 @@ fn the_pulse_makes_an_idle_output_show_timed_frames_within_a_cycle() {
             ..kind.script()
         });
         show_punctually(&mut rig);
-        assert!(rig.last_frame().timestamp.is_some() && !beats(&rig).is_empty());
-        for beat in beats(&rig) {
-            let pixels = beat.pixels.unwrap();
+        assert!(rig.last_frame().timestamp.is_some() && !pulse_commits(&rig).is_empty());
+        for commit in pulse_commits(&rig) {
+            let pixels = commit.pixels.unwrap();
             assert_eq!(
                 (pixels.width, pixels.height, pixels.format, pixels.at(0, 0)),
                 (1, 1, 0, 0)
             );
             assert_eq!(
-                beat.lasting.input,
+                commit.lasting.input,
                 Some(Vec::new()),
                 "it must take no input"
             );
@@ -58,12 +58,12 @@ fn the_pulse_is_silent_while_no_timed_frame_is_pending() {
     rig.play(5);
     assert_eq!(rig.compositor.live("wl_subsurface"), 0);
     show_punctually(&mut rig);
-    // This sends a last beat that was made as the timed frame was being answered.
+    // This sends the last commits that were made as the timed frame was being answered.
     rig.play(1);
-    let before = beats(&rig).len();
+    let before = pulse_commits(&rig).len();
     sleep(Duration::from_nanos(5 * CYCLE));
     rig.play(5);
-    assert_eq!(beats(&rig).len(), before);
+    assert_eq!(pulse_commits(&rig).len(), before);
 }
 
 #[test]

@@ -63,7 +63,8 @@ fn a_resize_with_fifo_frames_queued_leaks_nothing_and_raises_no_error() {
     let mut rig = Rig::fifo(Script::like_weston());
     resize_repeatedly(&mut rig);
     assert_eq!(rig.last_frame().size, Some((29, 31)));
-    assert_eq!(rig.compositor.count("wp_fifo_manager_v1.get_fifo"), 1);
+    let fifos = rig.compositor.count("wp_fifo_manager_v1.get_fifo");
+    assert_eq!(fifos, 2, "the window's, and the pulse's");
     assert!(
         rig.compositor.live("wl_buffer") <= 4,
         "three to draw in, and the pulse's"

@@ -11,7 +11,7 @@ use crate::support::scripted::{
     Answer, Arg, COMMIT_FENCE, COMMIT_TIMING, Compositor, FIFO, Logged, PRESENTATION, Presented,
     Script,
 };
-use crate::support::wait::{HANG, for_each, wait_until};
+use crate::support::wait::{HANG, for_each};
 use crate::support::window::Window;
 
 /// What a manual display received, under a heading for each step.
@@ -235,18 +235,13 @@ fn the_pulses_requests_are_as_written() {
     rig.drain();
     let later = far(&rig);
     wire.present(&mut rig, "a later one", later);
-    let Rig { player, compositor } = rig;
-    wire.step(
-        &compositor,
-        "on each frame callback, until that frame is answered",
-        || {
-            let before = compositor.commits().len();
-            compositor.refresh();
-            wait_until("a beat", || compositor.commits().len() > before);
-        },
-    );
+    // Nine seconds' worth of the pulse's commits came with it. The file has the first and the last.
+    let commit = "wp_fifo_v1.wait_barrier (pulse)\nwp_fifo_v1.set_barrier (pulse)\n\
+        wl_surface.attach (pulse)\nwl_surface.damage (pulse)\nwl_surface.commit (pulse)\n";
+    let count = wire.text.matches(commit).count();
+    assert!((400..560).contains(&count), "{count}");
+    wire.text = wire.text.replacen(commit, "", count - 2);
     wire.assert_is(include_str!("../../protocols/pulse.txt"));
-    drop(player);
 }
 
 #[test]

@@ -4,34 +4,87 @@ use std::thread;
 use std::time::Duration;
 
 use ash::vk;
+use waypace::profile::Capture;
 
-use crate::support::process::{is_child, rerun};
-use crate::support::scripted::Script;
-use crate::support::vulkan::{Frame, Gpu, PATIENCE, Setup, ext, layer_folder, with_layer};
+use crate::support::process::{in_forked_child, is_child, rerun};
+use crate::support::scripted::{COMMIT_FENCE, Script};
+use crate::support::vulkan::{Chain, Frame, Gpu, PATIENCE, Setup, ext, layer_folder};
 use crate::support::wait::{HANG, wait_until};
 use crate::support::window::Window;
 
+/// Where a run's frames go: on our swapchain or the driver's, and to a capture or not.
+const WAYS: [(&str, bool); 4] = [
+    ("auto", false),
+    ("auto", true),
+    ("driver", false),
+    ("driver", true),
+];
+
+fn variables<'a>(
+    (buffers, recorded): (&'a str, bool),
+    capture: &'a tempfile::TempPath,
+) -> Vec<(&'a str, &'a str)> {
+    let mut variables = vec![
+        ("VK_ADD_LAYER_PATH", layer_folder().to_str().unwrap()),
+        // Freed memory is poisoned, so that a use of it crashes.
+        ("MALLOC_PERTURB_", "165"),
+        ("GLIBC_TUNABLES", "glibc.malloc.tcache_count=0"),
+        ("WAYPACE_BUFFERS", buffers),
+    ];
+    variables.extend(recorded.then(|| ("WAYPACE_CAPTURE", capture.to_str().unwrap())));
+    variables
+}
+
+/// Runs the calling test in a process of its own, and checks that its capture has every frame.
+fn run(way: (&str, bool)) -> Result<(), String> {
+    let capture = tempfile::NamedTempFile::new().unwrap().into_temp_path();
+    let ended = rerun(&variables(way, &capture), 3 * HANG);
+    if !ended.status.success() || ended.output.contains("panicked") {
+        return Err(format!("{way:?}: {}:\n{}", ended.status, ended.output));
+    }
+    if way.1 {
+        let text = std::fs::read_to_string(&capture).unwrap();
+        let recorded = text.matches(r#""type":"frame""#).count();
+        let is_whole = ended
+            .output
+            .contains(&format!("presented {recorded} frames"));
+        if !is_whole || Capture::open(&capture).unwrap().is_cut_short() {
+            return Err(format!("{way:?}: {recorded} records:\n{}", ended.output));
+        }
+    }
+    Ok(())
+}
+
+/// A frame that the compositor holds for a while, so that a headless output needs the pulse.
+fn held(id: u64, millis: u64) -> Frame {
+    Frame {
+        target: millis * 1_000_000,
+        flags: ext::RELATIVE,
+        ..Frame::timed(id)
+    }
+}
+
 /// How many connections each process makes and breaks, before it exits with everything alive.
 const ROUNDS: u32 = 20;
-const AT_ONCE: u32 = 4;
 
 /// Presents a few frames in the way that `pick` chooses, and disconnects with no pause.
-fn present_and_disconnect(gpu: &Gpu, pick: u32) {
+/// Returns how many.
+fn present_and_disconnect(gpu: &Gpu, pick: u32) -> u64 {
     let bit = |place: u32| pick >> place & 1 == 1;
     let mut window = Window::open();
     let surface = gpu.surface(&window);
     let mode = [vk::PresentModeKHR::MAILBOX, vk::PresentModeKHR::FIFO][usize::from(bit(0))];
     let mut chain = surface.chain(&surface.info(64, 36).present_mode(mode));
     assert_eq!(chain.set_queue_size(64), vk::Result::SUCCESS);
-    let frames = if bit(0) { 3 } else { 3 + u64::from(pick % 11) };
+    let frames = if bit(0) { 4 } else { 3 + u64::from(pick % 11) };
     for id in 1..=frames {
         if bit(1) {
             window.pump();
         }
-        let frame = if bit(2) {
-            Frame::timed(id)
-        } else {
-            Frame::default()
+        let frame = match (bit(0), bit(2)) {
+            (true, true) => held(id, 25),
+            (false, true) => Frame::timed(id),
+            (_, false) => Frame::default(),
         };
         chain.frame(&frame).unwrap();
     }
@@ -43,33 +96,29 @@ fn present_and_disconnect(gpu: &Gpu, pick: u32) {
     std::mem::forget(chain);
     std::mem::forget(surface);
     drop(window);
+    frames
 }
 
 fn disconnect(times: u32) {
     if is_child() {
         let gpu = Setup::timed().on_layer().start();
-        (0..ROUNDS).for_each(|round| present_and_disconnect(&gpu, std::process::id() + round));
+        let picks = (0..ROUNDS).map(|round| std::process::id() + round);
+        let frames: u64 = picks.map(|pick| present_and_disconnect(&gpu, pick)).sum();
+        println!("presented {frames} frames");
         std::process::exit(0);
     }
-    // Freed memory is poisoned, so that a use of it crashes.
-    let variables = [
-        ("VK_ADD_LAYER_PATH", layer_folder().to_str().unwrap()),
-        ("MALLOC_PERTURB_", "165"),
-        ("GLIBC_TUNABLES", "glibc.malloc.tcache_count=0"),
-    ];
-    let failures = || {
-        let runs = (0..times / ROUNDS / AT_ONCE).map(|_| rerun(&variables, HANG));
-        let failed = runs.filter(|run| !run.status.success() || run.output.contains("panicked"));
-        Vec::from_iter(failed.map(|run| format!("{}:\n{}", run.status, run.output)))
+    let failures = |way| {
+        let runs = (0..times / ROUNDS / WAYS.len() as u32).map(|_| run(way));
+        Vec::from_iter(runs.filter_map(Result::err))
     };
     let test = thread::current().name().unwrap().to_owned();
     let failures = thread::scope(|scope| {
-        let start = |_| {
+        let start = |way| {
             thread::Builder::new()
                 .name(test.clone())
-                .spawn_scoped(scope, failures)
+                .spawn_scoped(scope, move || failures(way))
         };
-        let threads = Vec::from_iter((0..AT_ONCE).map(start));
+        let threads = Vec::from_iter(WAYS.map(start));
         Vec::from_iter(
             threads
                 .into_iter()
@@ -82,7 +131,7 @@ fn disconnect(times: u32) {
 
 #[test]
 fn abrupt_disconnects_give_no_crash() {
-    disconnect(2 * ROUNDS * AT_ONCE);
+    disconnect(2 * ROUNDS * WAYS.len() as u32);
 }
 
 #[test]
@@ -91,31 +140,95 @@ fn twenty_thousand_abrupt_disconnects_give_no_crash() {
     disconnect(20_000);
 }
 
+/// The simulated Mutter never shows a timed frame on an idle output.
 #[test]
-fn nothing_reads_the_socket_between_calls() {
-    with_layer(&[], || {
-        let compositor = Script::vsync().start();
-        let window = Window::on(compositor.connect());
-        let gpu = Setup::timed().on_layer().start();
-        let surface = gpu.surface(&window);
-        let mut chain = surface.chain(&surface.info(64, 36));
-        assert_eq!(chain.set_queue_size(64), vk::Result::SUCCESS);
-        let backend = window.connection.backend();
-        let unread = || rustix::io::ioctl_fionread(backend.poll_fd()).unwrap();
-        for pause in 0..5 {
-            (1..=2).for_each(|id| _ = chain.frame(&Frame::timed(2 * pause + id)).unwrap());
-            // Whatever was sent in the pause, these bytes among it, stays in the socket.
-            compositor.ping();
-            let sizes = [(); 9].map(|()| {
-                thread::sleep(Duration::from_millis(10));
-                unread()
-            });
-            assert!(sizes[0] > 0 && sizes.is_sorted(), "{sizes:?}");
-        }
-        wait_until("the last frame", || {
-            compositor.frames()[9].shown().is_some()
+fn nothing_uses_the_socket_between_calls_and_timed_frames_are_still_shown() {
+    if !is_child() {
+        return WAYS.into_iter().for_each(|way| run(way).unwrap());
+    }
+    let compositor = Script::like_mutter().start();
+    let window = Window::on(compositor.connect());
+    let gpu = Setup::timed().on_layer().start();
+    let surface = gpu.surface(&window);
+    let mut chain = surface.chain(&surface.info(64, 36));
+    assert_eq!(chain.set_queue_size(64), vk::Result::SUCCESS);
+    let backend = window.connection.backend();
+    let unread = || rustix::io::ioctl_fionread(backend.poll_fd()).unwrap();
+    for pause in 0..3 {
+        (1..=3).for_each(|id| _ = chain.frame(&held(3 * pause + id, 75)).unwrap());
+        // Whatever was sent in the pause, these bytes among it, stays in the socket.
+        compositor.ping();
+        let sent = compositor.requests().len();
+        let sizes = [(); 12].map(|()| {
+            thread::sleep(Duration::from_millis(10));
+            unread()
         });
-        let results = chain.await_results(10);
-        assert!(results.iter().all(|result| result.shown() != 0));
+        assert!(sizes[0] > 0 && sizes.is_sorted(), "{sizes:?}");
+        wait_until("the last frame", || {
+            compositor.frames()[3 * pause as usize + 2]
+                .shown()
+                .is_some()
+        });
+        assert_eq!(compositor.requests().len(), sent);
+    }
+    assert!(compositor.live("wl_subsurface") == 1, "there was no pulse");
+    let results = chain.await_results(9);
+    assert!(results.iter().all(|result| result.shown() != 0));
+    println!("presented 9 frames");
+}
+
+#[test]
+fn on_every_compositor_a_timed_frame_is_shown_while_the_program_makes_no_call() {
+    const AFTER: u64 = 305;
+    if !is_child() {
+        return [WAYS[1], WAYS[3]]
+            .into_iter()
+            .for_each(|way| run(way).unwrap());
+    }
+    let window = Window::open();
+    let gpu = Setup::timed().on_layer().start();
+    let surface = gpu.surface(&window);
+    let mut chain = surface.chain(&surface.info(64, 36));
+    assert_eq!(chain.set_queue_size(64), vk::Result::SUCCESS);
+    (1..=4).for_each(|id| _ = chain.frame(&held(id, 25)).unwrap());
+    chain.await_results(4);
+    // Another test's window may cover this one for a while, or the machine may be slow.
+    let punctual = (6..24).step_by(2).find(|&id| {
+        chain.frame(&held(id - 1, 25)).unwrap();
+        chain.frame(&held(id, AFTER)).unwrap();
+        thread::sleep(Duration::from_millis(2 * AFTER));
+        let results = chain.await_results(2);
+        let gap = results[1].shown().saturating_sub(results[0].shown()) / 1_000_000;
+        println!("shown {gap} ms after the frame before");
+        (AFTER - 1..AFTER + 100).contains(&gap)
     });
+    println!("presented {} frames", punctual.expect("a punctual frame"));
+}
+
+#[test]
+fn a_forked_child_destroys_the_layers_objects_without_touching_the_parents() {
+    if !is_child() {
+        return WAYS[..2].iter().for_each(|&way| run(way).unwrap());
+    }
+    let compositor = Script::vsync().version(COMMIT_FENCE, 1).start();
+    let mut window = Window::on(compositor.connect());
+    let gpu = Setup::timed().on_layer().start();
+    let surface = gpu.surface(&window);
+    let mut chain = surface.chain(&surface.info(64, 36));
+    let mut play = |chain: &mut Chain<'_>| {
+        (0..3).for_each(|_| _ = chain.frame(&Frame::default()).unwrap());
+        window.roundtrip();
+    };
+    play(&mut chain);
+    let before = compositor.requests().len();
+    // SAFETY: the child makes no other use of either.
+    in_forked_child(|| unsafe {
+        gpu.swapchains.destroy_swapchain(chain.handle, None);
+        gpu.surfaces.destroy_surface(surface.handle, None);
+        // Mesa's own exit handler would wait for threads that are not there.
+        libc::_exit(0);
+    });
+    assert_eq!(compositor.requests().len(), before);
+    play(&mut chain);
+    println!("presented 6 frames");
 }

@@ -68,6 +68,26 @@ pub fn isolated(variables: &[(&str, &str)], body: impl FnOnce()) -> Option<Strin
     Some(output)
 }
 
+/// Does `work` in a forked child, which must end well and soon. The test must be [`isolated`],
+/// since another's thread could hold any lock at the fork.
+#[track_caller]
+pub fn in_forked_child(work: impl FnOnce()) {
+    // SAFETY: the child only does the work, and never returns to the test.
+    unsafe {
+        let (child, mut status) = (libc::fork(), -1);
+        if child == 0 {
+            // Sooner than any timeout of a teardown that waits for a thread that is not there.
+            libc::alarm(4);
+            let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(work));
+            libc::exit(outcome.is_err().into());
+        }
+        libc::waitpid(child, &mut status, 0);
+        assert_eq!(status, 0, "the forked child hung or failed");
+        // The child has only a copy of what the work owns.
+        std::mem::forget(work);
+    }
+}
+
 /// Does `work` under a lower limit. It binds the whole process, so the test must be [`isolated`].
 pub fn capped<T>(resource: Resource, limit: u64, work: impl FnOnce() -> T) -> T {
     let (before, current) = (getrlimit(resource), Some(limit));

@@ -19,8 +19,8 @@ const COMMIT: &str = "waypace: commit at";
 
 pub struct Run {
     child: Child,
-    ends_itself: bool,
-    may_hang_at_exit: bool,
+    toolkit: Toolkit,
+    flags: Vec<String>,
     folder: Option<TempDir>,
     deadline: Instant,
 }
@@ -56,8 +56,8 @@ impl Run {
             .unwrap();
         Self {
             child,
-            ends_itself: toolkit.ends_itself,
-            may_hang_at_exit: toolkit.may_hang_at_exit,
+            toolkit: toolkit.clone(),
+            flags: flags.iter().map(|&flag| flag.into()).collect(),
             folder: Some(folder),
             deadline: Instant::now() + PATIENCE,
         }
@@ -110,7 +110,7 @@ impl Run {
     }
 
     fn may_be_stopped(&self) -> bool {
-        !self.ends_itself || self.may_hang_at_exit
+        !self.toolkit.ends_itself || self.toolkit.may_hang_at_exit
     }
 
     /// Lets the program end, in whatever way.
@@ -118,7 +118,7 @@ impl Run {
         if self.may_be_stopped() {
             self.await_commits(FRAMES);
             // A capture is written a little behind the frames.
-            let mut polls = 0..if self.ends_itself { 250 } else { 10 };
+            let mut polls = 0..if self.toolkit.ends_itself { 250 } else { 10 };
             while self.poll().is_none() {
                 if polls.next().is_none() {
                     kill_process(Pid::from_child(&self.child), Signal::TERM).unwrap();
@@ -143,7 +143,18 @@ impl Run {
     /// Lets the program end, which it must do well.
     pub fn finish(self) -> Ended {
         let stop = self.may_be_stopped().then_some(libc::SIGTERM);
+        let (toolkit, flags) = (self.toolkit.clone(), self.flags.clone());
         let ended = self.end();
+        // The program's own race hangs about one run in six. A hang that comes back is ours.
+        if toolkit.may_hang_at_exit && !ended.status.success() {
+            let flags = Vec::from_iter(flags.iter().map(String::as_str));
+            let ends_well = |_| Self::start(&toolkit, &flags).end().status.success();
+            assert!(
+                (0..4).any(ends_well),
+                "five runs in a row did not end by themselves:\n{}",
+                ended.log
+            );
+        }
         let is_well = ended.status.success() || stop.is_some() && ended.status.signal() == stop;
         assert!(
             is_well && !ended.log.contains("panicked"),

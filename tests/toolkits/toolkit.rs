@@ -12,6 +12,7 @@ pub const FRAMES: usize = 45;
 pub const NO_LAYER: &str = "TOOLKIT_WITHOUT_LAYER";
 const DATA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/toolkits/data");
 
+#[derive(Clone)]
 pub struct Toolkit {
     pub command: Vec<String>,
     pub variables: Vec<(&'static str, &'static str)>,

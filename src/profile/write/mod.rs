@@ -19,8 +19,8 @@ pub use event::{Input, InputKind};
 pub use recorder::Recorder;
 pub use window::{DAMAGE_MARK, WindowInfo, new_window_number};
 
-pub(crate) use ambient::ambient;
 #[cfg(feature = "analysis")]
 pub(super) use claim::is_claimed;
+pub(crate) use {ambient::ambient, recorder::before_captures_end};
 #[cfg(any(feature = "proxy", feature = "sim"))]
 pub(crate) use {process::program_name, quiet::Quiet};

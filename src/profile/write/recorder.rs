@@ -3,7 +3,7 @@
 use std::io;
 use std::path::Path;
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::sync::{Arc, Mutex, Once, Weak};
+use std::sync::{Arc, Mutex, Once, OnceLock, Weak};
 
 use super::batch::Stream;
 use super::event::{Input, OwnedSpan};
@@ -179,8 +179,17 @@ static WRITERS: Mutex<Vec<Weak<Writer>>> = Mutex::new(Vec::new());
 /// fork left behind may hold the lock.
 static WRITERS_PID: AtomicU32 = AtomicU32::new(0);
 
-fn stop_at_exit(writer: &Arc<Writer>) {
+static LAST_RECORDS: OnceLock<fn()> = OnceLock::new();
+
+/// Has `deliver` called at exit, just before the captures end.
+pub(crate) fn before_captures_end(deliver: fn()) {
+    LAST_RECORDS.get_or_init(|| deliver);
+    register_exit_handler();
+}
+
+fn register_exit_handler() {
     extern "C" fn stop_all() {
+        LAST_RECORDS.get().inspect(|deliver| deliver());
         if WRITERS_PID.load(Ordering::SeqCst) == std::process::id() {
             let writers = std::mem::take(&mut *lock(&WRITERS));
             writers
@@ -196,6 +205,10 @@ fn stop_at_exit(writer: &Arc<Writer>) {
         // object the C library runs it at `dlclose`, before the code is unmapped.
         unsafe { libc::atexit(stop_all) };
     });
+}
+
+fn stop_at_exit(writer: &Arc<Writer>) {
+    register_exit_handler();
     let mut writers = lock(&WRITERS);
     writers.retain(|writer| writer.strong_count() > 0);
     writers.push(Arc::downgrade(writer));

@@ -33,7 +33,7 @@ type Entry = (Arc<Stream>, FrameRecord);
 /// One process's buffer and thread.
 #[derive(Debug)]
 pub(super) struct Writer {
-    pid: u32,
+    process: crate::sys::Process,
     program: String,
     output: Arc<Output>,
     records: SyncSender<Entry>,
@@ -56,7 +56,7 @@ impl Writer {
         let (records, queued) = sync_channel(CAPACITY);
         let (bell, rung) = sync_channel(1);
         Arc::new(Self {
-            pid: std::process::id(),
+            process: crate::sys::Process::current(),
             program,
             output,
             records,
@@ -73,7 +73,7 @@ impl Writer {
 
     /// A forked child has a copy of the writer, perhaps locked, but not its thread.
     pub(super) fn is_inherited(&self) -> bool {
-        self.pid != std::process::id()
+        self.process.is_parent()
     }
 
     pub(super) fn open(self: &Arc<Self>, id: u32, info: &StreamInfo) -> Arc<Stream> {
@@ -85,6 +85,9 @@ impl Writer {
     }
 
     pub(super) fn push(&self, stream: &Arc<Stream>, record: &FrameRecord) {
+        if self.is_inherited() {
+            return;
+        }
         let entry = (Arc::clone(stream), record.clone());
         if self.records.try_send(entry).is_err() {
             stream.dropped.fetch_add(1, Relaxed);
@@ -182,7 +185,7 @@ impl Writer {
             return;
         };
         let (queued, rung) = &*receivers;
-        let mut batch = Batch::new(&self.output, &self.program, self.pid);
+        let mut batch = Batch::new(&self.output, &self.program, std::process::id());
         let mut spare = Events::new();
         loop {
             let last = self.stopping.load(SeqCst);

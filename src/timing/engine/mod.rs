@@ -23,17 +23,6 @@ use super::{
 };
 use crate::{Error, Result};
 
-/// How soon the compositor's events are needed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(crate) enum Demand {
-    #[default]
-    None,
-    /// Some frames are unanswered, or some records undelivered.
-    Answers,
-    /// Within the cycle: the pulse is running.
-    Pulse,
-}
-
 #[derive(Default)]
 pub(crate) struct Engine {
     pub miss_rate: MissRate,
@@ -280,11 +269,12 @@ impl Engine {
         self.planner.quirks.in_force(&self.tracker)
     }
 
-    pub fn demand(&self) -> Demand {
-        match self.tracker.frames().next() {
-            None if self.records.is_empty() => Demand::None,
-            _ if self.planner.quirks.wants_pulse(&self.tracker) => Demand::Pulse,
-            _ => Demand::Answers,
-        }
+    /// Whether some frames are unanswered, or some records undelivered.
+    pub fn is_expecting(&self) -> bool {
+        self.tracker.frames().next().is_some() || !self.records.is_empty()
+    }
+
+    pub fn pulse_until(&self, now: Time) -> Option<Time> {
+        self.planner.quirks.pulse_until(&self.tracker, now)
     }
 }

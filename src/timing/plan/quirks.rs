@@ -7,6 +7,8 @@ use crate::timing::{Outcome, Time};
 
 /// The pulse's subsurface is removed after so many frames with no target.
 const PULSE_UNUSED: u32 = 256;
+/// It runs for so many cycles after a frame is due, since a driver's timestamp is unknown to us.
+const PULSE_MARGIN: u32 = 8;
 
 /// Which workarounds are in force, for the log.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -51,12 +53,13 @@ impl Quirks {
         self.pulse_left > 1 && tracker.refresh.vsync() != Some(true)
     }
 
-    /// Whether an output that may fall idle is holding a frame for its target.
-    pub fn wants_pulse(&self, tracker: &Tracker) -> bool {
-        let held = |frame: &Frame| {
+    /// How long the pulse must run, if an output that may fall idle is holding a timed frame.
+    pub fn pulse_until(&self, tracker: &Tracker, now: Time) -> Option<Time> {
+        let last = tracker.frames().rfind(|frame| {
             frame.commit.token.is_some() && (frame.commit.may_be_timed || self.timed_is_stuck)
-        };
-        self.pulse_left > 0 && tracker.refresh.vsync() == Some(false) && tracker.frames().any(held)
+        })?;
+        (self.pulse_left > 0 && tracker.refresh.vsync() == Some(false))
+            .then(|| last.due.max(now) + tracker.refresh.pace() * PULSE_MARGIN)
     }
 
     pub fn committed(&mut self, pulse: bool, timed: bool) {

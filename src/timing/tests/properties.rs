@@ -209,8 +209,8 @@ impl Model {
         model.query(Query::new());
         assert_eq!(model.owed, [0; 0], "results did not come in time");
         assert_eq!(
-            (model.rig.resize(0), model.rig.engine.demand()),
-            (Ok(()), Demand::None)
+            (model.rig.resize(0), model.rig.engine.is_expecting()),
+            (Ok(()), false)
         );
 
         let mut done = model.done;

@@ -299,7 +299,7 @@ fn the_pulse_runs_only_while_a_timed_frame_is_pending_and_never_with_vsync() {
         (0..2).for_each(|_| _ = rig.timed(Target::at((rig.now + millis(50)).0)));
         assert_eq!(
             (
-                rig.engine.demand() == Demand::Pulse,
+                rig.engine.pulse_until(rig.now) > Some(rig.now + millis(50)),
                 rig.wire()[2].plan.pulse
             ),
             (runs, runs)
@@ -311,8 +311,8 @@ fn the_pulse_runs_only_while_a_timed_frame_is_pending_and_never_with_vsync() {
         );
         rig.sleep(millis(100));
         assert_eq!(
-            (rig.engine.demand() == Demand::Pulse, rig.engine.demand()),
-            (false, Demand::None)
+            (rig.engine.pulse_until(rig.now), rig.engine.is_expecting()),
+            (None, false)
         );
     }
 }

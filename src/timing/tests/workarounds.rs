@@ -83,7 +83,7 @@ fn a_first_frame_with_no_vsync_flag_starts_no_pulse() {
     rig.screen.says.flags = usual;
     for _ in 0..5 {
         rig.timed(Target::at((rig.now + millis(40)).0));
-        assert!(rig.engine.demand() != Demand::Pulse && !rig.engine.workarounds().pulse);
+        assert!(rig.engine.pulse_until(rig.now).is_none() && !rig.engine.workarounds().pulse);
         rig.sleep(CYCLE);
     }
     assert!(!rig.wire()[4].plan.pulse);
@@ -98,7 +98,11 @@ fn no_frame_gets_a_timestamp_without_the_pulse_whatever_became_of_those_before()
         for frame in 0..4 {
             rig.timed(Target::at((rig.now + millis(60)).0));
             let is_timed = rig.wire()[frame].plan.timestamp.is_some();
-            assert_eq!(is_timed, rig.engine.demand() == Demand::Pulse, "{discards}");
+            assert_eq!(
+                is_timed,
+                rig.engine.pulse_until(rig.now).is_some(),
+                "{discards}"
+            );
             rig.sleep(millis(60));
             match discards >> frame & 1 {
                 0 => _ = rig.show(frame),
@@ -117,10 +121,10 @@ fn the_pulse_runs_for_frames_behind_a_timed_one_that_was_never_answered() {
     rig.timed(Target::at((rig.now + millis(100)).0));
     rig.sleep(millis(2000));
     rig.timed(None);
-    assert_eq!(rig.engine.demand(), Demand::Pulse);
+    assert!(rig.engine.pulse_until(rig.now) > Some(rig.now));
     rig.show(4);
     rig.timed(None);
-    assert_eq!(rig.engine.demand(), Demand::Answers);
+    assert!(rig.engine.pulse_until(rig.now).is_none() && rig.engine.is_expecting());
 }
 
 #[test]

@@ -11,13 +11,13 @@ use calloop::ping::Ping;
 use wayland_backend::client::{Backend, ReadEventsGuard, WaylandError};
 use wayland_client::Connection;
 use wayland_client::protocol::wl_callback::WlCallback;
+use wayland_sys::client::wayland_client_handle;
 
 use super::globals::Globals;
 use super::monitor::{Monitor, Poll};
 use super::outputs::Outputs;
-use super::reader::{Reader, Voucher, Wire};
+use super::reader::{PermitKind, Reader, Wire};
 use super::socket::Socket;
-use crate::timing::Demand;
 use crate::wayland::clock::{Clock, uptime};
 use crate::wayland::protocol::{self, Handler, handler};
 use crate::{Error, Result, log, sys};
@@ -27,8 +27,6 @@ use crate::{Error, Result, log, sys};
 const STUCK: Duration = Duration::from_millis(20);
 /// After this long, no event is to be expected until the application lets go.
 const BLOCKED: Duration = Duration::from_millis(150);
-/// How long the last surface waits for the compositor's answers.
-const LEAVE: Duration = Duration::from_millis(20);
 /// An application that has read for us within this time will soon do so again.
 const READS_AGAIN_WITHIN: Duration = Duration::from_millis(50);
 
@@ -71,9 +69,13 @@ pub struct Display {
     pub(super) reader: Reader<ReadEventsGuard>,
     /// The kernel's id of the event thread.
     pub(super) thread_id: AtomicI32,
+    /// The process is exiting, so the event thread is to end the records.
+    pub(super) exiting: AtomicBool,
+    pub(super) records_ended: AtomicBool,
+    pub process: sys::Process,
     backend: Backend,
     ping: Ping,
-    /// For the answer to a nudge. A slow loop is nudged in every frame, which must not allocate.
+    /// For the answer that wakes the application. A slow loop gets one in every frame, which must not allocate.
     ignore: Handler,
     lost: OnceLock<Arc<str>>,
     /// Requests may be waiting in libwayland's buffer.
@@ -88,19 +90,19 @@ pub struct Display {
     reading_since: Moment,
 }
 
-/// Vouches for the display until it is dropped. No lock may be held then.
+/// Lets the event thread touch the display until it is dropped. No lock may be held then.
 #[must_use]
-pub(crate) struct Vouch {
+pub(crate) struct Permit {
     display: Arc<Display>,
-    voucher: Voucher,
+    kind: PermitKind,
 }
 
-impl Drop for Vouch {
+impl Drop for Permit {
     fn drop(&mut self) {
         let display = &*self.display;
-        display.reader.unvouch(display, self.voucher);
-        if self.voucher == Voucher::Call {
-            display.nudge_if_idle();
+        display.reader.end_permit(display, self.kind);
+        if self.kind == PermitKind::Call {
+            display.wake_application_if_owed();
         }
     }
 }
@@ -117,6 +119,9 @@ impl Display {
             windows: Monitor::new(Vec::new()),
             reader: Reader::new(),
             thread_id: AtomicI32::new(0),
+            exiting: AtomicBool::new(false),
+            records_ended: AtomicBool::new(false),
+            process: sys::Process::current(),
             ping,
             ignore: handler(|_: WlCallback, _| ()),
             lost: OnceLock::new(),
@@ -132,8 +137,12 @@ impl Display {
         self.clock.get().copied().unwrap_or_default()
     }
 
-    /// Fails if the connection is known to have ended.
+    /// Fails if the connection is known to have ended, or is another process's.
     pub fn check(&self) -> Result<()> {
+        if self.process.is_parent() {
+            let why = "the connection belongs to the process that this one was forked from";
+            return Err(Error::SurfaceLost(why.into()));
+        }
         self.lost
             .get()
             .map_or(Ok(()), |why| Err(Error::SurfaceLost(why.clone())))
@@ -142,6 +151,9 @@ impl Display {
     /// Whether the application's display still exists. If not, nothing of
     /// libwayland's may be touched again. No lock may be held.
     pub fn exists(&self) -> bool {
+        if self.process.is_parent() {
+            return false;
+        }
         let open = self.socket.is_open();
         if !open {
             self.end("the application closed its connection to the compositor".into());
@@ -163,6 +175,15 @@ impl Display {
             self.globals.update(|_| ());
             self.each_window(|window| window.abandon());
         }
+    }
+
+    /// Records the frames for which no answer will be read. It does not touch the display.
+    pub(super) fn end_records(&self) {
+        self.each_window(|window| {
+            window.abandon();
+            window.deliver();
+        });
+        self.records_ended.store(true, Release);
     }
 
     pub(super) fn each_window(&self, visit: impl Fn(&dyn DisplayWindow)) {
@@ -214,17 +235,17 @@ impl Display {
         self.read_for_us.age() < READS_AGAIN_WITHIN
     }
 
-    pub fn vouch(self: &Arc<Self>, voucher: Voucher) -> Vouch {
-        self.reader.vouch(&**self, voucher);
-        Vouch {
+    pub fn permit(self: &Arc<Self>, kind: PermitKind) -> Permit {
+        self.reader.begin_permit(&**self, kind);
+        Permit {
             display: self.clone(),
-            voucher,
+            kind,
         }
     }
 
     /// Has the socket read, if it has data, while the caller goes on. The read
     /// ends or is called off when the result is dropped.
-    pub fn read_meanwhile(self: &Arc<Self>) -> Option<Vouch> {
+    pub fn read_meanwhile(self: &Arc<Self>) -> Option<Permit> {
         self.ask_for_read().map(|(call, _)| call)
     }
 
@@ -236,7 +257,7 @@ impl Display {
         self.dispatch();
     }
 
-    fn ask_for_read(self: &Arc<Self>) -> Option<(Vouch, u64)> {
+    fn ask_for_read(self: &Arc<Self>) -> Option<(Permit, u64)> {
         let now = uptime();
         // A sink that runs on the event thread may call us, and that thread cannot wait for itself.
         if sys::thread_id() == self.thread_id.load(Relaxed).unsigned_abs() {
@@ -246,7 +267,7 @@ impl Display {
             self.note_heard(now);
             return None;
         }
-        Some((self.vouch(Voucher::Call), self.reader.ask(&**self)))
+        Some((self.permit(PermitKind::Call), self.reader.ask(&**self)))
     }
 
     /// Blocks until `check` is ready, with events flowing meanwhile. It never
@@ -256,7 +277,7 @@ impl Display {
         state: &Monitor<T>,
         mut check: impl FnMut(&mut T) -> Poll<R>,
     ) -> R {
-        struct Waiting(Vouch);
+        struct Waiting(Permit);
         impl Drop for Waiting {
             fn drop(&mut self) {
                 self.0.display.reader.end_waiting();
@@ -266,7 +287,7 @@ impl Display {
         if let Poll::Ready(result) = check(&mut state.lock()) {
             return result;
         }
-        let call = self.vouch(Voucher::Call);
+        let call = self.permit(PermitKind::Call);
         self.reader.begin_waiting(&**self);
         let _waiting = Waiting(call);
         state.wait(check)
@@ -279,31 +300,14 @@ impl Display {
     }
 
     /// Makes the socket readable, and leaves the reading to the application.
-    fn nudge(&self) {
+    pub(super) fn wake_application(&self) {
         protocol::sync(&self.connection, self.ignore.clone());
         self.flush();
     }
 
-    /// A last [`nudge`](Self::nudge), with a brief wait until its answer is there. A program
-    /// often ends its own reader thread next. Godot has a race there, which it loses more
-    /// often while the compositor is still busy with our requests.
-    pub(super) fn take_leave(&self) {
-        let answered = Arc::new(AtomicBool::new(false));
-        let (answer, began) = (answered.clone(), uptime());
-        self.round_trip(move || answer.store(true, Relaxed));
-        self.flush();
-        while !answered.load(Relaxed) && self.check().is_ok() && uptime() - began < LEAVE {
-            if self.socket.is_readable() {
-                break;
-            }
-            std::thread::sleep(Duration::from_millis(1));
-            self.run_handlers();
-        }
-    }
-
-    pub(super) fn nudge_if_idle(&self) {
-        if self.reader.take_nudge() && self.check().is_ok() {
-            self.nudge();
+    pub(super) fn wake_application_if_owed(&self) {
+        if self.reader.take_owed_wake_up() && self.check().is_ok() {
+            self.wake_application();
         }
     }
 
@@ -332,8 +336,14 @@ impl Display {
         full
     }
 
-    pub fn demand(&self, old: Demand, new: Demand) {
-        self.reader.demand(self, old, new);
+    /// Whether so many requests lie unread that the socket may soon be full.
+    pub fn is_backed_up(&self) -> bool {
+        !self.socket.has_room()
+    }
+
+    /// One window has begun to expect an answer, or has ceased to.
+    pub fn set_expecting(&self, expecting: bool) {
+        self.reader.set_expecting(self, expecting);
     }
 
     /// Whether the event thread has slept in its read for at least this long.
@@ -385,6 +395,29 @@ impl Wire for Display {
 
     fn is_stuck(&self) -> bool {
         self.has_slept(STUCK)
+    }
+
+    /// libwayland only counts guards, and wakes its sleepers when the count falls to 0. So
+    /// this gives up the application's guards and takes them again. A thread that began its
+    /// read in between may have missed that moment, and one more guard taken and given up
+    /// wakes it.
+    fn interrupt_read(&self, guards: usize) {
+        if !self.socket.is_open() {
+            return;
+        }
+        let (library, display) = (wayland_client_handle(), self.backend.display_ptr());
+        // SAFETY: the caller's permit keeps the display alive. A guard can always be taken for
+        // an empty queue, so as many are taken as given up.
+        unsafe {
+            let empty = (library.wl_display_create_queue)(display);
+            if empty.is_null() {
+                return;
+            }
+            (0..guards).for_each(|_| (library.wl_display_cancel_read)(display));
+            (0..=guards).for_each(|_| _ = (library.wl_display_prepare_read_queue)(display, empty));
+            (library.wl_display_cancel_read)(display);
+            (library.wl_event_queue_destroy)(empty);
+        }
     }
 
     fn arm(&self) {

@@ -12,16 +12,13 @@ use calloop::ping::PingSource;
 use calloop::{EventLoop, Interest, Mode, PostAction};
 
 use super::display::Display;
-use super::reader::Tick;
 use crate::wayland::clock::uptime;
-use crate::{Error, Result, log, sys};
+use crate::{Error, Result, sys};
 
 /// How often events are read and deadlines applied when no call does it.
-const SLOW_TICK: Duration = Duration::from_millis(50);
-/// The application may read the pulse's callback first, and then only a tick finds it.
-const FAST_TICK: Duration = Duration::from_millis(3);
-/// How long teardown waits before it asks whether the thread is blocked.
-const JOIN: Duration = Duration::from_millis(200);
+const TICK: Duration = Duration::from_millis(50);
+/// How long teardown waits for a thread that lacks CPU, or is in a sink of the program's.
+const JOIN: Duration = Duration::from_secs(5);
 
 pub struct EventThread {
     handle: JoinHandle<()>,
@@ -43,6 +40,7 @@ impl EventThread {
                     Err(_) => display.lose("the event thread panicked, which is a bug".into()),
                 }
                 display.outputs.give_up();
+                display.end_records();
             }
             Err(error) => drop(report.send(Err(error))),
         };
@@ -55,24 +53,11 @@ impl EventThread {
         Ok(Self { handle, status })
     }
 
-    /// Stops the thread. Returns false if it is stuck in a read, and had to be left.
+    /// Stops the thread. Returns false if it had to be left.
     pub fn stop(self, display: &Display) -> bool {
         display.reader.stop(display);
-        // A thread that only lacks CPU is worth a long wait. After a fork it is
-        // not there at all.
-        for _ in 0..25 {
-            if !matches!(
-                self.status.recv_timeout(JOIN),
-                Err(RecvTimeoutError::Timeout)
-            ) {
-                return self.handle.join().is_ok();
-            }
-            if display.is_blocked() {
-                break;
-            }
-        }
-        log::info!("the event thread is left behind: the application holds a read guard");
-        false
+        let ended = self.status.recv_timeout(JOIN);
+        !matches!(ended, Err(RecvTimeoutError::Timeout)) && self.handle.join().is_ok()
     }
 }
 
@@ -94,25 +79,20 @@ fn run(display: &Display, event_loop: &mut EventLoop<'static, bool>) -> calloop:
     let mut last_sweep = Duration::ZERO;
     loop {
         let unflushed = display.is_unflushed();
-        let tick = display.reader.plan_sleep(display, unflushed);
-        let timeout = match tick {
-            Tick::Never => None,
-            Tick::Slow => Some(SLOW_TICK),
-            Tick::Fast => Some(FAST_TICK),
-        };
+        let ticks = display.reader.plan_sleep(display, unflushed);
         let mut fired = false;
-        event_loop.dispatch(timeout, &mut fired)?;
+        event_loop.dispatch(ticks.then_some(TICK), &mut fired)?;
+        if display.exiting.swap(false, Relaxed) {
+            display.end_records();
+        }
         let began = uptime();
-        let unflushed = display.is_unflushed();
-        let unasked = unflushed
-            || tick == Tick::Fast
-            || (tick == Tick::Slow && display.staleness() >= SLOW_TICK);
-        // Those who vouch between calls may be wrong: some programs disconnect too soon.
+        let unasked = display.is_unflushed() || (ticks && display.staleness() >= TICK);
+        // A library user may break its promise, and disconnect too soon.
         if display.reader.is_stopped() || (unasked && !display.exists()) {
             return Ok(());
         }
         display.outputs.connect_if_wanted(&event_loop.handle());
-        let sweeps = tick != Tick::Never && began - last_sweep >= SLOW_TICK;
+        let sweeps = ticks && began - last_sweep >= TICK;
         display.reader.take_turn(display, fired, unasked, || {
             display.note_heard(began);
             if unasked && sweeps {
@@ -122,7 +102,7 @@ fn run(display: &Display, event_loop: &mut EventLoop<'static, bool>) -> calloop:
             if display.is_unflushed() {
                 display.flush();
             }
-            display.nudge_if_idle();
+            display.wake_application_if_owed();
         });
         if sweeps {
             display.each_window(|window| window.deliver());

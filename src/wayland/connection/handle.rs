@@ -2,12 +2,15 @@
 
 use std::ffi::c_void;
 use std::ptr::NonNull;
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::time::Duration;
 
 use wayland_backend::client::Backend;
 
 use super::display::Display;
 use super::event_thread::EventThread;
+use super::reader::Wire;
 use super::registry;
 use crate::{Error, Result};
 
@@ -43,7 +46,7 @@ impl DisplayHandle {
             ));
         }
         let (ping, pings) = calloop::ping::make_ping().map_err(Error::system("make an eventfd"))?;
-        // SAFETY: the caller vouches for the display. The backend only borrows it.
+        // SAFETY: the display outlives the handle. The backend only borrows it.
         let backend = unsafe { Backend::from_foreign_display(address.as_ptr().cast()) };
         let display = Arc::new(Display::new(backend, ping)?);
         let thread = Mutex::new(Some(EventThread::start(display.clone(), pings)?));
@@ -51,6 +54,29 @@ impl DisplayHandle {
         let handle = Arc::new(Self { display, thread });
         handles.push((key, Arc::downgrade(&handle)));
         Ok(handle)
+    }
+
+    /// At exit, has the frames that are still unanswered recorded with no display time.
+    ///
+    /// The program may exit from a signal handler, with any lock of ours held. So the
+    /// event threads do the work, and the wait for them is bounded.
+    pub fn end_all_records() {
+        let Ok(handles) = HANDLES.try_lock() else {
+            return;
+        };
+        // The last handle to be dropped would touch its display.
+        let handles = handles.iter().filter_map(|(_, handle)| handle.upgrade());
+        for handle in handles.map(std::mem::ManuallyDrop::new) {
+            let (display, mut checks) = (&handle.display, 0..500);
+            if display.process.is_parent() {
+                continue;
+            }
+            display.exiting.store(true, Relaxed);
+            display.wake();
+            while !display.records_ended.load(Acquire) && checks.next().is_some() {
+                std::thread::sleep(Duration::from_millis(1));
+            }
+        }
     }
 }
 
@@ -69,7 +95,7 @@ impl Drop for DisplayHandle {
             // A protocol error that the application met first is still worth its explanation.
             display.dispatch();
             display.globals.lock().release();
-            display.take_leave();
+            display.wake_application();
         }
         if !exists || !joined {
             display.leak();

@@ -12,7 +12,7 @@ const HASTE: Duration = Duration::from_micros(1050);
 
 /// What there is to go by.
 #[derive(Clone, Copy, Default)]
-pub struct Clues {
+pub struct OutputHints {
     /// The refresh in the frame's feedback, or 0.
     pub stated: Duration,
     /// The id of the program's object for the output, or 0 if it has bound none.
@@ -61,8 +61,8 @@ impl Known {
         passing.next().filter(|_| passing.next().is_none())
     }
 
-    pub fn showing(&mut self, clues: Clues) -> Option<OutputInfo> {
-        let Clues { stated, object, .. } = clues;
+    pub fn showing(&mut self, hints: OutputHints) -> Option<OutputInfo> {
+        let OutputHints { stated, object, .. } = hints;
         let has_mode = |cycle: Duration| {
             move |info: &OutputInfo, _| {
                 info.mode
@@ -80,13 +80,13 @@ impl Known {
         if let Some(place) = sure.or(named).filter(|&place| self.0[place].1 == 0) {
             self.0[place].1 = object;
         }
-        if let Some(place) = sure.or(named.filter(|_| clues.moved)) {
+        if let Some(place) = sure.or(named.filter(|_| hints.moved)) {
             return Some(self.0[place].0.clone());
         }
 
         let modes = self.0.iter().filter_map(|(info, _)| info.mode);
         let all_have_modes = modes.clone().count() == self.0.len();
-        let seen = clues.seen.filter(|_| stated.is_zero());
+        let seen = hints.seen.filter(|_| stated.is_zero());
         // An output with no rate may run at any, so beside one a mode must fit closely.
         let fitting = seen.and_then(|seen| {
             let fits =
@@ -129,11 +129,11 @@ mod tests {
         add(&mut known, 1, SLOW);
         let on = |known: &mut Known, object, moved, seen| {
             known
-                .showing(Clues {
+                .showing(OutputHints {
                     object,
                     moved,
                     seen: Some(seen),
-                    ..Clues::default()
+                    ..OutputHints::default()
                 })
                 .unwrap()
                 .key
@@ -154,11 +154,11 @@ mod tests {
         known.get_mut(2).unwrap().mode = None;
         for (micros, mode) in [(6130, Some(FAST)), (16_250, None)] {
             let seen = Some(Duration::from_micros(micros));
-            let clues = Clues {
+            let hints = OutputHints {
                 seen,
-                ..Clues::default()
+                ..OutputHints::default()
             };
-            assert_eq!(known.showing(clues).unwrap().mode, mode);
+            assert_eq!(known.showing(hints).unwrap().mode, mode);
         }
     }
 
@@ -171,20 +171,20 @@ mod tests {
             let seen = Some(Duration::from_micros(micros));
             assert_eq!(
                 known
-                    .showing(Clues {
+                    .showing(OutputHints {
                         seen,
-                        ..Clues::default()
+                        ..OutputHints::default()
                     })
                     .unwrap()
                     .key,
                 key
             );
         }
-        assert!(known.showing(Clues::default()).is_none());
-        let stated = Clues {
+        assert!(known.showing(OutputHints::default()).is_none());
+        let stated = OutputHints {
             stated: FAST,
             seen: Some(SLOW),
-            ..Clues::default()
+            ..OutputHints::default()
         };
         assert_eq!(known.showing(stated).unwrap().key, 2);
     }

@@ -21,10 +21,10 @@ mod socket;
 
 use std::sync;
 
-pub(crate) use display::Vouch;
+pub(crate) use display::Permit;
 pub(super) use display::{Display, DisplayWindow};
 pub(super) use globals::Globals;
 pub(super) use handle::DisplayHandle;
-pub(super) use identify::Clues;
+pub(super) use identify::OutputHints;
 pub(super) use monitor::{Locked, Monitor, Poll};
-pub(super) use reader::Voucher;
+pub(super) use reader::PermitKind;

@@ -10,7 +10,7 @@ use loom::sync::{self, Arc, Condvar, Mutex};
 use loom::thread;
 
 use self::monitor::{Monitor, Poll};
-use self::reader::{Reader, Tick, Voucher, Wire};
+use self::reader::{PermitKind, Reader, Wire};
 use crate::timing::*;
 
 #[allow(clippy::duplicate_mod, dead_code)]
@@ -138,6 +138,10 @@ impl Wire for World {
         false
     }
 
+    fn interrupt_read(&self, _: usize) {
+        unreachable!("no guard is kept here");
+    }
+
     fn arm(&self) {
         self.socket.change(|kernel| kernel.armed = true);
     }
@@ -166,10 +170,10 @@ impl World {
 
     fn update(&self, change: impl FnOnce(&mut Engine)) {
         self.engine.update(|engine| {
-            let before = engine.demand();
+            let before = engine.is_expecting();
             change(engine);
-            if before != engine.demand() {
-                self.reader.demand(self, before, engine.demand());
+            if before != engine.is_expecting() {
+                self.reader.set_expecting(self, !before);
             }
         });
     }
@@ -215,9 +219,9 @@ impl World {
 
     /// Runs a call of the application's.
     fn call<R>(&self, body: impl FnOnce() -> R) -> R {
-        self.reader.vouch(self, Voucher::Call);
+        self.reader.begin_permit(self, PermitKind::Call);
         let result = body();
-        self.reader.unvouch(self, Voucher::Call);
+        self.reader.end_permit(self, PermitKind::Call);
         result
     }
 
@@ -249,7 +253,7 @@ impl World {
     fn event_thread(&self) {
         while !self.reader.is_stopped() {
             // A tick comes as soon as it would find something.
-            let ticks = self.reader.plan_sleep(self, false) != Tick::Never;
+            let ticks = self.reader.plan_sleep(self, false);
             let readable = |kernel: &Kernel| !kernel.unread.is_empty();
             let due =
                 |kernel: &Kernel| kernel.pinged || ((kernel.armed || ticks) && readable(kernel));
@@ -287,13 +291,13 @@ fn check(preemptions: usize, body: fn(&Arc<World>)) {
 }
 
 #[test]
-fn a_result_completes_between_calls_for_a_standing_voucher() {
+fn a_result_completes_between_calls_under_a_surfaces_permit() {
     check(3, |world| {
-        world.reader.vouch(&**world, Voucher::Standing);
+        world.reader.begin_permit(&**world, PermitKind::Surface);
         world.present(Stages::ALL);
         world.compositor_answers();
         world.watch();
-        world.reader.unvouch(&**world, Voucher::Standing);
+        world.reader.end_permit(&**world, PermitKind::Surface);
         world.disconnect();
     });
 }

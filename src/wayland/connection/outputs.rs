@@ -23,7 +23,7 @@ use wayland_backend::rs::client::{Backend, ObjectData, ObjectId};
 use wayland_client::Proxy;
 use wayland_client::protocol::{wl_display, wl_output, wl_registry};
 
-use super::identify::{Clues, Known};
+use super::identify::{Known, OutputHints};
 use super::monitor::{Monitor, Poll};
 use crate::timing::OutputInfo;
 use crate::wayland::clock::uptime;
@@ -96,9 +96,9 @@ impl Outputs {
         self.list.lock().known.common_mode()
     }
 
-    /// The output that showed a frame, as far as the clues tell.
-    pub fn showing(&self, clues: Clues) -> Option<OutputInfo> {
-        self.list.lock().known.showing(clues)
+    /// The output that showed a frame, as far as the hints tell.
+    pub fn showing(&self, hints: OutputHints) -> Option<OutputInfo> {
+        self.list.lock().known.showing(hints)
     }
 
     /// Nothing more will be learnt, and what was known may go stale.

@@ -5,9 +5,9 @@
 //! It gives no notice when the application disconnects and frees the display.
 //! So there are six rules:
 //!
-//! 1. The event thread touches the display only while someone *vouches* that it
-//!    is alive. The last to stop vouching waits for the thread to let go.
-//!    See [`Reader::unvouch`].
+//! 1. The event thread touches the display only under a *permit*, which a call in
+//!    progress or a library `Surface` gives. Whoever ends the last permit waits for
+//!    the thread to let go. See [`Reader::end_permit`].
 //! 2. Only that thread reads, so no call can hang behind the application's guard.
 //!    It reads only when there is data, which wakes the application's own reader
 //!    too. See [`Reader::take_turn`].
@@ -17,21 +17,20 @@
 //! 4. Any other call uses what the application has read for us, and asks for one
 //!    read if it needs newer events. Toolkits read once a frame, so they pay for no
 //!    wake-up. See [`Reader::ask`].
-//! 5. Between calls, the thread looks now and then while a frame is unanswered,
-//!    if rule 1 lets it, since a recording must go on without calls. See [`Reader::plan_sleep`].
+//! 5. Under a `Surface`'s permit, the thread also looks between calls while a frame is
+//!    unanswered, so that records and deadlines go on. See [`Reader::plan_sleep`].
 //! 6. After our last read, we make the socket readable again. An application that
-//!    polls without a guard may have lost its wake-up to us. See [`Reader::take_nudge`].
+//!    polls without a guard may have lost its wake-up to us. See [`Reader::take_owed_wake_up`].
 
 use std::time::Duration;
 
 use super::monitor::{Monitor, Poll};
-use crate::timing::Demand;
 
 /// One turn reads no more often than this, so that a flood of events cannot hold a caller.
 const MAX_READS: usize = 64;
 /// How often a caller that waits for the thread asks whether it is stuck.
 const STUCK_CHECK: Duration = Duration::from_millis(5);
-/// After this many such checks the thread is taken to be gone, as it is after a fork.
+/// After this many such checks the thread is given up on, so that no call hangs.
 const MAX_CHECKS: usize = 1000;
 
 /// What the reader needs of the connection.
@@ -50,29 +49,21 @@ pub trait Wire {
     fn dispatch(&self);
     /// Whether the thread is asleep behind a guard that the application keeps.
     fn is_stuck(&self) -> bool;
+    /// Ends that sleep, if the application keeps no more than `guards`. It keeps them all.
+    fn interrupt_read(&self, guards: usize);
     /// Makes the thread wake, once, when the socket is readable.
     fn arm(&self);
     /// Wakes the thread now.
     fn wake(&self);
 }
 
-/// Who vouches for the display. The pulse does so too, through its [`Demand`].
+/// What keeps the display alive while a permit lasts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Voucher {
+pub enum PermitKind {
     /// A call of the application's that is in progress.
     Call,
-    /// A library `Surface` or a recording, which also vouches between calls.
-    Standing,
-}
-
-/// How long the thread may sleep.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Tick {
-    Never,
-    /// Often enough for deadlines and records.
-    Slow,
-    /// Often enough for the pulse.
-    Fast,
+    /// A library `Surface`, whose maker has promised that the display outlives it.
+    Surface,
 }
 
 pub struct Reader<G> {
@@ -80,10 +71,10 @@ pub struct Reader<G> {
 }
 
 struct State<G> {
-    /// How many vouchers there are of each kind.
-    vouchers: [usize; 2],
-    /// How many windows are at each level of demand.
-    demands: [usize; 3],
+    /// How many permits there are of each kind.
+    permits: [usize; 2],
+    /// How many windows expect an answer from the compositor.
+    expecting: usize,
     /// How many calls are blocked.
     waiters: usize,
     /// The guard that is held for them, between the thread's turns.
@@ -94,29 +85,21 @@ struct State<G> {
     turns: u64,
     /// A call has asked for a read that has not begun.
     asked: bool,
-    /// We have read since the last nudge.
+    /// We have read since we last made the socket readable.
     has_read: bool,
     armed: bool,
-    tick: Tick,
+    /// The thread sleeps with a timeout.
+    ticks: bool,
     stopped: bool,
 }
 
 impl<G> State<G> {
-    fn has(&self, demand: Demand) -> bool {
-        self.demands[demand as usize] > 0
+    fn is_permitted(&self) -> bool {
+        !self.stopped && self.permits != [0; 2]
     }
 
-    fn is_vouched(&self) -> bool {
-        !self.stopped && (self.vouchers != [0; 2] || self.has(Demand::Pulse))
-    }
-
-    fn needed_tick(&self) -> Tick {
-        let standing = self.vouchers[Voucher::Standing as usize] > 0;
-        match () {
-            () if self.has(Demand::Pulse) => Tick::Fast,
-            () if self.has(Demand::Answers) && standing => Tick::Slow,
-            () => Tick::Never,
-        }
+    fn needs_ticks(&self) -> bool {
+        self.expecting > 0 && self.permits[PermitKind::Surface as usize] > 0
     }
 
     fn arm(&mut self, wire: &impl Wire) {
@@ -125,9 +108,8 @@ impl<G> State<G> {
         }
     }
 
-    fn hasten(&mut self, wire: &impl Wire) {
-        if self.needed_tick() > self.tick {
-            self.tick = self.needed_tick();
+    fn start_ticks(&mut self, wire: &impl Wire) {
+        if self.needs_ticks() && !std::mem::replace(&mut self.ticks, true) {
             wire.wake();
         }
     }
@@ -136,8 +118,8 @@ impl<G> State<G> {
 impl<G> Reader<G> {
     pub fn new() -> Self {
         let state = State {
-            vouchers: [0; 2],
-            demands: [0; 3],
+            permits: [0; 2],
+            expecting: 0,
             waiters: 0,
             guard: None,
             busy: false,
@@ -145,7 +127,7 @@ impl<G> Reader<G> {
             asked: false,
             has_read: false,
             armed: false,
-            tick: Tick::Never,
+            ticks: false,
             stopped: false,
         };
         Self {
@@ -153,30 +135,37 @@ impl<G> Reader<G> {
         }
     }
 
-    pub fn vouch(&self, wire: &impl Wire, voucher: Voucher) {
+    pub fn begin_permit(&self, wire: &impl Wire, kind: PermitKind) {
         let mut state = self.state.lock();
-        state.vouchers[voucher as usize] += 1;
-        state.hasten(wire);
+        state.permits[kind as usize] += 1;
+        state.start_ticks(wire);
     }
 
-    /// Rule 1. Once this returns, the application may disconnect.
-    pub fn unvouch(&self, wire: &impl Wire, voucher: Voucher) {
-        self.state.lock().vouchers[voucher as usize] -= 1;
-        self.await_thread(wire, |state| state.is_vouched() || !state.busy);
+    /// Rule 1. Once this returns, the application may disconnect. A thread that was left
+    /// asleep in libwayland's read would then wake in freed memory, so it is woken now.
+    pub fn end_permit(&self, wire: &impl Wire, kind: PermitKind) {
+        self.state.lock().permits[kind as usize] -= 1;
+        let mut guards = 0;
+        self.await_thread(|state| {
+            let free = state.is_permitted() || !state.busy;
+            if !free && wire.is_stuck() {
+                guards += 1;
+                wire.interrupt_read(guards);
+            }
+            free
+        });
     }
 
-    /// Waits for the thread, unless it is stuck. It then touches nothing when it comes free.
-    fn await_thread(&self, wire: &impl Wire, done: impl Fn(&State<G>) -> bool) {
+    fn await_thread(&self, mut done: impl FnMut(&State<G>) -> bool) {
         let mut checks = 0..MAX_CHECKS;
-        self.state.wait(
-            |state| match done(state) || wire.is_stuck() || checks.next().is_none() {
+        self.state
+            .wait(|state| match done(state) || checks.next().is_none() {
                 true => Poll::Ready(()),
                 false => Poll::Sleep(STUCK_CHECK),
-            },
-        );
+            });
     }
 
-    /// Rule 3, for a caller that vouches. The caller takes the guard, which saves
+    /// Rule 3, for a caller with a permit. The caller takes the guard, which saves
     /// waking the thread to do so.
     pub fn begin_waiting(&self, wire: &impl Wire<Guard = G>) {
         let guard = wire.prepare();
@@ -198,7 +187,7 @@ impl<G> Reader<G> {
         }
     }
 
-    /// Rule 4, for a caller that vouches. Returns the turn that will do the read.
+    /// Rule 4, for a caller with a permit. Returns the turn that will do the read.
     pub fn ask(&self, wire: &impl Wire) -> u64 {
         let mut state = self.state.lock();
         let turn = state.turns + 1 + u64::from(state.busy);
@@ -210,29 +199,32 @@ impl<G> Reader<G> {
     }
 
     pub fn await_turn(&self, wire: &impl Wire, turn: u64) {
-        self.await_thread(wire, |state| state.stopped || state.turns >= turn);
+        self.await_thread(|state| state.stopped || state.turns >= turn || wire.is_stuck());
     }
 
-    /// One window's demand has changed.
-    pub fn demand(&self, wire: &impl Wire, old: Demand, new: Demand) {
+    /// One window has begun to expect an answer, or has ceased to.
+    pub fn set_expecting(&self, wire: &impl Wire, expecting: bool) {
         let mut state = self.state.lock();
-        state.demands[old as usize] -= usize::from(old != Demand::None);
-        state.demands[new as usize] += usize::from(new != Demand::None);
-        state.hasten(wire);
+        match expecting {
+            true => state.expecting += 1,
+            false => state.expecting -= 1,
+        }
+        state.start_ticks(wire);
     }
 
-    /// Rule 5: how long the thread may sleep. It also wakes for the socket if someone needs that.
-    pub fn plan_sleep(&self, wire: &impl Wire, unflushed: bool) -> Tick {
+    /// Rule 5: whether the thread must wake by the clock. It also wakes for the socket if
+    /// someone needs that.
+    pub fn plan_sleep(&self, wire: &impl Wire, unflushed: bool) -> bool {
         let mut state = self.state.lock();
-        state.tick = state.needed_tick();
-        if state.waiters > 0 || state.has(Demand::Pulse) || (unflushed && state.is_vouched()) {
+        state.ticks = state.needs_ticks();
+        if state.waiters > 0 || (unflushed && state.is_permitted()) {
             state.arm(wire);
         }
-        state.tick
+        state.ticks
     }
 
     /// Rule 2: the thread's work after it woke. It reads for any call that needs
-    /// that, and otherwise only if `unasked`. Then it runs `finish`, still vouched for.
+    /// that, and otherwise only if `unasked`. Then it runs `finish`, still under the permit.
     pub fn take_turn(
         &self,
         wire: &impl Wire<Guard = G>,
@@ -243,7 +235,7 @@ impl<G> Reader<G> {
         let mut state = self.state.lock();
         state.armed &= !socket_fired;
         let for_a_call = std::mem::take(&mut state.asked) || state.waiters > 0;
-        if !state.is_vouched() || !(for_a_call || unasked) {
+        if !state.is_permitted() || !(for_a_call || unasked) {
             return;
         }
         state.busy = true;
@@ -270,25 +262,25 @@ impl<G> Reader<G> {
         });
     }
 
-    /// After a read, which may have slept past the last voucher: ends the turn if it did.
+    /// After a read, which may have slept past the last permit: ends the turn if it did.
     fn go_on(&self) -> bool {
         let mut state = self.state.lock();
         state.has_read = true;
-        if state.is_vouched() {
+        if state.is_permitted() {
             return true;
         }
         drop(state);
         self.state.update(|state| {
-            state.busy = state.is_vouched();
+            state.busy = state.is_permitted();
             state.turns += u64::from(!state.busy);
             state.busy
         })
     }
 
-    /// Rule 6: whether to nudge now, as nothing else will make the socket readable.
-    pub fn take_nudge(&self) -> bool {
+    /// Rule 6: whether to make the socket readable now, as nothing else will.
+    pub fn take_owed_wake_up(&self) -> bool {
         let mut state = self.state.lock();
-        let idle = state.demands == [0; 3] && state.vouchers[Voucher::Call as usize] == 0;
+        let idle = state.expecting == 0 && state.permits[PermitKind::Call as usize] == 0;
         idle && std::mem::take(&mut state.has_read)
     }
 

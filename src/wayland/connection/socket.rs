@@ -50,7 +50,16 @@ impl Socket {
 
     /// Whether a read would find data, or that the compositor has hung up.
     pub fn is_readable(&self) -> bool {
-        let mut socket = [PollFd::from_borrowed_fd(self.fd(), PollFlags::IN)];
+        self.is_ready(PollFlags::IN)
+    }
+
+    /// Linux says so while at most a quarter of the socket's buffer is in use.
+    pub fn has_room(&self) -> bool {
+        self.is_ready(PollFlags::OUT)
+    }
+
+    fn is_ready(&self, flags: PollFlags) -> bool {
+        let mut socket = [PollFd::from_borrowed_fd(self.fd(), flags)];
         let ready = retry_on_intr(|| poll(&mut socket, Some(&Timespec::default())));
         ready == Ok(1) && !socket[0].revents().contains(PollFlags::NVAL)
     }

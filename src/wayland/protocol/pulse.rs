@@ -2,8 +2,10 @@
 //!
 //! Such an output stops its repaint loop when nothing changes. Weston then shows
 //! a timed frame more than a cycle late, and Mutter never does. A transparent
-//! 1×1 subsurface, committed on each frame callback, keeps the loop going.
+//! 1×1 subsurface that changes in every cycle keeps the loop going. Its commits are
+//! queued ahead behind FIFO barriers, so nothing need be sent between calls.
 
+use std::ops::Range;
 use std::time::Duration;
 
 use wayland_client::Proxy;
@@ -16,19 +18,28 @@ use wayland_client::protocol::wl_subcompositor::Request::GetSubsurface;
 use wayland_client::protocol::wl_subcompositor::WlSubcompositor;
 use wayland_client::protocol::wl_subsurface::WlSubsurface;
 use wayland_client::protocol::wl_surface::{self, WlSurface};
+use wayland_protocols::wp::fifo::v1::client::wp_fifo_manager_v1::Request::GetFifo;
+use wayland_protocols::wp::fifo::v1::client::wp_fifo_manager_v1::WpFifoManagerV1;
+use wayland_protocols::wp::fifo::v1::client::wp_fifo_v1::WpFifoV1;
 
 use super::{Handler, create};
 use crate::timing::Time;
 
-/// A callback that has taken this long is not waited for.
-const LOST: Duration = Duration::from_millis(500);
+/// The most commits that may be queued: the furthest target's worth at 60 Hz, and a fifth
+/// of a socket's buffer.
+const MAX_QUEUED: u32 = 640;
 
 pub struct Pulse {
     surface: WlSurface,
     role: WlSubsurface,
     buffer: WlBuffer,
-    /// When the beat whose callback is still to come was sent.
-    pending: Option<Time>,
+    fifo: WpFifoV1,
+    /// The queued commits last until then at least.
+    until: Time,
+    /// How many are not known to have been shown.
+    queued: u32,
+    /// How many of those the one pending frame callback answers for, or 0 if there is none.
+    awaited: u32,
 }
 
 impl Pulse {
@@ -36,6 +47,7 @@ impl Pulse {
     pub fn new(
         compositor: &WlCompositor,
         subcompositor: &WlSubcompositor,
+        fifos: &WpFifoManagerV1,
         parent: &WlSurface,
         buffer: WlBuffer,
     ) -> Option<Self> {
@@ -49,11 +61,17 @@ impl Pulse {
         };
         let role: WlSubsurface = create(subcompositor, request)?;
         role.set_desync();
+        let request = GetFifo {
+            surface: surface.clone(),
+        };
         Some(Self {
+            fifo: create(fifos, request)?,
             surface,
             role,
             buffer,
-            pending: None,
+            until: Time(0),
+            queued: 0,
+            awaited: 0,
         })
     }
 
@@ -61,27 +79,42 @@ impl Pulse {
         &self.surface
     }
 
+    /// The frame callback has come.
     pub fn answered(&mut self) {
-        self.pending = None;
+        self.queued -= std::mem::take(&mut self.awaited);
+        if self.queued == 0 {
+            self.until = Time(0);
+        }
     }
 
-    /// Commits the subsurface, unless a beat is under way. Returns whether it did.
-    pub fn beat(&mut self, now: Time, on_frame: &Handler) -> bool {
-        if self.pending.is_some_and(|sent| now - sent < LOST) {
-            return false;
+    /// Queues a commit for each cycle of `time` that has none. Returns whether it sent any.
+    ///
+    /// It leaves one frame callback pending, on which to see whether more are needed.
+    pub fn queue(&mut self, time: Range<Time>, cycle: Duration, on_frame: &Handler) -> bool {
+        let from = self.until.max(time.start);
+        let missing = (time.end - from).div_duration_f64(cycle) as u32;
+        let count = missing.max((self.awaited == 0).into());
+        let count = count.min(MAX_QUEUED - self.queued);
+        (self.until, self.queued) = (from + cycle * count, self.queued + count);
+        for left in (0..count).rev() {
+            if left == 0 && self.awaited == 0 {
+                self.awaited = self.queued;
+                let request = wl_surface::Request::Frame {};
+                let _ = self
+                    .surface
+                    .send_constructor::<WlCallback>(request, on_frame.clone());
+            }
+            self.fifo.wait_barrier();
+            self.fifo.set_barrier();
+            self.surface.attach(Some(&self.buffer), 0, 0);
+            self.surface.damage(0, 0, 1, 1);
+            self.surface.commit();
         }
-        self.pending = Some(now);
-        let request = wl_surface::Request::Frame {};
-        let _ = self
-            .surface
-            .send_constructor::<WlCallback>(request, on_frame.clone());
-        self.surface.attach(Some(&self.buffer), 0, 0);
-        self.surface.damage(0, 0, 1, 1);
-        self.surface.commit();
-        true
+        count > 0
     }
 
     pub fn destroy(self) {
+        self.fifo.destroy();
         self.role.destroy();
         self.surface.destroy();
         self.buffer.destroy();

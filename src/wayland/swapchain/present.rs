@@ -75,7 +75,7 @@ impl WaylandSwapchain {
         rendering: Rendering,
     ) -> Result<()> {
         let (surface, number) = (&self.stream.timing.surface.proxy, ticket.number());
-        let committed = self.stream.commit(ticket, rendering, |state, plan, now| {
+        let committed = self.stream.commit(ticket, rendering, |state, plan, _| {
             let owner = if plan.withheld {
                 state.content = None;
                 Owner::Nobody
@@ -89,7 +89,6 @@ impl WaylandSwapchain {
             };
             let (_, slots) = state.parts(self.stream.timing.swapchain)?;
             index.inspect(|&index| slots.give(index, owner));
-            self.window().beat(state, now);
             Ok(())
         });
         let flushed = committed.and_then(|_| self.flush());

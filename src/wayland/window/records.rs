@@ -111,7 +111,7 @@ impl Window {
     /// As [`deliver_records`](Self::deliver_records), but it waits for any other thread that is at it.
     pub fn deliver_all_records(&self) {
         self.deliver_records();
-        // After a fork that thread is not there at all.
+        // A sink that never returns must not hang the program's teardown.
         let mut checks = 0..5000;
         self.state.wait(|state| match state.delivery.thread {
             Some(thread) if thread != sys::this_thread() && checks.next().is_some() => {

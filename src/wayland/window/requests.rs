@@ -6,7 +6,7 @@ use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_feedback_
 
 use super::{State, Window};
 use crate::profile::DAMAGE_MARK;
-use crate::timing::{Demand, Plan, Probe, Rendering, Target, Ticket, Time};
+use crate::timing::{Plan, Probe, Rendering, Target, Ticket, Time};
 use crate::wayland::connection::Globals;
 use crate::wayland::protocol::colour::ColourSurface;
 use crate::wayland::protocol::commit_timing::CommitTimer;
@@ -126,6 +126,7 @@ impl Window {
     }
 
     fn new_pulse(&self, parent: &WlSurface, globals: &mut Globals) -> Option<Pulse> {
+        let fifos = globals.fifo.clone()?;
         let (compositor, subcompositor) = (globals.compositor()?, globals.subcompositor.as_ref()?);
         let layout = Layout {
             width: 1,
@@ -136,16 +137,17 @@ impl Window {
         };
         let mut pixel = Supply::default().take(4).ok()?;
         let buffer = pixel.share(globals.shm.as_ref()?, layout, handler(|_: WlBuffer, _| ()));
-        let pulse = Pulse::new(&compositor, subcompositor, parent, buffer.ok()?)?;
+        let pulse = Pulse::new(&compositor, subcompositor, &fifos, parent, buffer.ok()?)?;
         pulse.surface().damage(DAMAGE_MARK, 0, 0, 0);
         Some(pulse)
     }
 
-    /// Keeps the pulse going while a timed frame is pending.
-    pub fn beat(&self, state: &mut State, now: Time) {
-        if state.engine.demand() == Demand::Pulse
-            && let Some(pulse) = &mut state.objects.pulse
-            && pulse.beat(now, &self.on_pulse)
+    /// Queues enough of the pulse's commits for every timed frame that is pending.
+    pub fn feed_pulse(&self, state: &mut State, now: Time) {
+        if let Some(pulse) = &mut state.objects.pulse
+            && let Some(until) = state.engine.pulse_until(now)
+            && let cycle = state.engine.tracker().refresh.pace()
+            && pulse.queue(now..until, cycle, &self.on_pulse)
         {
             self.display.flush_later();
         }
@@ -154,6 +156,6 @@ impl Window {
     pub(super) fn pulse_answered(&self) {
         let mut state = self.state.lock();
         state.objects.pulse.iter_mut().for_each(Pulse::answered);
-        self.beat(&mut state, self.now());
+        self.feed_pulse(&mut state, self.now());
     }
 }

@@ -71,6 +71,7 @@ impl Pending {
 type Sleep = (u64, FrameStart);
 
 pub struct Sleeper {
+    process: sys::Process,
     timing: Timing,
     pending: Arc<Mutex<Pending>>,
     /// It starts with the first sleep that has to wait.
@@ -80,6 +81,7 @@ pub struct Sleeper {
 impl Sleeper {
     pub fn new(timing: &Timing) -> Self {
         Self {
+            process: sys::Process::current(),
             timing: timing.clone(),
             pending: Arc::default(),
             thread: Mutex::default(),
@@ -119,12 +121,18 @@ impl Sleeper {
 
     /// Calls off the sleep, if it is on this semaphore.
     pub fn forget(&self, semaphore: vk::Semaphore) {
+        if self.process.is_parent() {
+            return;
+        }
         let mut pending = lock(&self.pending);
         pending.signal.take_if(|it| it.semaphore == semaphore);
     }
 
     /// Ends the sleep now, and then the thread.
     pub fn stop(&self) {
+        if self.process.is_parent() {
+            return;
+        }
         lock(&self.pending).end();
         if let Some((sender, thread)) = lock(&self.thread).take() {
             drop(sender);
