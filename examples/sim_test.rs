@@ -11,6 +11,7 @@
 use std::env;
 use std::error::Error;
 use std::process::Command;
+use std::sync::Arc;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
@@ -79,9 +80,8 @@ fn show_until(display: &Simulator, wanted: impl Fn(&Frame) -> bool) -> Frame {
 #[derive(Default)]
 struct Lamp {
     lit: bool,
-    /// These are dropped in their order.
     presenter: Option<Presenter>,
-    window: Option<(Surface, Window)>,
+    window: Option<(Surface, Arc<Window>)>,
 }
 
 impl Lamp {
@@ -103,9 +103,8 @@ impl Lamp {
 
 impl ApplicationHandler for Lamp {
     fn resumed(&mut self, events: &ActiveEventLoop) {
-        let window = events.create_window(Window::default_attributes()).unwrap();
-        // SAFETY: the surface is dropped before the window, and both before the event loop.
-        let surface = unsafe { Surface::new(&window) }.unwrap();
+        let window = Arc::new(events.create_window(Window::default_attributes()).unwrap());
+        let surface = Surface::owning(window.clone()).unwrap();
         self.window = Some((surface, window));
     }
 

@@ -15,8 +15,7 @@ use waypace::wayland::Surface;
 use winit::event_loop::{ActiveEventLoop, EventLoop};
 use winit::window::{Window, WindowId};
 
-// The README quotes from here.
-fn play(window: &Window, vulkan: &Vulkan) -> Outcome {
+fn play(window: Window, vulkan: &Vulkan) -> Outcome {
     // SAFETY: the instance is of Vulkan 1.1, and outlives all that is made here.
     let adapter = unsafe { Adapter::new(&vulkan.entry, &vulkan.instance, vulkan.physical) }?;
     let extensions = adapter.device_extensions();
@@ -25,10 +24,11 @@ fn play(window: &Window, vulkan: &Vulkan) -> Outcome {
 
     let mut config = SwapchainConfig::new(800, 600);
     config.usage = vk::ImageUsageFlags::TRANSFER_DST;
-    // SAFETY: the device has those extensions. It and the window outlive the swapchain.
+    let surface = Surface::owning(window)?;
+    // SAFETY: the device has those extensions, and outlives the swapchain.
     let mut swapchain = unsafe {
         let device = Device::new(&adapter, &renderer.device, &extensions, handle);
-        Swapchain::new(&device, &Surface::new(window)?, &config, None)?
+        Swapchain::new(&device, &surface, &config, None)?
     };
     let (timing, layout) = (swapchain.timing().clone(), swapchain.present_layout());
     timing.set_queue_size(25)?;
@@ -54,14 +54,13 @@ fn play(window: &Window, vulkan: &Vulkan) -> Outcome {
     })?;
     Ok(())
 }
-// The README quotes up to here.
 
 struct App(Vulkan);
 
 impl winit::application::ApplicationHandler for App {
     fn resumed(&mut self, events: &ActiveEventLoop) {
         let window = events.create_window(Window::default_attributes());
-        play(&window.expect("no window"), &self.0).expect("cannot present");
+        play(window.expect("no window"), &self.0).expect("cannot present");
         events.exit();
     }
 

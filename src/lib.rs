@@ -39,6 +39,8 @@
 mod capi;
 mod error;
 pub mod frame_loop;
+#[doc(hidden)]
+pub mod internal;
 #[cfg(any(test, feature = "layer"))]
 mod layer;
 mod log;

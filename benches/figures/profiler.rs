@@ -9,8 +9,9 @@ use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use rustix::time::{ClockId, clock_gettime};
+use waypace::internal::timing::{FrameRecord, Span, StreamInfo};
 use waypace::profile::{Capture, Recorder};
-use waypace::timing::{FrameRecord, Outcome, PresentMode, Recording, Refresh, Span, StreamInfo};
+use waypace::timing::{Outcome, PresentMode, Refresh};
 
 use crate::measure::{Sample, heading, timed};
 use generate::{KINDS, Kind};

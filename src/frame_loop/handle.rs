@@ -15,7 +15,8 @@ use super::spans::{CurrentStream, SpanGuard};
 use super::timeline::Timeline;
 use super::timestamp::Timestamp;
 use super::{Policy, lock};
-use crate::timing::{Engine, FrameRate, FrameStart, Recording};
+use crate::profile::Recorder;
+use crate::timing::{Engine, FrameRate, FrameStart};
 use crate::wayland::Surface;
 use crate::{Error, Result, log};
 
@@ -158,10 +159,9 @@ impl FrameLoop {
 
     /// Records the frames that go through [`end`](Self::end), as to a
     /// [`Recorder`](crate::profile::Recorder). With `None` they go to `WAYPACE_CAPTURE`.
-    /// Its sinks run inside the loop's calls, and must make none themselves.
     ///
     /// Each of waypace's own presenters takes its recording in its configuration.
-    pub fn set_recording(&self, recording: Option<Arc<dyn Recording>>) {
+    pub fn set_recording(&self, recording: Option<Arc<Recorder>>) {
         let mut state = lock(&self.state);
         state.needs_stream = true;
         let before = std::mem::replace(&mut state.stream_settings.recording, recording);

@@ -19,7 +19,6 @@ pub use crate::timing::pace::Policy;
 pub use frame::{Frame, PresentStatus};
 pub use handle::FrameLoop;
 pub use history::{FrameResult, Stats};
-pub use spans::SpanGuard;
 pub use timestamp::Timestamp;
 
 /// The program's own code may panic under one of these locks. What they guard stays usable.

@@ -5,7 +5,8 @@ use std::sync::Arc;
 use super::host::Host;
 use super::layer_claim::{LayerClaim, layer_is_loaded};
 use super::spans::{CurrentStream, Stream};
-use crate::timing::{Origin, Present, Recording, StreamInfo, SwapchainId};
+use crate::profile::Recorder;
+use crate::timing::{Origin, Present, StreamInfo, SwapchainId};
 use crate::wayland::{ExternalConfig, ExternalPresenter};
 use crate::{Result, profile};
 
@@ -13,7 +14,7 @@ use crate::{Result, profile};
 #[derive(Clone, Default)]
 pub(super) struct StreamSettings {
     pub size: (u32, u32),
-    pub recording: Option<Arc<dyn Recording>>,
+    pub recording: Option<Arc<Recorder>>,
 }
 
 pub(super) struct Outlet {

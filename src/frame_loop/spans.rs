@@ -7,15 +7,16 @@ use std::sync::{Arc, Mutex};
 
 use super::lock;
 use super::timestamp::Timestamp;
+use crate::profile::Sink;
 use crate::sys;
-use crate::timing::{FrameRecord, FrameSink, Span};
+use crate::timing::{FrameRecord, Span};
 use crate::wayland::Timing;
 
 pub(super) enum Stream {
     /// A swapchain's, which records its own frames.
     Swapchain(Timing),
     /// The loop's own.
-    Own(Box<dyn FrameSink>),
+    Own(Sink),
 }
 
 /// The stream of the swapchain that was presented to last, if it is recorded.

@@ -118,6 +118,7 @@ impl Capture {
     }
 
     /// A timeline for each swapchain, in the order of their first presents.
+    #[doc(hidden)]
     pub fn swapchains(&self) -> impl Iterator<Item = Timeline<'_>> {
         let mut runs = Vec::new();
         for window in &self.windows {
@@ -147,6 +148,7 @@ impl Capture {
     }
 
     /// The time of the first present in the file, from which a summary counts its seconds.
+    #[doc(hidden)]
     pub fn start(&self) -> i64 {
         self.start
     }

@@ -1,40 +1,34 @@
 //! Recording presents to a capture, and working out a capture's figures.
 //!
-//! A [`Recorder`] is a [`Recording`](crate::timing::Recording): give it to a
-//! swapchain, and each present becomes one line of a JSON Lines file.
+//! Give a [`Recorder`] to a frame loop or a swapchain, and each present becomes one
+//! line of a JSON Lines file.
 //!
 //! With the feature `analysis`, `Capture` reads such a file, or a log of MangoHud
 //! or PresentMon, and gives the figures of `waypace report` for a test to assert
-//! on. `Gate` holds them to limits, as `waypace check` does. `Follower` gives them
-//! for a capture that is still growing.
+//! on. `Gate` holds them to limits, as `waypace check` does.
 
 #[cfg(feature = "analysis")]
-mod analysis;
+pub(crate) mod analysis;
 #[cfg(feature = "analysis")]
 mod capture;
 #[cfg(feature = "analysis")]
-mod follower;
+pub(crate) mod follower;
 #[cfg(feature = "analysis")]
-mod gate;
+pub(crate) mod gate;
 #[cfg(feature = "analysis")]
-mod model;
+pub(crate) mod model;
 #[cfg(feature = "analysis")]
 mod read;
-mod write;
+pub(crate) mod write;
 
-pub use write::{Input, InputKind, Recorder, WindowInfo, new_window_number};
+pub use write::Recorder;
 #[cfg(feature = "analysis")]
 pub use {
-    analysis::{
-        Cause, Change, Frame, Gap, GapKind, GrownSpan, SpanFigures, Spread, StandingQueue, Stutter,
-        Summary, Timeline,
-    },
+    analysis::{Cause, Spread, Summary, Timeline},
     capture::Capture,
-    follower::{Follower, LiveWindow},
-    gate::{Breach, Figure, Gate, Limit, Verdict},
-    model::{CountedFrom, Source, Times},
+    gate::{Figure, Gate},
 };
 
-pub(crate) use write::{DAMAGE_MARK, ambient, before_captures_end};
+pub(crate) use write::{DAMAGE_MARK, Sink, ambient, before_captures_end, new_window_number};
 #[cfg(any(feature = "proxy", feature = "sim"))]
-pub(crate) use write::{Quiet, program_name};
+pub(crate) use write::{Input, InputKind, Quiet, WindowInfo, program_name};

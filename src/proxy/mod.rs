@@ -96,6 +96,7 @@ impl Proxy {
 
     /// The newest version of a global that the proxy can forward. Clients are offered
     /// no newer one, and with `None` do not see the global at all.
+    #[doc(hidden)]
     pub fn newest_version(interface: &str) -> Option<u32> {
         let ours = (interface == disguise::INTERFACE).then_some(disguise::VERSION);
         ours.or_else(|| ObjectInterface::from_str(interface).map(ObjectInterface::xml_version))

@@ -23,17 +23,16 @@
 //!
 //! `examples/sim_test.rs` tests a winit program in this way.
 
-// These two are public for waypace's own tests. They are no part of the promised API.
-#[doc(hidden)]
-pub mod model;
+#[allow(missing_docs, reason = "it is only in `internal`")]
+pub(crate) mod model;
 #[cfg(feature = "sim")]
-#[doc(hidden)]
-pub mod unstable;
+#[allow(missing_docs, reason = "it is only in `internal`")]
+pub(crate) mod unstable;
 
 #[cfg(feature = "sim")]
 mod action;
 #[cfg(feature = "sim")]
-#[doc(hidden)]
+#[allow(missing_docs, reason = "most of it is only in `internal`")]
 mod compositor;
 #[cfg(feature = "sim")]
 mod config;

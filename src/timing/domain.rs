@@ -46,6 +46,7 @@ impl TimeDomain {
     }
 
     /// The clock behind a domain that a swapchain has listed.
+    #[doc(hidden)]
     pub const fn kind(self) -> DomainKind {
         match self {
             Self::STAGE_LOCAL => DomainKind::StageLocal,

@@ -5,7 +5,7 @@
 #![forbid(unsafe_code)]
 
 mod correlation;
-mod domain;
+pub(crate) mod domain;
 mod domains;
 mod engine;
 mod feedback;
@@ -16,10 +16,10 @@ pub(crate) mod markers;
 mod mode;
 pub(crate) mod pace;
 mod plan;
-mod queue;
+pub(crate) mod queue;
 mod rate;
 mod recent;
-mod record;
+pub(crate) mod record;
 mod request;
 mod result;
 mod stage;
@@ -28,22 +28,25 @@ mod tests;
 mod time;
 pub(crate) mod tracker;
 
-pub use domain::{DomainKind, TimeDomain};
+pub use domain::TimeDomain;
 pub use feedback::{FeedbackFlags, Outcome, Refresh};
 pub use mode::PresentMode;
-pub use queue::MAX_QUEUE_SIZE;
-pub use rate::{FrameRate, ParseRateError};
-pub use record::{FrameRecord, FrameSink, Origin, Recording, Span, StreamInfo, WorkSource};
+pub use rate::FrameRate;
 pub use request::{Present, Rect, Target};
-pub use result::{FrameTiming, Query, QuerySummary};
+pub use result::{FrameTiming, Query};
 pub use stage::{Stage, Stages};
 
 pub(crate) use correlation::Reading;
+pub(crate) use domain::DomainKind;
 pub(crate) use engine::{Engine, NotHeld, SwapchainOptions};
 pub(crate) use feedback::{Answer, OutputInfo, Shown};
 pub(crate) use key::{FrameKey, SwapchainId};
 pub(crate) use looped::LoopFrame;
 pub(crate) use pace::{FrameStart, HoldPoint, Prediction, Request, Round};
 pub(crate) use plan::{Calls, Committer, Plan, Protocols, Step, Ticket, Workarounds};
+#[cfg(any(test, feature = "layer"))]
+pub(crate) use queue::MAX_QUEUE_SIZE;
+pub(crate) use record::{FrameRecord, Origin, Span, StreamInfo, WorkSource};
+pub(crate) use result::QuerySummary;
 pub(crate) use time::Time;
 pub(crate) use tracker::{Probe, Rendering, Token};

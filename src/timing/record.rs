@@ -103,7 +103,6 @@ pub struct StreamInfo {
     /// Who showed the frames, and so what their records can hold.
     pub origin: Origin,
     /// A number that all streams of one window share, and no other window has.
-    /// [`new_window_number`](crate::profile::new_window_number) gives one.
     pub window: Option<u32>,
     /// The frame rate limit that was in force.
     pub limit: Option<FrameRate>,
@@ -129,24 +128,6 @@ pub enum Origin {
     Proxy,
     /// Any Wayland client, as the display of `waypace sim` itself showed it.
     Simulator,
-}
-
-/// A destination for the records of any number of swapchains.
-pub trait Recording: Send + Sync {
-    /// Begins the stream of a new swapchain. It ends when the sink is dropped.
-    fn stream(&self, info: &StreamInfo) -> Box<dyn FrameSink>;
-}
-
-/// Takes the records of one swapchain, in the order of their presents.
-pub trait FrameSink: Send {
-    /// Takes one record.
-    ///
-    /// This runs on the event thread or inside one of the swapchain's calls, under no lock
-    /// of waypace's, so it may call back. It should be quick, since events wait meanwhile.
-    fn record(&mut self, record: &FrameRecord);
-
-    /// Takes a span that has ended. By default it is dropped.
-    fn span(&mut self, _span: &Span<'_>) {}
 }
 
 /// A named stretch of the program's work, such as its physics or its shadow pass.

@@ -137,11 +137,11 @@ pub struct Present<'a> {
     /// What changed since the present before. Empty means everything.
     pub damage: &'a [Rect],
     /// For a capture: when the work on this frame began, in the present's domain.
-    pub work_start: Option<u64>,
+    pub(crate) work_start: Option<u64>,
     /// For a capture: the moment that the frame was animated to.
-    pub animated: Option<u64>,
+    pub(crate) animated: Option<u64>,
     /// For a capture: when the input that the frame shows was read.
-    pub input_sampled: Option<u64>,
+    pub(crate) input_sampled: Option<u64>,
     pub(crate) looped: Option<LoopFrame>,
 }
 
@@ -203,32 +203,5 @@ impl<'a> Present<'a> {
     #[must_use]
     pub fn damage(self, damage: &'a [Rect]) -> Self {
         Self { damage, ..self }
-    }
-
-    /// Sets [`work_start`](field@Self::work_start).
-    #[must_use]
-    pub fn work_start(self, time: u64) -> Self {
-        Self {
-            work_start: Some(time),
-            ..self
-        }
-    }
-
-    /// Sets [`animated`](field@Self::animated).
-    #[must_use]
-    pub fn animated(self, time: u64) -> Self {
-        Self {
-            animated: Some(time),
-            ..self
-        }
-    }
-
-    /// Sets [`input_sampled`](field@Self::input_sampled).
-    #[must_use]
-    pub fn input_sampled(self, time: u64) -> Self {
-        Self {
-            input_sampled: Some(time),
-            ..self
-        }
     }
 }

@@ -1,16 +1,16 @@
 //! How a swapchain is set up.
 
-use std::fmt;
 use std::sync::Arc;
 
 use ash::vk;
 
 use super::adapter::Adapter;
-use crate::timing::{FrameRate, PresentMode, Recording};
+use crate::profile::Recorder;
+use crate::timing::{FrameRate, PresentMode};
 
 /// How a [`Swapchain`](super::Swapchain) is set up. Start from [`new`](Self::new)
 /// and change the fields that matter.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SwapchainConfig {
     /// The images' size, which becomes the window's.
@@ -36,7 +36,7 @@ pub struct SwapchainConfig {
     /// The default is `WAYPACE_FPS`.
     pub frame_limit: Option<FrameRate>,
     /// Where each present's record goes. The default is `WAYPACE_CAPTURE`.
-    pub recording: Option<Arc<dyn Recording>>,
+    pub recording: Option<Arc<Recorder>>,
     /// More images than `min_images` may be made.
     pub(crate) spares: bool,
     /// What a driver's own WSI lets pass is mended, and not refused.
@@ -87,17 +87,5 @@ impl SwapchainConfig {
             false => 2,
         };
         self.min_images.max(least)
-    }
-}
-
-impl fmt::Debug for SwapchainConfig {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("SwapchainConfig")
-            .field("extent", &self.extent)
-            .field("format", &self.format)
-            .field("usage", &self.usage)
-            .field("min_images", &self.min_images)
-            .field("mode", &self.mode)
-            .finish_non_exhaustive()
     }
 }

@@ -6,7 +6,7 @@
 //! a whole frame loop.
 
 mod adapter;
-mod backing;
+pub(crate) mod backing;
 mod clock;
 mod colour;
 mod commands;
@@ -22,7 +22,7 @@ mod image;
 mod memory;
 mod offer;
 mod owned;
-mod present;
+pub(crate) mod present;
 mod query;
 #[cfg(any(test, feature = "layer"))]
 mod render_watch;
@@ -30,20 +30,20 @@ mod route;
 mod signal;
 mod submits;
 mod swapchain;
-mod verdict;
+pub(crate) mod verdict;
 
 pub use adapter::Adapter;
-pub use backing::BufferPath;
 #[cfg(any(test, feature = "layer"))]
 pub(crate) use clock::ClockLoan;
 pub use config::SwapchainConfig;
 pub use device::{Device, Queue};
-pub use present::Frame;
 #[cfg(any(test, feature = "layer"))]
-pub(crate) use present::refusal;
+pub(crate) use present::{Frame, refusal};
 #[cfg(any(test, feature = "layer"))]
 pub(crate) use render_watch::{Relayed, RenderWatch};
 pub use swapchain::Swapchain;
-pub use verdict::Verdict;
+#[cfg(any(test, feature = "layer"))]
+pub(crate) use verdict::Verdict;
 
-pub use crate::wayland::swapchain::Synchronisation;
+#[cfg(any(test, feature = "layer"))]
+pub(crate) use crate::wayland::Synchronisation;

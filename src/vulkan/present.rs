@@ -113,6 +113,7 @@ impl Device {
     /// the queue. The semaphores are binary, and their signals have been
     /// submitted. Each image will by then be in its swapchain's
     /// [`present_layout`](Swapchain::present_layout), and belong to the queue's family.
+    #[doc(hidden)]
     pub unsafe fn present(
         &self,
         queue: Queue,
@@ -280,7 +281,7 @@ fn admit(frames: &mut [Frame<'_>], family: u32) -> Result<SmallVec<[vk::CommandB
             let shared = backings.images[frame.index].share(wayland, frame.index);
             shared.inspect_err(|_| _ = wayland.release(frame.index))?;
         }
-        frame.result = match wayland.admit(Some(frame.index), &frame.present, wayland.now()) {
+        frame.result = match wayland.admit(frame.index, &frame.present, wayland.now()) {
             Ok(mut ticket) => {
                 if factory.config.mode_is_hidden {
                     ticket.mode_unknown();

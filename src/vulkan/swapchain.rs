@@ -178,16 +178,19 @@ impl Swapchain {
     }
 
     /// How its frames reach the compositor.
+    #[doc(hidden)]
     pub fn buffer_path(&self) -> BufferPath {
         self.backings.path
     }
 
     /// Why it has that path, in words for people.
+    #[doc(hidden)]
     pub fn buffer_reason(&self) -> &str {
         &self.backings.reason
     }
 
     /// How its rendering and the compositor's reading are kept apart.
+    #[doc(hidden)]
     pub fn synchronisation(&self) -> Synchronisation {
         self.backings.sync
     }

@@ -35,6 +35,8 @@ impl fmt::Display for Verdict {
 impl Adapter {
     /// Whose swapchain the layer uses for `surface`, unless the program needs the driver's.
     ///
+    /// The answer's `own` is true for waypace's, and its `reason` says why in words.
+    ///
     /// A GPU keeps its driver's, if that [can present](Self::driver_presents). Any other device
     /// gets waypace's own, and `WAYPACE_BUFFERS` overrides both. A library user can make the same
     /// choice, between a [`Swapchain`](super::Swapchain) and timing around the driver's presents.

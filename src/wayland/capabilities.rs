@@ -92,6 +92,7 @@ impl Surface {
     }
 
     /// The compositor's globals, which tell why a capability is missing.
+    #[doc(hidden)]
     pub fn globals(&self) -> Result<Vec<Global>> {
         registry::wait_ready(self.display())?;
         let globals = self.display().globals.lock();
@@ -107,6 +108,7 @@ impl Surface {
     ///
     /// They come over a second connection. So there are none where the first was
     /// handed over ready-made, as by `WAYLAND_SOCKET`.
+    #[doc(hidden)]
     pub fn outputs(&self) -> Result<Vec<Output>> {
         let display = self.display();
         let known = display.outputs.follow(Duration::from_secs(10));

@@ -11,9 +11,9 @@ use super::surface::Surface;
 use super::timing::Timing;
 use super::window::Until;
 use crate::Result;
+use crate::profile::Recorder;
 use crate::timing::{
-    Committer, FrameRate, Origin, Present, PresentMode, Recording, Rendering, StreamInfo, Ticket,
-    Time,
+    Committer, FrameRate, Origin, Present, PresentMode, Rendering, StreamInfo, Ticket, Time,
 };
 
 /// How an [`ExternalPresenter`] is set up.
@@ -31,7 +31,7 @@ pub struct ExternalConfig {
     /// The default is `WAYPACE_FPS`.
     pub frame_limit: Option<FrameRate>,
     /// Where each present's record goes. The default is `WAYPACE_CAPTURE`.
-    pub recording: Option<Arc<dyn Recording>>,
+    pub recording: Option<Arc<Recorder>>,
     pub(crate) device_clock: Option<DeviceClock>,
 }
 
@@ -271,9 +271,11 @@ impl fmt::Debug for ExternalPresenter {
 /// It adds presentation feedback to their commits, and nothing else. Records
 /// have the calls' times and the display time, but not the end of rendering.
 /// For targets and results too, use an [`ExternalPresenter`].
+#[cfg(any(test, feature = "layer"))]
 #[derive(Debug)]
 pub struct Observer(ExternalPresenter);
 
+#[cfg(any(test, feature = "layer"))]
 impl Observer {
     /// Watches frames of this size. With no `recording`, records go to
     /// `WAYPACE_CAPTURE`. A window may have any number of observers.
@@ -281,7 +283,7 @@ impl Observer {
         surface: &Surface,
         width: u32,
         height: u32,
-        recording: Option<Arc<dyn Recording>>,
+        recording: Option<Arc<Recorder>>,
     ) -> Result<Self> {
         let config = ExternalConfig {
             recording,
@@ -316,8 +318,7 @@ impl Observer {
         self.0.end_in(true, Some(mode));
     }
 
-    #[allow(dead_code, reason = "only the layer uses it")]
-    pub(crate) fn timing(&self) -> &Timing {
+    pub fn timing(&self) -> &Timing {
         self.0.timing()
     }
 }

@@ -24,7 +24,7 @@
 //! # }
 //! ```
 
-mod capabilities;
+pub(crate) mod capabilities;
 mod clock;
 mod connection;
 mod external;
@@ -40,16 +40,17 @@ pub(crate) mod swapchain;
 mod timing;
 mod window;
 
-pub use capabilities::{Capabilities, Global, Output, Scheduler};
-pub use external::{ExternalConfig, ExternalPresenter, Observer};
+pub use capabilities::Capabilities;
+pub use external::{ExternalConfig, ExternalPresenter};
 pub use presenter::{Presenter, PresenterConfig};
 pub use surface::Surface;
-pub use swapchain::{MAX_EXTENT, MAX_IMAGES};
 pub use timing::Timing;
 
 #[cfg(any(test, feature = "layer"))]
 pub(crate) use crate::timing::{FrameStart, HoldPoint};
 pub(crate) use clock::DeviceClock;
+#[cfg(any(test, feature = "layer"))]
+pub(crate) use external::Observer;
 pub(crate) use kernel::sync_file::wait as wait_for_sync_file;
 #[cfg(any(test, feature = "layer"))]
 pub(crate) use pacing::Unasked;
@@ -58,4 +59,6 @@ pub(crate) use protocol::dmabuf::feedback::Feedback;
 pub(crate) use protocol::dmabuf::import::Dmabuf;
 pub(crate) use protocol::shm::{Layout, SharedMemory, Supply};
 pub(crate) use renders::Render;
-pub(crate) use swapchain::{Synchronisation, WaylandSwapchain, WaylandSwapchainConfig};
+pub(crate) use swapchain::{
+    MAX_EXTENT, MAX_IMAGES, Synchronisation, WaylandSwapchain, WaylandSwapchainConfig,
+};

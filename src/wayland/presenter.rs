@@ -1,28 +1,26 @@
 //! Timed presents for software renderers and video players.
 
-use std::ffi::c_void;
 use std::fmt;
-use std::ptr::NonNull;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::protocol::shm::{ARGB8888, Layout, SharedMemory, Supply, XRGB8888};
-use super::surface::{Surface, adopt};
+use super::surface::Surface;
 use super::swapchain::{WaylandSwapchain, WaylandSwapchainConfig};
 use super::timing::Timing;
-use crate::timing::{FrameRate, Present, PresentMode, Recording, Rendering, StreamInfo};
+use crate::profile::Recorder;
+use crate::timing::{FrameRate, Present, PresentMode, Rendering, StreamInfo};
 use crate::{Error, Result};
 
 /// How a [`Presenter`] is set up.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct PresenterConfig {
     /// The frames' width, in pixels.
     pub width: u32,
     /// The frames' height, in pixels.
     pub height: u32,
-    /// How many buffers to draw in: 3 by default, and at least 2. With 0, the
-    /// presenter shows only [the application's own](Presenter::present_buffer).
+    /// How many buffers to draw in: 3 by default, and at least 2.
     pub buffers: u32,
     /// The mode, until a present changes it. The default is FIFO.
     pub mode: PresentMode,
@@ -32,7 +30,7 @@ pub struct PresenterConfig {
     /// The default is `WAYPACE_FPS`.
     pub frame_limit: Option<FrameRate>,
     /// Where each present's record goes. The default is `WAYPACE_CAPTURE`.
-    pub recording: Option<Arc<dyn Recording>>,
+    pub recording: Option<Arc<Recorder>>,
 }
 
 impl PresenterConfig {
@@ -50,22 +48,6 @@ impl PresenterConfig {
     }
 }
 
-impl fmt::Debug for PresenterConfig {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let Self {
-            width,
-            height,
-            buffers,
-            mode,
-            ..
-        } = self;
-        write!(
-            f,
-            "PresenterConfig({width}x{height}, {buffers} buffers, {mode:?})"
-        )
-    }
-}
-
 /// A swapchain of shared-memory buffers. See the [module](super) for a frame loop.
 pub struct Presenter {
     swapchain: WaylandSwapchain,
@@ -80,9 +62,9 @@ impl Presenter {
     pub fn new(surface: &Surface, config: &PresenterConfig, old: Option<&Self>) -> Result<Self> {
         old.inspect(|old| old.swapchain.retire());
         let &PresenterConfig { width, height, .. } = config;
-        if config.buffers == 1 {
+        if config.buffers < 2 {
             return Err(Error::Invalid(
-                "one buffer is too few: the compositor keeps one".into(),
+                "a presenter needs two buffers or more: the compositor keeps one".into(),
             ));
         }
         let swapchain = WaylandSwapchainConfig {
@@ -130,11 +112,6 @@ impl Presenter {
     /// Waits for a buffer to draw in, and returns its index. Give
     /// [`Duration::MAX`] to wait for as long as it takes.
     pub fn acquire(&mut self, timeout: Duration) -> Result<u32> {
-        if self.memory.is_empty() {
-            return Err(Error::Invalid(
-                "the presenter was made with no buffers".into(),
-            ));
-        }
         let index = self.swapchain.acquire(timeout)?;
         // The surface has a permit of its own, so the read goes on while the application draws.
         drop(self.swapchain.read_ahead(false));
@@ -167,38 +144,9 @@ impl Presenter {
     /// acquired.
     pub fn present(&mut self, buffer: u32, present: &Present<'_>) -> Result<()> {
         let (index, start) = (buffer as usize, self.swapchain.now());
-        let ticket = self.swapchain.admit(Some(index), present, start)?;
+        let ticket = self.swapchain.admit(index, present, start)?;
         self.swapchain
             .commit(ticket, index, present.damage, Rendering::Ended(start))?;
-        self.timing().keep_limit();
-        Ok(())
-    }
-
-    /// As [`present`](Self::present), for a finished `wl_buffer` of the
-    /// application's own, such as a decoder's dma-buf. Its `release` event stays
-    /// the application's, and none comes for a frame that is discarded for a
-    /// target beyond the [horizon](crate::timing::Target::HORIZON).
-    ///
-    /// # Safety
-    ///
-    /// `buffer` is a live `wl_buffer` of the surface's display.
-    pub unsafe fn present_buffer(
-        &mut self,
-        buffer: NonNull<c_void>,
-        present: &Present<'_>,
-    ) -> Result<()> {
-        // SAFETY: the caller vouches for the buffer, which is used only in this call.
-        let buffer = unsafe { adopt(self.timing().surface.display(), buffer) }?;
-        let start = self.swapchain.now();
-        let _reading = self.swapchain.read_ahead(false);
-        let ticket = self.swapchain.admit(None, present, start)?;
-        self.swapchain.commit_buffer(
-            ticket,
-            Some(&buffer),
-            None,
-            present.damage,
-            Rendering::Ended(start),
-        )?;
         self.timing().keep_limit();
         Ok(())
     }

@@ -8,9 +8,10 @@ use super::connection::{DisplayHandle, registry};
 use super::surface::Surface;
 use super::timing::Timing;
 use super::window::{State, Until, Window};
+use crate::profile::Recorder;
 use crate::timing::{
-    Calls, Committer, FrameRate, Plan, Present, PresentMode, Recording, Rendering, Step,
-    StreamInfo, SwapchainOptions, Ticket, Time,
+    Calls, Committer, FrameRate, Plan, Present, PresentMode, Rendering, Step, StreamInfo,
+    SwapchainOptions, Ticket, Time,
 };
 use crate::{Result, profile, settings, sys};
 
@@ -20,7 +21,7 @@ pub(super) struct StreamConfig {
     pub committer: Committer,
     pub mode: PresentMode,
     pub limit: Option<FrameRate>,
-    pub recording: Option<Arc<dyn Recording>>,
+    pub recording: Option<Arc<Recorder>>,
     pub device_clock: Option<DeviceClock>,
 }
 

@@ -206,7 +206,7 @@ impl Surface {
 /// # Safety
 ///
 /// `object` is a live `wl_proxy` of `display`, and outlives the proxy's use.
-pub(super) unsafe fn adopt<P: Proxy>(display: &Display, object: NonNull<c_void>) -> Result<P> {
+unsafe fn adopt<P: Proxy>(display: &Display, object: NonNull<c_void>) -> Result<P> {
     // SAFETY: the caller vouches for the object, and this checks its interface.
     unsafe { ObjectId::from_ptr(P::interface(), object.as_ptr().cast()) }
         .and_then(|id| P::from_id(&display.connection, id))

@@ -24,7 +24,8 @@ use super::stream::{Stream, StreamConfig};
 use super::surface::Surface;
 use super::timing::Timing;
 use super::window::{Until, Window};
-use crate::timing::{Committer, FrameRate, PresentMode, Recording, StreamInfo, Time};
+use crate::profile::Recorder;
+use crate::timing::{Committer, FrameRate, PresentMode, StreamInfo, Time};
 use crate::{Error, Result};
 
 /// A program that leaves the socket to us gets its events at least this often, while it presents.
@@ -41,7 +42,7 @@ pub(crate) struct WaylandSwapchainConfig {
     pub images: u32,
     pub mode: PresentMode,
     pub limit: Option<FrameRate>,
-    pub recording: Option<Arc<dyn Recording>>,
+    pub recording: Option<Arc<Recorder>>,
     pub device_clock: Option<DeviceClock>,
 }
 

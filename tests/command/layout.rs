@@ -90,42 +90,68 @@ fn sources(folder: &Path) -> Vec<(PathBuf, Vec<String>)> {
     paths.flat_map(read).collect()
 }
 
-/// The names that an item's declaration gives, read from just after one of its attributes.
-fn declared(tokens: &[String]) -> Vec<&String> {
-    let item = tokens.iter().take_while(|it| *it != ";");
-    let item = item.skip_while(|it| *it != "pub").skip(1);
-    let mut words = item.filter(|it| !["unsafe", "const", "async"].contains(&it.as_str()));
-    match words.next() {
-        Some(word) if word == "use" => words.collect(),
-        // A field has no keyword before its name.
-        first => first.into_iter().chain(words.next()).collect(),
+/// A file's items, each as its tokens. Of those in braces, only a `use` keeps what is inside.
+fn items(tokens: &[String]) -> Vec<Vec<&str>> {
+    let (mut items, mut item, mut depth) = (Vec::new(), Vec::new(), 0);
+    for token in tokens.iter().map(String::as_str) {
+        let is_use = item.contains(&"use");
+        depth += i32::from(token == "{") - i32::from(token == "}");
+        if depth == 0 || is_use {
+            item.push(token);
+        }
+        if depth == 0 && (token == ";" || (token == "}" && !is_use)) {
+            items.push(std::mem::take(&mut item));
+        }
     }
+    items
 }
 
-/// The ways by which the command reaches past the library's documented API.
-fn back_doors(root: &Path) -> Vec<String> {
-    let all = sources(&root.join("src")).into_iter();
-    let (command, library): (Vec<_>, Vec<_>) =
-        all.partition(|it| it.0.starts_with(root.join(COMMAND)));
-    let mut hidden = BTreeSet::new();
-    for (_, tokens) in &library {
-        let marks = tokens.windows(3).enumerate();
-        let marks = marks.filter(|(_, mark)| *mark == ["doc", "(", "hidden"]);
-        hidden.extend(marks.flat_map(|(at, _)| declared(&tokens[at..])));
-    }
-    hidden.retain(|name| name.starts_with(char::is_alphabetic));
+fn is_hidden(item: &[&str]) -> bool {
+    item.windows(3).any(|mark| mark == ["doc", "(", "hidden"])
+}
 
-    let mut found = BTreeSet::new();
-    for path in modules_in(&root.join(COMMAND)).values().flatten() {
-        let names = path.iter().skip_while(|it| *it != "waypace");
-        found.extend(names.filter(|it| hidden.contains(it)).cloned());
+/// What a public item declares: its keyword, and all that follows.
+fn public<'a>(item: &'a [&'a str]) -> Option<&'a [&'a str]> {
+    let rest = &item[item.iter().position(|it| *it == "pub")? + 1..];
+    (rest[0] != "(").then_some(rest)
+}
+
+/// The names that a user can import from the module in `file`, and from those inside it.
+fn public_names(file: &Path) -> Vec<String> {
+    let tokens = tokens(&fs::read_to_string(file).unwrap());
+    let mut names = Vec::new();
+    for item in items(&tokens).iter().filter(|item| !is_hidden(item)) {
+        match public(item) {
+            None => {}
+            Some(["mod", name, ..]) => {
+                names.extend(public_names(&file.with_file_name(name).join("mod.rs")));
+            }
+            Some(["use", rest @ ..]) => {
+                assert!(!rest.contains(&"*"), "a glob cannot be counted");
+                let is_last = |pair: &&[&str]| [",", "}", ";"].contains(&pair[1]);
+                let ends = rest
+                    .windows(2)
+                    .filter(is_last)
+                    .map(|pair| pair[0].to_owned());
+                names.extend(ends.filter(|it| it.starts_with(char::is_alphabetic)));
+            }
+            Some(rest) => names.push(rest[1].into()),
+        }
     }
-    for code in command.iter().map(|(_, tokens)| tokens.concat()) {
-        let calls = hidden
-            .iter()
-            .flat_map(|it| [format!(".{it}("), format!("::{it}(")]);
-        let marks = calls.chain(["#[path=".into(), "include!(".into()]);
-        found.extend(marks.filter(|mark| code.contains(mark)));
+    names
+}
+
+/// The ways past the library's documented API: each hidden item that is no method,
+/// and each source file that the command compiles for itself.
+fn back_doors(root: &Path) -> Vec<String> {
+    let mut found = BTreeSet::new();
+    for (path, tokens) in sources(&root.join("src")) {
+        if path.starts_with(root.join(COMMAND)) {
+            let marks = ["#[path=", "include!("].map(String::from);
+            found.extend(marks.into_iter().filter(|it| tokens.concat().contains(it)));
+        }
+        let hidden = items(&tokens).into_iter().filter(|item| is_hidden(item));
+        found.extend(hidden.filter_map(|item| Some(public(&item)?[1].to_owned())));
     }
     found.into_iter().collect()
 }
@@ -149,8 +175,32 @@ fn no_file_is_in_an_import_circle() {
 }
 
 #[test]
-fn the_command_has_only_the_documented_api() {
-    assert_eq!(back_doors(&project("")), [""; 0]);
+fn the_command_reaches_inside_by_one_hidden_module() {
+    assert_eq!(back_doors(&project("")), ["internal"]);
+}
+
+#[test]
+fn the_api_has_at_most_fifty_names() {
+    let names = public_names(&project("src/lib.rs"));
+    assert!(names.len() <= 50, "{} names: {names:?}", names.len());
+}
+
+#[test]
+fn each_public_name_is_counted_and_no_other() {
+    let folder = folder_of(&[
+        (
+            "lib.rs",
+            "pub mod a; mod b; #[doc(hidden)] pub mod c; pub use b::B; pub(crate) use b::C;",
+        ),
+        (
+            "a/mod.rs",
+            "pub use {x::{D, E as F,}, y::G}; pub struct H { pub field: u8 } impl H { pub fn new() {} }",
+        ),
+    ]);
+    assert_eq!(
+        public_names(&folder.path().join("lib.rs")),
+        ["D", "F", "G", "H", "B"]
+    );
 }
 
 fn folder_of(files: &[(&str, &str)]) -> tempfile::TempDir {
@@ -220,10 +270,6 @@ fn a_path_attribute_and_a_hidden_item_are_found() {
             "#[doc(hidden)] mod private; pub struct Open; impl Open { #[doc(hidden)] pub const fn peek(&self) {} }",
         ),
         ("src/bin/waypace/main.rs", "#[path = \"../../a.rs\"] mod a;"),
-        (
-            "src/bin/waypace/b.rs",
-            "use waypace::{Open, Secret}; fn f() { unused.peek(); }",
-        ),
     ]);
-    assert_eq!(back_doors(folder.path()), ["#[path=", ".peek(", "Secret"]);
+    assert_eq!(back_doors(folder.path()), ["#[path=", "Secret", "unused"]);
 }

@@ -1,6 +1,5 @@
 //! One code path, with no Wayland, no `wp_presentation`, or a compositor that has gone.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use raw_window_handle::{
@@ -8,9 +7,10 @@ use raw_window_handle::{
     XlibWindowHandle,
 };
 use waypace::frame_loop::{FrameLoop, Policy, Timestamp};
-use waypace::timing::{FrameRate, Origin};
+use waypace::timing::FrameRate;
 
-use crate::rig::{Rig, Tape, results};
+use crate::rig::{Rig, recorder, results};
+use crate::support::capture::Capture;
 use crate::support::scripted::{PRESENTATION, Script};
 use crate::support::wait::wait_until;
 
@@ -47,21 +47,20 @@ fn assert_paced_by_the_clock(frames: &FrameLoop, present: impl Fn()) {
 
 #[test]
 fn another_window_system_is_paced_by_the_clock_and_still_recorded() {
-    let (frames, tape) = (
-        FrameLoop::new(X11Window, Policy::default()),
-        Tape::default(),
-    );
-    let frames = frames.unwrap();
+    let frames = FrameLoop::new(X11Window, Policy::default()).unwrap();
     assert!(frames.surface().is_none());
-    frames.set_recording(Some(Arc::new(tape.clone())));
+    let (recorder, file) = recorder();
+    frames.set_recording(recorder);
     assert_paced_by_the_clock(&frames, || ());
     drop(frames.span("late"));
+    drop(frames);
 
-    let kept = tape.0.lock().unwrap();
-    assert_eq!(kept.streams[0].origin, Origin::OtherPlatform);
-    assert!(kept.records.iter().map(|it| it.frame).eq(0..12) && kept.spans.len() == 1);
-    let mut records = kept.records.iter();
-    assert!(records.all(|it| it.work_start.is_some() && it.displayed.is_none()));
+    let capture = Capture::of(file.path());
+    assert_eq!(capture.lines("stream")[0]["origin"], "other-platform");
+    assert_eq!(capture.each("frame"), Vec::from_iter(0..12));
+    assert_eq!(capture.lines("spans").len(), 1);
+    assert!(capture.times("work").iter().all(Option::is_some));
+    assert_eq!(capture.times("displayed"), [None; 12]);
 }
 
 #[test]

@@ -9,7 +9,8 @@ use waypace::frame_loop::{FrameLoop, Policy, Timestamp};
 use waypace::timing::Outcome;
 use waypace::wayland::{Presenter, PresenterConfig, Surface};
 
-use crate::rig::{Rig, Tape, results, whole_screen};
+use crate::rig::{Rig, recorder, results, whole_screen};
+use crate::support::capture::{Capture, time};
 use crate::support::scripted::Script;
 use crate::support::wait::{HANG, wait_until};
 use crate::support::window::Window;
@@ -60,8 +61,8 @@ fn one_loop_outlives_its_presenters_with_no_queue_size_on_every_compositor() {
 
 #[test]
 fn a_record_has_the_frames_start_moment_input_and_spans() {
-    let (rig, tape) = (Rig::new(Script::vsync()), Tape::default());
-    rig.frames.set_recording(Some(Arc::new(tape.clone())));
+    let (rig, (recorder, file)) = (Rig::new(Script::vsync()), recorder());
+    rig.frames.set_recording(recorder);
     rig.frames.set_size(640, 360);
     rig.play(1);
     let mut frame = rig.frames.begin();
@@ -80,16 +81,35 @@ fn a_record_has_the_frames_start_moment_input_and_spans() {
     results(&rig.frames);
     drop(rig);
 
-    let kept = tape.0.lock().unwrap();
-    let said = said.map(Timestamp::as_nanos);
-    let record = &kept.records[1];
-    let recorded = [record.work_start, record.animated, record.input_sampled];
-    assert_eq!(recorded, said.map(Some));
-    assert_eq!((kept.streams.len(), kept.streams[0].width), (1, 640));
-    let physics = &kept.spans[0];
-    assert!(physics.0 == "physics" && said[2] <= physics.1 && physics.2 <= record.present_start);
-    assert_eq!(Some(physics.3), record.thread);
-    assert_eq!(kept.spans[1], ("audio".into(), said[0], said[2], other));
+    let (capture, said) = (Capture::of(file.path()), said.map(Timestamp::as_nanos));
+    let record = capture.lines("frame")[1];
+    assert_eq!(
+        ["work", "animated", "input"].map(|it| time(record, it)),
+        said.map(Some)
+    );
+    assert_eq!(
+        Vec::from_iter(capture.lines("stream").iter().map(|it| &it["width"])),
+        [640]
+    );
+    // Each thread's spans have a line of their own.
+    let span_of = |thread: &serde_json::Value| {
+        let line = capture
+            .lines("spans")
+            .into_iter()
+            .find(|it| it["thread"] == *thread)
+            .unwrap();
+        let (start, span) = (line["t"].as_u64().unwrap(), &line["spans"][0]);
+        (
+            span[0].as_str().unwrap(),
+            start,
+            start + span[2].as_u64().unwrap(),
+        )
+    };
+    let physics = span_of(&record["thread"]);
+    assert!(
+        physics.0 == "physics" && said[2] <= physics.1 && Some(physics.2) <= record["t"].as_u64()
+    );
+    assert_eq!(span_of(&other.into()), ("audio", said[0], said[2]));
 }
 
 #[test]
@@ -150,7 +170,7 @@ fn an_owned_window_lives_until_the_last_thing_made_from_it_in_any_order() {
         let surface = Surface::owning(window).unwrap();
         let frames = FrameLoop::with_surface(&surface, Policy::default()).unwrap();
         let mut config = PresenterConfig::new(16, 16);
-        config.recording = Some(Arc::new(Tape::default()));
+        config.recording = recorder().0;
         let mut presenter = Presenter::new(&surface, &config, None).unwrap();
         let (frame, buffer) = (frames.begin(), presenter.acquire(HANG).unwrap());
         let ended = frames.end_on(frame, &mut presenter, |it, with| it.present(buffer, with));

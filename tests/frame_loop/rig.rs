@@ -2,10 +2,11 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use tempfile::NamedTempFile;
 use wayland_client::protocol::wl_buffer::WlBuffer;
 use wayland_client::protocol::wl_output::WlOutput;
 use waypace::frame_loop::{Frame, FrameLoop, FrameResult, Policy};
-use waypace::timing::{FrameRecord, FrameSink, Recording, Span, StreamInfo};
+use waypace::profile::Recorder;
 
 use crate::support::scripted::{Compositor, Script};
 use crate::support::window::Window;
@@ -82,32 +83,8 @@ pub fn results(frames: &FrameLoop) -> Vec<FrameResult> {
     std::iter::from_fn(|| frames.next_result()).collect()
 }
 
-#[derive(Default)]
-pub struct Kept {
-    pub streams: Vec<StreamInfo>,
-    pub records: Vec<FrameRecord>,
-    /// Each with its name, its start, its end and its thread.
-    pub spans: Vec<(String, u64, u64, u32)>,
-}
-
-/// A recording in memory.
-#[derive(Clone, Default)]
-pub struct Tape(pub Arc<Mutex<Kept>>);
-
-impl Recording for Tape {
-    fn stream(&self, info: &StreamInfo) -> Box<dyn FrameSink> {
-        self.0.lock().unwrap().streams.push(info.clone());
-        Box::new(self.clone())
-    }
-}
-
-impl FrameSink for Tape {
-    fn record(&mut self, record: &FrameRecord) {
-        self.0.lock().unwrap().records.push(record.clone());
-    }
-
-    fn span(&mut self, span: &Span<'_>) {
-        let span = (span.name.into(), span.start, span.end, span.thread);
-        self.0.lock().unwrap().spans.push(span);
-    }
+/// A recorder, and the file that it writes.
+pub fn recorder() -> (Option<Arc<Recorder>>, NamedTempFile) {
+    let file = NamedTempFile::new().unwrap();
+    (Some(Recorder::create(file.path()).unwrap().into()), file)
 }

@@ -6,8 +6,8 @@ use std::process::Command;
 use std::time::Instant;
 
 use ash::{khr, vk};
+use waypace::internal::vulkan::{BufferPath, Synchronisation};
 use waypace::timing::{Outcome, Present, Stage, Stages};
-use waypace::vulkan::{BufferPath, Synchronisation};
 
 use crate::support::gpu::driver::Driver;
 use crate::support::gpu::{Gpu, HEIGHT, WIDTH, pixel, results, surface};

@@ -171,7 +171,7 @@ fn the_driver_takes_over_a_window_with_no_frame_or_result_lost() {
         // Only the driver makes this many images, and only for a window that is free.
         let many = surface
             .info(8, 8)
-            .min_image_count(waypace::wayland::MAX_IMAGES + 1);
+            .min_image_count(waypace::internal::wayland::MAX_IMAGES + 1);
         let refused = Chain::new(surface.gpu, &many).err();
         assert_eq!(
             (refused, drivers_made()),

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use waypace::vulkan::BufferPath;
+use waypace::internal::vulkan::BufferPath;
 
 use crate::fixture::*;
 use crate::support::proxy::Proxy;

@@ -285,7 +285,13 @@ fn an_idle_presenter_falls_silent_and_reads_nothing() {
 #[test]
 fn a_compositor_that_stops_reading_until_the_socket_is_full_blocks_no_call() {
     let mut rig = Rig::new(Script::vsync(), PresentMode::Mailbox);
+    // A stopped compositor releases nothing, so each present takes a buffer of its own.
+    let mut many = crate::player::config(PresentMode::Mailbox);
+    many.buffers = 64;
+    drop(rig.recreate(&many));
     rig.warm_up();
+    let mut buffers = Vec::from_iter((0..60).map(|_| rig.presenter.acquire(HANG).unwrap()));
+    rig.window.roundtrip();
     let (socket, least) = (
         rig.window.connection.backend().poll_fd().as_raw_fd(),
         1 as libc::c_int,
@@ -301,7 +307,6 @@ fn a_compositor_that_stops_reading_until_the_socket_is_full_blocks_no_call() {
         )
     };
     assert_eq!(set, 0);
-    let buffer = rig.window.buffer(24, 0);
     rig.compositor.stop();
     let damage = [Rect {
         x: 0,
@@ -310,7 +315,11 @@ fn a_compositor_that_stops_reading_until_the_socket_is_full_blocks_no_call() {
         height: 1,
     }; 60];
     for id in 100..140 {
-        rig.present_own(&buffer, &Present::new().id(id).damage(&damage))
+        rig.presenter
+            .present(
+                buffers.pop().unwrap(),
+                &Present::new().id(id).damage(&damage),
+            )
             .unwrap();
     }
     assert!(!socket_is(&rig.window, PollFlags::OUT, Duration::ZERO));
@@ -321,7 +330,8 @@ fn a_compositor_that_stops_reading_until_the_socket_is_full_blocks_no_call() {
     rig.compositor.await_frames(rig.last as usize + 40);
     rig.compositor.stop();
     (0..20).for_each(|_| {
-        rig.present_own(&buffer, &Present::new().damage(&damage))
+        rig.presenter
+            .present(buffers.pop().unwrap(), &Present::new().damage(&damage))
             .unwrap()
     });
     drop(rig.player);

@@ -5,8 +5,10 @@ use std::time::Duration;
 
 use rustix::process::Resource;
 use waypace::Error;
-use waypace::timing::{MAX_QUEUE_SIZE, Present, PresentMode};
-use waypace::wayland::{MAX_EXTENT, MAX_IMAGES, Presenter, PresenterConfig, Surface};
+use waypace::internal::timing::MAX_QUEUE_SIZE;
+use waypace::internal::wayland::{MAX_EXTENT, MAX_IMAGES};
+use waypace::timing::{Present, PresentMode};
+use waypace::wayland::{Presenter, PresenterConfig, Surface};
 
 use crate::player::{Rig, config, join};
 use crate::support::process::{capped, heap_in_use, is_out_of_descriptors, isolated};
@@ -43,7 +45,9 @@ fn an_extent_or_a_buffer_count_past_its_limit_is_refused() {
     assert_eq!(make(MAX_EXTENT, MAX_IMAGES), Ok(()));
     assert!(matches!(make(MAX_EXTENT + 1, 2), Err(Error::Limit { .. })));
     assert!(matches!(make(1, MAX_IMAGES + 1), Err(Error::Limit { .. })));
-    assert!(matches!(make(1, 1), Err(Error::Invalid(_))));
+    for too_few in [0, 1] {
+        assert!(matches!(make(1, too_few), Err(Error::Invalid(_))));
+    }
 }
 
 #[test]

@@ -1,8 +1,9 @@
 //! Each protocol left out, turned off or withdrawn in turn.
 
 use waypace::Error;
+use waypace::internal::wayland::Scheduler;
 use waypace::timing::{Outcome, Present, PresentMode, Stages, Target};
-use waypace::wayland::{Presenter, Scheduler};
+use waypace::wayland::Presenter;
 
 use crate::player::{MS, Rig, config, count_on_time, join};
 use crate::support::process::isolated;

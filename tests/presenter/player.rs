@@ -1,12 +1,9 @@
 //! An application that presents numbered frames, and the checks that every result must pass.
 
 use std::ops::{Deref, DerefMut};
-use std::ptr::NonNull;
 use std::thread;
 use std::time::{Duration, Instant};
 
-use wayland_client::Proxy;
-use wayland_client::protocol::wl_buffer::WlBuffer;
 use waypace::Result;
 use waypace::timing::{FrameTiming, Outcome, Present, PresentMode, Query, Stage, Stages, Target};
 use waypace::wayland::{Presenter, PresenterConfig, Surface, Timing};
@@ -142,13 +139,6 @@ impl Player {
     pub fn present_plain(&mut self) {
         let buffer = self.presenter.acquire(HANG).unwrap();
         self.presenter.present(buffer, &Present::new()).unwrap();
-    }
-
-    /// Presents a buffer of the application's own.
-    pub fn present_own(&mut self, buffer: &WlBuffer, present: &Present<'_>) -> Result<()> {
-        let pointer = NonNull::new(buffer.id().as_ptr().cast()).unwrap();
-        // SAFETY: the proxy is alive, or it would have had no pointer.
-        unsafe { self.presenter.present_buffer(pointer, present) }
     }
 
     /// Waits for every outstanding result, and checks that each comes once and in order.

@@ -3,8 +3,8 @@
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
+use waypace::internal::wayland::Scheduler;
 use waypace::timing::{FrameTiming, Present, PresentMode, Stage, Stages, Target, TimeDomain};
-use waypace::wayland::Scheduler;
 
 use crate::hidden::{Pace, goes_on};
 use crate::player::{FIFO_MODES, MS, Player, config, count_on_time};

@@ -3,8 +3,8 @@
 use std::time::{Duration, Instant};
 
 use waypace::Error;
+use waypace::internal::wayland::Scheduler;
 use waypace::timing::{Outcome, Present, PresentMode, Target, TimeDomain};
-use waypace::wayland::Scheduler;
 
 use crate::player::{FIFO_MODES, Kind, MS, Rig, after, count_on_time, cycles_between};
 use crate::support::process::isolated;

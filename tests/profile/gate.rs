@@ -1,6 +1,6 @@
 //! `check`.
 
-use waypace::timing::FrameRecord;
+use waypace::internal::timing::FrameRecord;
 
 use crate::simulation::{Display, LIGHT, MS, cadence, discard};
 use crate::tool::{Folder, SAMPLE};

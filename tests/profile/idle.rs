@@ -1,7 +1,7 @@
 //! The proxy's clients, which may rest: when is a long interval a stutter, and whose?
 
+use waypace::internal::timing::{FrameRecord, Origin, StreamInfo};
 use waypace::profile::{Cause, Summary};
-use waypace::timing::{FrameRecord, Origin, StreamInfo};
 
 use crate::simulation::{CYCLE, MS, cadence};
 use crate::tool::{Folder, assert_about};

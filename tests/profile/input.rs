@@ -1,7 +1,8 @@
 //! From an input to the screen, and the standing queue that lengthens that.
 
-use waypace::profile::{Capture, CountedFrom, Input, InputKind, Recorder, Summary, WindowInfo};
-use waypace::timing::{FrameRecord, Origin, Recording, StreamInfo, WorkSource};
+use waypace::internal::profile::{CountedFrom, Input, InputKind, WindowInfo};
+use waypace::internal::timing::{FrameRecord, Origin, StreamInfo, WorkSource};
+use waypace::profile::{Capture, Recorder, Summary};
 
 use crate::simulation::{CYCLE, Display, LIGHT, MS, START, Work, cadence, discard};
 use crate::tool::{Folder, assert_about, assert_has, summaries};

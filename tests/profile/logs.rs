@@ -5,7 +5,8 @@
 
 use std::process::{Command, Stdio};
 
-use waypace::profile::{Capture, Cause, Source, Summary, Times};
+use waypace::internal::profile::{Source, Times};
+use waypace::profile::{Capture, Cause, Summary};
 
 use crate::support::wait::{for_each, wait_for};
 use crate::support::weston::Weston;

@@ -1,6 +1,7 @@
 //! Motion that jerks although the rate is steady: animation error, and stalls.
 
-use waypace::profile::{Cause, CountedFrom};
+use waypace::internal::profile::CountedFrom;
+use waypace::profile::Cause;
 
 use crate::simulation::{Display, LIGHT, MS, START, Work, cadence, noise};
 use crate::tool::{Folder, assert_about, assert_has};

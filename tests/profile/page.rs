@@ -5,7 +5,7 @@ use std::process::Command;
 
 use serde_json::{Value, json};
 
-use waypace::timing::Origin;
+use waypace::internal::timing::Origin;
 
 use crate::input::with_keys;
 use crate::simulation::{CYCLE, cadence, discard};

@@ -12,8 +12,10 @@ use std::time::{Duration, Instant};
 use rustix::fs::{CWD, Mode, mkfifoat};
 use rustix::process::{Resource, Rlimit, setrlimit};
 use serde_json::{Value, json};
-use waypace::profile::{Capture, Input, InputKind, Recorder, WindowInfo};
-use waypace::timing::{FrameRecord, FrameSink, Origin, Recording, Span, StreamInfo, WorkSource};
+use waypace::internal::profile::Sink;
+use waypace::internal::profile::{Input, InputKind, WindowInfo};
+use waypace::internal::timing::{FrameRecord, Origin, Span, StreamInfo, WorkSource};
+use waypace::profile::{Capture, Recorder};
 
 use crate::simulation::cadence;
 use crate::tool::{Folder, Ran};
@@ -55,7 +57,7 @@ fn as_child() -> Option<Recorder> {
     Some(Recorder::append(PathBuf::from(std::env::var_os(CHILD)?)).unwrap())
 }
 
-fn record(recorder: &Recorder, count: u64) -> Box<dyn FrameSink> {
+fn record(recorder: &Recorder, count: u64) -> Sink {
     let mut sink = recorder.stream(&StreamInfo::default());
     let mut frame = FrameRecord::default();
     for number in 0..count {
@@ -182,7 +184,7 @@ fn spans_past_the_limit_are_counted_and_no_line_is_too_long() {
     let mut sink = recorder.stream(&StreamInfo::default());
     let name = "\n".repeat(64);
     for count in [5000, 1000] {
-        (0..count).for_each(|n| sink.span(&Span::new(&name, n << 50, u64::MAX, 1)));
+        (0..count).for_each(|n| sink.span(&Span::new(&name, n << 47, 1 << 61, 1)));
         sink.record(&FrameRecord::default());
     }
     drop((sink, recorder));
@@ -192,6 +194,44 @@ fn spans_past_the_limit_are_counted_and_no_line_is_too_long() {
     let lost = lost.iter().map(|it| it["count"].as_u64().unwrap());
     assert_eq!((kept.sum(), lost.sum()), (4096 + 256, 6000 - 4096 - 256));
     assert!(text.lines().all(|line| line.len() < 65_536));
+}
+
+#[test]
+fn an_impossible_time_loses_only_its_own_span_input_or_frame() {
+    let folder = Folder::new();
+    let recorder = Recorder::create(folder.path("c")).unwrap();
+    let mut sink = record(&recorder, 2);
+    for (start, end) in [
+        (u64::MAX, u64::MAX),
+        (1 << 60, 1 << 60),
+        (5, u64::MAX),
+        (7, 9),
+    ] {
+        sink.span(&Span::new("work", start, end, 1));
+    }
+    recorder.record_input(&Input::new(5, u64::MAX, InputKind::Key));
+    let mut frame = FrameRecord::default();
+    (frame.frame, frame.present_start) = (2, u64::MAX);
+    sink.record(&frame);
+    drop((sink, recorder));
+
+    let text = folder.read("c");
+    // An earlier recorder wrote such a span, even as a line's first.
+    let stream = &lines(&text, "stream")[0]["stream"];
+    let old = json!({"type": "spans", "stream": stream, "thread": 1, "t": u64::MAX, "spans": [["work", 0, 0]]});
+    for (text, lost) in [(text.clone(), 3), (format!("{text}{old}\n"), 4)] {
+        let capture = waypace::profile::Capture::read(text.as_bytes()).unwrap();
+        let window = capture.busiest_window().unwrap();
+        let spans = Vec::from_iter(window.spans().map(|span| (span.start, span.end)));
+        assert_eq!(spans, [(7, 9), (1 << 60, 1 << 60)]);
+        assert_eq!((window.presents(), capture.dropped_records()), (2, 1));
+        assert!(
+            capture
+                .warnings()
+                .concat()
+                .contains(&format!("{lost} spans or inputs"))
+        );
+    }
 }
 
 #[test]
@@ -247,7 +287,7 @@ fn threads_and_processes_share_one_capture() {
         expected.extend([(u64::from(child.id()), 1000); 3]);
     }
     let number = |chain: &Value, key: &str| chain[key].as_u64().unwrap();
-    let chains = folder.swapchains();
+    let chains = folder.reported();
     let mut found: Vec<_> = chains
         .iter()
         .map(|c| (number(c, "pid"), number(c, "presents")))
@@ -317,7 +357,7 @@ fn a_forked_child_records_for_itself_and_repeats_nothing() {
     }
     let folder = Folder::new();
     assert_eq!(Ran::of(&mut child(&folder)).err, "");
-    let chains = folder.swapchains();
+    let chains = folder.reported();
     assert_eq!([&chains[0]["presents"], &chains[1]["presents"]], [10, 5]);
     assert_ne!(chains[0]["pid"], chains[1]["pid"]);
     assert_eq!(lines(&folder.read("c"), "end").len(), 2);

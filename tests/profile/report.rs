@@ -7,7 +7,7 @@ use crate::tool::{Folder, SAMPLE, assert_near};
 
 #[test]
 fn version_1_of_the_format_keeps_its_meaning() {
-    let [game, player] = &Folder::with(SAMPLE).swapchains()[..] else {
+    let [game, player] = &Folder::with(SAMPLE).reported()[..] else {
         panic!("not two")
     };
     let expected = json!({
@@ -47,8 +47,13 @@ fn a_capture_of_release_0_1_0_opens_whole_with_the_same_figures_and_table() {
 
     let then: Value = serde_json::from_str(include_str!("captures/0.1.0/report.json")).unwrap();
     let mut then = then["swapchains"].as_array().unwrap().clone();
-    let mut now = folder.swapchains();
-    assert_eq!(folder.windows().len(), then.len());
+    let mut now = folder.reported();
+    assert_eq!(now.len(), then.len());
+    for (now, then) in now.iter_mut().zip(&then) {
+        now.as_object_mut()
+            .unwrap()
+            .retain(|key, _| then.get(key).is_some());
+    }
     // That release blamed the stop on the compositor.
     assert_eq!(now[0]["worst_stutters"][0]["cause"], "unknown");
     for swapchain in then.iter_mut().chain(&mut now) {

@@ -3,9 +3,10 @@
 use std::fmt;
 use std::time::Duration;
 
-pub use waypace::sim::model::scatter as noise;
-use waypace::sim::model::{self, Deadline, Kind, Output, Update};
-use waypace::timing::{FeedbackFlags, FrameRecord, Outcome, PresentMode, Refresh};
+pub use waypace::internal::sim::model::scatter as noise;
+use waypace::internal::sim::model::{self, Deadline, Kind, Output, Update};
+use waypace::internal::timing::FrameRecord;
+use waypace::timing::{FeedbackFlags, Outcome, PresentMode, Refresh};
 
 pub const MS: u64 = 1_000_000;
 pub const CYCLE: u64 = 16_666_667;

@@ -1,8 +1,9 @@
 //! From a stutter to the code: the span that grew, the time on a CPU, and the range for perf.
 
 use serde_json::Value;
-use waypace::profile::{Follower, Recorder, Stutter};
-use waypace::timing::{FrameRecord, Recording, Span, StreamInfo};
+use waypace::internal::profile::{Follower, Stutter};
+use waypace::internal::timing::{FrameRecord, Span, StreamInfo};
+use waypace::profile::Recorder;
 
 use crate::simulation::{Display, LIGHT, MS, Work};
 use crate::tool::{Folder, assert_about, assert_has};

@@ -1,6 +1,6 @@
 //! What counts as a stutter, and who is blamed for it.
 
-use waypace::timing::FrameRecord;
+use waypace::internal::timing::FrameRecord;
 
 use crate::simulation::{CYCLE, Display, LIGHT, MS, START, Work, cadence, discard, noise};
 use crate::tool::{Folder, assert_has, assert_near};

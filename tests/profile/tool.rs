@@ -6,8 +6,8 @@ use std::process::Command;
 
 use serde_json::Value;
 use tempfile::TempDir;
+use waypace::internal::timing::{FrameRecord, StreamInfo};
 use waypace::profile::{Capture, Recorder, Summary};
-use waypace::timing::{FrameRecord, Recording, StreamInfo};
 
 use crate::support::wait::wait_until;
 
@@ -124,17 +124,17 @@ impl Folder {
         Ran::of(&mut self.command(arguments))
     }
 
-    /// What `report --json` says of each swapchain.
+    /// What `report --json` says of each window.
     #[track_caller]
-    pub fn swapchains(&self) -> Vec<Value> {
+    pub fn reported(&self) -> Vec<Value> {
         let json = self.waypace("report c --json --stutters 1000").ok();
         let report: Value = serde_json::from_str(&json).unwrap();
-        report["swapchains"].as_array().unwrap().clone()
+        report["windows"].as_array().unwrap().clone()
     }
 
     #[track_caller]
     pub fn summary(&self) -> Value {
-        self.swapchains().swap_remove(0)
+        self.reported().swap_remove(0)
     }
 
     /// One column of `report --csv`.

@@ -6,8 +6,10 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::Stdio;
 
 use rustix::process::Signal;
-use waypace::profile::{Follower, Recorder, WindowInfo};
-use waypace::timing::{FrameRecord, FrameSink, Recording, StreamInfo};
+use waypace::internal::profile::Sink;
+use waypace::internal::profile::{Follower, WindowInfo};
+use waypace::internal::timing::{FrameRecord, StreamInfo};
+use waypace::profile::Recorder;
 
 use crate::simulation::{CYCLE, cadence};
 use crate::support::process::{heap_in_use, isolated};
@@ -21,12 +23,7 @@ fn stuttering() -> Vec<FrameRecord> {
 }
 
 /// Opens a window with this title, and presents the frames to it.
-fn open(
-    recorder: &Recorder,
-    number: u32,
-    title: &str,
-    frames: &[FrameRecord],
-) -> Box<dyn FrameSink> {
+fn open(recorder: &Recorder, number: u32, title: &str, frames: &[FrameRecord]) -> Sink {
     let (mut window, mut info) = (WindowInfo::new(number), StreamInfo::default());
     window.title = Some(title.into());
     recorder.describe_window(&window);

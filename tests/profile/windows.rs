@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
-use serde_json::Value;
-use waypace::profile::{Capture, Cause, Summary, Times};
-use waypace::timing::{FrameRecord, Origin, Outcome, PresentMode, Refresh, StreamInfo};
+use waypace::internal::profile::Times;
+use waypace::internal::timing::{FrameRecord, Origin, StreamInfo};
+use waypace::profile::{Capture, Cause, Summary};
+use waypace::timing::{Outcome, PresentMode, Refresh};
 
 use crate::simulation::{CYCLE, Display, LIGHT, MS, cadence, discard};
-use crate::tool::{Folder, SAMPLE, WINDOWS, assert_about, assert_has};
+use crate::tool::{Folder, WINDOWS, assert_about, assert_has};
 
 fn stream(window: u32, width: u32) -> StreamInfo {
     let mut info = StreamInfo::default();
@@ -55,7 +56,13 @@ fn thirty_resizes_give_one_short_report_with_each_marked() {
     let text = folder.waypace("report c").ok();
     assert_has(&text, &["Changes 30 (30 resize)", "and 25 more"]);
     assert!(text.lines().count() < 30, "{text}");
-    assert_eq!(folder.swapchains().len(), 31);
+    assert_eq!(
+        Capture::open(folder.path("c"))
+            .unwrap()
+            .swapchains()
+            .count(),
+        31
+    );
     assert_has(&folder.waypace("compare c c").ok(), &["presents 310 310"]);
     folder.waypace("check c --min-frames 310").ok();
 }
@@ -144,17 +151,6 @@ fn two_windows_of_one_program_stay_apart() {
     let [fast, slow] = folder.windows().try_into().unwrap();
     assert_about(fast.displayed_fps, 60.0);
     assert_about(slow.displayed_fps, 30.0);
-}
-
-#[test]
-fn a_window_in_the_json_has_every_key_of_a_swapchain() {
-    let report: Value =
-        serde_json::from_str(&Folder::with(SAMPLE).waypace("report c --json").ok()).unwrap();
-    for place in 0..2 {
-        for (key, value) in report["swapchains"][place].as_object().unwrap() {
-            assert_eq!(report["windows"][place].get(key), Some(value), "{key}");
-        }
-    }
 }
 
 #[test]

@@ -5,7 +5,7 @@
 use std::process::Command;
 
 use ash::vk;
-use waypace::vulkan::BufferPath;
+use waypace::internal::vulkan::BufferPath;
 
 use crate::support::program::{Ran, waypace};
 use crate::support::vulkan::{Frame, Setup, WHOLE_IMAGE, layer_folder, with_layer};

@@ -57,7 +57,7 @@ fn vulkaninfo_gains_timing_and_loses_only_what_is_documented() {
             // The heap's use changes from moment to moment.
             ("usage" | "budget", _) | ("presentModeCount", _) => true,
             ("minImageCount", Ok(before)) => (1..before).any(now),
-            ("maxImageCount", Ok(0)) => now(waypace::wayland::MAX_IMAGES),
+            ("maxImageCount", Ok(0)) => now(waypace::internal::wayland::MAX_IMAGES),
             _ => false,
         }
     };

@@ -6,7 +6,8 @@ use std::time::Duration;
 use std::{env, fs, thread};
 
 use ash::vk;
-use waypace::profile::{Capture, Recorder, Source, Summary};
+use waypace::internal::profile::Source;
+use waypace::profile::{Capture, Recorder, Summary};
 use waypace::sim::{Config, Simulator};
 
 use crate::support::program::{Ran, waypace};

@@ -1,3 +1,3 @@
 //! The simulator, with its faults and its log of the wire.
 
-pub use waypace::sim::unstable::*;
+pub use waypace::internal::sim::scripted::*;

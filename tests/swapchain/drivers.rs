@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use ash::vk;
+use waypace::internal::vulkan::BufferPath;
 use waypace::timing::{Present, PresentMode};
-use waypace::vulkan::BufferPath;
 
 use crate::gpu::{COMPRESSED, IMPLICIT, OTHER_DEVICE, driver, everything, shown_modifier};
 use crate::support::gpu::config;

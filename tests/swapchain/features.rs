@@ -1,7 +1,7 @@
 //! A buffer path is taken only where the format's features allow all that the program may do.
 
 use ash::vk::{Format, FormatFeatureFlags as Features, ImageUsageFlags as Usage};
-use waypace::vulkan::BufferPath::{self, DeviceCopy, Direct, DmabufCopy};
+use waypace::internal::vulkan::BufferPath::{self, DeviceCopy, Direct, DmabufCopy};
 use waypace::vulkan::SwapchainConfig;
 
 use crate::drivers::radv;

@@ -2,8 +2,8 @@
 
 use ash::vk;
 use waypace::Error;
+use waypace::internal::vulkan::{BufferPath, Frame};
 use waypace::timing::{Present, PresentMode, Stage as Point, Target};
-use waypace::vulkan::{BufferPath, Frame};
 
 use crate::stage::{Pane, Stage, acquire, config, on_each_path, results, timed};
 use crate::support::scripted::Script;

@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use ash::vk;
 use waypace::Error;
+use waypace::internal::vulkan::{BufferPath, Synchronisation};
 use waypace::timing::Present;
-use waypace::vulkan::{BufferPath, Swapchain, Synchronisation};
+use waypace::vulkan::Swapchain;
 
 use crate::support::gpu::driver::Driver;
 use crate::support::gpu::rig::Rig;

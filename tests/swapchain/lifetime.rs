@@ -4,8 +4,8 @@ use std::time::Duration;
 
 use ash::vk;
 use waypace::Error;
+use waypace::internal::vulkan::Frame;
 use waypace::timing::{Present, Query};
-use waypace::vulkan::Frame;
 
 use crate::stage::{Pane, Stage, acquire, config, results, timed};
 use crate::support::scripted::Script;

@@ -4,9 +4,11 @@ use std::fs::{self, File};
 
 use rustix::process::Resource;
 use waypace::Error;
-use waypace::timing::{MAX_QUEUE_SIZE, Present};
-use waypace::vulkan::{BufferPath, Swapchain};
-use waypace::wayland::{MAX_EXTENT, MAX_IMAGES};
+use waypace::internal::timing::MAX_QUEUE_SIZE;
+use waypace::internal::vulkan::BufferPath;
+use waypace::internal::wayland::{MAX_EXTENT, MAX_IMAGES};
+use waypace::timing::Present;
+use waypace::vulkan::Swapchain;
 
 use crate::stage::{Pane, Stage, config, on_each_path, results, timed};
 use crate::support::process::{Holdings, capped, is_out_of_descriptors};

@@ -8,8 +8,9 @@ use std::time::Duration;
 use ash::vk;
 use rustix::process::Resource;
 use waypace::Error;
+use waypace::internal::vulkan::{BufferPath, Synchronisation};
 use waypace::timing::{self, Outcome, Present, Target};
-use waypace::vulkan::{BufferPath, Device, Swapchain, Synchronisation};
+use waypace::vulkan::{Device, Swapchain};
 
 use crate::stage::{Pane, Stage, acquire, on_each_path, results, timed};
 use crate::support::gpu::bare_acquire;

@@ -151,7 +151,7 @@ macro_rules! on_each_path {
         #[test]
         fn $name() {
             $crate::support::process::isolated($crate::stage::$settings, || {
-                super::$test(waypace::vulkan::BufferPath::$path)
+                super::$test(waypace::internal::vulkan::BufferPath::$path)
             });
         }
     };

@@ -14,7 +14,8 @@ use test_kit as support;
 use std::env;
 use std::process::Command;
 
-use waypace::profile::{Source, Summary};
+use waypace::internal::profile::Source;
+use waypace::profile::Summary;
 
 use run::{Ended, Run};
 use toolkit::{FRAMES, Toolkit};

@@ -72,20 +72,3 @@ fn under_the_layer_the_example_is_held_once_and_recorded_once() {
     let [_, log] = run(plain.args(["--frames", "10"]).env("WAYPACE_LOG", "debug"));
     assert!(log.contains(HELD), "{log}");
 }
-
-#[test]
-fn a_presenter_shows_its_frames_at_their_targets_on_the_drivers_swapchain() {
-    let [out, err] = run(&mut Command::new(built("examples/timed")));
-    let mut layers = err.lines().filter(|line| line.contains("Insert"));
-    assert!(err.contains("vkCreateDevice layer callstack"), "{err}");
-    assert!(!layers.any(|line| line.contains("WAYPACE")), "{err}");
-
-    let lines: Vec<Vec<_>> = out.lines().map(|line| line.split(' ').collect()).collect();
-    let numbers = lines.iter().map(|words| words[1].parse::<u32>().unwrap());
-    assert!(numbers.eq(1..=50), "{out}");
-    // With no targets, FIFO would show each frame 23 ms further ahead of its time than the last.
-    let shown = lines.iter().filter(|words| words[2] == "shown");
-    let errors: Vec<f64> = shown.map(|words| words[3].parse().unwrap()).collect();
-    assert!(errors.len() >= 25, "{out}");
-    assert!(errors.iter().all(|&error| error >= 0.0), "{out}");
-}

@@ -3,7 +3,8 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use waypace::profile::{Figure, Summary, Times, Verdict};
+use waypace::internal::profile::{Times, Verdict};
+use waypace::profile::{Figure, Summary};
 
 use crate::capture::verdict::{self, Limits};
 use crate::capture::{self, Selection};

@@ -5,7 +5,8 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
-use waypace::profile::{Breach, Capture, Cause, Figure, Summary, Times};
+use waypace::internal::profile::{Breach, Times};
+use waypace::profile::{Capture, Cause, Figure, Summary};
 
 use crate::capture::verdict::{self, Limits};
 use crate::capture::words::{self, percent};

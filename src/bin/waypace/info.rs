@@ -3,9 +3,12 @@
 use std::process::ExitCode;
 use std::time::Duration;
 
-use waypace::timing::{DomainKind, FrameTiming, Present, PresentMode, Query, Refresh, Stages};
-use waypace::vulkan::{Swapchain, Verdict};
-use waypace::wayland::{Capabilities, Global, Presenter, PresenterConfig, Scheduler, Surface};
+use waypace::internal::timing::DomainKind;
+use waypace::internal::vulkan::Verdict;
+use waypace::internal::wayland::{Global, Scheduler};
+use waypace::timing::{FrameTiming, Present, PresentMode, Query, Refresh, Stages};
+use waypace::vulkan::Swapchain;
+use waypace::wayland::{Capabilities, Presenter, PresenterConfig, Surface};
 
 use crate::client::{Gpu, Outcome, Window};
 use crate::terminal;

@@ -217,9 +217,8 @@ impl State {
         let mut options = Present::new()
             .id(frame.id)
             .target(frame.chosen.then_some(Target::at(planned)))
-            .domain(TimeDomain::MONOTONIC)
-            .work_start(start)
-            .animated(planned);
+            .domain(TimeDomain::MONOTONIC);
+        (options.work_start, options.animated) = (Some(start), Some(planned));
         options.input_sampled = frame.input.map(Timestamp::as_nanos);
         options.looped = Some(looped);
         Ok((options, looped))

@@ -7,8 +7,8 @@ use std::sync::{Arc, Mutex};
 
 use super::registry::lock;
 use super::surface::WindowId;
-use crate::timing::{FrameRecord, FrameSink, Recording, Span, StreamInfo};
-use crate::{log, profile};
+use crate::log;
+use crate::profile::{self, Recorder};
 
 /// The program decides when each frame starts.
 pub const PACES: u32 = 1;
@@ -34,50 +34,9 @@ pub fn has(window: WindowId, claim: u32) -> bool {
 }
 
 /// `WAYPACE_CAPTURE`, for a window whose records are dropped while the program makes its own.
-pub fn recording(window: WindowId) -> Option<Arc<dyn Recording>> {
-    let capture = profile::ambient()?;
-    Some(Arc::new(UnlessClaimed { capture, window }))
-}
-
-#[derive(Clone)]
-struct UnlessClaimed {
-    capture: Arc<dyn Recording>,
-    window: WindowId,
-}
-
-impl Recording for UnlessClaimed {
-    fn stream(&self, info: &StreamInfo) -> Box<dyn FrameSink> {
-        Box::new(LazySink {
-            recording: self.clone(),
-            info: info.clone(),
-            sink: None,
-        })
-    }
-}
-
-/// A claim usually comes after the swapchain is made. So the stream begins with the first
-/// thing that is kept, and a capture has no empty one.
-struct LazySink {
-    recording: UnlessClaimed,
-    info: StreamInfo,
-    sink: Option<Box<dyn FrameSink>>,
-}
-
-impl LazySink {
-    fn unless_claimed(&mut self, write: impl FnOnce(&mut dyn FrameSink)) {
-        let UnlessClaimed { capture, window } = &self.recording;
-        if !has(*window, RECORDS) {
-            write(&mut **self.sink.get_or_insert_with(|| capture.stream(&self.info)));
-        }
-    }
-}
-
-impl FrameSink for LazySink {
-    fn record(&mut self, record: &FrameRecord) {
-        self.unless_claimed(|sink| sink.record(record));
-    }
-
-    fn span(&mut self, span: &Span<'_>) {
-        self.unless_claimed(|sink| sink.span(span));
-    }
+pub fn recording(window: WindowId) -> Option<Arc<Recorder>> {
+    let is_claimed = |window| has(WindowId(window), RECORDS);
+    Some(Arc::new(
+        profile::ambient()?.muted_by((is_claimed, window.0)),
+    ))
 }

@@ -10,10 +10,10 @@ use ash::vk;
 
 use super::gamescope::RecordedMode;
 use super::registry::lock;
+use crate::profile::Sink;
 use crate::timing::tracker::{Commit, Probe, Token, Tracker};
 use crate::timing::{
-    Answer, Engine, FrameRate, FrameRecord, FrameSink, Origin, Request, Span, StreamInfo,
-    SwapchainId, Time,
+    Answer, Engine, FrameRate, FrameRecord, Origin, Request, Span, StreamInfo, SwapchainId, Time,
 };
 use crate::{profile, settings, sys};
 
@@ -70,7 +70,7 @@ impl OtherWindow {
 
 pub struct OtherPlatform {
     window: Arc<OtherWindow>,
-    sink: Option<Box<dyn FrameSink>>,
+    sink: Option<Sink>,
     mode: RecordedMode,
     /// The least time between presents that `VK_NV_low_latency2` has asked for.
     pub min_interval: Duration,

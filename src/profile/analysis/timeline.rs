@@ -44,6 +44,7 @@ impl<'a> Timeline<'a> {
     }
 
     /// Each of its presents, in order.
+    #[doc(hidden)]
     pub fn frames(self) -> impl ExactSizeIterator<Item = Frame> + 'a {
         let (extract, records) = (self.0, self.0.records);
         let intervals = cadence::intervals(records, extract.source(), Times::Display).0;
@@ -60,6 +61,7 @@ impl<'a> Timeline<'a> {
     }
 
     /// Each of the program's named spans, in the order of their starts.
+    #[doc(hidden)]
     pub fn spans(self) -> impl ExactSizeIterator<Item = Span<'a>> {
         let spans = &self.0.window.spans;
         self.0.spans().iter().map(|span| {

@@ -106,6 +106,7 @@ impl Figure {
     }
 
     /// Its name in messages, and what follows its value there, such as `" ms"`.
+    #[doc(hidden)]
     pub fn name_and_unit(self) -> (&'static str, &'static str) {
         match self {
             Self::DisplayedFrames => ("displayed frames", ""),

@@ -11,7 +11,8 @@ pub use figure::Figure;
 ///
 /// A capture that proves nothing fails too: one that is cut short, shows no frame or
 /// has nothing to measure for a limit. So does one with hidden time or dropped records,
-/// unless a limit allows them.
+/// unless a limit allows them. [`check`](Self::check) gives the `windows` that it judged, and
+/// their `breaches`. A capture passes if there are none.
 ///
 /// ```
 /// use waypace::profile::{Capture, Figure, Gate};
@@ -162,6 +163,7 @@ impl Gate {
     /// Holds the change of each figure, `after` less `before`, to its limits.
     ///
     /// This does not ask whether the two captures are whole: [`check`](Self::check) does.
+    #[doc(hidden)]
     pub fn check_change(&self, before: &Summary, after: &Summary) -> Vec<Breach> {
         let judge = |&limit: &Limit| match limit.figure.of(before).zip(limit.figure.of(after)) {
             Some((before, after)) => limit.judge(None, after - before),

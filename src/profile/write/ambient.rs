@@ -3,12 +3,11 @@
 use std::sync::{Arc, OnceLock};
 
 use super::Recorder;
-use crate::timing::Recording;
 use crate::{log, settings};
 
 /// Where a swapchain records when the application has not said.
-pub(crate) fn ambient() -> Option<Arc<dyn Recording>> {
-    static RECORDER: OnceLock<Option<Arc<dyn Recording>>> = OnceLock::new();
+pub(crate) fn ambient() -> Option<Arc<Recorder>> {
+    static RECORDER: OnceLock<Option<Arc<Recorder>>> = OnceLock::new();
     let open = || {
         let path = settings::get().capture.as_ref()?;
         let recorder = Recorder::append(path).inspect_err(|error| {
@@ -17,7 +16,7 @@ pub(crate) fn ambient() -> Option<Arc<dyn Recording>> {
                 path.display()
             );
         });
-        Some(Arc::new(recorder.ok()?) as Arc<dyn Recording>)
+        Some(Arc::new(recorder.ok()?))
     };
     RECORDER.get_or_init(open).clone()
 }

@@ -2,6 +2,8 @@
 
 use crate::timing::Span;
 
+/// The latest time that a capture holds, 73 years after boot. The reader's sums cannot overflow below it.
+pub const MAX_TIME: u64 = 1 << 61;
 /// A span's name is cut to this many bytes.
 const MAX_SPAN_NAME: usize = 64;
 
@@ -88,7 +90,7 @@ impl OwnedSpan {
 pub(super) struct Events {
     pub inputs: Vec<Input>,
     pub spans: Vec<OwnedSpan>,
-    /// How many of either did not fit.
+    /// How many of either did not fit, or had a time past [`MAX_TIME`].
     pub lost: u64,
 }
 
@@ -110,14 +112,14 @@ impl Events {
     }
 
     pub fn add_input(&mut self, input: Input) {
-        match self.inputs.len() < Self::CAPACITY {
+        match self.inputs.len() < Self::CAPACITY && input.time <= MAX_TIME {
             true => self.inputs.push(input),
             false => self.lost += 1,
         }
     }
 
     pub fn add_span(&mut self, span: OwnedSpan) {
-        match self.spans.len() < Self::CAPACITY {
+        match self.spans.len() < Self::CAPACITY && span.start.max(span.end) <= MAX_TIME {
             true => self.spans.push(span),
             false => self.lost += 1,
         }

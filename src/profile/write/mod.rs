@@ -16,11 +16,11 @@ mod window;
 mod writer;
 
 pub use event::{Input, InputKind};
-pub use recorder::Recorder;
+pub use recorder::{Recorder, Sink};
 pub use window::{DAMAGE_MARK, WindowInfo, new_window_number};
 
-#[cfg(feature = "analysis")]
-pub(super) use claim::is_claimed;
 pub(crate) use {ambient::ambient, recorder::before_captures_end};
+#[cfg(feature = "analysis")]
+pub(super) use {claim::is_claimed, event::MAX_TIME};
 #[cfg(any(feature = "proxy", feature = "sim"))]
 pub(crate) use {process::program_name, quiet::Quiet};

@@ -6,11 +6,11 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, Once, OnceLock, Weak};
 
 use super::batch::Stream;
-use super::event::{Input, OwnedSpan};
+use super::event::{Input, MAX_TIME, OwnedSpan};
 use super::output::Output;
 use super::window::{WindowInfo, random_number};
 use super::writer::{CAPACITY, Writer, lock};
-use crate::timing::{FrameRecord, FrameSink, Recording, Span, StreamInfo};
+use crate::timing::{FrameRecord, Span, StreamInfo};
 
 /// Writes the presents of any number of swapchains to a capture file.
 ///
@@ -18,22 +18,15 @@ use crate::timing::{FrameRecord, FrameSink, Recording, Span, StreamInfo};
 /// thread writes out ten times a second. Records that fit neither there nor on
 /// the disk are dropped, and the capture says how many.
 ///
-/// A stream keeps 256 [spans](Span) for each frame, and the first 64 bytes of each name.
+/// A stream keeps 256 spans for each frame, and the first 64 bytes of each name.
 ///
 /// The capture is complete once the recorder and its swapchains are dropped,
 /// or the process exits normally.
 ///
-/// ```
-/// use waypace::profile::Recorder;
-/// use waypace::timing::{FrameRecord, Recording, StreamInfo};
-///
-/// # let folder = tempfile::tempdir()?;
-/// # let path = folder.path().join("game.jsonl");
-/// let recorder = Recorder::create(&path)?;
-/// // A swapchain that is given the recorder does this for each present.
-/// recorder.stream(&StreamInfo::default()).record(&FrameRecord::default());
-/// drop(recorder);
-/// assert!(std::fs::read_to_string(&path)?.contains(r#""type":"frame""#));
+/// ```no_run
+/// # let frames = waypace::frame_loop::FrameLoop::by_clock(Default::default());
+/// let recorder = waypace::profile::Recorder::create("game.jsonl")?;
+/// frames.set_recording(Some(recorder.into()));
 /// # Ok::<(), std::io::Error>(())
 /// ```
 #[derive(Debug)]
@@ -41,7 +34,11 @@ pub struct Recorder {
     output: Arc<Output>,
     /// Made for the first stream, so that a program that never presents pays nothing.
     running: Mutex<Option<Arc<Running>>>,
+    muted: Option<Mute>,
 }
+
+/// A test, and the window to ask it about. While it holds, that window's records are left out.
+type Mute = (fn(usize) -> bool, usize);
 
 impl Recorder {
     /// Starts a new capture at `path`, in place of any file that is there.
@@ -73,6 +70,7 @@ impl Recorder {
     /// Records that an input reached a window. Like a present, this does not wait for the disk.
     ///
     /// Another recorder or process may be the one that records the window's frames.
+    #[doc(hidden)]
     pub fn record_input(&self, input: &Input) {
         self.running().0.add_input(*input);
     }
@@ -81,14 +79,44 @@ impl Recorder {
     ///
     /// Another recorder or process may be the one that records the window's frames.
     /// Like a present, this does not wait for the disk.
+    #[doc(hidden)]
     pub fn describe_window(&self, info: &WindowInfo) {
         self.running().0.describe(info);
+    }
+
+    /// Begins the stream of a new swapchain. It ends when the sink is dropped.
+    #[doc(hidden)]
+    pub fn stream(&self, info: &StreamInfo) -> Sink {
+        let mut sink = Sink {
+            running: self.running(),
+            info: info.clone(),
+            stream: None,
+            muted: self.muted,
+            count: 0,
+            spans_left: SPAN_BURST,
+        };
+        // One that may be muted begins with the first thing that it keeps, so that no stream is empty.
+        if self.muted.is_none() {
+            sink.stream();
+        }
+        sink
+    }
+
+    /// The same capture, for a window that is not always ours to record.
+    #[cfg(any(test, feature = "layer"))]
+    pub(crate) fn muted_by(&self, mute: Mute) -> Self {
+        Self {
+            output: Arc::clone(&self.output),
+            running: Mutex::new(Some(self.running())),
+            muted: Some(mute),
+        }
     }
 
     fn new(output: Output) -> Self {
         Self {
             output: Arc::new(output),
             running: Mutex::default(),
+            muted: None,
         }
     }
 
@@ -100,19 +128,6 @@ impl Recorder {
             stop_at_exit(&writer);
             Arc::new(Running(writer))
         }))
-    }
-}
-
-impl Recording for Recorder {
-    fn stream(&self, info: &StreamInfo) -> Box<dyn FrameSink> {
-        let running = self.running();
-        let stream = running.0.open(random_number(), info);
-        Box::new(Sink {
-            running,
-            stream,
-            count: 0,
-            spans_left: SPAN_BURST,
-        })
     }
 }
 
@@ -131,18 +146,40 @@ const SPANS_PER_FRAME: usize = 256;
 /// How many it can save up. A frame's record comes some frames after its spans.
 const SPAN_BURST: usize = 16 * SPANS_PER_FRAME;
 
-struct Sink {
+/// Takes the records of one swapchain, in the order of their presents.
+/// Only its drop can wait for the disk.
+#[derive(Debug)]
+pub struct Sink {
     running: Arc<Running>,
-    stream: Arc<Stream>,
+    info: StreamInfo,
+    stream: Option<Arc<Stream>>,
+    muted: Option<Mute>,
     count: usize,
     /// How many more spans it takes before its next record.
     spans_left: usize,
 }
 
-impl FrameSink for Sink {
-    fn record(&mut self, record: &FrameRecord) {
+impl Sink {
+    /// Its stream, which this begins if need be. There is none while it is muted.
+    fn stream(&mut self) -> Option<Arc<Stream>> {
+        if self
+            .muted
+            .is_some_and(|(is_muted, window)| is_muted(window))
+        {
+            return None;
+        }
+        let open = || self.running.0.open(random_number(), &self.info);
+        Some(Arc::clone(self.stream.get_or_insert_with(open)))
+    }
+
+    /// Takes one record.
+    pub fn record(&mut self, record: &FrameRecord) {
+        let Some(stream) = self.stream() else { return };
         let writer = &self.running.0;
-        writer.push(&self.stream, record);
+        match record.present_start {
+            ..=MAX_TIME => writer.push(&stream, record),
+            _ => _ = stream.dropped.fetch_add(1, Ordering::Relaxed),
+        }
         // An unthrottled program could fill the buffer between two timed writes.
         self.count = (self.count + 1) % (CAPACITY / 8);
         if self.count == 0 {
@@ -151,11 +188,13 @@ impl FrameSink for Sink {
         self.spans_left = (self.spans_left + SPANS_PER_FRAME).min(SPAN_BURST);
     }
 
-    fn span(&mut self, span: &Span<'_>) {
+    /// Takes a span that has ended.
+    pub fn span(&mut self, span: &Span<'_>) {
+        let Some(stream) = self.stream() else { return };
         let is_kept = self.spans_left > 0;
         self.spans_left -= usize::from(is_kept);
         self.running.0.add_event(|events| match is_kept {
-            true => events.add_span(OwnedSpan::new(self.stream.id, span)),
+            true => events.add_span(OwnedSpan::new(stream.id, span)),
             false => events.lost += 1,
         });
     }
@@ -163,7 +202,9 @@ impl FrameSink for Sink {
 
 impl Drop for Sink {
     fn drop(&mut self) {
-        self.running.0.close(&self.stream);
+        if let Some(stream) = &self.stream {
+            self.running.0.close(stream);
+        }
     }
 }
 

@@ -1,15 +1,12 @@
 //! A surface's commits on their way through the tracker, and from there to the capture.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::time::Duration;
 
 use smallvec::SmallVec;
 
 use crate::timing::tracker::{Commit, Frame, MAX_FRAMES, Probe, Rendering, Token, Tracker};
-use crate::timing::{
-    Answer, FrameKey, FrameRecord, FrameSink, PresentMode, Recording, StreamInfo, SwapchainId, Time,
-};
+use crate::timing::{Answer, FrameKey, FrameRecord, PresentMode, StreamInfo, SwapchainId, Time};
 
 /// How long a frame that a later one has passed may go unanswered, and hold the later records back.
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -18,15 +15,18 @@ const PATIENCE: Duration = Duration::from_secs(1);
 #[derive(Clone, Copy)]
 pub struct Ticket(FrameKey, Token);
 
+/// Takes the records of one stream, which ends when this is dropped.
+pub type Sink = Box<dyn FnMut(&FrameRecord)>;
+
 /// The frames of one size, as those of a swapchain would be.
 struct Stream {
     id: SwapchainId,
-    sink: Box<dyn FrameSink>,
+    sink: Sink,
     commits: u64,
 }
 
 pub struct Frames {
-    recording: Arc<dyn Recording>,
+    open: Box<dyn Fn(&StreamInfo) -> Sink>,
     /// It has the size of the last commit.
     info: StreamInfo,
     /// The current stream, behind those that still have frames in the tracker.
@@ -38,9 +38,9 @@ pub struct Frames {
 }
 
 impl Frames {
-    pub fn new(recording: Arc<dyn Recording>, info: StreamInfo) -> Self {
+    pub fn new(info: StreamInfo, open: impl Fn(&StreamInfo) -> Sink + 'static) -> Self {
         Self {
-            recording,
+            open: Box::new(open),
             info,
             streams: VecDeque::new(),
             tracker: Tracker::default(),
@@ -56,7 +56,7 @@ impl Frames {
             return (stream.id, stream.commits - 1);
         }
         (self.info.width, self.info.height) = size;
-        let (id, sink) = (SwapchainId(self.commits), self.recording.stream(&self.info));
+        let (id, sink) = (SwapchainId(self.commits), (self.open)(&self.info));
         self.streams.push_back(Stream {
             id,
             sink,
@@ -165,7 +165,7 @@ impl Frames {
             if let Some(stream) = self.streams.front_mut()
                 && let Some(record) = frame.into_record(|time| Some(time.0))
             {
-                stream.sink.record(&record);
+                (stream.sink)(&record);
             }
         }
     }

@@ -160,7 +160,11 @@ impl Scene {
             let frames = surface.frames.get_or_insert_with(|| {
                 let mut info = self.process.clone();
                 info.window = Some(surface.info.window);
-                Frames::new(self.recorder.clone(), info)
+                let recorder = self.recorder.clone();
+                Frames::new(info, move |info| {
+                    let mut sink = recorder.stream(info);
+                    Box::new(move |record| sink.record(record))
+                })
             });
             ticket = frames.push(record, buffer.size, can_ask);
             let unrendered = fence.zip(ticket).map(|(fence, it)| (fence, key, it));

@@ -297,8 +297,8 @@ impl WaylandSwapchain {
     }
 
     /// Sends the fences of the next commit: image `index`, as frame `number`.
-    pub(super) fn send_fences(&self, state: &mut State, index: Option<usize>, number: u64) {
-        let (Some(gpu), Some(index)) = (&self.gpu, index) else {
+    pub(super) fn send_fences(&self, state: &mut State, index: usize, number: u64) {
+        let Some(gpu) = &self.gpu else {
             return state.objects.syncobj.destroy();
         };
         let gpu = &mut *gpu.lock();

@@ -3,7 +3,6 @@
 use std::time::Duration;
 
 use wayland_client::Proxy;
-use wayland_client::protocol::wl_buffer::WlBuffer;
 use wayland_client::protocol::wl_surface;
 
 use super::{WaylandSwapchain, check_mode};
@@ -17,19 +16,15 @@ pub(crate) const MAX_DAMAGE: usize = 64;
 
 impl WaylandSwapchain {
     /// Checks a present that began at `start`, and reserves its result.
-    pub fn admit(
-        &mut self,
-        index: Option<usize>,
-        present: &Present<'_>,
-        start: Time,
-    ) -> Result<Ticket> {
+    pub fn admit(&mut self, index: usize, present: &Present<'_>, start: Time) -> Result<Ticket> {
         if let Some(mode) = present.mode.filter(|&mode| mode != self.stream.mode) {
             check_mode(&self.stream.timing.surface, mode)?;
         }
-        index.map(|index| self.check(index)).transpose()?;
-        let acquire = index.and_then(|index| self.images[index].acquired);
-        let ticket = self.stream.admit(present, acquire, start);
-        if let (Err(Error::QueueFull | Error::SurfaceLost(_)), Some(index)) = (&ticket, index) {
+        self.check(index)?;
+        let ticket = self
+            .stream
+            .admit(present, self.images[index].acquired, start);
+        if let Err(Error::QueueFull | Error::SurfaceLost(_)) = &ticket {
             let mut state = self.window().state.lock();
             state
                 .parts(self.stream.timing.swapchain)?
@@ -57,23 +52,6 @@ impl WaylandSwapchain {
         damage: &[Rect],
         rendering: Rendering,
     ) -> Result<()> {
-        self.commit_buffer(
-            ticket,
-            self.images[index].buffer.as_ref(),
-            Some(index),
-            damage,
-            rendering,
-        )
-    }
-
-    pub(in crate::wayland) fn commit_buffer(
-        &self,
-        ticket: Ticket,
-        buffer: Option<&WlBuffer>,
-        index: Option<usize>,
-        damage: &[Rect],
-        rendering: Rendering,
-    ) -> Result<()> {
         let (surface, number) = (&self.stream.timing.surface.proxy, ticket.number());
         let committed = self.stream.commit(ticket, rendering, |state, plan, _| {
             let owner = if plan.withheld {
@@ -82,13 +60,13 @@ impl WaylandSwapchain {
             } else {
                 self.send_fences(state, index, number);
                 self.send_colour(state);
-                surface.attach(buffer, 0, 0);
+                surface.attach(self.images[index].buffer.as_ref(), 0, 0);
                 self.damage(state, damage);
                 surface.commit();
                 Owner::Compositor
             };
             let (_, slots) = state.parts(self.stream.timing.swapchain)?;
-            index.inspect(|&index| slots.give(index, owner));
+            slots.give(index, owner);
             Ok(())
         });
         let flushed = committed.and_then(|_| self.flush());

@@ -44,7 +44,10 @@ fn our_swapchain_has_explicit_sync_on_a_gpu_and_the_layer_still_takes_the_driver
     let verdict = rig.gpu.adapter.verdict(&rig.surface).unwrap();
     assert!(!verdict.own, "{verdict}");
     let swapchain = rig.swapchain();
-    assert_eq!(swapchain.buffer_path(), waypace::vulkan::BufferPath::Dmabuf);
+    assert_eq!(
+        swapchain.buffer_path(),
+        waypace::internal::vulkan::BufferPath::Dmabuf
+    );
     assert_eq!(swapchain.synchronisation(), Explicit);
 }
 

@@ -8,8 +8,9 @@ use std::time::Duration;
 
 use ash::{khr, vk};
 use waypace::Error;
+use waypace::internal::vulkan::{Frame, Synchronisation};
 use waypace::timing::{Outcome, Present, PresentMode, Query, Stage, Stages, Target};
-use waypace::vulkan::{Frame, Swapchain, Synchronisation};
+use waypace::vulkan::Swapchain;
 
 use crate::support::gpu::driver::{Driver, state};
 use crate::support::gpu::fence::{Work, is_ready};

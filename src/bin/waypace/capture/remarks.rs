@@ -1,7 +1,8 @@
 //! What a reader must know to judge a summary's figures: what they are counted
 //! from, what the file lacks, and what would cure a fault.
 
-use waypace::profile::{CountedFrom, Source, Summary, Times};
+use waypace::internal::profile::{CountedFrom, Source, Times};
+use waypace::profile::Summary;
 
 /// A label, and the text beside it.
 pub type Remark = (&'static str, String);

@@ -3,7 +3,8 @@
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use waypace::profile::{Breach, Figure, Gate, Limit, Summary};
+use waypace::internal::profile::{Breach, Limit};
+use waypace::profile::{Figure, Gate, Summary};
 
 use super::words;
 

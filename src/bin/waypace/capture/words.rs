@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use waypace::profile::{Cause, Change, Source, Spread, Stutter, Summary, Times};
+use waypace::internal::profile::{Change, Source, Stutter, Times};
+use waypace::profile::{Cause, Spread, Summary};
 use waypace::timing::Outcome;
 
 use super::remarks;

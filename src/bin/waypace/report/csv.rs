@@ -4,7 +4,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::io::{self, Write};
 
-use waypace::profile::{Capture, Frame, Source, Summary, Timeline};
+use waypace::internal::profile::{Frame, Source};
+use waypace::profile::{Capture, Summary, Timeline};
 use waypace::timing::{Outcome, PresentMode};
 
 use crate::capture::words;

@@ -8,7 +8,8 @@ use clap::ValueEnum;
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::RngSeed;
-use waypace::profile::{Capture, Follower};
+use waypace::internal::profile::Follower;
+use waypace::profile::Capture;
 
 use super::{csv, html, json, text, trace};
 

@@ -6,7 +6,8 @@ use std::io::{self, Write};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde::Serialize;
-use waypace::profile::{Capture, Frame, Spread, Summary, Timeline};
+use waypace::internal::profile::Frame;
+use waypace::profile::{Capture, Spread, Summary, Timeline};
 use waypace::timing::Outcome;
 
 use crate::capture::{remarks, words};

@@ -2,7 +2,8 @@
 
 use std::io::{self, Write};
 
-use waypace::profile::{Capture, Spread, Stutter, Summary, Times};
+use waypace::internal::profile::{Stutter, Times};
+use waypace::profile::{Capture, Spread, Summary};
 
 use crate::capture::remarks::{self, Remark};
 use crate::capture::words::{self, figure, percent};

@@ -7,7 +7,8 @@ use std::fmt::{self, Display};
 use std::io::{self, Write};
 
 use serde_json::json;
-use waypace::profile::{Capture, Frame, Timeline};
+use waypace::internal::profile::Frame;
+use waypace::profile::{Capture, Timeline};
 
 use crate::capture::words;
 use crate::terminal::plain;

@@ -9,7 +9,8 @@ use std::{env, fs, io, mem};
 
 use rustix::io::{FdFlags, fcntl_setfd};
 use rustix::process::{Resource, Rlimit, geteuid, getrlimit, setrlimit};
-use waypace::profile::{Recorder, new_window_number};
+use waypace::internal::profile::new_window_number;
+use waypace::profile::Recorder;
 use waypace::proxy::Proxy;
 
 use crate::client::Display;

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use rustix::io::Errno;
 use rustix::process::{Pid, test_kill_process};
-use waypace::profile::{Follower, LiveWindow};
+use waypace::internal::profile::{Follower, LiveWindow};
 
 /// A recorder's lock tells when a recording is over. Without ever seeing one, we go by
 /// how long the file has been still: this long once every window has ended, ...

@@ -5,7 +5,7 @@ use ratatui::layout::{Constraint, Layout, Rect};
 use ratatui::style::{Color, Style, Stylize};
 use ratatui::text::Line;
 use ratatui::widgets::{Block, Borders, Sparkline, SparklineBar};
-use waypace::profile::{LiveWindow, Times};
+use waypace::internal::profile::{LiveWindow, Times};
 
 use super::source::Source;
 use crate::capture::words::{self, figure};

@@ -7,11 +7,11 @@ use std::str::FromStr;
 use serde::Deserialize;
 
 use crate::profile::model::{CountedFrom, Nanos, Record, Time};
+use crate::profile::write::MAX_TIME;
 use crate::timing::{Outcome, PresentMode};
 
-/// The latest present, 73 years after boot, and the furthest that another time
-/// may lie from it, two years. Both keep [`Nanos`] from overflowing.
-const MAX_TIME: u64 = 1 << 61;
+/// The furthest that a frame's other times may lie from its present, two years.
+/// It keeps [`Nanos`] from overflowing.
 const MAX_OFFSET: Nanos = 1 << 56;
 
 pub fn since_boot(time: u64) -> Result<Nanos, String> {

@@ -155,7 +155,10 @@ impl Parser {
                 self.windows.stream(stream)?.ended = true;
             }
             "input" => self.windows.add_input(&serde_json::from_str(text)?)?,
-            "spans" => self.windows.add_spans(&serde_json::from_str(text)?)?,
+            "spans" => {
+                let lost = self.windows.add_spans(&serde_json::from_str(text)?);
+                self.lost_events = self.lost_events.saturating_add(lost);
+            }
             "lost" => {
                 let Lost { count } = serde_json::from_str(text)?;
                 self.lost_events = self.lost_events.saturating_add(count);
@@ -282,7 +285,8 @@ impl Parser {
         }
         if let lost @ 1.. = self.lost_events {
             warnings.push(format!(
-                "{lost} spans or inputs were not recorded: there were too many, or the disk was full"
+                "{lost} spans or inputs were not recorded: there were too many, their times \
+                 were impossible, or the disk was full"
             ));
         }
         Ok(Contents {

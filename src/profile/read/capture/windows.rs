@@ -89,18 +89,25 @@ impl Windows {
         Ok(())
     }
 
-    pub(super) fn add_spans(&mut self, line: &SpansLine<'_>) -> Result<(), String> {
-        let origin = since_boot(line.t)?;
+    /// Returns how many spans it leaves out, because they have no time since boot.
+    pub(super) fn add_spans(&mut self, line: &SpansLine<'_>) -> u64 {
         // A full disk may have lost the stream's first line, which is then written again later.
         let Ok((window, _)) = self.find(line.stream) else {
-            return Ok(());
+            return 0;
         };
-        for (name, start, length) in &line.spans {
-            let start = origin + bounded(*start);
-            let end = start + bounded((*length).try_into().unwrap_or(Nanos::MAX));
-            window.spans.add(&name.0, start, end, line.thread);
+        let mut lost = 0;
+        for (name, offset, length) in &line.spans {
+            let start = line.t.checked_add_signed(*offset).unwrap_or(u64::MAX);
+            match [start, start.saturating_add(*length)].map(since_boot) {
+                [Ok(start), Ok(end)] => {
+                    window
+                        .spans
+                        .add(&name.0, start, start + bounded(end - start), line.thread);
+                }
+                _ => lost += 1,
+            }
         }
-        Ok(())
+        lost
     }
 
     pub(super) fn describe(&mut self, line: WindowLine) {

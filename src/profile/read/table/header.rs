@@ -73,11 +73,11 @@ impl Header {
         let mut end = 0;
         let line_end = if text.contains(&b'\n') { b'\n' } else { b'\r' };
         let lines = text.split_inclusive(|&byte| byte == line_end);
-        // A zero byte is of an encoding that has not been decoded, which the caller names.
-        let lines = lines.take_while(|line| !line.contains(&0));
         for (line, number) in lines.take(MAX_LINES_ABOVE).zip(1..) {
             end += line.len();
-            for separator in SEPARATORS.into_iter().filter(|byte| line.contains(byte)) {
+            // Zero bytes are of an encoding that has not been decoded, which the caller names.
+            let separates = |byte: &u8| line.contains(byte) && !line.contains(&0);
+            for separator in SEPARATORS.into_iter().filter(separates) {
                 let cells = csv_format(separator)
                     .from_reader(line)
                     .into_byte_records()

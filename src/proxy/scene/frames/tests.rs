@@ -1,6 +1,6 @@
 //! The order and the sense of a surface's records, in virtual time.
 
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 
 use super::*;
 use crate::timing::{FeedbackFlags, Outcome, Shown};
@@ -9,19 +9,7 @@ const MS: u64 = 1_000_000;
 
 /// Each record, with the width of its stream.
 #[derive(Clone, Default)]
-struct Written(Arc<Mutex<Vec<(u32, FrameRecord)>>>, u32);
-
-impl Recording for Written {
-    fn stream(&self, info: &StreamInfo) -> Box<dyn FrameSink> {
-        Box::new(Self(self.0.clone(), info.width))
-    }
-}
-
-impl FrameSink for Written {
-    fn record(&mut self, record: &FrameRecord) {
-        self.0.lock().unwrap().push((self.1, record.clone()));
-    }
-}
+struct Written(Arc<Mutex<Vec<(u32, FrameRecord)>>>);
 
 impl Written {
     fn each<T>(&self, part: impl Fn(&FrameRecord) -> T) -> Vec<T> {
@@ -32,7 +20,11 @@ impl Written {
 
 fn rig() -> (Frames, Written) {
     let written = Written::default();
-    let frames = Frames::new(Arc::new(written.clone()), StreamInfo::default());
+    let kept = written.clone();
+    let frames = Frames::new(StreamInfo::default(), move |info| {
+        let (kept, width) = (kept.clone(), info.width);
+        Box::new(move |record| kept.0.lock().unwrap().push((width, record.clone())))
+    });
     (frames, written)
 }
 

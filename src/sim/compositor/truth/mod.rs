@@ -10,9 +10,10 @@ use std::collections::{HashMap, VecDeque};
 use wayland_server::backend::ObjectId;
 
 use super::State;
+use crate::profile::Sink;
 use crate::profile::{Input, Quiet, Recorder, WindowInfo};
 use crate::sys::read_clock;
-use crate::timing::{FrameRecord, FrameSink, Outcome, Recording, StreamInfo};
+use crate::timing::{FrameRecord, Outcome, StreamInfo};
 
 /// How many frames, and how many inputs, are remembered.
 const KEPT: usize = 1 << 16;
@@ -51,7 +52,7 @@ struct Window {
     info: WindowInfo,
     stream: StreamInfo,
     /// The sink for the size in `stream`, and the number of its records.
-    sink: Option<(Box<dyn FrameSink>, u64)>,
+    sink: Option<(Sink, u64)>,
     /// Frames that are neither shown nor replaced yet. Only the first can have been applied.
     waiting: VecDeque<Waiting>,
     /// The commit of its last frame, if that asked for a frame callback.
