@@ -10,6 +10,7 @@ mod install;
 mod layout;
 mod manual;
 mod proxy;
+mod release;
 mod run;
 
 use test_kit as support;
