@@ -18,6 +18,7 @@ pub mod sim {
     pub mod model {
         pub use crate::sim::model::*;
     }
+    #[cfg(feature = "scripted")]
     pub mod scripted {
         pub use crate::sim::unstable::*;
     }

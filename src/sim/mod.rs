@@ -25,7 +25,7 @@
 
 #[allow(missing_docs, reason = "it is only in `internal`")]
 pub(crate) mod model;
-#[cfg(feature = "sim")]
+#[cfg(feature = "scripted")]
 #[allow(missing_docs, reason = "it is only in `internal`")]
 pub(crate) mod unstable;
 
@@ -33,6 +33,14 @@ pub(crate) mod unstable;
 mod action;
 #[cfg(feature = "sim")]
 #[allow(missing_docs, reason = "most of it is only in `internal`")]
+#[cfg_attr(
+    not(feature = "scripted"),
+    allow(
+        dead_code,
+        unused_imports,
+        reason = "only a script sets faults and reads the log"
+    )
+)]
 mod compositor;
 #[cfg(feature = "sim")]
 mod config;

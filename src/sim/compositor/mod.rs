@@ -21,10 +21,11 @@ use std::collections::HashMap;
 
 use wayland_server::backend::{GlobalId, Handle, ObjectId};
 
+#[cfg(feature = "scripted")]
+pub use self::protocols::{colour, dmabuf};
 pub use self::{
     faults::{Faults, Flaw},
     log::{Answer, Arg, Commit, Logged, Pixels, Presented},
-    protocols::{colour, dmabuf},
     schedule::Schedule,
     script::{COMMIT_FENCE, COMMIT_TIMING, FIFO, PRESENTATION, SUBCOMPOSITOR, Script, TEARING},
     server::Server,

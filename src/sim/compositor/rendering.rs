@@ -14,7 +14,7 @@ impl State {
             for (place, update) in updates.filter(|(_, update)| update.rendering) {
                 update.failed |= commit_fence::take_ended(&mut update.fence) == Some(false);
                 let commit = update.record.number;
-                if update.fence.is_none() && self.objects.syncobjs.is_rendered(commit) {
+                if update.fence.is_none() && self.objects.has_reached_its_point(commit) {
                     ended.push((id.clone(), place));
                 }
             }

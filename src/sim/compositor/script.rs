@@ -2,9 +2,9 @@
 
 use wayland_server::backend::protocol::Interface;
 
-use super::colour::Palette;
-use super::dmabuf::Offer;
 use super::{CYCLE, Faults, Flaw};
+#[cfg(feature = "scripted")]
+use super::{colour::Palette, dmabuf::Offer};
 use crate::sim::habits::Habits;
 use crate::sim::model::{Hidden, Idle, Output, Retrace};
 
@@ -46,8 +46,11 @@ pub struct Script {
     pub faults: Faults,
     pub flaw: Option<Flaw>,
     /// These three protocols are offered only when they are asked for.
+    #[cfg(feature = "scripted")]
     pub dmabuf: Option<Offer>,
+    #[cfg(feature = "scripted")]
     pub syncobj: bool,
+    #[cfg(feature = "scripted")]
     pub colour: Option<Palette>,
     /// More globals, whose requests are only logged. A test sends their events itself.
     pub inert: Vec<&'static Interface>,
@@ -73,8 +76,11 @@ impl Script {
             logs: true,
             faults: Faults::default(),
             flaw: None,
+            #[cfg(feature = "scripted")]
             dmabuf: None,
+            #[cfg(feature = "scripted")]
             syncobj: false,
+            #[cfg(feature = "scripted")]
             colour: None,
             inert: Vec::new(),
         }
@@ -126,16 +132,19 @@ impl Script {
         Self { desktop, ..self }
     }
 
+    #[cfg(feature = "scripted")]
     pub fn dmabuf(self, offer: Offer) -> Self {
         let dmabuf = Some(offer);
         Self { dmabuf, ..self }
     }
 
+    #[cfg(feature = "scripted")]
     pub fn syncobj(self) -> Self {
         let syncobj = true;
         Self { syncobj, ..self }
     }
 
+    #[cfg(feature = "scripted")]
     pub fn colour(self, palette: Palette) -> Self {
         let colour = Some(palette);
         Self { colour, ..self }

@@ -12,7 +12,7 @@ impl State {
         let (number, received) = (self.log.commit_count, self.now);
         self.log.commit_count += 1;
         let keeps_pixels = self.script.keeps_pixels;
-        let has_reached_its_point = self.objects.syncobjs.is_rendered(number);
+        let has_reached_its_point = self.objects.has_reached_its_point(number);
         let surface = self.surface(id);
         let mut update = std::mem::take(&mut surface.pending);
         update.rendering = update.fence.is_some() || !has_reached_its_point;
@@ -135,7 +135,7 @@ impl State {
                 .as_ref()
                 .is_some_and(|old| *old != held.buffer.read());
         }
-        if !self.dice.hits(self.script.faults.keep_buffer) && !self.objects.syncobjs.release(held) {
+        if !self.dice.hits(self.script.faults.keep_buffer) && !self.objects.release_by_point(held) {
             self.send(&held.id, "release", []);
             if let Some(buffer) = self.objects.buffers.get_mut(&held.id) {
                 buffer.released = Some(self.now);

@@ -5,10 +5,12 @@
 //! `wl_buffer` goes in [`Objects::buffers`], a check at commit in `surface::commit`, and a new
 //! reason for an update to wait in `State::timing_of`.
 
+#[cfg(feature = "scripted")]
 pub mod colour;
 pub mod commit_fence;
 mod commit_timing;
 mod decoration;
+#[cfg(feature = "scripted")]
 pub mod dmabuf;
 mod fifo;
 pub mod output;
@@ -19,6 +21,7 @@ pub mod seat;
 pub mod shm;
 pub mod subsurface;
 mod surface;
+#[cfg(feature = "scripted")]
 mod syncobj;
 mod tearing;
 mod viewporter;
@@ -29,7 +32,7 @@ use std::collections::HashMap;
 use wayland_server::backend::ObjectId;
 use wayland_server::backend::protocol::Interface;
 
-use super::surfaces::Surface;
+use super::surfaces::{Held, Surface};
 use super::wire::{Request, Verdict};
 use super::{Script, State};
 
@@ -47,9 +50,12 @@ pub const ALL: &[&Protocol] = &[
     &fifo::PROTOCOL,
     &commit_timing::PROTOCOL,
     &tearing::PROTOCOL,
+    #[cfg(feature = "scripted")]
     &dmabuf::PROTOCOL,
+    #[cfg(feature = "scripted")]
     &syncobj::PROTOCOL,
     &commit_fence::PROTOCOL,
+    #[cfg(feature = "scripted")]
     &colour::PROTOCOL,
     &seat::CLIPBOARD,
     &seat::PROTOCOL,
@@ -126,11 +132,31 @@ pub struct Objects {
     /// Unanswered feedback, by the number of its commit.
     pub feedback: HashMap<usize, Vec<ObjectId>>,
     serial: u32,
+    #[cfg(feature = "scripted")]
     pub dmabufs: dmabuf::Dmabufs,
+    #[cfg(feature = "scripted")]
     pub syncobjs: syncobj::Syncobjs,
+    #[cfg(feature = "scripted")]
     pub colours: colour::Colours,
     /// The requests of inert globals, with their descriptors.
     pub inert: Vec<Request>,
+}
+
+/// Sync objects are offered only under a script. Without them, no commit has a point to wait for or to signal.
+impl Objects {
+    pub fn has_reached_its_point(&self, _commit: usize) -> bool {
+        #[cfg(feature = "scripted")]
+        return self.syncobjs.is_rendered(_commit);
+        #[cfg(not(feature = "scripted"))]
+        true
+    }
+
+    pub fn release_by_point(&mut self, _held: &Held) -> bool {
+        #[cfg(feature = "scripted")]
+        return self.syncobjs.release(_held);
+        #[cfg(not(feature = "scripted"))]
+        false
+    }
 }
 
 impl State {

@@ -7,7 +7,7 @@ use wayland_server::protocol::wl_compositor::WlCompositor;
 
 use super::super::surfaces::Held;
 use super::super::wire::version;
-use super::{Protocol, Request, State, Verdict, syncobj, viewporter, xdg};
+use super::{Protocol, Request, State, Verdict, viewporter, xdg};
 
 pub const PROTOCOL: Protocol = Protocol {
     destroyed: |state, object, _| {
@@ -101,7 +101,8 @@ fn commit(state: &mut State, id: &ObjectId) -> Verdict {
     super::super::wire::require(whole, id, 2, "invalid_size")?;
     viewporter::check_commit(surface)?;
     xdg::check_commit(state, id)?;
-    syncobj::check_commit(state, id)?;
+    #[cfg(feature = "scripted")]
+    super::syncobj::check_commit(state, id)?;
     state.commit(id);
     Ok(())
 }
