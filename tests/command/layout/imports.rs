@@ -48,7 +48,7 @@ fn paths(module: &Name, source: &str) -> Vec<Name> {
             "}" => _ = stems.pop(),
             "crate" => path.clear(),
             "super" => _ = path.pop(),
-            "self" | "::" => {}
+            "self" | "::" | "," => {}
             word => path.push(word.into()),
         }
         previous = token;
