@@ -42,7 +42,7 @@ fn failure(item: &str) -> String {
 #[test]
 fn a_break_passes_only_if_the_newest_release_lists_it_with_a_step() {
     for (item, is_listed) in [
-        ("struct waypace::vulkan::Frame, previously", true),
+        ("struct waypace::internal::vulkan::Frame, previously", true),
         ("MAX_IMAGES", true),
         ("Timing::wait, previously", true),
         ("field animated of struct Present, previously", true),
