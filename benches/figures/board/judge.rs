@@ -140,7 +140,7 @@ impl Misses {
     }
 }
 
-/// A `rival` that has stalled sets no bar, so the rate must then be all that the work allows.
+/// `free` is the same game with nothing to hold it.
 pub fn judge(cell: Cell, ours: &Run, rival: &Run, free: &Run) -> Misses {
     let (mut misses, cycle, work) = (Misses::default(), cell.display.cycle(), free.work());
     if cell.way == Way::Cadence {
@@ -152,13 +152,7 @@ pub fn judge(cell: Cell, ours: &Run, rival: &Run, free: &Run) -> Misses {
     let (rate, limit) = (ours.rate(), cell.limit().map(|limit| limit as f64));
     let steps = cell.is_looped() && matches!(cell.way, Way::Steadiest | Way::Half | Way::Most);
     let is_stepped = steps && cell.work == Work::Heavy;
-    let mut least = match rival.has_stalled() {
-        true => {
-            0.97 * (1e3 / cycle)
-                .min(free.0.len() as f64 * 1e3 / (free.0[free.0.len() - 1].start - free.0[0].start))
-        }
-        false => 0.97 * rival.rate(),
-    };
+    let mut least = 0.97 * rival.rate();
     if is_stepped {
         least = least.min(0.99 * 1e3 / (2.0 * cycle));
     }
@@ -167,19 +161,12 @@ pub fn judge(cell: Cell, ours: &Run, rival: &Run, free: &Run) -> Misses {
         misses.at_most("fps", rate, 1.01 * limit);
     }
     misses.at_least("fps", rate, least);
-    let waste = if rival.has_stalled() {
-        0.0
-    } else {
-        rival.waste()
-    };
-    misses.at_most("% unshown", ours.waste(), waste + 3.0);
+    misses.at_most("% unshown", ours.waste(), rival.waste() + 3.0);
 
     // A median is known to within two standard errors.
     let latency = ours.latency(-2.0);
-    if !rival.has_stalled() {
-        let lag = limit.map_or(0.0, |_| 1.0);
-        misses.at_most("ms beside the rival", latency, rival.latency(2.0) + lag);
-    }
+    let lag = limit.map_or(0.0, |_| 1.0);
+    misses.at_most("ms beside the rival", latency, rival.latency(2.0) + lag);
     if cell.to_string() == "half/own/kwin/light" {
         misses.at_most(
             "ms beside half of MangoHud's",

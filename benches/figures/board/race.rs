@@ -46,17 +46,14 @@ fn variables(cell: Cell, side: &str) -> Vec<(&'static str, String)> {
     Vec::from_iter(all.iter().filter(|it| it.0).map(|it| (it.1, it.2.into())))
 }
 
-fn play(cell: Cell, side: &str) -> Run {
-    let this = env::current_exe().unwrap();
-    let mut command = Command::new(&this);
+/// `wrapper` is the words to put before the game's.
+fn play(cell: Cell, side: &str, wrapper: &[&str]) -> Run {
+    let (this, mut command) = (env::current_exe().unwrap(), Command::new("env"));
     if let Some(flags) = cell.display.simulator() {
         command = Command::new(this.with_file_name("../waypace"));
-        command
-            .arg("sim")
-            .args(flags.split(' '))
-            .arg("--")
-            .arg(&this);
+        command.arg("sim").args(flags.split(' ')).arg("--");
     }
+    command.args(wrapper).arg(this);
     command.args(["board", "play", &cell.to_string(), side]);
     let output = command
         .envs(variables(cell, side))
@@ -71,6 +68,18 @@ fn play(cell: Cell, side: &str) -> Run {
     Run::parse(&String::from_utf8_lossy(&output.stdout))
 }
 
+/// Mesa's FIFO stalls on an idle headless Mutter. A fair rival then has another client beside it.
+fn rival(cell: Cell) -> (Run, &'static str) {
+    let alone = play(cell, "rival", &[]);
+    if !alone.has_stalled() {
+        return (alone, "");
+    }
+    let script = r#"weston-presentation-shm >/dev/null 2>&1 & "$@" && kill $!"#;
+    let helped = play(cell, "rival", &["sh", "-c", script, "sh"]);
+    assert!(!helped.has_stalled(), "{cell}: the rival stalls");
+    (helped, " (alone it stalls)")
+}
+
 /// Prints a row for each cell, after the share by which it lost.
 pub fn run(cells: impl Iterator<Item = Cell>) {
     for cell in cells {
@@ -83,20 +92,15 @@ pub fn run(cells: impl Iterator<Item = Cell>) {
             ..cell
         };
         let race = || {
-            let (ours, rival, free) = (
-                play(cell, "ours"),
-                play(cell, "rival"),
-                play(unheld, "free"),
+            let (ours, (rival, note), free) = (
+                play(cell, "ours", &[]),
+                rival(cell),
+                play(unheld, "free", &[]),
             );
             let misses = judge(cell, &ours, &rival, &free).0;
             let excess = misses.iter().fold(0.0, |most, miss| miss.0.max(most));
             let words = Vec::from_iter(misses.into_iter().map(|miss| miss.1)).join("; ");
-            let rival = if rival.has_stalled() {
-                "stalls".into()
-            } else {
-                rival.to_string()
-            };
-            (excess, format!("{ours} | {rival}"), words)
+            (excess, format!("{ours} | {rival}{note}"), words)
         };
         // The host stalls now and then, so a cell loses only if it does so twice.
         let first = race();

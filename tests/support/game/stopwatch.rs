@@ -127,13 +127,4 @@ impl Played {
     pub fn rate(&self) -> f64 {
         (self.0.len() - 1) as f64 * 1e9 / (self.0[self.0.len() - 1].1 - self.0[0].1) as f64
     }
-
-    /// How many frames in 1,000 stayed on the screen for half as long again as most did.
-    pub fn repeats(&self) -> f64 {
-        let mut stays = Vec::from_iter(self.0.windows(2).map(|pair| pair[1].1 - pair[0].1));
-        stays.sort_unstable();
-        let usual = stays[stays.len() / 2];
-        let long = stays.iter().filter(|&&stay| stay > usual * 3 / 2);
-        1000.0 * long.count() as f64 / stays.len() as f64
-    }
 }
