@@ -163,11 +163,12 @@ impl Output {
         }
     }
 
-    /// KWin's virtual output, which keeps an exact grid even when it is idle.
+    /// KWin's virtual output, which keeps an exact grid even when it is idle. It has little to draw.
     pub fn kwin(cycle: u64) -> Self {
+        let least = (cycle / 4).min(1_500_000);
         Self {
             tells_sequence: Some(false),
-            ..Self::fixed(cycle).with_deadline(Deadline::under_load(cycle))
+            ..Self::fixed(cycle).with_deadline(Deadline::Moving(least, least * 5 / 3))
         }
     }
 

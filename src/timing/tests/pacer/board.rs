@@ -28,7 +28,7 @@ fn displays() -> impl Strategy<Value = (Output, Protocols)> {
         match kind {
             0 => (Output::weston(cycle), EVERYTHING),
             1 => (Output::mutter(cycle), EVERYTHING),
-            2 => (Output::kwin(cycle), NO_TIMER),
+            2 => (fixed.with_deadline(Deadline::under_load(cycle)), NO_TIMER),
             3 => (Output::sway(cycle), BARE),
             4 => (variable, NO_TIMER),
             5 => (fixed, Protocols::default()),
