@@ -53,7 +53,8 @@ impl Cadence {
         };
         let gap = (displayed - frame.shown_before.unwrap_or(displayed)).min(2 * interval);
         self.is_unseen = queued && frame.rendered().is_none();
-        let counts = self.is_unseen && self.pause == 0;
+        // With no vsync, the compositor's own timer may be what is slow.
+        let counts = self.is_unseen && self.pause == 0 && frame.shown.flags.vsync();
         // An eighth is forgiven, for the compositor's own lapses.
         self.guess = (self.guess * 15 + gap * 7 / 8 * u32::from(counts)) / 16;
     }

@@ -15,7 +15,7 @@ impl Pacer {
             News::Answered => {
                 if let Some(late) = self.turns.judge(tracker, frame) {
                     self.load.shown(late);
-                    self.correct_schedule(tracker);
+                    self.correct_schedule(tracker, frame);
                     self.cadence.shown(frame, late, self.interval);
                 }
             }

@@ -136,7 +136,7 @@ impl Pacer {
         } else {
             let asked = request.limit.max(request.min_interval);
             if is_full_rate && asked < interval {
-                slot.spacing = self.at_full_rate(request, interval, is_timed).max(asked) * presents;
+                slot.spacing = self.at_full_rate(tracker, request, interval).max(asked) * presents;
             }
             // A loop that runs free to learn the cycle need only outrun the display.
             let probing = request
@@ -163,13 +163,15 @@ impl Pacer {
     }
 
     /// The spacing of starts that have no retraces to aim at, and only the display to limit them.
-    fn at_full_rate(&self, request: &Request, cycle: Duration, is_timed: bool) -> Duration {
-        match is_timed {
+    fn at_full_rate(&self, tracker: &Tracker, request: &Request, cycle: Duration) -> Duration {
+        match self.is_timed(tracker, request) {
+            // Mesa's timestamps keep even a variable rate to a grid, so only turns must count.
+            true if tracker.refresh.has_held_back() => Duration::ZERO,
             // Just under the top of a variable rate, frames are shown when they are ready and no
             // queue can stand. But spacing keeps a program from making up for a slow frame.
             true if self.load.likely_backlog.is_zero() => cycle + cycle / 128,
-            false if request.assumed_cycle.is_some() => cycle,
-            _ => Duration::ZERO,
+            // A loop's frames may replace each other, and then nothing else would hold them.
+            _ => cycle * u32::from(request.assumed_cycle.is_some()),
         }
     }
 }

@@ -18,7 +18,7 @@ pub(super) struct Grid {
     /// A bit for each recent interval that was off the grid.
     strays: u8,
     /// Frames since the last stray that a variable rate would have shown sooner.
-    proofs: u32,
+    pub proofs: u32,
     /// Intervals on the grid since the last stray.
     samples: u32,
     /// The largest recent distance from the grid, in nanoseconds.

@@ -93,6 +93,11 @@ impl RefreshTracker {
         matches!(self.refresh, Refresh::Variable(_))
     }
 
+    /// Whether a frame has waited for a retrace of a grid, and none has left that grid since.
+    pub fn has_held_back(&self) -> bool {
+        self.grid.proofs > 0
+    }
+
     /// How long frames have lately taken from being ready to being shown.
     pub fn usual_delay(&self) -> Option<Duration> {
         self.latencies.percentile(50)

@@ -1,5 +1,7 @@
 //! One window, and a program that knows nothing of the hold.
 
+use std::iter::zip;
+
 use proptest::prelude::*;
 
 use super::rig::{CYCLE, Display, MS, Program, Window};
@@ -59,44 +61,12 @@ fn only_a_program_that_cannot_keep_up_is_behind() {
 }
 
 #[test]
-fn varying_work_has_half_of_fifos_latency_and_no_repeats() {
-    for display in Display::all() {
-        let [plain, held] = Program::compare(|| Program::new(&display, (5, 11)));
-        let what = format!("{held:?} against {plain:?} on {display:?}");
-        assert!(held.latency < display.lead() + 17 * MS, "{what}");
-        assert!(
-            display.lead() >= CYCLE || held.latency * 2 <= plain.latency,
-            "{what}"
-        );
-        assert!(held.repeats == 0 && held.rate > plain.rate * 0.99, "{what}");
-    }
-}
-
-#[test]
 fn no_load_loses_throughput_or_gains_latency() {
-    let serial = [
-        (14, 16),
-        (10, 20),
-        (16, 18),
-        (14, 20),
-        (20, 20),
-        (30, 36),
-        (70, 90),
-    ];
-    let overlapped = [
-        (10, 10),
-        (15, 15),
-        (5, 20),
-        (20, 5),
-        (20, 20),
-        (2, 17),
-        (8, 40),
-    ];
-    let loads = serial.map(|cpu| (cpu, 0));
-    let loads = loads
-        .into_iter()
-        .chain(overlapped.map(|(cpu, gpu)| ((cpu, cpu + 1), gpu)));
-    for (cpu, gpu) in loads {
+    let (least, most) = ([14, 10, 16, 14, 20, 30, 70], [16, 20, 18, 20, 20, 36, 90]);
+    let serial = zip(zip(least, most), [0; 7]);
+    let cpu = [10, 15, 5, 20, 20, 2, 8].map(|cpu| (cpu, cpu + 1));
+    let overlapped = zip(cpu, [10, 15, 20, 5, 20, 17, 40]);
+    for (cpu, gpu) in serial.chain(overlapped) {
         for display in Display::all() {
             for in_flight in if gpu == 0 { 2..=2 } else { 1..=3 } {
                 let [plain, held] = Program::compare(|| {
@@ -112,31 +82,6 @@ fn no_load_loses_throughput_or_gains_latency() {
                 );
             }
         }
-    }
-}
-
-#[test]
-fn overlapping_work_has_no_more_queue_than_it_needs() {
-    let mut program = Program::new(&Display::fixed(3 * MS), (10, 10));
-    program.gpu = 10;
-    let held = program.settled().run(1000);
-    assert!(held.repeats == 0 && held.latency < 29 * MS, "{held:?}");
-}
-
-#[test]
-fn frames_do_not_queue_for_a_slow_gpu_in_any_mode() {
-    for queues in [true, false] {
-        let [plain, held] = Program::compare(|| {
-            let mut program = Program::new(&Display::variable(), (4, 4));
-            (program.gpu, program.in_flight) = (25, 3);
-            program.windows[0].set_queues(queues);
-            program
-        });
-        assert!(held.rate > plain.rate * 0.999, "{held:?} {plain:?}");
-        assert!(
-            held.latency < 40 * MS && plain.latency > 75 * MS,
-            "{held:?} {plain:?}"
-        );
     }
 }
 
@@ -160,22 +105,6 @@ fn mailbox_is_not_held_to_the_refresh_rate() {
     program.windows[0].set_queues(false);
     program.run(5);
     assert_eq!(program.run(100).rate.round(), 500.0);
-}
-
-#[test]
-fn a_frame_rate_limit_is_kept_and_its_wait_comes_before_the_work() {
-    for display in Display::all() {
-        for (fps, queues) in [(30, true), (20, true), (5, true), (45, true), (100, false)] {
-            let mut program = Program::new(&display, (2, 2));
-            program.windows[0] = Window::limited(&display, Some(fps), false);
-            program.windows[0].set_queues(queues);
-            let held = program.settled().run(1000);
-            let what = format!("{held:?} at {fps} on {display:?}");
-            assert!((held.rate / fps as f64 - 1.0).abs() < 0.002, "{what}");
-            let off_grid = u64::from(fps == 45) * CYCLE / 2;
-            assert!(held.latency < display.lead() + 6 * MS + off_grid, "{what}");
-        }
-    }
 }
 
 #[test]

@@ -83,6 +83,8 @@ pub struct Game {
     work: Work,
     /// The loop's least rate, and its hint of the refresh.
     pub hints: [Option<FrameRate>; 2],
+    /// Someone else's present times each commit for a grid of this cycle, as Mesa's FIFO does.
+    pub timed_grid: Option<u64>,
     frames: Vec<Played>,
     threads: (Main, Drawing),
     gpu_idle: Time,
@@ -116,6 +118,7 @@ impl Game {
             presenter,
             work: cpu(2, 2),
             hints: [None; 2],
+            timed_grid: None,
             frames: Vec::new(),
             threads: (Main::Free, Drawing::Idle),
             gpu_idle: Time(0),
@@ -272,6 +275,8 @@ impl Game {
         if plan.external {
             let is_fifo = self.presenter == Presenter::Fifo;
             (plan.wait_barrier, plan.set_barrier) = (is_fifo, is_fifo);
+            let soonest = self.rig.now.0 + MS;
+            plan.timestamp = self.timed_grid.map(|it| Time(soonest.next_multiple_of(it)));
         }
         (commit.plan, commit.rendered) = (plan, self.gpu_idle);
         let (every, length) = self.work.in_present;

@@ -2,7 +2,7 @@
 
 use super::deadlines::desktop;
 use super::game::*;
-use crate::sim::model::{Deadline, Output};
+use crate::sim::model::{Deadline, Idle, Output};
 use crate::timing::pace::Policy;
 use crate::timing::tests::rig::{BARE, EVERYTHING, NO_TIMER, Sight, millis};
 use crate::timing::{FrameRate, Protocols, SwapchainOptions};
@@ -172,18 +172,9 @@ fn overlapping_work_keeps_the_full_rate_with_no_more_queue_than_it_needs() {
             ..cpu(length, length)
         };
         let mut game = desktop(3);
-        assert_eq!(
-            cycles(
-                &game.run(
-                    200,
-                    Work {
-                        gpu: 25 * MS,
-                        ..work
-                    }
-                )[100..]
-            ),
-            [2; 99]
-        );
+        let mut heavy = work;
+        heavy.gpu = 25 * MS;
+        assert_eq!(cycles(&game.run(200, heavy)[100..]), [2; 99]);
         let frames = game.settled(work).run(500, work);
         assert_eq!(cycles(&frames), [1; 499], "{length} + {gpu}");
         assert!(
@@ -306,14 +297,8 @@ fn a_program_that_often_idles_keeps_the_full_rate() {
 
 #[test]
 fn a_rate_is_kept_on_average_with_each_frame_on_its_nearest_retrace() {
-    for (cycle, fps) in [
-        (CYCLE, 24),
-        (FAST, 60),
-        (CYCLE, 50),
-        (CYCLE, 59),
-        (CYCLE, 30),
-        (CYCLE, 60),
-    ] {
+    let at_60_hz = [24, 30, 50, 59, 60].map(|fps| (CYCLE, fps));
+    for (cycle, fps) in at_60_hz.into_iter().chain([(FAST, 60)]) {
         for (way, presenter) in [
             (fixed_rate(fps), Presenter::Fifo),
             (Way::Limit(fps), Presenter::Own),
@@ -335,9 +320,10 @@ fn a_rate_is_kept_on_average_with_each_frame_on_its_nearest_retrace() {
 }
 
 #[test]
-fn a_limit_above_the_refresh_rate_is_kept_in_mailbox_and_builds_no_queue_in_fifo() {
-    for (presenter, expected) in [(Presenter::Mailbox, 200.0), (Presenter::Own, 60.0)] {
-        let frames = Game::new(Way::Limit(200), presenter, fixed(CYCLE, 3 * MS))
+fn a_limit_far_from_the_refresh_rate_is_kept_as_the_mode_allows_and_builds_no_queue() {
+    let (mailbox, own) = (Presenter::Mailbox, Presenter::Own);
+    for (fps, presenter, expected) in [(200, mailbox, 200.0), (200, own, 60.0), (5, own, 5.0)] {
+        let frames = Game::new(Way::Limit(fps), presenter, fixed(CYCLE, 3 * MS))
             .settled(cpu(1, 1))
             .run(200, cpu(1, 1));
         assert!((drawn(&frames) / expected - 1.0).abs() < 0.01 && latency(&frames) < 10 * MS);
@@ -402,4 +388,34 @@ fn with_no_display_times_a_present_that_waits_sets_the_rate_and_else_the_clock_d
             "{way:?}"
         );
     }
+}
+
+#[test]
+fn the_time_that_is_allowed_after_a_spike_does_not_make_frames_replace_each_other() {
+    for display in [fixed(FAST, 6 * MS), variable()] {
+        let way = Way::Loop(Policy::LowestLatency);
+        let mut game = Game::new(way, Presenter::Mailbox, display).settled(cpu(2, 2));
+        let spike_and_after = |_| [game.run(1, cpu(18, 18)), game.run(60, cpu(2, 2))].concat();
+        let frames = Vec::from_iter((0..8).flat_map(spike_and_after));
+        let unshown = frames.iter().filter(|it| it.shown.is_none()).count();
+        assert!(unshown < frames.len() / 8, "{unshown}");
+    }
+}
+
+#[test]
+fn a_variable_rate_that_timestamps_keep_to_a_grid_loses_no_cycles() {
+    let mut game = Game::new(Way::Hold, Presenter::Fifo, (variable().0, EVERYTHING));
+    game.timed_grid = Some(FAST);
+    game.run_for(3000, cpu(2, 2));
+    let intervals = intervals(&game.run(800, cpu(2, 2)));
+    assert!(intervals.iter().all(|&it| it < FAST * 3 / 2));
+}
+
+#[test]
+fn a_headless_output_that_is_slower_than_it_says_steps_no_rate_down() {
+    let mut output = Output::headless(Idle::AtOnce, CYCLE * 6 / 5);
+    output.stated_cycle = Some(CYCLE);
+    let mut game = Game::new(STEADY, Presenter::Fifo, (output, EVERYTHING)).settled(cpu(2, 2));
+    let rate = rate(&game.run(600, cpu(2, 2)));
+    assert!(rate > 48.5, "{rate}");
 }
