@@ -1,4 +1,7 @@
 //! What the feedback so far says of the output's refresh cycle.
+//!
+//! While variable refresh is enabled, version 1 of `wp_presentation` states a refresh of 0, and
+//! version 2 states the shortest cycle. So both are bound, and version 2 is asked now and then.
 
 use std::time::Duration;
 
