@@ -10,7 +10,7 @@ use std::str::FromStr;
 /// ```
 /// let film: waypace::timing::FrameRate = "24000/1001".parse()?;
 /// assert_eq!(film.time_of(24_000).as_secs(), 1001);
-/// # Ok::<(), waypace::timing::ParseRateError>(())
+/// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone, Copy, Debug, Eq)]
 pub struct FrameRate {

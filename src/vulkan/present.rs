@@ -73,11 +73,26 @@ pub(crate) fn refusal(error: &Error) -> Option<u8> {
 
 impl Swapchain {
     /// Shows an acquired image once `wait` has signalled, and commits the
-    /// `wl_surface` before it returns. [`Device::present`] has the details.
+    /// `wl_surface` before it returns.
+    ///
+    /// It may block: for rendering, where the compositor cannot wait for
+    /// it; for a target that the compositor cannot keep; for the frame
+    /// before; to pace a hidden window; or to keep a limit. lavapipe also blocks in any submit that
+    /// waits on a binary semaphore, until the work that signals it has run. `wait`
+    /// can be empty if the frame was drawn on `queue`, which avoids that.
+    ///
+    /// A frame may be refused with [`Error::QueueFull`], [`Error::OutOfDate`] or
+    /// [`Error::SurfaceLost`]. Its `wait` is then
+    /// consumed. The image can be presented again, with no
+    /// semaphores. After any other error but a lost device, nothing has happened.
     ///
     /// # Safety
     ///
-    /// As for [`Device::present`].
+    /// The rules of `vkQueuePresentKHR` hold. The queue and the
+    /// semaphores are of the swapchain's device, and no other thread is using
+    /// the queue. The semaphores are binary, and their signals have been
+    /// submitted. The image will by then be in the
+    /// [`present_layout`](Swapchain::present_layout), and belong to the queue's family.
     pub unsafe fn present(
         &mut self,
         queue: Queue,
@@ -95,24 +110,11 @@ impl Device {
     /// Shows each frame once `wait` has signalled, and commits its `wl_surface`
     /// before returning. The result is the worst of the frames' own.
     ///
-    /// It may block: for rendering, if a swapchain [synchronises](Swapchain::synchronisation)
-    /// on the CPU; for a target that the compositor cannot keep; for the frame
-    /// before; to pace a hidden window; or to keep a limit. lavapipe also blocks in any submit that
-    /// waits on a binary semaphore, until the work that signals it has run. `wait`
-    /// can be empty if the frames were drawn on `queue`, which avoids that.
-    ///
-    /// A frame may be refused with [`Error::QueueFull`], [`Error::OutOfDate`] or
-    /// [`Error::SurfaceLost`]. The other frames are then still shown, `wait` is
-    /// consumed and the fences signal. The image can be presented again, with no
-    /// semaphores. After any other error but a lost device, nothing has happened.
+    /// If one is refused, the others are still shown and the fences signal.
     ///
     /// # Safety
     ///
-    /// The rules of `vkQueuePresentKHR` hold. The swapchains, the queue, the
-    /// semaphores and the fences are this device's, and no other thread is using
-    /// the queue. The semaphores are binary, and their signals have been
-    /// submitted. Each image will by then be in its swapchain's
-    /// [`present_layout`](Swapchain::present_layout), and belong to the queue's family.
+    /// As for [`Swapchain::present`]. The swapchains and the fences are this device's.
     #[doc(hidden)]
     pub unsafe fn present(
         &self,

@@ -24,7 +24,7 @@ const MAX_SPANS: usize = 65_536;
 ///
 /// ```
 /// # let path = "tests/profile/captures/v1.jsonl";
-/// let mut follower = waypace::profile::Follower::new(std::fs::File::open(path)?);
+/// let mut follower = waypace::internal::profile::Follower::new(std::fs::File::open(path)?);
 /// // A view does this a few times a second.
 /// while follower.update()? {}
 /// for window in follower.windows() {
