@@ -139,7 +139,7 @@ impl Connection<'_> {
             if held.is_some() {
                 // `wl-proxy` still has the rest of that commit's read, so it gets no other yet.
                 self.tap.release_commit();
-            } else if may_pass && let Some(arrived) = relay.pass_requests() {
+            } else if may_pass && let Some(arrived) = relay.pass_requests(&self.client) {
                 self.tap.holds().arrived = arrived;
             }
             self.state.dispatch_available()?;
@@ -153,7 +153,7 @@ impl Connection<'_> {
             }
             relay.pass_events();
         }
-        Ok(errors::complaint())
+        Ok(Some(errors::complaint()))
     }
 
     /// A compositor that sees a hang-up drops the requests that it has not read yet.

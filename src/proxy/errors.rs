@@ -156,9 +156,9 @@ pub fn listen_to_wl_proxy() {
     }
 }
 
-/// Why `wl-proxy` dropped this thread's client, if it did.
-pub fn complaint() -> Option<String> {
-    COMPLAINT.take()
+/// Why `wl-proxy` dropped this thread's client.
+pub fn complaint() -> String {
+    COMPLAINT.take().unwrap_or("a request is malformed".into())
 }
 
 #[cfg(test)]

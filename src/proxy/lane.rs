@@ -14,6 +14,7 @@ use rustix::net::{
 
 use super::clock::now;
 use super::disguise::word;
+use super::text;
 
 /// The most bytes of a message, and descriptors of a write, that Wayland's readers take.
 const MAX_BYTES: usize = 4096;
@@ -23,11 +24,13 @@ const MAX_FILES: usize = 28;
 const KEPT_READS: usize = 256;
 const KEPT_FILES: usize = 64;
 
-/// The whole messages of one read.
+/// The whole messages of one read, or some of them.
 struct Batch {
     bytes: Vec<u8>,
     files: Vec<OwnedFd>,
     arrived: u64,
+    /// Its first message [may hold broken text](text::is_doubtful).
+    is_doubtful: bool,
 }
 
 #[derive(Default)]
@@ -76,7 +79,7 @@ impl Lane {
                 files.extend(received);
             }
         }
-        let (mut bytes, mut rest) = (Vec::with_capacity(input.len()), &input[..]);
+        let (mut rest, earlier) = (&input[..], self.waiting.len());
         while rest.len() >= 8 {
             let size = word(rest, 1) as usize >> 16;
             if !(8..=MAX_BYTES).contains(&size) || !size.is_multiple_of(4) {
@@ -85,17 +88,29 @@ impl Lane {
             let Some(message) = rest.split_off(..size) else {
                 break;
             };
-            rewrite(message, &mut bytes)?;
+            // Only when those before it have been handled is its object sure to be known.
+            let is_doubtful = text::is_doubtful(message);
+            if is_doubtful || self.waiting.len() == earlier {
+                self.waiting.push_back(Batch {
+                    bytes: Vec::with_capacity(size + rest.len()),
+                    files: mem::take(files),
+                    arrived,
+                    is_doubtful,
+                });
+            }
+            if let Some(batch) = self.waiting.back_mut() {
+                rewrite(message, &mut batch.bytes)?;
+            }
         }
         input.drain(..input.len() - rest.len());
-        if !bytes.is_empty() {
-            self.waiting.push_back(Batch {
-                bytes,
-                files: mem::take(files),
-                arrived,
-            });
-        }
         Ok(())
+    }
+
+    /// The next message, if it may hold broken text and has not been taken before.
+    pub fn take_doubtful(&mut self) -> Option<&mut [u8]> {
+        let batch = self.waiting.front_mut()?;
+        let size = word(&batch.bytes, 1) as usize >> 16;
+        mem::take(&mut batch.is_doubtful).then(|| batch.bytes.get_mut(..size))?
     }
 
     /// Writes what it can of the oldest read, and tells when that arrived.

@@ -32,6 +32,7 @@ mod relay;
 mod scene;
 mod service;
 mod tap;
+mod text;
 
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::PathBuf;
@@ -59,21 +60,24 @@ impl Proxy {
     /// A proxy with no client yet. `on_trouble` is told, in one line, of each client that it
     /// loses or cannot record. The line may hold text that the client chose.
     ///
-    /// Only the log of the crate that forwards the messages says why one was refused. So this
-    /// sets the logger of the `log` crate, unless the program has set one already.
-    ///
     /// # Errors
     /// If the process can open no more files.
     pub fn new(
         recorder: Recorder,
         on_trouble: impl Fn(&str) + Send + Sync + 'static,
     ) -> io::Result<Self> {
-        errors::listen_to_wl_proxy();
         let (alive, ended) = mpsc::channel();
         Ok(Self {
             service: Arc::new(Service::new(recorder, Box::new(on_trouble), alive)?),
             _threads: AllEnded(ended),
         })
+    }
+
+    /// For a program with no logger of its own: sets that of the `log` crate, which alone
+    /// hears why a request was refused.
+    #[doc(hidden)]
+    pub fn explain_refusals() {
+        errors::listen_to_wl_proxy();
     }
 
     /// Joins each client of `listener` to the compositor whose socket is at this path.
@@ -121,5 +125,15 @@ struct AllEnded(Receiver<()>);
 impl Drop for AllEnded {
     fn drop(&mut self) {
         let _ = self.0.recv();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn a_proxy_leaves_the_logger_to_its_program() {
+        let recorder = crate::profile::Recorder::create("/dev/null").unwrap();
+        let _proxy = super::Proxy::new(recorder, |_| ()).unwrap();
+        assert_eq!(log::max_level(), log::LevelFilter::Off);
     }
 }

@@ -6,9 +6,11 @@
 use std::os::fd::OwnedFd;
 
 use rustix::event::{PollFd, PollFlags};
+use wl_proxy::client::Client;
 
 use super::disguise::Disguise;
 use super::lane::Lane;
+use super::text;
 
 pub struct Relay {
     client: OwnedFd,
@@ -65,7 +67,10 @@ impl Relay {
     }
 
     /// Gives `wl-proxy` the requests of one read, and tells when they arrived.
-    pub fn pass_requests(&mut self) -> Option<u64> {
+    pub fn pass_requests(&mut self, client: &Client) -> Option<u64> {
+        if let Some(message) = self.requests.take_doubtful() {
+            text::mend(message, client);
+        }
         self.requests.send(&self.wl_proxy)
     }
 

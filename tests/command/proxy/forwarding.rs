@@ -120,6 +120,46 @@ fn a_client_that_talks_nonsense_is_told_why_and_harms_no_other() {
 }
 
 #[test]
+fn a_title_that_is_cut_inside_a_character_passes_and_numbers_that_look_like_it_are_kept() {
+    use crate::support::scripted::Arg;
+    use crate::support::window::Ignored;
+    use wayland_client::backend::protocol::{Argument, Message};
+    use wayland_protocols::xdg::shell::client::xdg_wm_base::XdgWmBase;
+
+    let (compositor, proxy) = Proxy::scripted(Script::vsync());
+    let mut window = proxy.window();
+    let queue = window.queue.handle();
+    // The window is made in the same write as its title.
+    let surface = window.bind::<wayland_client::protocol::wl_compositor::WlCompositor>();
+    let surface = surface.create_surface(&queue, Ignored);
+    let role = window
+        .bind::<XdgWmBase>()
+        .get_xdg_surface(&surface, &queue, Ignored);
+    let message = Message {
+        sender_id: role.get_toplevel(&queue, Ignored).id(),
+        opcode: 2,
+        args: vec![Argument::Str(Some(Box::new(
+            c"caf\xc3\xa9 \xe2\x82".into(),
+        )))]
+        .into(),
+    };
+    window
+        .connection
+        .backend()
+        .send_request(message, None, None)
+        .unwrap();
+    surface.damage(2, 200, 1, 1);
+    window.roundtrip();
+    let requests = compositor.requests();
+    let last = |name| &requests.iter().rfind(|it| it.is(name)).unwrap().args;
+    assert_eq!(
+        *last("xdg_toplevel.set_title"),
+        [Arg::Text("café ??".into())]
+    );
+    assert_eq!(*last("wl_surface.damage"), [2, 200, 1, 1].map(Arg::Number));
+}
+
+#[test]
 fn clients_that_have_left_leave_nothing_behind() {
     let (compositor, proxy) = Proxy::scripted(Script::vsync());
     let mut first = proxy.window();

@@ -139,3 +139,10 @@ pub fn end_like(status: ExitStatus) -> ExitCode {
     }
     ExitCode::from(128 + signal as u8)
 }
+
+/// For a command that holds its clients' descriptors. A child that has started keeps its own limit.
+pub fn raise_file_limit() {
+    let limit = rustix::process::getrlimit(Resource::Nofile);
+    let current = limit.maximum;
+    let _ = setrlimit(Resource::Nofile, Rlimit { current, ..limit });
+}

@@ -8,7 +8,7 @@ use std::process::Command;
 use std::{env, fs, io, mem};
 
 use rustix::io::{FdFlags, fcntl_setfd};
-use rustix::process::{Resource, Rlimit, geteuid, getrlimit, setrlimit};
+use rustix::process::geteuid;
 use waypace::internal::profile::new_window_number;
 use waypace::profile::Recorder;
 use waypace::proxy::Proxy;
@@ -38,11 +38,8 @@ impl Detour {
 
     /// Begins to serve. `program` is the id of the process that `command` became.
     pub fn start(self, recorder: Recorder, program: u32) -> io::Result<(Proxy, Option<Socket>)> {
-        // Every process's descriptors now count against our one limit.
-        let limit = getrlimit(Resource::Nofile);
-        let current = limit.maximum;
-        let _ = setrlimit(Resource::Nofile, Rlimit { current, ..limit });
-
+        super::child::raise_file_limit();
+        Proxy::explain_refusals();
         let proxy = Proxy::new(recorder, say)?;
         if let Some(inherited) = self.inherited {
             proxy.serve(inherited.ours, inherited.compositor, program);
