@@ -6,6 +6,7 @@ mod displays;
 mod events;
 mod fences;
 mod input;
+mod limits;
 mod protocols;
 
 use test_kit as support;

@@ -125,6 +125,7 @@ fn start(args: &Args) -> Result<ExitCode, Failure> {
     point_at(&mut command, simulator.socket());
     let orphans = Orphans::adopt();
     let mut child = Child::spawn(command).map_err(cannot_start)?;
+    child::raise_file_limit();
     let status = child.wait().map_err(cannot_start)?;
     end(&orphans);
 

@@ -1,10 +1,11 @@
 //! The clients and the globals, and the one dispatcher that all objects share.
 
 use std::io::ErrorKind;
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsRawFd, OwnedFd};
 use std::os::unix::net::UnixStream;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use rustix::process::{Resource, getrlimit};
 use wayland_server::backend::protocol::{Message, ProtocolError};
 use wayland_server::backend::{
     Backend, ClientData, ClientId, DisconnectReason, GlobalHandler, GlobalId, Handle, ObjectData,
@@ -14,6 +15,17 @@ use wayland_server::backend::{
 use super::protocols::{self, Protocol};
 use super::wire::{self, Request};
 use super::{Arg, Logged, Script, State};
+
+const OUT_OF_FILES: &str = "the simulator is out of file descriptors: raise `ulimit -n`";
+
+/// Whether few descriptors were left when this one came, since each gets the lowest free number.
+///
+/// With none left the kernel drops those that clients send, and their requests would wait for
+/// ever. So a client is ended while there is still room for all that one read can bring.
+fn is_among_the_last(file: &impl AsRawFd) -> bool {
+    let limit = getrlimit(Resource::Nofile).current;
+    limit.is_some_and(|limit| file.as_raw_fd() as u64 + 32 >= limit)
+}
 
 #[derive(Default)]
 pub struct Clients {
@@ -66,7 +78,14 @@ pub fn create_globals(handle: &Handle, script: &Script) -> Vec<(&'static str, us
 
 impl State {
     pub fn admit(&mut self, socket: UnixStream) {
-        if !self.clients.dead {
+        if is_among_the_last(&socket) {
+            self.clients.errors.list().push(ProtocolError {
+                code: 2,
+                object_id: 1,
+                object_interface: "wl_display".into(),
+                message: OUT_OF_FILES.into(),
+            });
+        } else if !self.clients.dead {
             let errors = self.clients.errors.clone();
             (self.clients.all).extend(self.handle.insert_client(socket, errors));
         }
@@ -181,6 +200,10 @@ impl ObjectData<State> for Node {
             received,
         });
         wire::post(handle, (self.protocol.request)(state, &request));
+        if request.files().any(is_among_the_last) {
+            let code = 2; // `no_memory` on `wl_display`, and `invalid_fd` on `wl_shm`.
+            wire::post(handle, request.require(false, code, OUT_OF_FILES));
+        }
         request.made()?;
         Some(Arc::new(Self {
             surface: request.surface,

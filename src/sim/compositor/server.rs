@@ -35,6 +35,8 @@ struct Shared {
     readable: OwnedFd,
     wake: OwnedFd,
     listener: UnixListener,
+    /// The process had no descriptor for a new client, when that was last tried.
+    cannot_accept: AtomicBool,
     finished: AtomicBool,
 }
 
@@ -70,6 +72,7 @@ impl Server {
             wake: wake.map_err(Error::system(STARTING))?,
             inner: Mutex::new((backend, state)),
             listener,
+            cannot_accept: AtomicBool::new(false),
             finished: AtomicBool::new(false),
         });
         let running = Arc::clone(&shared);
@@ -159,7 +162,10 @@ impl Shared {
             drop(guard);
             let mut sources = vec![PollFd::new(&self.wake, PollFlags::IN)];
             if !stopped {
-                sources.push(PollFd::new(&self.listener, PollFlags::IN));
+                // A client that cannot be accepted would end every wait at once.
+                if !self.cannot_accept.load(Ordering::Relaxed) {
+                    sources.push(PollFd::new(&self.listener, PollFlags::IN));
+                }
                 sources.push(PollFd::new(&self.readable, PollFlags::IN));
                 sources.extend(fences.iter().map(|it| PollFd::new(it, PollFlags::IN)));
             }
@@ -172,9 +178,13 @@ impl Shared {
         let mut guard = self.lock();
         let (backend, state) = &mut *guard;
         if !state.stopped || state.clients.dead {
-            while let Ok((socket, _)) = self.listener.accept() {
-                state.admit(socket);
-            }
+            let error = loop {
+                match self.listener.accept() {
+                    Ok((socket, _)) => state.admit(socket),
+                    Err(error) => break error.kind(),
+                }
+            };
+            (self.cannot_accept).store(error != std::io::ErrorKind::WouldBlock, Ordering::Relaxed);
             state.read_clients(backend);
         }
         state.advance();

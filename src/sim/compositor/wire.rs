@@ -115,6 +115,13 @@ impl Request {
         }
     }
 
+    pub fn files(&self) -> impl Iterator<Item = &File> {
+        self.args.iter().filter_map(|arg| match arg {
+            Argument::Fd(file) => Some(&**file),
+            _ => None,
+        })
+    }
+
     /// The object that the request makes.
     pub fn made(&self) -> Option<ObjectId> {
         self.args.iter().find_map(|arg| match arg {
