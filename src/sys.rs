@@ -47,6 +47,26 @@ pub(crate) fn fence_state(fence: impl std::os::fd::AsFd) -> FenceState {
     }
 }
 
+/// Runs a write that could otherwise kill the host program, by `SIGPIPE` on a pipe that has
+/// no reader or by `SIGXFSZ` at the limit on a file's size. It only fails instead.
+pub(crate) fn without_signals(write: impl FnOnce() -> io::Result<()>) -> io::Result<()> {
+    // SAFETY: the sets are ours, and zeroes are a valid one. Only this thread's mask changes.
+    unsafe {
+        let [mut fatal, mut before] = [std::mem::zeroed::<libc::sigset_t>(); 2];
+        libc::sigaddset(&mut fatal, libc::SIGPIPE);
+        libc::sigaddset(&mut fatal, libc::SIGXFSZ);
+        libc::pthread_sigmask(libc::SIG_BLOCK, &fatal, &mut before);
+        let written = write();
+        if let Err(Some(libc::EPIPE | libc::EFBIG)) =
+            written.as_ref().map_err(io::Error::raw_os_error)
+        {
+            libc::sigtimedwait(&fatal, std::ptr::null_mut(), &std::mem::zeroed());
+        }
+        libc::pthread_sigmask(libc::SIG_SETMASK, &before, std::ptr::null_mut());
+        written
+    }
+}
+
 /// Starts a thread with every signal blocked, so that none of the host
 /// program's handlers ever runs on it.
 pub(crate) fn spawn_quiet<T: Send + 'static>(
@@ -117,5 +137,6 @@ pub(crate) fn is_runnable(thread: i32) -> bool {
 /// Prints one line on standard error, in one write so that threads do not interleave.
 pub(crate) fn print_line(message: Arguments<'_>) {
     // A closed standard error is not worth a panic in someone else's program.
-    let _ = io::stderr().write_all(format!("waypace: {message}\n").as_bytes());
+    let line = format!("waypace: {message}\n");
+    let _ = without_signals(|| io::stderr().write_all(line.as_bytes()));
 }

@@ -8,7 +8,7 @@ use waypace::timing::{FrameRate, Outcome, PresentMode};
 use waypace::wayland::{Presenter, PresenterConfig, Surface};
 
 use crate::rig::{Rig, results};
-use crate::support::process::{is_child, isolated, rerun};
+use crate::support::process::{capped, is_child, isolated, rerun};
 use crate::support::scripted::Script;
 use crate::support::wait::{HANG, wait_for};
 use crate::support::window::Window;
@@ -96,5 +96,36 @@ fn a_program_that_ignores_the_environment_is_not_recorded_by_it() {
         let ended = rerun(&[("WAYPACE_CAPTURE", path), (variable, "1")], 3 * HANG);
         assert!(ended.status.success(), "{}", ended.output);
         assert_eq!(capture.exists(), is_recorded);
+    }
+}
+
+#[test]
+fn a_capture_that_cannot_be_written_costs_one_line_and_not_the_program() {
+    if is_child() {
+        // A C program has not turned this signal off, as Rust's have.
+        // SAFETY: no handler is set.
+        unsafe { libc::signal(libc::SIGPIPE, libc::SIG_DFL) };
+        let frames = FrameLoop::by_clock(Policy::default());
+        let play = || (0..3).for_each(|_| frames.end(frames.begin(), || ()));
+        let limit = std::env::var("LIMIT").unwrap().parse().unwrap();
+        // The log is a file, and so is under the limit too.
+        return capped(rustix::process::Resource::Fsize, limit, play);
+    }
+    let folder = tempfile::tempdir().unwrap();
+    let [pipe, file] = ["pipe", "file"].map(|name| folder.path().join(name));
+    rustix::fs::mkfifoat(rustix::fs::CWD, &pipe, rustix::fs::Mode::RWXU).unwrap();
+    for (capture, limit, lines) in [(pipe, "1000000", 1..=1), (file, "0", 0..=1)] {
+        let variables = [
+            ("WAYPACE_CAPTURE", capture.to_str().unwrap()),
+            ("LIMIT", limit),
+        ];
+        let ended = rerun(&variables, HANG);
+        let said = ended.output.matches("nothing is recorded to").count();
+        assert!(
+            ended.status.success() && lines.contains(&said),
+            "{}: {}",
+            ended.status,
+            ended.output
+        );
     }
 }

@@ -3,9 +3,11 @@
 use std::fs::{self, File, OpenOptions};
 use std::io::{self, ErrorKind, Read, Seek, Write};
 use std::os::fd::AsRawFd;
-use std::os::unix::fs::FileExt;
+use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicBool, Ordering};
+
+use rustix::fs::{OFlags, fcntl_setfl};
 
 use super::claim::{claim, is_claimed};
 use super::format;
@@ -22,14 +24,14 @@ pub(super) struct Output {
 impl Output {
     /// Opens `path` as an empty capture. One that is being recorded there is first moved aside.
     pub(super) fn create(path: &Path) -> io::Result<Self> {
-        let (mut file, mut moved_aside) = (open_claimed(path)?, None);
+        let (mut file, mut moved_aside) = (open_claimed(path, 0)?, None);
         // Our claim comes first, so that of two recorders that start at once, one sees the other.
         while file.metadata()?.is_file() && is_claimed(&file) {
             moved_aside = Some(move_aside(path).map_err(|error| {
                 let why = format!("it is still being recorded, and cannot be moved aside: {error}");
                 io::Error::new(error.kind(), why)
             })?);
-            file = open_claimed(path)?;
+            file = open_claimed(path, 0)?;
         }
         if file.metadata()?.is_file() {
             file.set_len(0)?;
@@ -41,15 +43,23 @@ impl Output {
         })
     }
 
-    /// Opens `path` to add to it.
+    /// Opens `path` to add to it. It may be a pipe, whose reader is not waited for.
     pub(super) fn join(path: &Path) -> io::Result<Self> {
-        Self::begin(open_claimed(path)?, path)
+        let file =
+            open_claimed(path, libc::O_NONBLOCK).map_err(|error| match error.raw_os_error() {
+                Some(libc::ENXIO) => io::Error::new(ErrorKind::BrokenPipe, "nobody is reading it"),
+                _ => error,
+            })?;
+        let output = Self::begin(file, path)?;
+        // The writer's own thread may wait.
+        fcntl_setfl(&output.file, OFlags::APPEND)?;
+        Ok(output)
     }
 
     /// Gives the file a header if it is empty, and otherwise checks the one that it has.
     fn begin(mut file: File, path: &Path) -> io::Result<Self> {
         if file.metadata()?.len() == 0 {
-            file.write_all(format::header().as_bytes())?;
+            crate::sys::without_signals(|| file.write_all(format::header().as_bytes()))?;
         } else {
             let mut start = Vec::new();
             let length = format::SIGNATURE.len() as u64;
@@ -131,7 +141,7 @@ impl Output {
 
     fn fail(&self, cause: &dyn std::fmt::Display) {
         if !self.complained.load(Ordering::Relaxed) {
-            let _ = self.mark_header();
+            let _ = crate::sys::without_signals(|| self.mark_header());
         }
         self.complain(cause);
     }
@@ -148,8 +158,12 @@ impl Output {
     }
 }
 
-fn open_claimed(path: &Path) -> io::Result<File> {
-    let file = OpenOptions::new().append(true).create(true).open(path)?;
+fn open_claimed(path: &Path, flags: i32) -> io::Result<File> {
+    let file = OpenOptions::new()
+        .append(true)
+        .create(true)
+        .custom_flags(flags)
+        .open(path)?;
     claim(&file);
     Ok(file)
 }
