@@ -41,8 +41,9 @@ fn allowance(frame: &Frame, cycle: u64) -> u64 {
     }
 }
 
-/// Panics at a fault, and otherwise gives the run's figures.
-pub fn judge(play: &Play<'_>, judges_rate: bool) -> String {
+/// Panics at a fault, and otherwise gives the run's figures. This share of the frames must last
+/// as long as they should.
+pub fn judge(play: &Play<'_>, on_time: f64) -> String {
     let plan = play.plan;
     let cycle = play.cycle.expect("the refresh cycle was never told");
     let lives: Vec<_> = play.lives.iter().map(shown_in).collect();
@@ -68,16 +69,15 @@ pub fn judge(play: &Play<'_>, judges_rate: bool) -> String {
     let paced = neighbours.filter(|pair| {
         pair[0].frame.id + 1 == pair[1].frame.id && (pair[1].frame.target != 0 || !plan.limited)
     });
-    let mut intervals: Vec<_> = paced.map(|pair| pair[1].time - pair[0].time).collect();
-    intervals.sort_unstable();
-    let median = intervals.get(intervals.len() / 2);
-    let median = median.map(|&median| median as f64 / cycle as f64);
-    if judges_rate && plan.situation == Situation::Visible {
-        let median = median.expect("no two frames in a row were shown");
-        let error = median - plan.cycles() as f64;
-        assert!(error.abs() < 0.5, "a frame lasts {median:.2} cycles");
+    let cycles = paced.map(|pair| (pair[1].time - pair[0].time + cycle / 2) / cycle);
+    let cycles = Vec::from_iter(cycles);
+    let right = cycles.iter().filter(|&&it| it == plan.cycles()).count();
+    if on_time > 0.0 && plan.situation == Situation::Visible {
+        assert_eq!(shown.len(), play.lives[0].results.len(), "frames were lost");
+        let least = (cycles.len() as f64 * on_time).max(1.0);
+        assert!(right as f64 >= least, "frames lasted {cycles:?} cycles");
     }
-    let figure = median.map_or(String::new(), |median| format!(", {median:.2} cycles each"));
+    let figure = format!(", {right} of {} on time", cycles.len());
     format!(
         "{} shown on {} swapchains{figure}",
         shown.len(),

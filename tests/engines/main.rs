@@ -11,6 +11,7 @@ mod judge;
 mod khronos;
 mod play;
 mod reader;
+mod steady;
 mod vkd3d;
 
 use test_kit as support;
@@ -52,7 +53,7 @@ fn plans(frames: u64) -> Vec<(Engine, Plan)> {
 }
 
 /// Plays them one after another, since windows that are open together cover each other.
-fn play_all(plans: Vec<(Engine, Plan)>, judges_rate: bool, open: impl Fn() -> Window) {
+fn play_all(plans: Vec<(Engine, Plan)>, on_time: f64, open: impl Fn() -> Window) {
     let gpu = Setup::timed().on_layer().start();
     for ((name, engine), plan) in plans {
         let title = format!("{name}, {plan}");
@@ -64,14 +65,15 @@ fn play_all(plans: Vec<(Engine, Plan)>, judges_rate: bool, open: impl Fn() -> Wi
             continue;
         }
         // Headless Weston shows a frame a cycle after a wait in present.
-        let is_delayed = on_driver && env::var("WAYPACE_CI_COMPOSITOR").unwrap() == "weston";
+        let is_weston = on_time < 1.0 && env::var("WAYPACE_CI_COMPOSITOR").unwrap() == "weston";
+        let is_delayed = on_driver && plan.limited && is_weston;
         let surface = gpu.surface(&window);
         let mut play = Play::new(plan, &mut window, &surface);
         print!("{title}: ");
         engine(&mut play);
         println!(
             "{}",
-            judge::judge(&play, judges_rate && !(is_delayed && plan.limited))
+            judge::judge(&play, if is_delayed { 0.0 } else { on_time })
         );
     }
 }
@@ -84,7 +86,7 @@ fn the_loops_get_their_results_on_every_compositor() {
             if env::var("WAYPACE_BUFFERS").unwrap() == buffers {
                 play_all(
                     chosen.map(|place| plans(12)[place]).into(),
-                    false,
+                    0.0,
                     Window::open,
                 );
             }
@@ -98,7 +100,7 @@ fn the_loops_get_their_results_on_a_gpu_that_cannot_present() {
     with_layer(&variables, || {
         let weston = Weston::start();
         let plans = [1, 10, 12].map(|place| plans(12)[place]);
-        play_all(plans.into(), false, || Window::on(weston.connect()));
+        play_all(plans.into(), 0.0, || Window::on(weston.connect()));
     });
 }
 
@@ -108,7 +110,8 @@ fn every_loop_keeps_its_rate() {
     for buffers in ["auto", "driver"] {
         let output = with_layer(&[("WAYPACE_BUFFERS", buffers)], || {
             if env::var("WAYPACE_BUFFERS").unwrap() == buffers {
-                play_all(plans(30), true, Window::open);
+                // Load can make any frame late here. `steady` judges each one.
+                play_all(plans(30), 0.5, Window::open);
             }
         });
         output.inspect(|output| println!("WAYPACE_BUFFERS={buffers}\n{output}"));

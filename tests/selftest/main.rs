@@ -26,11 +26,12 @@ fn nothing_is_wrong_on_every_compositor() {
         outcome.rows().iter().all(|row| row["grade"] != "wrong"),
         "{outcome}"
     );
-    for check in ["clock", "timestamps"] {
-        // `steady` has them pass. Here a busy KWin may repeat a timestamp, which counts as slow.
-        let grade = &outcome.row("compositor", check)["grade"];
-        assert!(grade == "good" || grade == "slow", "{outcome}");
-    }
+    let name = env::var("WAYPACE_CI_COMPOSITOR").expect("run the tests with weston-ci/test");
+    let grade = |check| &outcome.row("compositor", check)["grade"];
+    assert_eq!(grade("clock"), "good", "{outcome}");
+    // A busy KWin may repeat a timestamp.
+    let repeats = name == "kwin" && grade("timestamps") == "slow";
+    assert!(grade("timestamps") == "good" || repeats, "{outcome}");
     for part in ["compositor", "own", "driver"] {
         assert_ne!(
             outcome.row(part, "frames shown")["status"],
@@ -39,7 +40,6 @@ fn nothing_is_wrong_on_every_compositor() {
         );
     }
     let (compositor, driver) = (&outcome.json["compositor"], &outcome.json["driver"]);
-    let name = env::var("WAYPACE_CI_COMPOSITOR").expect("run the tests with weston-ci/test");
     assert!(
         compositor["version"].as_str().unwrap().starts_with(&name),
         "{outcome}"

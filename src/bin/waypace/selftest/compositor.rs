@@ -52,10 +52,15 @@ fn shown(frames: &[Frame]) -> impl Iterator<Item = (&Frame, i64)> {
         .filter_map(|frame| Some((frame, frame.shown?)))
 }
 
-/// Whether so many frames of one check are too many for load to explain. A KWin that is
-/// short of CPU gives a frame the display time of the one before, now and then.
-fn is_habit(count: usize) -> bool {
-    count > 4
+/// How many frames have exactly the display time of the one before, and whether that is wrong
+/// on any machine. A KWin that is short of CPU does it now and then, and nothing else is excused.
+fn repeats(frames: &[Frame]) -> (usize, bool) {
+    let steps = intervals(shown(frames).map(|(_, time)| Some(time)));
+    let count = steps.iter().filter(|&&step| step == 0).count();
+    (
+        count,
+        count * 7 > frames.len() || steps.iter().any(|&step| step < 0),
+    )
 }
 
 /// Waits for the answers to the frames from `first` on, and gives those frames.
@@ -91,15 +96,16 @@ fn clock(id: Option<u32>, readable: bool, frames: &[Frame]) -> Finding {
         Some(libc::CLOCK_REALTIME) => "CLOCK_REALTIME".into(),
         Some(id) => format!("clock {id}"),
     };
+    // A time that is repeated is stale, and counts against the timestamps.
+    let mut last = None;
     let before = shown(frames)
-        .filter(|(frame, time)| time + SLACK < frame.committed)
+        .filter(|&(frame, time)| last.replace(time) != Some(time) && time + SLACK < frame.committed)
         .count();
     let ahead = shown(frames)
         .filter(|(frame, time)| Some(time - MAX_LEAD) > frame.answered)
         .count();
     let figures = format!("{name}; {before} times before their commits, {ahead} in the future");
-    let wrong = ahead > 0 || is_habit(before);
-    Finding::new(wrong, before > 0, figures)
+    Finding::new(before + ahead > 0, false, figures)
 }
 
 fn timestamps(frames: &[Frame]) -> Finding {
@@ -112,9 +118,8 @@ fn timestamps(frames: &[Frame]) -> Finding {
         "{rising} of {} rise, and {malformed} are malformed",
         steps.len()
     );
-    let falls = steps.iter().any(|&step| step < 0);
-    let wrong = falls || malformed > 0 || is_habit(steps.len() - rising);
-    Finding::new(wrong, rising < steps.len(), figures)
+    let (repeated, wrong) = repeats(frames);
+    Finding::new(wrong || malformed > 0, repeated > 0, figures)
 }
 
 fn refresh(stated: Option<i64>, measured: i64) -> Finding {
@@ -181,17 +186,20 @@ fn barrier(client: &mut Committer, cycle: i64) -> Outcome<Finding> {
         first,
         PATIENCE + Duration::from_nanos(cycle as u64) * COUNT as u32,
     )?;
-    let steps = intervals(frames.iter().map(|frame| frame.shown));
-    let together = steps.iter().filter(|&&step| step <= 0).count();
-    let skipped = frames.iter().filter(|frame| frame.discarded).count() + together;
-    let (apart, own) = (median(steps), shown(&frames).count() - together);
+    Ok(queued(&frames, cycle))
+}
+
+/// No load makes a compositor drop a frame that waits behind a barrier.
+fn queued(frames: &[Frame], cycle: i64) -> Finding {
+    let (repeated, wrong) = repeats(frames);
+    let (own, count) = (shown(frames).count() - repeated, frames.len());
+    let apart = median(intervals(frames.iter().map(|frame| frame.shown)));
     let spacing = apart.map_or(String::new(), |apart| format!(", {} apart", ms(apart)));
-    let figures = format!("{own} of {COUNT} queued frames had a cycle of their own{spacing}");
-    Ok(Finding::new(
-        is_habit(skipped),
-        own < COUNT || apart > Some(cycle * 3 / 2),
-        figures,
-    ))
+    Finding::new(
+        wrong || frames.iter().any(|frame| frame.discarded),
+        own < count || apart > Some(cycle * 3 / 2),
+        format!("{own} of {count} queued frames had a cycle of their own{spacing}"),
+    )
 }
 
 /// Timestamps that fall at each phase of the cycle.
@@ -239,4 +247,31 @@ fn resizing(client: &mut Committer) -> Outcome<Finding> {
         sizes_shown += usize::from(shown(&animate(client, 2, narrower)?).next().is_some());
     }
     Ok(Finding::of_sizes(sizes_shown, changes.len()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::check::Grade;
+    use super::*;
+
+    #[test]
+    fn of_twelve_queued_frames_none_may_be_lost_and_one_may_repeat_a_time() {
+        let grade = |changes: &[(usize, Option<i64>)]| {
+            let mut times = Vec::from_iter((0..12).map(|cycle| Some(cycle * 10)));
+            changes
+                .iter()
+                .for_each(|&(place, time)| times[place] = time);
+            let frame = |shown: Option<i64>| Frame {
+                shown,
+                discarded: shown.is_none(),
+                ..Frame::default()
+            };
+            queued(&Vec::from_iter(times.into_iter().map(frame)), 10).grade
+        };
+        assert_eq!(grade(&[]), Grade::Good);
+        assert_eq!(grade(&[(5, Some(40))]), Grade::Slow);
+        assert_eq!(grade(&[(5, Some(40)), (8, Some(70))]), Grade::Wrong);
+        assert_eq!(grade(&[(5, Some(39))]), Grade::Wrong);
+        assert_eq!(grade(&[(5, None)]), Grade::Wrong);
+    }
 }
