@@ -31,7 +31,6 @@ fn play(window: Window, vulkan: &Vulkan) -> Outcome {
         Swapchain::new(&device, &surface, &config, None)?
     };
     let (timing, layout) = (swapchain.timing().clone(), swapchain.present_layout());
-    timing.set_queue_size(25)?;
 
     let start = timing.now() + 100_000_000; // Times are in nanoseconds.
     for id in 1..=25 {

@@ -19,9 +19,12 @@ struct Slot {
     local: [Option<Time>; 4],
 }
 
+/// The size of a queue that has not been given one: over a minute of frames at 60 Hz.
+const DEFAULT_SIZE: usize = 4096;
+
 #[derive(Default)]
 pub(super) struct ResultsQueue {
-    size: usize,
+    size: Option<usize>,
     /// In the order of their presents.
     slots: VecDeque<Slot>,
     /// How many slots at the front are complete. The rest are recent, so no
@@ -37,7 +40,7 @@ impl ResultsQueue {
             return Err(Error::QueueBusy);
         }
         self.allocate(size.min(PREALLOCATED).saturating_sub(self.slots.len()))?;
-        self.size = size;
+        self.size = Some(size);
         Ok(())
     }
 
@@ -49,7 +52,7 @@ impl ResultsQueue {
     }
 
     pub fn reserve(&mut self, frame: u64, result: FrameTiming) -> Result<()> {
-        if self.slots.len() >= self.size {
+        if self.slots.len() >= self.size.unwrap_or(DEFAULT_SIZE) {
             return Err(Error::QueueFull);
         }
         self.allocate(1)?;

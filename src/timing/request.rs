@@ -20,7 +20,7 @@ impl Target {
     /// How far ahead a target may lie.
     ///
     /// A commit cannot be taken back, and it holds up every later one on its
-    /// window. So a frame whose target is further off than this is discarded.
+    /// window. So a target that is further off than this is ignored.
     pub const HORIZON: Duration = Duration::from_secs(10);
 
     /// At this instant, in nanoseconds of the present's [`TimeDomain`].
@@ -143,6 +143,8 @@ pub struct Present<'a> {
     /// For a capture: when the input that the frame shows was read.
     pub(crate) input_sampled: Option<u64>,
     pub(crate) looped: Option<LoopFrame>,
+    /// The tag, stages and absolute target of a second reader, on `CLOCK_MONOTONIC`.
+    pub(crate) second: Option<(u64, Stages, Option<Target>)>,
 }
 
 impl<'a> Present<'a> {

@@ -63,6 +63,7 @@ pub struct Query {
     pub out_of_order: bool,
     /// Read no more than this many.
     pub limit: usize,
+    pub(crate) second: bool,
 }
 
 impl Default for Query {
@@ -71,6 +72,7 @@ impl Default for Query {
             partial: false,
             out_of_order: false,
             limit: usize::MAX,
+            second: false,
         }
     }
 }

@@ -71,7 +71,6 @@ impl fmt::Debug for ExternalConfig {
 /// # fn swap_buffers() -> Result<(), ()> { Ok(()) }
 /// # fn play(surface: &Surface) -> waypace::Result<()> {
 /// let mut presenter = ExternalPresenter::new(surface, &ExternalConfig::new(640, 360), None)?;
-/// presenter.timing().set_queue_size(16)?;
 /// let every_40_ms = Target::after(Duration::from_millis(40)).nearest();
 /// let present = Present::new().target(every_40_ms).stages(Stages::DISPLAY);
 /// while presenter.present(&present, || swap_buffers().is_ok())? {

@@ -12,7 +12,6 @@
 //!
 //! # fn play(surface: &Surface) -> waypace::Result<()> {
 //! let mut presenter = Presenter::new(surface, &PresenterConfig::new(640, 360), None)?;
-//! presenter.timing().set_queue_size(16)?;
 //! let every_40_ms = Target::after(Duration::from_millis(40)).nearest();
 //! for shade in 0..=255 {
 //!     let buffer = presenter.acquire(Duration::MAX)?;

@@ -106,6 +106,10 @@ impl Stream {
         let display = timing.surface.display();
         let read = |kind| display.clock().reading(kind, timing.device_clock.as_ref());
         display.check()?;
+        // A result names its output.
+        if !present.stages.is_empty() || present.second.is_some() {
+            display.outputs.follow(Duration::ZERO);
+        }
         let ticket = self.window().state.lock().engine.admit(
             timing.swapchain,
             present,

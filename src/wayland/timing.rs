@@ -26,7 +26,7 @@ pub struct Timing {
 }
 
 impl Timing {
-    /// Sets how many results the queue holds. It starts at 0, and a present that
+    /// Sets how many results the queue holds. It starts at 4,096, and a present that
     /// asks for stages fails with [`Error::QueueFull`] unless a slot is free.
     ///
     /// It fails with [`Error::QueueBusy`] if more than `size` are outstanding,
@@ -39,7 +39,9 @@ impl Timing {
             .spare_results
             .reserve(SPARE_RESULTS.min(size as usize));
         drop(state);
-        self.surface.display().outputs.follow(Duration::ZERO);
+        if size > 0 {
+            self.surface.display().outputs.follow(Duration::ZERO);
+        }
         Ok(())
     }
 

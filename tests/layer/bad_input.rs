@@ -46,7 +46,7 @@ fn a_target_in_mailbox_gets_one_line_and_is_ignored() {
 }
 
 #[test]
-fn targets_in_the_past_and_at_the_end_of_time_complete_quietly() {
+fn targets_in_the_past_and_at_the_end_of_time_are_shown() {
     let output = scene(&[], fast(), timed, |_, surface| {
         let mut chain = small(surface);
         for (target, flags) in [
@@ -64,9 +64,15 @@ fn targets_in_the_past_and_at_the_end_of_time_complete_quietly() {
                 .unwrap();
         }
         let results = chain.await_results(4);
-        assert!(results[0].shown() != 0 && results[1].shown() == 0 && results[3].shown() != 0);
+        assert!(results.iter().all(|result| result.shown() != 0));
     });
-    output.inspect(|output| assert_eq!(said(output, "lost"), 0, "{output}"));
+    output.inspect(|output| {
+        assert_eq!(
+            ["lost", "ahead is ignored"].map(|it| said(output, it)),
+            [0, 1],
+            "{output}"
+        )
+    });
 }
 
 #[test]
@@ -149,5 +155,6 @@ fn destroying_null_handles_does_nothing() {
 also_on_the_drivers_swapchain![
     an_unknown_domain_gets_one_line_and_its_frames_are_shown,
     a_target_in_mailbox_gets_one_line_and_is_ignored,
+    targets_in_the_past_and_at_the_end_of_time_are_shown,
     an_image_that_does_not_exist_and_a_swapchain_named_twice_are_refused,
 ];

@@ -138,7 +138,35 @@ fn a_program_that_never_reads_goes_on_and_finds_the_newest_results() {
     });
 }
 
+#[test]
+fn beside_present_timing_each_extension_gets_its_own_results() {
+    let both = || timed().device(&[google::display_timing::NAME]);
+    scene(&[], fast(), both, |compositor, surface| {
+        let mut chain = surface.chain(&surface.info(64, 36));
+        // This takes no slot, and gives the other extension's queue none.
+        present(&mut chain, 1, 0);
+        assert_eq!(chain.frame(&Frame::timed(1)), Err(ext::QUEUE_FULL));
+        assert_eq!(chain.set_queue_size(1), Code::SUCCESS);
+        present(&mut chain, 2, 0);
+
+        let (index, desired) = (chain.drawn_image(0).unwrap(), compositor.now() + 20 * FAST);
+        let times = [vk::PresentTimeGOOGLE::default()
+            .present_id(3)
+            .desired_present_time(desired)];
+        let mut times = vk::PresentTimesInfoGOOGLE::default().times(&times);
+        let info = chain.present_info(&index).push_next(&mut times);
+        chain.present(index, &Frame::timed(7), info).unwrap();
+
+        let (ours, theirs) = (read_to(&chain, 3), chain.await_results(1));
+        let ids = Vec::from_iter(ours.iter().map(|result| result.present_id));
+        assert_eq!((ids, theirs[0].id, theirs[0].target), (vec![1, 2, 3], 7, 0));
+        assert_eq!(ours[2].actual_present_time, theirs[0].shown());
+        assert!(theirs[0].shown() >= desired);
+    });
+}
+
 also_on_the_drivers_swapchain![
+    beside_present_timing_each_extension_gets_its_own_results,
     fifo_honours_a_desired_time_and_reports_the_compositors_own,
     mailbox_honours_a_desired_time_too,
     immediate_makes_no_exception,

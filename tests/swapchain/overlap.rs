@@ -9,14 +9,14 @@ use ash::vk;
 use rustix::process::Resource;
 use waypace::Error;
 use waypace::internal::vulkan::{BufferPath, Synchronisation};
-use waypace::timing::{self, Outcome, Present, Target};
+use waypace::timing::{self, Outcome, Present};
 use waypace::vulkan::{Device, Swapchain};
 
 use crate::stage::{Pane, Stage, acquire, on_each_path, results, timed};
 use crate::support::gpu::bare_acquire;
 use crate::support::process::{Holdings, capped, isolated};
 use crate::support::scripted::{COMMIT_FENCE, Compositor, Script};
-use crate::support::wait::{HANG, must_return, now, wait_for, wait_until};
+use crate::support::wait::{must_return, now, wait_for, wait_until};
 
 const RED: u32 = 0xffff_0000;
 const BLUE: u32 = 0xff00_00ff;
@@ -119,25 +119,6 @@ fn a_frame_of_a_lost_device_is_not_shown(_: BufferPath) {
     let lost = Error::Vulkan(vk::Result::ERROR_DEVICE_LOST);
     assert_eq!(acquire(&mut swapchain), Err(lost));
     must_return("dropping the swapchain", || drop(swapchain));
-}
-
-/// The compositor never gets such a frame, so no release says when its image is free.
-#[test]
-fn the_image_of_a_withheld_frame_is_not_acquired_while_it_is_rendered() {
-    isolated(&[], || {
-        let ((_compositor, pane), mut stage) = (Pane::watched(Script::vsync()), steered());
-        let mut swapchain = stage.small(&pane);
-        set_verdict(None);
-        let (index, drawn) = stage.drawn(&mut swapchain, RED).unwrap();
-        let never = Present::new().target(Target::at(u64::MAX / 2));
-        stage
-            .present(&mut swapchain, &[drawn], index, &never)
-            .unwrap();
-        let soon = Duration::from_millis(20);
-        assert_ne!(bare_acquire(&mut swapchain, soon), Ok(index));
-        set_verdict(Some(vk::Result::SUCCESS));
-        assert_eq!(bare_acquire(&mut swapchain, HANG), Ok(index));
-    });
 }
 
 #[test]

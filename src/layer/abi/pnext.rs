@@ -3,6 +3,8 @@
 //! A list of inputs may lie in read-only memory, so it is never written to.
 
 use std::ffi::c_void;
+use std::io::{self, Read};
+use std::os::fd::AsRawFd;
 use std::{iter, ptr};
 
 use ash::vk::{self, TaggedStructure};
@@ -99,5 +101,18 @@ fn copy(node: *mut Node) -> Option<Copied> {
     let to = span(copied.0.as_mut_ptr(), ROOM);
     // SAFETY: the call writes only to `copied`, and checks the addresses that it reads.
     let read = unsafe { libc::process_vm_readv(libc::getpid(), &to, 1, from.as_ptr(), 2, 0) };
-    (read >= near as isize).then_some(copied)
+    if read < near as isize {
+        // A sandbox may deny that call. A write to a pipe checks its addresses too.
+        let (mut reader, writer) = io::pipe().ok()?;
+        for span in from {
+            // SAFETY: the call only reads, and an empty pipe has room for both spans.
+            unsafe { libc::write(writer.as_raw_fd(), span.iov_base, span.iov_len) };
+        }
+        drop(writer);
+        reader
+            .read(&mut copied.0)
+            .ok()
+            .filter(|&read| read >= near)?;
+    }
+    Some(copied)
 }

@@ -18,7 +18,7 @@ use super::hold::hold_after;
 use crate::Error;
 use crate::layer::abi::arrays::array;
 use crate::layer::abi::codes::worse;
-use crate::layer::abi::present_info::new_mode_of;
+use crate::layer::abi::present_info::{self, Entry, Lists};
 use crate::layer::state::device::Device;
 use crate::layer::state::own::{Own, Standing};
 use crate::layer::state::swapchain::LayerSwapchain;
@@ -34,6 +34,11 @@ struct Call<'a> {
     queue: vk::Queue,
     /// The application's, less the waits that are already met.
     info: &'a vk::PresentInfoKHR<'a>,
+    /// What it says of each swapchain, by its place.
+    entries: &'a [Entry<'a>],
+    lists: &'a Lists,
+    /// The semaphores of `info`.
+    waits: &'a [vk::Semaphore],
     /// What we keep for each swapchain, by its place.
     swapchains: &'a [Option<Arc<LayerSwapchain>>],
     /// Every semaphore that the application named.
@@ -43,17 +48,6 @@ struct Call<'a> {
 }
 
 impl Call<'_> {
-    unsafe fn waits(&self) -> &[vk::Semaphore] {
-        // SAFETY: the array has its count of semaphores, and outlives the call.
-        unsafe { array(self.info.p_wait_semaphores, self.info.wait_semaphore_count) }
-    }
-
-    /// The mode that the swapchain at `place` changes to.
-    unsafe fn new_mode(&self, place: usize) -> Option<vk::PresentModeKHR> {
-        // SAFETY: `place` is one of the present's, whose `pNext` list is well formed.
-        unsafe { new_mode_of(self.info, place) }.filter(|_| self.device.forced_mode.is_none())
-    }
-
     /// The swapchain at `place`, if it is ours and still has its window.
     fn own(&self, place: usize) -> Option<&Arc<Own>> {
         let own = self.swapchains[place].as_ref()?.own();
@@ -72,9 +66,9 @@ impl Call<'_> {
         // SAFETY: a present has its queue to itself, and its semaphores have their signals
         // submitted. The fence is destroyed only when it is idle or the device is lost.
         unsafe {
-            let stages = vec![vk::PipelineStageFlags::ALL_COMMANDS; self.waits().len()];
+            let stages = vec![vk::PipelineStageFlags::ALL_COMMANDS; self.waits.len()];
             let batch = vk::SubmitInfo::default()
-                .wait_semaphores(self.waits())
+                .wait_semaphores(self.waits)
                 .wait_dst_stage_mask(&stages);
             let fence = raw.create_fence(&Default::default(), None)?;
             let submitted = raw.queue_submit(self.queue, &[batch], fence);
@@ -94,6 +88,7 @@ impl Call<'_> {
         let info = &self.info.wait_semaphores(&[]);
         match present(Call {
             info,
+            waits: &[],
             is_rendered: true,
             ..*self
         }) {
@@ -128,10 +123,17 @@ unsafe fn dispatch(
         let named = array(info.p_wait_semaphores, info.wait_semaphore_count);
         let waits = named.iter().copied().filter(|&wait| !met.take(wait));
         let waits: SmallVec<[_; 16]> = waits.collect();
+        let (mut entries, lists) = present_info::parse(info);
+        if device.forced_mode.is_some() {
+            entries.iter_mut().for_each(|entry| entry.new_mode = None);
+        }
         let call = Call {
             device,
             queue,
             info: &info.wait_semaphores(&waits),
+            entries: &entries,
+            lists: &lists,
+            waits: &waits,
             swapchains: &swapchains,
             named,
             is_rendered: false,

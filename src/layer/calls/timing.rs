@@ -12,8 +12,6 @@ use super::hold::hold_after;
 use crate::layer::abi::codes::timeout;
 use crate::layer::abi::{arrays, ext};
 use crate::layer::state::device::Device;
-use crate::layer::state::google;
-use crate::layer::state::registry::lock;
 use crate::timing::{DomainKind, FrameTiming, Query, Refresh, Stages, TimeDomain};
 use crate::wayland::HoldPoint;
 
@@ -36,12 +34,7 @@ pub unsafe extern "system" fn set_queue_size(
     unsafe {
         on_device(handle, |device| {
             match (device.timed(swapchain), device.next.set_queue_size) {
-                (Some(timed), _) => {
-                    let mut history = lock(&timed.google);
-                    timed.timing.set_queue_size(size)?;
-                    history.yield_queue();
-                    Ok(())
-                }
+                (Some(timed), _) => Ok(timed.timing.set_queue_size(size)?),
                 (None, Some(next)) => next(handle, swapchain, size).result(),
                 (None, None) => Ok(()),
             }
@@ -173,13 +166,9 @@ pub unsafe extern "system" fn past(
                 .out_of_order(info.flags.contains(ext::ALLOW_OUT_OF_ORDER))
                 .limit(if counting { 0 } else { room as usize });
             let summary = timed.timing.results(query, |frame| {
-                if !google::asked_for(&frame) {
-                    write_result(
-                        &mut *results.add(out.presentation_timing_count as usize),
-                        &frame,
-                    );
-                    out.presentation_timing_count += 1;
-                }
+                let place = out.presentation_timing_count as usize;
+                write_result(&mut *results.add(place), &frame);
+                out.presentation_timing_count += 1;
             })?;
             out.timing_properties_counter = summary.refresh_counter;
             out.time_domains_counter = summary.domains_counter;

@@ -1,44 +1,24 @@
-//! `VK_GOOGLE_display_timing`, on the same results queue as present timing.
+//! `VK_GOOGLE_display_timing`, as the second reader of a swapchain's results.
 
 use std::collections::VecDeque;
 
 use ash::vk;
 
-use crate::timing::{
-    FrameTiming, MAX_QUEUE_SIZE, Present, PresentMode, Query, Refresh, Stage, Target, TimeDomain,
-};
+use crate::timing::{FrameTiming, Present, PresentMode, Query, Refresh, Stage, Target};
 use crate::wayland::Timing;
 use crate::{Result, sys};
 
 /// How many unread results are kept. The extension lets older ones go.
 const KEPT: usize = 256;
 
-/// Marks the tag of a present that this extension timed. The rest is its id.
-const MARK: u64 = 1 << 32;
-
 /// How much sooner a target that names a refresh cycle is put.
 const SLACK: u64 = 100_000;
-
-pub fn asked_for(frame: &FrameTiming) -> bool {
-    frame.tag & MARK != 0
-}
-
-/// Whose results a swapchain's queue holds.
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-enum Owner {
-    #[default]
-    Nobody,
-    DisplayTiming,
-    /// The application has sized it, and counts on each of its slots.
-    PresentTiming,
-}
 
 /// One swapchain's requests and results.
 #[derive(Default)]
 pub struct History {
-    owner: Owner,
-    /// The presents whose results are to come.
-    asked: VecDeque<vk::PresentTimeGOOGLE>,
+    /// The presents whose results are to come, and whether each was held for its time.
+    asked: VecDeque<(vk::PresentTimeGOOGLE, bool)>,
     unread: VecDeque<vk::PastPresentationTimingGOOGLE>,
     /// The latest display times, newest first.
     recent: [u64; 8],
@@ -49,40 +29,29 @@ pub struct History {
 }
 
 impl History {
-    pub fn yield_queue(&mut self) {
-        self.owner = Owner::PresentTiming;
-    }
-
-    /// Adds a `VkPresentTimeGOOGLE` to a present that has no timing of its own.
+    /// Adds a `VkPresentTimeGOOGLE` to a present. A target that it has already comes first.
     pub fn request(
         &mut self,
         timing: &Timing,
         time: vk::PresentTimeGOOGLE,
         present: &mut Present<'_>,
     ) {
-        present.domain = TimeDomain::MONOTONIC;
         let desired = time.desired_present_time;
-        match present.mode {
-            _ if desired == 0 => {}
-            // A frame that is already due may still tear.
-            Some(PresentMode::Immediate)
-                if sys::read_clock(libc::CLOCK_MONOTONIC) >= Some(desired) => {}
-            // FIFO_LATEST_READY is MAILBOX with targets.
-            Some(PresentMode::Immediate | PresentMode::Mailbox) => {
-                present.mode = Some(PresentMode::FifoLatestReady);
-                present.target = Some(self.target(desired));
-            }
-            _ => present.target = Some(self.target(desired)),
+        // A frame that is already due may still tear.
+        let tears = present.mode == Some(PresentMode::Immediate)
+            && sys::read_clock(libc::CLOCK_MONOTONIC) >= Some(desired);
+        let is_held = desired != 0 && !tears && present.target.is_none();
+        // FIFO_LATEST_READY is MAILBOX with targets.
+        if is_held && present.mode.is_some_and(|mode| !mode.takes_targets()) {
+            present.mode = Some(PresentMode::FifoLatestReady);
         }
-        // The queue is drained at each present, so its size costs nothing and it never fills.
-        if self.owner == Owner::Nobody && timing.set_queue_size(MAX_QUEUE_SIZE).is_ok() {
-            self.owner = Owner::DisplayTiming;
-            self.unread.reserve(KEPT);
-        }
-        if self.owner == Owner::DisplayTiming && self.collect(timing).is_ok() {
-            present.stages = Stage::RequestDequeued | Stage::FirstPixelVisible;
-            present.tag = MARK | u64::from(time.present_id);
-            self.asked.push_back(time);
+        let target = is_held.then(|| self.target(desired));
+        self.unread.reserve(KEPT - self.unread.len());
+        // The queue is drained at each present, so it never fills. The present reports a lost surface.
+        if self.collect(timing).is_ok() {
+            let stages = Stage::RequestDequeued | Stage::FirstPixelVisible;
+            present.second = Some((time.present_id.into(), stages, target));
+            self.asked.push_back((time, is_held));
         }
     }
 
@@ -122,10 +91,11 @@ impl History {
     }
 
     fn collect(&mut self, timing: &Timing) -> Result<()> {
-        if self.owner != Owner::DisplayTiming {
-            return Ok(());
-        }
-        let found = timing.results(Query::new(), |frame| self.add(&frame))?;
+        let query = Query {
+            second: true,
+            ..Query::new()
+        };
+        let found = timing.results(query, |frame| self.add(&frame))?;
         if found.refresh_counter != self.refresh.1 {
             self.refresh = timing.refresh()?;
         }
@@ -135,18 +105,16 @@ impl History {
     fn add(&mut self, frame: &FrameTiming) {
         // A present that failed has no result, so those before this one are skipped.
         let asked = std::iter::from_fn(|| self.asked.pop_front())
-            .find(|asked| frame.tag == MARK | u64::from(asked.present_id));
-        let (Some(asked), Some(shown)) = (asked, frame.displayed()) else {
+            .find(|asked| frame.tag == u64::from(asked.0.present_id));
+        let (Some((asked, was_held)), Some(shown)) = (asked, frame.displayed()) else {
             return;
         };
         let (mut earliest, mut margin) = (shown, 0);
         // A compositor takes a frame at most a cycle ahead. So one that was ready before
         // that would have made an earlier cycle, if that was free and its target allowed.
-        if let (Refresh::Fixed(cycle), Some(ready), Some(_)) = (
-            self.refresh.0,
-            frame.time(Stage::RequestDequeued),
-            frame.target,
-        ) {
+        if let (Refresh::Fixed(cycle), Some(ready), true) =
+            (self.refresh.0, frame.time(Stage::RequestDequeued), was_held)
+        {
             let cycle = (cycle.as_nanos() as u64).max(1);
             let possible = (ready + cycle).max(self.recent[0] + cycle / 2);
             earliest -= shown.saturating_sub(possible) / cycle * cycle;

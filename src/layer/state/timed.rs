@@ -25,6 +25,8 @@ impl Timed {
         mode: PresentMode,
         mode_is_hidden: bool,
     ) -> Arc<Self> {
+        // Vulkan's results queue starts with no slot. An empty one can always shrink.
+        let _ = timing.set_queue_size(0);
         Arc::new(Self {
             timing: timing.clone(),
             window,

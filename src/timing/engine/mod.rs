@@ -191,7 +191,10 @@ impl Engine {
     ) -> Result<QuerySummary> {
         let refresh_counter = self.tracker.refresh.counter();
         let swapchain = self.swapchain_mut(id)?;
-        let available = swapchain.results.read(query, each);
+        let available = match query.second {
+            true => swapchain.second_results.read(query, each),
+            false => swapchain.results.read(query, each),
+        };
         Ok(QuerySummary {
             available,
             read: available.min(query.limit),

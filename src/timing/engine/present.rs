@@ -40,7 +40,7 @@ impl Engine {
         if uses_domain && swapchain.domains.offers(present.domain)? {
             swapchain.domains.follow(present.domain);
         }
-        if present.looped.is_some() {
+        if present.looped.is_some() || present.second.is_some() {
             swapchain.domains.follow(TimeDomain::MONOTONIC);
         }
         swapchain.measure(calls.present_start, true, read);
@@ -61,6 +61,20 @@ impl Engine {
             };
             swapchain.results.reserve(swapchain.frames, result)?;
         }
+        let (tag, asked, second_target) = present.second.unwrap_or_default();
+        if !asked.is_empty() {
+            let result = FrameTiming {
+                tag,
+                asked,
+                domain: TimeDomain::MONOTONIC,
+                ..FrameTiming::default()
+            };
+            // That reader may lose results, but no present.
+            let _ = swapchain.second_results.reserve(swapchain.frames, result);
+        }
+        let second_target = second_target
+            .filter(|_| mode.takes_targets())
+            .and_then(|it| swapchain.domains.import(TimeDomain::MONOTONIC, it.nanos()));
         // An instant on a clock that has gone means nothing.
         let import = |time| {
             swapchain
@@ -74,13 +88,13 @@ impl Engine {
                 true => Some(AskedTarget::After(Duration::from_nanos(target.nanos()))),
                 false => import(target.nanos()).map(AskedTarget::At),
             });
-        let wants_display = !present.stages.common(Stages::DISPLAY).is_empty();
+        let wants_display = !present.stages.common(Stages::DISPLAY).is_empty() || !asked.is_empty();
         Ok(Ticket {
             key: (id, swapchain.frames),
             present_id: present.id,
             mode,
             external_mode: mode,
-            target,
+            target: target.or(second_target.map(AskedTarget::At)),
             nearest: present.target.is_some_and(|target| target.is_nearest()),
             recorded: swapchain.recorded,
             watched: present.id.is_some() || wants_display || swapchain.recorded || is_slowed,
@@ -96,6 +110,7 @@ impl Engine {
     pub fn abandon(&mut self, ticket: Ticket) {
         if let Ok(swapchain) = self.swapchain_mut(ticket.key.0) {
             swapchain.results.cancel(ticket.key.1);
+            swapchain.second_results.cancel(ticket.key.1);
         }
     }
 
@@ -142,15 +157,11 @@ impl Engine {
         };
         self.planner.committed(&plan, now);
         self.has_looped |= ticket.looped.is_some();
-        if plan.withheld {
-            self.tracker.withhold(commit, Outcome::Discarded);
-        } else {
-            let schedule = &mut swapchain.schedule;
-            if let Some((previous, _)) = schedule.previous.filter(|_| plan.guessed) {
-                self.tracker.forgo_display_time((ticket.key.0, previous));
-            }
-            schedule.previous = Some((ticket.key.1, self.tracker.commit(commit)));
+        let schedule = &mut swapchain.schedule;
+        if let Some((previous, _)) = schedule.previous.filter(|_| plan.guessed) {
+            self.tracker.forgo_display_time((ticket.key.0, previous));
         }
+        schedule.previous = Some((ticket.key.1, self.tracker.commit(commit)));
         self.pass_on();
     }
 
@@ -183,12 +194,8 @@ impl Engine {
     /// which then gets this `outcome`.
     pub fn end_looped(&mut self, frame: LoopFrame, outcome: Outcome) -> bool {
         let came = std::mem::take(&mut self.has_looped);
-        let commit = Commit {
-            looped: Some(frame),
-            ..Commit::default()
-        };
         if !came {
-            self.track(|tracker| tracker.withhold(commit, outcome));
+            self.track(|tracker| tracker.add_uncommitted(frame, outcome));
         }
         came
     }

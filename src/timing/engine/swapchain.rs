@@ -21,6 +21,8 @@ pub(crate) struct SwapchainOptions {
 pub(super) struct SwapchainState {
     pub id: SwapchainId,
     pub results: ResultsQueue,
+    /// Those of a second reader, which takes none of the first one's slots.
+    pub second_results: ResultsQueue,
     pub domains: Domains,
     pub schedule: Schedule,
     pub recorded: bool,
@@ -44,6 +46,7 @@ impl SwapchainState {
         Self {
             id,
             results: ResultsQueue::default(),
+            second_results: ResultsQueue::default(),
             domains,
             schedule: Schedule {
                 committer: options.committer,
@@ -82,8 +85,9 @@ impl SwapchainState {
     }
 
     fn settle(&mut self, frame: u64, stage: Stage, time: Option<Time>) {
-        let convert = |domain, time| self.domains.export(domain, time);
-        self.results.settle(frame, stage, time, convert);
+        for queue in [&mut self.results, &mut self.second_results] {
+            queue.settle(frame, stage, time, |it, time| self.domains.export(it, time));
+        }
     }
 
     /// Settles the stages that `news` tells of.

@@ -10,8 +10,6 @@ impl Planning<'_> {
         let mode = self.ticket.external_mode;
         let mut plan = Plan {
             external: true,
-            // The other side's present cannot be left out, so such a target is ignored.
-            too_distant: self.is_too_distant(),
             ..self.draft()?
         };
         if self.tracker.visibility.is_hidden() {

@@ -59,9 +59,7 @@ pub(super) struct Schedule {
 /// What to send with a frame.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Plan {
-    /// Send nothing: the frame is discarded.
-    pub withheld: bool,
-    /// Its target lies beyond the horizon.
+    /// Its target lies beyond the horizon, and is ignored.
     pub too_distant: bool,
     /// Someone else commits, and keeps the barrier, the timestamp and the hint.
     pub external: bool,
@@ -146,10 +144,7 @@ impl Planner {
         now: Time,
     ) -> Step {
         let Some(schedule) = schedule else {
-            return Step::Go(Plan {
-                withheld: true,
-                ..Plan::default()
-            });
+            return Step::Go(Plan::default());
         };
         let planning = Planning {
             planner: self,
@@ -166,17 +161,21 @@ impl Planner {
                 ..planning.probes()
             }),
         };
-        plan.map_or_else(Step::Wait, Step::Go)
+        let too_distant = planning.is_too_distant();
+        plan.map_or_else(Step::Wait, |plan| {
+            Step::Go(Plan {
+                too_distant,
+                ..plan
+            })
+        })
     }
 
     /// The plan was carried out at `now`.
     pub fn committed(&mut self, plan: &Plan, now: Time) {
         self.last_turn = plan.turn;
-        if !plan.withheld {
-            self.barrier = plan.keeps_cycle;
-            self.quirks
-                .committed(plan.pulse, plan.may_be_timed || plan.target.is_some());
-        }
+        self.barrier = plan.keeps_cycle;
+        self.quirks
+            .committed(plan.pulse, plan.may_be_timed || plan.target.is_some());
         if plan.probe != Probe::None {
             self.last_probe = now;
         }

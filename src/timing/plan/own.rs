@@ -4,15 +4,6 @@ use super::{OrWait, Plan, Planning};
 
 impl Planning<'_> {
     pub(super) fn own(&self, images: u32) -> OrWait<Plan> {
-        // A commit cannot be taken back, and would hold up every later one.
-        if self.is_too_distant() {
-            let plan = Plan {
-                withheld: true,
-                too_distant: true,
-                ..Plan::default()
-            };
-            return self.by_the_clock(plan);
-        }
         let protocols = self.planner.protocols;
         let mut plan = self.draft()?;
         plan.set_barrier = protocols.fifo && plan.keeps_cycle;

@@ -104,6 +104,7 @@ impl Model {
                 partial,
                 out_of_order,
                 limit,
+                second: false,
             }),
             Op::Sleep(time) => rig.sleep(millis(time)),
             Op::Wait => rig.wait(self.presents),

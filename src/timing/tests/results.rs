@@ -7,10 +7,11 @@ fn all() -> Present<'static> {
 }
 
 #[test]
-fn the_queue_starts_with_no_slot() {
+fn a_queue_that_was_given_no_size_takes_presents() {
     let mut rig = Rig::new(EVERYTHING, Screen::vsynced(CYCLE));
-    assert_eq!(rig.present(all()), Err(Error::QueueFull));
-    assert!(rig.wire().is_empty());
+    (0..100).for_each(|_| rig.present(all()).unwrap());
+    rig.sleep(CYCLE * 8);
+    assert_eq!(rig.results().len(), 100);
 }
 
 #[test]

@@ -268,10 +268,8 @@ impl Rig {
         let mut commit = self.send(ticket, plan, Some(rendered));
         self.engine.returned(key, true, None, self.now);
         commit.plan.set_barrier |= plan.external && plan.wait_barrier;
-        if !plan.withheld {
-            self.screen.commit(commit);
-            self.step(self.now);
-        }
+        self.screen.commit(commit);
+        self.step(self.now);
         Ok(())
     }
 
@@ -281,7 +279,7 @@ impl Rig {
         let callback = token.filter(|_| plan.adds_callback).map(|it| Token(!it.0));
         let (key, time) = ((self.swapchain, ticket.number()), self.now);
         let mut rendering = rendered.map_or(Rendering::Unknown, Rendering::Ended);
-        if let Some(end) = rendered.filter(|&end| end > time && !plan.withheld) {
+        if let Some(end) = rendered.filter(|&end| end > time) {
             rendering = Rendering::Running;
             self.renders.push_back((key, end));
         }

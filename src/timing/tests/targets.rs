@@ -165,7 +165,7 @@ fn a_target_in_the_past_is_shown_at_once() {
 }
 
 #[test]
-fn a_target_beyond_the_horizon_is_discarded_and_holds_nothing_up() {
+fn a_target_beyond_the_horizon_is_ignored_and_holds_nothing_up() {
     for mut rig in rigs(|| Screen::vsynced(CYCLE)) {
         let (start, far) = (rig.now, (rig.now + Duration::from_secs(11)).0);
         let targets = [
@@ -185,18 +185,11 @@ fn a_target_beyond_the_horizon_is_discarded_and_holds_nothing_up() {
                 .unwrap()
             });
         }
-        assert!(rig.wire().is_empty());
-        assert!(
-            (CYCLE * 4..CYCLE * 7).contains(&(rig.now - start)),
-            "the loop is paced"
-        );
-        assert_eq!(
-            rig.results()
-                .iter()
-                .filter(|result| result.outcome == Outcome::Discarded)
-                .count(),
-            6
-        );
+        assert!(rig.wire().iter().all(|it| it.plan.timestamp.is_none()));
+        assert!(rig.now - start < CYCLE * 7);
+        rig.sleep(CYCLE * 8);
+        let outcomes = Vec::from_iter(rig.results().iter().map(|it| it.outcome));
+        assert_eq!(outcomes, [Outcome::Presented; 6]);
     }
 }
 

@@ -21,7 +21,7 @@ use self::early::{EarlyAnswers, LateCommits};
 pub(crate) use self::frame::{Commit, Frame, Probe, Rendering, Token, Work};
 pub(crate) use self::refresh::{ASSUMED_CYCLE, RefreshTracker, alike};
 use self::visibility::Visibility;
-use super::{FrameKey, Outcome, Time};
+use super::{FrameKey, LoopFrame, Outcome, Time};
 
 /// With more frames than this in flight, the oldest is given up.
 pub(crate) const MAX_FRAMES: usize = 1024;
@@ -128,12 +128,13 @@ impl Tracker {
         due
     }
 
-    /// Takes a frame that was presented, but that the compositor will never get.
-    pub fn withhold(&mut self, mut commit: Commit, outcome: Outcome) {
-        commit.time = Time::NEVER;
-        if commit.rendering == Rendering::Running {
-            commit.rendering = Rendering::Unknown;
-        }
+    /// Takes a frame loop's frame that the compositor will never get, so that its result keeps its place.
+    pub fn add_uncommitted(&mut self, frame: LoopFrame, outcome: Outcome) {
+        let commit = Commit {
+            time: Time::NEVER,
+            looped: Some(frame),
+            ..Commit::default()
+        };
         self.frames.push_back(Frame {
             commit,
             outcome: Some(outcome),

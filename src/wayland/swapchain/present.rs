@@ -53,20 +53,14 @@ impl WaylandSwapchain {
         rendering: Rendering,
     ) -> Result<()> {
         let (surface, number) = (&self.stream.timing.surface.proxy, ticket.number());
-        let committed = self.stream.commit(ticket, rendering, |state, plan, _| {
-            let owner = if plan.withheld {
-                state.content = None;
-                Owner::Nobody
-            } else {
-                self.send_fences(state, index, number);
-                self.send_colour(state);
-                surface.attach(self.images[index].buffer.as_ref(), 0, 0);
-                self.damage(state, damage);
-                surface.commit();
-                Owner::Compositor
-            };
+        let committed = self.stream.commit(ticket, rendering, |state, _, _| {
+            self.send_fences(state, index, number);
+            self.send_colour(state);
+            surface.attach(self.images[index].buffer.as_ref(), 0, 0);
+            self.damage(state, damage);
+            surface.commit();
             let (_, slots) = state.parts(self.stream.timing.swapchain)?;
-            slots.give(index, owner);
+            slots.give(index, Owner::Compositor);
             Ok(())
         });
         let flushed = committed.and_then(|_| self.flush());

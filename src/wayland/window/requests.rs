@@ -65,16 +65,9 @@ impl Window {
         state.presenting_thread = sys::this_thread();
         if plan.too_distant {
             log::error!(
-                "{} more than {:?} ahead. Is it in the right time domain?",
-                match plan.withheld {
-                    true => "a frame was discarded: its target is",
-                    false => "a target is ignored: it is",
-                },
+                "a target more than {:?} ahead is ignored. Is it in the right time domain?",
                 Target::HORIZON
             );
-        }
-        if plan.withheld {
-            return state.engine.commit(ticket, plan, [None; 2], rendering, now);
         }
         let (globals, objects) = (&mut *self.display.globals.lock(), &mut state.objects);
         if ticket.is_recorded() && !std::mem::replace(&mut objects.marked, true) {

@@ -38,18 +38,6 @@ fn a_discarded_frame_gets_its_end_with_no_call_from_the_application() {
 }
 
 #[test]
-fn a_frame_that_is_withheld_leaves_no_point_to_wait_for() {
-    with(Script::vsync(), Explicit, |rig, swapchain| {
-        for _ in 0..4 {
-            rig.gpu
-                .show(swapchain, 9, Present::new().target(Target::at(u64::MAX)));
-        }
-        (0..4).for_each(|tag| rig.shows(swapchain, tag));
-        assert_intact(rig, 0..4);
-    });
-}
-
-#[test]
 fn shared_memory_and_explicit_sync_take_turns_on_one_window() {
     with(Script::vsync(), Explicit, |rig, old| {
         rig.shows(old, 0);

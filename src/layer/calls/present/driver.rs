@@ -11,16 +11,16 @@ use super::part::Part;
 use super::timed_frame::Waits;
 use super::{Call, Each};
 use crate::layer::abi::codes::{succeeded, worse};
+use crate::layer::abi::ext;
 use crate::layer::abi::next::need;
-use crate::layer::abi::present_info::{entry, set_result, with_part};
-use crate::layer::abi::{ext, pnext};
+use crate::layer::abi::present_info::Entry;
 use crate::wayland::wait_for_sync_file;
 
 /// Whether the driver can be given both parts with one list of structures.
-unsafe fn alike(call: Call<'_>, one: &Part<'_>, other: &Part<'_>) -> bool {
-    // SAFETY: the present's `pNext` list is well formed.
-    let mut kinds = unsafe { pnext::walk(call.info.p_next) }.map(|node| node.0);
-    kinds.all(|kind| one.stripped.contains(&kind) == other.stripped.contains(&kind))
+fn alike(call: Call<'_>, one: &Part<'_>, other: &Part<'_>) -> bool {
+    call.lists
+        .kinds()
+        .all(|kind| one.stripped.contains(&kind) == other.stripped.contains(&kind))
         && one.driver_timing().is_some() == other.driver_timing().is_some()
 }
 
@@ -50,36 +50,31 @@ unsafe fn show(call: Call<'_>, parts: &mut [Part<'_>]) -> VkResult<()> {
         // Each swapchain's own result says whether its window was committed.
         let mut results: Each<_> = parts.iter().map(|_| vk::Result::SUCCESS).collect();
         let places = first..first + parts.len();
-        let outcome = with_part(
-            call.info,
-            places,
-            |kind| stripped.contains(&kind),
-            |info| {
-                let timings = ext::PresentTimingsInfoEXT {
-                    p_next: info.p_next.cast_mut(),
-                    swapchain_count: targets.len() as u32,
-                    p_timing_infos: targets.as_ptr(),
-                    ..Default::default()
-                };
-                let info = vk::PresentInfoKHR {
-                    p_next: if has_targets {
-                        (&raw const timings).cast()
-                    } else {
-                        info.p_next
-                    },
-                    p_results: results.as_mut_ptr(),
-                    ..*info
-                };
-                let info = match &waits {
-                    Waits::Intact => info,
-                    Waits::Met => info.wait_semaphores(&[]),
-                    Waits::Relayed(relayed) => {
-                        info.wait_semaphores(slice::from_ref(&relayed.semaphore))
-                    }
-                };
-                next(call.queue, &info).result()
-            },
-        );
+        let outcome = call.lists.with_part(call.info, places, stripped, |info| {
+            let timings = ext::PresentTimingsInfoEXT {
+                p_next: info.p_next.cast_mut(),
+                swapchain_count: targets.len() as u32,
+                p_timing_infos: targets.as_ptr(),
+                ..Default::default()
+            };
+            let info = vk::PresentInfoKHR {
+                p_next: if has_targets {
+                    (&raw const timings).cast()
+                } else {
+                    info.p_next
+                },
+                p_results: results.as_mut_ptr(),
+                ..*info
+            };
+            let info = match &waits {
+                Waits::Intact => info,
+                Waits::Met => info.wait_semaphores(&[]),
+                Waits::Relayed(relayed) => {
+                    info.wait_semaphores(slice::from_ref(&relayed.semaphore))
+                }
+            };
+            next(call.queue, &info).result()
+        });
         // These promise that the semaphores are untouched, so the program may use them again.
         if let Err(vk::Result::ERROR_OUT_OF_HOST_MEMORY | vk::Result::ERROR_OUT_OF_DEVICE_MEMORY) =
             outcome
@@ -88,7 +83,7 @@ unsafe fn show(call: Call<'_>, parts: &mut [Part<'_>]) -> VkResult<()> {
             if let Waits::Relayed(relayed) = &waits {
                 wait_for_sync_file(relayed.file.as_fd(), Duration::MAX);
             }
-            call.waits()
+            call.waits
                 .iter()
                 .for_each(|&wait| device.met_waits.add(wait));
         }
@@ -98,26 +93,20 @@ unsafe fn show(call: Call<'_>, parts: &mut [Part<'_>]) -> VkResult<()> {
         }
         for (part, result) in parts.iter_mut().zip(results) {
             part.end(succeeded(result.result()));
-            set_result(call.info, part.place, result);
+            part.entry.set_result(result);
         }
         outcome
     }
 }
 
 /// Does what Vulkan promises of a frame that is not shown. Its semaphores have been waited for.
-unsafe fn refuse(call: Call<'_>, place: usize, code: vk::Result) -> VkResult<()> {
+unsafe fn refuse(call: Call<'_>, entry: &Entry<'_>, code: vk::Result) -> VkResult<()> {
     call.note_refusal();
-    // SAFETY: `place` is one of the present's, its fence is unsignalled, and the queue is this
-    // thread's.
-    unsafe {
-        set_result(call.info, place, code);
-        let fence = entry::<vk::SwapchainPresentFenceInfoEXT<'_>, vk::Fence>(call.info, place);
-        if let Some(fence) = fence.filter(|fence| !fence.is_null()) {
-            call.device
-                .library()?
-                .raw
-                .queue_submit(call.queue, &[], fence)?;
-        }
+    entry.set_result(code);
+    if !entry.fence.is_null() {
+        let raw = &call.device.library()?.raw;
+        // SAFETY: a present's fence is unsignalled, and the queue is this thread's.
+        unsafe { raw.queue_submit(call.queue, &[], entry.fence) }?;
     }
     Err(code)
 }
@@ -143,7 +132,7 @@ pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
         call.in_parts(|call| {
             parts.sort_by_cached_key(Part::delay);
             let each = parts.iter_mut().map(|part| match part.refusal {
-                Some(code) => refuse(call, part.place, code),
+                Some(code) => refuse(call, part.entry, code),
                 None => show(call, slice::from_mut(part)),
             });
             each.fold(Ok(()), worse)

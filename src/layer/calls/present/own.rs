@@ -6,7 +6,6 @@ use ash::vk;
 use super::request::{Damage, Request, is_mendable};
 use super::{Call, Each};
 use crate::layer::abi::codes::worse;
-use crate::layer::abi::present_info::set_result;
 use crate::layer::state::registry::lock;
 use crate::vulkan::{Frame, Swapchain, Synchronisation, refusal};
 
@@ -18,8 +17,7 @@ pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
     let (mut locked, mut requests) = (Each::new(), Each::new());
     for place in 0..call.swapchains.len() {
         if let Some(own) = call.own(place) {
-            // SAFETY: `place` is one of the present's, whose arrays have an entry for each.
-            requests.push(unsafe { Request::read(&own.timed, call, place, &mut damage) });
+            requests.push(Request::new(&own.timed, call, place, &mut damage));
             locked.push(lock(&own.swapchain));
         }
     }
@@ -29,8 +27,7 @@ pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
         && library.queues.len() == 1
         && !call.device.shares_semaphores
         && locked.iter().all(|swapchain| overlaps(swapchain));
-    // SAFETY: the present's array has its count of semaphores.
-    let (waits, skipped) = match unsafe { call.waits() } {
+    let (waits, skipped) = match call.waits {
         all if skips_waits => (&[][..], all),
         all => (all, &[][..]),
     };
@@ -40,7 +37,7 @@ pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
             .zip(&requests)
             .map(|(swapchain, request)| {
                 let present = request.present.damage(&damage[request.damage.clone()]);
-                Frame::new(swapchain, request.index, present).fence(request.fence)
+                Frame::new(swapchain, request.entry.index, present).fence(request.entry.fence)
             });
         let mut frames: Each<_> = frames.collect();
         // SAFETY: the library's contract is that of `vkQueuePresentKHR`, and these are its
@@ -73,8 +70,7 @@ pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
                 Err(error) => error.into(),
             };
             overall = worse(overall, result.result());
-            // SAFETY: the request's place is one of the present's.
-            unsafe { set_result(call.info, request.place, result) };
+            request.entry.set_result(result);
             if outcome.is_ok() || refused {
                 request.keep_mode();
             }

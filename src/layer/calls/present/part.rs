@@ -10,7 +10,7 @@ use super::Call;
 use super::timed_frame::{TimedFrame, Waits};
 use crate::Error;
 use crate::layer::abi::ext;
-use crate::layer::abi::present_info::{entry, id_of};
+use crate::layer::abi::present_info::Entry;
 use crate::layer::state::observed::Observed;
 use crate::layer::state::other_platform::{OtherPlatform, ResultId};
 use crate::layer::state::registry::lock;
@@ -32,34 +32,18 @@ pub struct Part<'a> {
     pub refusal: Option<vk::Result>,
     /// The types of the present's structures that the driver must not see.
     pub stripped: &'a [vk::StructureType],
-    id: Option<u64>,
-    new_mode: Option<vk::PresentModeKHR>,
+    pub entry: &'a Entry<'a>,
     work: Work<'a>,
 }
 
 /// The id of the result that a present asks of the driver.
-unsafe fn awaited_result(call: Call<'_>, place: usize) -> Option<ResultId> {
-    // SAFETY: each structure is named with the type of its entries.
-    let (timing, google, id) = unsafe {
-        (
-            entry::<ext::PresentTimingsInfoEXT, ext::PresentTimingInfoEXT>(call.info, place),
-            entry::<vk::PresentTimesInfoGOOGLE<'_>, vk::PresentTimeGOOGLE>(call.info, place),
-            id_of(call.info, place),
-        )
-    };
-    let timing = timing.filter(|_| {
-        !call
-            .device
-            .stripped
-            .contains(&ext::PresentTimingsInfoEXT::STRUCTURE_TYPE)
-    });
-    let google = google.filter(|_| {
-        !call
-            .device
-            .stripped
-            .contains(&vk::StructureType::PRESENT_TIMES_INFO_GOOGLE)
-    });
-    let id = id.filter(|_| timing.is_some_and(|timing| timing.present_stage_queries.0 != 0));
+fn awaited_result(entry: &Entry<'_>, stripped: &[vk::StructureType]) -> Option<ResultId> {
+    let passes = |kind| !stripped.contains(&kind);
+    let timing = (entry.timing).filter(|_| passes(ext::PresentTimingsInfoEXT::STRUCTURE_TYPE));
+    let google = (entry.google).filter(|_| passes(vk::StructureType::PRESENT_TIMES_INFO_GOOGLE));
+    let id = entry
+        .id
+        .filter(|_| timing.is_some_and(|timing| timing.present_stage_queries.0 != 0));
     id.map(ResultId::PresentTiming)
         .or(google.map(|time| ResultId::DisplayTiming(time.present_id)))
 }
@@ -69,38 +53,33 @@ impl<'a> Part<'a> {
     pub unsafe fn admit(call: Call<'a>, place: usize) -> VkResult<Self> {
         let swapchain = call.swapchains[place].as_deref();
         let driver = swapchain.and_then(LayerSwapchain::driver);
-        // SAFETY: `place` is one of the present's, whose `pNext` list is well formed.
-        unsafe {
-            let mut part = Self {
-                place,
-                refusal: None,
-                stripped: driver.map_or(&call.device.stripped, |driver| &driver.stripped),
-                id: id_of(call.info, place),
-                new_mode: call.new_mode(place),
-                work: Work::None,
-            };
-            match swapchain {
-                Some(LayerSwapchain::Driver(driver)) => {
-                    match TimedFrame::admit(call, driver, place) {
-                        Ok(frame) => part.work = Work::Timed(frame),
-                        Err(Error::QueueFull) => part.refusal = Some(ext::QUEUE_FULL),
-                        // Whether frames can still be shown is for the driver to say.
-                        Err(Error::SurfaceLost(_)) => {}
-                        Err(error) => return Err(error.into()),
-                    }
+        let mut part = Self {
+            place,
+            refusal: None,
+            stripped: driver.map_or(&call.device.stripped, |driver| &driver.stripped),
+            entry: &call.entries[place],
+            work: Work::None,
+        };
+        match swapchain {
+            Some(LayerSwapchain::Driver(driver)) => {
+                // SAFETY: the caller is in a present of this swapchain.
+                match unsafe { TimedFrame::admit(call, driver, place) } {
+                    Ok(frame) => part.work = Work::Timed(frame),
+                    Err(Error::QueueFull) => part.refusal = Some(ext::QUEUE_FULL),
+                    // Whether frames can still be shown is for the driver to say.
+                    Err(Error::SurfaceLost(_)) => {}
+                    Err(error) => return Err(error.into()),
                 }
-                Some(LayerSwapchain::Observed(observed)) => part.work = Work::Observed(observed),
-                Some(LayerSwapchain::OtherPlatform(other)) => {
-                    part.work = Work::OtherPlatform(other, awaited_result(call, place));
-                }
-                // Its window has gone to the driver.
-                Some(LayerSwapchain::Own(_)) => {
-                    part.refusal = Some(vk::Result::ERROR_OUT_OF_DATE_KHR)
-                }
-                Some(LayerSwapchain::Untimed(_)) | None => {}
             }
-            Ok(part)
+            Some(LayerSwapchain::Observed(observed)) => part.work = Work::Observed(observed),
+            Some(LayerSwapchain::OtherPlatform(other)) => {
+                part.work = Work::OtherPlatform(other, awaited_result(part.entry, part.stripped));
+            }
+            // Its window has gone to the driver.
+            Some(LayerSwapchain::Own(_)) => part.refusal = Some(vk::Result::ERROR_OUT_OF_DATE_KHR),
+            Some(LayerSwapchain::Untimed(_)) | None => {}
         }
+        Ok(part)
     }
 
     pub fn has_target(&self) -> bool {
@@ -129,8 +108,8 @@ impl<'a> Part<'a> {
     pub fn begin(&mut self) {
         match &mut self.work {
             Work::Timed(frame) => frame.begin(),
-            Work::Observed(observed) => lock(observed).begin(self.id, self.new_mode),
-            Work::OtherPlatform(other, _) => lock(other).begin(self.id, self.new_mode),
+            Work::Observed(observed) => lock(observed).begin(self.entry.id, self.entry.new_mode),
+            Work::OtherPlatform(other, _) => lock(other).begin(self.entry.id, self.entry.new_mode),
             Work::None => {}
         }
     }

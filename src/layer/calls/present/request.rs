@@ -7,10 +7,9 @@ use ash::vk;
 use smallvec::SmallVec;
 
 use super::Call;
-use crate::layer::abi::arrays::array;
 use crate::layer::abi::codes::mode_of;
 use crate::layer::abi::ext;
-use crate::layer::abi::present_info::{entry, id_of};
+use crate::layer::abi::present_info::Entry;
 use crate::layer::state::registry::lock;
 use crate::layer::state::timed::Timed;
 use crate::timing::{Present, PresentMode, Rect, Stages, Target, TimeDomain};
@@ -23,10 +22,7 @@ pub type Damage = SmallVec<[Rect; MAX_DAMAGE]>;
 /// One swapchain's part of a present.
 pub struct Request<'a> {
     timed: &'a Timed,
-    /// Its place in the application's arrays.
-    pub place: usize,
-    pub index: u32,
-    pub fence: vk::Fence,
+    pub entry: &'a Entry<'a>,
     pub present: Present<'static>,
     /// Its part of the present's [`Damage`].
     pub damage: Range<usize>,
@@ -56,76 +52,53 @@ fn target_of(timing: &ext::PresentTimingInfoEXT) -> Option<Target> {
 }
 
 impl<'a> Request<'a> {
-    pub unsafe fn read(
-        timed: &'a Timed,
-        call: Call<'_>,
-        place: usize,
-        damage: &mut Damage,
-    ) -> Self {
-        let (mut present, info) = (Present::new(), call.info);
-        // SAFETY: the indices have an entry for each place, each structure is named with the type
-        // of its entries, and a region has its count of rectangles.
-        let (index, mode, timing, google, fence, rectangles) = unsafe {
-            present.id = id_of(info, place);
-            let region = entry::<vk::PresentRegionsKHR<'_>, vk::PresentRegionKHR<'_>>(info, place);
-            (
-                *info.p_image_indices.add(place),
-                call.new_mode(place),
-                entry::<ext::PresentTimingsInfoEXT, ext::PresentTimingInfoEXT>(info, place),
-                entry::<vk::PresentTimesInfoGOOGLE<'_>, vk::PresentTimeGOOGLE>(info, place),
-                entry::<vk::SwapchainPresentFenceInfoEXT<'_>, vk::Fence>(info, place),
-                region.map_or(&[][..], |region| {
-                    array(region.p_rectangles, region.rectangle_count)
-                }),
-            )
-        };
-        let new_mode = mode.and_then(mode_of);
+    pub fn new(timed: &'a Timed, call: Call<'a>, place: usize, damage: &mut Damage) -> Self {
+        let (mut present, entry) = (Present::new(), &call.entries[place]);
+        let new_mode = entry.new_mode.and_then(mode_of);
+        present.id = entry.id;
         present.mode = Some(new_mode.unwrap_or(*lock(&timed.mode)));
         // An entry that asks for nothing may name any domain.
-        match timing.filter(|timing| timing.target_time != 0 || timing.present_stage_queries.0 != 0)
+        if let Some(timing) = entry.timing
+            && (timing.target_time != 0 || timing.present_stage_queries.0 != 0)
         {
-            Some(timing) => {
-                present.stages = Stages::from_bits(timing.present_stage_queries.0);
-                present.domain = TimeDomain::from_id(timing.time_domain_id);
-                present.target = target_of(&timing);
-                // The program's own mode must be one that takes a target, so the target is kept.
-                let is_replaced = timed.mode_is_hidden
-                    || (call.device.forced_mode.is_some() && !lock(&timed.mode).takes_targets());
-                if is_replaced && present.target.is_some() {
-                    present.mode = Some(PresentMode::FifoLatestReady);
-                }
-            }
-            None => {
-                if let Some(time) = google {
-                    lock(&timed.google).request(&timed.timing, time, &mut present);
-                }
+            present.stages = Stages::from_bits(timing.present_stage_queries.0);
+            present.domain = TimeDomain::from_id(timing.time_domain_id);
+            present.target = target_of(&timing);
+            // The program's own mode must be one that takes a target, so the target is kept.
+            let is_replaced = timed.mode_is_hidden
+                || (call.device.forced_mode.is_some() && !lock(&timed.mode).takes_targets());
+            if is_replaced && present.target.is_some() {
+                present.mode = Some(PresentMode::FifoLatestReady);
             }
         }
-        let rectangles = if rectangles.len() > MAX_DAMAGE {
-            &[]
-        } else {
-            rectangles
-        };
+        if let Some(time) = entry.google {
+            lock(&timed.google).request(&timed.timing, time, &mut present);
+        }
+        let rectangles = Some(entry.damage).filter(|all| all.len() <= MAX_DAMAGE);
         let first = damage.len();
-        damage.extend(
-            rectangles
-                .iter()
-                .map(|&vk::RectLayerKHR { offset, extent, .. }| Rect {
-                    x: offset.x,
-                    y: offset.y,
-                    width: extent.width,
-                    height: extent.height,
-                }),
-        );
+        damage.extend(rectangles.unwrap_or_default().iter().map(
+            |&vk::RectLayerKHR { offset, extent, .. }| Rect {
+                x: offset.x,
+                y: offset.y,
+                width: extent.width,
+                height: extent.height,
+            },
+        ));
         Self {
             timed,
             new_mode,
-            place,
-            index,
-            fence: fence.unwrap_or_default(),
+            entry,
             present,
             damage: first..damage.len(),
         }
+    }
+
+    pub fn has_target(&self) -> bool {
+        (self
+            .present
+            .target
+            .or(self.present.second.and_then(|it| it.2)))
+        .is_some()
     }
 
     /// The mode that the application chose. A target may have the frame timed by another.

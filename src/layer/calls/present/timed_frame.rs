@@ -39,11 +39,10 @@ pub struct TimedFrame<'a> {
 }
 
 impl<'a> TimedFrame<'a> {
-    pub unsafe fn admit(call: Call<'_>, driver: &'a Driver, place: usize) -> Result<Self, Error> {
+    pub unsafe fn admit(call: Call<'a>, driver: &'a Driver, place: usize) -> Result<Self, Error> {
         let start = driver.now();
-        // SAFETY: `place` is one of the present's, whose arrays have an entry for each.
-        let mut request = unsafe { Request::read(&driver.timed, call, place, &mut Damage::new()) };
-        let index = request.index;
+        let mut request = Request::new(&driver.timed, call, place, &mut Damage::new());
+        let index = request.entry.index;
         let no_image = || Error::Invalid(format!("the swapchain has no image {index}"));
         let acquired = driver
             .on_image(index, |image| image.acquired)
@@ -65,7 +64,7 @@ impl<'a> TimedFrame<'a> {
         }
         let (device, timing) = (call.device, &driver.timed.timing);
         if let Some(targets) = &mut state.targets
-            && request.present.target.is_some()
+            && request.has_target()
             // SAFETY: a present has its swapchains to itself.
             && unsafe { targets.calibrate(&device.next, device.handle, timing) }
         {
@@ -83,7 +82,7 @@ impl<'a> TimedFrame<'a> {
     }
 
     pub fn has_target(&self) -> bool {
-        self.request.present.target.is_some()
+        self.request.has_target()
     }
 
     /// How long [`begin`](Self::begin) would wait.
@@ -95,8 +94,9 @@ impl<'a> TimedFrame<'a> {
     /// Whether anyone needs to know when the frame's rendering ends.
     fn needs_rendering_time(&self, call: Call<'_>, is_software: bool, has_waits: bool) -> bool {
         let stages = self.request.present.stages;
-        let is_asked =
-            stages.contains(Stage::QueueOperationsEnd) || stages.contains(Stage::RequestDequeued);
+        let is_asked = self.request.present.second.is_some()
+            || stages.contains(Stage::QueueOperationsEnd)
+            || stages.contains(Stage::RequestDequeued);
         let is_used = self.driver.timed.timing.is_recording()
             || settings::get().low_latency
             || call.device.latency.is_ours;
@@ -111,13 +111,12 @@ impl<'a> TimedFrame<'a> {
 
     /// Arranges to learn when the frame's rendering ends. All frames of a call share `waits`.
     pub unsafe fn watch_rendering(&mut self, call: Call<'_>, waits: &mut Waits) -> VkResult<()> {
-        // SAFETY: the array has its count of semaphores.
-        let (library, named) = (call.device.library()?, unsafe { call.waits() });
+        let (library, named) = (call.device.library()?, call.waits);
         let is_intact = matches!(waits, Waits::Intact);
         if is_intact && !self.needs_rendering_time(call, library.is_software, !named.is_empty()) {
             return Ok(());
         }
-        let (submitted, image) = (self.driver.now(), self.request.index as usize);
+        let (submitted, image) = (self.driver.now(), self.request.entry.index as usize);
         if let (true, &[wait]) = (is_intact, named)
             && call.device.exportable.has(wait)
             // SAFETY: we made the semaphore exportable, and a present's have their signals submitted.
