@@ -73,9 +73,8 @@ impl Proxy {
         })
     }
 
-    /// For a program with no logger of its own: sets that of the `log` crate, which alone
-    /// hears why a request was refused.
-    #[doc(hidden)]
+    /// Has a client whose request is malformed be told which it was. Only the `log` crate hears
+    /// that, so this sets its logger, unless the program has set one already.
     pub fn explain_refusals() {
         errors::listen_to_wl_proxy();
     }

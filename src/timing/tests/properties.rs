@@ -254,6 +254,10 @@ proptest! {
         let local = |result: &FrameTiming, time: u64| time - if result.domain.id() < 2 { 0 } else { 5_000_000_000 };
         for (place, result) in done.iter().enumerate() {
             let (Some(target), Some(shown)) = (result.target, result.displayed()) else { continue };
+            // Such a target lies beyond the horizon.
+            if target.nanos() > u64::MAX / 2 {
+                continue;
+            }
             let allowed = shown + if target.is_nearest() { nanos(CYCLE / 2) + 1 } else { 0 };
             let before = done[..place].last().filter(|before| before.present_id.map(|id| id + 1) == result.present_id);
             if !target.is_relative() {
