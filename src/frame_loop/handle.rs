@@ -157,13 +157,13 @@ impl FrameLoop {
         state.needs_stream |= before != (width, height);
     }
 
-    /// Records the frames that go through [`end`](Self::end), as to a
-    /// [`Recorder`](crate::profile::Recorder). With `None` they go to `WAYPACE_CAPTURE`.
-    ///
-    /// Each of waypace's own presenters takes its recording in its configuration.
+    /// Records the loop's frames to a [`Recorder`]. With `None` they go to the presenter's own
+    /// recording, or else to `WAYPACE_CAPTURE`.
     pub fn set_recording(&self, recording: Option<Arc<Recorder>>) {
         let mut state = lock(&self.state);
         state.needs_stream = true;
+        self.surface()
+            .inspect(|it| it.set_loop_recording(recording.as_ref()));
         let before = std::mem::replace(&mut state.stream_settings.recording, recording);
         // A recorder that ends waits for the disk.
         drop((state, before));

@@ -217,7 +217,7 @@ impl ExternalPresenter {
         {
             std::thread::sleep(time - window.now());
         }
-        let plan = self.stream.commit(ticket, rendering, |state, _, now| {
+        let plan = self.stream.commit(ticket, rendering, |state, now| {
             if !self.is_observer {
                 state.engine.track(|it| it.late_commits.presented(now));
             }

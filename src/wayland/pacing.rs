@@ -11,6 +11,7 @@ use super::connection::{Locked, Poll};
 use super::surface::Surface;
 use super::timing::Timing;
 use super::window::{State, Until, Window};
+use crate::profile::Recorder;
 use crate::timing::markers::{Marker, Markers};
 use crate::timing::tracker::Tracker;
 use crate::timing::{
@@ -81,6 +82,12 @@ impl Surface {
             wait.at_most = again.map_or(now, |_| wait.at_most);
             Ok(again.map_or(Until::Done(()), Until::Time))
         });
+    }
+
+    /// Has waypace's own presenters record a loop's frames here, for as long as the loop keeps it.
+    pub(crate) fn set_loop_recording(&self, recording: Option<&Arc<Recorder>>) {
+        self.window
+            .set_loop_recording(recording.map(Arc::downgrade).unwrap_or_default());
     }
 
     /// Blocks until each of a loop's frames has its result, or the connection ends.

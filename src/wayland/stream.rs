@@ -26,6 +26,9 @@ pub(super) struct StreamConfig {
 }
 
 pub(super) struct Stream {
+    info: StreamInfo,
+    /// The recording that it was made with, and the one that its frames go to now.
+    recordings: [Option<Arc<Recorder>>; 2],
     pub mode: PresentMode,
     /// The mode before the last present that was admitted.
     earlier_mode: PresentMode,
@@ -47,12 +50,12 @@ impl Stream {
             limit,
             recorded: recording.is_some(),
         })?;
+        let info = StreamInfo {
+            window: Some(window.number),
+            limit,
+            ..config.info
+        };
         if let Some(recording) = &recording {
-            let info = StreamInfo {
-                window: Some(window.number),
-                limit,
-                ..config.info
-            };
             window.add_sink(swapchain, recording.stream(&info));
             // Under the layer nothing reads the last frames' answers once the calls have ended.
             if !surface.has_promise() {
@@ -64,6 +67,8 @@ impl Stream {
             display.outputs.follow(Duration::from_millis(200));
         }
         Ok(Self {
+            info,
+            recordings: [recording.clone(), recording.clone()],
             mode: config.mode,
             earlier_mode: config.mode,
             timing: Timing {
@@ -77,6 +82,24 @@ impl Stream {
 
     pub fn window(&self) -> &Arc<Window> {
         &self.timing.surface.window
+    }
+
+    /// Sends the records to the frame loop's recording if it has one, and otherwise to our own.
+    pub fn follow_loop(&mut self) -> Result<()> {
+        let (window, [own, current]) = (&self.timing.surface.window, &mut self.recordings);
+        let wanted = window.loop_recording().or_else(|| own.clone());
+        if wanted.as_ref().map(Arc::as_ptr) == current.as_ref().map(Arc::as_ptr) {
+            return Ok(());
+        }
+        let (swapchain, recorded) = (self.timing.swapchain, wanted.is_some());
+        (window.state.lock().engine).restart_records(swapchain, recorded)?;
+        if let Some(recording) = &wanted {
+            window.add_sink(swapchain, recording.stream(&self.info));
+            window.display.outputs.follow(Duration::ZERO);
+        }
+        window.deliver_records();
+        (self.timing.recorded, *current) = (recorded, wanted);
+        Ok(())
     }
 
     /// Makes room for a successor. Images that are acquired can still be presented.
@@ -141,7 +164,7 @@ impl Stream {
         &self,
         ticket: Ticket,
         rendering: Rendering,
-        mut finish: impl FnMut(&mut State, &Plan, Time) -> Result<()>,
+        mut finish: impl FnMut(&mut State, Time) -> Result<()>,
     ) -> Result<Plan> {
         let (window, mut ticket) = (self.window(), Some(ticket));
         let committed = window.wait(Duration::MAX, |state, now| {
@@ -161,7 +184,7 @@ impl Stream {
                     rendering,
                     now,
                 );
-                finish(state, &plan, now)?;
+                finish(state, now)?;
                 window.feed_pulse(state, now);
             }
             Ok(Until::Done(plan))

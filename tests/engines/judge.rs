@@ -70,7 +70,8 @@ pub fn judge(play: &Play<'_>, on_time: f64) -> String {
         pair[0].frame.id + 1 == pair[1].frame.id && (pair[1].frame.target != 0 || !plan.limited)
     });
     let cycles = paced.map(|pair| (pair[1].time - pair[0].time + cycle / 2) / cycle);
-    let cycles = Vec::from_iter(cycles);
+    // The first frames teach waypace the output's grid.
+    let cycles = Vec::from_iter(cycles.skip(3));
     let right = cycles.iter().filter(|&&it| it == plan.cycles()).count();
     if on_time > 0.0 && plan.situation == Situation::Visible {
         assert_eq!(shown.len(), play.lives[0].results.len(), "frames were lost");

@@ -113,6 +113,30 @@ fn a_record_has_the_frames_start_moment_input_and_spans() {
 }
 
 #[test]
+fn a_loops_recording_takes_the_frames_of_a_presenter_that_was_made_before() {
+    let (rig, [(first, one), (second, two)]) =
+        (Rig::new(Script::vsync()), [(); 2].map(|()| recorder()));
+    let (frames, config) = (&rig.frames, PresenterConfig::new(24, 16));
+    let mut presenter = Presenter::new(frames.surface().unwrap(), &config, None).unwrap();
+    for (recording, count) in [(None, 2), (first, 3), (second, 4), (None, 2)] {
+        frames.set_recording(recording);
+        for _ in 0..count {
+            let (frame, buffer) = (frames.begin(), presenter.acquire(HANG).unwrap());
+            let ended = frames.end_on(frame, &mut presenter, |it, with| it.present(buffer, with));
+            ended.unwrap();
+            drop(frames.span("after"));
+        }
+        results(frames);
+    }
+    for (file, count) in [(one, 3), (two, 4)] {
+        let capture = Capture::of(file.path());
+        let counts = ["stream", "frame", "end"].map(|kind| capture.lines(kind).len());
+        assert_eq!(counts, [1, count, 1]);
+        assert!(capture.lines("stream")[0]["width"] == 24 && !capture.lines("spans").is_empty());
+    }
+}
+
+#[test]
 fn a_frame_with_a_chosen_time_is_never_shown_before_it() {
     let rig = Rig::new(Script::vsync());
     let start = Timestamp::now();

@@ -148,14 +148,9 @@ impl FrameLoop {
                 "the swapchain is of another window than the loop: make it on the loop's surface",
             ));
         }
-        let mut state = lock(&self.state);
-        let (options, looped) = state.end(&frame)?;
-        if state.stream_settings.recording.is_some() && !timing.is_recording() {
-            log::error!("nothing is recorded: give the recording to the swapchain's configuration");
-        }
-        drop(state);
-        self.stream.follow(timing);
+        let (options, looped) = lock(&self.state).end(&frame)?;
         let outcome = present(swapchain, &options);
+        self.stream.follow((*swapchain).as_ref());
         let otherwise = outcome
             .as_ref()
             .map_or(Outcome::Discarded, |()| Outcome::Unanswered);

@@ -159,6 +159,14 @@ impl Engine {
         }
     }
 
+    /// Ends a swapchain's records so far, and says whether it is to have more.
+    pub fn restart_records(&mut self, id: SwapchainId, recorded: bool) -> Result<()> {
+        if std::mem::replace(&mut self.swapchain_mut(id)?.recorded, recorded) {
+            self.records.push_back((id, None));
+        }
+        Ok(())
+    }
+
     pub fn is_retired(&self, id: SwapchainId) -> bool {
         self.swapchain(id)
             .map_or(true, |swapchain| swapchain.retired)

@@ -21,6 +21,9 @@ impl WaylandSwapchain {
             check_mode(&self.stream.timing.surface, mode)?;
         }
         self.check(index)?;
+        if present.looped.is_some() {
+            self.stream.follow_loop()?;
+        }
         let ticket = self
             .stream
             .admit(present, self.images[index].acquired, start);
@@ -53,7 +56,7 @@ impl WaylandSwapchain {
         rendering: Rendering,
     ) -> Result<()> {
         let (surface, number) = (&self.stream.timing.surface.proxy, ticket.number());
-        let committed = self.stream.commit(ticket, rendering, |state, _, _| {
+        let committed = self.stream.commit(ticket, rendering, |state, _| {
             self.send_fences(state, index, number);
             self.send_colour(state);
             surface.attach(self.images[index].buffer.as_ref(), 0, 0);

@@ -1,15 +1,18 @@
 //! Handing records to their sinks.
 
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Arc, Weak};
 use std::time::Duration;
 
 use super::Window;
-use crate::profile::Sink;
+use crate::profile::{Recorder, Sink};
 use crate::timing::{Span, SwapchainId};
 use crate::wayland::connection::Poll;
 
 #[derive(Default)]
 pub struct Delivery {
+    /// Where the window's frame loop wants its frames recorded.
+    of_loop: Weak<Recorder>,
     sinks: Vec<(SwapchainId, Sink)>,
     /// How many threads are dropping a sink. That may wait for the disk, so they hold no lock.
     closing: usize,
@@ -22,6 +25,14 @@ impl Delivery {
 }
 
 impl Window {
+    pub fn set_loop_recording(&self, recording: Weak<Recorder>) {
+        self.state.lock().delivery.of_loop = recording;
+    }
+
+    pub fn loop_recording(&self) -> Option<Arc<Recorder>> {
+        self.state.lock().delivery.of_loop.upgrade()
+    }
+
     pub fn add_sink(&self, swapchain: SwapchainId, sink: Sink) {
         self.state.lock().delivery.sinks.push((swapchain, sink));
         self.recorded.store(true, Relaxed);
