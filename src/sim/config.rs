@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::action::{Action, Rate};
 use super::compositor::{
-    COMMIT_FENCE, COMMIT_TIMING, FIFO, Schedule, Script, Server, TEARING, Truth,
+    COMMIT_FENCE, COMMIT_TIMING, FIFO, History, Schedule, Script, Server, TEARING,
 };
 use super::habits::{Habits, Like};
 use super::model::Deadline;
@@ -122,8 +122,8 @@ impl Config {
         self.check()?;
         let script = self.script();
         let schedule = Schedule::new(self.sorted_actions(), self.key_interval.map(nanos));
-        let truth = Truth::new(self.recorder, self.pixel);
-        Server::start(script, schedule, Some(truth)).map(Simulator::new)
+        let history = History::new(self.recorder, self.pixel);
+        Server::start(script, schedule, Some(history)).map(Simulator::new)
     }
 
     fn sorted_actions(&self) -> Vec<(u64, Action)> {

@@ -6,6 +6,7 @@
 mod dispatch;
 mod display;
 mod faults;
+mod history;
 mod log;
 mod protocols;
 mod rendering;
@@ -13,7 +14,6 @@ mod schedule;
 mod script;
 mod server;
 mod surfaces;
-mod truth;
 mod updates;
 mod wire;
 
@@ -25,11 +25,11 @@ use wayland_server::backend::{GlobalId, Handle, ObjectId};
 pub use self::protocols::{colour, dmabuf};
 pub use self::{
     faults::{Faults, Flaw},
+    history::{Frame, History},
     log::{Answer, Arg, Commit, Logged, Pixels, Presented},
     schedule::Schedule,
     script::{COMMIT_FENCE, COMMIT_TIMING, FIFO, PRESENTATION, SUBCOMPOSITOR, Script, TEARING},
     server::Server,
-    truth::{Frame, Truth},
     wire::{EventArg, Request},
 };
 use super::model;
@@ -54,7 +54,7 @@ pub struct State {
     /// Whether each output is still there.
     plugged: Vec<bool>,
     schedule: Schedule,
-    truth: Option<Truth>,
+    history: Option<History>,
     pub outbox: faults::Outbox,
     dice: faults::Dice,
     /// It neither reads nor writes, like a stopped process.
@@ -66,7 +66,7 @@ pub struct State {
 }
 
 impl State {
-    fn new(handle: Handle, script: Script, schedule: Schedule, truth: Option<Truth>) -> Self {
+    fn new(handle: Handle, script: Script, schedule: Schedule, history: Option<History>) -> Self {
         let now = read_clock(script.clock).unwrap_or_default();
         let mut display = model::Display::new(script.outputs[0].clone(), now);
         display.hidden = script.hidden;
@@ -84,7 +84,7 @@ impl State {
             objects: protocols::Objects::default(),
             plugged: vec![true; script.outputs.len()],
             schedule,
-            truth,
+            history,
             outbox: faults::Outbox::default(),
             dice: faults::Dice::new(script.faults.seed),
             stopped: false,
@@ -129,7 +129,7 @@ impl State {
             self.display.next_event(),
             self.schedule.due(),
             self.outbox.due(),
-            self.truth.as_ref().and_then(Truth::ping_due),
+            self.history.as_ref().and_then(History::ping_due),
             rendering,
         ];
         due.into_iter().flatten().min()

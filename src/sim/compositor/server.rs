@@ -15,7 +15,7 @@ use rustix::process::{getpriority_process, setpriority_process};
 use tempfile::TempDir;
 use wayland_server::backend::Backend;
 
-use super::{Schedule, Script, State, Truth};
+use super::{History, Schedule, Script, State};
 use crate::sys::spawn_quiet;
 use crate::{Error, Result};
 
@@ -59,11 +59,11 @@ fn listen() -> Result<(TempDir, PathBuf, UnixListener)> {
 }
 
 impl Server {
-    pub fn start(script: Script, schedule: Schedule, truth: Option<Truth>) -> Result<Self> {
+    pub fn start(script: Script, schedule: Schedule, history: Option<History>) -> Result<Self> {
         const STARTING: &str = "start the simulator";
         let backend = Backend::new().map_err(std::io::Error::other);
         let backend = backend.map_err(Error::system(STARTING))?;
-        let state = State::new(backend.handle(), script, schedule, truth);
+        let state = State::new(backend.handle(), script, schedule, history);
         let (folder, socket, listener) = listen()?;
         let wake = eventfd(0, EventfdFlags::CLOEXEC | EventfdFlags::NONBLOCK);
         let readable = backend.poll_fd().try_clone_to_owned();

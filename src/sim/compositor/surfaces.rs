@@ -147,7 +147,9 @@ impl State {
             return;
         };
         self.objects.surfaces_by_number.remove(&surface.number);
-        self.truth.iter_mut().for_each(|truth| truth.forget(id));
+        self.history
+            .iter_mut()
+            .for_each(|history| history.forget(id));
         let owed = self.display.remove_surface(surface.number).into_iter();
         for commit in owed.chain(surface.cached.iter().map(|update| update.id)) {
             self.send_answer(commit as usize, Answer::Discarded);

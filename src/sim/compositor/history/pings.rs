@@ -6,13 +6,13 @@
 use wayland_server::backend::ObjectId;
 
 use super::super::protocols::seat::Button;
-use super::{State, Truth, remember};
+use super::{History, State, remember};
 use crate::profile::{Input, InputKind};
 
 /// A client may never answer. Beyond this many, its inputs are recorded without the answer.
 const MOST_UNHANDLED: usize = 256;
 
-impl Truth {
+impl History {
     /// When a window that has stopped drawing is next to be pinged.
     pub(in crate::sim) fn ping_due(&self) -> Option<u64> {
         let windows = self.windows.values().filter(|_| self.recorder.is_some());
@@ -23,12 +23,12 @@ impl Truth {
 impl State {
     pub(in crate::sim) fn record_input(&mut self, id: &ObjectId, button: Button) -> Option<()> {
         let time = self.monotonic(self.now);
-        let truth = self.truth.as_mut()?;
-        remember(&mut truth.inputs, time);
-        truth.recorder.as_ref()?;
+        let history = self.history.as_mut()?;
+        remember(&mut history.inputs, time);
+        history.recorder.as_ref()?;
         let serial = self.ping_window(id)?;
-        let truth = self.truth.as_mut()?;
-        let window = truth.windows.get_mut(id)?;
+        let history = self.history.as_mut()?;
+        let window = history.windows.get_mut(id)?;
         let kind = match button {
             Button::Key => InputKind::Key,
             Button::Left => InputKind::Button,
@@ -37,17 +37,21 @@ impl State {
         window.unhandled.push_back((serial, input));
         if window.unhandled.len() > MOST_UNHANDLED {
             let (_, oldest) = window.unhandled.pop_front()?;
-            truth.write_input(&oldest);
+            history.write_input(&oldest);
         }
         Some(())
     }
 
     pub(in crate::sim) fn ping_quiet_windows(&mut self) {
         let (now, mut quiet) = (self.now, Vec::new());
-        let Some(truth) = self.truth.as_mut().filter(|truth| truth.recorder.is_some()) else {
+        let Some(history) = self
+            .history
+            .as_mut()
+            .filter(|history| history.recorder.is_some())
+        else {
             return;
         };
-        for (id, window) in &mut truth.windows {
+        for (id, window) in &mut history.windows {
             if window.quiet.ping_time().is_some_and(|due| due <= now) {
                 window.quiet.pinged(now);
                 quiet.push(id.clone());
@@ -61,9 +65,11 @@ impl State {
     /// The client of this `xdg_wm_base` has handled all events up to a ping.
     pub(in crate::sim) fn record_pong(&mut self, base: &ObjectId, serial: u32) {
         let time = self.monotonic(self.now);
-        let Some(truth) = &mut self.truth else { return };
+        let Some(history) = &mut self.history else {
+            return;
+        };
         let mut handled = Vec::new();
-        for (_, window) in (truth.windows.iter_mut()).filter(|(id, _)| id.same_client_as(base)) {
+        for (_, window) in (history.windows.iter_mut()).filter(|(id, _)| id.same_client_as(base)) {
             window.quiet.ponged(self.now);
             let count = window
                 .unhandled
@@ -72,7 +78,7 @@ impl State {
         }
         for (_, mut input) in handled {
             input.handled = Some(time);
-            truth.write_input(&input);
+            history.write_input(&input);
         }
     }
 }

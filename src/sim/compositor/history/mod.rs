@@ -37,7 +37,7 @@ pub struct Frame {
     pub pixel: Option<u32>,
 }
 
-pub struct Truth {
+pub struct History {
     windows: HashMap<ObjectId, Window>,
     recorder: Option<Recorder>,
     pixel: (u32, u32),
@@ -81,7 +81,7 @@ fn remember<T>(list: &mut VecDeque<T>, item: T) {
     list.push_back(item);
 }
 
-impl Truth {
+impl History {
     pub fn new(recorder: Option<Recorder>, pixel: (u32, u32)) -> Self {
         Self {
             windows: HashMap::new(),
@@ -148,7 +148,8 @@ impl State {
         /// Following a smaller change would put an exact grid out by the readings' noise.
         const NOISE: u64 = 2_000;
         let clock = self.script.clock;
-        let Some(truth) = (self.truth.as_mut()).filter(|_| clock != libc::CLOCK_MONOTONIC) else {
+        let Some(history) = (self.history.as_mut()).filter(|_| clock != libc::CLOCK_MONOTONIC)
+        else {
             return time;
         };
         let measure = |_| {
@@ -158,26 +159,31 @@ impl State {
             Some((after - before, offset))
         };
         if let Some((spread, offset)) = (0..3).filter_map(measure).min()
-            && offset.abs_diff(truth.offset) > NOISE + spread
+            && offset.abs_diff(history.offset) > NOISE + spread
         {
-            truth.offset = offset;
+            history.offset = offset;
         }
-        time.saturating_add_signed(truth.offset)
+        time.saturating_add_signed(history.offset)
     }
 
     pub fn frames(&mut self) -> Vec<Frame> {
         // A frame is recorded when it is latched, which is before it is shown.
         let now = Some(self.monotonic(self.now));
-        let frames = self.truth.iter().flat_map(|truth| &truth.frames);
+        let frames = self.history.iter().flat_map(|history| &history.frames);
         let past = frames.take_while(|frame| frame.displayed <= now);
         past.cloned().collect()
     }
 
     pub fn committed(&self) -> u64 {
-        self.truth.as_ref().map_or(0, |truth| truth.committed)
+        self.history.as_ref().map_or(0, |history| history.committed)
     }
 
     pub fn inputs(&self) -> Vec<u64> {
-        Vec::from_iter(self.truth.iter().flat_map(|truth| &truth.inputs).copied())
+        Vec::from_iter(
+            self.history
+                .iter()
+                .flat_map(|history| &history.inputs)
+                .copied(),
+        )
     }
 }

@@ -32,8 +32,10 @@ impl State {
         let released = buffer.and_then(|held| self.objects.buffers.get(&held.id)?.released);
         let released = released.map(|time| self.monotonic(time));
         self.describe(id);
-        let Some(truth) = &mut self.truth else { return };
-        let Some(window) = truth.windows.get_mut(id) else {
+        let Some(history) = &mut self.history else {
+            return;
+        };
+        let Some(window) = history.windows.get_mut(id) else {
             return;
         };
         let wants_callback = !update.callbacks.is_empty();
@@ -71,7 +73,7 @@ impl State {
             output: None,
             pixel: None,
         };
-        truth.committed += 1;
+        history.committed += 1;
         window.waiting.push_back(Waiting {
             commit: commit.number,
             applied: false,
@@ -83,11 +85,13 @@ impl State {
 
     /// Begins the record of a window, or brings its names up to date.
     fn describe(&mut self, id: &ObjectId) {
-        let Some(truth) = &mut self.truth else { return };
+        let Some(history) = &mut self.history else {
+            return;
+        };
         let surface = &self.surfaces[id];
-        let parent = surface.parent().and_then(|it| truth.windows.get(it));
+        let parent = surface.parent().and_then(|it| history.windows.get(it));
         let parent = parent.map(|parent| parent.info.window);
-        let window = truth.windows.entry(id.clone()).or_insert_with(|| {
+        let window = history.windows.entry(id.clone()).or_insert_with(|| {
             let (info, pid) = (
                 WindowInfo::new(new_window_number()),
                 wire::pid(&self.handle, id),
@@ -116,7 +120,7 @@ impl State {
         let info = &mut window.info;
         if (&info.title, &info.app_id, info.parent) != (title, app_id, parent) {
             (info.title, info.app_id, info.parent) = (title.clone(), app_id.clone(), parent);
-            (truth.recorder.iter()).for_each(|recorder| recorder.describe_window(info));
+            (history.recorder.iter()).for_each(|recorder| recorder.describe_window(info));
         }
     }
 
@@ -128,24 +132,24 @@ impl State {
         failed: bool,
     ) -> Option<()> {
         let rendered = Some(self.monotonic(self.now)).filter(|_| !failed);
-        let truth = self.truth.as_mut()?;
-        let waiting = &mut truth.windows.get_mut(id)?.waiting;
+        let history = self.history.as_mut()?;
+        let waiting = &mut history.windows.get_mut(id)?.waiting;
         let frame = waiting.iter_mut().find(|it| it.commit == commit)?;
         (frame.record.queue_end, frame.record.dequeued) = (rendered, rendered);
         frame.failed = failed;
-        truth.settle_failed(id)
+        history.settle_failed(id)
     }
 
     /// The surface has a new current buffer, or has lost its buffer.
     pub(in crate::sim) fn record_replacement(&mut self, id: &ObjectId) -> Option<()> {
-        let truth = self.truth.as_mut()?;
-        if truth.windows.get(id)?.waiting.front()?.applied {
-            truth.settle(id, Outcome::Discarded);
+        let history = self.history.as_mut()?;
+        if history.windows.get(id)?.waiting.front()?.applied {
+            history.settle(id, Outcome::Discarded);
         }
         let held = self.surfaces[id].current.as_ref()?;
-        let next = truth.windows.get_mut(id)?.waiting.front_mut();
+        let next = history.windows.get_mut(id)?.waiting.front_mut();
         let next = next.filter(|next| next.commit == held.commit)?;
-        let pixel = held.buffer.pixel(truth.pixel);
+        let pixel = held.buffer.pixel(history.pixel);
         (next.applied, next.frame.pixel) = (true, pixel.as_ref().ok().copied().flatten());
         // A real compositor finds in the same way that a pool has shrunk.
         wire::post(
@@ -158,8 +162,8 @@ impl State {
     /// The surface's current buffer is to be shown so.
     pub(in crate::sim) fn record_display(&mut self, id: &ObjectId, shown: Shown) -> Option<()> {
         let time = self.monotonic(shown.time);
-        let truth = self.truth.as_mut()?;
-        let first = truth.windows.get_mut(id)?.waiting.front_mut();
+        let history = self.history.as_mut()?;
+        let first = history.windows.get_mut(id)?.waiting.front_mut();
         let Waiting { frame, record, .. } = first.filter(|first| first.applied)?;
         (frame.displayed, frame.output) = (Some(time), Some(shown.output + 1));
         let output = self.display.output(shown.output);
@@ -173,13 +177,13 @@ impl State {
         record.flags = FeedbackFlags::from_bits(shown.flags);
         record.sequence = Some(shown.sequence).filter(|&sequence| sequence != 0);
         record.output = Some(output.name.as_str().into());
-        truth.settle(id, Outcome::Presented)
+        history.settle(id, Outcome::Presented)
     }
 
     /// The frame callbacks of the surface's applied commits are due.
     pub(in crate::sim) fn record_invitation(&mut self, id: &ObjectId) -> Option<()> {
         let time = self.monotonic(self.now);
-        let window = self.truth.as_mut()?.windows.get_mut(id)?;
+        let window = self.history.as_mut()?.windows.get_mut(id)?;
         let current = self.surfaces[id].current.as_ref()?.commit;
         window.asked.take_if(|asked| *asked == current)?;
         window.invited = Some(time);
