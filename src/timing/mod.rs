@@ -44,7 +44,7 @@ pub(crate) use key::{FrameKey, SwapchainId};
 pub(crate) use looped::LoopFrame;
 pub(crate) use pace::{FrameStart, HoldPoint, Prediction, Request, Round};
 pub(crate) use plan::{Calls, Committer, Plan, Protocols, Step, Ticket, Workarounds};
-#[cfg(any(test, feature = "layer"))]
+#[cfg(test)]
 pub(crate) use queue::MAX_QUEUE_SIZE;
 pub(crate) use record::{FrameRecord, Origin, Span, StreamInfo, WorkSource};
 pub(crate) use result::QuerySummary;

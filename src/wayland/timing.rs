@@ -30,7 +30,7 @@ impl Timing {
     /// asks for stages fails with [`Error::QueueFull`] unless a slot is free.
     ///
     /// It fails with [`Error::QueueBusy`] if more than `size` are outstanding,
-    /// and with [`Error::Limit`] beyond [`MAX_QUEUE_SIZE`](crate::timing::MAX_QUEUE_SIZE).
+    /// and with [`Error::Limit`] beyond 1,048,576.
     /// The queue is then as it was.
     pub fn set_queue_size(&self, size: u32) -> Result<()> {
         let mut state = self.surface.window.state.lock();
