@@ -162,7 +162,9 @@ impl Planning<'_> {
             .last_display()
             .zip(cycle)
             .map(|(last, cycle)| last + cycle * 7 / 8);
-        if plan.shows_all && soonest >= Some(target.earliest) {
+        // After a frame that tore, the next retrace may come at once.
+        let is_relaxed = self.ticket.mode == PresentMode::FifoRelaxed;
+        if plan.shows_all && !is_relaxed && soonest >= Some(target.earliest) {
             return Ok(());
         }
         if target.earliest > now {
