@@ -89,7 +89,8 @@ pub fn write(folder: &Path, name: &str, bytes: &[u8]) -> Result<(), String> {
             .as_file()
             .set_permissions(Permissions::from_mode(0o644))?;
         draft.as_file_mut().write_all(bytes)?;
-        draft.persist(&path)?;
+        // Closed first, since a network file system may keep the bytes back until then.
+        draft.into_temp_path().persist(&path)?;
         Ok(())
     })();
     written.map_err(|error| cannot_write(folder, &error))
