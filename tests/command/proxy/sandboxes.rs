@@ -135,7 +135,12 @@ fn on_every_compositor_a_sandbox_is_restricted_behind_the_proxy_as_it_is_without
         Role::None,
     ));
     let mut window = Window::on(connect_to(&sandboxes[1].socket));
-    assert!(!direct.contains(GLOBAL) && globals(&window).is_subset(&direct));
+    assert!(!direct.contains(GLOBAL));
+    // The proxy serves this one itself, and it gives a client no power over others.
+    assert_eq!(
+        Vec::from_iter(&globals(&window) - &direct),
+        ["waypace_commit_fence_v1"]
+    );
     wait_until("a frame to be shown", || {
         draw(&mut window);
         std::thread::sleep(std::time::Duration::from_millis(10));
