@@ -167,7 +167,10 @@ impl Planning<'_> {
         if plan.shows_all && !is_relaxed && soonest >= Some(target.earliest) {
             return Ok(());
         }
-        if target.earliest > now {
+        // The pulse keeps a grid, so the compositor needs its time as on a real display.
+        if plan.pulse && target.nearest {
+            self.wait_until(target.earliest)
+        } else if target.earliest > now {
             let refresh = &tracker.refresh;
             self.wait_until(refresh.commit_time(target.time, target.earliest, target.jitter()))
         } else {
