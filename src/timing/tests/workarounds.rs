@@ -181,3 +181,22 @@ fn a_driver_that_takes_targets_gets_ours_and_the_present_does_not_wait() {
     rig.timed(Target::at((target + millis(100)).0));
     assert!(rig.wire()[1].plan.timestamp.is_none() && rig.longest_call > millis(200));
 }
+
+#[test]
+fn with_the_pulse_a_wait_for_the_nearest_retrace_leaves_the_compositor_half_a_cycle() {
+    let options = SwapchainOptions {
+        committer: Committer::External,
+        ..SwapchainOptions::default()
+    };
+    let mut rig = Rig::with(EVERYTHING, Screen::headless(CYCLE), options).warm();
+    for frame in 0..12 {
+        let target = rig.now + CYCLE * 3;
+        let id = rig.timed(Target::at(target.0).nearest());
+        let spare = target - rig.now;
+        assert!(
+            frame < 4 || spare.abs_diff(CYCLE / 2) < millis(1),
+            "{spare:?}"
+        );
+        rig.wait(id);
+    }
+}
