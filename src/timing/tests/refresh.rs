@@ -120,3 +120,16 @@ fn a_nonsense_refresh_is_ignored() {
         assert_eq!(rig.engine.refresh(), (Refresh::Fixed(CYCLE), 1));
     }
 }
+
+#[test]
+fn a_window_that_is_slow_to_map_teaches_no_delay() {
+    let mut rig = Rig::new(BARE, Screen::headless(CYCLE));
+    rig.screen.sight = Sight::Silent;
+    for (frame, delay) in [190, 3].into_iter().enumerate() {
+        rig.timed(None);
+        rig.sleep(millis(delay));
+        rig.show_at(frame, rig.now);
+        let learnt = rig.engine.tracker().refresh.usual_delay();
+        assert_eq!(learnt, (frame == 1).then_some(millis(3)));
+    }
+}

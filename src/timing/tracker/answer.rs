@@ -54,6 +54,7 @@ impl Tracker {
     }
 
     fn presented(&mut self, index: usize, mut shown: Shown, tells_refresh: bool, now: Time) {
+        let was_mapped = self.visibility.was_seen();
         self.visibility.presented();
         let (frame, before) = (&self.frames[index], self.last_display());
         let is_its_own =
@@ -75,6 +76,10 @@ impl Tracker {
                     .time
                     .max(frame.commit.timestamp.unwrap_or_default());
                 self.refresh.observe(&shown, ready, frame.commit.may_tear);
+                // Mapping a window can take sway 200 ms, which says nothing of later frames.
+                if let Some(time) = shown.time.filter(|_| was_mapped) {
+                    self.refresh.observe_delay(time - ready);
+                }
             }
             if let Some((time, before)) = shown.time.zip(before).filter(|_| !frame.commit.may_tear)
             {

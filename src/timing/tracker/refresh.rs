@@ -101,6 +101,11 @@ impl RefreshTracker {
         self.grid.proofs > 0
     }
 
+    /// Takes the time from a frame's being ready to its being shown.
+    pub fn observe_delay(&mut self, delay: Duration) {
+        self.latencies.push(delay);
+    }
+
     /// How long frames have lately taken from being ready to being shown.
     pub fn usual_delay(&self) -> Option<Duration> {
         self.latencies.percentile(50)
@@ -177,9 +182,6 @@ impl RefreshTracker {
                 (Some((was, votes @ 2..)), _) => (was, votes - 1),
                 (_, is) => (is, 1),
             });
-        }
-        if let Some(time) = shown.time {
-            self.latencies.push(time - ready);
         }
         let output = shown.output.as_ref().map(|output| output.key);
         if output.is_some() && std::mem::replace(&mut self.output, output) != output {
