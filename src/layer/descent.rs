@@ -74,8 +74,7 @@ unsafe extern "system" fn create_instance(
     allocator: *const vk::AllocationCallbacks<'_>,
     out: *mut vk::Instance,
 ) -> vk::Result {
-    // SAFETY: the loader has put the links in the list, the function is cast to the type of its
-    // name, and `out` is read only once it is written.
+    // SAFETY: the loader has put the links in the list, and `out` is read only once it is written.
     guard(|| unsafe {
         let kind = vk::StructureType::LOADER_INSTANCE_CREATE_INFO;
         let mut chain = Chain::<Option<GetPhysicalDeviceProcAddr>>::read(info.p_next, kind)?;
@@ -96,10 +95,7 @@ unsafe extern "system" fn create_instance(
         let passed = chain.links[..depth].iter();
         let passed = Vec::from_iter(passed.map(|it| (it.get_instance_proc_addr, it.get_proc_addr)));
         chain.with_ours_at(depth, (entry::get_instance_proc_addr, ours), |first| {
-            let name = c"vkCreateInstance".as_ptr();
-            let next: Option<vk::PFN_vkCreateInstance> =
-                transmute((first.get_instance_proc_addr)(vk::Instance::null(), name));
-            need(next)?(info, allocator, out).result()
+            need(first.create_instance())?(info, allocator, out).result()
         })?;
         _ = need(INSTANCES.get(key(*out)))?.passed_layers.set(passed);
         Ok(())
@@ -132,10 +128,8 @@ unsafe extern "system" fn create_device(
                 entry::get_device_proc_addr as _,
             );
             chain.with_ours_at(depth, ours, |first| {
-                let name = c"vkCreateDevice".as_ptr();
-                let next: Option<vk::PFN_vkCreateDevice> =
-                    transmute((first.get_instance_proc_addr)(instance.raw.handle(), name));
-                need(next)?(physical, info, allocator, out).result()?;
+                let next = need(first.create_device(instance.raw.handle()))?;
+                next(physical, info, allocator, out).result()?;
                 _ = need(DEVICES.get(key(*out)))?
                     .passed_layer
                     .set(first.get_proc_addr);

@@ -1,6 +1,7 @@
 //! What the loader adds to the `pNext` list of an instance's or a device's creation.
 
 use std::ffi::c_void;
+use std::mem::transmute;
 
 use ash::prelude::VkResult;
 use ash::vk;
@@ -32,6 +33,23 @@ pub unsafe fn take_link<F>(list: *const c_void, kind: vk::StructureType) -> VkRe
         let link = (*info).payload.cast::<Link<F>>().read();
         (*info).payload = link.next.cast();
         Ok(link)
+    }
+}
+
+impl<F> Link<F> {
+    /// The `vkCreateInstance` that this link leads to.
+    pub unsafe fn create_instance(&self) -> Option<vk::PFN_vkCreateInstance> {
+        let name = c"vkCreateInstance".as_ptr();
+        // SAFETY: the link is the loader's, and the function is cast to the type of its name.
+        unsafe { transmute((self.get_instance_proc_addr)(vk::Instance::null(), name)) }
+    }
+
+    /// The `vkCreateDevice` that this link leads to. A layer that has only an
+    /// instance's side is not in a device's chain, so the instance's function would not do.
+    pub unsafe fn create_device(&self, instance: vk::Instance) -> Option<vk::PFN_vkCreateDevice> {
+        let name = c"vkCreateDevice".as_ptr();
+        // SAFETY: as for an instance, and `instance` is live.
+        unsafe { transmute((self.get_instance_proc_addr)(instance, name)) }
     }
 }
 

@@ -82,11 +82,7 @@ pub unsafe extern "system" fn create(
     unsafe {
         on_instance(physical, |instance| {
             let link = take_link::<vk::PFN_vkGetDeviceProcAddr>(info.p_next, LOADER_INFO)?;
-            // A layer that has only an instance's side is not in a device's chain.
-            let name = c"vkCreateDevice".as_ptr();
-            let next: Option<vk::PFN_vkCreateDevice> =
-                transmute((link.get_instance_proc_addr)(instance.raw.handle(), name));
-            let next = need(next)?;
+            let next = need(link.create_device(instance.raw.handle()))?;
             let next = |info: &vk::DeviceCreateInfo<'_>| next(physical, info, allocator, out);
 
             let asked = arrays::names(

@@ -1,7 +1,6 @@
 //! Making and destroying instances.
 
 use std::ffi::{CStr, c_char, c_void};
-use std::mem::transmute;
 
 use ash::{khr, vk};
 
@@ -48,10 +47,7 @@ pub unsafe extern "system" fn create(
     guard(|| unsafe {
         let link = take_link(info.p_next, vk::StructureType::LOADER_INSTANCE_CREATE_INFO)?;
         let get_proc_addr = link.get_instance_proc_addr;
-        let next: Option<vk::PFN_vkCreateInstance> = transmute(get_proc_addr(
-            vk::Instance::null(),
-            c"vkCreateInstance".as_ptr(),
-        ));
+        let next = link.create_instance();
         let next = next.ok_or(vk::Result::ERROR_INITIALIZATION_FAILED)?;
 
         let api = info
