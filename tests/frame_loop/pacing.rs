@@ -1,6 +1,5 @@
 //! What paces a loop, as far as no load can blur it. `steady.rs` judges the rates.
 
-use std::process::Command;
 use std::time::{Duration, Instant};
 
 use waypace::frame_loop::{Policy, Timestamp};
@@ -11,6 +10,7 @@ use crate::rig::{Rig, Shm, results, whole_screen};
 use crate::support::process::isolated;
 use crate::support::scripted::Script;
 use crate::support::wait::wait_until;
+use crate::support::window::sway;
 
 #[test]
 fn a_visible_window_is_not_hidden_and_skipped_frames_are_paced_on_every_compositor() {
@@ -85,13 +85,6 @@ fn the_refresh_follows_a_window_from_an_output_with_no_rate_on_every_compositor(
     if std::env::var("WAYPACE_CI_COMPOSITOR").as_deref() != Ok("sway") {
         return;
     }
-    let sway = |order: &str| {
-        let output = Command::new("swaymsg")
-            .args(["--raw", order])
-            .output()
-            .unwrap();
-        assert!(output.status.success(), "{order}: {output:?}");
-    };
     let _screen = whole_screen();
     sway("create_output; create_output; output HEADLESS-3 mode --custom 640x480@144Hz");
     sway("focus output HEADLESS-2");

@@ -181,9 +181,7 @@ impl Window {
     pub fn put_out_of_sight(&mut self) {
         self.minimise();
         if std::env::var("WAYPACE_CI_COMPOSITOR").is_ok_and(|name| name == "sway") {
-            let order = format!("[pid={}] move scratchpad", std::process::id());
-            let moved = Command::new("swaymsg").args(["--quiet", &order]).status();
-            assert!(moved.unwrap().success(), "sway did not hide the window");
+            sway(&format!("[pid={}] move scratchpad", std::process::id()));
         }
     }
 
@@ -401,3 +399,10 @@ listen!(XdgToplevel, (), |heard, _, event| {
         heard.size = (width, height);
     }
 });
+
+/// Gives sway an order, which must succeed.
+pub fn sway(order: &str) {
+    let output = Command::new("swaymsg").args(["--raw", order]).output();
+    let output = output.unwrap();
+    assert!(output.status.success(), "{order}: {output:?}");
+}

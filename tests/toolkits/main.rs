@@ -18,6 +18,7 @@ use waypace::internal::profile::Source;
 use waypace::profile::Summary;
 
 use run::{Ended, Run};
+use support::window::sway;
 use toolkit::{FRAMES, Toolkit};
 
 fn on(compositor: &str) -> bool {
@@ -92,13 +93,6 @@ fn runs_on_the_layer(toolkit: &Toolkit) {
 }
 
 fn outlives_an_output(toolkit: &Toolkit) {
-    let sway = |order: &str| {
-        let output = Command::new("swaymsg")
-            .args(["--raw", order])
-            .output()
-            .unwrap();
-        assert!(output.status.success(), "{order}: {output:?}");
-    };
     let mut run = Run::recorded(toolkit, &["--fps", "15"]);
     run.await_commits(FRAMES / 6);
     sway("create_output");
