@@ -128,7 +128,14 @@ impl Slots {
     }
 
     /// One step of an acquire. `blocked` says that no event can be read at present.
-    pub fn acquire(&mut self, engine: &mut Engine, blocked: bool, now: Time) -> Next {
+    pub fn acquire(&mut self, engine: &mut Engine, blocked: impl Fn() -> bool, now: Time) -> Next {
+        // A compositor that copies a buffer releases it unshown. The queue must not grow by that.
+        let (tracker, depth) = (engine.tracker(), self.slots.len().max(2));
+        let full = tracker.is_full_until(depth, |frame| frame.commit.shows_all);
+        let may_wait = self.free() > 0 && !tracker.visibility.is_hidden();
+        if let Some(until) = full.filter(|&until| may_wait && now < until && !blocked()) {
+            return Next::Wait(until);
+        }
         // The one used last is likeliest to be in the cache, and spares may never be touched.
         let rank = |age: u64| if self.rotates { age } else { !age };
         let best = self
@@ -136,7 +143,7 @@ impl Slots {
             .min_by_key(|&index| rank(self.slots[index].age));
         let next = match best.or_else(|| self.owned_by(Owner::Refused).next()) {
             Some(index) => Next::Take(index),
-            None => self.reclaim(engine, blocked, now),
+            None => self.reclaim(engine, blocked(), now),
         };
         if let Next::Take(index) = next {
             self.shortage = Shortage::None;

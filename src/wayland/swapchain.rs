@@ -156,8 +156,7 @@ impl WaylandSwapchain {
             if engine.is_retired(swapchain) {
                 return Err(Error::OutOfDate);
             }
-            let blocked = slots.free() == 0 && display.is_blocked();
-            Ok(match slots.acquire(engine, blocked, now) {
+            Ok(match slots.acquire(engine, || display.is_blocked(), now) {
                 Next::Take(index) => Until::Done((index, now)),
                 Next::Wait(time) => Until::Time(time),
                 Next::RoundTrip => {

@@ -58,6 +58,21 @@ fn without_the_barrier_fifo_commits_only_after_the_frame_before_is_shown() {
 }
 
 #[test]
+fn a_compositor_that_releases_buffers_unshown_gets_no_longer_a_queue() {
+    let mut rig = Rig::fifo(Script::like_mutter());
+    (0..40).for_each(|_| _ = rig.present(None));
+    let (frames, buffers) = (
+        rig.compositor.frames(),
+        config(PresentMode::Fifo).buffers as usize,
+    );
+    for queue in frames.windows(buffers + 1) {
+        let patience = queue[0].received + 6 * CYCLE;
+        let shown = queue[0].shown().unwrap_or(patience).min(patience);
+        assert!(queue[buffers].received >= shown, "{queue:?}");
+    }
+}
+
+#[test]
 fn without_the_barrier_the_wait_for_the_frame_before_is_bounded() {
     let mut rig = Rig::mapped(Script::manual().without(FIFO), PresentMode::Fifo);
     (0..4).for_each(|_| _ = rig.present(None));

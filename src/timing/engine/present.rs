@@ -24,8 +24,8 @@ impl Engine {
         calls: Calls,
         read: impl FnMut(DomainKind) -> Option<Reading>,
     ) -> Result<Ticket> {
-        // A limit below the display's rate is aimed at retraces, whose times it must hear.
-        let is_slowed = self.limit >= self.tracker.refresh.pace() * 99 / 100;
+        // A limit is aimed at retraces, whose times it must hear.
+        let is_limited = self.is_limited();
         let not_before = present
             .looped
             .and_then(|it| self.pacer.as_ref()?.not_before(it.id));
@@ -97,7 +97,7 @@ impl Engine {
             target: target.or(second_target.map(AskedTarget::At)),
             nearest: present.target.is_some_and(|target| target.is_nearest()),
             recorded: swapchain.recorded,
-            watched: present.id.is_some() || wants_display || swapchain.recorded || is_slowed,
+            watched: present.id.is_some() || wants_display || swapchain.recorded || is_limited,
             looped: present.looped,
             not_before,
             calls,

@@ -30,12 +30,11 @@ impl Pacer {
 
         let least = self.least_interval(tracker, &self.request);
         match self.request.steady.zip(cost.flatten()) {
-            Some((most, cost)) if !least.is_zero() => {
+            // A variable rate shows a slow frame when it is ready, so a step would only add lag.
+            Some((most, cost)) if !least.is_zero() && !tracker.refresh.is_variable() => {
                 let cycle = tracker.refresh.cycle().or(self.request.assumed_cycle);
-                // A variable rate has no cycles to count in.
-                let parts = if tracker.refresh.is_variable() { 4 } else { 1 };
-                let step = cycle.unwrap_or(least) / parts;
-                self.cadence.record(cost, least, step, most);
+                self.cadence
+                    .record(cost, least, cycle.unwrap_or(least), most);
             }
             _ => {}
         }

@@ -40,9 +40,16 @@ pub(super) struct Workload {
     usual_span: Duration,
     /// The span that is allowed for.
     allowed: Duration,
-    /// The time that someone else's presents took, with its median and its greatest.
-    in_present: (Recent<16>, Duration, Duration),
+    in_present: InPresent,
     spikes: Spikes,
+}
+
+/// The time that someone else's presents took.
+#[derive(Clone, Debug, Default)]
+struct InPresent {
+    times: Recent<16>,
+    usual: Duration,
+    longest: Duration,
 }
 
 /// Each spike counts by its span, and by its excess over the usual span of its time.
@@ -97,7 +104,7 @@ impl Workload {
 
     /// How long a frame usually takes to reach the compositor.
     pub fn usual(&self) -> Duration {
-        self.usual_span + self.in_present.1
+        self.usual_span + self.in_present.usual
     }
 
     /// How long before its deadline to start a frame.
@@ -107,11 +114,15 @@ impl Workload {
 
     /// The time that is allowed for someone else's present.
     pub fn in_present(&self) -> Duration {
-        self.in_present.2
+        self.in_present.longest
     }
 
     pub fn finished(&mut self, frame: &Frame) {
-        let (times, usual, longest) = &mut self.in_present;
+        let InPresent {
+            times,
+            usual,
+            longest,
+        } = &mut self.in_present;
         let time = frame.handed_over() - frame.ready().max(frame.commit.time);
         if !time.max(*longest).is_zero() && time <= *usual + STALL {
             times.push(time);
@@ -129,7 +140,7 @@ impl Workload {
         let gpu = ready - free.max(self.last_ready);
         // The caller may have waited for an image unseen, but it did keep up with the last frame.
         let (span, usual) = (until(ready), self.usual_span);
-        let cost = (until(free) + self.in_present.1).max(gpu.min(span));
+        let cost = (until(free) + self.in_present.usual).max(gpu.min(span));
         let cost = cost.min(ready - self.last_ready);
         let is_spike = self.spans.len() > 0 && span > self.recent_span() && span <= usual + STALL;
         let spike = if is_spike {

@@ -73,11 +73,8 @@ impl Planning<'_> {
             true => images.unwrap_or(FIFO_DEPTH),
             false => MAILBOX_DEPTH,
         };
-        let frames = self.tracker.frames().rev();
-        let oldest = frames
-            .filter(|it| it.is_awaited() && !it.is_passed())
-            .nth(depth);
-        oldest.map_or(Ok(()), |frame| Err(self.tracker.overdue_at(frame)))
+        let until = self.tracker.is_full_until(depth + 1, |_| true);
+        until.map_or(Ok(()), Err)
     }
 
     /// Gives the frame before its cycle: by the barrier if there is one, or else by waiting.

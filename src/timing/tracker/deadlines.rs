@@ -13,6 +13,13 @@ impl Tracker {
         frame.due + self.visibility.lifetime(self.refresh.pace(), frame.hidden)
     }
 
+    /// Until when to wait, while `depth` or more of the frames that `count` are yet to be shown.
+    pub fn is_full_until(&self, depth: usize, count: impl Fn(&Frame) -> bool) -> Option<Time> {
+        let unshown = |it: &&Frame| it.is_awaited() && !it.is_passed() && count(it);
+        let oldest = self.frames().rev().filter(unshown).nth(depth - 1)?;
+        Some(self.overdue_at(oldest))
+    }
+
     /// Whether the compositor may by `now` have answered for a frame.
     pub fn answer_is_due(&self, now: Time) -> bool {
         self.frames()

@@ -201,7 +201,9 @@ impl Game {
             _ if self.presenter == Presenter::Mailbox && !is_unseen => PresentMode::Mailbox,
             _ => PresentMode::Fifo,
         };
-        let mut present = Present::new().id(id);
+        // An unmodified program gives no ids, which would have its frames watched anyway.
+        let mut present = Present::new();
+        present.id = Some(id).filter(|_| self.way == Way::Reflex);
         present.looped = is_loop.then(|| LoopFrame {
             id,
             ..LoopFrame::default()

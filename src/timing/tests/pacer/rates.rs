@@ -227,17 +227,13 @@ fn time_inside_someone_elses_present_is_allowed_for() {
 }
 
 #[test]
-fn a_variable_rate_gets_an_even_interval_just_above_the_work() {
+fn a_variable_rate_shows_heavy_frames_as_soon_as_they_are_ready() {
     let frames = Game::new(STEADY, Presenter::Fifo, variable())
         .settled(cpu(9, 12))
         .run(500, cpu(9, 12));
     let interval = (1e9 / rate(&frames)) as u64;
-    assert!((11 * MS..15 * MS).contains(&interval), "{interval}");
-    assert!(
-        intervals(&frames)
-            .iter()
-            .all(|each| each.abs_diff(interval) < MS)
-    );
+    assert!((10 * MS..11 * MS).contains(&interval), "{interval}");
+    assert!(latency(&frames) < 12 * MS, "{}", latency(&frames));
 }
 
 #[test]
@@ -328,6 +324,15 @@ fn a_limit_far_from_the_refresh_rate_is_kept_as_the_mode_allows_and_builds_no_qu
             .run(200, cpu(1, 1));
         assert!((drawn(&frames) / expected - 1.0).abs() < 0.01 && latency(&frames) < 10 * MS);
     }
+}
+
+#[test]
+fn a_limit_over_60_is_aimed_at_retraces_in_mailbox_though_no_mode_is_stated() {
+    let mut display = fixed(FAST, 6 * MS);
+    display.0.tells_mode = false;
+    let mut game = Game::new(Way::Limit(120), Presenter::Mailbox, display).settled(cpu(1, 1));
+    let latency = latency(&game.run(600, cpu(1, 1)));
+    assert!(latency < 17 * MS / 2, "{latency}");
 }
 
 #[test]
