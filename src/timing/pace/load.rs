@@ -10,8 +10,9 @@ use crate::timing::tracker::Frame;
 
 /// The backlog is counted up to so many intervals.
 const MAX_BACKLOG: u32 = 3;
-/// So many frames in a row that are on time show that the program keeps up.
-const KEEPING_UP: u32 = 64;
+/// So many frames in a row that are on time show that the program keeps up: at first, and once
+/// one has been late.
+const KEEPING_UP: [u32; 2] = [8, 64];
 
 #[derive(Debug, Default)]
 pub(super) struct Load {
@@ -22,6 +23,7 @@ pub(super) struct Load {
     pub likely_backlog: Duration,
     backlogs: Recent<128>,
     on_time: u32,
+    was_late: bool,
     /// From the start of each frame's work to its present.
     to_present: Recent<16>,
     /// For how long each frame was rendered after its present and after the frame before.
@@ -42,7 +44,7 @@ impl Load {
         self.to_present.push((called - work.start).min(LONGEST));
         // A cost of just the interval is either a program at its limit, or one that
         // waits for the screen out of our sight. Only the first has late frames.
-        let allowed = match self.on_time >= KEEPING_UP {
+        let allowed = match self.on_time >= KEEPING_UP[usize::from(self.was_late)] {
             true => interval + interval / 32,
             false => interval - interval / 32,
         };
@@ -60,11 +62,8 @@ impl Load {
     }
 
     pub fn shown(&mut self, late: bool) {
-        self.on_time = if late {
-            0
-        } else {
-            self.on_time.saturating_add(1)
-        };
+        self.on_time = self.on_time.saturating_add(1) * u32::from(!late);
+        self.was_late |= late;
     }
 
     /// For how long a frame is rendered after its present, if it is among the quicker.

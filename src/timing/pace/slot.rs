@@ -147,8 +147,9 @@ impl Pacer {
             // A program that does not ask is first held when it has presented a frame already.
             let first = request.asked + slot.spacing * u32::from(!request.explicit);
             slot.scheduled = next.unwrap_or(first);
-            // Below the display's rate no queue forms, and a wait for a turn would lose frames.
-            let turn = slot.free.filter(|_| is_full_rate).unwrap_or_default();
+            // Below the display's rate a wait for each turn would lose frames, so one may queue.
+            let queued = cycle.filter(|_| !is_full_rate).unwrap_or_default();
+            let turn = slot.free.unwrap_or_default() - queued;
             slot.start = slot.scheduled.max(turn - ahead);
         }
         if is_timed {

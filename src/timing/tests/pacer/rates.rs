@@ -424,3 +424,25 @@ fn a_headless_output_that_is_slower_than_it_says_steps_no_rate_down() {
     let rate = rate(&game.run(600, cpu(2, 2)));
     assert!(rate > 48.5, "{rate}");
 }
+
+#[test]
+fn a_queue_from_the_start_is_drained_behind_a_present_that_waits_for_the_frame_before() {
+    for threaded in [false, true] {
+        for display in [
+            (Output::sway(CYCLE), BARE),
+            (fixed(CYCLE, 2 * MS).0, BARE),
+            fixed(CYCLE, 2 * MS),
+        ] {
+            let work = Work {
+                threaded,
+                ..cpu(1, 1)
+            };
+            let mut game = Game::new(STEADY, Presenter::Fifo, display);
+            game.way = Way::Loop(Policy::Uncapped);
+            game.run(30, work);
+            game.way = STEADY;
+            let latencies = [(); 5].map(|()| latency(&game.run(40, work)) / MS);
+            assert!(latencies[1] < 20 && latencies[4] < 5, "{latencies:?}");
+        }
+    }
+}
