@@ -8,14 +8,14 @@ use std::os::fd::OwnedFd;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
-/// The turns of the loop between two looks at the sockets. A turn reads at most 8 KiB from each.
-const TURNS_BETWEEN_LOOKS: u32 = 16;
+/// The passes of the loop between two looks at the sockets. A pass reads at most 8 KiB from each.
+const PASSES_BETWEEN_LOOKS: u32 = 16;
 
 /// Which of a connection's two sockets are full.
 #[derive(Default)]
 pub struct Backlog {
     full: [bool; 2],
-    turns: u32,
+    passes: u32,
 }
 
 impl Backlog {
@@ -31,10 +31,10 @@ impl Backlog {
         self.full[1]
     }
 
-    /// Counts a turn. Returns whether the socket towards the client is full, if that has changed.
+    /// Counts a pass. Returns whether the socket towards the client is full, if that has changed.
     pub fn update(&mut self, sockets: [&OwnedFd; 2]) -> Option<bool> {
-        self.turns = (self.turns + 1) % TURNS_BETWEEN_LOOKS;
-        if self.turns != 0 && self.full == [false; 2] {
+        self.passes = (self.passes + 1) % PASSES_BETWEEN_LOOKS;
+        if self.passes != 0 && self.full == [false; 2] {
             return None;
         }
         let mut files = sockets.map(|end| PollFd::new(end, PollFlags::OUT | PollFlags::RDHUP));

@@ -117,13 +117,13 @@ pub struct KnownObjects {
 }
 
 impl KnownObjects {
-    /// The most objects that are listed in a turn of the loop, on average. A client that
+    /// The most objects that are listed in a pass of the loop, on average. A client that
     /// leaks objects is not slowed for it, and may get its error on `wl_display` instead.
-    const PER_TURN: usize = 1024;
+    const PER_PASS: usize = 1024;
 
     pub fn update(&mut self, client: &Client) {
         self.skipped += 1;
-        if self.skipped * Self::PER_TURN >= self.list.len() {
+        if self.skipped * Self::PER_PASS >= self.list.len() {
             self.skipped = 0;
             self.list.clear();
             client.objects(&mut self.list);

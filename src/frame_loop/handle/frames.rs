@@ -102,7 +102,7 @@ impl FrameLoop {
     }
 
     fn end_around(&self, frame: &Frame, commit: &mut dyn FnMut() -> bool) -> Result<()> {
-        let (mut outlet, mut state) = (self.take_turn()?, lock(&self.state));
+        let (mut outlet, mut state) = (self.lock_outlet()?, lock(&self.state));
         let (mut options, looped) = state.end(frame)?;
         // The other side's mode is unknown. This says only which rules to time it by.
         options.mode = Some(match state.policy == Policy::Uncapped && !frame.chosen {
@@ -142,7 +142,7 @@ impl FrameLoop {
         swapchain: &mut S,
         present: impl FnOnce(&mut S, &Present<'_>) -> Result<()>,
     ) -> Result<()> {
-        let (_turn, timing) = (self.take_turn()?, (*swapchain).as_ref());
+        let (_outlet, timing) = (self.lock_outlet()?, (*swapchain).as_ref());
         if self.surface().map(Surface::number) != Some(timing.identity().0) {
             return Err(misuse(
                 "the swapchain is of another window than the loop: make it on the loop's surface",
@@ -165,7 +165,7 @@ impl FrameLoop {
     }
 
     /// Waiting for the lock would hang a present that calls back into its loop.
-    fn take_turn(&self) -> Result<MutexGuard<'_, Outlet>> {
+    fn lock_outlet(&self) -> Result<MutexGuard<'_, Outlet>> {
         match self.outlet.try_lock() {
             Ok(outlet) => Ok(outlet),
             Err(TryLockError::Poisoned(outlet)) => Ok(outlet.into_inner()),

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use smallvec::SmallVec;
 
-use crate::timing::tracker::{Commit, Frame, MAX_FRAMES, Probe, Rendering, Token, Tracker};
+use crate::timing::tracker::{Commit, InFlight, MAX_FRAMES, Probe, Rendering, Token, Tracker};
 use crate::timing::{Answer, FrameKey, FrameRecord, PresentMode, StreamInfo, SwapchainId, Time};
 
 /// How long a frame that a later one has passed may go unanswered, and hold the later records back.
@@ -98,7 +98,7 @@ impl Frames {
             }),
             ..Commit::default()
         });
-        let is_lost = |frame: &Frame| frame.is_passed() && now - frame.commit.called > PATIENCE;
+        let is_lost = |frame: &InFlight| frame.is_passed() && now - frame.commit.called > PATIENCE;
         self.tracker.give_up_while(is_lost);
         token.map(|token| Ticket(key, token))
     }

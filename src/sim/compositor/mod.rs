@@ -43,7 +43,7 @@ pub struct State {
     handle: Handle,
     /// Its outputs are those of the start. The display has them as they are now.
     pub script: Script,
-    /// The time of the request or the turn in hand.
+    /// The time of the request or the pass of the loop in hand.
     pub now: u64,
     /// When it began to write the events that the last call caused.
     pub written: u64,

@@ -80,7 +80,7 @@ impl Server {
             let ended = catch_unwind(AssertUnwindSafe(|| running.run()));
             // After a panic, clients would otherwise wait for ever.
             running.lock().1.die();
-            drop(running.turn());
+            drop(running.pass());
             ended.is_ok()
         });
         Ok(Self {
@@ -95,15 +95,15 @@ impl Server {
         &self.socket
     }
 
-    /// Runs `work` on the caller's thread, between two turns.
+    /// Runs `work` on the caller's thread, between two passes of the loop.
     pub fn with<T>(&self, work: impl FnOnce(&mut State) -> T) -> T {
-        let mut guard = self.shared.turn();
+        let mut guard = self.shared.pass();
         let (backend, state) = &mut *guard;
         let result = work(state);
         state.written = state.read_clock();
         flush(backend, state);
         drop(guard);
-        drop(self.shared.turn());
+        drop(self.shared.pass());
         self.shared.wake();
         result
     }
@@ -150,7 +150,7 @@ impl Shared {
         loop {
             let _ = rustix::io::read(&self.wake, &mut [0; 8]);
             let finished = self.finished.load(Ordering::SeqCst);
-            let guard = self.turn();
+            let guard = self.pass();
             if finished {
                 return;
             }
@@ -174,7 +174,7 @@ impl Shared {
     }
 
     /// Reads what has come, does what is due, and writes.
-    fn turn(&self) -> MutexGuard<'_, (Backend<State>, State)> {
+    fn pass(&self) -> MutexGuard<'_, (Backend<State>, State)> {
         let mut guard = self.lock();
         let (backend, state) = &mut *guard;
         if !state.stopped || state.clients.dead {

@@ -16,7 +16,7 @@ pub(crate) use self::swapchain::SwapchainOptions;
 use self::swapchain::SwapchainState;
 use super::pace::{MissRate, Pacer};
 use super::plan::{Committer, Planner, Protocols, Workarounds};
-use super::tracker::{Frame, News, Tracker};
+use super::tracker::{InFlight, News, Tracker};
 use super::{
     DomainKind, FrameRecord, FrameTiming, LoopFrame, Query, QuerySummary, Reading, Refresh,
     SwapchainId, Time, TimeDomain,
@@ -72,7 +72,7 @@ impl Engine {
             looped,
             ..
         } = self;
-        let owner = |all: &[SwapchainState], frame: &Frame| {
+        let owner = |all: &[SwapchainState], frame: &InFlight| {
             all.iter().position(|it| it.id == frame.commit.key.0)
         };
         tracker.report(|tracker, frame, news| {

@@ -4,7 +4,7 @@ use crate::timing::correlation::Reading;
 use crate::timing::domains::Domains;
 use crate::timing::plan::{Committer, Schedule};
 use crate::timing::queue::ResultsQueue;
-use crate::timing::tracker::{Frame, News};
+use crate::timing::tracker::{InFlight, News};
 use crate::timing::{DomainKind, FrameRate, Stage, Stages, SwapchainId, Time, TimeDomain};
 
 /// How a swapchain is set up.
@@ -91,7 +91,7 @@ impl SwapchainState {
     }
 
     /// Settles the stages that `news` tells of.
-    pub fn hear(&mut self, frame: &Frame, news: News) {
+    pub fn hear(&mut self, frame: &InFlight, news: News) {
         let (number, shown) = (frame.commit.key.1, &frame.shown);
         if news == News::Rendered {
             let stages = [Stage::QueueOperationsEnd, Stage::RequestDequeued];

@@ -9,7 +9,7 @@ use std::time::Duration;
 use super::work::with_margin;
 use crate::timing::recent::Recent;
 use crate::timing::time::{LONGEST, nanos};
-use crate::timing::tracker::Frame;
+use crate::timing::tracker::InFlight;
 
 /// The frames that must fit before the first step up, and before the most wary one.
 const PATIENCE: u32 = 60;
@@ -43,7 +43,7 @@ pub(super) struct Cadence {
 
 impl Cadence {
     /// Learns from a frame that has been shown, while frames should be `interval` apart.
-    pub fn shown(&mut self, frame: &Frame, late: bool, interval: Duration) {
+    pub fn shown(&mut self, frame: &InFlight, late: bool, interval: Duration) {
         let displayed = frame.shown.time.unwrap_or_default();
         let queued = displayed - frame.handed_over() > interval * 3 / 2;
         self.late = self.late << 1 | u64::from(late && queued && !self.forced.is_zero());

@@ -2,13 +2,13 @@
 
 use super::cadence::Cadence;
 use super::pacer::Pacer;
-use crate::timing::tracker::{Frame, News, Tracker};
+use crate::timing::tracker::{InFlight, News, Tracker};
 
 /// A program's first frames build its pipelines, and say nothing of the rest.
 const WARM_UP: u32 = 2;
 
 impl Pacer {
-    pub fn hear(&mut self, tracker: &Tracker, frame: &Frame, news: News) {
+    pub fn hear(&mut self, tracker: &Tracker, frame: &InFlight, news: News) {
         match news {
             News::Rendered => self.rendered(tracker, frame),
             News::Answered if self.turns.follow(tracker) => self.cadence = Cadence::default(),
@@ -22,7 +22,7 @@ impl Pacer {
         }
     }
 
-    fn rendered(&mut self, tracker: &Tracker, frame: &Frame) {
+    fn rendered(&mut self, tracker: &Tracker, frame: &InFlight) {
         self.markers.rendered(frame.commit.key, frame.rendered());
         self.rendered = self.rendered.saturating_add(1);
         let cost = (self.rendered > WARM_UP).then(|| self.work.record(frame));
@@ -41,7 +41,7 @@ impl Pacer {
     }
 
     /// Nothing more will be learnt of the frame.
-    pub fn finished(&mut self, frame: &Frame) {
+    pub fn finished(&mut self, frame: &InFlight) {
         if self.rendered > WARM_UP && frame.commit.work.is_some() {
             self.work.finished(frame);
         }

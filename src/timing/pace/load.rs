@@ -6,7 +6,7 @@ use super::work::MARGIN;
 use crate::timing::Time;
 use crate::timing::recent::Recent;
 use crate::timing::time::LONGEST;
-use crate::timing::tracker::Frame;
+use crate::timing::tracker::InFlight;
 
 /// The backlog is counted up to so many intervals.
 const MAX_BACKLOG: u32 = 3;
@@ -33,7 +33,7 @@ pub(super) struct Load {
 
 impl Load {
     /// Learns from a frame whose rendering has ended. Frames should be `interval` apart.
-    pub fn rendered(&mut self, frame: &Frame, cost: Option<Duration>, interval: Duration) {
+    pub fn rendered(&mut self, frame: &InFlight, cost: Option<Duration>, interval: Duration) {
         let (called, ready) = (frame.commit.called, frame.ready());
         self.after_present
             .push((ready - called.max(self.last_ready)).min(LONGEST));
@@ -75,7 +75,7 @@ impl Load {
     /// That work is the frames that are `rendering`, and those that have `begun` at these times.
     pub fn start_for_gpu<'a>(
         &self,
-        rendering: impl Iterator<Item = &'a Frame>,
+        rendering: impl Iterator<Item = &'a InFlight>,
         begun: impl Iterator<Item = Time>,
     ) -> Option<Time> {
         let (quickest, slowest) = (

@@ -9,7 +9,7 @@ use super::slot::{Slot, whole_cycles};
 use super::turns::turn_after;
 use super::work::MARGIN;
 use crate::timing::Time;
-use crate::timing::tracker::{Frame, Tracker};
+use crate::timing::tracker::{InFlight, Tracker};
 
 impl Pacer {
     /// A frame began in `slot` at `began`.
@@ -98,7 +98,7 @@ impl Pacer {
 
     /// A frame has been shown. If only the display limits the rate, that is all there is to go by.
     /// But one that came before its turn has freed none: the next would come as early, and replace it.
-    pub(super) fn correct_schedule(&mut self, tracker: &Tracker, frame: &Frame) {
+    pub(super) fn correct_schedule(&mut self, tracker: &Tracker, frame: &InFlight) {
         let cycle = tracker.refresh.cycle().unwrap_or_default();
         let turn = frame.commit.work.and_then(|work| work.turn);
         let is_early = frame.shown.time.map(|time| time + cycle / 2) < turn;

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::deadline::Deadline;
 use crate::timing::time::nanos;
-use crate::timing::tracker::{Frame, Tracker};
+use crate::timing::tracker::{InFlight, Tracker};
 use crate::timing::{Refresh, Time};
 
 /// An interval that is a little too long counts eight, and a right one takes one back.
@@ -72,7 +72,7 @@ impl Turns {
     }
 
     /// Learns from a frame's answer. Returns whether it was late for its turn, if that can be told.
-    pub fn judge(&mut self, tracker: &Tracker, frame: &Frame) -> Option<bool> {
+    pub fn judge(&mut self, tracker: &Tracker, frame: &InFlight) -> Option<bool> {
         let (displayed, before) = frame.shown.time.zip(frame.shown_before)?;
         let cycle = tracker.refresh.cycle().filter(|_| frame.takes_turn())?;
         let (work, ready) = (frame.commit.work, frame.handed_over());

@@ -16,7 +16,7 @@ use super::MissRate;
 use crate::timing::Time;
 use crate::timing::recent::Recent;
 use crate::timing::time::{LONGEST, millis};
-use crate::timing::tracker::Frame;
+use crate::timing::tracker::InFlight;
 
 /// Allows for a sleep that ends later than the last few did.
 pub(super) const MARGIN: Duration = Duration::from_micros(500);
@@ -117,7 +117,7 @@ impl Workload {
         self.in_present.longest
     }
 
-    pub fn finished(&mut self, frame: &Frame) {
+    pub fn finished(&mut self, frame: &InFlight) {
         let InPresent {
             times,
             usual,
@@ -132,7 +132,7 @@ impl Workload {
     }
 
     /// Learns from a frame whose rendering has ended, and gives its cost.
-    pub fn record(&mut self, frame: &Frame) -> Option<Duration> {
+    pub fn record(&mut self, frame: &InFlight) -> Option<Duration> {
         let (work, ready) = (frame.commit.work?, frame.ready());
         let until = |end: Time| (end - work.start).saturating_sub(work.waited).min(LONGEST);
         // Whatever keeps the CPU once the frame is rendered is a wait, and no work.

@@ -2,7 +2,7 @@
 //!
 //! Each needs more than one sample to start, and lets go when its evidence does.
 
-use crate::timing::tracker::{Frame, Tracker};
+use crate::timing::tracker::{InFlight, Tracker};
 use crate::timing::{Outcome, Time};
 
 /// The pulse's subsurface is removed after so many frames with no target.
@@ -78,14 +78,14 @@ impl Quirks {
         tracker.refresh.vsync() == Some(false) && !self.retrace_by_timestamp
     }
 
-    pub fn answered(&mut self, tracker: &Tracker, frame: &Frame) {
+    pub fn answered(&mut self, tracker: &Tracker, frame: &InFlight) {
         self.timed_is_stuck = frame.outcome == Some(Outcome::Unanswered)
             && (self.timed_is_stuck || frame.commit.may_be_timed);
         self.judge_aim(tracker, frame);
     }
 
     /// Changes to the other way after two frames in a row that were ready in time, and late.
-    fn judge_aim(&mut self, tracker: &Tracker, frame: &Frame) {
+    fn judge_aim(&mut self, tracker: &Tracker, frame: &InFlight) {
         let (commit, cycle) = (&frame.commit, tracker.refresh.pace());
         let aims = commit.names_retrace && tracker.refresh.vsync() == Some(false);
         let Some((shown, target)) = frame.shown.time.zip(commit.target).filter(|_| aims) else {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{AskedTarget, OrWait, Plan, Planning};
 use crate::timing::time::millis;
-use crate::timing::tracker::{Frame, Probe};
+use crate::timing::tracker::{InFlight, Probe};
 use crate::timing::{PresentMode, Time};
 
 /// How many frames may await their answers where frames replace each other.
@@ -105,7 +105,7 @@ impl Planning<'_> {
         self.wait_until(tracker.early_answers.drained_at)
     }
 
-    pub(super) fn unanswered_previous(&self) -> Option<&Frame> {
+    pub(super) fn unanswered_previous(&self) -> Option<&InFlight> {
         let last = self.tracker.frames().next_back();
         last.filter(|frame| frame.commit.token.is_some() && !frame.is_passed())
     }
@@ -182,7 +182,7 @@ impl Planning<'_> {
             let idle_since = tracker.last_display().unwrap_or_default() + tracker.refresh.pace();
             plan.target.is_none_or(|target| target.earliest <= now)
                 && tracker.visibility.was_seen()
-                && !tracker.frames().any(Frame::is_awaited)
+                && !tracker.frames().any(InFlight::is_awaited)
                 && now > idle_since
         };
         let mode = self.ticket.mode;

@@ -1,21 +1,21 @@
 //! The answers that do not come. A frame is first *overdue*, when calls stop waiting
 //! for it, and then *expires*, when its result completes without a display time.
 
-use super::{Frame, Rendering, Tracker};
+use super::{InFlight, Rendering, Tracker};
 use crate::timing::{Outcome, Time};
 
 impl Tracker {
-    pub fn overdue_at(&self, frame: &Frame) -> Time {
+    pub fn overdue_at(&self, frame: &InFlight) -> Time {
         frame.due + self.visibility.patience(self.refresh.pace(), frame.hidden)
     }
 
-    pub fn expires_at(&self, frame: &Frame) -> Time {
+    pub fn expires_at(&self, frame: &InFlight) -> Time {
         frame.due + self.visibility.lifetime(self.refresh.pace(), frame.hidden)
     }
 
     /// Until when to wait, while `depth` or more of the frames that `count` are yet to be shown.
-    pub fn is_full_until(&self, depth: usize, count: impl Fn(&Frame) -> bool) -> Option<Time> {
-        let unshown = |it: &&Frame| it.is_awaited() && !it.is_passed() && count(it);
+    pub fn is_full_until(&self, depth: usize, count: impl Fn(&InFlight) -> bool) -> Option<Time> {
+        let unshown = |it: &&InFlight| it.is_awaited() && !it.is_passed() && count(it);
         let oldest = self.frames().rev().filter(unshown).nth(depth - 1)?;
         Some(self.overdue_at(oldest))
     }
@@ -29,8 +29,8 @@ impl Tracker {
     /// Whether [`advance`](Self::advance) has anything to do by `now`.
     pub fn has_deadline(&self, now: Time) -> bool {
         // Each lies over a cycle past its commit, which spares a fast loop the search.
-        let is_old = |frame: &Frame| now - frame.commit.time >= self.refresh.pace();
-        let has_passed = |frame: &Frame| {
+        let is_old = |frame: &InFlight| now - frame.commit.time >= self.refresh.pace();
+        let has_passed = |frame: &InFlight| {
             now >= self.expires_at(frame) || (frame.is_awaited() && now >= self.overdue_at(frame))
         };
         self.frames().next().is_some_and(is_old) && self.frames().any(has_passed)
@@ -39,7 +39,7 @@ impl Tracker {
     /// Applies the deadlines up to `now`. Every answer sent before then should have been taken.
     pub fn advance(&mut self, now: Time) {
         // A compositor holds a commit until it is rendered, and those behind it too.
-        if let Some(first) = self.frames.iter().position(Frame::is_rendering) {
+        if let Some(first) = self.frames.iter().position(InFlight::is_rendering) {
             self.postpone(first, now);
         }
         for index in 0..self.frames.len() {
@@ -82,7 +82,7 @@ impl Tracker {
     }
 
     /// Completes the oldest frames, for as long as they pass `test`. No answer will come for them.
-    pub fn give_up_while(&mut self, test: impl Fn(&Frame) -> bool) {
+    pub fn give_up_while(&mut self, test: impl Fn(&InFlight) -> bool) {
         let count = self.frames.iter().take_while(|frame| test(frame)).count();
         (0..count).for_each(|index| self.give_up(index));
     }
@@ -96,7 +96,7 @@ impl Tracker {
     /// When a compositor that has released no buffer since `since` is keeping them
     /// back. It rightly keeps the old ones while a new frame is being rendered.
     pub fn buffers_overdue_at(&self, since: Time, now: Time) -> Time {
-        let rendered = match self.frames().any(Frame::is_rendering) {
+        let rendered = match self.frames().any(InFlight::is_rendering) {
             true => now,
             false => self.rendered_at,
         };

@@ -27,8 +27,11 @@ pub(crate) struct LateCommits {
     last_present: Time,
     /// The last time that was stated, and when its frame was presented.
     last_answer: (Time, Time),
-    /// When the last pair was shown, what pause is sure to outlast its lag, and how many there have been.
-    pair: (Time, Duration, u32),
+    /// When two answers last had one time, and how many such pairs there have been.
+    last_pair: Time,
+    pairs: u32,
+    /// A pause of this length is sure to outlast the driver's lag.
+    pause: Duration,
     /// The answers of frames that were presented before this are not believed.
     trusted_from: Time,
 }
@@ -36,14 +39,13 @@ pub(crate) struct LateCommits {
 impl LateCommits {
     /// Until when a present must wait, if it is time for a pause. They come ever more rarely.
     pub fn pause_until(&self, now: Time) -> Option<Time> {
-        let (shown, lag, count) = self.pair;
-        let is_due = now >= shown + millis(125) * (1 << count.min(11));
-        Some(self.last_present + lag).filter(|_| self.trusted_from == Time::NEVER && is_due)
+        let is_due = now >= self.last_pair + millis(125) * (1 << self.pairs.min(11));
+        Some(self.last_present + self.pause).filter(|_| self.trusted_from == Time::NEVER && is_due)
     }
 
     /// Someone else's present begins at `now`.
     pub fn presented(&mut self, now: Time) {
-        if now - std::mem::replace(&mut self.last_present, now) >= self.pair.1 {
+        if now - std::mem::replace(&mut self.last_present, now) >= self.pause {
             self.trusted_from = self.trusted_from.min(now);
         }
     }
@@ -51,16 +53,13 @@ impl LateCommits {
     /// Whether `time` can be of the frame that was `presented` then.
     pub(super) fn judge(&mut self, presented: Time, time: Time, cycle: Duration) -> bool {
         let (before, earlier) = std::mem::replace(&mut self.last_answer, (time, presented));
-        let (pair, _, count) = self.pair;
+        let (pair, count) = (self.last_pair, self.pairs);
         if presented > self.last_present {
             return true;
         } else if time == before && presented >= self.trusted_from {
             let count = count * u32::from(earlier == self.trusted_from || time - pair < MEMORY);
-            self.pair = (
-                time,
-                ((time - earlier) * 2).clamp(PAUSE.0, PAUSE.1),
-                count.saturating_add(1),
-            );
+            (self.last_pair, self.pairs) = (time, count.saturating_add(1));
+            self.pause = ((time - earlier) * 2).clamp(PAUSE.0, PAUSE.1);
             self.trusted_from = Time::NEVER;
         } else if (before, count) == (pair, 1)
             && time - pair > cycle.max(presented - earlier) * 3 / 2

@@ -9,8 +9,8 @@
 mod answer;
 mod deadlines;
 mod early;
-mod frame;
 mod grid;
+mod in_flight;
 mod refresh;
 mod visibility;
 
@@ -18,7 +18,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use self::early::{EarlyAnswers, LateCommits};
-pub(crate) use self::frame::{Commit, Frame, Probe, Rendering, Token, Work};
+pub(crate) use self::in_flight::{Commit, InFlight, Probe, Rendering, Token, Work};
 pub(crate) use self::refresh::{ASSUMED_CYCLE, RefreshTracker, alike};
 use self::visibility::Visibility;
 use super::{FrameKey, LoopFrame, Outcome, Time};
@@ -38,7 +38,7 @@ pub(crate) enum News {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Tracker {
     /// In the order of their commits.
-    frames: VecDeque<Frame>,
+    frames: VecDeque<InFlight>,
     pub refresh: RefreshTracker,
     pub visibility: Visibility,
     pub early_answers: EarlyAnswers,
@@ -62,12 +62,12 @@ impl Tracker {
     }
 
     /// The frames of which more is to be learnt, the oldest first.
-    pub fn frames(&self) -> impl DoubleEndedIterator<Item = &Frame> {
+    pub fn frames(&self) -> impl DoubleEndedIterator<Item = &InFlight> {
         self.frames.iter().filter(|frame| !frame.is_finished())
     }
 
     /// Whether every frame that passes `test` has left.
-    pub fn has_none(&self, test: impl Fn(&Frame) -> bool) -> bool {
+    pub fn has_none(&self, test: impl Fn(&InFlight) -> bool) -> bool {
         !self.frames.iter().any(test)
     }
 
@@ -113,7 +113,7 @@ impl Tracker {
         }
         self.held_until = self.held_until.max(commit.timestamp.unwrap_or_default());
         let has_feedback = commit.token.is_some() && commit.probe == Probe::Feedback;
-        self.frames.push_back(Frame {
+        self.frames.push_back(InFlight {
             outcome: (!has_feedback).then_some(Outcome::Unanswered),
             refresh: self.refresh.current(),
             due,
@@ -123,7 +123,7 @@ impl Tracker {
                 .unwrap_or_default()
                 .max(commit.time - Duration::from_nanos(2)),
             commit,
-            ..Frame::default()
+            ..InFlight::default()
         });
         due
     }
@@ -135,11 +135,11 @@ impl Tracker {
             looped: Some(frame),
             ..Commit::default()
         };
-        self.frames.push_back(Frame {
+        self.frames.push_back(InFlight {
             commit,
             outcome: Some(outcome),
             refresh: self.refresh.current(),
-            ..Frame::default()
+            ..InFlight::default()
         });
     }
 
@@ -155,7 +155,7 @@ impl Tracker {
     }
 
     /// Tells `hear` what has been learnt since the last report.
-    pub fn report(&mut self, mut hear: impl FnMut(&Self, &Frame, News)) {
+    pub fn report(&mut self, mut hear: impl FnMut(&Self, &InFlight, News)) {
         for index in 0..self.frames.len() {
             let frame = &mut self.frames[index];
             let known = [!frame.is_rendering(), frame.outcome.is_some()];
@@ -170,7 +170,7 @@ impl Tracker {
 
     /// Takes out a frame of which nothing more will be learnt. Those with records, and a
     /// frame loop's, leave in order.
-    pub fn take_finished(&mut self) -> Option<Frame> {
+    pub fn take_finished(&mut self) -> Option<InFlight> {
         let mut record_waits = false;
         let index = self.frames.iter().position(|frame| {
             let recorded = frame.commit.record.is_some() || frame.commit.looped.is_some();

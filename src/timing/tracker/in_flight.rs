@@ -84,13 +84,13 @@ pub(crate) struct Commit {
     pub names_retrace: bool,
     pub work: Option<Work>,
     pub looped: Option<LoopFrame>,
-    /// Its record, but for what [`Frame::into_record`] adds.
+    /// Its record, but for what [`InFlight::into_record`] adds.
     pub record: Option<FrameRecord>,
 }
 
 /// A frame of which more is to be learnt, or whose record waits for an earlier one's.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Frame {
+pub(crate) struct InFlight {
     pub commit: Commit,
     /// `None` until it is known. A frame callback may still be awaited then.
     pub outcome: Option<Outcome>,
@@ -116,7 +116,7 @@ pub(crate) struct Frame {
     pub(super) reported: [bool; 2],
 }
 
-impl Frame {
+impl InFlight {
     /// Whether calls still wait for its answer.
     pub fn is_awaited(&self) -> bool {
         self.commit.token.is_some() && !self.overdue
