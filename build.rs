@@ -146,12 +146,7 @@ fn build_archive(out: &Path) -> PathBuf {
 fn link(archive: &Path, exports: &[String], soname: Option<&str>, library: &Path) {
     let script = library.with_extension("map");
     let global = String::from_iter(exports.iter().map(|name| format!("{name}; ")));
-    let global = if exports.is_empty() {
-        global
-    } else {
-        format!("global: {global}")
-    };
-    write(&script, &format!("{{ {global}local: *; }};"));
+    write(&script, &format!("{{ global: {global}local: *; }};"));
 
     let mut linker = Command::new(env::var_os("RUSTC_LINKER").unwrap_or("cc".into()));
     linker.arg("-shared").arg("-o").arg(library);

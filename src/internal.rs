@@ -32,7 +32,7 @@ pub mod timing {
 
 pub mod vulkan {
     pub use crate::vulkan::backing::BufferPath;
-    pub use crate::vulkan::present::Frame;
+    pub use crate::vulkan::present::PresentedImage;
     pub use crate::vulkan::verdict::Verdict;
     pub use crate::wayland::swapchain::Synchronisation;
 }

@@ -3,8 +3,8 @@
 use std::fmt::Arguments;
 use std::io::{self, Write};
 use std::mem::MaybeUninit;
-use std::sync::Once;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
+use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 use std::thread::{Builder, JoinHandle};
 
 /// Nanoseconds on a POSIX clock, unless this process cannot read it.
@@ -85,6 +85,11 @@ pub(crate) fn spawn_quiet<T: Send + 'static>(
     // SAFETY: the call above filled `before`.
     unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, before.as_ptr(), std::ptr::null_mut()) };
     thread
+}
+
+/// Locks, even after a caught panic: the program must still be able to tear down.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// How many forks lie between this process and the one that first asked.

@@ -6,14 +6,15 @@ use std::mem::transmute;
 use ash::vk;
 
 use super::abi::next::extension_of;
-use super::calls::guard::{on_device, on_instance};
+use super::calls::guard::caught;
 use super::calls::{
     acquire, calibration, capabilities, device, features, fences, google, hold, images, instance,
     labels, latency, objects, present, queue, semaphores, slow, surface, swapchain, timing,
 };
 use super::state::claims;
-use super::state::device::Role;
-use super::state::instance::Instance;
+use super::state::device::{DEVICES, Role};
+use super::state::instance::{INSTANCES, Instance};
+use super::state::registry::key;
 use super::state::surface::WindowId;
 
 // wayland-backend gives these C names, which rustc would export into the host program.
@@ -125,7 +126,7 @@ fn device_hook(name: &CStr) -> Option<Hook> {
             b"QueueInsertDebugUtilsLabelEXT": labels::insert,
             b"QueueEndDebugUtilsLabelEXT": labels::end,
             b"QueueWaitIdle": queue::wait_idle,
-            b"DeviceWaitIdle": queue::device_wait_idle,
+            b"DeviceWaitIdle": slow::device_wait_idle,
             b"WaitForFences": fences::wait,
         }
         When::Presenting => {
@@ -215,73 +216,58 @@ pub unsafe extern "system" fn get_instance_proc_addr(
     if let Some((function, _)) = global_hook(name) {
         return Some(function);
     }
-    let mut found = None;
     // SAFETY: the instance is live or null, and the next layer gets the same name.
-    let _ = unsafe {
-        on_instance(handle, |instance| {
-            let hook = instance_hook(name)
-                .or(physical_device_hook(name))
-                .or(device_hook(name));
-            found = choose(
-                instance,
-                hook,
-                (instance.get_proc_addr)(handle, name.as_ptr()),
-            );
-            Ok(())
-        })
-    };
-    found
+    caught(|| unsafe {
+        let instance = INSTANCES.get(key(handle))?;
+        let hook = instance_hook(name)
+            .or(physical_device_hook(name))
+            .or(device_hook(name));
+        let next = (instance.get_proc_addr)(handle, name.as_ptr());
+        choose(&instance, hook, next)
+    })?
 }
 
 pub unsafe extern "system" fn get_physical_device_proc_addr(
     handle: vk::Instance,
     name: *const c_char,
 ) -> vk::PFN_vkVoidFunction {
-    let mut found = None;
     // SAFETY: the instance is live, and a command's name is a terminated string.
-    let _ = unsafe {
-        on_instance(handle, |instance| {
-            let next = instance
-                .get_physical_proc_addr
-                .and_then(|get| get(handle, name));
-            found = choose(instance, physical_device_hook(CStr::from_ptr(name)), next);
-            Ok(())
-        })
-    };
-    found
+    caught(|| unsafe {
+        let instance = INSTANCES.get(key(handle))?;
+        let next = instance
+            .get_physical_proc_addr
+            .and_then(|get| get(handle, name));
+        choose(&instance, physical_device_hook(CStr::from_ptr(name)), next)
+    })?
 }
 
 pub unsafe extern "system" fn get_device_proc_addr(
     handle: vk::Device,
     name: *const c_char,
 ) -> vk::PFN_vkVoidFunction {
-    let mut found = None;
     // SAFETY: the device is live, and a command's name is a terminated string.
-    let _ = unsafe {
-        on_device(handle, |device| {
-            let next = (device.get_proc_addr)(handle, name);
-            let presenting = device.role == Role::Presenting;
-            found = match device_hook(CStr::from_ptr(name)) {
-                Some((ours, When::Always)) => next.and(Some(ours)),
-                Some((ours, When::Watching)) if device.role != Role::Idle => next.and(Some(ours)),
-                Some((ours, When::Recording)) if device.spans.is_some() => next.and(Some(ours)),
-                Some((ours, When::Presenting)) if presenting => next.and(Some(ours)),
-                // The next layer may have it only because the library enabled it there.
-                Some((ours, When::Enabled | When::EnabledOrWatching))
-                    if device.instance.serves_wayland =>
-                {
-                    let extension = extension_of(CStr::from_ptr(name));
-                    extension
-                        .filter(|name| device.enabled(name))
-                        .and(Some(ours))
-                }
-                Some((ours, When::EnabledOrWatching)) if device.role != Role::Idle => {
-                    next.and(Some(ours))
-                }
-                _ => next,
-            };
-            Ok(())
-        })
-    };
-    found
+    caught(|| unsafe {
+        let device = DEVICES.get(key(handle))?;
+        let next = (device.get_proc_addr)(handle, name);
+        let presenting = device.role == Role::Presenting;
+        match device_hook(CStr::from_ptr(name)) {
+            Some((ours, When::Always)) => next.and(Some(ours)),
+            Some((ours, When::Watching)) if device.role != Role::Idle => next.and(Some(ours)),
+            Some((ours, When::Recording)) if device.spans.is_some() => next.and(Some(ours)),
+            Some((ours, When::Presenting)) if presenting => next.and(Some(ours)),
+            // The next layer may have it only because the library enabled it there.
+            Some((ours, When::Enabled | When::EnabledOrWatching))
+                if device.instance.serves_wayland =>
+            {
+                let extension = extension_of(CStr::from_ptr(name));
+                extension
+                    .filter(|name| device.enabled(name))
+                    .and(Some(ours))
+            }
+            Some((ours, When::EnabledOrWatching)) if device.role != Role::Idle => {
+                next.and(Some(ours))
+            }
+            _ => next,
+        }
+    })?
 }

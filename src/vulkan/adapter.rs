@@ -176,6 +176,10 @@ impl Adapter {
             .collect()
     }
 
+    pub(crate) fn families(&self) -> std::ops::Range<u32> {
+        0..self.0.families.len() as u32
+    }
+
     /// Whether queues of this family can present. They must be able to copy.
     pub fn can_present(&self, queue_family: u32) -> bool {
         let copies = vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE | vk::QueueFlags::TRANSFER;

@@ -38,7 +38,7 @@ impl RawClock {
     unsafe fn read(&self) -> Option<u64> {
         let info = vk::CalibratedTimestampInfoKHR::default().time_domain(vk::TimeDomainKHR::DEVICE);
         let (mut ticks, mut deviation) = (0, 0);
-        // SAFETY: the caller vouches for the device, and there is room for one timestamp.
+        // SAFETY: the contract covers the device, and there is room for one timestamp.
         let status = unsafe { (self.calibrate)(self.device, 1, &info, &mut ticks, &mut deviation) };
         status.result().ok()?;
         u64::try_from(u128::from(ticks).checked_mul(self.scale)? >> 32).ok()

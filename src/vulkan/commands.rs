@@ -1,5 +1,8 @@
 //! The prerecorded commands of a swapchain's presents.
 
+use std::collections::BTreeMap;
+use std::collections::btree_map::Entry;
+
 use ash::vk;
 
 use super::backing::Backing;
@@ -9,10 +12,9 @@ use crate::Result;
 
 /// A present may come from any queue family, so each is served when it first does.
 #[derive(Default)]
-pub struct Commands(Vec<Family>);
+pub struct Commands(BTreeMap<u32, Family>);
 
 struct Family {
-    index: u32,
     /// One for each image. They are freed with the pool.
     buffers: Vec<vk::CommandBuffer>,
     _pool: Owned<vk::CommandPool>,
@@ -23,26 +25,23 @@ impl Commands {
     pub fn get(
         &mut self,
         factory: &Factory,
-        images: &[Box<dyn Backing>],
+        images: &[Backing],
         family: u32,
         index: usize,
     ) -> Result<Option<vk::CommandBuffer>> {
-        if !images[index].has_commands() {
+        if !images[index].has_commands(factory) {
             return Ok(None);
         }
-        if self.0.iter().all(|known| known.index != family) {
-            self.0.push(Family::record(factory, images, family)?);
-        }
-        Ok(self
-            .0
-            .iter()
-            .find(|known| known.index == family)
-            .map(|known| known.buffers[index]))
+        let known = match self.0.entry(family) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(place) => place.insert(Family::record(factory, images, family)?),
+        };
+        Ok(Some(known.buffers[index]))
     }
 }
 
 impl Family {
-    fn record(factory: &Factory, images: &[Box<dyn Backing>], index: u32) -> Result<Self> {
+    fn record(factory: &Factory, images: &[Backing], index: u32) -> Result<Self> {
         let device = factory.raw();
         let info = vk::CommandPoolCreateInfo::default().queue_family_index(index);
         // SAFETY: the application presents from this family, so the device has it.
@@ -64,7 +63,6 @@ impl Family {
             unsafe { device.end_command_buffer(commands) }?;
         }
         Ok(Self {
-            index,
             buffers,
             _pool: pool,
         })

@@ -2,7 +2,7 @@
 
 use std::ffi::CStr;
 use std::fmt;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
+use std::sync::{Arc, Mutex, MutexGuard, TryLockError};
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
@@ -11,6 +11,7 @@ use ash::{ext, khr, vk};
 use super::adapter::Adapter;
 use super::clock::{ClockLoan, RawClock};
 use crate::Result;
+use crate::sys::lock;
 
 /// A queue, with its family.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -151,10 +152,7 @@ impl Device {
     /// Keeps waypace off the queue that was given to [`new`](Self::new). Do not
     /// hold it across an acquire or a present, which take it themselves.
     pub fn lock_queue(&self) -> MutexGuard<'_, ()> {
-        self.0
-            .queue_lock
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0.queue_lock)
     }
 
     /// As [`lock_queue`](Self::lock_queue), but gives up after `timeout`. The thread that has the
@@ -183,12 +181,6 @@ impl Device {
         ClockLoan::new(self.0.clock)
     }
 
-    /// Whether signalling a semaphore costs a submit.
-    #[cfg(any(test, feature = "layer"))]
-    pub(super) fn signals_by_submit(&self) -> bool {
-        self.0.semaphore_import.is_none()
-    }
-
     /// # Safety
     ///
     /// The batches and the fence are valid. `queue` is the device's own, or the
@@ -200,7 +192,7 @@ impl Device {
         fence: vk::Fence,
     ) -> Result<()> {
         let _lock = (queue == self.0.queue).then(|| self.lock_queue());
-        // SAFETY: the caller vouches for the work, and the queue is ours for now.
+        // SAFETY: the contract covers the work, and the queue is ours for now.
         Ok(unsafe { self.0.raw.queue_submit(queue, batches, fence) }?)
     }
 }

@@ -5,7 +5,7 @@
 //! makes that copy, and signals the frame's pipe. It knows nothing of the display.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
@@ -13,6 +13,7 @@ use ash::vk;
 
 use super::backing::CpuCopy;
 use super::device::Device;
+use crate::sys::lock;
 use crate::wayland::kernel::fence_pipe::Signaller;
 use crate::{Error, Result, sys};
 
@@ -46,14 +47,10 @@ struct Shared {
 }
 
 impl Shared {
-    fn lock(&self) -> MutexGuard<'_, Jobs> {
-        self.jobs.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-
     /// Waits for a job. There is none once the thread is to stop.
     fn take_job(&self) -> Option<Job> {
         let is_idle = |jobs: &mut Jobs| jobs.waiting.is_empty() && !jobs.stopping;
-        let mut jobs = self.added.wait_while(self.lock(), is_idle).ok()?;
+        let mut jobs = self.added.wait_while(lock(&self.jobs), is_idle).ok()?;
         let job = jobs.waiting.pop_front()?;
         jobs.current = Some(job.image);
         Some(job)
@@ -67,7 +64,7 @@ impl Shared {
                 waited.inspect(|()| job.copy.iter().for_each(|copy| copy.run()))
             };
             // With this held, whoever hears of the signal finds the job ended.
-            let mut jobs = self.lock();
+            let mut jobs = lock(&self.jobs);
             match rendered {
                 Ok(()) => job.signaller.signal(),
                 // The device is lost. A hang-up tells the compositor not to show the frame.
@@ -89,7 +86,7 @@ pub struct FenceThread {
 impl FenceThread {
     pub fn start(device: Device, images: usize) -> Result<Self> {
         let shared = Arc::<Shared>::default();
-        shared.lock().waiting.reserve(images);
+        lock(&shared.jobs).waiting.reserve(images);
         let theirs = shared.clone();
         let handle = sys::spawn_quiet("waypace-fence", move || theirs.run(&device));
         let handle = Some(handle.map_err(Error::system("start a thread"))?);
@@ -101,13 +98,13 @@ impl FenceThread {
     /// The fence has been submitted, and its work fills the copy's source. Until
     /// [`wait`](Self::wait) has succeeded for the image, neither is touched or destroyed.
     pub unsafe fn push(&self, job: Job) {
-        self.shared.lock().waiting.push_back(job);
+        lock(&self.shared.jobs).waiting.push_back(job);
         self.shared.added.notify_one();
     }
 
     /// Waits until `image` has no job.
     pub fn wait(&self, image: usize, timeout: Duration) -> Result<()> {
-        let (jobs, ended) = (self.shared.lock(), &self.shared.ended);
+        let (jobs, ended) = (lock(&self.shared.jobs), &self.shared.ended);
         match ended.wait_timeout_while(jobs, timeout, |jobs| jobs.has(image)) {
             Ok((jobs, _)) if !jobs.has(image) => Ok(()),
             _ => Err(Error::Timeout),
@@ -117,7 +114,7 @@ impl FenceThread {
 
 impl Drop for FenceThread {
     fn drop(&mut self) {
-        self.shared.lock().stopping = true;
+        lock(&self.shared.jobs).stopping = true;
         self.shared.added.notify_one();
         let _ = self.handle.take().map(JoinHandle::join);
     }

@@ -71,18 +71,12 @@ impl Factory {
         let query = &self.device.0.adapter.0.query;
         let mut info = vk::PhysicalDeviceImageFormatInfo2::default()
             .format(self.format.vulkan)
-            .ty(vk::ImageType::TYPE_2D)
             .tiling(kind.tiling)
             .usage(self.config.usage | kind.usage)
             .flags(self.flags(kind));
         let mut list = self.format_list();
         if let Some(list) = &mut list {
             info = info.push_next(list);
-        }
-        let mut external =
-            vk::PhysicalDeviceExternalImageFormatInfo::default().handle_type(kind.external);
-        if !kind.external.is_empty() {
-            info = info.push_next(&mut external);
         }
         let mut modifier = vk::PhysicalDeviceImageDrmFormatModifierInfoEXT::default();
         if let Some(chosen) = kind.modifier {
@@ -94,28 +88,12 @@ impl Factory {
             }
             info = info.push_next(&mut modifier);
         }
-        let mut memory = vk::ExternalImageFormatProperties::default();
-        let mut found = vk::ImageFormatProperties2::default();
-        if kind.external == DMA_BUF {
-            found = found.push_next(&mut memory);
-        }
-        // SAFETY: the instance is live, and the `pNext` list outlives the call.
-        let result = unsafe {
-            query.instance.get_physical_device_image_format_properties2(
-                query.physical,
-                &info,
-                &mut found,
-            )
-        };
-        let (most, wanted) = (found.image_format_properties.max_extent, self.config.extent);
-        let features = memory.external_memory_properties.external_memory_features;
-        let exports = kind.external != DMA_BUF
-            || features.contains(vk::ExternalMemoryFeatureFlags::EXPORTABLE);
-        match result {
-            Ok(()) if exports && wanted.width <= most.width && wanted.height <= most.height => {
+        let wanted = self.config.extent;
+        match query.image(info, kind.external) {
+            Ok((most, features)) if wanted.width <= most.width && wanted.height <= most.height => {
                 Ok(features)
             }
-            Ok(()) | Err(vk::Result::ERROR_FORMAT_NOT_SUPPORTED) => {
+            Ok(_) | Err(vk::Result::ERROR_FORMAT_NOT_SUPPORTED) => {
                 Err(Error::Unsupported(format!(
                     "the driver makes no {:?} {:?} image of {}x{} for {:?}",
                     kind.tiling, self.format.vulkan, wanted.width, wanted.height, info.usage
@@ -125,16 +103,8 @@ impl Factory {
         }
     }
 
-    /// An image with no memory, of a kind that has passed [`check`](Self::check).
-    pub fn unbound_image(
-        &self,
-        kind: ImageKind,
-        allocator: Option<&vk::AllocationCallbacks<'_>>,
-    ) -> Result<vk::Image> {
-        self.image_among(kind, kind.modifier.as_slice(), allocator)
-    }
-
-    /// The same, where the driver chooses among `modifiers`, each of which has passed.
+    /// An image with no memory, of a kind that has passed [`check`](Self::check). The driver
+    /// chooses among `modifiers`, if there are any.
     pub fn image_among(
         &self,
         kind: ImageKind,
@@ -173,11 +143,20 @@ impl Factory {
         Ok(unsafe { self.raw().create_image(&info, allocator) }?)
     }
 
+    /// Where a plane lies, in an image that is linear or has a modifier with that plane.
+    pub fn layout_of(
+        &self,
+        image: &Owned<vk::Image>,
+        plane: vk::ImageAspectFlags,
+    ) -> vk::SubresourceLayout {
+        let plane = vk::ImageSubresource::default().aspect_mask(plane);
+        // SAFETY: the image is live, and has that plane.
+        unsafe { self.raw().get_image_subresource_layout(image.handle, plane) }
+    }
+
     pub fn image(&self, kind: ImageKind) -> Result<(Owned<vk::Image>, vk::MemoryRequirements)> {
-        let image = self.own(
-            self.unbound_image(kind, self.allocator())?,
-            ash::Device::destroy_image,
-        );
+        let image = self.image_among(kind, kind.modifier.as_slice(), self.allocator())?;
+        let image = self.own(image, ash::Device::destroy_image);
         // SAFETY: the image is live.
         let needs = unsafe { self.raw().get_image_memory_requirements(image.handle) };
         Ok((image, needs))

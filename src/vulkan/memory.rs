@@ -1,13 +1,13 @@
 //! A swapchain's memory: the device's own, dma-bufs, and shared memory.
 
 use std::os::fd::{AsRawFd, FromRawFd, IntoRawFd, OwnedFd};
-use std::sync::PoisonError;
 
 use ash::{khr, vk};
 
 use super::factory::Factory;
 use super::owned::Owned;
 use super::query::{DMA_BUF, HOST_MEMORY};
+use crate::sys::lock;
 use crate::wayland::SharedMemory;
 use crate::{Error, Result};
 
@@ -105,7 +105,7 @@ impl Factory {
     ) -> Result<Owned<vk::DeviceMemory>> {
         let file = self.dmabuf_of(exported)?;
         let mut found = vk::MemoryFdPropertiesKHR::default();
-        // SAFETY: the descriptor is a dma-buf, and the caller vouches for the image.
+        // SAFETY: the descriptor is a dma-buf, and the contract covers the image.
         let needs = unsafe {
             self.dmabuf_extension()?.get_memory_fd_properties(
                 DMA_BUF,
@@ -130,10 +130,7 @@ impl Factory {
     }
 
     pub fn shared_memory(&self, size: u64) -> Result<SharedMemory> {
-        self.supply
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .take(size)
+        lock(&self.supply).take(size)
     }
 
     /// Shared memory that the device can write. The Vulkan memory must be dropped first.

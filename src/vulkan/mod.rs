@@ -38,12 +38,5 @@ pub(crate) use clock::ClockLoan;
 pub use config::SwapchainConfig;
 pub use device::{Device, Queue};
 #[cfg(any(test, feature = "layer"))]
-pub(crate) use present::{Frame, refusal};
-#[cfg(any(test, feature = "layer"))]
 pub(crate) use render_watch::{Relayed, RenderWatch};
 pub use swapchain::Swapchain;
-#[cfg(any(test, feature = "layer"))]
-pub(crate) use verdict::Verdict;
-
-#[cfg(any(test, feature = "layer"))]
-pub(crate) use crate::wayland::Synchronisation;

@@ -15,7 +15,7 @@ use crate::{Error, Result, log};
 
 /// One image of a [`Device::present`].
 #[derive(Debug)]
-pub struct Frame<'a> {
+pub struct PresentedImage<'a> {
     swapchain: &'a mut Swapchain,
     index: usize,
     present: Present<'a>,
@@ -27,7 +27,7 @@ pub struct Frame<'a> {
     result: Result<()>,
 }
 
-impl<'a> Frame<'a> {
+impl<'a> PresentedImage<'a> {
     /// The acquired image `index` of `swapchain`.
     pub fn new(swapchain: &'a mut Swapchain, index: u32, present: Present<'a>) -> Self {
         let (index, fence) = (index as usize, vk::Fence::null());
@@ -102,15 +102,24 @@ impl Swapchain {
     ) -> Result<()> {
         let device = self.factory.device.clone();
         // SAFETY: the caller's contract is the same.
-        unsafe { device.present(queue, wait, &mut [Frame::new(self, index, *present)]) }
+        unsafe {
+            device.present(
+                queue,
+                wait,
+                &mut [PresentedImage::new(self, index, *present)],
+            )
+        }?;
+        self.timing().keep_limit();
+        Ok(())
     }
 }
 
 impl Device {
     /// Shows each frame once `wait` has signalled, and commits its `wl_surface`
-    /// before returning. The result is the worst of the frames' own.
+    /// before returning. The result is the worst of the frames' own. If one is refused,
+    /// the others are still shown and the fences signal.
     ///
-    /// If one is refused, the others are still shown and the fences signal.
+    /// It keeps no limit, which the layer does once it has let go of its locks.
     ///
     /// # Safety
     ///
@@ -120,37 +129,16 @@ impl Device {
         &self,
         queue: Queue,
         wait: &[vk::Semaphore],
-        frames: &mut [Frame<'_>],
-    ) -> Result<()> {
-        // SAFETY: the caller's contract is the same.
-        unsafe { self.present_with_no_limit(queue, wait, frames) }?;
-        frames
-            .iter()
-            .for_each(|it| it.swapchain.timing().keep_limit());
-        Ok(())
-    }
-
-    /// For the layer, which keeps a limit once it has let go of its locks.
-    ///
-    /// # Safety
-    ///
-    /// As for [`present`](Self::present).
-    pub(crate) unsafe fn present_with_no_limit(
-        &self,
-        queue: Queue,
-        wait: &[vk::Semaphore],
-        frames: &mut [Frame<'_>],
+        frames: &mut [PresentedImage<'_>],
     ) -> Result<()> {
         // SAFETY: the caller's contract is the same.
         let run = admit(frames, queue.family)
             .and_then(|work| unsafe { self.run(queue, wait, &work, frames) });
         if let Err(error) = run {
             for frame in frames {
-                frame
-                    .ticket
-                    .take()
-                    .into_iter()
-                    .for_each(|ticket| frame.swapchain.wayland.abandon(ticket));
+                if let Some(ticket) = frame.ticket.take() {
+                    frame.swapchain.wayland.stream.abandon(ticket);
+                }
                 frame.result = Err(error.clone());
             }
             return Err(error);
@@ -173,7 +161,7 @@ impl Device {
         queue: Queue,
         wait: &[vk::Semaphore],
         work: &[vk::CommandBuffer],
-        frames: &mut [Frame<'_>],
+        frames: &mut [PresentedImage<'_>],
     ) -> Result<()> {
         let Some(done) = frames.first().map(|frame| frame.swapchain.fence.handle) else {
             return Err(Error::Invalid("a present needs at least one frame".into()));
@@ -187,11 +175,11 @@ impl Device {
             // SAFETY: the caller's contract is the same.
             return unsafe { self.submit_with_fences(queue.handle, batch, frames) };
         }
-        // SAFETY: the caller vouches for the queue and the semaphores. Our fence
+        // SAFETY: the contract covers the queue and the semaphores. Our fence
         // and commands are idle, since their last use has been waited for.
         unsafe { self.submit(queue.handle, &[batch], done) }?;
 
-        // SAFETY: the caller vouches for the queue and the fences.
+        // SAFETY: the contract covers the queue and the fences.
         let signalled = unsafe { self.signal_fences(queue.handle, frames) };
         let _reading = read_ahead(frames);
         // SAFETY: the fence is ours, and has been submitted.
@@ -207,12 +195,12 @@ impl Device {
     }
 
     /// A submit signals one fence, so each of the application's takes another.
-    unsafe fn signal_fences(&self, queue: vk::Queue, frames: &[Frame<'_>]) -> Result<()> {
+    unsafe fn signal_fences(&self, queue: vk::Queue, frames: &[PresentedImage<'_>]) -> Result<()> {
         let mut fences = frames
             .iter()
             .map(|frame| frame.fence)
             .filter(|fence| !fence.is_null());
-        // SAFETY: the caller vouches for the queue and the fences.
+        // SAFETY: the contract covers the queue and the fences.
         fences.try_for_each(|fence| unsafe { self.submit(queue, &[], fence) })
     }
 
@@ -221,7 +209,7 @@ impl Device {
         &self,
         queue: vk::Queue,
         batch: vk::SubmitInfo<'_>,
-        frames: &mut [Frame<'_>],
+        frames: &mut [PresentedImage<'_>],
     ) -> Result<()> {
         let signals = frames.iter().filter_map(|frame| frame.signals);
         let semaphores: SmallVec<[_; 8]> = signals.clone().flat_map(|one| one.semaphore).collect();
@@ -230,7 +218,7 @@ impl Device {
             .iter()
             .map(|frame| frame.swapchain.wayland.now())
             .collect();
-        // SAFETY: the caller vouches for the queue and the waits, and the submits are idle.
+        // SAFETY: the contract covers the queue and the waits, and the submits are idle.
         unsafe { self.submit(queue, &[batch.signal_semaphores(&semaphores)], fences[0]) }?;
 
         let rest = || {
@@ -241,7 +229,7 @@ impl Device {
                 }
                 frame.swapchain.submits.mark_submitted(frame.index);
             }
-            // SAFETY: the caller vouches for the queue and the fences.
+            // SAFETY: the contract covers the queue and the fences.
             unsafe { self.signal_fences(queue, frames) }?;
             let _reading = read_ahead(frames);
             for (frame, submitted) in frames.iter_mut().zip(clocks) {
@@ -265,7 +253,10 @@ impl Device {
 }
 
 /// Admits each frame that can be shown, and gathers the commands to run for them.
-fn admit(frames: &mut [Frame<'_>], family: u32) -> Result<SmallVec<[vk::CommandBuffer; 8]>> {
+fn admit(
+    frames: &mut [PresentedImage<'_>],
+    family: u32,
+) -> Result<SmallVec<[vk::CommandBuffer; 8]>> {
     let mut work = SmallVec::new();
     for frame in frames {
         let Swapchain {
@@ -305,17 +296,19 @@ fn admit(frames: &mut [Frame<'_>], family: u32) -> Result<SmallVec<[vk::CommandB
 
 /// Has the compositor's releases read while the device works, until the result is dropped.
 /// Between its calls a program may disconnect, so the layer can read only during one.
-fn read_ahead(frames: &[Frame<'_>]) -> impl Sized + use<> {
-    let reads = frames.iter().filter_map(|Frame { swapchain, .. }| {
-        // Large images that the CPU draws in should be few, to stay in its cache.
-        let few = !swapchain.backings.path.is_dmabuf() && !swapchain.config().is_tiny();
-        swapchain.wayland.read_ahead(few)
-    });
+fn read_ahead(frames: &[PresentedImage<'_>]) -> impl Sized + use<> {
+    let reads = frames
+        .iter()
+        .filter_map(|PresentedImage { swapchain, .. }| {
+            // Large images that the CPU draws in should be few, to stay in its cache.
+            let few = !swapchain.backings.path.is_dmabuf() && !swapchain.config().is_tiny();
+            swapchain.wayland.read_ahead(few)
+        });
     reads.collect::<SmallVec<[_; 8]>>()
 }
 
 /// Commits the admitted frames, whose queue operations have ended or carry a fence.
-fn commit(frames: &mut [Frame<'_>]) {
+fn commit(frames: &mut [PresentedImage<'_>]) {
     let mut order = SmallVec::<[_; 8]>::new();
     let several = frames.len() > 1;
     for (place, frame) in frames.iter_mut().enumerate() {
@@ -329,7 +322,11 @@ fn commit(frames: &mut [Frame<'_>]) {
         }
         let wayland = &frame.swapchain.wayland;
         let rendering = wayland.hand_over(frame.index, frame.render.take());
-        order.push((several.then(|| wayland.delay(ticket)), place, rendering));
+        order.push((
+            several.then(|| wayland.stream.delay(ticket)),
+            place,
+            rendering,
+        ));
     }
     // One frame's wait for its target must not hold up a frame that is due sooner.
     order.sort_unstable_by_key(|&(delay, place, _)| (delay, place));

@@ -2,6 +2,7 @@
 
 use std::ffi::{CStr, CString};
 
+use ash::prelude::VkResult;
 use ash::{ext, khr, vk};
 
 use crate::{Result, settings};
@@ -27,7 +28,7 @@ impl Query {
     ///
     /// `instance` owns `physical`, has the functions of Vulkan 1.1, and outlives the result.
     pub unsafe fn new(instance: &ash::Instance, physical: vk::PhysicalDevice) -> Result<Self> {
-        // SAFETY: the caller vouches for both.
+        // SAFETY: the contract covers both.
         let listed = unsafe { instance.enumerate_device_extension_properties(physical) }?;
         let names = listed
             .iter()
@@ -174,33 +175,49 @@ impl Query {
         found.external_memory_properties.external_memory_features
     }
 
+    /// The largest 2D image of this kind, and what its memory can do as a dma-buf, if it is one.
+    /// A dma-buf that cannot be exported is not supported.
+    pub fn image(
+        &self,
+        info: vk::PhysicalDeviceImageFormatInfo2<'_>,
+        handles: vk::ExternalMemoryHandleTypeFlags,
+    ) -> VkResult<(vk::Extent3D, vk::ExternalMemoryFeatureFlags)> {
+        let mut external =
+            vk::PhysicalDeviceExternalImageFormatInfo::default().handle_type(handles);
+        let mut info = info.ty(vk::ImageType::TYPE_2D);
+        if !handles.is_empty() {
+            info = info.push_next(&mut external);
+        }
+        let mut memory = vk::ExternalImageFormatProperties::default();
+        let mut found = vk::ImageFormatProperties2::default();
+        if handles == DMA_BUF {
+            found = found.push_next(&mut memory);
+        }
+        let (instance, physical) = (&self.instance, self.physical);
+        // SAFETY: the instance is live, and the `pNext` list outlives the call.
+        unsafe {
+            instance.get_physical_device_image_format_properties2(physical, &info, &mut found)
+        }?;
+        let most = found.image_format_properties.max_extent;
+        let features = memory.external_memory_properties.external_memory_features;
+        match handles != DMA_BUF || features.contains(vk::ExternalMemoryFeatureFlags::EXPORTABLE) {
+            true => Ok((most, features)),
+            false => Err(vk::Result::ERROR_FORMAT_NOT_SUPPORTED),
+        }
+    }
+
     /// Whether the driver exports the commonest swapchain image as a dma-buf, with any modifier.
     pub fn exports_images(&self) -> bool {
         let format = vk::Format::B8G8R8A8_UNORM;
         let exports = |one: &vk::DrmFormatModifierPropertiesEXT| {
-            let mut external =
-                vk::PhysicalDeviceExternalImageFormatInfo::default().handle_type(DMA_BUF);
             let mut layout = vk::PhysicalDeviceImageDrmFormatModifierInfoEXT::default()
                 .drm_format_modifier(one.drm_format_modifier);
             let info = vk::PhysicalDeviceImageFormatInfo2::default()
                 .format(format)
-                .ty(vk::ImageType::TYPE_2D)
                 .tiling(vk::ImageTiling::DRM_FORMAT_MODIFIER_EXT)
                 .usage(vk::ImageUsageFlags::COLOR_ATTACHMENT)
-                .push_next(&mut external)
                 .push_next(&mut layout);
-            let mut memory = vk::ExternalImageFormatProperties::default();
-            let mut found = vk::ImageFormatProperties2::default().push_next(&mut memory);
-            // SAFETY: the instance is live, and the driver knows each structure.
-            let asked = unsafe {
-                self.instance.get_physical_device_image_format_properties2(
-                    self.physical,
-                    &info,
-                    &mut found,
-                )
-            };
-            let features = memory.external_memory_properties.external_memory_features;
-            asked.is_ok() && features.contains(vk::ExternalMemoryFeatureFlags::EXPORTABLE)
+            self.image(info, DMA_BUF).is_ok()
         };
         self.knows_dmabufs() && self.modifiers(format).iter().any(exports)
     }

@@ -22,11 +22,10 @@ pub(crate) struct Relayed {
 
 /// Gets a sync file of each frame's rendering. Dropping it waits for the submits that it made.
 pub(crate) struct RenderWatch {
-    device: Device,
     submits: Submits,
     /// Each gets a sync file by a temporary import, and one present of the driver's waits on it.
     /// Vulkan allows the next import only once that wait is over. There are two for each image,
-    /// used in turn, so by then the image has been acquired and presented again.
+    /// used alternately, so by then the image has been acquired and presented again.
     relays: Vec<Option<Owned<vk::Semaphore>>>,
     owner: Owner,
 }
@@ -39,8 +38,7 @@ impl RenderWatch {
             allocator: None,
         };
         Ok(Self {
-            device: device.clone(),
-            submits: Submits::new(owner.clone(), images)?,
+            submits: Submits::new(owner.clone(), images, None)?,
             relays: (0..2 * images).map(|_| None).collect(),
             owner,
         })
@@ -57,7 +55,7 @@ impl RenderWatch {
         wait: vk::Semaphore,
         image: usize,
     ) -> Result<Option<Relayed>> {
-        let extension = self.device.0.sync_export.as_ref();
+        let extension = self.owner.device.0.sync_export.as_ref();
         let extension = extension.ok_or(vk::Result::ERROR_FEATURE_NOT_PRESENT)?;
         // SAFETY: the caller's contract is the same.
         let file = unsafe { export(extension, wait) }.inspect_err(|error| {
@@ -82,14 +80,14 @@ impl RenderWatch {
         }
         let semaphore = pair[0].as_ref()?.handle;
         // SAFETY: the semaphore is ours, and its last wait is over: see `relays`.
-        let imported = unsafe { self.device.import_into(semaphore, Some(file.as_fd())) };
+        let imported = unsafe { self.owner.device.import_into(semaphore, Some(file.as_fd())) };
         imported.ok()?.then_some(semaphore)
     }
 
     /// Whether a sync file can be had while rendering runs. A software
     /// driver finishes its work before it gives a sync file.
     pub fn overlaps(&self) -> bool {
-        self.device.0.sync_export.is_some() && !self.device.0.adapter.is_software()
+        self.owner.device.0.sync_export.is_some() && !self.owner.device.0.adapter.is_software()
     }
 
     /// The other way, for semaphores that cannot be exported. The frame then also waits for all
@@ -117,8 +115,8 @@ impl RenderWatch {
             .wait_semaphores(wait)
             .wait_dst_stage_mask(&stages)
             .signal_semaphores(&signals);
-        // SAFETY: the caller vouches for the queue and the waits, and our own objects are idle.
-        unsafe { self.device.submit(queue.handle, &[batch], fence) }?;
+        // SAFETY: the contract covers the queue and the waits, and our own objects are idle.
+        unsafe { self.owner.device.submit(queue.handle, &[batch], fence) }?;
         self.submits.mark_submitted(image);
         let file = self.submits.export(image);
         Ok(file.map_err(|_| vk::Result::ERROR_DEVICE_LOST)?)

@@ -46,7 +46,7 @@ impl Device {
         let after = after.filter(|_| carried);
 
         // The imports are temporary, and end with the next wait or reset.
-        // SAFETY: the caller vouches for the semaphore.
+        // SAFETY: the contract covers the semaphore.
         if !semaphore.is_null() && unsafe { self.import_into(semaphore, after) }? {
             semaphore = vk::Semaphore::null();
         }
@@ -79,7 +79,7 @@ impl Device {
         let signals = [semaphore];
         let batch = vk::SubmitInfo::default()
             .signal_semaphores(&signals[..usize::from(!semaphore.is_null())]);
-        // SAFETY: the caller vouches for both objects, and the queue is ours for now.
+        // SAFETY: the contract covers both objects, and the queue is ours for now.
         Ok(unsafe { self.0.raw.queue_submit(self.0.queue, &[batch], fence) }?)
     }
 

@@ -12,6 +12,7 @@ use super::owned::{Owned, Owner};
 use crate::timing::Time;
 use crate::wayland::Render;
 use crate::wayland::kernel::fence_pipe::{self, Signaller};
+use crate::wayland::kernel::sync_file;
 use crate::{Error, Result, log};
 
 /// The last submit of each image. There are none if presents wait for rendering.
@@ -43,17 +44,13 @@ pub struct Signals {
 }
 
 impl Submits {
-    pub fn new(owner: Owner, count: usize) -> Result<Self> {
-        Self::with(owner, count, None)
-    }
-
     /// For images in shared memory, whose commits carry a fence.
     pub fn on_thread(owner: Owner, count: usize) -> Result<Self> {
         let thread = FenceThread::start(owner.device.clone(), count)?;
-        Self::with(owner, count, Some(thread))
+        Self::new(owner, count, Some(thread))
     }
 
-    fn with(owner: Owner, count: usize, thread: Option<FenceThread>) -> Result<Self> {
+    pub fn new(owner: Owner, count: usize, thread: Option<FenceThread>) -> Result<Self> {
         let submit = |_| {
             Ok(Submit {
                 semaphore: match thread {
@@ -155,7 +152,7 @@ impl Submits {
         let submit = &mut self.images[index];
         let (Some(thread), Some((file, signaller))) = (&self.thread, submit.pipe.take()) else {
             let file = self.export(index)?;
-            return Ok(file.map(|file| Render::of_sync_file(file, submitted)));
+            return Ok(file.map(|file| Render::new(file, sync_file::status, submitted)));
         };
         let job = Job {
             image: index,
@@ -165,7 +162,7 @@ impl Submits {
         };
         // SAFETY: the image's next acquire or present waits for the job, as does dropping this.
         unsafe { thread.push(job) };
-        Ok(Some(Render::of_pipe(file, submitted)))
+        Ok(Some(Render::new(file, fence_pipe::status, submitted)))
     }
 
     /// The sync file of the present just submitted, or `None` once that has ended.
@@ -204,7 +201,7 @@ pub unsafe fn export(
     let info = vk::SemaphoreGetFdInfoKHR::default()
         .semaphore(semaphore)
         .handle_type(vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD);
-    // SAFETY: the caller vouches for the semaphore. A descriptor that comes back is new and ours.
+    // SAFETY: the contract covers the semaphore. A descriptor that comes back is new and ours.
     unsafe {
         let fd = extension.get_semaphore_fd(&info)?;
         Ok((fd >= 0).then(|| OwnedFd::from_raw_fd(fd)))

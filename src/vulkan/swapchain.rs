@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::os::fd::AsFd;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 use std::time::Duration;
 
 use ash::vk::{self, Handle};
@@ -17,10 +17,9 @@ use super::factory::Factory;
 use super::format::Format;
 use super::owned::Owned;
 use super::submits::Submits;
-use crate::timing::StreamInfo;
-use crate::wayland::{
-    Supply, Surface, Synchronisation, Timing, WaylandSwapchain, WaylandSwapchainConfig,
-};
+use crate::sys::lock;
+use crate::timing::Committer;
+use crate::wayland::{StreamConfig, Supply, Surface, Synchronisation, Timing, WaylandSwapchain};
 use crate::{Error, Result, log};
 
 /// Vulkan images that are shown on a Wayland window, with timing.
@@ -77,19 +76,14 @@ impl Swapchain {
         }
         let images = config.image_count(&device.0.adapter);
         let clock = device.lend_clock();
-        let wayland_config = WaylandSwapchainConfig {
-            stream: StreamInfo {
-                width,
-                height,
-                ..StreamInfo::default()
-            },
-            images,
+        let stream = StreamConfig {
             mode: config.mode,
             limit: config.frame_limit,
             recording: config.recording.clone(),
             device_clock: clock.reader(),
+            ..StreamConfig::new(width, height, Committer::Own { images })
         };
-        let mut wayland = WaylandSwapchain::open(surface, wayland_config)?;
+        let mut wayland = WaylandSwapchain::open(surface, images, stream)?;
         if let Some(space) = colour::space(config.format.color_space) {
             wayland.set_space(space)?;
         }
@@ -107,9 +101,7 @@ impl Swapchain {
         }
         let mut backings = Backings::new(&factory, surface, &mut wayland)?;
         // What was inherited and not used must be freed with the old swapchain.
-        if let Ok(mut supply) = factory.supply.lock() {
-            *supply = Supply::default();
-        }
+        *lock(&factory.supply) = Supply::default();
         let submits = submits(&factory, &mut backings, &mut wayland)?;
         let fence = factory.owner().fence()?;
         // Creation must report a lost device, and drivers go on making objects on one.
@@ -133,7 +125,7 @@ impl Swapchain {
             images: backings
                 .images
                 .iter()
-                .map(|backing| backing.image().handle)
+                .map(|backing| backing.image.handle)
                 .collect(),
             backings,
             factory,
@@ -145,13 +137,13 @@ impl Swapchain {
     fn pass_on_idle_memory(&self, supply: &mut Supply) {
         let idle = self.wayland.give_up_idle().into_iter();
         idle.filter(|&index| self.submits.has_written(index))
-            .filter_map(|index| self.backings.images[index].shared())
-            .for_each(|memory| supply.inherit(memory));
+            .filter_map(|index| self.backings.images[index].shared.as_ref())
+            .for_each(|(memory, _)| supply.inherit(memory));
     }
 
     /// Retires the swapchain, as making its successor does.
     pub(crate) fn retire(&self) {
-        self.wayland.retire();
+        self.wayland.stream.retire();
     }
 
     /// Waits until nothing of ours uses the device, which is about to be destroyed.
@@ -217,7 +209,7 @@ impl Swapchain {
     /// longer. That is so wherever acquire itself waits until the image is ready.
     #[cfg(any(test, feature = "layer"))]
     pub(crate) fn semaphore_is_wasted(&self) -> bool {
-        self.factory.device.signals_by_submit() || !self.backings.path.is_dmabuf()
+        self.factory.device.0.semaphore_import.is_none() || !self.backings.path.is_dmabuf()
     }
 
     /// Waits for an image to render to, and returns its index. Give
@@ -247,7 +239,7 @@ impl Swapchain {
             let left = || deadline.map_or(Duration::ZERO, |deadline| deadline - self.wayland.now());
             self.submits.wait(index, left())?;
             let readers = self.wayland.readers(index, left())?;
-            // SAFETY: the caller vouches for both objects.
+            // SAFETY: the contract covers both objects.
             unsafe {
                 self.factory.device.signal(
                     semaphore,
@@ -280,7 +272,9 @@ impl Swapchain {
         &self,
         allocator: Option<&vk::AllocationCallbacks<'_>>,
     ) -> Result<vk::Image> {
-        self.factory.unbound_image(self.backings.kind, allocator)
+        let kind = self.backings.kind;
+        self.factory
+            .image_among(kind, kind.modifier.as_slice(), allocator)
     }
 
     /// Binds `alias` to the memory of image `index`.
@@ -292,13 +286,13 @@ impl Swapchain {
         let backing = self.backings.images.get(index as usize);
         let backing =
             backing.ok_or_else(|| Error::Invalid(format!("the swapchain has no image {index}")))?;
-        // SAFETY: the caller vouches for the alias.
-        let own = unsafe { backing.memory_for_alias(&self.factory, alias) }?;
-        let memory = own.as_ref().map_or(backing.memory(), |own| own.handle);
+        // SAFETY: dedicated memory was exported, and the alias is a live image of the same kind.
+        let import = || unsafe { self.factory.import_again(backing.memory.handle, alias) };
+        let own = backing.is_dedicated().then(import).transpose()?;
+        let memory = own.as_ref().unwrap_or(&backing.memory).handle;
         // SAFETY: the alias has the requirements of the image that owns the memory.
         unsafe { self.factory.raw().bind_image_memory(alias, memory, 0) }?;
-        let kept = self.alias_memory.lock();
-        kept.unwrap_or_else(PoisonError::into_inner).extend(own);
+        lock(&self.alias_memory).extend(own);
         Ok(())
     }
 }
@@ -322,7 +316,7 @@ fn submits(
         }
     }
     let waits = backings.sync == Synchronisation::Cpu;
-    Submits::new(factory.owner(), if waits { 0 } else { count })
+    Submits::new(factory.owner(), if waits { 0 } else { count }, None)
 }
 
 impl fmt::Debug for Swapchain {

@@ -21,14 +21,18 @@ pub struct Verdict {
     pub reason: String,
 }
 
+impl Verdict {
+    pub(crate) fn whose(&self) -> &'static str {
+        match self.own {
+            true => "waypace's own",
+            false => "the driver's",
+        }
+    }
+}
+
 impl fmt::Display for Verdict {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let whose = if self.own {
-            "waypace's own"
-        } else {
-            "the driver's"
-        };
-        write!(f, "{whose} swapchain, since {}", self.reason)
+        write!(f, "{} swapchain, since {}", self.whose(), self.reason)
     }
 }
 
@@ -103,9 +107,9 @@ impl Adapter {
         formats: vk::PFN_vkGetPhysicalDeviceSurfaceFormatsKHR,
     ) -> bool {
         let (physical, mut can, mut count) = (self.0.query.physical, vk::FALSE, 0);
-        // SAFETY: the caller vouches for the surface, and each family is one of the device's.
+        // SAFETY: the contract covers the surface, and each family is one of the device's.
         unsafe {
-            (0..self.0.families.len() as u32).any(|family| {
+            self.families().any(|family| {
                 support(physical, family, surface, &mut can) == vk::Result::SUCCESS
                     && can == vk::TRUE
             }) && formats(physical, surface, &mut count, ptr::null_mut()) == vk::Result::SUCCESS

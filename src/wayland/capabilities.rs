@@ -3,10 +3,11 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+pub use super::connection::Global;
 use super::connection::registry;
 use super::surface::Surface;
 use crate::timing::{PresentMode, Protocols, Stages};
-use crate::{Error, Result, settings};
+use crate::{Error, Result};
 
 /// Who holds a frame until its target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,18 +34,6 @@ pub struct Capabilities {
     pub fifo_barrier: bool,
     /// The name of the compositor's presentation clock.
     pub clock: Option<&'static str>,
-}
-
-/// A global that the compositor offers.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Global {
-    /// Its interface, such as `wp_presentation`.
-    pub interface: String,
-    /// The highest version that the compositor speaks.
-    pub version: u32,
-    /// `WAYPACE_DISABLE` names it.
-    pub disabled: bool,
 }
 
 /// One of the compositor's outputs.
@@ -95,13 +84,7 @@ impl Surface {
     #[doc(hidden)]
     pub fn globals(&self) -> Result<Vec<Global>> {
         registry::wait_ready(self.display())?;
-        let globals = self.display().globals.lock();
-        let list = globals.announced.iter().map(|global| Global {
-            interface: global.interface.clone(),
-            version: global.version,
-            disabled: settings::get().disables(&global.interface),
-        });
-        Ok(list.collect())
+        Ok(self.display().globals.lock().announced.clone())
     }
 
     /// The compositor's outputs.

@@ -4,7 +4,6 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::clock::DeviceClock;
 use super::renders::Render;
 use super::stream::{Stream, StreamConfig};
 use super::surface::Surface;
@@ -12,12 +11,10 @@ use super::timing::Timing;
 use super::window::Until;
 use crate::Result;
 use crate::profile::Recorder;
-use crate::timing::{
-    Committer, FrameRate, Origin, Present, PresentMode, Rendering, StreamInfo, Ticket, Time,
-};
+use crate::timing::{Committer, FrameRate, Origin, Present, PresentMode, Rendering, Ticket, Time};
 
 /// How an [`ExternalPresenter`] is set up.
-#[derive(Clone)]
+#[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct ExternalConfig {
     /// The frames' width in pixels, for records.
@@ -32,7 +29,6 @@ pub struct ExternalConfig {
     pub frame_limit: Option<FrameRate>,
     /// Where each present's record goes. The default is `WAYPACE_CAPTURE`.
     pub recording: Option<Arc<Recorder>>,
-    pub(crate) device_clock: Option<DeviceClock>,
 }
 
 impl ExternalConfig {
@@ -44,22 +40,14 @@ impl ExternalConfig {
             mode: PresentMode::Fifo,
             frame_limit: None,
             recording: None,
-            device_clock: None,
         }
-    }
-}
-
-impl fmt::Debug for ExternalConfig {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let (width, height, mode) = (self.width, self.height, self.mode);
-        write!(f, "ExternalConfig({width}x{height}, {mode:?})")
     }
 }
 
 /// Targets and results for frames that someone else commits: wgpu, EGL, or a
 /// driver's own `VK_KHR_swapchain`.
 ///
-/// It waits until a frame's turn, asks the compositor about the window's next
+/// It waits until a frame may be committed, asks the compositor about the window's next
 /// commit, and lets the other side make that commit. It makes none of the objects
 /// of which a `wl_surface` may have only one, so those stay the other side's.
 ///
@@ -85,37 +73,32 @@ pub struct ExternalPresenter {
     /// The frame that the other side is presenting.
     open: Option<u64>,
     is_observer: bool,
-    stream: Stream,
+    pub(crate) stream: Stream,
 }
 
 impl ExternalPresenter {
     /// Times the presents of one of the other side's swapchains. When that is
     /// replaced, pass the `old` one: it is retired, and its results still come.
     pub fn new(surface: &Surface, config: &ExternalConfig, old: Option<&Self>) -> Result<Self> {
-        old.inspect(|old| old.retire());
-        Self::open(surface, config, Committer::External)
-    }
-
-    fn open(surface: &Surface, config: &ExternalConfig, committer: Committer) -> Result<Self> {
+        old.inspect(|old| old.stream.retire());
         let config = StreamConfig {
-            info: StreamInfo {
-                width: config.width,
-                height: config.height,
-                observed: committer == Committer::Observed,
-                origin: Origin::External,
-                ..StreamInfo::default()
-            },
-            committer,
             mode: config.mode,
             limit: config.frame_limit,
             recording: config.recording.clone(),
-            device_clock: config.device_clock.clone(),
+            ..StreamConfig::new(config.width, config.height, Committer::External)
         };
+        Self::open(surface, config)
+    }
+
+    /// With [`Committer::Observed`] it only records: it adds feedback to each commit, and never waits.
+    pub(crate) fn open(surface: &Surface, mut config: StreamConfig) -> Result<Self> {
+        let is_observer = config.committer == Committer::Observed;
+        (config.info.origin, config.info.observed) = (Origin::External, is_observer);
         Ok(Self {
             stream: Stream::open(surface, config)?,
             acquired: None,
             open: None,
-            is_observer: committer == Committer::Observed,
+            is_observer,
         })
     }
 
@@ -130,7 +113,7 @@ impl ExternalPresenter {
         self.acquired = Some((Time(start), self.stream.window().now()));
     }
 
-    /// Waits for the frame's turn, and runs `commit`. That must present on this
+    /// Waits until the frame may be committed, and runs `commit`. That must present on this
     /// window before it returns, and say whether it did. Its answer is passed on.
     ///
     /// Only the two display stages get times, since waypace does not see the
@@ -149,7 +132,7 @@ impl ExternalPresenter {
         }
         self.begin(ticket, Rendering::Unknown, None)?;
         let committed = commit();
-        self.end(committed);
+        self.end(committed, None);
         self.timing().keep_limit();
         Ok(committed)
     }
@@ -174,30 +157,15 @@ impl ExternalPresenter {
 }
 
 /// The steps of a present, for one call that presents to several windows.
-#[allow(dead_code, reason = "only the layer uses them all")]
 impl ExternalPresenter {
-    pub(crate) fn retire(&self) {
-        self.stream.retire();
-    }
-
     /// Checks a present that began at `start`, and reserves its result. Its mode
     /// is the rule that it is timed by: see [`Ticket::presented_in`].
     pub(crate) fn admit(&mut self, present: &Present<'_>, start: Time) -> Result<Ticket> {
-        self.end(false);
+        self.end(false, None);
         self.stream.admit(present, self.acquired.take(), start)
     }
 
-    /// Undoes [`admit`](Self::admit).
-    pub(crate) fn abandon(&mut self, ticket: Ticket) {
-        self.stream.abandon(ticket);
-    }
-
-    /// How long [`begin`](Self::begin) would wait if called now, at most.
-    pub(crate) fn delay(&self, ticket: &Ticket) -> Duration {
-        self.stream.delay(ticket)
-    }
-
-    /// Waits for the frame's turn. The window's next commit is then that frame.
+    /// Waits until the frame may be committed. The window's next commit is then that frame.
     /// [`Rendering::Running`] goes with a `render`.
     ///
     /// After [`Ticket::delegates_target`] it may return a time, which the other side must
@@ -231,13 +199,9 @@ impl ExternalPresenter {
         Ok(plan.timestamp)
     }
 
-    /// The other side's present has returned, with or without a commit.
-    pub(crate) fn end(&mut self, committed: bool) {
-        self.end_in(committed, None);
-    }
-
-    /// As [`end`](Self::end). An observer learns the frame's mode only now, if at all.
-    fn end_in(&mut self, committed: bool, mode: Option<Option<PresentMode>>) {
+    /// The other side's present has returned, with or without a commit. An observer learns the
+    /// frame's mode only now, if at all.
+    pub(crate) fn end(&mut self, committed: bool, mode: Option<Option<PresentMode>>) {
         let Some(number) = self.open.take() else {
             return;
         };
@@ -262,62 +226,5 @@ impl fmt::Debug for ExternalPresenter {
         f.debug_tuple("ExternalPresenter")
             .field(self.timing())
             .finish()
-    }
-}
-
-/// Records frames that someone else commits, and leaves their timing alone.
-///
-/// It adds presentation feedback to their commits, and nothing else. Records
-/// have the calls' times and the display time, but not the end of rendering.
-/// For targets and results too, use an [`ExternalPresenter`].
-#[cfg(any(test, feature = "layer"))]
-#[derive(Debug)]
-pub struct Observer(ExternalPresenter);
-
-#[cfg(any(test, feature = "layer"))]
-impl Observer {
-    /// Watches frames of this size. With no `recording`, records go to
-    /// `WAYPACE_CAPTURE`. A window may have any number of observers.
-    pub fn new(
-        surface: &Surface,
-        width: u32,
-        height: u32,
-        recording: Option<Arc<Recorder>>,
-    ) -> Result<Self> {
-        let config = ExternalConfig {
-            recording,
-            ..ExternalConfig::new(width, height)
-        };
-        ExternalPresenter::open(surface, &config, Committer::Observed).map(Self)
-    }
-
-    /// The time now, for [`acquired`](Self::acquired).
-    pub fn now(&self) -> u64 {
-        self.0.timing().now()
-    }
-
-    /// The call that acquired the next frame's image, begun at `start`, has just returned.
-    pub fn acquired(&mut self, start: u64) {
-        self.0.acquired(start);
-    }
-
-    /// The window's next commit is a frame. Call this just before presenting.
-    pub fn begin(&mut self, present_id: Option<u64>) -> Result<()> {
-        self.end(None);
-        let present = Present {
-            id: present_id,
-            ..Present::default()
-        };
-        let ticket = self.0.admit(&present, self.0.stream.window().now())?;
-        self.0.begin(ticket, Rendering::Unknown, None).map(drop)
-    }
-
-    /// The present has returned. It was made in `mode`, if that is known.
-    pub fn end(&mut self, mode: Option<PresentMode>) {
-        self.0.end_in(true, Some(mode));
-    }
-
-    pub fn timing(&self) -> &Timing {
-        self.0.timing()
     }
 }

@@ -45,11 +45,7 @@ pub use presenter::{Presenter, PresenterConfig};
 pub use surface::Surface;
 pub use timing::Timing;
 
-#[cfg(any(test, feature = "layer"))]
-pub(crate) use crate::timing::{FrameStart, HoldPoint};
 pub(crate) use clock::DeviceClock;
-#[cfg(any(test, feature = "layer"))]
-pub(crate) use external::Observer;
 pub(crate) use kernel::sync_file::wait as wait_for_sync_file;
 #[cfg(any(test, feature = "layer"))]
 pub(crate) use pacing::Unasked;
@@ -58,6 +54,5 @@ pub(crate) use protocol::dmabuf::feedback::Feedback;
 pub(crate) use protocol::dmabuf::import::Dmabuf;
 pub(crate) use protocol::shm::{Layout, SharedMemory, Supply};
 pub(crate) use renders::Render;
-pub(crate) use swapchain::{
-    MAX_EXTENT, MAX_IMAGES, Synchronisation, WaylandSwapchain, WaylandSwapchainConfig,
-};
+pub(crate) use stream::StreamConfig;
+pub(crate) use swapchain::{MAX_EXTENT, MAX_IMAGES, Synchronisation, WaylandSwapchain};

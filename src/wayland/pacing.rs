@@ -86,8 +86,8 @@ impl Surface {
 
     /// Has waypace's own presenters record a loop's frames here, for as long as the loop keeps it.
     pub(crate) fn set_loop_recording(&self, recording: Option<&Arc<Recorder>>) {
-        self.window
-            .set_loop_recording(recording.map(Arc::downgrade).unwrap_or_default());
+        let recording = recording.map(Arc::downgrade).unwrap_or_default();
+        self.window.state.lock().delivery.of_loop = recording;
     }
 
     /// Blocks until each of a loop's frames has its result, or the connection ends.

@@ -5,11 +5,12 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::protocol::shm::{ARGB8888, Layout, SharedMemory, Supply, XRGB8888};
+use super::stream::StreamConfig;
 use super::surface::Surface;
-use super::swapchain::{WaylandSwapchain, WaylandSwapchainConfig};
+use super::swapchain::WaylandSwapchain;
 use super::timing::Timing;
 use crate::profile::Recorder;
-use crate::timing::{FrameRate, Present, PresentMode, Rendering, StreamInfo};
+use crate::timing::{Committer, FrameRate, Present, PresentMode, Rendering};
 use crate::{Error, Result};
 
 /// How a [`Presenter`] is set up.
@@ -60,38 +61,27 @@ impl Presenter {
     /// `old` one. That is retired even if this fails: it acquires no more, but
     /// its results still come.
     pub fn new(surface: &Surface, config: &PresenterConfig, old: Option<&Self>) -> Result<Self> {
-        old.inspect(|old| old.swapchain.retire());
+        old.inspect(|old| old.swapchain.stream.retire());
         let &PresenterConfig { width, height, .. } = config;
         if config.buffers < 2 {
             return Err(Error::Invalid(
                 "a presenter needs two buffers or more: the compositor keeps one".into(),
             ));
         }
-        let swapchain = WaylandSwapchainConfig {
-            stream: StreamInfo {
-                width,
-                height,
-                ..StreamInfo::default()
-            },
-            images: config.buffers,
+        let images = config.buffers;
+        let stream = StreamConfig {
             mode: config.mode,
             limit: config.frame_limit,
             recording: config.recording.clone(),
-            device_clock: None,
+            ..StreamConfig::new(width, height, Committer::Own { images })
         };
-        let swapchain = WaylandSwapchain::open(surface, swapchain)?;
+        let swapchain = WaylandSwapchain::open(surface, images, stream)?;
         let fourcc = if config.transparent {
             ARGB8888
         } else {
             XRGB8888
         };
-        let layout = Layout {
-            width,
-            height,
-            offset: 0,
-            stride: width * 4,
-            fourcc,
-        };
+        let layout = Layout::new(width, height, width * 4, fourcc);
         let size = u64::from(layout.stride) * u64::from(height);
         let mut supply = Supply::new(config.buffers);
         let memory = (0..config.buffers)

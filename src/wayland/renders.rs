@@ -7,8 +7,7 @@
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
 use super::clock::Clock;
-use super::kernel::fence_pipe;
-use super::kernel::sync_file::{self, Status};
+use super::kernel::sync_file::Status;
 use crate::timing::{Engine, SwapchainId, Time};
 
 /// The queue operations of one present.
@@ -22,18 +21,8 @@ pub(crate) struct Render {
 }
 
 impl Render {
-    pub fn of_sync_file(file: OwnedFd, submitted: Time) -> Self {
-        let status = sync_file::status;
-        Self {
-            file,
-            status,
-            submitted,
-        }
-    }
-
-    /// For a [`fence_pipe`].
-    pub fn of_pipe(file: OwnedFd, submitted: Time) -> Self {
-        let status = fence_pipe::status;
+    /// `status` is that of a sync file, or of a pipe that stands in for one.
+    pub fn new(file: OwnedFd, status: fn(BorrowedFd<'_>) -> Status, submitted: Time) -> Self {
         Self {
             file,
             status,

@@ -130,7 +130,7 @@ impl Slots {
     /// One step of an acquire. `blocked` says that no event can be read at present.
     pub fn acquire(&mut self, engine: &mut Engine, blocked: impl Fn() -> bool, now: Time) -> Next {
         // A compositor that copies a buffer releases it unshown. The queue must not grow by that.
-        let (tracker, depth) = (engine.tracker(), self.slots.len().max(2));
+        let (tracker, depth) = (engine.tracker(), self.slots.len());
         let full = tracker.is_full_until(depth, |frame| frame.commit.shows_all);
         let may_wait = self.free() > 0 && !tracker.visibility.is_hidden();
         if let Some(until) = full.filter(|&until| may_wait && now < until && !blocked()) {

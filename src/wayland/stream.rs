@@ -1,4 +1,4 @@
-//! The presents of one swapchain, whoever commits them: admitting each, and waiting for its turn.
+//! The presents of one swapchain, whoever commits them: admitting each, and waiting until it may be committed.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -16,7 +16,7 @@ use crate::timing::{
 use crate::{Result, profile, settings, sys};
 
 #[derive(Default)]
-pub(super) struct StreamConfig {
+pub(crate) struct StreamConfig {
     pub info: StreamInfo,
     pub committer: Committer,
     pub mode: PresentMode,
@@ -25,7 +25,15 @@ pub(super) struct StreamConfig {
     pub device_clock: Option<DeviceClock>,
 }
 
-pub(super) struct Stream {
+impl StreamConfig {
+    pub fn new(width: u32, height: u32, committer: Committer) -> Self {
+        let mut config = Self::default();
+        (config.info.width, config.info.height, config.committer) = (width, height, committer);
+        config
+    }
+}
+
+pub(crate) struct Stream {
     info: StreamInfo,
     /// The recording that it was made with, and the one that its frames go to now.
     recordings: [Option<Arc<Recorder>>; 2],
@@ -80,7 +88,7 @@ impl Stream {
         })
     }
 
-    pub fn window(&self) -> &Arc<Window> {
+    pub(super) fn window(&self) -> &Arc<Window> {
         &self.timing.surface.window
     }
 
@@ -159,8 +167,8 @@ impl Stream {
         }
     }
 
-    /// Waits for the frame's turn, and sends what its plan says. `finish` then sends the rest.
-    pub fn commit(
+    /// Waits until the frame may be committed, and sends what its plan says. `finish` sends the rest.
+    pub(super) fn commit(
         &self,
         ticket: Ticket,
         rendering: Rendering,
@@ -210,7 +218,7 @@ impl Stream {
 
     /// Ends the stream. `release` first frees what else the swapchain has in the window.
     /// It is told whether the display still exists, and so is the caller.
-    pub fn close(&self, release: impl FnOnce(&mut State, bool)) -> bool {
+    pub(super) fn close(&self, release: impl FnOnce(&mut State, bool)) -> bool {
         let (window, swapchain) = (self.window(), self.timing.swapchain);
         if window.display.process.is_parent() {
             return false;

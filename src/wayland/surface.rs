@@ -97,7 +97,7 @@ impl Surface {
             window.window_handle().map_err(unavailable)?.as_raw(),
         ) {
             (RawDisplayHandle::Wayland(display), RawWindowHandle::Wayland(window)) => {
-                // SAFETY: the handles vouch for the pointers, and the caller for how long they live.
+                // SAFETY: the handles hold live pointers, and the caller keeps them so.
                 unsafe { Self::from_raw(display.display, window.surface) }
             }
             _ => Err(Error::Unsupported(
@@ -133,10 +133,12 @@ impl Surface {
         display: NonNull<c_void>,
         surface: NonNull<c_void>,
     ) -> Result<Self> {
-        // SAFETY: the caller vouches for the display.
+        // SAFETY: the caller keeps the display alive.
         let handle = unsafe { DisplayHandle::new(display) }?;
-        // SAFETY: the caller vouches for the surface.
-        let proxy = unsafe { adopt(&handle.display, surface) }?;
+        // SAFETY: the caller keeps the surface alive, and this checks its interface.
+        let proxy = unsafe { ObjectId::from_ptr(WlSurface::interface(), surface.as_ptr().cast()) }
+            .and_then(|id| WlSurface::from_id(&handle.display.connection, id))
+            .map_err(|_| Error::Invalid("the object is not a wl_surface".into()))?;
         let window = Window::get(&handle.display, surface.as_ptr() as usize);
         Ok(Self {
             window,
@@ -199,18 +201,6 @@ impl Surface {
         let manager = globals.colour.as_ref();
         manager.is_some_and(|manager| space.is_none_or(|space| manager.supports(space)))
     }
-}
-
-/// Makes a proxy for an object of the application's. Its events stay the application's.
-///
-/// # Safety
-///
-/// `object` is a live `wl_proxy` of `display`, and outlives the proxy's use.
-unsafe fn adopt<P: Proxy>(display: &Display, object: NonNull<c_void>) -> Result<P> {
-    // SAFETY: the caller vouches for the object, and this checks its interface.
-    unsafe { ObjectId::from_ptr(P::interface(), object.as_ptr().cast()) }
-        .and_then(|id| P::from_id(&display.connection, id))
-        .map_err(|_| Error::Invalid(format!("the object is not a {}", P::interface().name)))
 }
 
 impl fmt::Debug for Surface {

@@ -15,7 +15,6 @@ pub use self::gpu::Synchronisation;
 #[cfg(any(test, feature = "layer"))]
 pub(crate) use self::present::MAX_DAMAGE;
 use super::capabilities::keeps;
-use super::clock::DeviceClock;
 use super::connection::{Monitor, Permit, registry};
 use super::protocol::shm::{Layout, SharedMemory};
 use super::protocol::{Handler, handler};
@@ -24,8 +23,7 @@ use super::stream::{Stream, StreamConfig};
 use super::surface::Surface;
 use super::timing::Timing;
 use super::window::{Until, Window};
-use crate::profile::Recorder;
-use crate::timing::{Committer, FrameRate, PresentMode, StreamInfo, Time};
+use crate::timing::{PresentMode, StreamInfo, Time};
 use crate::{Error, Result};
 
 /// A program that leaves the socket to us gets its events at least this often, while it presents.
@@ -36,16 +34,6 @@ pub const MAX_EXTENT: u32 = 16_384;
 /// The most images that a swapchain or presenter may have.
 pub const MAX_IMAGES: u32 = 64;
 
-#[derive(Default)]
-pub(crate) struct WaylandSwapchainConfig {
-    pub stream: StreamInfo,
-    pub images: u32,
-    pub mode: PresentMode,
-    pub limit: Option<FrameRate>,
-    pub recording: Option<Arc<Recorder>>,
-    pub device_clock: Option<DeviceClock>,
-}
-
 pub(crate) struct WaylandSwapchain {
     size: (u32, u32),
     images: Vec<Image>,
@@ -53,7 +41,7 @@ pub(crate) struct WaylandSwapchain {
     gpu: Option<Monitor<gpu::Gpu>>,
     colour: Option<colour::Colour>,
     /// It comes last, since its surface may own the window and the display.
-    stream: Stream,
+    pub stream: Stream,
 }
 
 #[derive(Clone, Default)]
@@ -64,26 +52,17 @@ struct Image {
 }
 
 impl WaylandSwapchain {
-    pub fn open(surface: &Surface, config: WaylandSwapchainConfig) -> Result<Self> {
-        let StreamInfo { width, height, .. } = config.stream;
+    pub fn open(surface: &Surface, images: u32, config: StreamConfig) -> Result<Self> {
+        let StreamInfo { width, height, .. } = config.info;
         if width == 0 || height == 0 {
             let why = format!("an extent of {width}x{height} is empty: give the window's size");
             return Err(Error::Invalid(why));
         }
         Error::within("a width or height", width.max(height), MAX_EXTENT)?;
-        Error::within("an image count", config.images, MAX_IMAGES)?;
+        Error::within("an image count", images, MAX_IMAGES)?;
         registry::wait_ready(surface.display())?;
         check_mode(surface, config.mode)?;
-        let images = config.images;
-        let stream = StreamConfig {
-            info: config.stream,
-            committer: Committer::Own { images },
-            mode: config.mode,
-            limit: config.limit,
-            recording: config.recording,
-            device_clock: config.device_clock,
-        };
-        let stream = Stream::open(surface, stream)?;
+        let stream = Stream::open(surface, config)?;
         let slots = (stream.timing.swapchain, Slots::new(images as usize));
         surface.window.state.lock().slots.push(slots);
         Ok(Self {
@@ -105,11 +84,6 @@ impl WaylandSwapchain {
 
     pub fn now(&self) -> Time {
         self.window().now()
-    }
-
-    /// Makes room for a successor. Images that are acquired can still be presented.
-    pub fn retire(&self) {
-        self.stream.retire();
     }
 
     /// A handler that passes an event on to this swapchain's slots.
@@ -170,12 +144,10 @@ impl WaylandSwapchain {
         Ok(index)
     }
 
-    /// How many images are known to be free.
-    fn free(&self) -> usize {
+    /// Lends this swapchain's slots.
+    fn with_slots<R>(&self, lend: impl FnOnce(&mut Slots) -> R) -> Result<R> {
         let mut state = self.window().state.lock();
-        state
-            .parts(self.stream.timing.swapchain)
-            .map_or(0, |(_, slots)| slots.free())
+        Ok(lend(state.parts(self.stream.timing.swapchain)?.1))
     }
 
     /// Has the socket read while the caller goes on, if the application does not read
@@ -193,7 +165,8 @@ impl WaylandSwapchain {
         };
         let display = &self.window().display;
         display.dispatch();
-        let needed = self.free() <= reserve || display.staleness() >= READ_PERIOD;
+        let free = self.with_slots(|slots| slots.free()).unwrap_or(0);
+        let needed = free <= reserve || display.staleness() >= READ_PERIOD;
         (needed && !display.is_read_for_us()).then(|| display.read_meanwhile())?
     }
 
@@ -201,43 +174,29 @@ impl WaylandSwapchain {
     /// holds. Each is given up once.
     pub fn give_up_idle(&self) -> Vec<usize> {
         self.window().display.dispatch();
-        let mut state = self.window().state.lock();
-        state
-            .parts(self.stream.timing.swapchain)
-            .map(|(_, slots)| slots.give_up_idle())
-            .unwrap_or_default()
+        self.with_slots(Slots::give_up_idle).unwrap_or_default()
     }
 
     /// Fails unless the application holds image `index`.
     pub fn check(&self, index: usize) -> Result<()> {
-        self.window()
-            .state
-            .lock()
-            .parts(self.stream.timing.swapchain)?
-            .1
-            .check(index)
+        self.with_slots(|slots| slots.check(index))?
     }
 
     /// Gives image `index` to the application, whoever has it. Returns false if it had it already.
     pub fn seize(&self, index: usize) -> Result<bool> {
-        let mut state = self.window().state.lock();
-        let (_, slots) = state.parts(self.stream.timing.swapchain)?;
-        match slots.check(index) {
+        self.with_slots(|slots| match slots.check(index) {
             Err(_) if index < self.images.len() => {
                 slots.give(index, Owner::Application);
                 Ok(true)
             }
             held => held.map(|()| false),
-        }
+        })?
     }
 
     /// Takes back an acquired image without presenting it.
     pub fn release(&self, index: usize) -> Result<()> {
-        let mut state = self.window().state.lock();
-        let (_, slots) = state.parts(self.stream.timing.swapchain)?;
-        slots
-            .check(index)
-            .map(|()| slots.give(index, Owner::Nobody))
+        self.check(index)?;
+        self.with_slots(|slots| slots.give(index, Owner::Nobody))
     }
 }
 

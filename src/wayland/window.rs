@@ -57,7 +57,7 @@ pub struct State {
     pub presenting_thread: usize,
     /// Room for a query's results, which are handed over outside the lock.
     pub spare_results: Vec<FrameTiming>,
-    delivery: Delivery,
+    pub delivery: Delivery,
     /// The id of the program's `wl_output` that the last feedback named, or 0.
     output: u32,
     /// What the event thread has last been told.

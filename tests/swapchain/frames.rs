@@ -2,7 +2,7 @@
 
 use ash::vk;
 use waypace::Error;
-use waypace::internal::vulkan::{BufferPath, Frame};
+use waypace::internal::vulkan::{BufferPath, PresentedImage};
 use waypace::timing::{Present, PresentMode, Stage as Point, Target};
 
 use crate::stage::{Pane, Stage, acquire, config, on_each_path, results, timed};
@@ -159,8 +159,8 @@ fn a_refused_frame_does_not_hold_back_the_others_of_its_present() {
         let (two, wait_two) = stage.drawn(&mut roomy, 0xff00_0020 + id as u32).unwrap();
         stage.signals(|fence| {
             let mut frames = [
-                Frame::new(&mut full, one, timed(id)).fence(fence),
-                Frame::new(&mut roomy, two, timed(id)),
+                PresentedImage::new(&mut full, one, timed(id)).fence(fence),
+                PresentedImage::new(&mut roomy, two, timed(id)),
             ];
             let (gpu, wait) = (&stage.gpu, [wait_one, wait_two]);
             // SAFETY: both signals are submitted, and the fence is new.
@@ -192,8 +192,8 @@ fn a_wrong_frame_undoes_the_change_of_mode_of_the_others_of_its_present() {
     let (mut right, mut wrong) = (stage.small(&first), stage.small(&second));
     let (index, drawn) = stage.drawn(&mut right, 0).unwrap();
     let mut frames = [
-        Frame::new(&mut right, index, Present::new().mode(PresentMode::Mailbox)),
-        Frame::new(&mut wrong, 0, Present::new()),
+        PresentedImage::new(&mut right, index, Present::new().mode(PresentMode::Mailbox)),
+        PresentedImage::new(&mut wrong, 0, Present::new()),
     ];
     // SAFETY: the signal is submitted.
     let outcome = unsafe {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use ash::vk;
 use waypace::Error;
-use waypace::internal::vulkan::Frame;
+use waypace::internal::vulkan::PresentedImage;
 use waypace::timing::{Present, Query};
 
 use crate::stage::{Pane, Stage, acquire, config, results, timed};
@@ -108,7 +108,7 @@ fn on_a_lost_surface_a_present_still_signals_its_fence() {
     });
 
     let presented = stage.signals(|fence| {
-        let frame = Frame::new(&mut swapchain, index, timed(2)).fence(fence);
+        let frame = PresentedImage::new(&mut swapchain, index, timed(2)).fence(fence);
         // SAFETY: the signal is submitted, and the fence is new.
         unsafe {
             stage

@@ -14,9 +14,9 @@ use crate::layer::state::device::Device;
 use crate::layer::state::driver::{Driver, Image};
 use crate::layer::state::other_platform;
 use crate::layer::state::own::Own;
-use crate::layer::state::registry::lock;
 use crate::layer::state::swapchain::LayerSwapchain;
-use crate::wayland::HoldPoint;
+use crate::sys::lock;
+use crate::timing::HoldPoint;
 use crate::{Error, log};
 
 unsafe fn acquire_own(
@@ -87,7 +87,7 @@ unsafe fn acquire_drivers(
     outcome
 }
 
-/// `below` makes the driver's own call, with a timeout.
+/// Serves either command. `below` makes the driver's own call, with a timeout.
 unsafe fn acquire_any(
     device: &Device,
     info: &vk::AcquireNextImageInfoKHR<'_>,
@@ -95,7 +95,7 @@ unsafe fn acquire_any(
     below: impl FnOnce(u64) -> VkResult<()>,
 ) -> VkResult<()> {
     device.forget_payload(info.semaphore);
-    match device.swapchains.get(info.swapchain).as_deref() {
+    let acquire = || match device.swapchains.get(info.swapchain).as_deref() {
         // SAFETY: the semaphore and the fence are idle, and `index` is writable.
         Some(LayerSwapchain::Own(own)) => unsafe { acquire_own(device, own, info, index) },
         // SAFETY: the semaphore and the fence are idle, and `index` is writable.
@@ -103,7 +103,7 @@ unsafe fn acquire_any(
             acquire_drivers(device, driver, info, index, below)
         },
         Some(LayerSwapchain::Observed(observed)) => {
-            let start = lock(observed).observer.now();
+            let start = lock(observed).observer.timing().now();
             let outcome = below(info.timeout);
             if succeeded(outcome) {
                 lock(observed).observer.acquired(start);
@@ -119,25 +119,9 @@ unsafe fn acquire_any(
             outcome
         }
         Some(LayerSwapchain::Untimed(_)) | None => below(info.timeout),
-    }
-}
-
-/// Serves either command.
-unsafe fn acquire_and_hold(
-    handle: vk::Device,
-    info: &vk::AcquireNextImageInfoKHR<'_>,
-    index: *mut u32,
-    below: impl FnOnce(&Device, u64) -> VkResult<()>,
-) -> vk::Result {
+    };
     let (swapchains, limit) = ([info.swapchain], timeout(info.timeout));
-    // SAFETY: the handles are live, the semaphore and the fence are idle, and `index` is writable.
-    unsafe {
-        on_device(handle, |device| {
-            hold_after(device, &swapchains, HoldPoint::Acquire, limit, || {
-                acquire_any(device, info, index, |timeout| below(device, timeout))
-            })
-        })
-    }
+    hold_after(device, &swapchains, HoldPoint::Acquire, limit, acquire)
 }
 
 pub unsafe extern "system" fn acquire(
@@ -157,8 +141,11 @@ pub unsafe extern "system" fn acquire(
     };
     // SAFETY: the next layer gets the program's own arguments, and any timeout is allowed.
     unsafe {
-        acquire_and_hold(handle, &info, index, |device, timeout| {
-            need(device.next.acquire)?(handle, swapchain, timeout, semaphore, fence, index).result()
+        on_device(handle, |device| {
+            acquire_any(device, &info, index, |timeout| {
+                need(device.next.acquire)?(handle, swapchain, timeout, semaphore, fence, index)
+                    .result()
+            })
         })
     }
 }
@@ -170,8 +157,10 @@ pub unsafe extern "system" fn acquire2(
 ) -> vk::Result {
     // SAFETY: the next layer gets the program's own arguments, and any timeout is allowed.
     unsafe {
-        acquire_and_hold(handle, info, index, |device, timeout| {
-            need(device.next.acquire2)?(handle, &info.timeout(timeout), index).result()
+        on_device(handle, |device| {
+            acquire_any(device, info, index, |timeout| {
+                need(device.next.acquire2)?(handle, &info.timeout(timeout), index).result()
+            })
         })
     }
 }

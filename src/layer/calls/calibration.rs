@@ -59,14 +59,13 @@ unsafe fn timestamp(
     device: &Device,
     info: &vk::CalibratedTimestampInfoKHR<'_>,
 ) -> VkResult<(u64, u64)> {
+    // SAFETY: the `pNext` list is well formed.
+    let local = unsafe { pnext::find::<ext::SwapchainCalibratedTimestampInfoEXT>(info.p_next) };
     // Host clocks are read here, since lavapipe gives CLOCK_MONOTONIC for each.
     match info.time_domain {
         Domain::CLOCK_MONOTONIC => return Ok((read(libc::CLOCK_MONOTONIC), 0)),
         Domain::CLOCK_MONOTONIC_RAW => return Ok((read(libc::CLOCK_MONOTONIC_RAW), 0)),
         ext::STAGE_LOCAL | ext::SWAPCHAIN_LOCAL => {
-            // SAFETY: the `pNext` list is well formed.
-            let local =
-                unsafe { pnext::find::<ext::SwapchainCalibratedTimestampInfoEXT>(info.p_next) };
             let Some(local) = local else {
                 return Ok((0, 0));
             };
@@ -89,8 +88,6 @@ unsafe fn timestamp(
     let Some(next) = device.next.timestamps else {
         return Ok((0, 0));
     };
-    // SAFETY: the `pNext` list is well formed.
-    let local = unsafe { pnext::find::<ext::SwapchainCalibratedTimestampInfoEXT>(info.p_next) };
     let ours = local.is_some_and(|local| device.timed(local.swapchain).is_some());
     let p_next = if ours { ptr::null() } else { info.p_next };
     let (mut time, mut deviation) = (0, 0);

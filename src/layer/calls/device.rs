@@ -15,7 +15,6 @@ use crate::layer::abi::loader::{loader_info, take_link};
 use crate::layer::abi::next::{DeviceNext, core_function, extension_of, need};
 use crate::layer::abi::{arrays, ext};
 use crate::layer::state::device::{DEVICES, Device, LibraryDevice, Role};
-use crate::layer::state::exportable::Exportable;
 use crate::layer::state::extensions::{OURS, present_structures_of};
 use crate::layer::state::instance::Instance;
 use crate::layer::state::latency::Latency;
@@ -149,7 +148,7 @@ pub unsafe extern "system" fn create(
                 met_fences: Default::default(),
                 queue_users: Default::default(),
                 skipped_waits: Default::default(),
-                exportable: Exportable::new(exports),
+                exportable: exports.then(Default::default),
                 spans: (role != Role::Idle && settings::get().capture.is_some())
                     .then(OpenSpans::default),
                 latest_swapchain: Default::default(),

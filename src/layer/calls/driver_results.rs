@@ -7,8 +7,9 @@ use ash::vk;
 use crate::layer::abi::arrays::array;
 use crate::layer::abi::ext;
 use crate::layer::state::device::Device;
+use crate::layer::state::driver_targets::read_clocks;
 use crate::layer::state::other_platform::ResultId;
-use crate::layer::state::registry::lock;
+use crate::sys::lock;
 
 fn note(
     device: &Device,
@@ -52,34 +53,16 @@ unsafe fn display_time(
                 .iter()
                 .find(|stage| stage.stage == wanted && stage.time != 0)
         })?;
-    let monotonic = vk::TimeDomainKHR::CLOCK_MONOTONIC;
-    let local = ext::SwapchainCalibratedTimestampInfoEXT {
-        swapchain,
-        present_stage: shown.stage,
-        time_domain_id: result.time_domain_id,
-        ..Default::default()
-    };
-    let mut clocks = [result.time_domain, monotonic]
-        .map(|domain| vk::CalibratedTimestampInfoKHR::default().time_domain(domain));
+    let clocks = [result.time_domain, vk::TimeDomainKHR::CLOCK_MONOTONIC];
     match result.time_domain {
-        domain if domain == monotonic => return Some(shown.time),
-        ext::STAGE_LOCAL | ext::SWAPCHAIN_LOCAL => clocks[0].p_next = (&raw const local).cast(),
+        vk::TimeDomainKHR::CLOCK_MONOTONIC => return Some(shown.time),
         // The device's clock counts ticks.
         vk::TimeDomainKHR::DEVICE => return None,
         _ => {}
     }
-    let (mut now, mut deviation) = ([0; 2], 0);
-    // SAFETY: the driver gave this domain for this swapchain, and there is room for both times.
-    let status = unsafe {
-        device.next.timestamps?(
-            device.handle,
-            2,
-            clocks.as_ptr(),
-            now.as_mut_ptr(),
-            &mut deviation,
-        )
-    };
-    status.result().ok()?;
+    let local = (swapchain, shown.stage, result.time_domain_id);
+    // SAFETY: the driver gave this domain for this swapchain.
+    let now = unsafe { read_clocks(&device.next, device.handle, local, clocks) }?;
     shown.time.checked_add(now[1])?.checked_sub(now[0])
 }
 

@@ -101,11 +101,7 @@ pub unsafe extern "system" fn enumerate(
                 arrays::answer(instance.offer(physical)?.listed.iter().copied(), count, out)
             } else if name.to_bytes().starts_with(LAYER_NAME) {
                 let offer = instance.offer(physical)?;
-                arrays::answer(
-                    offer.vouched.iter().map(|item| item.properties()),
-                    count,
-                    out,
-                )
+                arrays::answer(offer.ours.iter().map(|item| item.properties()), count, out)
             } else {
                 let next = instance.raw.fp_v1_0().enumerate_device_extension_properties;
                 next(physical, layer, count, out).result()
@@ -130,7 +126,7 @@ pub unsafe extern "system" fn features(
                 };
                 let offer = instance.offer(physical)?;
                 let switches = slice::from_raw_parts_mut(node.add(1).cast::<vk::Bool32>(), count);
-                if offer.vouched_features(kind).is_some() {
+                if offer.our_features(kind).is_some() {
                     switches.fill(vk::TRUE);
                 } else if !owners(kind).any(|name| offer.lists(name)) {
                     switches.fill(vk::FALSE);
@@ -159,7 +155,7 @@ unsafe fn features_to_ask(
     unsafe {
         let offer = instance.offer(physical)?;
         for (kind, node) in pnext::walk(info.p_next) {
-            let Some(count) = offer.vouched_features(kind) else {
+            let Some(count) = offer.our_features(kind) else {
                 continue;
             };
             if !owners(kind).any(|name| passed.contains(&name)) {

@@ -1,8 +1,9 @@
-//! The program's fences, some of which are [met](crate::layer::state::met_fences).
+//! The program's fences, some of which are [met](crate::layer::state::device::Device::met_fences).
 
 use std::ffi::c_int;
 
 use ash::vk;
+use smallvec::SmallVec;
 
 use super::guard::on_device;
 use crate::layer::abi::arrays::array;
@@ -19,12 +20,14 @@ pub unsafe extern "system" fn wait(
     unsafe {
         on_device(handle, |device| {
             let (next, named) = (need(device.next.wait_for_fences)?, array(fences, count));
-            let rest = device.met_fences.rest_of(named);
-            let left = match &rest {
-                Some(rest) if rest.is_empty() || all == vk::FALSE => return Ok(()),
-                Some(rest) => rest,
-                None => named,
-            };
+            let unmet = named
+                .iter()
+                .copied()
+                .filter(|&fence| !device.met_fences.has(fence));
+            let left: SmallVec<[_; 64]> = unmet.collect();
+            if left.len() < named.len() && (left.is_empty() || all == vk::FALSE) {
+                return Ok(());
+            }
             let wait = || next(handle, left.len() as u32, left.as_ptr(), all, timeout);
             device.time_call("vkWaitForFences", wait).result()
         })
@@ -52,7 +55,9 @@ pub unsafe extern "system" fn reset(
     unsafe {
         on_device(handle, |device| {
             need(device.next.reset_fences)?(handle, count, fences).result()?;
-            device.met_fences.remove(array(fences, count));
+            for &fence in array(fences, count) {
+                device.met_fences.remove(fence);
+            }
             Ok(())
         })
     }
@@ -67,7 +72,7 @@ pub unsafe extern "system" fn destroy(
     let _ = unsafe {
         on_device(handle, |device| {
             // The next fence may get the same handle.
-            device.met_fences.remove(&[fence]);
+            device.met_fences.remove(fence);
             need(device.next.destroy_fence)?(handle, fence, allocator);
             Ok(())
         })
@@ -82,7 +87,7 @@ pub unsafe extern "system" fn import(
     unsafe {
         on_device(handle, |device| {
             need(device.next.import_fence)?(handle, info).result()?;
-            device.met_fences.remove(&[info.fence]);
+            device.met_fences.remove(info.fence);
             Ok(())
         })
     }
@@ -99,7 +104,7 @@ pub unsafe extern "system" fn export(
     unsafe {
         on_device(handle, |device| {
             let is_file = info.handle_type == vk::ExternalFenceHandleTypeFlags::SYNC_FD;
-            if is_file && device.met_fences.remove(&[info.fence]) {
+            if is_file && device.met_fences.remove(info.fence) {
                 out.write(-1);
                 return Ok(());
             }

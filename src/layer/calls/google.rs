@@ -5,8 +5,8 @@ use ash::vk;
 use super::driver_results;
 use super::guard::on_device;
 use crate::layer::abi::arrays;
-use crate::layer::state::registry::lock;
 use crate::log;
+use crate::sys::lock;
 use crate::timing::tracker::ASSUMED_CYCLE;
 
 pub unsafe extern "system" fn refresh(

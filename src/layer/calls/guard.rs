@@ -10,9 +10,14 @@ use crate::layer::state::device::{DEVICES, Device};
 use crate::layer::state::instance::{INSTANCES, Instance};
 use crate::layer::state::registry::key;
 
-/// Runs the body of an entry point. `Err` carries any code but `SUCCESS`.
+/// Runs the body of an entry point. A panic gives `None`.
+pub fn caught<R>(body: impl FnOnce() -> R) -> Option<R> {
+    catch_unwind(AssertUnwindSafe(body)).ok()
+}
+
+/// The same, for one that returns a code. `Err` carries any but `SUCCESS`.
 pub fn guard(body: impl FnOnce() -> VkResult<()>) -> vk::Result {
-    let outcome = catch_unwind(AssertUnwindSafe(body)).unwrap_or(Err(vk::Result::ERROR_UNKNOWN));
+    let outcome = caught(body).unwrap_or(Err(vk::Result::ERROR_UNKNOWN));
     outcome.err().unwrap_or(vk::Result::SUCCESS)
 }
 

@@ -14,9 +14,10 @@ use crate::layer::abi::ext;
 use crate::layer::abi::next::need;
 use crate::layer::state::claims;
 use crate::layer::state::device::Device;
-use crate::layer::state::registry::lock;
 use crate::settings;
-use crate::wayland::{HoldPoint, Unasked};
+use crate::sys::lock;
+use crate::timing::HoldPoint;
+use crate::wayland::Unasked;
 
 /// Runs `call`, and if that succeeds, may hold the program for what is left of `timeout`.
 /// `call` has let go of every lock of the layer's by then.

@@ -7,7 +7,7 @@ use super::guard::on_device;
 use crate::layer::abi::next::need;
 use crate::layer::abi::{arrays, pnext};
 use crate::layer::state::device::Device;
-use crate::layer::state::registry::lock;
+use crate::sys::lock;
 
 pub unsafe extern "system" fn list(
     handle: vk::Device,

@@ -1,7 +1,5 @@
 //! The queue labels of `VK_EXT_debug_utils`, which become spans while a capture is recorded.
 
-use std::ffi::CStr;
-
 use ash::vk;
 
 use super::guard::on_device;
@@ -10,13 +8,7 @@ use crate::layer::state::spans::Label;
 
 unsafe fn label_of(given: &vk::DebugUtilsLabelEXT<'_>) -> Label {
     // SAFETY: a name that is there is a terminated string.
-    let name = unsafe {
-        given
-            .p_label_name
-            .as_ref()
-            .map(|_| CStr::from_ptr(given.p_label_name))
-    };
-    Label::begin(name.unwrap_or_default())
+    Label::begin(unsafe { given.label_name_as_c_str() }.unwrap_or_default())
 }
 
 pub unsafe extern "system" fn begin(queue: vk::Queue, label: &vk::DebugUtilsLabelEXT<'_>) {

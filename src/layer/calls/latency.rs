@@ -15,7 +15,7 @@ use crate::layer::abi::next::need;
 use crate::layer::abi::{arrays, pnext};
 use crate::layer::state::device::Device;
 use crate::layer::state::latency::{LatencySwapchain, Signal, SleepMode};
-use crate::layer::state::registry::lock;
+use crate::sys::lock;
 use crate::timing::Time;
 use crate::timing::markers::{Marker, Report};
 use crate::{log, settings};

@@ -9,9 +9,9 @@ use crate::layer::abi::arrays;
 use crate::layer::abi::next::need;
 use crate::layer::state::device::Device;
 use crate::layer::state::own::Own;
-use crate::layer::state::registry::lock;
 use crate::layer::state::swapchain::LayerSwapchain;
 use crate::log;
+use crate::sys::lock;
 
 fn swapchain_of(device: &Device, kind: vk::ObjectType, object: u64) -> Option<Arc<Own>> {
     let swapchain =
@@ -182,54 +182,35 @@ pub unsafe extern "system" fn set_local_dimming(
     };
 }
 
-pub unsafe extern "system" fn status(
-    handle: vk::Device,
-    swapchain: vk::SwapchainKHR,
-) -> vk::Result {
-    // SAFETY: the device is live, and the driver gets only a swapchain of its own.
-    unsafe {
-        on_device(handle, |device| match device.own(swapchain) {
-            Some(ours) => Ok(ours.timed.timing.refresh().map(drop)?),
-            None => need(device.next.status)?(handle, swapchain).result(),
-        })
-    }
-}
-
-macro_rules! full_screen {
-    ($name:ident, $ours:expr) => {
+/// A command that has this answer for a swapchain of ours, and goes to the driver for any other.
+macro_rules! answer {
+    ($name:ident($($argument:ident: $type:ty),*), |$ours:pat_param| $answer:expr) => {
         pub unsafe extern "system" fn $name(
             handle: vk::Device,
             swapchain: vk::SwapchainKHR,
+            $($argument: $type),*
         ) -> vk::Result {
             // SAFETY: the device is live, and the driver gets only a swapchain of its own.
             unsafe {
                 on_device(handle, |device| match device.own(swapchain) {
-                    Some(_) => $ours,
-                    None => need(device.next.$name)?(handle, swapchain).result(),
+                    Some($ours) => $answer,
+                    None => need(device.next.$name)?(handle, swapchain, $($argument),*).result(),
                 })
             }
         }
     };
 }
 
-// Our swapchain never has the screen to itself.
-full_screen!(acquire_screen, Err(vk::Result::ERROR_INITIALIZATION_FAILED));
-full_screen!(release_screen, Ok(()));
+answer! { status(), |ours| Ok(ours.timed.timing.refresh().map(drop)?) }
 
-/// Our surfaces offer no counter, and this is the code for one that is not available.
-pub unsafe extern "system" fn counter(
-    handle: vk::Device,
-    swapchain: vk::SwapchainKHR,
-    counter: vk::SurfaceCounterFlagsEXT,
-    value: *mut u64,
-) -> vk::Result {
-    // SAFETY: the device is live, and the driver gets only a swapchain of its own.
-    unsafe {
-        on_device(handle, |device| match device.own(swapchain) {
-            Some(_) => Err(vk::Result::ERROR_OUT_OF_DATE_KHR),
-            None => need(device.next.counter)?(handle, swapchain, counter, value).result(),
-        })
-    }
+// Our swapchain never has the screen to itself.
+answer! { acquire_screen(), |_| Err(vk::Result::ERROR_INITIALIZATION_FAILED) }
+answer! { release_screen(), |_| Ok(()) }
+
+// Our surfaces offer no counter, and this is the code for one that is not available.
+answer! {
+    counter(counter: vk::SurfaceCounterFlagsEXT, value: *mut u64),
+    |_| Err(vk::Result::ERROR_OUT_OF_DATE_KHR)
 }
 
 pub unsafe extern "system" fn create_shared(

@@ -22,7 +22,7 @@ use crate::layer::abi::present_info::{self, Entry, Lists};
 use crate::layer::state::device::Device;
 use crate::layer::state::own::{Own, Standing};
 use crate::layer::state::swapchain::LayerSwapchain;
-use crate::wayland::HoldPoint;
+use crate::timing::HoldPoint;
 
 /// One item for each swapchain of a present. Ordinary presents fit on the stack.
 type Each<T> = SmallVec<[T; 4]>;

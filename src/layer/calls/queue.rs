@@ -31,17 +31,25 @@ unsafe fn on_queue(
     }
 }
 
-/// Makes the [skipped waits](crate::layer::state::skipped_waits) of semaphores that are about
+/// Makes the [skipped waits](Device::skipped_waits) of semaphores that are about
 /// to be signalled. The caller holds `queue`.
 unsafe fn before_signals(
     device: &Device,
     queue: vk::Queue,
     signals: impl IntoIterator<Item = vk::Semaphore>,
 ) -> VkResult<()> {
-    device.skipped_waits.make_up(signals, |batch| {
-        // SAFETY: to the driver, these semaphores have their signals submitted.
-        unsafe { need(device.next.submit)?(queue, 1, &batch, vk::Fence::null()) }.result()
-    })
+    let skipped = &device.skipped_waits;
+    let waits = Waits::from_iter(signals.into_iter().filter(|&it| skipped.remove(it)));
+    if waits.is_empty() {
+        return Ok(());
+    }
+    let stages = Waits::from_elem(vk::PipelineStageFlags::ALL_COMMANDS, waits.len());
+    let batch = vk::SubmitInfo::default()
+        .wait_semaphores(&waits)
+        .wait_dst_stage_mask(&stages);
+    // SAFETY: to the driver, these semaphores have their signals submitted.
+    let status = unsafe { need(device.next.submit)?(queue, 1, &batch, vk::Fence::null()) };
+    status.result().inspect_err(|_| skipped.add(&waits))
 }
 
 /// Has the driver signal those of `waits` that are met, for an operation whose waits
@@ -130,6 +138,15 @@ pub unsafe extern "system" fn submit(
     }
 }
 
+unsafe fn signals_of<'a>(
+    batch: &vk::SubmitInfo2<'a>,
+) -> impl Iterator<Item = vk::Semaphore> + use<'a> {
+    let count = batch.signal_semaphore_info_count;
+    // SAFETY: the array has its count.
+    let signals = unsafe { array(batch.p_signal_semaphore_infos, count) };
+    signals.iter().map(|signal| signal.semaphore)
+}
+
 pub unsafe extern "system" fn submit2(
     queue: vk::Queue,
     count: u32,
@@ -142,11 +159,7 @@ pub unsafe extern "system" fn submit2(
         on_queue(queue, |device, met| {
             let next = need(device.next.submit2)?;
             for batch in array(batches, count) {
-                let signals = array(
-                    batch.p_signal_semaphore_infos,
-                    batch.signal_semaphore_info_count,
-                );
-                before_signals(device, queue, signals.iter().map(|signal| signal.semaphore))?;
+                before_signals(device, queue, signals_of(batch))?;
             }
             device.met_waits.note_submit(&[], &[]);
             let submit =
@@ -169,13 +182,7 @@ pub unsafe extern "system" fn submit2(
                         .filter(|wait| !met.take(wait.semaphore)),
                 );
                 batch.wait_semaphore_info_count = (waits.len() - before) as u32;
-                let signals = array(
-                    batch.p_signal_semaphore_infos,
-                    batch.signal_semaphore_info_count,
-                );
-                signals
-                    .iter()
-                    .for_each(|signal| _ = met.take(signal.semaphore));
+                signals_of(batch).for_each(|signal| _ = met.take(signal));
             }
             let mut first = 0;
             for batch in &mut batches {
@@ -215,18 +222,6 @@ pub unsafe extern "system" fn wait_idle(queue: vk::Queue) -> vk::Result {
         on_queue(queue, |device, _| {
             let next = need(device.next.queue_wait_idle)?;
             device.time_call("vkQueueWaitIdle", || next(queue)).result()
-        })
-    }
-}
-
-pub unsafe extern "system" fn device_wait_idle(handle: vk::Device) -> vk::Result {
-    // SAFETY: the program keeps its other threads off the queues.
-    unsafe {
-        on_device(handle, |device| {
-            let next = need(device.next.device_wait_idle)?;
-            device
-                .time_call("vkDeviceWaitIdle", || next(handle))
-                .result()
         })
     }
 }

@@ -20,7 +20,7 @@ unsafe fn is_plain(info: &vk::SemaphoreCreateInfo<'_>) -> bool {
     }
 }
 
-/// Makes a semaphore [exportable](crate::layer::state::exportable), where that is of use.
+/// Makes a semaphore [exportable](crate::layer::state::device::Device::exportable), where that is of use.
 pub unsafe extern "system" fn create(
     handle: vk::Device,
     info: &vk::SemaphoreCreateInfo<'_>,
@@ -32,7 +32,9 @@ pub unsafe extern "system" fn create(
     unsafe {
         on_device(handle, |device| {
             let next = need(device.next.create_semaphore)?;
-            if device.exportable.is_wanted() && is_plain(info) {
+            if let Some(exportable) = &device.exportable
+                && is_plain(info)
+            {
                 let export = vk::ExportSemaphoreCreateInfo {
                     p_next: info.p_next,
                     handle_types: vk::ExternalSemaphoreHandleTypeFlags::SYNC_FD,
@@ -41,7 +43,7 @@ pub unsafe extern "system" fn create(
                 let p_next = (&raw const export).cast();
                 let info = vk::SemaphoreCreateInfo { p_next, ..*info };
                 if next(handle, &info, allocator, out) == vk::Result::SUCCESS {
-                    device.exportable.add(*out);
+                    exportable.add(&[*out]);
                     return Ok(());
                 }
             }
@@ -60,7 +62,7 @@ pub unsafe extern "system" fn destroy(
         on_device(handle, |device| {
             // The next semaphore may get the same handle.
             device.forget_payload(semaphore);
-            device.skipped_waits.forget(semaphore);
+            device.skipped_waits.remove(semaphore);
             device.latency.forget_semaphore(semaphore);
             need(device.next.destroy_semaphore)?(handle, semaphore, allocator);
             Ok(())

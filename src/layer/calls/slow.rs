@@ -24,6 +24,7 @@ macro_rules! timed {
 type Allocator<'a> = *const vk::AllocationCallbacks<'a>;
 
 timed! {
+    device_wait_idle = "vkDeviceWaitIdle"();
     graphics_pipelines = "vkCreateGraphicsPipelines"(
         cache: vk::PipelineCache,
         count: u32,

@@ -9,6 +9,7 @@ use super::guard::{on_device, on_instance};
 use crate::layer::abi::arrays;
 use crate::layer::abi::next::need;
 use crate::layer::state::choice::{self, SwapchainChoice};
+use crate::layer::state::registry::Registry;
 use crate::layer::state::support::Support;
 use crate::layer::state::surface::{Surface, WindowId};
 use crate::settings::{self, Buffers};
@@ -36,11 +37,15 @@ pub unsafe extern "system" fn create(
                     .inspect_err(|error| log::error!("{error}, so the driver gets this surface")),
             };
             need(instance.next.create_surface)?(handle, info, allocator, out).result()?;
-            if let Ok(surface) = surface {
+            if let Ok(wayland) = surface {
                 let window = WindowId(info.surface.addr());
-                instance
-                    .surfaces
-                    .insert(*out, Surface::new(surface, window));
+                let driver_presents = Registry::new();
+                let surface = Surface {
+                    wayland,
+                    window,
+                    driver_presents,
+                };
+                instance.surfaces.insert(*out, surface);
             }
             Ok(())
         })
@@ -174,13 +179,11 @@ pub unsafe extern "system" fn wayland_support(
         on_instance(physical, |instance| {
             let next = need(instance.next.wayland_support)?;
             let drivers = |family| next(physical, family, display) == vk::TRUE;
-            let ours = instance.adapter(physical)?.can_present(family);
+            let adapter = instance.adapter(physical)?;
+            let ours = adapter.can_present(family);
             supported = match settings::get().buffers {
                 Buffers::Driver => drivers(family),
-                Buffers::Auto => {
-                    let mut families = 0..instance.queue_family_count(physical);
-                    ours && (drivers(family) || !families.any(drivers))
-                }
+                Buffers::Auto => ours && (drivers(family) || !adapter.families().any(drivers)),
                 _ => ours,
             };
             Ok(())

@@ -19,10 +19,11 @@ use crate::layer::state::gamescope::{self, RecordedMode};
 use crate::layer::state::observed::Observed;
 use crate::layer::state::other_platform::{OtherPlatform, OtherWindow};
 use crate::layer::state::own::Own;
-use crate::layer::state::registry::lock;
 use crate::layer::state::support::Support;
 use crate::layer::state::swapchain::LayerSwapchain;
-use crate::vulkan::{Swapchain, Verdict};
+use crate::sys::lock;
+use crate::vulkan::Swapchain;
+use crate::vulkan::verdict::Verdict;
 use crate::{Error, Result, log};
 
 type Allocator = *const vk::AllocationCallbacks<'static>;
@@ -121,14 +122,9 @@ impl Creation<'_> {
             outcome => return outcome.inspect(|_| log::info!("presenting with {verdict}")),
         };
         let made = make(!verdict.own)?;
-        let failed = if verdict.own {
-            "waypace's own"
-        } else {
-            "the driver's"
-        };
         let instead = Verdict {
             own: !verdict.own,
-            reason: format!("{failed} cannot be made: {why}"),
+            reason: format!("{} cannot be made: {why}", verdict.whose()),
         };
         log::error!("presenting with {instead}");
         Ok(made)
@@ -143,7 +139,7 @@ impl Creation<'_> {
             .as_deref()
         {
             Some(LayerSwapchain::Own(old)) => old.retire(),
-            Some(LayerSwapchain::Driver(old)) => lock(&old.presenting).presenter.retire(),
+            Some(LayerSwapchain::Driver(old)) => lock(&old.presenting).presenter.stream.retire(),
             _ => {}
         }
         let choice = choice::for_creation(self.device, &self.support)?;

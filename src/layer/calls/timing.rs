@@ -12,8 +12,8 @@ use super::hold::hold_after;
 use crate::layer::abi::codes::timeout;
 use crate::layer::abi::{arrays, ext};
 use crate::layer::state::device::Device;
+use crate::timing::HoldPoint;
 use crate::timing::{DomainKind, FrameTiming, Query, Refresh, Stages, TimeDomain};
-use crate::wayland::HoldPoint;
 
 fn vulkan_domain(domain: TimeDomain) -> vk::TimeDomainKHR {
     match domain.kind() {
@@ -92,24 +92,14 @@ pub unsafe extern "system" fn domains(
             if let Some(counter) = counter.as_mut() {
                 *counter = count;
             }
-            if out.p_time_domains.is_null() && out.p_time_domain_ids.is_null() {
-                out.time_domain_count = domains.len() as u32;
-                return Ok(());
-            }
-            let written = domains.len().min(out.time_domain_count as usize);
-            for (index, &domain) in domains[..written].iter().enumerate() {
-                if !out.p_time_domains.is_null() {
-                    out.p_time_domains.add(index).write(vulkan_domain(domain));
-                }
-                if !out.p_time_domain_ids.is_null() {
-                    out.p_time_domain_ids.add(index).write(domain.id());
-                }
-            }
-            out.time_domain_count = written as u32;
-            match written < domains.len() {
-                true => Err(vk::Result::INCOMPLETE),
-                false => Ok(()),
-            }
+            // Either array may be left out.
+            let mut counts = [out.time_domain_count; 2];
+            let kinds = domains.iter().map(|&domain| vulkan_domain(domain));
+            let kinds = arrays::answer(kinds, &mut counts[0], out.p_time_domains);
+            let ids = domains.iter().map(|domain| domain.id());
+            let ids = arrays::answer(ids, &mut counts[1], out.p_time_domain_ids);
+            out.time_domain_count = counts[0].min(counts[1]);
+            kinds.and(ids)
         })
     }
 }

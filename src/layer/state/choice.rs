@@ -24,7 +24,7 @@ use super::support::Support;
 use super::surface::WindowId;
 use super::swapchain::LayerSwapchain;
 use crate::settings::{self, Buffers};
-use crate::vulkan::Verdict;
+use crate::vulkan::verdict::Verdict;
 
 /// Whose swapchain presents to a surface.
 pub struct SwapchainChoice {

@@ -5,10 +5,10 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
-use super::registry::lock;
 use super::surface::WindowId;
 use crate::log;
 use crate::profile::{self, Recorder};
+use crate::sys::lock;
 
 /// The program decides when each frame starts.
 pub const PACES: u32 = 1;

@@ -7,16 +7,14 @@ use std::sync::{Arc, OnceLock};
 use ash::prelude::VkResult;
 use ash::vk::{self, Handle};
 
-use super::exportable::Exportable;
+use super::handle_set::HandleSet;
 use super::instance::Instance;
 use super::latency::Latency;
 use super::mesa::ForcedMode;
-use super::met_fences::MetFences;
 use super::met_waits::MetWaits;
 use super::own::Own;
 use super::queue_users::QueueUsers;
 use super::registry::Registry;
-use super::skipped_waits::SkippedWaits;
 use super::spans::{OpenSpans, Start};
 use super::swapchain::LayerSwapchain;
 use super::timed::Timed;
@@ -65,9 +63,23 @@ pub struct Device {
     pub library: OnceLock<LibraryDevice>,
     pub swapchains: Registry<LayerSwapchain>,
     pub met_waits: MetWaits,
-    pub met_fences: MetFences,
-    pub skipped_waits: SkippedWaits,
-    pub exportable: Exportable,
+    /// Fences that the application takes for signalled, until they are reset, given another payload
+    /// or destroyed. Where an acquire's fence cannot import a sync file, only a submit could signal
+    /// it, and that would wait behind the application's own work. So the acquire waits until its
+    /// image is ready, and only lists the fence here.
+    pub met_fences: HandleSet<vk::Fence>,
+    /// Semaphores that a present has used up, although the driver still has them as signalled.
+    ///
+    /// On lavapipe, a submit that waits on a binary semaphore blocks until the work that signals
+    /// it has run. With one queue such waits order nothing, so a present skips them. Each is made
+    /// just before its semaphore is next signalled, by when the rendering is usually over.
+    /// An acquire has no queue to make one on. Ours has the semaphore count as
+    /// [met](super::met_waits), and Mesa's lends it a temporary payload.
+    pub skipped_waits: HandleSet<vk::Semaphore>,
+    /// The program's semaphores that we made exportable as sync files, on a device with a use for
+    /// them. Such a file tells when a frame's rendering ends. The other way to learn that is a submit
+    /// of ours, which makes the frame wait for all earlier work on its queue. Mesa's present does not.
+    pub exportable: Option<HandleSet<vk::Semaphore>>,
     pub queue_users: QueueUsers,
     pub latency: Latency,
     /// There are none unless a capture is being recorded.
@@ -107,13 +119,14 @@ impl Device {
     /// A semaphore is destroyed, or gets a new payload from an acquire or an import.
     pub fn forget_payload(&self, semaphore: vk::Semaphore) {
         self.met_waits.forget(semaphore);
-        self.exportable.forget(semaphore);
+        self.exportable.as_ref().map(|set| set.remove(semaphore));
     }
 
     /// The mode of the driver's swapchains on `surface`, if the user has forced one.
     pub unsafe fn forced_mode_on(&self, surface: vk::SurfaceKHR) -> Option<vk::PresentModeKHR> {
         // SAFETY: the caller's surface is a live one of this device's instance.
-        unsafe { self.forced_mode?.on(&self.instance, self.physical, surface) }
+        let offered = || unsafe { self.instance.native_modes(self.physical, surface) };
+        self.forced_mode?.among(&offered().ok()?)
     }
 
     /// An acquire's image is ready, and nothing else will signal these. Either may be null.
@@ -122,7 +135,7 @@ impl Device {
             self.met_waits.add(semaphore);
         }
         if !fence.is_null() {
-            self.met_fences.add(fence);
+            self.met_fences.add(&[fence]);
         }
     }
 

@@ -6,15 +6,15 @@ use ash::vk::{self, TaggedStructure};
 
 use super::claims;
 use super::driver_targets::DriverTargets;
-use super::registry::lock;
 use super::surface::Surface;
 use super::timed::Timed;
 use crate::Result;
 use crate::layer::abi::codes::mode_of;
 use crate::layer::abi::ext;
-use crate::timing::{PresentMode, Time};
+use crate::sys::lock;
+use crate::timing::{Committer, PresentMode, Time};
 use crate::vulkan::{self, ClockLoan, RenderWatch};
-use crate::wayland::{ExternalConfig, ExternalPresenter};
+use crate::wayland::{ExternalPresenter, StreamConfig};
 
 pub struct Driver {
     /// Held through a present. What other threads may use meanwhile lies outside.
@@ -37,16 +37,6 @@ pub struct Presenting {
     pub targets: Option<DriverTargets>,
 }
 
-/// A swapchain that the driver has just made.
-pub struct DriverSwapchainInfo {
-    pub images: usize,
-    pub mode: vk::PresentModeKHR,
-    pub targets: Option<DriverTargets>,
-    /// The types of a present's structures whose extensions the driver lacks.
-    pub stripped: Vec<vk::StructureType>,
-    pub mode_is_hidden: bool,
-}
-
 #[derive(Clone, Copy, Default)]
 pub struct Image {
     /// When the call that last acquired it began and ended.
@@ -57,15 +47,18 @@ pub struct Image {
 }
 
 impl Driver {
-    /// `info` is what the program asked for.
+    /// `info` is what the program asked for, and the driver has made that many `images` in `mode`.
     pub fn new(
         device: &vulkan::Device,
+        mut stripped: Vec<vk::StructureType>,
         surface: &Surface,
         info: &vk::SwapchainCreateInfoKHR<'_>,
-        mut made: DriverSwapchainInfo,
+        (images, mode): (usize, vk::PresentModeKHR),
+        mode_is_hidden: bool,
     ) -> Result<Self> {
-        let stand_in = mode_of(made.mode).filter(|_| made.mode != info.present_mode);
-        let mut config = ExternalConfig::new(info.image_extent.width, info.image_extent.height);
+        let stand_in = mode_of(mode).filter(|_| mode != info.present_mode);
+        let vk::Extent2D { width, height } = info.image_extent;
+        let mut config = StreamConfig::new(width, height, Committer::External);
         config.mode = match (mode_of(info.present_mode), stand_in) {
             // FIFO_LATEST_READY is MAILBOX with targets, and the targets are ours.
             (Some(mode @ PresentMode::FifoLatestReady), Some(PresentMode::Mailbox)) => mode,
@@ -74,29 +67,24 @@ impl Driver {
         let clock = device.lend_clock();
         (config.device_clock, config.recording) =
             (clock.reader(), claims::recording(surface.window));
-        let renders = RenderWatch::new(device, made.images)?;
-        let presenter = ExternalPresenter::new(&surface.wayland, &config, None)?;
-        made.stripped.extend([
+        let renders = RenderWatch::new(device, images)?;
+        let mode = config.mode;
+        let presenter = ExternalPresenter::open(&surface.wayland, config)?;
+        stripped.extend([
             ext::PresentTimingsInfoEXT::STRUCTURE_TYPE,
             vk::StructureType::PRESENT_TIMES_INFO_GOOGLE,
         ]);
-        made.stripped
-            .extend(stand_in.map(|_| vk::StructureType::SWAPCHAIN_PRESENT_MODE_INFO_EXT));
+        stripped.extend(stand_in.map(|_| vk::StructureType::SWAPCHAIN_PRESENT_MODE_INFO_EXT));
         Ok(Self {
-            timed: Timed::new(
-                presenter.timing(),
-                surface.window,
-                config.mode,
-                made.mode_is_hidden,
-            ),
+            timed: Timed::new(presenter.timing(), surface.window, mode, mode_is_hidden),
             presenting: Mutex::new(Presenting {
                 presenter,
                 renders,
-                targets: made.targets,
+                targets: None,
             }),
             stand_in,
-            stripped: made.stripped,
-            images: Mutex::new(vec![Image::default(); made.images]),
+            stripped,
+            images: Mutex::new(vec![Image::default(); images]),
             _clock: clock,
         })
     }

@@ -68,11 +68,12 @@ impl DriverTargets {
         device: vk::Device,
         ours: &Timing,
     ) -> bool {
-        // SAFETY: the caller vouches for both handles, and the driver has just listed the domain.
+        // SAFETY: the contract covers both handles, and the driver has just listed the domain.
         let found = unsafe {
             self.domain(next, device).and_then(|(kind, id)| {
-                let read = || self.read(next, device, kind, id);
-                Some((id, offset_between(|| ours.now(), read)?))
+                let local = (self.swapchain, self.stage, id);
+                let read = || read_clocks(next, device, local, [kind]).filter(|it| it[0] != 0);
+                Some((id, offset_between(|| ours.now(), || Some(read()?[0]))?))
             })
         };
         found
@@ -104,29 +105,6 @@ impl DriverTargets {
             .filter(|_| status.as_raw() >= 0)
     }
 
-    unsafe fn read(
-        &self,
-        next: &DeviceNext,
-        device: vk::Device,
-        kind: Domain,
-        id: u64,
-    ) -> Option<u64> {
-        let local = ext::SwapchainCalibratedTimestampInfoEXT {
-            swapchain: self.swapchain,
-            present_stage: self.stage,
-            time_domain_id: id,
-            ..Default::default()
-        };
-        let mut info = vk::CalibratedTimestampInfoKHR::default().time_domain(kind);
-        if matches!(kind, ext::STAGE_LOCAL | ext::SWAPCHAIN_LOCAL) {
-            info.p_next = (&raw const local).cast();
-        }
-        let (mut time, mut deviation) = (0, 0);
-        // SAFETY: there is room for one timestamp, and `local` outlives the call.
-        let status = unsafe { next.timestamps?(device, 1, &info, &mut time, &mut deviation) };
-        (status == vk::Result::SUCCESS && time != 0).then_some(time)
-    }
-
     /// The entry that has the driver show a frame no sooner than `target`, and report nothing.
     pub fn entry(&self, target: Option<Time>) -> ext::PresentTimingInfoEXT {
         let translate = |time: Time| (i128::from(time.0) + self.offset).clamp(1, u64::MAX.into());
@@ -137,6 +115,33 @@ impl DriverTargets {
             ..Default::default()
         }
     }
+}
+
+/// Has the driver read these clocks at one instant. One that is local to a swapchain is named
+/// by that, a stage and the domain's id.
+pub unsafe fn read_clocks<const N: usize>(
+    next: &DeviceNext,
+    device: vk::Device,
+    (swapchain, present_stage, time_domain_id): (vk::SwapchainKHR, ext::Flags, u64),
+    domains: [Domain; N],
+) -> Option<[u64; N]> {
+    let local = ext::SwapchainCalibratedTimestampInfoEXT {
+        swapchain,
+        present_stage,
+        time_domain_id,
+        ..Default::default()
+    };
+    let infos = domains.map(|domain| {
+        let mut info = vk::CalibratedTimestampInfoKHR::default().time_domain(domain);
+        if matches!(domain, ext::STAGE_LOCAL | ext::SWAPCHAIN_LOCAL) {
+            info.p_next = (&raw const local).cast();
+        }
+        info
+    });
+    let (read, mut times) = (next.timestamps?, [0; N]);
+    // SAFETY: the driver has these domains, there is room for each time, and `local` outlives the call.
+    let status = unsafe { read(device, N as u32, infos.as_ptr(), times.as_mut_ptr(), &mut 0) };
+    status.result_with_success(times).ok()
 }
 
 /// What to add to a reading of `ours` to get one of `theirs`. It errs only towards later.

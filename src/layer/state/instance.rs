@@ -7,14 +7,13 @@ use std::sync::{Arc, OnceLock};
 use ash::prelude::VkResult;
 use ash::vk;
 
-use super::offer::{Circumstances, Offer};
+use super::offer::Offer;
 use super::other_platform::OtherWindow;
 use super::registry::{Registry, key};
 use super::surface::Surface;
 use crate::layer::abi::arrays;
 use crate::layer::abi::link::GetPhysicalDeviceProcAddr;
-use crate::layer::abi::next::InstanceNext;
-use crate::settings::{self, Buffers};
+use crate::layer::abi::next::{InstanceNext, need};
 use crate::vulkan::Adapter;
 
 /// A static is never dropped, so at process exit every instance leaks, as it must.
@@ -64,16 +63,8 @@ impl Instance {
             if !self.serves_wayland {
                 return Ok(offer);
             }
-            let buffers = settings::get().buffers;
             let device = self.raw.get_physical_device_properties(physical);
-            Ok(offer.with_ours(Circumstances {
-                other_platforms: self.other_platforms,
-                own_preferred: match buffers {
-                    Buffers::Auto => device.device_type == vk::PhysicalDeviceType::CPU,
-                    forced => forced != Buffers::Driver,
-                },
-                driver_allowed: matches!(buffers, Buffers::Auto | Buffers::Driver),
-            }))
+            Ok(offer.with_ours(device.device_type, self.other_platforms))
         })
     }
 
@@ -91,13 +82,15 @@ impl Instance {
         Ok(tools.iter().any(|tool| tool.purposes.intersects(purposes)))
     }
 
-    pub unsafe fn queue_family_count(&self, physical: vk::PhysicalDevice) -> u32 {
-        // SAFETY: the caller's physical device is a live one of this instance.
-        unsafe {
-            self.raw
-                .get_physical_device_queue_family_properties(physical)
-        }
-        .len() as u32
+    /// The modes of the driver's own swapchain on `surface`.
+    pub unsafe fn native_modes(
+        &self,
+        physical: vk::PhysicalDevice,
+        surface: vk::SurfaceKHR,
+    ) -> VkResult<Vec<vk::PresentModeKHR>> {
+        let next = need(self.next.modes)?;
+        // SAFETY: the handles are live, and `collect` gives room for its count.
+        arrays::collect(|count, out| unsafe { next(physical, surface, count, out) })
     }
 
     pub unsafe fn adapter(&self, physical: vk::PhysicalDevice) -> VkResult<Arc<Adapter>> {

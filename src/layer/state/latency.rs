@@ -9,7 +9,8 @@ use std::time::Duration;
 use ash::vk;
 
 pub use self::sleeper::{Signal, Sleeper};
-use super::registry::{Registry, lock};
+use super::registry::Registry;
+use crate::sys::lock;
 use crate::wayland::Timing;
 use crate::{log, settings};
 

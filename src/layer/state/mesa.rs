@@ -6,7 +6,6 @@ use ash::prelude::VkResult;
 use ash::{khr, vk};
 
 use super::instance::Instance;
-use crate::layer::abi::arrays;
 
 /// The version of Mesa that a physical device's driver belongs to, if it is one of Mesa's.
 /// The instance must have `vkGetPhysicalDeviceProperties2`.
@@ -67,18 +66,5 @@ impl ForcedMode {
     /// The mode, if it is one of those `offered`.
     pub fn among(self, offered: &[vk::PresentModeKHR]) -> Option<vk::PresentModeKHR> {
         offered.contains(&self.0).then_some(self.0)
-    }
-
-    /// The mode, if the driver has it on `surface`.
-    pub unsafe fn on(
-        self,
-        instance: &Instance,
-        physical: vk::PhysicalDevice,
-        surface: vk::SurfaceKHR,
-    ) -> Option<vk::PresentModeKHR> {
-        let next = instance.next.modes?;
-        // SAFETY: the handles are live, and `collect` gives room for its count.
-        let offered = arrays::collect(|count, out| unsafe { next(physical, surface, count, out) });
-        self.among(&offered.ok()?)
     }
 }

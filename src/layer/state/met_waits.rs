@@ -12,13 +12,14 @@
 //!
 //! A semaphore leaves the list when it is waited on, signalled afresh or destroyed.
 
+use std::collections::HashSet;
 use std::sync::Mutex;
 
 use ash::prelude::VkResult;
 use ash::vk;
 use smallvec::SmallVec;
 
-use super::registry::lock;
+use crate::sys::lock;
 
 /// There is about one for each acquired image.
 #[derive(Default)]
@@ -26,7 +27,7 @@ pub struct MetWaits(Mutex<Lists>);
 
 #[derive(Default)]
 struct Lists {
-    met: Vec<vk::Semaphore>,
+    met: HashSet<vk::Semaphore>,
     /// What the device's latest submit signals.
     last_signals: Vec<vk::Semaphore>,
     /// What that submit waited on, as did those that led to it. None has been signalled since.
@@ -34,12 +35,6 @@ struct Lists {
 }
 
 impl Lists {
-    fn add(&mut self, semaphore: vk::Semaphore) {
-        if !self.met.contains(&semaphore) {
-            self.met.push(semaphore);
-        }
-    }
-
     fn leads_to(&self, waits: &[vk::Semaphore]) -> bool {
         waits.iter().any(|wait| self.last_signals.contains(wait))
     }
@@ -51,7 +46,7 @@ impl MetWaits {
     }
 
     pub fn add(&self, semaphore: vk::Semaphore) {
-        lock(&self.0).add(semaphore);
+        lock(&self.0).met.insert(semaphore);
     }
 
     /// A submit is about to be made, which has these binary semaphores and no others. One
@@ -72,11 +67,9 @@ impl MetWaits {
     pub fn note_refusal(&self, waits: &[vk::Semaphore]) {
         let lists = &mut *lock(&self.0);
         if lists.leads_to(waits) {
-            while let Some(wait) = lists.last_waits.pop() {
-                lists.add(wait);
-            }
+            lists.met.extend(lists.last_waits.drain(..));
         }
-        waits.iter().for_each(|&wait| lists.add(wait));
+        lists.met.extend(waits);
     }
 
     /// `semaphore` is destroyed, or is signalled by something other than a submit.
@@ -87,10 +80,7 @@ impl MetWaits {
 
     /// Takes `semaphore` off the list, and says whether it was there.
     pub fn remove(&self, semaphore: vk::Semaphore) -> bool {
-        let all = &mut lock(&self.0).met;
-        let before = all.len();
-        all.retain(|&other| other != semaphore);
-        all.len() < before
+        lock(&self.0).met.remove(&semaphore)
     }
 
     /// Runs a queue operation, which takes its semaphores off the list.

@@ -5,19 +5,21 @@ use ash::vk;
 use super::claims;
 use super::gamescope::RecordedMode;
 use super::surface::Surface;
-use crate::wayland::Observer;
+use crate::timing::{Committer, Present, Rendering, Time};
+use crate::wayland::{ExternalPresenter, StreamConfig};
 use crate::{Result, log};
 
 pub struct Observed {
-    pub observer: Observer,
+    pub observer: ExternalPresenter,
     mode: RecordedMode,
 }
 
 impl Observed {
     pub fn new(surface: &Surface, size: vk::Extent2D, mode: RecordedMode) -> Result<Self> {
-        let recording = claims::recording(surface.window);
+        let mut config = StreamConfig::new(size.width, size.height, Committer::Observed);
+        config.recording = claims::recording(surface.window);
         Ok(Self {
-            observer: Observer::new(&surface.wayland, size.width, size.height, recording)?,
+            observer: ExternalPresenter::open(&surface.wayland, config)?,
             mode,
         })
     }
@@ -25,12 +27,16 @@ impl Observed {
     /// The driver is about to present, perhaps in a new mode.
     pub fn begin(&mut self, id: Option<u64>, new_mode: Option<vk::PresentModeKHR>) {
         self.mode.switch(new_mode);
-        if let Err(error) = self.observer.begin(id) {
+        let (observer, mut present) = (&mut self.observer, Present::new());
+        present.id = id;
+        observer.end(true, Some(None));
+        let ticket = observer.admit(&present, Time(observer.timing().now()));
+        if let Err(error) = ticket.and_then(|it| observer.begin(it, Rendering::Unknown, None)) {
             log::info!("a frame is not recorded: {error}");
         }
     }
 
     pub fn end(&mut self) {
-        self.observer.end(self.mode.mode);
+        self.observer.end(true, Some(self.mode.mode));
     }
 }

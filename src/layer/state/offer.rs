@@ -6,7 +6,7 @@ use ash::{khr, nv, vk};
 
 use super::extensions::{DRIVER_ONLY, Extension, OURS, Reach};
 use crate::layer::abi::ext;
-use crate::settings;
+use crate::settings::{self, Buffers};
 
 /// The extensions of one physical device.
 pub struct Offer {
@@ -14,8 +14,8 @@ pub struct Offer {
     below: Vec<vk::ExtensionProperties>,
     /// Those that the application sees.
     pub listed: Vec<vk::ExtensionProperties>,
-    /// Those of them that we vouch for, whatever the driver can do.
-    pub vouched: Vec<&'static Extension>,
+    /// Those of them that we implement, whatever the driver can do.
+    pub ours: Vec<&'static Extension>,
 }
 
 fn name_of(properties: &vk::ExtensionProperties) -> &CStr {
@@ -27,17 +27,6 @@ fn is_disabled(name: &CStr) -> bool {
         .is_ok_and(|name| settings::get().disables(name))
 }
 
-/// Where the swapchains of a physical device may be presented.
-#[derive(Clone, Copy)]
-pub struct Circumstances {
-    /// The instance can make surfaces that are not on Wayland.
-    pub other_platforms: bool,
-    /// On Wayland we take our own swapchain whatever the compositor, if the program lets us.
-    pub own_preferred: bool,
-    /// On Wayland the settings allow the driver's swapchain.
-    pub driver_allowed: bool,
-}
-
 impl Offer {
     /// The driver's extensions, less those that the user has turned off.
     pub fn of_driver(below: Vec<vk::ExtensionProperties>) -> Self {
@@ -46,19 +35,25 @@ impl Offer {
         Self {
             below,
             listed,
-            vouched: Vec::new(),
+            ours: Vec::new(),
         }
     }
 
-    /// Adds the layer's extensions, for an instance that can present on Wayland.
-    pub fn with_ours(mut self, circumstances: Circumstances) -> Self {
-        if !circumstances.driver_allowed {
+    /// Adds the layer's extensions, for an instance that can present on Wayland, and perhaps
+    /// on `other_platforms` too.
+    pub fn with_ours(mut self, device: vk::PhysicalDeviceType, other_platforms: bool) -> Self {
+        let buffers = settings::get().buffers;
+        if !matches!(buffers, Buffers::Auto | Buffers::Driver) {
             for list in [&mut self.below, &mut self.listed] {
                 list.retain(|item| !DRIVER_ONLY.contains(&name_of(item)));
             }
         }
+        let own_preferred = match buffers {
+            Buffers::Auto => device == vk::PhysicalDeviceType::CPU,
+            forced => forced != Buffers::Driver,
+        };
         // No swapchain could serve a program that enabled an extension of each kind.
-        let always_own = circumstances.own_preferred && !self.has_driver_only();
+        let always_own = own_preferred && !self.has_driver_only();
         // Without the driver's extension, images have no layout to be presented in.
         if !self.lists(khr::swapchain::NAME) {
             return self;
@@ -67,13 +62,13 @@ impl Offer {
             let name = extension.name;
             let reaches = match extension.reach {
                 Reach::AnySwapchain => true,
-                Reach::Wayland => !circumstances.other_platforms,
-                Reach::OwnSwapchain => !circumstances.other_platforms && always_own,
+                Reach::Wayland => !other_platforms,
+                Reach::OwnSwapchain => !other_platforms && always_own,
             };
             if is_disabled(name) || !extension.needs.iter().all(|name| self.lists(name)) {
                 self.listed.retain(|item| name_of(item) != name);
             } else if reaches && !self.would_displace_anti_lag(name) {
-                self.vouched.push(extension);
+                self.ours.push(extension);
                 if !self.lists(name) {
                     self.listed.push(extension.properties());
                 }
@@ -105,15 +100,12 @@ impl Offer {
 
     /// Whether the extension would be missing without us.
     pub fn adds(&self, name: &CStr) -> bool {
-        self.vouched.iter().any(|extension| extension.name == name) && !self.is_below(name)
+        self.ours.iter().any(|extension| extension.name == name) && !self.is_below(name)
     }
 
-    /// How many features a structure of this type has, if we vouch for them.
-    pub fn vouched_features(&self, kind: vk::StructureType) -> Option<usize> {
-        let mut features = self
-            .vouched
-            .iter()
-            .filter_map(|extension| extension.features);
+    /// How many features a structure of this type has, if we implement them.
+    pub fn our_features(&self, kind: vk::StructureType) -> Option<usize> {
+        let mut features = self.ours.iter().filter_map(|extension| extension.features);
         features
             .find(|features| features.0 == kind)
             .map(|features| features.1)

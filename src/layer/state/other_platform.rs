@@ -9,8 +9,8 @@ use std::time::Duration;
 use ash::vk;
 
 use super::gamescope::RecordedMode;
-use super::registry::lock;
 use crate::profile::Sink;
+use crate::sys::lock;
 use crate::timing::tracker::{Commit, Probe, Token, Tracker};
 use crate::timing::{
     Answer, Engine, FrameRate, FrameRecord, Origin, Request, Span, StreamInfo, SwapchainId, Time,

@@ -5,10 +5,10 @@ use std::sync::{Arc, Mutex};
 
 use ash::vk;
 
-use super::registry::lock;
 use super::surface::WindowId;
 use super::timed::Timed;
 use crate::layer::abi::handle::OwnHandle;
+use crate::sys::lock;
 use crate::vulkan::Swapchain;
 
 /// What a swapchain may still do with its window.

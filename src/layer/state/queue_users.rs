@@ -9,12 +9,13 @@ use std::time::{Duration, Instant};
 
 use ash::vk;
 
-use super::registry::lock;
+use crate::sys::lock;
 use crate::{settings, sys};
 
 /// How long a queue counts as shared after another thread has used it.
 const MEMORY: Duration = Duration::from_secs(2);
 
+#[derive(Default)]
 struct Users {
     presenting_thread: usize,
     /// When another thread last used the queue.
@@ -41,15 +42,9 @@ impl QueueUsers {
         if !settings::get().low_latency {
             return false;
         }
-        let (mut all, presenting_thread) = (lock(&self.0), sys::this_thread());
-        let other = all.get(&queue).and_then(|users| users.other);
-        all.insert(
-            queue,
-            Users {
-                presenting_thread,
-                other,
-            },
-        );
-        other.is_some_and(|time| time.elapsed() < MEMORY)
+        let mut all = lock(&self.0);
+        let users = all.entry(queue).or_default();
+        users.presenting_thread = sys::this_thread();
+        users.other.is_some_and(|time| time.elapsed() < MEMORY)
     }
 }

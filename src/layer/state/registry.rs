@@ -1,7 +1,7 @@
 //! From a Vulkan handle to our state for it.
 
 use std::collections::BTreeMap;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock};
+use std::sync::{Arc, PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
 use ash::prelude::VkResult;
 use ash::vk::{self, Handle};
@@ -14,28 +14,30 @@ impl<T> Registry<T> {
         Self(RwLock::new(BTreeMap::new()))
     }
 
+    fn read(&self) -> RwLockReadGuard<'_, BTreeMap<u64, Arc<T>>> {
+        self.0.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn write(&self) -> RwLockWriteGuard<'_, BTreeMap<u64, Arc<T>>> {
+        self.0.write().unwrap_or_else(PoisonError::into_inner)
+    }
+
     pub fn get(&self, handle: impl Handle) -> Option<Arc<T>> {
-        self.0
-            .read()
-            .unwrap_or_else(PoisonError::into_inner)
-            .get(&handle.as_raw())
-            .cloned()
+        self.read().get(&handle.as_raw()).cloned()
     }
 
     /// For a handle that another thread may be destroying. Its value is then still dropped on
     /// that thread, before the destruction returns. `visit` must not wait for anything long.
     pub fn peek(&self, handle: impl Handle, visit: impl FnOnce(&T)) {
-        let map = self.0.read().unwrap_or_else(PoisonError::into_inner);
-        if let Some(value) = map.get(&handle.as_raw()) {
+        if let Some(value) = self.read().get(&handle.as_raw()) {
             visit(value);
         }
     }
 
     pub fn insert(&self, handle: impl Handle, value: T) -> Arc<T> {
         let value = Arc::new(value);
-        let mut map = self.0.write().unwrap_or_else(PoisonError::into_inner);
         // An old value is of an object that went without our knowing, so its parts are gone too.
-        std::mem::forget(map.insert(handle.as_raw(), value.clone()));
+        std::mem::forget(self.write().insert(handle.as_raw(), value.clone()));
         value
     }
 
@@ -49,30 +51,21 @@ impl<T> Registry<T> {
             return Ok(known);
         }
         let made = Arc::new(make()?);
-        let mut map = self.0.write().unwrap_or_else(PoisonError::into_inner);
-        Ok(map.entry(handle.as_raw()).or_insert(made).clone())
+        Ok(self.write().entry(handle.as_raw()).or_insert(made).clone())
     }
 
     pub fn remove(&self, handle: impl Handle) -> Option<Arc<T>> {
-        self.0
-            .write()
-            .unwrap_or_else(PoisonError::into_inner)
-            .remove(&handle.as_raw())
+        self.write().remove(&handle.as_raw())
     }
 
     pub fn for_each(&self, mut visit: impl FnMut(&T)) {
-        self.0
-            .read()
-            .unwrap_or_else(PoisonError::into_inner)
-            .values()
-            .for_each(|value| visit(value));
+        self.read().values().for_each(|value| visit(value));
     }
 
     /// Forgets what the application never destroyed. Dropping it would talk to a
     /// display that may have been disconnected.
     pub fn leak(&self) {
-        let mut map = self.0.write().unwrap_or_else(PoisonError::into_inner);
-        let abandoned = std::mem::take(&mut *map);
+        let abandoned = std::mem::take(&mut *self.write());
         abandoned.into_values().for_each(std::mem::forget);
     }
 }
@@ -98,9 +91,4 @@ impl Handle for Key {
 pub unsafe fn key(handle: impl Handle) -> Key {
     // SAFETY: a dispatchable object begins with the pointer to its table.
     Key(unsafe { (handle.as_raw() as *const usize).as_ref() }.map_or(0, |&table| table as u64))
-}
-
-/// Locks, even after a caught panic: the program must still be able to tear down.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }

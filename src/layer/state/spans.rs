@@ -8,8 +8,9 @@ use std::sync::Mutex;
 
 use ash::vk::{self, LatencyMarkerNV as Marker};
 
-use super::registry::lock;
+use super::other_platform::now;
 use crate::sys;
+use crate::sys::lock;
 use crate::timing::Span;
 
 /// The most bytes of a label that are kept. A capture keeps no more.
@@ -53,17 +54,13 @@ const MARKED: [(&str, Marker, Marker); 7] = [
     ),
 ];
 
-fn now() -> u64 {
-    sys::read_clock(libc::CLOCK_MONOTONIC).unwrap_or(0)
-}
-
 /// When a span began, and on which thread.
 #[derive(Clone, Copy)]
 pub struct Start(u64, u32);
 
 impl Start {
     pub fn here() -> Self {
-        Self(now(), sys::thread_id())
+        Self(now().0, sys::thread_id())
     }
 
     fn until(self, end: u64, name: &str) -> Span<'_> {
@@ -72,7 +69,7 @@ impl Start {
 
     /// The span of a call that has just returned, unless it was quick.
     pub fn if_slow(self, name: &str) -> Option<Span<'_>> {
-        Some(self.until(now(), name)).filter(|span| span.end - span.start >= SLOW_CALL)
+        Some(self.until(now().0, name)).filter(|span| span.end - span.start >= SLOW_CALL)
     }
 }
 
@@ -110,7 +107,7 @@ impl Label {
     }
 
     pub fn until_now(&self) -> Span<'_> {
-        self.start.until(now(), self.name())
+        self.start.until(now().0, self.name())
     }
 
     pub fn instant(&self) -> Span<'_> {

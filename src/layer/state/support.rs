@@ -103,9 +103,8 @@ impl<'a> Support<'a> {
     }
 
     fn native_modes(&self) -> VkResult<Vec<vk::PresentModeKHR>> {
-        let next = need(self.instance.next.modes)?;
-        // SAFETY: the handles outlive `self`, and `collect` gives room for its count.
-        arrays::collect(|count, out| unsafe { next(self.physical, self.handle, count, out) })
+        // SAFETY: the handles outlive `self`.
+        unsafe { self.instance.native_modes(self.physical, self.handle) }
     }
 
     pub fn driver_limits(&self) -> VkResult<vk::SurfaceCapabilitiesKHR> {

@@ -13,13 +13,3 @@ pub struct Surface {
     /// Whether each physical device's driver can present to it. It is asked once, so that queries agree.
     pub driver_presents: Registry<bool>,
 }
-
-impl Surface {
-    pub fn new(wayland: wayland::Surface, window: WindowId) -> Self {
-        Self {
-            wayland,
-            window,
-            driver_presents: Registry::new(),
-        }
-    }
-}

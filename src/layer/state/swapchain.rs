@@ -8,9 +8,9 @@ use super::driver::Driver;
 use super::observed::Observed;
 use super::other_platform::OtherPlatform;
 use super::own::Own;
-use super::registry::lock;
 use super::surface::WindowId;
 use super::timed::Timed;
+use crate::sys::lock;
 use crate::timing::Span;
 
 /// A swapchain that has none of these is the driver's, and its calls pass through untouched.

@@ -1,15 +1,13 @@
 //! Making a swapchain's images on the best path that works.
 
-use super::copy::Copied;
-use super::direct::Direct;
-use super::exported::{self, Exported};
+use super::exported;
 use super::suboptimal::RouteWatch;
 use super::{Backing, BufferPath};
 use crate::settings::{self, Buffers};
 use crate::vulkan::factory::Factory;
 use crate::vulkan::image::ImageKind;
 use crate::vulkan::route::{CompositorGpu, Route};
-use crate::wayland::{Dmabuf, Surface, Synchronisation, WaylandSwapchain};
+use crate::wayland::{Surface, Synchronisation, WaylandSwapchain};
 use crate::{Error, Result, log};
 
 /// A swapchain's images.
@@ -19,7 +17,7 @@ pub struct Backings {
     pub reason: String,
     pub sync: Synchronisation,
     pub kind: ImageKind,
-    pub images: Vec<Box<dyn Backing>>,
+    pub images: Vec<Backing>,
     /// There are none where no feedback could change the choice.
     routes: Option<RouteWatch>,
 }
@@ -135,11 +133,6 @@ impl Backings {
     }
 
     fn on_route(factory: &Factory, wayland: &mut WaylandSwapchain, route: &Route) -> Result<Self> {
-        fn boxed(
-            (backing, dmabuf): (impl Backing + 'static, Dmabuf),
-        ) -> (Box<dyn Backing>, Dmabuf) {
-            (Box::new(backing), dmabuf)
-        }
         let each = 0..factory.image_count();
         let (path, kind, reason, made): (_, _, _, Result<Vec<_>>) = match *route {
             Route::Images {
@@ -150,7 +143,7 @@ impl Backings {
                 let purpose = if scanout { " for scan-out" } else { "" };
                 let reason =
                     format!("the compositor takes the driver's modifier {modifier:#x}{purpose}");
-                let made = each.map(|_| Exported::new(factory, modifier, planes).map(boxed));
+                let made = each.map(|_| Backing::exported(factory, modifier, planes));
                 (
                     BufferPath::Dmabuf,
                     ImageKind::exported(modifier),
@@ -164,7 +157,7 @@ impl Backings {
                     CompositorGpu::Other => "the compositor is on another GPU",
                     _ => "the compositor takes linear buffers, and no image that the driver makes",
                 };
-                let made = each.map(|_| Copied::to_dmabuf(factory, modifier, gpu).map(boxed));
+                let made = each.map(|_| Backing::copied_to_dmabuf(factory, modifier, gpu));
                 (
                     BufferPath::DmabufCopy,
                     ImageKind::COPIED,
@@ -228,14 +221,9 @@ impl Backings {
             ));
         }
         factory.check(kind)?;
-        let make = |_| -> Result<Box<dyn Backing>> {
-            Ok(match path {
-                BufferPath::Direct => Box::new(Direct::new(factory)?),
-                _ => Box::new(Copied::to_shared_memory(
-                    factory,
-                    path == BufferPath::Staged,
-                )?),
-            })
+        let make = |_| match path {
+            BufferPath::Direct => Backing::direct(factory),
+            _ => Backing::copied_to_shared_memory(factory, path == BufferPath::Staged),
         };
         let images = (0..factory.image_count())
             .map(make)

@@ -5,7 +5,7 @@ use std::ptr::NonNull;
 use ash::vk;
 use ash::vk::MemoryPropertyFlags as Memory;
 
-use super::{Backing, image_barrier, publish_to_host, record_barriers};
+use super::{Backing, Way, image_barrier, publish_to_host, record_barriers};
 use crate::Result;
 use crate::vulkan::factory::Factory;
 use crate::vulkan::image::ImageKind;
@@ -13,54 +13,40 @@ use crate::vulkan::memory::PREFER_DEVICE;
 use crate::vulkan::owned::Owned;
 use crate::vulkan::query::{DMA_BUF, HOST_MEMORY};
 use crate::vulkan::route::CompositorGpu;
-use crate::wayland::{Dmabuf, Layout, SharedMemory, WaylandSwapchain};
+use crate::wayland::{Dmabuf, Layout, SharedMemory};
 
 /// Every GPU in use reads linear rows that are a multiple of this many bytes.
 const GPU_ROW: u32 = 256;
 
-pub struct Copied {
-    // Each field is dropped before the one that it lives in.
-    image: Owned<vk::Image>,
-    memory: Owned<vk::DeviceMemory>,
+/// The linear buffer that an image is copied into.
+pub struct CopyTarget {
+    // The buffer is dropped before its memory.
     buffer: Owned<vk::Buffer>,
-    buffer_memory: Option<Owned<vk::DeviceMemory>>,
-    /// There is none if the buffer is a dma-buf.
-    shared: Option<SharedMemory>,
+    memory: Option<Owned<vk::DeviceMemory>>,
     layout: Layout,
     /// The buffer's mapping, if the CPU copies it to the shared memory.
     staging: Option<NonNull<u8>>,
 }
 
 // SAFETY: the mapping belongs to the process, and is read only by a `CpuCopy`.
-unsafe impl Send for Copied {}
+unsafe impl Send for CopyTarget {}
 // SAFETY: as above.
-unsafe impl Sync for Copied {}
+unsafe impl Sync for CopyTarget {}
 
 fn sized(needs: vk::MemoryRequirements) -> vk::MemoryAllocateInfo<'static> {
     vk::MemoryAllocateInfo::default().allocation_size(needs.size)
 }
 
-impl Copied {
-    /// The image, and a buffer with no memory whose rows are a multiple of `row` pixels.
+impl CopyTarget {
+    /// A buffer with no memory, whose rows are a multiple of `row` pixels.
     fn unbound(
         factory: &Factory,
         row: u32,
         external: vk::ExternalMemoryHandleTypeFlags,
     ) -> Result<(Self, vk::MemoryRequirements)> {
         let (device, vk::Extent2D { width, height }) = (factory.raw(), factory.config.extent);
-        let (image, needs) = factory.image(ImageKind::COPIED)?;
-        let memory = factory.allocate(sized(needs), needs.memory_type_bits, PREFER_DEVICE)?;
-        // SAFETY: the memory meets the image's requirements.
-        unsafe { device.bind_image_memory(image.handle, memory.handle, 0) }?;
-
         let stride = width.next_multiple_of(row) * factory.format.bytes;
-        let layout = Layout {
-            width,
-            height,
-            offset: 0,
-            stride,
-            fourcc: factory.fourcc(),
-        };
+        let layout = Layout::new(width, height, stride, factory.fourcc());
         let mut handles = vk::ExternalMemoryBufferCreateInfo::default().handle_types(external);
         let mut info = vk::BufferCreateInfo::default()
             .size(u64::from(stride) * u64::from(height))
@@ -73,31 +59,45 @@ impl Copied {
         let buffer = factory.own(buffer, ash::Device::destroy_buffer);
         // SAFETY: the buffer is live.
         let needs = unsafe { device.get_buffer_memory_requirements(buffer.handle) };
-        let copied = Self {
-            image,
-            memory,
-            buffer,
-            buffer_memory: None,
-            shared: None,
-            layout,
-            staging: None,
-        };
-        Ok((copied, needs))
+        let (memory, staging) = (None, None);
+        Ok((
+            Self {
+                buffer,
+                memory,
+                layout,
+                staging,
+            },
+            needs,
+        ))
     }
 
-    /// `memory` meets the buffer's requirements.
-    fn bound(mut self, factory: &Factory, memory: Owned<vk::DeviceMemory>) -> Result<Self> {
-        let memory = self.buffer_memory.insert(memory);
+    /// Binds the buffer to `memory`, which meets its requirements, and makes its image.
+    fn finish(
+        mut self,
+        factory: &Factory,
+        memory: Owned<vk::DeviceMemory>,
+        shared: Option<SharedMemory>,
+    ) -> Result<Backing> {
+        // After a failure, the buffer and its memory must be dropped before the shared memory.
+        let (shared, memory) = (
+            shared.map(|it| (it, self.layout)),
+            self.memory.insert(memory).handle,
+        );
+        let target = self;
         // SAFETY: the buffer has no memory yet, and this was made for it.
         unsafe {
             factory
                 .raw()
-                .bind_buffer_memory(self.buffer.handle, memory.handle, 0)
+                .bind_buffer_memory(target.buffer.handle, memory, 0)
         }?;
-        Ok(self)
+        let (image, needs) = factory.image(ImageKind::COPIED)?;
+        let memory = factory.allocate(sized(needs), needs.memory_type_bits, PREFER_DEVICE)?;
+        Backing::bind(factory, image, memory, Way::Copied(target), shared)
     }
+}
 
-    pub fn to_shared_memory(factory: &Factory, staged: bool) -> Result<Self> {
+impl Backing {
+    pub(super) fn copied_to_shared_memory(factory: &Factory, staged: bool) -> Result<Self> {
         // This comes first, since lavapipe's own memory is a file that it grows unchecked.
         let vk::Extent2D { width, height } = factory.config.extent;
         SharedMemory::check(
@@ -109,14 +109,13 @@ impl Copied {
         } else {
             HOST_MEMORY
         };
-        let (mut copied, needs) = Self::unbound(factory, 4, external)?;
+        let (mut copied, needs) = CopyTarget::unbound(factory, 4, external)?;
         if !staged {
             let (memory, shared) = factory.import_shared(needs)?;
-            copied.shared = Some(shared);
-            return copied.bound(factory, memory);
+            return copied.finish(factory, memory, Some(shared));
         }
         let Layout { stride, height, .. } = copied.layout;
-        copied.shared = Some(factory.shared_memory(u64::from(stride) * u64::from(height))?);
+        let shared = factory.shared_memory(u64::from(stride) * u64::from(height))?;
         let readable = Memory::HOST_VISIBLE | Memory::HOST_COHERENT;
         let memory = factory.allocate(
             sized(needs),
@@ -130,17 +129,17 @@ impl Copied {
                 .map_memory(memory.handle, 0, vk::WHOLE_SIZE, Default::default())
         }?;
         copied.staging = NonNull::new(mapped.cast());
-        copied.bound(factory, memory)
+        copied.finish(factory, memory, Some(shared))
     }
 
-    pub fn to_dmabuf(
+    pub(super) fn copied_to_dmabuf(
         factory: &Factory,
         modifier: u64,
         gpu: CompositorGpu,
     ) -> Result<(Self, Dmabuf)> {
         let adapter = &factory.device.0.adapter.0;
         let row = GPU_ROW >> factory.format.bytes.trailing_zeros();
-        let (copied, mut needs) = Self::unbound(factory, row, DMA_BUF)?;
+        let (copied, mut needs) = CopyTarget::unbound(factory, row, DMA_BUF)?;
         // Another GPU can reach system memory, and seldom this one's own. On the same GPU,
         // system memory would send each frame across the bus and back.
         let types = adapter.memory.memory_types_as_slice().iter().zip(0..);
@@ -153,7 +152,7 @@ impl Copied {
         let (memory, file) = factory.export(needs, adapter.dmabuf_buffers, owner, PREFER_DEVICE)?;
         let Layout { stride, fourcc, .. } = copied.layout;
         Ok((
-            copied.bound(factory, memory)?,
+            copied.finish(factory, memory, None)?,
             Dmabuf {
                 file,
                 fourcc,
@@ -162,27 +161,14 @@ impl Copied {
             },
         ))
     }
-}
 
-impl Backing for Copied {
-    fn image(&self) -> &Owned<vk::Image> {
-        &self.image
-    }
-
-    fn memory(&self) -> vk::DeviceMemory {
-        self.memory.handle
-    }
-
-    fn shared(&self) -> Option<&SharedMemory> {
-        self.shared.as_ref()
-    }
-
-    fn share(&mut self, wayland: &mut WaylandSwapchain, index: usize) -> Result<()> {
-        let shared = self.shared.as_mut();
-        shared.map_or(Ok(()), |shared| wayland.share(index, shared, self.layout))
-    }
-
-    fn record(&self, factory: &Factory, commands: vk::CommandBuffer, family: u32) {
+    pub(super) fn record_copy(
+        &self,
+        target: &CopyTarget,
+        factory: &Factory,
+        commands: vk::CommandBuffer,
+        family: u32,
+    ) {
         let (image, presented) = (self.image.handle, factory.device.0.layout);
         let source = vk::ImageLayout::TRANSFER_SRC_OPTIMAL;
         let before = image_barrier(image, presented, source)
@@ -193,7 +179,7 @@ impl Backing for Copied {
             .aspect_mask(vk::ImageAspectFlags::COLOR)
             .layer_count(1);
         let region = vk::BufferImageCopy::default()
-            .buffer_row_length(self.layout.stride / factory.format.bytes)
+            .buffer_row_length(target.layout.stride / factory.format.bytes)
             .image_subresource(layers)
             .image_extent(factory.config.extent.into());
         // SAFETY: the command buffer is ours and is being recorded, and the buffer holds the whole image.
@@ -202,7 +188,7 @@ impl Backing for Copied {
                 commands,
                 image,
                 source,
-                self.buffer.handle,
+                target.buffer.handle,
                 &[region],
             )
         };
@@ -221,13 +207,17 @@ impl Backing for Copied {
             .src_access_mask(vk::AccessFlags::TRANSFER_WRITE)
             .src_queue_family_index(family)
             .dst_queue_family_index(factory.device.0.foreign_family)
-            .buffer(self.buffer.handle)
+            .buffer(target.buffer.handle)
             .size(vk::WHOLE_SIZE);
         record_barriers(factory, commands, &[release], &[]);
     }
 
-    fn cpu_copy(&self) -> Option<CpuCopy> {
-        let (from, shared) = self.staging.zip(self.shared.as_ref())?;
+    /// The CPU's part of a present, once its commands have run.
+    pub fn cpu_copy(&self) -> Option<CpuCopy> {
+        let Way::Copied(target) = &self.way else {
+            return None;
+        };
+        let (from, (shared, _)) = target.staging.zip(self.shared.as_ref())?;
         let (to, size) = (shared.address().cast(), shared.size());
         Some(CpuCopy { from, to, size })
     }

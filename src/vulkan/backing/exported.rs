@@ -2,11 +2,10 @@
 
 use ash::vk;
 
-use super::{Backing, record_barriers};
+use super::{Backing, Way, record_barriers};
 use crate::vulkan::factory::Factory;
 use crate::vulkan::image::ImageKind;
 use crate::vulkan::memory::PREFER_DEVICE;
-use crate::vulkan::owned::Owned;
 use crate::wayland::Dmabuf;
 use crate::{Error, Result};
 
@@ -16,14 +15,6 @@ const PLANES: [vk::ImageAspectFlags; 4] = [
     vk::ImageAspectFlags::MEMORY_PLANE_2_EXT,
     vk::ImageAspectFlags::MEMORY_PLANE_3_EXT,
 ];
-
-pub struct Exported {
-    // The image is dropped before its memory.
-    image: Owned<vk::Image>,
-    memory: Owned<vk::DeviceMemory>,
-    /// Vulkan lets no other image be bound to the memory.
-    is_dedicated: bool,
-}
 
 /// The one of `modifiers` that the driver likes best, with its number of planes.
 /// Every image and alias is then made with that one.
@@ -46,28 +37,22 @@ pub fn choose(factory: &Factory, modifiers: &[u64]) -> Result<(u64, usize)> {
         .ok_or_else(none)
 }
 
-impl Exported {
-    pub fn new(factory: &Factory, modifier: u64, planes: usize) -> Result<(Self, Dmabuf)> {
+impl Backing {
+    pub(super) fn exported(
+        factory: &Factory,
+        modifier: u64,
+        planes: usize,
+    ) -> Result<(Self, Dmabuf)> {
         let kind = ImageKind::exported(modifier);
         let (image, needs) = factory.image(kind)?;
         let owner = vk::MemoryDedicatedAllocateInfo::default().image(image.handle);
         let features = factory.check(kind)?;
         let (memory, file) = factory.export(needs, features, owner, PREFER_DEVICE)?;
-        // SAFETY: the memory meets the image's requirements.
-        unsafe {
-            factory
-                .raw()
-                .bind_image_memory(image.handle, memory.handle, 0)
-        }?;
+        let is_dedicated = factory.dedicates(features);
+        let backing = Self::bind(factory, image, memory, Way::Exported { is_dedicated }, None)?;
 
         let plane = |&aspect| {
-            let plane = vk::ImageSubresource::default().aspect_mask(aspect);
-            // SAFETY: the image is live, and its modifier has this plane.
-            let layout = unsafe {
-                factory
-                    .raw()
-                    .get_image_subresource_layout(image.handle, plane)
-            };
+            let layout = factory.layout_of(&backing.image, aspect);
             // The compositor would end the connection over a number that wrapped.
             let fitting = u32::try_from(layout.offset)
                 .ok()
@@ -82,11 +67,7 @@ impl Exported {
         };
         let planes = PLANES[..planes].iter().map(plane).collect::<Result<_>>()?;
         Ok((
-            Self {
-                image,
-                memory,
-                is_dedicated: factory.dedicates(features),
-            },
+            backing,
             Dmabuf {
                 file,
                 fourcc: factory.fourcc(),
@@ -95,31 +76,16 @@ impl Exported {
             },
         ))
     }
-}
-
-impl Backing for Exported {
-    fn image(&self) -> &Owned<vk::Image> {
-        &self.image
-    }
-
-    fn memory(&self) -> vk::DeviceMemory {
-        self.memory.handle
-    }
-
-    unsafe fn memory_for_alias(
-        &self,
-        factory: &Factory,
-        alias: vk::Image,
-    ) -> Result<Option<Owned<vk::DeviceMemory>>> {
-        // SAFETY: the memory was exported, and the caller vouches for the alias.
-        let import = || unsafe { factory.import_again(self.memory.handle, alias) };
-        self.is_dedicated.then(import).transpose()
-    }
 
     /// The release makes the driver leave the memory as its modifier describes.
     /// An acquire has no queue to take the image back on, so that follows at
     /// once: it changes no layout, and the compositor only reads.
-    fn record(&self, factory: &Factory, commands: vk::CommandBuffer, family: u32) {
+    pub(super) fn record_release(
+        &self,
+        factory: &Factory,
+        commands: vk::CommandBuffer,
+        family: u32,
+    ) {
         let (own, foreign) = match factory.is_concurrent() {
             // Without the feature `synchronization2`, Vulkan allows no other pair.
             true => (vk::QUEUE_FAMILY_IGNORED, vk::QUEUE_FAMILY_EXTERNAL),

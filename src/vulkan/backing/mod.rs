@@ -1,4 +1,4 @@
-//! The ways from a Vulkan image to a Wayland buffer, behind one interface.
+//! The ways from a Vulkan image to a Wayland buffer.
 
 mod choice;
 mod copy;
@@ -11,11 +11,14 @@ use std::fmt;
 use ash::vk;
 
 pub use self::choice::Backings;
+use self::copy::CopyTarget;
 pub use self::copy::CpuCopy;
 use super::factory::Factory;
 use super::owned::Owned;
 use crate::Result;
-use crate::wayland::{SharedMemory, WaylandSwapchain};
+use crate::wayland::{Layout, SharedMemory, WaylandSwapchain};
+
+const NO_FLAGS: vk::DependencyFlags = vk::DependencyFlags::empty();
 
 /// How a swapchain's frames reach the compositor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,46 +58,71 @@ impl BufferPath {
 }
 
 /// One swapchain image, and its way to the compositor.
-pub trait Backing: Send + Sync {
-    fn image(&self) -> &Owned<vk::Image>;
+pub struct Backing {
+    // Each field is dropped before the one that it lives in.
+    pub image: Owned<vk::Image>,
+    pub memory: Owned<vk::DeviceMemory>,
+    way: Way,
+    /// The shared memory that the compositor reads, if that is what it reads.
+    pub shared: Option<(SharedMemory, Layout)>,
+}
 
-    fn memory(&self) -> vk::DeviceMemory;
+enum Way {
+    /// The image lives in the shared memory.
+    Direct,
+    /// Each present copies it into a linear buffer.
+    Copied(CopyTarget),
+    /// Its own memory is the dma-buf. Vulkan lets no other image be bound to dedicated memory.
+    Exported { is_dedicated: bool },
+}
 
-    /// The memory to bind `alias` to, if it cannot be [`memory`](Self::memory) itself.
-    ///
-    /// # Safety
-    ///
-    /// `alias` is a live image of the same kind.
-    unsafe fn memory_for_alias(
-        &self,
-        _factory: &Factory,
-        _alias: vk::Image,
-    ) -> Result<Option<Owned<vk::DeviceMemory>>> {
-        Ok(None)
+impl Backing {
+    /// Binds `image` to `memory`, which meets its requirements.
+    fn bind(
+        factory: &Factory,
+        image: Owned<vk::Image>,
+        memory: Owned<vk::DeviceMemory>,
+        way: Way,
+        shared: Option<(SharedMemory, Layout)>,
+    ) -> Result<Self> {
+        let backing = Self {
+            image,
+            memory,
+            way,
+            shared,
+        };
+        let (image, memory) = (backing.image.handle, backing.memory.handle);
+        // SAFETY: the image has no memory yet, and this was made for it.
+        unsafe { factory.raw().bind_image_memory(image, memory, 0) }?;
+        Ok(backing)
+    }
+
+    /// Whether an alias needs an allocation of its own.
+    pub fn is_dedicated(&self) -> bool {
+        matches!(self.way, Way::Exported { is_dedicated: true })
     }
 
     /// Gives the image its Wayland buffer, unless it has one. A dma-buf has
     /// one from the start, since a refusal must come while there is another path.
-    fn share(&mut self, _wayland: &mut WaylandSwapchain, _index: usize) -> Result<()> {
-        Ok(())
+    pub fn share(&mut self, wayland: &mut WaylandSwapchain, index: usize) -> Result<()> {
+        match &mut self.shared {
+            Some((memory, layout)) => wayland.share(index, memory, *layout),
+            None => Ok(()),
+        }
     }
 
-    /// The shared memory that the compositor reads, if that is what it reads.
-    fn shared(&self) -> Option<&SharedMemory> {
-        None
-    }
-
-    /// Whether a present has commands to run.
-    fn has_commands(&self) -> bool {
-        true
+    /// Whether a present has commands to run. A device that is not the CPU has caches to flush.
+    pub fn has_commands(&self, factory: &Factory) -> bool {
+        !matches!(self.way, Way::Direct) || !factory.device.0.adapter.is_software()
     }
 
     /// Records those commands, once for each queue family that presents.
-    fn record(&self, factory: &Factory, commands: vk::CommandBuffer, family: u32);
-
-    /// The CPU's part of a present, once those commands have run.
-    fn cpu_copy(&self) -> Option<CpuCopy> {
-        None
+    pub fn record(&self, factory: &Factory, commands: vk::CommandBuffer, family: u32) {
+        match &self.way {
+            Way::Direct => publish_to_host(factory, commands),
+            Way::Copied(target) => self.record_copy(target, factory, commands, family),
+            Way::Exported { .. } => self.record_release(factory, commands, family),
+        }
     }
 }
 
@@ -124,19 +152,9 @@ fn record_barriers(
     buffers: &[vk::BufferMemoryBarrier<'_>],
     images: &[vk::ImageMemoryBarrier<'_>],
 ) {
-    let all = vk::PipelineStageFlags::ALL_COMMANDS;
+    let (raw, all) = (factory.raw(), vk::PipelineStageFlags::ALL_COMMANDS);
     // SAFETY: the command buffer is ours and is being recorded, and a backing names only its own objects.
-    unsafe {
-        factory.raw().cmd_pipeline_barrier(
-            commands,
-            all,
-            all,
-            Default::default(),
-            &[],
-            buffers,
-            images,
-        )
-    };
+    unsafe { raw.cmd_pipeline_barrier(commands, all, all, NO_FLAGS, &[], buffers, images) };
 }
 
 /// Records that the device's writes, up to here, can be read by the CPU.
@@ -144,20 +162,8 @@ fn publish_to_host(factory: &Factory, commands: vk::CommandBuffer) {
     let barrier = vk::MemoryBarrier::default()
         .src_access_mask(vk::AccessFlags::MEMORY_WRITE)
         .dst_access_mask(vk::AccessFlags::HOST_READ);
-    let (all, host) = (
-        vk::PipelineStageFlags::ALL_COMMANDS,
-        vk::PipelineStageFlags::HOST,
-    );
+    let (raw, all) = (factory.raw(), vk::PipelineStageFlags::ALL_COMMANDS);
+    let host = vk::PipelineStageFlags::HOST;
     // SAFETY: the command buffer is ours, and is being recorded.
-    unsafe {
-        factory.raw().cmd_pipeline_barrier(
-            commands,
-            all,
-            host,
-            Default::default(),
-            &[barrier],
-            &[],
-            &[],
-        )
-    };
+    unsafe { raw.cmd_pipeline_barrier(commands, all, host, NO_FLAGS, &[barrier], &[], &[]) };
 }

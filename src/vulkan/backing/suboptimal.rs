@@ -1,7 +1,8 @@
 //! Whether the compositor's newer feedback would give a swapchain a better route.
 
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
+use crate::sys::lock;
 use crate::vulkan::factory::Factory;
 use crate::vulkan::image::ImageKind;
 use crate::vulkan::route::Route;
@@ -52,14 +53,9 @@ impl RouteWatch {
         feedback: Arc<Feedback>,
         used: Option<Option<u64>>,
     ) -> bool {
-        let mut judged = self.judged.lock().unwrap_or_else(PoisonError::into_inner);
+        let (mut judged, adapter) = (lock(&self.judged), &factory.device.0.adapter);
         if !Arc::ptr_eq(&judged.0, &feedback) && feedback.fault.is_none() {
-            let routes =
-                factory
-                    .device
-                    .0
-                    .adapter
-                    .routes(&feedback, factory.fourcc(), &self.modifiers);
+            let routes = adapter.routes(&feedback, factory.fourcc(), &self.modifiers);
             let best = routes.first();
             let is_best = used
                 .zip(best)

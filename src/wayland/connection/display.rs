@@ -251,18 +251,14 @@ impl Display {
 
     /// Takes every event that has been sent so far. No lock may be held.
     pub fn catch_up(self: &Arc<Self>) {
-        if let Some((_call, turn)) = self.ask_for_read() {
-            self.reader.await_turn(&**self, turn);
+        if let Some((_call, pass)) = self.ask_for_read() {
+            self.reader.await_pass(&**self, pass);
         }
         self.dispatch();
     }
 
     fn ask_for_read(self: &Arc<Self>) -> Option<(Permit, u64)> {
         let now = uptime();
-        // A sink that runs on the event thread may call us, and that thread cannot wait for itself.
-        if sys::thread_id() == self.thread_id.load(Relaxed).unsigned_abs() {
-            return None;
-        }
         if self.check().is_err() || !self.socket.is_readable() {
             self.note_heard(now);
             return None;
@@ -401,6 +397,10 @@ impl Wire for Display {
     /// this gives up the application's guards and takes them again. A thread that began its
     /// read in between may have missed that moment, and one more guard taken and given up
     /// wakes it.
+    ///
+    /// Meanwhile the count is too low, so a thread may empty the socket while another still
+    /// holds a guard. That one would poll for events that it already has. So once the count is
+    /// right again, the socket is made readable.
     fn interrupt_read(&self, guards: usize) {
         if !self.socket.is_open() {
             return;
@@ -418,6 +418,7 @@ impl Wire for Display {
             (library.wl_display_cancel_read)(display);
             (library.wl_event_queue_destroy)(empty);
         }
+        self.wake_application();
     }
 
     fn arm(&self) {

@@ -17,7 +17,7 @@ use crate::{Error, Result, sys};
 
 /// How often events are read and deadlines applied when no call does it.
 const TICK: Duration = Duration::from_millis(50);
-/// How long teardown waits for a thread that lacks CPU, or is in a sink of the program's.
+/// How long teardown waits for a thread that lacks CPU, or is closing a capture.
 const JOIN: Duration = Duration::from_secs(5);
 
 pub struct EventThread {
@@ -93,7 +93,7 @@ fn run(display: &Display, event_loop: &mut EventLoop<'static, bool>) -> calloop:
         }
         display.outputs.connect_if_wanted(&event_loop.handle());
         let sweeps = ticks && began - last_sweep >= TICK;
-        display.reader.take_turn(display, fired, unasked, || {
+        display.reader.run_pass(display, fired, unasked, || {
             display.note_heard(began);
             if unasked && sweeps {
                 last_sweep = began;

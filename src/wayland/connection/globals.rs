@@ -18,16 +18,21 @@ use crate::wayland::protocol::{Handler, colour, dmabuf, handler};
 use crate::{log, settings};
 
 /// A global that the compositor has announced and not withdrawn.
-pub struct Announced {
-    pub name: u32,
+#[derive(Clone, Debug)]
+pub struct Global {
+    pub(super) name: u32,
+    /// Its interface, such as `wp_presentation`.
     pub interface: String,
+    /// The highest version that the compositor speaks.
     pub version: u32,
+    /// `WAYPACE_DISABLE` names it.
+    pub disabled: bool,
 }
 
 #[derive(Default)]
 pub struct Globals {
     pub registry: Option<WlRegistry>,
-    pub announced: Vec<Announced>,
+    pub announced: Vec<Global>,
     /// They are bound, and have said what they offer.
     pub ready: bool,
     pub shm: Option<WlShm>,
@@ -53,7 +58,7 @@ pub struct Globals {
 }
 
 impl Globals {
-    fn find<P: Proxy>(&self) -> Option<&Announced> {
+    fn find<P: Proxy>(&self) -> Option<&Global> {
         self.announced
             .iter()
             .find(|global| global.interface == P::interface().name)
@@ -68,7 +73,7 @@ impl Globals {
     /// Binds `P` at no more than `version`.
     pub(super) fn bind_with<P: Proxy + 'static>(&self, version: u32, events: Handler) -> Option<P> {
         let global = self.find::<P>()?;
-        if settings::get().disables(&global.interface) {
+        if global.disabled {
             log::info!("{} is turned off by WAYPACE_DISABLE", global.interface);
             return None;
         }

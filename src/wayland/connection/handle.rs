@@ -3,7 +3,7 @@
 use std::ffi::c_void;
 use std::ptr::NonNull;
 use std::sync::atomic::Ordering::{Acquire, Relaxed};
-use std::sync::{Arc, Mutex, PoisonError, Weak};
+use std::sync::{Arc, Mutex, Weak};
 use std::time::Duration;
 
 use wayland_backend::client::Backend;
@@ -12,6 +12,7 @@ use super::display::Display;
 use super::event_thread::EventThread;
 use super::reader::Wire;
 use super::registry;
+use crate::sys::lock;
 use crate::{Error, Result};
 
 /// Every display in use, by address. A static is never dropped, so at process
@@ -31,7 +32,7 @@ impl DisplayHandle {
     /// `address` is a live `wl_display`, and outlives the handle.
     pub unsafe fn new(address: NonNull<c_void>) -> Result<Arc<Self>> {
         let key = address.as_ptr() as usize;
-        let mut handles = HANDLES.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut handles = lock(&HANDLES);
         handles.retain(|(_, handle)| handle.strong_count() > 0);
         // A leaked surface may name a closed display whose address is in use again.
         let known = handles.iter().filter(|(other, _)| *other == key);
@@ -84,11 +85,7 @@ impl Drop for DisplayHandle {
     /// The application may disconnect next, so nothing of ours runs after this.
     fn drop(&mut self) {
         let display = &*self.display;
-        let thread = self
-            .thread
-            .get_mut()
-            .unwrap_or_else(PoisonError::into_inner)
-            .take();
+        let thread = lock(&self.thread).take();
         let joined = thread.is_some_and(|thread| thread.stop(display));
         let exists = display.exists();
         if exists {

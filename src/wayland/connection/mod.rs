@@ -23,6 +23,7 @@ use std::sync;
 
 pub(crate) use display::Permit;
 pub(super) use display::{Display, DisplayWindow};
+pub use globals::Global;
 pub(super) use globals::Globals;
 pub(super) use handle::DisplayHandle;
 pub(super) use identify::OutputHints;

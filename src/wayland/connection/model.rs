@@ -234,7 +234,7 @@ impl World {
     }
 
     fn results(&self) -> usize {
-        self.call(|| self.reader.await_turn(self, self.reader.ask(self)));
+        self.call(|| self.reader.await_pass(self, self.reader.ask(self)));
         self.dispatch();
         let mut engine = self.engine.lock();
         engine
@@ -262,7 +262,7 @@ impl World {
             (kernel.armed, kernel.pinged) = (kernel.armed && !fired, false);
             drop(kernel);
             self.reader
-                .take_turn(self, fired, ticks, || self.socket.touch(|_| ()));
+                .run_pass(self, fired, ticks, || self.socket.touch(|_| ()));
         }
     }
 }

@@ -10,7 +10,7 @@
 //!    the thread to let go. See [`Reader::end_permit`].
 //! 2. Only that thread reads, so no call can hang behind the application's guard.
 //!    It reads only when there is data, which wakes the application's own reader
-//!    too. See [`Reader::take_turn`].
+//!    too. See [`Reader::run_pass`].
 //! 3. While a call is blocked, the thread watches the socket, and we hold a guard
 //!    so that no event can pass unseen. A guard that was held for longer would stall
 //!    a program that reads without polling, as vkcube does. See [`Reader::begin_waiting`].
@@ -26,7 +26,7 @@ use std::time::Duration;
 
 use super::monitor::{Monitor, Poll};
 
-/// One turn reads no more often than this, so that a flood of events cannot hold a caller.
+/// One pass reads no more often than this, so that a flood of events cannot hold a caller.
 const MAX_READS: usize = 64;
 /// How often a caller that waits for the thread asks whether it is stuck.
 const STUCK_CHECK: Duration = Duration::from_millis(5);
@@ -77,12 +77,12 @@ struct State<G> {
     expecting: usize,
     /// How many calls are blocked.
     waiters: usize,
-    /// The guard that is held for them, between the thread's turns.
+    /// The guard that is held for them, between the thread's passes.
     guard: Option<G>,
     /// The thread is using the display.
     busy: bool,
-    /// How many turns it has finished.
-    turns: u64,
+    /// How many passes it has finished.
+    passes: u64,
     /// A call has asked for a read that has not begun.
     asked: bool,
     /// We have read since we last made the socket readable.
@@ -123,7 +123,7 @@ impl<G> Reader<G> {
             waiters: 0,
             guard: None,
             busy: false,
-            turns: 0,
+            passes: 0,
             asked: false,
             has_read: false,
             armed: false,
@@ -187,19 +187,19 @@ impl<G> Reader<G> {
         }
     }
 
-    /// Rule 4, for a caller with a permit. Returns the turn that will do the read.
+    /// Rule 4, for a caller with a permit. Returns the pass that will do the read.
     pub fn ask(&self, wire: &impl Wire) -> u64 {
         let mut state = self.state.lock();
-        let turn = state.turns + 1 + u64::from(state.busy);
+        let pass = state.passes + 1 + u64::from(state.busy);
         if !std::mem::replace(&mut state.asked, true) {
             drop(state);
             wire.wake();
         }
-        turn
+        pass
     }
 
-    pub fn await_turn(&self, wire: &impl Wire, turn: u64) {
-        self.await_thread(|state| state.stopped || state.turns >= turn || wire.is_stuck());
+    pub fn await_pass(&self, wire: &impl Wire, pass: u64) {
+        self.await_thread(|state| state.stopped || state.passes >= pass || wire.is_stuck());
     }
 
     /// One window has begun to expect an answer, or has ceased to.
@@ -225,7 +225,7 @@ impl<G> Reader<G> {
 
     /// Rule 2: the thread's work after it woke. It reads for any call that needs
     /// that, and otherwise only if `unasked`. Then it runs `finish`, still under the permit.
-    pub fn take_turn(
+    pub fn run_pass(
         &self,
         wire: &impl Wire<Guard = G>,
         socket_fired: bool,
@@ -258,11 +258,11 @@ impl<G> Reader<G> {
         finish();
         self.state.update(|state| {
             state.guard = guard.filter(|_| state.waiters > 0 && !state.stopped);
-            (state.busy, state.turns) = (false, state.turns + 1);
+            (state.busy, state.passes) = (false, state.passes + 1);
         });
     }
 
-    /// After a read, which may have slept past the last permit: ends the turn if it did.
+    /// After a read, which may have slept past the last permit: ends the pass if it did.
     fn go_on(&self) -> bool {
         let mut state = self.state.lock();
         state.has_read = true;
@@ -272,7 +272,7 @@ impl<G> Reader<G> {
         drop(state);
         self.state.update(|state| {
             state.busy = state.is_permitted();
-            state.turns += u64::from(!state.busy);
+            state.passes += u64::from(!state.busy);
             state.busy
         })
     }

@@ -16,11 +16,11 @@ use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_v1::ZwpLi
 use wayland_protocols::wp::presentation_time::client::wp_presentation::{self, WpPresentation};
 
 use super::display::Display;
-use super::globals::{Announced, Globals};
+use super::globals::{Global, Globals};
 use super::monitor::Poll;
 use crate::wayland::clock::{Clock, uptime};
 use crate::wayland::protocol::{Handler, colour, dmabuf, handler, shm};
-use crate::{Error, Result, log};
+use crate::{Error, Result, log, settings};
 
 /// Compositors keep a withdrawn global bindable for longer than this.
 const FRESH: Duration = Duration::from_secs(3);
@@ -65,8 +65,9 @@ pub(super) fn begin(display: &Arc<Display>) {
             name,
             interface,
             version,
-        } => globals.announced.push(Announced {
+        } => globals.announced.push(Global {
             name,
+            disabled: settings::get().disables(&interface),
             interface,
             version,
         }),

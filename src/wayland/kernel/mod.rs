@@ -4,7 +4,7 @@ pub mod fence_pipe;
 pub mod sync_file;
 pub mod syncobj;
 
-use std::os::fd::{BorrowedFd, FromRawFd, OwnedFd};
+use std::os::fd::BorrowedFd;
 
 use rustix::io::{Result, retry_on_intr};
 use rustix::ioctl::{Opcode, Updater};
@@ -15,16 +15,6 @@ use rustix::ioctl::{Opcode, Updater};
 ///
 /// `T` is the structure that the opcode takes, and its pointers are valid.
 unsafe fn call<const OPCODE: Opcode, T>(file: BorrowedFd<'_>, argument: &mut T) -> Result<()> {
-    // SAFETY: the caller vouches for the pair.
+    // SAFETY: the caller matches the structure to the opcode.
     retry_on_intr(|| unsafe { rustix::ioctl::ioctl(file, Updater::<OPCODE, T>::new(argument)) })
-}
-
-/// Takes the descriptor that an ioctl has made.
-///
-/// # Safety
-///
-/// The ioctl succeeded, and nothing else owns `fd`.
-unsafe fn made(fd: i32) -> OwnedFd {
-    // SAFETY: the caller's contract is the same.
-    unsafe { OwnedFd::from_raw_fd(fd) }
 }

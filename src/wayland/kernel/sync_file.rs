@@ -2,14 +2,14 @@
 //!
 //! The kernel promises that every fence in either signals in finite time.
 
-use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 use std::time::Duration;
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::io::{Errno, Result};
 use rustix::ioctl::{Opcode, opcode};
 
-use super::{call, made};
+use super::call;
 use crate::wayland::clock::uptime;
 
 /// `struct dma_buf_export_sync_file`, and its twin for an import.
@@ -54,7 +54,7 @@ pub fn export(dmabuf: BorrowedFd<'_>) -> Result<OwnedFd> {
         fd: -1,
     };
     // SAFETY: this is the ioctl's structure, and on success it holds a new descriptor.
-    unsafe { call::<EXPORT, _>(dmabuf, &mut exchange).map(|()| made(exchange.fd)) }
+    unsafe { call::<EXPORT, _>(dmabuf, &mut exchange).map(|()| OwnedFd::from_raw_fd(exchange.fd)) }
 }
 
 /// Makes the readers of `dmabuf` wait for `file`.

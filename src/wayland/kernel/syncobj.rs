@@ -2,14 +2,14 @@
 //!
 //! So unlike a sync file, a point may never signal, and no wait here is unbounded.
 
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 use std::time::Duration;
 
 use rustix::fs::{Mode, OFlags};
 use rustix::io::{Errno, Result};
 use rustix::ioctl::{Opcode, opcode};
 
-use super::{call, made};
+use super::call;
 use crate::wayland::clock::uptime;
 
 /// `struct drm_syncobj_create`.
@@ -130,7 +130,10 @@ impl Node {
             pad: 0,
         };
         // SAFETY: this is the ioctl's structure, and on success it holds a new descriptor.
-        unsafe { call::<HANDLE_TO_FD, _>(self.file.as_fd(), &mut export).map(|()| made(export.fd)) }
+        unsafe {
+            call::<HANDLE_TO_FD, _>(self.file.as_fd(), &mut export)
+                .map(|()| OwnedFd::from_raw_fd(export.fd))
+        }
     }
 
     /// The timeline as a descriptor, for the compositor.

@@ -38,6 +38,19 @@ pub(crate) struct Layout {
     pub fourcc: u32,
 }
 
+impl Layout {
+    /// For an image at the start of its memory.
+    pub fn new(width: u32, height: u32, stride: u32, fourcc: u32) -> Self {
+        Self {
+            width,
+            height,
+            offset: 0,
+            stride,
+            fourcc,
+        }
+    }
+}
+
 /// Images smaller than this share a file, which saves descriptors and system calls.
 const SMALL: u64 = 1 << 20;
 

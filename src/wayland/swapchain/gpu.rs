@@ -184,11 +184,15 @@ impl WaylandSwapchain {
         for (image, import) in self.images.iter_mut().zip(imports) {
             image.buffer = import.take();
         }
+        self.use_fences(fences);
+        self.with_slots(|slots| slots.rotates = true)?;
+        Ok(kind)
+    }
+
+    fn use_fences(&mut self, fences: Fences) {
         self.gpu = Some(Monitor::new(Gpu { fences, next: None }));
         let mut state = self.window().state.lock();
         state.renders.reserve(self.images.len());
-        state.parts(self.stream.timing.swapchain)?.1.rotates = true;
-        Ok(kind)
     }
 
     /// Whether the compositor takes a fence with a commit of shared memory.
@@ -198,13 +202,7 @@ impl WaylandSwapchain {
 
     /// From now on a frame's [`Render`] goes with its commit.
     pub fn use_commit_fences(&mut self) {
-        let fences = Fences::Commit;
-        self.gpu = Some(Monitor::new(Gpu { fences, next: None }));
-        self.window()
-            .state
-            .lock()
-            .renders
-            .reserve(self.images.len());
+        self.use_fences(Fences::Commit);
     }
 
     /// One step of an acquire under explicit sync, or `None` under any other.
@@ -223,14 +221,7 @@ impl WaylandSwapchain {
             let Some(index) = released else {
                 return Some(());
             };
-            if let Ok((_, slots)) = self
-                .window()
-                .state
-                .lock()
-                .parts(self.stream.timing.swapchain)
-            {
-                slots.released(index);
-            }
+            let _ = self.with_slots(|slots| slots.released(index));
         }
     }
 

@@ -1,4 +1,4 @@
-//! A present: admitting it, waiting for its turn, and committing it.
+//! A present: admitting it, waiting until it may be committed, and committing it.
 
 use std::time::Duration;
 
@@ -28,26 +28,12 @@ impl WaylandSwapchain {
             .stream
             .admit(present, self.images[index].acquired, start);
         if let Err(Error::QueueFull | Error::SurfaceLost(_)) = &ticket {
-            let mut state = self.window().state.lock();
-            state
-                .parts(self.stream.timing.swapchain)?
-                .1
-                .give(index, Owner::Refused);
+            self.with_slots(|slots| slots.give(index, Owner::Refused))?;
         }
         ticket
     }
 
-    /// Undoes [`admit`](Self::admit). The application still holds the image.
-    pub fn abandon(&mut self, ticket: Ticket) {
-        self.stream.abandon(ticket);
-    }
-
-    /// How long [`commit`](Self::commit) would wait if called now, at most.
-    pub fn delay(&self, ticket: &Ticket) -> Duration {
-        self.stream.delay(ticket)
-    }
-
-    /// Waits for the frame's turn, and commits image `index`.
+    /// Waits until the frame may be committed, and commits image `index`.
     pub fn commit(
         &self,
         ticket: Ticket,

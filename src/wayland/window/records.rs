@@ -12,7 +12,7 @@ use crate::wayland::connection::Poll;
 #[derive(Default)]
 pub struct Delivery {
     /// Where the window's frame loop wants its frames recorded.
-    of_loop: Weak<Recorder>,
+    pub of_loop: Weak<Recorder>,
     sinks: Vec<(SwapchainId, Sink)>,
     /// How many threads are dropping a sink. That may wait for the disk, so they hold no lock.
     closing: usize,
@@ -25,10 +25,6 @@ impl Delivery {
 }
 
 impl Window {
-    pub fn set_loop_recording(&self, recording: Weak<Recorder>) {
-        self.state.lock().delivery.of_loop = recording;
-    }
-
     pub fn loop_recording(&self) -> Option<Arc<Recorder>> {
         self.state.lock().delivery.of_loop.upgrade()
     }

@@ -121,13 +121,7 @@ impl Window {
     fn new_pulse(&self, parent: &WlSurface, globals: &mut Globals) -> Option<Pulse> {
         let fifos = globals.fifo.clone()?;
         let (compositor, subcompositor) = (globals.compositor()?, globals.subcompositor.as_ref()?);
-        let layout = Layout {
-            width: 1,
-            height: 1,
-            offset: 0,
-            stride: 4,
-            fourcc: ARGB8888,
-        };
+        let layout = Layout::new(1, 1, 4, ARGB8888);
         let mut pixel = Supply::default().take(4).ok()?;
         let buffer = pixel.share(globals.shm.as_ref()?, layout, handler(|_: WlBuffer, _| ()));
         let pulse = Pulse::new(&compositor, subcompositor, &fifos, parent, buffer.ok()?)?;

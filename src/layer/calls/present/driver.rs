@@ -7,7 +7,7 @@ use std::time::Duration;
 use ash::prelude::VkResult;
 use ash::vk::{self, Handle};
 
-use super::part::Part;
+use super::part::{Part, Work};
 use super::timed_frame::Waits;
 use super::{Call, Each};
 use crate::layer::abi::codes::{succeeded, worse};
@@ -39,7 +39,9 @@ unsafe fn show(call: Call<'_>, parts: &mut [Part<'_>]) -> VkResult<()> {
             Waits::Intact
         };
         for part in parts.iter_mut() {
-            part.watch_rendering(call, &mut waits)?;
+            if let Work::Timed(frame) = &mut part.work {
+                frame.watch_rendering(call, &mut waits)?;
+            }
         }
         parts.iter_mut().for_each(Part::begin);
         let targets: Each<_> = parts.iter().filter_map(Part::driver_timing).collect();
@@ -122,7 +124,8 @@ pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
         }
         // One frame's wait for its target must not hold up a frame that is due sooner.
         let goes_along = |part: &Part<'_>| {
-            let waits = || part.has_target() && !part.delay().is_zero();
+            let waits =
+                || part.timed().is_some_and(|it| it.has_target()) && !part.delay().is_zero();
             part.refusal.is_none()
                 && (parts.len() == 1 || (alike(call, part, &parts[0]) && !waits()))
         };

@@ -3,11 +3,13 @@
 use ash::prelude::VkResult;
 use ash::vk;
 
-use super::request::{Damage, Request, is_mendable};
+use super::request::{Damage, Request};
 use super::{Call, Each};
 use crate::layer::abi::codes::worse;
-use crate::layer::state::registry::lock;
-use crate::vulkan::{Frame, Swapchain, Synchronisation, refusal};
+use crate::sys::lock;
+use crate::vulkan::Swapchain;
+use crate::vulkan::present::{PresentedImage, refusal};
+use crate::wayland::Synchronisation;
 
 /// Presents to those of the call's swapchains that are ours.
 pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
@@ -37,18 +39,14 @@ pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
             .zip(&requests)
             .map(|(swapchain, request)| {
                 let present = request.present.damage(&damage[request.damage.clone()]);
-                Frame::new(swapchain, request.entry.index, present).fence(request.entry.fence)
+                PresentedImage::new(swapchain, request.entry.index, present)
+                    .fence(request.entry.fence)
             });
         let mut frames: Each<_> = frames.collect();
         // SAFETY: the library's contract is that of `vkQueuePresentKHR`, and these are its
         // arguments.
-        let outcome = unsafe {
-            library
-                .device
-                .present_with_no_limit(queue, waits, &mut frames)
-        };
+        let outcome = unsafe { library.device.present(queue, waits, &mut frames) };
         if let Err(error) = &outcome
-            && is_mendable(error)
             && requests.iter_mut().any(|request| request.mend(error))
         {
             continue;

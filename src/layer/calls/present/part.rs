@@ -7,17 +7,17 @@ use ash::prelude::VkResult;
 use ash::vk::{self, TaggedStructure};
 
 use super::Call;
-use super::timed_frame::{TimedFrame, Waits};
+use super::timed_frame::TimedFrame;
 use crate::Error;
 use crate::layer::abi::ext;
 use crate::layer::abi::present_info::Entry;
 use crate::layer::state::observed::Observed;
 use crate::layer::state::other_platform::{OtherPlatform, ResultId};
-use crate::layer::state::registry::lock;
 use crate::layer::state::swapchain::LayerSwapchain;
+use crate::sys::lock;
 
 #[allow(clippy::large_enum_variant, reason = "a present allocates nothing")]
-enum Work<'a> {
+pub enum Work<'a> {
     None,
     Timed(TimedFrame<'a>),
     Observed(&'a Mutex<Observed>),
@@ -33,7 +33,7 @@ pub struct Part<'a> {
     /// The types of the present's structures that the driver must not see.
     pub stripped: &'a [vk::StructureType],
     pub entry: &'a Entry<'a>,
-    work: Work<'a>,
+    pub work: Work<'a>,
 }
 
 /// The id of the result that a present asks of the driver.
@@ -82,29 +82,20 @@ impl<'a> Part<'a> {
         Ok(part)
     }
 
-    pub fn has_target(&self) -> bool {
-        matches!(&self.work, Work::Timed(frame) if frame.has_target())
+    /// The frame, if it has our timing.
+    pub fn timed(&self) -> Option<&TimedFrame<'a>> {
+        match &self.work {
+            Work::Timed(frame) => Some(frame),
+            _ => None,
+        }
     }
 
     /// How long [`begin`](Self::begin) would wait for the frame's target.
     pub fn delay(&self) -> Duration {
-        match &self.work {
-            Work::Timed(frame) => frame.delay(),
-            _ => Duration::ZERO,
-        }
+        self.timed().map_or(Duration::ZERO, TimedFrame::delay)
     }
 
-    /// Arranges to learn when the frame's rendering ends.
-    pub unsafe fn watch_rendering(&mut self, call: Call<'_>, waits: &mut Waits) -> VkResult<()> {
-        match &mut self.work {
-            // SAFETY: the call is the one that admitted the frame, and its driver's present is
-            // still to come.
-            Work::Timed(frame) => unsafe { frame.watch_rendering(call, waits) },
-            _ => Ok(()),
-        }
-    }
-
-    /// Waits for the frame's turn. The driver's present must follow at once.
+    /// Waits until the frame may be committed. The driver's present must follow at once.
     pub fn begin(&mut self) {
         match &mut self.work {
             Work::Timed(frame) => frame.begin(),
@@ -116,10 +107,7 @@ impl<'a> Part<'a> {
 
     /// The frame's entry for the driver, if its swapchain takes targets.
     pub fn driver_timing(&self) -> Option<ext::PresentTimingInfoEXT> {
-        match &self.work {
-            Work::Timed(frame) => frame.driver_timing(),
-            _ => None,
-        }
+        self.timed()?.driver_timing()
     }
 
     /// The driver's present has returned, and has `taken` the frame or not.

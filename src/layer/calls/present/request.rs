@@ -10,8 +10,8 @@ use super::Call;
 use crate::layer::abi::codes::mode_of;
 use crate::layer::abi::ext;
 use crate::layer::abi::present_info::Entry;
-use crate::layer::state::registry::lock;
 use crate::layer::state::timed::Timed;
+use crate::sys::lock;
 use crate::timing::{Present, PresentMode, Rect, Stages, Target, TimeDomain};
 use crate::wayland::swapchain::MAX_DAMAGE;
 use crate::{Error, log};
@@ -28,14 +28,6 @@ pub struct Request<'a> {
     pub damage: Range<usize>,
     /// The mode that it switches the swapchain to.
     new_mode: Option<PresentMode>,
-}
-
-/// Whether the library may take the present once [`Request::mend`] has seen this error.
-pub fn is_mendable(error: &Error) -> bool {
-    matches!(
-        error,
-        Error::UnknownTimeDomain(_) | Error::TargetNotAllowed(_) | Error::Unsupported(_)
-    )
 }
 
 fn target_of(timing: &ext::PresentTimingInfoEXT) -> Option<Target> {

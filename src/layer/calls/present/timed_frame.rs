@@ -7,12 +7,13 @@ use std::time::Duration;
 use ash::prelude::VkResult;
 
 use super::Call;
-use super::request::{Damage, Request, is_mendable};
+use super::request::{Damage, Request};
 use crate::layer::abi::ext;
 use crate::layer::state::driver::{Driver, Presenting};
-use crate::layer::state::registry::lock;
+use crate::sys::lock;
 use crate::timing::{Rendering, Stage, Ticket, Time};
 use crate::vulkan::Relayed;
+use crate::wayland::kernel::sync_file;
 use crate::wayland::{Render, wait_for_sync_file};
 use crate::{Error, log, settings};
 
@@ -30,7 +31,7 @@ pub struct TimedFrame<'a> {
     driver: &'a Driver,
     state: MutexGuard<'a, Presenting>,
     request: Request<'a>,
-    /// Its place among the window's frames, until it has had its turn.
+    /// Its place among the window's frames, until it has begun.
     ticket: Option<Ticket>,
     rendering: Rendering,
     render: Option<Render>,
@@ -50,7 +51,7 @@ impl<'a> TimedFrame<'a> {
         let mut state = lock(&driver.presenting);
         let admitted = loop {
             match state.presenter.admit(&request.present, start) {
-                Err(error) if is_mendable(&error) && request.mend(&error) => {}
+                Err(error) if request.mend(&error) => {}
                 admitted => break admitted,
             }
         };
@@ -87,7 +88,7 @@ impl<'a> TimedFrame<'a> {
 
     /// How long [`begin`](Self::begin) would wait.
     pub fn delay(&self) -> Duration {
-        let delay = |ticket| self.state.presenter.delay(ticket);
+        let delay = |ticket| self.state.presenter.stream.delay(ticket);
         self.ticket.as_ref().map_or(Duration::ZERO, delay)
     }
 
@@ -118,7 +119,7 @@ impl<'a> TimedFrame<'a> {
         }
         let (submitted, image) = (self.driver.now(), self.request.entry.index as usize);
         if let (true, &[wait]) = (is_intact, named)
-            && call.device.exportable.has(wait)
+            && call.device.exportable.iter().any(|set| set.has(wait))
             // SAFETY: we made the semaphore exportable, and a present's have their signals submitted.
             && let Ok(relayed) = unsafe { self.state.renders.take_over(wait, image) }
         {
@@ -139,7 +140,7 @@ impl<'a> TimedFrame<'a> {
         };
         // A driver may stand in for work that is over with an old file, whose time is not ours.
         let running = file.filter(|file| !wait_for_sync_file(file.as_fd(), Duration::ZERO));
-        self.render = running.map(|file| Render::of_sync_file(file, submitted));
+        self.render = running.map(|file| Render::new(file, sync_file::status, submitted));
         self.rendering = match self.render {
             Some(_) => Rendering::Running,
             None => Rendering::Ended(self.driver.now()),
@@ -147,7 +148,7 @@ impl<'a> TimedFrame<'a> {
         Ok(())
     }
 
-    /// Waits for as much of the frame's turn as the driver cannot.
+    /// Waits until the frame may be committed, unless the driver can hold it.
     pub fn begin(&mut self) {
         if let Some(ticket) = self.ticket.take() {
             let begun = self
@@ -166,14 +167,14 @@ impl<'a> TimedFrame<'a> {
     }
 
     pub fn end(&mut self, taken: bool) {
-        self.state.presenter.end(taken);
+        self.state.presenter.end(taken, None);
     }
 }
 
 impl Drop for TimedFrame<'_> {
     fn drop(&mut self) {
         if let Some(ticket) = self.ticket.take() {
-            self.state.presenter.abandon(ticket);
+            self.state.presenter.stream.abandon(ticket);
         }
     }
 }

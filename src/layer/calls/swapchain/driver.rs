@@ -8,11 +8,11 @@ use crate::layer::abi::next::need;
 use crate::layer::abi::{arrays, ext, pnext};
 use crate::layer::state::choice;
 use crate::layer::state::device::Device;
-use crate::layer::state::driver::{Driver, DriverSwapchainInfo};
+use crate::layer::state::driver::Driver;
 use crate::layer::state::driver_targets::DriverTargets;
 use crate::layer::state::own::Standing;
-use crate::layer::state::registry::lock;
 use crate::layer::state::swapchain::LayerSwapchain;
+use crate::sys::lock;
 use crate::{Error, Result, log};
 
 /// Calls the next layer, without the flags and structures of extensions that it lacks.
@@ -71,15 +71,12 @@ impl Creation<'_> {
         // SAFETY: the swapchain is the driver's, and `collect` gives room for its count.
         let images =
             arrays::collect(|count, out| unsafe { next(device.handle, handle, count, out) })?;
-        let made = DriverSwapchainInfo {
-            images: images.len(),
-            mode,
-            targets: stage.map(|stage| DriverTargets::new(handle, stage)),
-            stripped: device.stripped.clone(),
-            mode_is_hidden: self.mode_is_hidden,
-        };
-        let driver = Driver::new(&device.library()?.device, surface, self.info, made)?;
-        if let Some(targets) = &mut lock(&driver.presenting).targets {
+        let (library, stripped) = (&device.library()?.device, device.stripped.clone());
+        let (made, hidden) = ((images.len(), mode), self.mode_is_hidden);
+        let driver = Driver::new(library, stripped, surface, self.info, made, hidden)?;
+        if let Some(stage) = stage {
+            let mut presenting = lock(&driver.presenting);
+            let targets = presenting.targets.insert(DriverTargets::new(handle, stage));
             // SAFETY: the program has not yet been given the swapchain.
             unsafe { targets.calibrate(&device.next, device.handle, &driver.timed.timing) };
             log::info!("the driver takes targets, so a present does not wait for its own");

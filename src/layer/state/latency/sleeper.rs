@@ -10,8 +10,9 @@ use std::thread::JoinHandle;
 
 use ash::vk;
 
-use crate::layer::state::registry::lock;
-use crate::wayland::{FrameStart, Timing};
+use crate::sys::lock;
+use crate::timing::FrameStart;
+use crate::wayland::Timing;
 use crate::{log, sys};
 
 /// The end of a sleep: a value for a timeline semaphore.
@@ -32,7 +33,7 @@ impl Signal {
             .semaphore(self.semaphore)
             .value(self.value);
         let mut reached = 0;
-        // SAFETY: the caller vouches for the handles. A timeline may only rise, so one that
+        // SAFETY: the contract covers the handles. A timeline may only rise, so one that
         // has passed the value is left alone.
         let sent = unsafe {
             match (self.read)(self.device, self.semaphore, &mut reached) {

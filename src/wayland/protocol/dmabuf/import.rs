@@ -4,7 +4,7 @@
 //! connection. So we use `create`, and wait for its answer.
 
 use std::os::fd::{AsFd, OwnedFd};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use wayland_backend::client::{Backend, ObjectData, ObjectId};
 use wayland_backend::protocol::Message;
@@ -18,6 +18,7 @@ use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_v1::{
     Request, ZwpLinuxDmabufV1,
 };
 
+use crate::sys::lock;
 use crate::wayland::protocol::{Handler, check_sendable, handler, sync};
 use crate::{Error, Result};
 
@@ -39,10 +40,6 @@ enum Progress {
 
 /// An import under way. Dropping it destroys its buffer, now or when that comes.
 pub struct Import(Arc<Mutex<Progress>>);
-
-fn lock(progress: &Mutex<Progress>) -> MutexGuard<'_, Progress> {
-    progress.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 impl Import {
     /// The buffer's events will go to `events`. `wake` is called when the import has
