@@ -2,11 +2,21 @@
 //!
 //! A method that takes or gives one of these types is hidden too.
 
+pub use crate::settings::miss_rate;
+pub use crate::sys::read_clock;
+
+#[cfg(feature = "cli")]
+#[allow(missing_docs, clippy::duplicate_mod, reason = "it is the layer's file")]
+#[path = "layer/abi/ext.rs"]
+pub mod ext;
+
 pub mod profile {
     pub use crate::profile::write::{Input, InputKind, Sink, WindowInfo, new_window_number};
     #[cfg(feature = "analysis")]
     pub use crate::profile::{
-        analysis::{Change, Frame, Gap, GapKind, GrownSpan, SpanFigures, StandingQueue, Stutter},
+        analysis::{
+            AnalysedFrame, Change, Gap, GapKind, GrownSpan, SpanFigures, StandingQueue, Stutter,
+        },
         follower::{Follower, LiveWindow},
         gate::{Breach, Limit, Verdict},
         model::{CountedFrom, Source, Times},

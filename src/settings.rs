@@ -37,9 +37,10 @@ const PROTOCOLS: &[&str] = &[
 ];
 
 /// How much is printed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Default)]
 pub(crate) enum Level {
     Off,
+    #[default]
     Error,
     /// Which path was chosen, and why.
     Info,
@@ -48,8 +49,9 @@ pub(crate) enum Level {
 }
 
 /// How frames travel to the compositor.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Default)]
 pub(crate) enum Buffers {
+    #[default]
     Auto,
     Dmabuf,
     Shm,
@@ -59,7 +61,7 @@ pub(crate) enum Buffers {
     Driver,
 }
 
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub(crate) struct Settings {
     pub log: Level,
     /// Wait for targets in present, even where the compositor could.
@@ -117,18 +119,8 @@ impl Settings {
 
     pub fn parse(variables: impl Iterator<Item = (OsString, OsString)>) -> Self {
         let mut settings = Self {
-            log: Level::Error,
-            client_scheduler: false,
             pulse: true,
-            buffers: Buffers::Auto,
-            fps: None,
-            low_latency: false,
-            miss_rate: None,
-            capture: None,
-            observe: false,
-            disabled: Vec::new(),
-            ignores_environment: false,
-            complaints: Vec::new(),
+            ..Self::default()
         };
         for (name, value) in variables {
             let Some(name) = name.to_str().filter(|name| name.starts_with("WAYPACE_")) else {
@@ -206,7 +198,8 @@ impl Settings {
     }
 }
 
-fn miss_rate(text: &str) -> Result<f64, String> {
+/// The share, from 0 to 1, that a percentage of missed frames stands for.
+pub fn miss_rate(text: &str) -> Result<f64, String> {
     let percent = text.trim().trim_end_matches('%').parse::<f64>().ok();
     let percent = percent.filter(|percent| (0.01..=20.0).contains(percent));
     let percent = percent.ok_or_else(|| format!("{text:?} is not a percentage from 0.01 to 20"))?;

@@ -8,7 +8,7 @@ use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 use std::thread::{Builder, JoinHandle};
 
 /// Nanoseconds on a POSIX clock, unless this process cannot read it.
-pub(crate) fn read_clock(id: libc::clockid_t) -> Option<u64> {
+pub fn read_clock(id: libc::clockid_t) -> Option<u64> {
     let mut time = libc::timespec {
         tv_sec: 0,
         tv_nsec: 0,

@@ -82,7 +82,7 @@ pub(super) fn null(what: &str) -> Failure {
 /// `text` is null, or ends in a zero and outlives the result.
 pub(super) unsafe fn text<'a>(what: &str, text: *const c_char) -> Checked<&'a CStr> {
     let text = NonNull::new(text.cast_mut()).ok_or_else(|| null(what))?;
-    // SAFETY: it is not null, and the caller vouches for the rest.
+    // SAFETY: it is not null, and the caller has it end in a zero and outlive the result.
     Ok(unsafe { CStr::from_ptr(text.as_ptr()) })
 }
 
@@ -127,7 +127,7 @@ impl<T> Out<T> {
     /// Writes as much of `answer` as fits, and zeroes fields of a later version.
     pub fn write(&self, answer: T) {
         let known = self.size.min(size_of::<T>());
-        // SAFETY: whoever made this vouched for `size` bytes, and `answer` has `known`.
+        // SAFETY: `sized` was given `size` writable bytes, and `answer` has `known`.
         unsafe {
             self.place.write_bytes(0, self.size);
             self.place.copy_from(NonNull::from(&answer).cast(), known);

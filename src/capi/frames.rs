@@ -2,20 +2,16 @@
 
 use std::collections::VecDeque;
 use std::ffi::c_void;
-use std::sync::{MutexGuard, PoisonError};
 
 use super::call::{Checked, Out, invalid, null, on_loop};
 use super::types::{waypace_frame, waypace_loop, waypace_present_fn, waypace_status};
 use crate::frame_loop::{Frame, FrameLoop, Timestamp};
+use crate::sys::lock;
 
 /// With more frames begun and not ended, the oldest counts as skipped.
 const MOST_OPEN: usize = 64;
 /// The size of `waypace_frame` in its first release.
 const FIRST_FRAME_SIZE: usize = 48;
-
-fn open_frames(handle: &waypace_loop) -> MutexGuard<'_, VecDeque<Frame>> {
-    handle.open.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 fn place_of(open: &VecDeque<Frame>, id: u64) -> Checked<usize> {
     let place = open.iter().position(|frame| frame.id() == id);
@@ -37,18 +33,18 @@ unsafe fn begin(
     begin: impl FnOnce(&FrameLoop) -> Frame,
 ) -> waypace_status {
     let body = |it: &waypace_loop| {
-        // SAFETY: the caller vouches for the frame's bytes.
+        // SAFETY: by this function's contract, the frame is null or has `size` writable bytes.
         let out = unsafe { Out::sized(frame, size, FIRST_FRAME_SIZE) }?;
         let frame = begin(&it.frames);
         out.write((&frame).into());
-        let mut open = open_frames(it);
+        let mut open = lock(&it.open);
         if open.len() == MOST_OPEN {
             open.pop_front();
         }
         open.push_back(frame);
         Ok(())
     };
-    // SAFETY: the caller vouches for the loop.
+    // SAFETY: by this function's contract, the loop is null or live.
     unsafe { on_loop(name, handle, body) }
 }
 
@@ -111,7 +107,7 @@ pub unsafe extern "C" fn waypace_loop_mark_input(
     time_ns: u64,
 ) -> waypace_status {
     let mark = |it: &waypace_loop| {
-        let mut open = open_frames(it);
+        let mut open = lock(&it.open);
         let place = place_of(&open, frame_id)?;
         open[place].mark_input(Timestamp::from_nanos(time_ns));
         Ok(())
@@ -137,7 +133,7 @@ pub unsafe extern "C" fn waypace_loop_end(
 ) -> waypace_status {
     let end = |it: &waypace_loop| {
         let present = present.ok_or_else(|| null("the present function"))?;
-        let mut open = open_frames(it);
+        let mut open = lock(&it.open);
         let place = place_of(&open, frame_id)?;
         let frame = open.drain(..=place).next_back();
         drop(open);

@@ -1,4 +1,4 @@
-//! The C library. It uses only the crate's public API.
+//! The C library. Of the frame loop and the recorder, it uses only the public API.
 //!
 //! `include/generate` makes `include/waypace.h` from these files, with their doc comments.
 //! So those are written for a C programmer. Nothing here may change once it is released,

@@ -122,13 +122,14 @@ impl Capture {
     pub fn swapchains(&self) -> impl Iterator<Item = Timeline<'_>> {
         let mut runs = Vec::new();
         for window in &self.windows {
-            let of_streams = window.records.chunk_by(|a, b| a.stream == b.stream);
+            let of_streams = self
+                .selected(&window.records)
+                .chunk_by(|a, b| a.stream == b.stream);
             runs.extend(of_streams.map(|records| (window, records)));
         }
         runs.sort_by_key(|(_, records)| records[0].present);
-        runs.into_iter().filter_map(|(window, records)| {
-            Timeline::new(window, self.selected(records), self.start, false)
-        })
+        runs.into_iter()
+            .filter_map(|(window, records)| Timeline::new(window, records, self.start, false))
     }
 
     /// The records between `skip` and `until`.

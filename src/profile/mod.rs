@@ -19,6 +19,7 @@ pub(crate) mod gate;
 pub(crate) mod model;
 #[cfg(feature = "analysis")]
 mod read;
+mod schema;
 pub(crate) mod write;
 
 pub use write::Recorder;

@@ -1,7 +1,10 @@
 //! Present modes.
 
 /// How a frame takes its turn on the screen.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Deserialize, serde::Serialize,
+)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum PresentMode {
     /// Every frame is shown, for at least one refresh cycle.

@@ -68,7 +68,8 @@ pub struct FrameRecord {
 }
 
 /// How it is known when a frame's work began.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize, serde::Serialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum WorkSource {
     /// The program said so, or began the frame through waypace's frame loop.
@@ -77,17 +78,6 @@ pub enum WorkSource {
     Marker,
     /// The low-latency hold let a thread go then. Another thread may have read the input earlier.
     Hold,
-}
-
-impl WorkSource {
-    /// Its name in a capture.
-    pub(crate) fn name(self) -> &'static str {
-        match self {
-            Self::Program => "program",
-            Self::Marker => "marker",
-            Self::Hold => "hold",
-        }
-    }
 }
 
 /// What a stream of records comes from.
@@ -113,7 +103,8 @@ pub struct StreamInfo {
 }
 
 /// Who showed a stream's frames.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Deserialize, serde::Serialize)]
+#[serde(rename_all = "kebab-case")]
 #[non_exhaustive]
 pub enum Origin {
     /// A swapchain or presenter of waypace's own.

@@ -103,6 +103,38 @@ fn damage_elsewhere_names_its_line() {
 }
 
 #[test]
+fn a_bad_or_missing_value_names_its_field() {
+    for (old, new, field) in [
+        ("\"t\":", "\"t\":-", "field `t`"),
+        ("\"t\":", "\"t\":999999999", "field `t`"),
+        ("\"frame\":", "\"other\":", "missing field `frame`"),
+        (
+            "\"displayed\":",
+            "\"displayed\":\"soon\",\"other\":",
+            "field `displayed`",
+        ),
+        (
+            "\"outcome\":",
+            "\"outcome\":1,\"other\":",
+            "field `outcome`",
+        ),
+    ] {
+        report(spoilt(|line| line.replace(old, new)))
+            .refused(&format!("line 10 is damaged: {field}"));
+    }
+}
+
+#[test]
+fn a_name_that_a_later_release_adds_is_no_error() {
+    let later = SAMPLE.replace("\"fifo\"", "\"new-mode\"");
+    let (ran, without) = (
+        report(later),
+        report(SAMPLE.replace(",\"mode\":\"fifo\"", "")),
+    );
+    assert_eq!(ran.ok(), without.ok());
+}
+
+#[test]
 fn a_newer_version_is_refused() {
     report(SAMPLE.replace("\"version\":1", "\"version\":2")).refused("version 2");
 }

@@ -65,6 +65,9 @@ fn thirty_resizes_give_one_short_report_with_each_marked() {
     );
     assert_has(&folder.waypace("compare c c").ok(), &["presents 310 310"]);
     folder.waypace("check c --min-frames 310").ok();
+    // The warm-up is the window's, and not each swapchain's.
+    let table = folder.waypace("report c --csv - --skip 0.995").ok();
+    assert_eq!(table.lines().skip(1).count(), 250);
 }
 
 #[test]

@@ -4,11 +4,11 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use waypace::internal::profile::{Times, Verdict};
-use waypace::profile::{Figure, Summary};
+use waypace::profile::Summary;
 
-use crate::capture::verdict::{self, Limits};
+use crate::capture::verdict;
 use crate::capture::{self, Selection};
-use crate::terminal::{amount, print, trouble};
+use crate::terminal::{print, trouble};
 
 /// Fail if a capture breaches the given limits
 ///
@@ -31,117 +31,65 @@ Examples:
 pub struct Args {
     /// The capture, from `waypace run -o`, or another tool's log
     capture: PathBuf,
-    /// The fewest displayed frames
-    #[arg(long, value_name = "N")]
-    min_frames: Option<u32>,
-    /// The lowest displayed rate
-    #[arg(long, value_name = "FPS", value_parser = amount)]
-    min_fps: Option<f64>,
-    /// The highest displayed rate
-    #[arg(long, value_name = "FPS", value_parser = amount)]
-    max_fps: Option<f64>,
-    /// The lowest 1% low
-    #[arg(long, value_name = "FPS", value_parser = amount)]
-    min_low_fps: Option<f64>,
-    /// The longest display interval
-    #[arg(long, value_name = "MS", value_parser = amount)]
-    max_interval: Option<f64>,
-    /// The longest 99th percentile of the display interval
-    #[arg(long, value_name = "MS", value_parser = amount)]
-    max_p99_interval: Option<f64>,
-    /// The longest median time from present to display
-    #[arg(long, value_name = "MS", value_parser = amount)]
-    max_latency: Option<f64>,
-    /// The longest 99th percentile of the time from present to display
-    #[arg(long, value_name = "MS", value_parser = amount)]
-    max_p99_latency: Option<f64>,
-    /// The longest median time from the start of a frame's work to its display
-    #[arg(long, value_name = "MS", value_parser = amount)]
-    max_work_latency: Option<f64>,
-    /// The longest 99th percentile of the time from an input to its display
-    #[arg(long, value_name = "MS", value_parser = amount)]
-    max_input_latency: Option<f64>,
-    /// The largest 90th percentile of the animation error
-    #[arg(long, value_name = "MS", value_parser = amount)]
-    max_animation_error: Option<f64>,
-    /// The lowest rate of presents
-    #[arg(long, value_name = "FPS", value_parser = amount)]
-    min_presented_fps: Option<f64>,
-    /// The lowest 1% low of presents
-    #[arg(long, value_name = "FPS", value_parser = amount)]
-    min_presented_low_fps: Option<f64>,
-    /// The longest time between presents
-    #[arg(long, value_name = "MS", value_parser = amount)]
-    max_present_interval: Option<f64>,
-    /// The most stutters
-    #[arg(long, value_name = "N")]
-    max_stutters: Option<u32>,
-    /// The most stutters that are blamed on the application
-    #[arg(long, value_name = "N")]
-    max_app_stutters: Option<u32>,
-    /// The most pauses of the program that queued frames covered up
-    #[arg(long, value_name = "N")]
-    max_stalls: Option<u32>,
-    /// The largest share of presents that were discarded or never answered
-    #[arg(long, value_name = "PERCENT", value_parser = amount)]
-    max_discarded: Option<f64>,
-    /// The largest share of targets that were missed
-    #[arg(long, value_name = "PERCENT", value_parser = amount)]
-    max_missed: Option<f64>,
-    /// The most frames shown before their targets
-    #[arg(long, value_name = "N")]
-    max_early: Option<u32>,
-    /// The longest time for which presents went unshown, which rates leave out
-    #[arg(long, value_name = "SECONDS", value_parser = amount, default_value_t = 0.0)]
-    max_hidden: f64,
-    /// The longest time for which a client of the proxy drew nothing, which rates leave out
-    #[arg(long, value_name = "SECONDS", value_parser = amount)]
-    max_idle: Option<f64>,
-    /// The most records missing from the capture, any of which could hide a breach
-    #[arg(long, value_name = "N", default_value_t = 0)]
-    max_dropped: u64,
+    #[command(flatten)]
+    flags: LimitFlags,
     #[command(flatten)]
     selection: Selection,
 }
 
-impl Args {
-    #[rustfmt::skip]
-    fn limits(&self) -> Limits {
-        let count = |limit: Option<u32>| limit.map(f64::from);
-        Limits::new([
-            ("--min-frames", Figure::DisplayedFrames, count(self.min_frames)),
-            ("--min-fps", Figure::DisplayedFps, self.min_fps),
-            ("--max-fps", Figure::DisplayedFps, self.max_fps),
-            ("--min-low-fps", Figure::LowFps, self.min_low_fps),
-            ("--max-interval", Figure::LongestInterval, self.max_interval),
-            ("--max-p99-interval", Figure::P99Interval, self.max_p99_interval),
-            ("--max-latency", Figure::Latency, self.max_latency),
-            ("--max-p99-latency", Figure::P99Latency, self.max_p99_latency),
-            ("--max-work-latency", Figure::WorkLatency, self.max_work_latency),
-            ("--max-input-latency", Figure::InputLatency, self.max_input_latency),
-            ("--max-animation-error", Figure::AnimationError, self.max_animation_error),
-            ("--max-stutters", Figure::Stutters, count(self.max_stutters)),
-            ("--max-app-stutters", Figure::AppStutters, count(self.max_app_stutters)),
-            ("--max-stalls", Figure::Stalls, count(self.max_stalls)),
-            ("--max-discarded", Figure::NotShown, self.max_discarded),
-            ("--max-missed", Figure::MissedTargets, self.max_missed),
-            ("--max-early", Figure::EarlyFrames, count(self.max_early)),
-            ("--min-presented-fps", Figure::PresentedFps, self.min_presented_fps),
-            ("--min-presented-low-fps", Figure::PresentedLowFps, self.min_presented_low_fps),
-            ("--max-present-interval", Figure::LongestPresentInterval, self.max_present_interval),
-            ("--max-hidden", Figure::Hidden, Some(self.max_hidden)),
-            ("--max-idle", Figure::Idle, self.max_idle),
-            ("--max-dropped", Figure::DroppedRecords, Some(self.max_dropped as f64)),
-        ])
-    }
+verdict::limit_flags! {
+    /// The fewest displayed frames
+    min_frames "N" => DisplayedFrames,
+    /// The lowest displayed rate
+    min_fps "FPS" => DisplayedFps,
+    /// The highest displayed rate
+    max_fps "FPS" => DisplayedFps,
+    /// The lowest 1% low
+    min_low_fps "FPS" => LowFps,
+    /// The longest display interval
+    max_interval "MS" => LongestInterval,
+    /// The longest 99th percentile of the display interval
+    max_p99_interval "MS" => P99Interval,
+    /// The longest median time from present to display
+    max_latency "MS" => Latency,
+    /// The longest 99th percentile of the time from present to display
+    max_p99_latency "MS" => P99Latency,
+    /// The longest median time from the start of a frame's work to its display
+    max_work_latency "MS" => WorkLatency,
+    /// The longest 99th percentile of the time from an input to its display
+    max_input_latency "MS" => InputLatency,
+    /// The largest 90th percentile of the animation error
+    max_animation_error "MS" => AnimationError,
+    /// The lowest rate of presents
+    min_presented_fps "FPS" => PresentedFps,
+    /// The lowest 1% low of presents
+    min_presented_low_fps "FPS" => PresentedLowFps,
+    /// The longest time between presents
+    max_present_interval "MS" => LongestPresentInterval,
+    /// The most stutters
+    max_stutters "N" => Stutters,
+    /// The most stutters that are blamed on the application
+    max_app_stutters "N" => AppStutters,
+    /// The most pauses of the program that queued frames covered up
+    max_stalls "N" => Stalls,
+    /// The largest share of presents that were discarded or never answered
+    max_discarded "PERCENT" => NotShown,
+    /// The largest share of targets that were missed
+    max_missed "PERCENT" => MissedTargets,
+    /// The most frames shown before their targets
+    max_early "N" => EarlyFrames,
+    /// The longest time for which presents went unshown, which rates leave out [default: 0]
+    max_hidden "SECONDS" => Hidden,
+    /// The longest time for which a client of the proxy drew nothing, which rates leave out
+    max_idle "SECONDS" => Idle,
+    /// The most records missing from the capture, any of which could hide a breach [default: 0]
+    max_dropped "N" => DroppedRecords,
 }
 
 pub fn run(args: &Args) -> ExitCode {
     let check = || {
-        let (capture, limits) = (
-            capture::open(&args.capture, &args.selection)?,
-            args.limits(),
-        );
+        let capture = capture::open(&args.capture, &args.selection)?;
+        let limits = args.flags.limits();
         let Verdict {
             windows, breaches, ..
         } = limits.gate.check(&capture);

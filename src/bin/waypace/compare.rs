@@ -11,7 +11,7 @@ use waypace::profile::{Capture, Cause, Figure, Summary};
 use crate::capture::verdict::{self, Limits};
 use crate::capture::words::{self, percent};
 use crate::capture::{self, Selection, remarks};
-use crate::terminal::{amount, plain, print, trouble};
+use crate::terminal::{plain, print, trouble};
 
 /// Set two captures side by side
 ///
@@ -36,69 +36,39 @@ pub struct Args {
     a: PathBuf,
     /// The capture whose change is shown
     b: PathBuf,
-    /// The most that the displayed rate may fall
-    #[arg(long, value_name = "FPS", value_parser = amount)]
-    max_fps_drop: Option<f64>,
-    /// The most that the 1% low may fall
-    #[arg(long, value_name = "FPS", value_parser = amount)]
-    max_low_fps_drop: Option<f64>,
-    /// The most that the rate of presents may fall
-    #[arg(long, value_name = "FPS", value_parser = amount)]
-    max_presented_fps_drop: Option<f64>,
-    /// The most that the 99th percentile of the display interval may grow
-    #[arg(long, value_name = "MS", value_parser = amount)]
-    max_p99_interval_rise: Option<f64>,
-    /// The most that the median time from present to display may grow
-    #[arg(long, value_name = "MS", value_parser = amount)]
-    max_latency_rise: Option<f64>,
-    /// The most that the median time from work to display may grow
-    #[arg(long, value_name = "MS", value_parser = amount)]
-    max_work_latency_rise: Option<f64>,
-    /// The most that the 99th percentile of the input latency may grow
-    #[arg(long, value_name = "MS", value_parser = amount)]
-    max_input_latency_rise: Option<f64>,
-    /// The most that the 90th percentile of the animation error may grow
-    #[arg(long, value_name = "MS", value_parser = amount)]
-    max_animation_error_rise: Option<f64>,
-    /// The most that the number of stutters may grow
-    #[arg(long, value_name = "N", value_parser = amount)]
-    max_stutters_rise: Option<f64>,
-    /// The most that the number of the application's stutters may grow
-    #[arg(long, value_name = "N", value_parser = amount)]
-    max_app_stutters_rise: Option<f64>,
-    /// The most that the number of stalls may grow
-    #[arg(long, value_name = "N", value_parser = amount)]
-    max_stalls_rise: Option<f64>,
+    #[command(flatten)]
+    flags: LimitFlags,
     #[command(flatten)]
     selection: Selection,
 }
 
-impl Args {
-    #[rustfmt::skip]
-    fn limits(&self) -> Limits {
-        Limits::new([
-            ("--max-fps-drop", Figure::DisplayedFps, self.max_fps_drop),
-            ("--max-low-fps-drop", Figure::LowFps, self.max_low_fps_drop),
-            ("--max-presented-fps-drop", Figure::PresentedFps, self.max_presented_fps_drop),
-            ("--max-p99-interval-rise", Figure::P99Interval, self.max_p99_interval_rise),
-            ("--max-latency-rise", Figure::Latency, self.max_latency_rise),
-            ("--max-work-latency-rise", Figure::WorkLatency, self.max_work_latency_rise),
-            ("--max-input-latency-rise", Figure::InputLatency, self.max_input_latency_rise),
-            ("--max-animation-error-rise", Figure::AnimationError, self.max_animation_error_rise),
-            ("--max-stutters-rise", Figure::Stutters, self.max_stutters_rise),
-            ("--max-app-stutters-rise", Figure::AppStutters, self.max_app_stutters_rise),
-            ("--max-stalls-rise", Figure::Stalls, self.max_stalls_rise),
-        ])
-    }
+verdict::limit_flags! {
+    /// The most that the displayed rate may fall
+    max_fps_drop "FPS" => DisplayedFps,
+    /// The most that the 1% low may fall
+    max_low_fps_drop "FPS" => LowFps,
+    /// The most that the rate of presents may fall
+    max_presented_fps_drop "FPS" => PresentedFps,
+    /// The most that the 99th percentile of the display interval may grow
+    max_p99_interval_rise "MS" => P99Interval,
+    /// The most that the median time from present to display may grow
+    max_latency_rise "MS" => Latency,
+    /// The most that the median time from work to display may grow
+    max_work_latency_rise "MS" => WorkLatency,
+    /// The most that the 99th percentile of the input latency may grow
+    max_input_latency_rise "MS" => InputLatency,
+    /// The most that the 90th percentile of the animation error may grow
+    max_animation_error_rise "MS" => AnimationError,
+    /// The most that the number of stutters may grow
+    max_stutters_rise "N" => Stutters,
+    /// The most that the number of the application's stutters may grow
+    max_app_stutters_rise "N" => AppStutters,
+    /// The most that the number of stalls may grow
+    max_stalls_rise "N" => Stalls,
 }
 
 /// A row's label, its decimals and its figure.
 type Row = (&'static str, usize, fn(&Summary) -> Option<f64>);
-
-/// A figure of the screen, which is unknown without display times.
-fn of_display(summary: &Summary, figure: Option<f64>) -> Option<f64> {
-    figure.filter(|_| summary.times == Times::Display)
-}
 
 #[rustfmt::skip]
 const ROWS: &[Row] = &[
@@ -121,7 +91,7 @@ const ROWS: &[Row] = &[
     ("animation error, mean (ms)", 2, |s| Some(s.animation_error_ms?.mean)),
     ("animation error, 90% (ms)", 2, |s| Some(s.animation_error_ms?.p90)),
     ("changes of cadence (%)", 1, |s| percent(s.cadence_changes, s.cycles_per_frame.values().sum())),
-    ("discarded (%)", 1, |s| of_display(s, percent(s.discarded, s.presents))),
+    ("discarded (%)", 1, |s| percent(s.discarded, s.presents).filter(|_| s.times == Times::Display)),
     ("missed targets (%)", 1, |s| percent(s.missed_targets, s.targets)),
     ("vsynced (%)", 1, |s| s.vsync_percent),
     ("zero-copy (%)", 1, |s| s.zero_copy_percent),
@@ -142,8 +112,8 @@ pub fn run(args: &Args) -> ExitCode {
         let a = Side::open(&args.a, &args.selection)?;
         let b = Side::open(&args.b, &args.selection)?;
         print(|out| table(out, &a, &b))?;
-        let limits = args.limits();
-        if limits.is_empty() {
+        let limits = args.flags.limits();
+        if !limits.any_given {
             return Ok(ExitCode::SUCCESS);
         }
         let changes = limits.gate.check_change(&a.summary, &b.summary);
@@ -192,7 +162,7 @@ impl Side {
 
     /// Why the capture proves nothing, whatever the limits.
     fn faults(&self) -> Vec<String> {
-        let none = Limits::new([]);
+        let none = Limits::default();
         let verdict = none.gate.check(&self.capture);
         let describe =
             |&it: &Breach| format!("{}: {}", self.name, none.describe(it, &verdict.windows));

@@ -7,7 +7,7 @@ use std::thread::sleep;
 use std::time::Duration;
 
 use waypace::frame_loop::{FrameLoop, Policy};
-use waypace::timing::{FrameRate, Present, Query, Stages, Target};
+use waypace::timing::{FrameRate, Present, Stages, Target};
 use waypace::vulkan::Swapchain;
 
 use self::table::Table;
@@ -16,13 +16,14 @@ use crate::terminal;
 
 /// Open a window, present timed frames, and print when each was shown.
 ///
-/// The frame loop paces them, unless --fps or --plain says otherwise.
+/// The frame loop paces them, unless --fps or --plain says otherwise. For their rate,
+/// latency and stutters, record it like any other program.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   waypace demo
   waypace demo --fps 24000/1001          film, on a fixed schedule
-  waypace demo --load 14-20 --quiet      the loop settles on a steady rate
-  waypace demo --load 14-20 --plain      the same work stutters in plain FIFO")]
+  waypace run -o a.jsonl -- waypace demo --load 14-20 --quiet           a steady rate
+  waypace run -o b.jsonl -- waypace demo --load 14-20 --quiet --plain   stutters")]
 pub struct Args {
     /// How many frames to present
     #[arg(long, default_value_t = 120, value_parser = clap::value_parser!(u64).range(1..=10_000_000))]
@@ -37,7 +38,7 @@ pub struct Args {
     #[arg(long, value_name = "MS", value_parser = load, default_value = "0")]
     load: (f64, f64),
     /// Make every 60th frame take this many milliseconds longer, to try a gate
-    #[arg(long, value_name = "MS", value_parser = hitch, default_value = "0")]
+    #[arg(long, value_name = "MS", value_parser = millis, default_value = "0")]
     hitch: f64,
     /// Print only the summary
     #[arg(long, short)]
@@ -46,13 +47,11 @@ pub struct Args {
 
 fn load(text: &str) -> Result<(f64, f64), String> {
     let (least, most) = text.split_once('-').unwrap_or((text, text));
-    match (terminal::amount(least)?, terminal::amount(most)?) {
-        (least, most) if least <= most && most <= 1000.0 => Ok((least, most)),
-        _ => Err("give up to 1000 ms, with the smaller end of a range first".into()),
-    }
+    let range = Some((millis(least)?, millis(most)?)).filter(|(least, most)| least <= most);
+    range.ok_or("give the smaller end of a range first".into())
 }
 
-fn hitch(text: &str) -> Result<f64, String> {
+fn millis(text: &str) -> Result<f64, String> {
     let length = Some(terminal::amount(text)?).filter(|&ms| ms <= 1000.0);
     length.ok_or("give up to 1000 ms".into())
 }
@@ -88,7 +87,8 @@ fn show(args: &Args) -> Outcome<()> {
     let is_paced = args.fps.is_none() && !args.plain;
     let frames = is_paced.then(|| FrameLoop::with_surface(&surface, Policy::SteadiestRate));
     let frames = frames.transpose()?;
-    let (mut table, mut origin) = (Table::new(args.quiet), None);
+    let mut table = Table::default();
+    table.quiet = args.quiet;
 
     for id in 1..=args.frames {
         window.display.dispatch()?;
@@ -106,44 +106,42 @@ fn show(args: &Args) -> Outcome<()> {
 
         let index = gpu.acquire(&mut swapchain)?;
         let timing = swapchain.timing();
-        timing.results(Query::new(), |frame| table.finish(frame))?;
-        table.print()?;
+        table.read(timing)?;
+        let now = timing.now();
+        let origin = *table.origin.get_or_insert(now);
         if let Some(frames) = &frames {
             let frame = frames.begin();
-            let (start, moment) = (frame.start().as_nanos(), frame.display_time().as_nanos());
-            table.expect((!frame.is_estimate()).then_some(moment));
+            let moment = frame.display_time().as_nanos();
+            let predicted = if frame.is_estimate() { 0 } else { moment };
             sleep(args.work(id));
             let show = gpu.fill(&swapchain, index, colour(moment))?;
             frames.end_on(frame, &mut swapchain, |swapchain, options| {
-                show(swapchain, &options.tag(start).stages(Stages::ALL))
+                show(swapchain, &options.tag(predicted).stages(Stages::ALL))
             })?;
             continue;
         }
-        let now = timing.now();
         // The first frame maps the window, so the schedule starts well after it.
-        let first = *origin.get_or_insert(now + 100_000_000);
+        let first = origin + 100_000_000;
         let due = args
             .fps
             .map(|rate| first + rate.time_of(id - 1).as_nanos() as u64);
         sleep(args.work(id));
         let present = Present::new()
             .id(id)
-            .tag(now)
             .target(due.filter(|_| id > 1).map(Target::at))
             .stages(Stages::ALL);
         gpu.fill(&swapchain, index, colour(due.unwrap_or(now)))?(&mut swapchain, &present)?;
     }
     gpu.brush.finish()?;
     drain(&swapchain, &mut table)?;
-    Ok(table.summarise(swapchain.timing().refresh()?.0)?)
+    Ok(table.summarise()?)
 }
 
 /// Waits for the results that are still to come. Each does, in finite time.
 fn drain(swapchain: &Swapchain, table: &mut Table) -> Outcome<()> {
     let timing = swapchain.timing();
     timing.wait_for_results(Duration::MAX)?;
-    timing.results(Query::new(), |frame| table.finish(frame))?;
-    Ok(table.print()?)
+    table.read(timing)
 }
 
 /// A colour that goes round the wheel every four seconds.

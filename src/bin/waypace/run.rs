@@ -69,11 +69,7 @@ fn rate(text: &str) -> Result<String, String> {
 }
 
 fn miss_rate(text: &str) -> Result<String, String> {
-    let percent = text.strip_suffix('%').unwrap_or(text);
-    match percent.parse() {
-        Ok(0.01..=20.0_f64) => Ok(percent.to_owned()),
-        _ => Err("give a percentage from 0.01 to 20, such as 0.5".into()),
-    }
+    waypace::internal::miss_rate(text).map(|_| text.to_owned())
 }
 
 /// Why the program did not start.
@@ -92,6 +88,11 @@ impl From<String> for Failure {
 }
 
 impl Failure {
+    pub fn report(self) -> ExitCode {
+        say(&self.message);
+        ExitCode::from(self.status)
+    }
+
     pub fn to_start(program: &Path, error: &io::Error) -> Self {
         let program = program.display();
         let (status, message) = match error.kind() {
@@ -109,10 +110,7 @@ impl Failure {
 }
 
 pub fn run(args: &Args) -> ExitCode {
-    start(args).unwrap_or_else(|failure| {
-        say(&failure.message);
-        ExitCode::from(failure.status)
-    })
+    start(args).unwrap_or_else(Failure::report)
 }
 
 impl Args {

@@ -50,12 +50,14 @@ const RESERVE: Duration = Duration::from_secs(7);
 
 pub fn run(args: &Args) -> ExitCode {
     if let Some(job) = args.job {
-        return child::serve(|| match job {
+        let outcome = match job {
             Job::Desktop => machine::describe_desktop(),
             Job::Driver => machine::describe_driver(),
             Job::Compositor => compositor::check(),
             Job::Presenter => presenter::check(),
-        });
+        };
+        Message::Ended(outcome.err().map(|error| error.to_string())).send();
+        return ExitCode::SUCCESS;
     }
     let all = Part::value_variants().iter().copied();
     let parts: Vec<_> = all
@@ -81,10 +83,10 @@ fn test(parts: &[Part], report: &mut Report) -> Result<(), String> {
         let run = child::run(job, None, deadline(parts.len()), |message| match message {
             Message::Desktop(desktop) => report.desktop = Some(desktop),
             Message::Driver(driver) => report.driver = Some(driver),
+            Message::Log(line) => report.log.push(line),
             _ => {}
         });
-        report.log.extend(run.log);
-        run.ending.map_err(|ending| ending.describe(whom))
+        run.map_err(|ending| ending.describe(whom))
     };
     ask(Job::Desktop, "the compositor")?;
     if parts != [Part::Compositor] {
@@ -117,15 +119,22 @@ fn test(parts: &[Part], report: &mut Report) -> Result<(), String> {
             }
         };
         show_progress(0);
-        let run = child::run(job, buffers, deadline(parts.len() - place - 1), |message| {
-            if let Message::Found(finding) = message {
-                findings.push(finding);
-                show_progress(findings.len());
-            }
-        });
-        findings.extend(run.ending.err().map(child::Ending::into_finding));
+        let run =
+            child::run(
+                job,
+                buffers,
+                deadline(parts.len() - place - 1),
+                |message| match message {
+                    Message::Found(finding) => {
+                        findings.push(finding);
+                        show_progress(findings.len());
+                    }
+                    Message::Log(line) => report.log.push(line),
+                    _ => {}
+                },
+            );
+        findings.extend(run.err().map(child::Ending::into_finding));
         report.add(part, findings, meter.finish());
-        report.log.extend(run.log);
     }
     Ok(())
 }

@@ -102,10 +102,7 @@ impl Args {
 }
 
 pub fn run(args: &Args) -> ExitCode {
-    start(args).unwrap_or_else(|failure| {
-        say(&failure.message);
-        ExitCode::from(failure.status)
-    })
+    start(args).unwrap_or_else(Failure::report)
 }
 
 fn start(args: &Args) -> Result<ExitCode, Failure> {

@@ -25,13 +25,6 @@ const KEPT: Duration = Duration::from_secs(7 * 24 * 3600);
 
 /// Writes the layer's library into `folder`.
 pub fn write_library(folder: &Path) -> Result<(), String> {
-    if LIBRARY.is_empty() {
-        return Err(
-            "this waypace was built for clippy or docs.rs, and carries no layer: \
-                    build it with `cargo build`, with DOCS_RS unset"
-                .into(),
-        );
-    }
     write(folder, LIBRARY_FILE, LIBRARY)
 }
 
@@ -75,6 +68,12 @@ pub fn write_manifest(folder: &Path, name: &str, library: &Path) -> Result<(), S
 /// Puts a whole file in place at once, so that neither a second writer nor a
 /// program that has the old one mapped ever sees half of it.
 pub fn write(folder: &Path, name: &str, bytes: &[u8]) -> Result<(), String> {
+    if bytes.is_empty() {
+        return Err(format!(
+            "this waypace was built for clippy or docs.rs, and carries no {name}: \
+             build it with `cargo build`, with DOCS_RS unset"
+        ));
+    }
     let path = folder.join(name);
     if fs::read(&path).is_ok_and(|present| present == bytes) {
         return Ok(());

@@ -1,6 +1,6 @@
 //! The parts of the Vulkan API that are newer than ash 0.38.
 //!
-//! It needs nothing but ash, so that tests can include it. One of them compares
+//! It needs nothing but ash, so that the command and the tests can include it. A test compares
 //! [`LAYOUTS`] and [`CONSTANTS`] with the Khronos headers.
 //!
 //! The KHR maintenance1 extensions have the structures and values of the EXT

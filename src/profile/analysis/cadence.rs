@@ -129,6 +129,11 @@ pub fn changes(frames: &[Record], intervals: &[Interval]) -> usize {
     intervals.windows(2).filter(changed).count()
 }
 
+/// The record before the one at `place`, unless records are missing between them.
+pub fn before(records: &[Record], place: usize) -> Option<&Record> {
+    Some(&records[place.checked_sub(1)?]).filter(|_| records[place].follows)
+}
+
 /// The places within `reach` of `place`, among `count`.
 pub fn around(place: usize, reach: usize, count: usize) -> Range<usize> {
     place.saturating_sub(reach)..count.min(place + reach + 1)

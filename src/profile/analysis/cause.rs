@@ -71,7 +71,7 @@ pub struct Finding {
 
 impl Finding {
     /// The cause, and the words that follow the time taken in the evidence for it.
-    fn verdict(&self, late: &Record, source: Source, times: Times) -> (Cause, &'static str) {
+    pub fn verdict(&self, late: &Record, source: Source, times: Times) -> (Cause, &'static str) {
         let downstream = match late.rendered.get() {
             Some(_) => Cause::Compositor,
             None => Cause::RenderingOrCompositor,
@@ -122,13 +122,9 @@ impl Finding {
         }
     }
 
-    pub fn cause(&self, late: &Record, source: Source, times: Times) -> Cause {
-        self.verdict(late, source, times).0
-    }
-
-    pub fn evidence(&self, late: &Record, source: Source, times: Times) -> String {
+    /// `words` are those of its verdict.
+    pub fn evidence(&self, words: &str) -> String {
         let (took, usual) = (millis(self.took), millis(self.usual));
-        let words = self.verdict(late, source, times).1;
         match self.part {
             Part::Aftermath => "the frame before was held back".into(),
             Part::Held => format!("shown {took:.1} ms {words}, usually {usual:.1}"),

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 
 use super::change::{self, Change};
-use super::extract::Extract;
 use super::frame::{animation_error, since_present};
 use super::gap::{Gap, GapKind};
 use super::inputs::{self, Reads};
@@ -12,6 +11,7 @@ use super::spread::{Spread, slowest_hundredth};
 use super::stutter::{self, Stutter};
 use super::summary::Summary;
 use super::targets::{early_for_target, even_limits, missed_target};
+use super::timeline::Timeline;
 use super::{blame, cadence, queue, spans, stalls};
 use crate::profile::model::{CountedFrom, Nanos, Record, Tally, Times, seconds};
 use crate::timing::Outcome;
@@ -39,10 +39,22 @@ fn distinct<T: PartialEq>(values: impl Iterator<Item = T>) -> Vec<T> {
     found
 }
 
-pub fn summary(extract: &Extract<'_>, listed: usize) -> Summary {
-    let (window, records, streams) = (extract.window, extract.records, extract.streams());
+impl Timeline<'_> {
+    /// Works out its figures, and lists its ten worst stutters.
+    pub fn summary(self) -> Summary {
+        self.summary_listing(10)
+    }
+
+    /// Works out its figures, and lists at most so many of its worst stutters and stalls.
+    pub fn summary_listing(self, stutters: usize) -> Summary {
+        summary(&self, stutters)
+    }
+}
+
+fn summary(timeline: &Timeline<'_>, listed: usize) -> Summary {
+    let (window, records, streams) = (timeline.window, timeline.records, timeline.streams());
     let latest = &streams[streams.len() - 1];
-    let (source, times) = (extract.source(), extract.times());
+    let (source, times) = (timeline.source(), timeline.times());
     let count = |test: fn(&Record) -> bool| records.iter().filter(|r| test(r)).count();
     let spread = |of: fn(&Record) -> Option<Nanos>| {
         Spread::of(&mut records.iter().filter_map(of).collect::<Vec<_>>())
@@ -90,7 +102,7 @@ pub fn summary(extract: &Extract<'_>, listed: usize) -> Summary {
     let mut stutters_by_cause = BTreeMap::new();
     for late in &stutters {
         *stutters_by_cause
-            .entry(stutter::cause(extract, late, times))
+            .entry(stutter::cause(timeline, late, times))
             .or_default() += 1;
     }
     stutters
@@ -118,9 +130,9 @@ pub fn summary(extract: &Extract<'_>, listed: usize) -> Summary {
     Summary {
         program: window.program.clone(),
         pid: window.pid,
-        title: window.name.title.clone(),
-        app_id: window.name.app_id.clone(),
-        subsurface: window.name.subsurface,
+        title: window.title.clone(),
+        app_id: window.app_id.clone(),
+        subsurface: window.subsurface,
         stream: streams[0].id,
         width: latest.width,
         height: latest.height,
@@ -181,34 +193,34 @@ pub fn summary(extract: &Extract<'_>, listed: usize) -> Summary {
         stutters: (times == Times::Presents || displayed > 0).then_some(stutters.len()),
         stutters_by_cause,
         worst_stutters: worst
-            .map(|late| Stutter::of(extract, late, times))
+            .map(|late| Stutter::of(timeline, late, times))
             .collect(),
         stalls: can_tell_stalls.then_some(stalls.len()),
         worst_stalls: (stalls.iter().take(listed))
-            .map(|stall| Stutter::of_stall(extract, stall))
+            .map(|stall| Stutter::of_stall(timeline, stall))
             .collect(),
-        spans: spans::figures(&window.spans, extract.spans()),
+        spans: spans::figures(&window.spans, timeline.span_records()),
         gaps: Vec::from_iter(rhythm.gaps.iter().map(|(kind, time)| Gap {
-            time_s: extract.time_s(time.start),
+            time_s: timeline.time_s(time.start),
             length_s: seconds(time.end - time.start),
             kind: *kind,
         })),
-        changes: changes(extract),
+        changes: changes(timeline),
     }
 }
 
-fn changes(extract: &Extract<'_>) -> Vec<Change> {
+fn changes(timeline: &Timeline<'_>) -> Vec<Change> {
     let change = |pair: &[Record]| {
-        let kind = change::between(extract.window, &pair[0], &pair[1])?;
-        let stream = extract.window.stream_of(&pair[1]);
+        let kind = change::between(timeline.window, &pair[0], &pair[1])?;
+        let stream = timeline.window.stream_of(&pair[1]);
         Some(Change {
-            frame: extract.number(&pair[1]),
-            time_s: extract.time_s(pair[1].present),
+            frame: timeline.number(&pair[1]),
+            time_s: timeline.time_s(pair[1].present),
             kind,
             width: stream.width,
             height: stream.height,
             mode: pair[1].mode.map(|mode| mode.name()),
         })
     };
-    extract.records.windows(2).filter_map(change).collect()
+    timeline.records.windows(2).filter_map(change).collect()
 }

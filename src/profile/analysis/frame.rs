@@ -1,25 +1,23 @@
 //! One present, with what can be worked out from its neighbours.
 
-use super::cadence::Interval;
-use super::extract::Extract;
-use crate::profile::model::{CountedFrom, Nanos, Record, Window};
+use super::cadence::{self, Interval, before};
+use super::inputs::{self, Reads};
+use super::timeline::Timeline;
+use crate::profile::model::{CountedFrom, Nanos, Record, Times, Window};
 use crate::timing::{FeedbackFlags, Outcome, PresentMode};
 
-/// One present of a [`Timeline`](super::Timeline).
+/// One present of a [`Timeline`].
 ///
 /// Times and durations are in nanoseconds, and `None` is unknown. A capture's times are
 /// on `CLOCK_MONOTONIC`. Those of another tool's log count from its start.
 #[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Frame {
+pub struct AnalysedFrame {
     /// Its place among the presents of its timeline, from 0. A gap means missing records.
     pub number: u64,
     /// When the present before it returned, which PresentMon takes for the start of a frame.
     pub cpu_start: Option<i64>,
     /// When the program began its work on it, if the program said so or was held until then.
     pub work_start: Option<i64>,
-    /// The moment that the program animated it to, if it said.
-    pub animated: Option<i64>,
     /// When the earliest input came that it is the first to show.
     pub input: Option<i64>,
     /// The same for the pointer's buttons alone.
@@ -50,7 +48,7 @@ pub struct Frame {
     pub on_screen: Option<i64>,
     /// By how much the program's time moved on more than the screen's, since the
     /// frame that it replaced. The program's time is the moment that it
-    /// [animated](Self::animated) to, or else when it began the frame, as in PresentMon.
+    /// animated to, or else when it began the frame, as in PresentMon.
     pub animation_error: Option<i64>,
     /// The refresh cycle, unless the rate is variable.
     pub fixed_cycle: Option<i64>,
@@ -60,11 +58,6 @@ pub struct Frame {
     pub mode: Option<PresentMode>,
     /// How it was shown.
     pub flags: FeedbackFlags,
-}
-
-/// The record before the one at `place`, unless records are missing between them.
-pub fn before(records: &[Record], place: usize) -> Option<&Record> {
-    Some(&records[place.checked_sub(1)?]).filter(|_| records[place].follows)
 }
 
 fn cpu_start(records: &[Record], place: usize) -> Option<Nanos> {
@@ -97,19 +90,37 @@ pub fn animation_error(
     (!stream.source.sees_only_commits()).then_some((error, CountedFrom::PreviousPresent))
 }
 
-impl Frame {
-    /// The record at `place`, without its inputs. `intervals` are the extract's display intervals.
-    pub(super) fn new(extract: &Extract<'_>, place: usize, intervals: &[Interval]) -> Self {
-        let records = extract.records;
+impl<'a> Timeline<'a> {
+    /// Each of its presents, in order.
+    #[doc(hidden)]
+    pub fn frames(self) -> impl ExactSizeIterator<Item = AnalysedFrame> + 'a {
+        let records = self.records;
+        let intervals = cadence::intervals(records, self.source(), Times::Display).0;
+        let inputs = inputs::shown(self.window, records, Reads::BeforeAcquire);
+        let mut inputs = inputs.into_iter().peekable();
+        (0..records.len()).map(move |place| {
+            let mut frame = AnalysedFrame::new(&self, place, &intervals);
+            while let Some(input) = inputs.next_if(|input| input.place == place) {
+                frame.input = frame.input.or(Some(input.time));
+                frame.click = frame.click.or(input.is_click.then_some(input.time));
+            }
+            frame
+        })
+    }
+}
+
+impl AnalysedFrame {
+    /// The record at `place`, without its inputs. `intervals` are the timeline's display intervals.
+    fn new(timeline: &Timeline<'_>, place: usize, intervals: &[Interval]) -> Self {
+        let records = timeline.records;
         let record = &records[place];
         let (earlier, later) = intervals.split_at(intervals.partition_point(|i| i.from() < place));
         let replaced = earlier.last().filter(|interval| interval.to() == place);
         let stayed = later.first().filter(|interval| interval.from() == place);
         Self {
-            number: extract.number(record),
+            number: timeline.number(record),
             cpu_start: cpu_start(records, place),
             work_start: record.work.get(),
-            animated: record.animated(),
             input: None,
             click: None,
             thread: record.thread.map(u32::from),
@@ -125,7 +136,7 @@ impl Frame {
             since_display: replaced.map(|interval| interval.length),
             on_screen: stayed.map(|interval| interval.length),
             animation_error: replaced
-                .and_then(|&interval| Some(animation_error(extract.window, records, interval)?.0)),
+                .and_then(|&interval| Some(animation_error(timeline.window, records, interval)?.0)),
             fixed_cycle: record.grid(),
             outcome: record.outcome,
             mode: record.mode,

@@ -3,8 +3,7 @@
 //! A frame shows the inputs that came before its work began. Few programs say when
 //! that was, so it is mostly estimated.
 
-use super::cadence::HIDDEN_AFTER;
-use super::frame::before;
+use super::cadence::{HIDDEN_AFTER, before};
 use super::pauses::{RESPONSIVE_REST, SLOWEST_ANIMATION};
 use super::spread::{Spread, rank};
 use crate::profile::model::{CountedFrom, Input, Nanos, Record, Tally, Window};
@@ -107,7 +106,7 @@ pub fn shown(window: &Window, records: &[Record], reads: Reads) -> Vec<Shown> {
             Some(handled) => handled <= record.present,
             None => input.time <= reading.time,
         };
-        // Events are read in order, so one that was read vouches for those before it.
+        // Events are read in order, so those before one that was read were read too.
         let count = sent.iter().rposition(is_read).map_or(0, |last| last + 1);
         let (read, rest) = unread.split_at(count);
         unread = rest;

@@ -4,7 +4,6 @@ mod blame;
 mod cadence;
 mod cause;
 mod change;
-mod extract;
 mod figures;
 mod frame;
 mod gap;
@@ -22,7 +21,7 @@ mod timeline;
 
 pub use cause::Cause;
 pub use change::Change;
-pub use frame::Frame;
+pub use frame::AnalysedFrame;
 pub use gap::{Gap, GapKind};
 pub use queue::StandingQueue;
 pub use spans::{GrownSpan, SpanFigures};

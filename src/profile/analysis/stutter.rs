@@ -5,9 +5,9 @@ use serde::Serialize;
 use super::blame::Late;
 use super::cause::{Cause, Finding, Part};
 use super::change;
-use super::extract::Extract;
 use super::spans::{self, GrownSpan};
 use super::stalls::Stall;
+use super::timeline::Timeline;
 use crate::profile::model::{Nanos, Times, millis};
 
 /// A frame that stayed on the screen for longer than its neighbours did.
@@ -16,7 +16,7 @@ use crate::profile::model::{Nanos, Times, millis};
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct Stutter {
-    /// The [number](super::Frame::number) of the frame that was late to replace it.
+    /// The [number](super::AnalysedFrame::number) of the frame that was late to replace it.
     pub frame: u64,
     /// When the picture froze, from the start of the capture.
     pub time_s: f64,
@@ -41,58 +41,60 @@ pub struct Stutter {
 }
 
 /// A change across a stutter explains it, wherever the time went.
-pub fn cause(extract: &Extract<'_>, late: &Late, times: Times) -> Cause {
-    let (records, from) = (extract.records, late.interval.from());
-    change::between(extract.window, &records[from], &records[late.interval.to()]).unwrap_or_else(
-        || {
-            late.finding
-                .cause(&records[from + 1], extract.source(), times)
-        },
-    )
+pub fn cause(timeline: &Timeline<'_>, late: &Late, times: Times) -> Cause {
+    let (records, from) = (timeline.records, late.interval.from());
+    let change = change::between(
+        timeline.window,
+        &records[from],
+        &records[late.interval.to()],
+    );
+    let verdict = (late.finding).verdict(&records[from + 1], timeline.source(), times);
+    change.unwrap_or(verdict.0)
 }
 
 impl Stutter {
-    pub(super) fn of(extract: &Extract<'_>, late: &Late, times: Times) -> Self {
-        let (records, interval) = (extract.records, late.interval);
+    pub(super) fn of(timeline: &Timeline<'_>, late: &Late, times: Times) -> Self {
+        let (records, interval) = (timeline.records, late.interval);
         let (before, after) = (&records[interval.from()], &records[interval.to()]);
         let start = interval.start(records);
         let frozen = [before.present.min(start), start + interval.length];
-        let mut stutter = Self::new(extract, interval.from() + 1, &late.finding, times, frozen);
-        if let Some(change) = change::describe(extract.window, before, after) {
+        let mut stutter = Self::new(timeline, interval.from() + 1, &late.finding, times, frozen);
+        if let Some(change) = change::describe(timeline.window, before, after) {
             stutter.evidence = format!("{change}; {}", stutter.evidence);
         }
         Self {
-            time_s: extract.time_s(start),
+            time_s: timeline.time_s(start),
             interval_ms: millis(interval.length),
             expected_ms: millis(late.expected),
-            cause: cause(extract, late, times),
+            cause: cause(timeline, late, times),
             ..stutter
         }
     }
 
-    pub(super) fn of_stall(extract: &Extract<'_>, (place, finding): &Stall) -> Self {
-        let stall = Self::new(extract, *place, finding, Times::Display, [0; 2]);
+    pub(super) fn of_stall(timeline: &Timeline<'_>, (place, finding): &Stall) -> Self {
+        let stall = Self::new(timeline, *place, finding, Times::Display, [0; 2]);
         Self {
-            time_s: extract.time_s(extract.records[*place].present - finding.took),
+            time_s: timeline.time_s(timeline.records[*place].present - finding.took),
             ..stall
         }
     }
 
     /// What is known of the frame at `place`. `frozen` is where to look unless the program took long.
     fn new(
-        extract: &Extract<'_>,
+        timeline: &Timeline<'_>,
         place: usize,
         finding: &Finding,
         times: Times,
         frozen: [Nanos; 2],
     ) -> Self {
-        let (records, source) = (extract.records, extract.source());
+        let (records, source) = (timeline.records, timeline.source());
         let (before, late) = (&records[place - 1], &records[place]);
-        let mut evidence = finding.evidence(late, source, times);
+        let (cause, words) = finding.verdict(late, source, times);
+        let mut evidence = finding.evidence(words);
         let (mut span, mut cpu, mut range) = (None, None, frozen);
         if finding.part == Part::Application {
             let growth = finding.took - finding.usual;
-            span = spans::grown(&extract.window.spans, records, place, growth);
+            span = spans::grown(&timeline.window.spans, records, place, growth);
             cpu = late.cpu_since(before).map(|cpu| cpu.min(finding.took));
             range = [
                 before.returned.get().unwrap_or(before.present),
@@ -112,11 +114,11 @@ impl Stutter {
             evidence += &format!("; on a CPU for {:.1} ms, so mostly {doing}", millis(cpu));
         }
         Self {
-            frame: extract.number(late),
+            frame: timeline.number(late),
             time_s: 0.0,
             interval_ms: millis(finding.took),
             expected_ms: millis(finding.usual),
-            cause: finding.cause(late, source, times),
+            cause,
             evidence,
             span,
             cpu_ms: cpu.map(millis),

@@ -99,7 +99,7 @@ pub struct Summary {
     pub click_latency_ms: Option<Spread>,
     /// The frames that each new one waits behind, if there nearly always are some.
     pub standing_queue: Option<StandingQueue>,
-    /// The size of each frame's [animation error](super::Frame::animation_error), early or late.
+    /// The size of each frame's [animation error](super::AnalysedFrame::animation_error), early or late.
     pub animation_error_ms: Option<Spread>,
     /// What is taken for the moment that a frame shows.
     pub animation_error_from: Option<CountedFrom>,

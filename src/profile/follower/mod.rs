@@ -20,19 +20,7 @@ const KEPT: Nanos = 16_000_000_000;
 const MAX_RECORDS: usize = 16_384;
 const MAX_SPANS: usize = 65_536;
 
-/// Follows a capture as it grows, in memory that does not. It needs the feature `analysis`.
-///
-/// ```
-/// # let path = "tests/profile/captures/v1.jsonl";
-/// let mut follower = waypace::internal::profile::Follower::new(std::fs::File::open(path)?);
-/// // A view does this a few times a second.
-/// while follower.update()? {}
-/// for window in follower.windows() {
-///     println!("{}: {:?} fps", window.recent.program, window.recent.displayed_fps);
-/// }
-/// # assert_eq!(follower.windows().map(|window| window.stutters).sum::<usize>(), 1);
-/// # Ok::<(), std::io::Error>(())
-/// ```
+/// Follows a capture as it grows, in memory that does not.
 #[derive(Debug)]
 pub struct Follower {
     file: File,
@@ -102,8 +90,8 @@ impl Follower {
             }
             let Some(mut live) = live else { continue };
             live.ended = window.streams.iter().all(|stream| stream.ended);
-            live.recent.title.clone_from(&window.name.title);
-            live.recent.app_id.clone_from(&window.name.app_id);
+            live.recent.title.clone_from(&window.title);
+            live.recent.app_id.clone_from(&window.app_id);
             forget_old_records(window, now, live.ended);
             live.counted = window.records.len();
             self.windows.insert(key, live);

@@ -13,7 +13,6 @@ const LATEST_STUTTERS: usize = 16;
 
 /// The state of one window of a capture that a [`Follower`](super::Follower) follows.
 #[derive(Clone, Debug)]
-#[non_exhaustive]
 pub struct LiveWindow {
     /// The figures of its last two seconds of frames.
     pub recent: Summary,

@@ -8,6 +8,6 @@ mod window;
 pub use counted::CountedFrom;
 pub(super) use counted::Tally;
 pub(super) use event::{Input, SpanRecord, Spans};
-pub(super) use record::{Logged, Nanos, Record, Time, millis, seconds};
-pub(super) use window::{Contents, Name, Stream, Window};
+pub(super) use record::{CoarseNanos, Nanos, Record, Time, millis, seconds};
+pub(super) use window::{Contents, Stream, Window};
 pub use window::{Source, Times};

@@ -38,39 +38,29 @@ impl From<Option<Nanos>> for Time {
     }
 }
 
-/// An interval as another tool's log states it, to seven digits. Zero is unknown.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Logged(f32);
+/// The same in a quarter of the room, to seven digits. That is enough for a duration.
+#[derive(Clone, Copy, Debug)]
+pub struct CoarseNanos(f32);
 
-impl Logged {
+impl CoarseNanos {
+    /// As an interval of another tool's log, where zero is unknown too.
     pub fn get(self) -> Option<Nanos> {
         (self.0 > 0.0).then_some(self.0 as Nanos)
     }
-}
 
-impl From<Option<Nanos>> for Logged {
-    fn from(interval: Option<Nanos>) -> Self {
-        Self(interval.unwrap_or(0) as f32)
-    }
-}
-
-/// A time as its distance from the present call, to seven digits.
-#[derive(Clone, Copy, Debug)]
-pub struct Offset(f32);
-
-impl Offset {
+    /// As a time's distance from the present call.
     fn after(self, present: Nanos) -> Option<Nanos> {
         (!self.0.is_nan()).then(|| present + self.0 as Nanos)
     }
 }
 
-impl Default for Offset {
+impl Default for CoarseNanos {
     fn default() -> Self {
         None.into()
     }
 }
 
-impl From<Option<Nanos>> for Offset {
+impl From<Option<Nanos>> for CoarseNanos {
     fn from(offset: Option<Nanos>) -> Self {
         Self(offset.map_or(f32::NAN, |offset| offset as f32))
     }
@@ -93,18 +83,18 @@ pub struct Record {
     pub dequeued: Time,
     pub displayed: Time,
     pub target: Time,
-    pub animated: Offset,
-    pub input: Offset,
+    pub animated: CoarseNanos,
+    pub input: CoarseNanos,
     pub thread: Option<NonZeroU32>,
     /// That thread's CPU time, in microseconds that wrap around.
     pub cpu: Option<NonZeroU32>,
     /// From the earliest input that it shows to its display, and from the earliest click.
-    pub since_input: Logged,
-    pub since_click: Logged,
+    pub since_input: CoarseNanos,
+    pub since_click: CoarseNanos,
     /// The time since the present before, which a log need not have a row for.
-    pub since_present: Logged,
+    pub since_present: CoarseNanos,
     /// The time since the picture last changed.
-    pub since_display: Logged,
+    pub since_display: CoarseNanos,
     /// The refresh cycle, or 0.
     pub refresh: u32,
     pub flag_bits: u8,

@@ -87,20 +87,15 @@ pub struct Stream {
     pub earlier_presents: u64,
 }
 
-#[derive(Clone, Debug, Default)]
-pub struct Name {
-    pub title: Option<String>,
-    pub app_id: Option<String>,
-    pub subsurface: bool,
-}
-
 #[derive(Debug, Default)]
 pub struct Window {
     pub program: String,
     pub pid: u32,
     /// Its number in the capture, by which it is named.
     pub number: Option<u32>,
-    pub name: Name,
+    pub title: Option<String>,
+    pub app_id: Option<String>,
+    pub subsurface: bool,
     /// Its records are samples, with frames between them that the log leaves out.
     pub sampled: bool,
     /// In the order of their serial numbers.

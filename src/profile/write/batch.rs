@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use super::event::{Events, OwnedSpan};
 use super::format;
 use super::output::Output;
-use super::window::WindowInfo;
+use crate::profile::schema::{Dropped, End, Line, Lost};
 use crate::timing::{FrameRecord, StreamInfo};
 
 /// The length of text at which a batch is written without waiting for more.
@@ -16,7 +16,7 @@ const BATCH_BYTES: usize = 64 << 10;
 /// What a sink and the thread share of one swapchain.
 #[derive(Debug, Default)]
 pub(super) struct Stream {
-    pub id: u32,
+    pub id: u64,
     info: StreamInfo,
     /// Lost records that the file does not yet tell of.
     pub dropped: AtomicU64,
@@ -29,7 +29,7 @@ pub(super) struct Stream {
 }
 
 impl Stream {
-    pub fn new(id: u32, info: &StreamInfo) -> Self {
+    pub fn new(id: u64, info: &StreamInfo) -> Self {
         Self {
             id,
             info: info.clone(),
@@ -72,68 +72,66 @@ impl<'a> Batch<'a> {
         }
     }
 
-    pub fn window(&mut self, info: &WindowInfo) {
-        format::window(&mut self.text, info);
-    }
-
     /// Adds the stream's first line, unless the file has it. This never writes.
     pub fn begin(&mut self, stream: &Arc<Stream>) {
         if !stream.begun.swap(true, Relaxed) {
-            let info = &stream.info;
-            let program = info.program.as_deref().unwrap_or(self.program);
-            let pid = info.pid.unwrap_or(self.pid);
-            format::stream(&mut self.text, stream.id, program, pid, info);
-            let says = Says::Begin(Arc::clone(stream));
-            self.lines.push((self.text.len(), says));
+            let line = format::stream(stream.id, self.program, self.pid, &stream.info);
+            self.add(&line, Says::Begin(Arc::clone(stream)));
         }
     }
 
     pub fn frame(&mut self, stream: Arc<Stream>, record: &FrameRecord) {
         self.begin(&stream);
-        format::frame(&mut self.text, stream.id, record);
-        self.note(Says::Records(stream, 1));
+        self.add(&format::frame(stream.id, record), Says::Records(stream, 1));
+        self.write_if_full();
     }
 
     /// Leaves `events` empty.
     pub fn events(&mut self, events: &mut Events) {
+        for info in std::mem::take(&mut events.windows).into_values() {
+            format::append(&mut self.text, &format::window(info));
+        }
         for input in events.inputs.drain(..) {
-            format::input(&mut self.text, &input);
-            self.note(Says::Events(1));
+            self.add(&format::input(&input), Says::Events(1));
+            self.write_if_full();
         }
         // A line holds one thread's spans, and threads take turns.
         let owner = |span: &OwnedSpan| (span.stream, span.thread);
         events.spans.sort_unstable_by_key(owner);
         let runs = events.spans.chunk_by(|a, b| owner(a) == owner(b));
         for spans in runs.flat_map(|run| run.chunks(format::SPANS_IN_LINE)) {
-            format::spans(&mut self.text, spans);
-            self.note(Says::Events(spans.len() as u64));
+            format::append_spans(&mut self.text, spans);
+            let says = Says::Events(spans.len() as u64);
+            self.lines.push((self.text.len(), says));
+            self.write_if_full();
         }
         events.spans.clear();
         let lost = std::mem::take(&mut events.lost) + std::mem::take(&mut self.lost_events);
         if lost > 0 {
-            format::lost(&mut self.text, lost);
-            self.note(Says::Events(lost));
+            self.add(&Line::Lost(Lost { count: lost }), Says::Events(lost));
         }
     }
 
     /// Tells of the records that the stream has lost, and of its end if it `is_over`.
     pub fn account(&mut self, stream: Arc<Stream>, is_over: bool) {
         self.begin(&stream);
-        let dropped = stream.dropped.swap(0, Relaxed);
-        if dropped > 0 {
-            format::dropped(&mut self.text, stream.id, dropped);
-            let says = Says::Records(Arc::clone(&stream), dropped);
-            // In one write with the end, which must not arrive without it.
-            self.lines.push((self.text.len(), says));
+        let (id, count) = (stream.id, stream.dropped.swap(0, Relaxed));
+        // In one write with the end, which must not arrive without it.
+        if count > 0 {
+            let says = Says::Records(Arc::clone(&stream), count);
+            self.add(&Line::Dropped(Dropped { stream: id, count }), says);
         }
         if is_over {
-            format::end(&mut self.text, stream.id);
-            self.note(Says::End(stream));
+            self.add(&Line::End(End { stream: id }), Says::End(stream));
         }
     }
 
-    fn note(&mut self, says: Says) {
+    fn add(&mut self, line: &Line<'_>, says: Says) {
+        format::append(&mut self.text, line);
         self.lines.push((self.text.len(), says));
+    }
+
+    fn write_if_full(&mut self) {
         if self.text.len() >= BATCH_BYTES {
             self.write();
         }

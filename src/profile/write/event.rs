@@ -1,9 +1,12 @@
-//! What a capture holds besides frames: inputs, and the program's named spans.
+//! What a capture holds besides frames: the names of windows, inputs, and the program's spans.
 
+use std::collections::BTreeMap;
+
+use smallvec::SmallVec;
+
+use crate::profile::schema::{InputKind, MAX_TIME, WindowInfo};
 use crate::timing::Span;
 
-/// The latest time that a capture holds, 73 years after boot. The reader's sums cannot overflow below it.
-pub const MAX_TIME: u64 = 1 << 61;
 /// A span's name is cut to this many bytes.
 const MAX_SPAN_NAME: usize = 64;
 
@@ -11,7 +14,6 @@ const MAX_SPAN_NAME: usize = 64;
 ///
 /// It cannot say which key was pressed or where the pointer was, so no capture does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub struct Input {
     /// The number that the window's streams have as [`window`](crate::timing::StreamInfo::window).
     pub window: u32,
@@ -35,59 +37,37 @@ impl Input {
     }
 }
 
-/// What the user did. Letting go of a key or a button is no input.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum InputKind {
-    /// Pressed a key.
-    Key,
-    /// Pressed a button of the pointer.
-    Button,
-    /// Moved the pointer.
-    Motion,
-    /// Scrolled.
-    Scroll,
-    /// Touched the screen, or moved a finger on it.
-    Touch,
-}
-
 /// A span that holds its own name, so that it can wait for the disk with no allocation.
 #[derive(Debug)]
 pub(super) struct OwnedSpan {
-    pub stream: u32,
+    pub stream: u64,
     pub thread: u32,
     pub start: u64,
     pub end: u64,
-    name: [u8; MAX_SPAN_NAME],
-    name_length: u8,
+    pub name: SmallVec<[u8; MAX_SPAN_NAME]>,
 }
 
 impl OwnedSpan {
-    pub fn new(stream: u32, span: &Span<'_>) -> Self {
+    pub fn new(stream: u64, span: &Span<'_>) -> Self {
         let mut length = span.name.len().min(MAX_SPAN_NAME);
         while !span.name.is_char_boundary(length) {
             length -= 1;
         }
-        let mut name = [0; MAX_SPAN_NAME];
-        name[..length].copy_from_slice(&span.name.as_bytes()[..length]);
         Self {
             stream,
             thread: span.thread,
             start: span.start,
             end: span.end,
-            name,
-            name_length: length as u8,
+            name: SmallVec::from_slice(&span.name.as_bytes()[..length]),
         }
-    }
-
-    pub fn name(&self) -> &str {
-        str::from_utf8(&self.name[..self.name_length.into()]).unwrap_or_default()
     }
 }
 
-/// The inputs and spans that wait for the disk. Neither list ever grows past its first capacity.
+/// What waits for the disk. Neither list ever grows past its first capacity.
 #[derive(Debug)]
 pub(super) struct Events {
+    /// The latest description of each window.
+    pub windows: BTreeMap<u32, WindowInfo>,
     pub inputs: Vec<Input>,
     pub spans: Vec<OwnedSpan>,
     /// How many of either did not fit, or had a time past [`MAX_TIME`].
@@ -101,6 +81,7 @@ impl Events {
     /// The memory is not touched until it is used.
     pub fn new() -> Self {
         Self {
+            windows: BTreeMap::new(),
             inputs: Vec::with_capacity(Self::CAPACITY),
             spans: Vec::with_capacity(Self::CAPACITY),
             lost: 0,
@@ -108,7 +89,7 @@ impl Events {
     }
 
     pub fn len(&self) -> usize {
-        self.inputs.len() + self.spans.len()
+        self.windows.len() + self.inputs.len() + self.spans.len()
     }
 
     pub fn add_input(&mut self, input: Input) {

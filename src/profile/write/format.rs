@@ -1,9 +1,13 @@
-//! The lines of a capture, as `docs/capture-format.md` defines them.
+//! From the recorder's records to the lines of a capture.
 
-use super::event::{Input, InputKind, OwnedSpan};
-use super::json::{Line, List};
-use super::window::WindowInfo;
-use crate::timing::{FrameRecord, Origin, Outcome, Refresh, StreamInfo};
+use smallvec::SmallVec;
+
+use super::event::{Input, OwnedSpan};
+use crate::profile::schema::Name::Known;
+use crate::profile::schema::{
+    FrameLine, Header, InputLine, Line, RateKind, SpansLine, StreamLine, Text, VERSION, WindowInfo,
+};
+use crate::timing::{FrameRecord, Refresh, StreamInfo};
 
 /// How a capture of the version that we write begins.
 pub(super) const SIGNATURE: &str = r#"{"type":"waypace-capture","version":1,"#;
@@ -13,143 +17,116 @@ pub(super) const WRITE_FAILED: [&str; 2] = [r#""write_failed":false"#, r#""write
 /// With the longest names, this many spans still keep a line within the format's limit.
 pub(super) const SPANS_IN_LINE: usize = 128;
 
-pub(super) fn header() -> String {
-    let (version, failed) = (env!("CARGO_PKG_VERSION"), WRITE_FAILED[0]);
-    format!(
-        "{SIGNATURE}\"clock\":\"CLOCK_MONOTONIC\",\"writer\":\"waypace {version}\",{failed}}}\n"
-    )
+pub(super) fn append(text: &mut Vec<u8>, line: &Line<'_>) {
+    // A vector takes any write, and JSON has a form for each type in the schema.
+    let _ = serde_json::to_writer(&mut *text, line);
+    text.push(b'\n');
+}
+
+/// As much of a name as is recorded, which keeps its line far below the format's limit.
+fn cut(name: &str) -> &str {
+    let end = name.char_indices().nth(256);
+    end.map_or(name, |(end, _)| &name[..end])
 }
 
 fn difference(time: u64, origin: u64) -> i64 {
     (i128::from(time) - i128::from(origin)).clamp(i64::MIN.into(), i64::MAX.into()) as i64
 }
 
-pub(super) fn stream(text: &mut Vec<u8>, id: u32, program: &str, pid: u32, info: &StreamInfo) {
-    let origin = match info.origin {
-        Origin::Waypace => "waypace",
-        Origin::External => "external",
-        Origin::OtherPlatform => "other-platform",
-        Origin::Proxy => "proxy",
-        Origin::Simulator => "simulator",
-    };
-    let limit = info.limit.map(|rate| rate.to_string());
-    Line::begin(text, "stream")
-        .field("stream", id)
-        .field("program", program)
-        .field("pid", pid)
-        .field("width", info.width)
-        .field("height", info.height)
-        .field("observed", info.observed)
-        .field("origin", origin)
-        .known("window", info.window)
-        .known("limit", limit.as_deref())
-        .finish();
+pub(super) fn header() -> Line<'static> {
+    Line::Header(Header {
+        version: VERSION,
+        clock: Some("CLOCK_MONOTONIC".into()),
+        writer: Some(concat!("waypace ", env!("CARGO_PKG_VERSION")).into()),
+        write_failed: Some(false),
+    })
 }
 
-pub(super) fn window(text: &mut Vec<u8>, info: &WindowInfo) {
-    Line::begin(text, "window")
-        .field("window", info.window)
-        .known("title", info.title.as_deref())
-        .known("app_id", info.app_id.as_deref())
-        .known("parent", info.parent)
-        .finish();
+/// `program` and `pid` are those of the process that records, for a stream that names no other.
+pub(super) fn stream(stream: u64, program: &str, pid: u32, info: &StreamInfo) -> Line<'static> {
+    Line::StreamLine(StreamLine {
+        stream,
+        program: cut(info.program.as_deref().unwrap_or(program)).into(),
+        pid: info.pid.unwrap_or(pid),
+        width: info.width,
+        height: info.height,
+        observed: info.observed,
+        origin: Some(Known(info.origin)),
+        window: info.window,
+        limit: info.limit.map(|rate| rate.to_string()),
+    })
 }
 
-pub(super) fn frame(text: &mut Vec<u8>, stream: u32, record: &FrameRecord) {
+pub(super) fn window(mut info: WindowInfo) -> Line<'static> {
+    for name in info.title.iter_mut().chain(&mut info.app_id) {
+        name.truncate(cut(name).len());
+    }
+    Line::WindowInfo(info)
+}
+
+pub(super) fn frame(stream: u64, record: &FrameRecord) -> Line<'_> {
     let offset = |time: Option<u64>| Some(difference(time?, record.present_start));
-    let work_source = record.work_start.and(record.work_source);
-    let outcome = match record.outcome {
-        Outcome::Presented => "presented",
-        Outcome::Discarded => "discarded",
-        Outcome::Unanswered => "unanswered",
-    };
-    let rate = match record.refresh {
-        Refresh::Unknown => None,
-        Refresh::Nominal(_) => Some("nominal"),
-        Refresh::Fixed(_) => Some("fixed"),
-        Refresh::Variable(_) => Some("variable"),
-    };
     let cycle = record.refresh.cycle();
-    Line::begin(text, "frame")
-        .field("stream", stream)
-        .field("frame", record.frame)
-        .known("id", record.present_id)
-        .field("t", record.present_start)
-        .known("work", offset(record.work_start))
-        .known("work_source", work_source.map(|source| source.name()))
-        .known("animated", offset(record.animated))
-        .known("input", offset(record.input_sampled))
-        .known("thread", record.thread)
-        .known("cpu", record.thread_cpu)
-        .known("callback", offset(record.callback))
-        .known("wants_callback", record.wants_callback.then_some(true))
-        .known("responsive", record.responsive)
-        .known("acquire", offset(record.acquire_start))
-        .known("acquired", offset(record.acquire_end))
-        .known("returned", offset(Some(record.present_end)))
-        .known("rendered", offset(record.queue_end))
-        .known("dequeued", offset(record.dequeued))
-        .known("displayed", offset(record.displayed))
-        .known("target", offset(record.target))
-        .known("nearest", record.nearest.then_some(true))
-        .field("outcome", outcome)
-        .known("mode", record.mode.map(|mode| mode.name()))
-        .known(
-            "refresh",
-            cycle.and_then(|c| u64::try_from(c.as_nanos()).ok()),
-        )
-        .known("rate", rate)
-        .known("flags", Some(record.flags.bits()).filter(|&bits| bits != 0))
-        .known("seq", record.sequence)
-        .known("output", record.output.as_deref())
-        .finish();
+    Line::FrameLine(FrameLine {
+        stream,
+        frame: record.frame,
+        id: record.present_id,
+        t: record.present_start,
+        work: offset(record.work_start),
+        work_source: record.work_start.and(record.work_source).map(Known),
+        animated: offset(record.animated),
+        input: offset(record.input_sampled),
+        thread: record.thread,
+        cpu: record.thread_cpu,
+        callback: offset(record.callback),
+        wants_callback: record.wants_callback.then_some(true),
+        responsive: record.responsive,
+        acquire: offset(record.acquire_start),
+        acquired: offset(record.acquire_end),
+        returned: offset(Some(record.present_end)),
+        rendered: offset(record.queue_end),
+        dequeued: offset(record.dequeued),
+        displayed: offset(record.displayed),
+        target: offset(record.target),
+        nearest: record.nearest.then_some(true),
+        outcome: Known(record.outcome),
+        mode: record.mode.map(Known),
+        refresh: cycle.and_then(|cycle| cycle.as_nanos().try_into().ok()),
+        rate: match record.refresh {
+            Refresh::Unknown => None,
+            Refresh::Nominal(_) => Some(Known(RateKind::Nominal)),
+            Refresh::Fixed(_) => Some(Known(RateKind::Fixed)),
+            Refresh::Variable(_) => Some(Known(RateKind::Variable)),
+        },
+        flags: Some(record.flags.bits()).filter(|&bits| bits != 0),
+        seq: record.sequence,
+        output: record.output.as_deref().map(|name| Text(cut(name).into())),
+    })
 }
 
-pub(super) fn input(text: &mut Vec<u8>, input: &Input) {
-    let kind = match input.kind {
-        InputKind::Key => "key",
-        InputKind::Button => "button",
-        InputKind::Motion => "motion",
-        InputKind::Scroll => "scroll",
-        InputKind::Touch => "touch",
-    };
-    Line::begin(text, "input")
-        .field("window", input.window)
-        .field("t", input.time)
-        .field("kind", kind)
-        .known(
-            "handled",
-            input.handled.map(|it| difference(it, input.time)),
-        )
-        .finish();
+pub(super) fn input(input: &Input) -> Line<'static> {
+    Line::InputLine(InputLine {
+        window: input.window,
+        t: input.time,
+        kind: Known(input.kind),
+        handled: input.handled.map(|time| difference(time, input.time)),
+    })
 }
 
 /// The spans are of one stream and one thread, and there is at least one.
-pub(super) fn spans(text: &mut Vec<u8>, spans: &[OwnedSpan]) {
+pub(super) fn append_spans(text: &mut Vec<u8>, spans: &[OwnedSpan]) {
     let first = &spans[0];
     let list = spans.iter().map(|span| {
+        let start = difference(span.start, first.start);
         let length = span.end.saturating_sub(span.start);
-        (span.name(), difference(span.start, first.start), length)
+        (Text(String::from_utf8_lossy(&span.name)), start, length)
     });
-    Line::begin(text, "spans")
-        .field("stream", first.stream)
-        .field("thread", first.thread)
-        .field("t", first.start)
-        .field("spans", List(list))
-        .finish();
-}
-
-pub(super) fn lost(text: &mut Vec<u8>, count: u64) {
-    Line::begin(text, "lost").field("count", count).finish();
-}
-
-pub(super) fn dropped(text: &mut Vec<u8>, stream: u32, count: u64) {
-    Line::begin(text, "dropped")
-        .field("stream", stream)
-        .field("count", count)
-        .finish();
-}
-
-pub(super) fn end(text: &mut Vec<u8>, stream: u32) {
-    Line::begin(text, "end").field("stream", stream).finish();
+    let list: SmallVec<[_; SPANS_IN_LINE]> = list.collect();
+    let line = SpansLine {
+        stream: first.stream,
+        thread: first.thread,
+        t: first.start,
+        spans: std::borrow::Cow::Borrowed(&list[..]),
+    };
+    append(text, &Line::SpansLine(line));
 }

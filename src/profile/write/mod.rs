@@ -5,22 +5,20 @@ mod batch;
 mod claim;
 mod event;
 mod format;
-mod json;
 mod output;
-#[cfg(any(feature = "proxy", feature = "sim"))]
-mod process;
 #[cfg(any(feature = "proxy", feature = "sim"))]
 mod quiet;
 mod recorder;
 mod window;
 mod writer;
 
-pub use event::{Input, InputKind};
+pub use super::schema::{InputKind, WindowInfo};
+pub use event::Input;
 pub use recorder::{Recorder, Sink};
-pub use window::{DAMAGE_MARK, WindowInfo, new_window_number};
+pub use window::{DAMAGE_MARK, new_window_number};
 
-pub(crate) use {ambient::ambient, recorder::before_captures_end};
 #[cfg(feature = "analysis")]
-pub(super) use {claim::is_claimed, event::MAX_TIME};
+pub(super) use claim::is_claimed;
+pub(crate) use {ambient::ambient, recorder::before_captures_end};
 #[cfg(any(feature = "proxy", feature = "sim"))]
-pub(crate) use {process::program_name, quiet::Quiet};
+pub(crate) use {quiet::Quiet, recorder::program_name};

@@ -59,7 +59,9 @@ impl Output {
     /// Gives the file a header if it is empty, and otherwise checks the one that it has.
     fn begin(mut file: File, path: &Path) -> io::Result<Self> {
         if file.metadata()?.len() == 0 {
-            crate::sys::without_signals(|| file.write_all(format::header().as_bytes()))?;
+            let mut header = Vec::new();
+            format::append(&mut header, &format::header());
+            crate::sys::without_signals(|| file.write_all(&header))?;
         } else {
             let mut start = Vec::new();
             let length = format::SIGNATURE.len() as u64;

@@ -6,10 +6,12 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use std::sync::{Arc, Mutex, Once, OnceLock, Weak};
 
 use super::batch::Stream;
-use super::event::{Input, MAX_TIME, OwnedSpan};
+use super::event::{Events, Input, OwnedSpan};
 use super::output::Output;
-use super::window::{WindowInfo, random_number};
-use super::writer::{CAPACITY, Writer, lock};
+use super::window::random_number;
+use super::writer::{CAPACITY, Writer};
+use crate::profile::schema::{MAX_TIME, WindowInfo};
+use crate::sys::lock;
 use crate::timing::{FrameRecord, Span, StreamInfo};
 
 /// Writes the presents of any number of swapchains to a capture file.
@@ -72,7 +74,7 @@ impl Recorder {
     /// Another recorder or process may be the one that records the window's frames.
     #[doc(hidden)]
     pub fn record_input(&self, input: &Input) {
-        self.running().0.add_input(*input);
+        self.add_event(|events| events.add_input(*input));
     }
 
     /// Gives a window its name in the capture. Call it again when that changes.
@@ -81,7 +83,13 @@ impl Recorder {
     /// Like a present, this does not wait for the disk.
     #[doc(hidden)]
     pub fn describe_window(&self, info: &WindowInfo) {
-        self.running().0.describe(info);
+        self.add_event(|events| _ = events.windows.insert(info.window, info.clone()));
+    }
+
+    fn add_event(&self, add: impl FnOnce(&mut Events)) {
+        let writer = &self.running().0;
+        writer.start();
+        writer.add_event(add);
     }
 
     /// Begins the stream of a new swapchain. It ends when the sink is dropped.
@@ -124,7 +132,11 @@ impl Recorder {
         let mut running = lock(&self.running);
         running.take_if(|running| running.0.is_inherited());
         Arc::clone(running.get_or_insert_with(|| {
-            let writer = Writer::new(Arc::clone(&self.output), program_name());
+            let command = std::env::args_os().next().unwrap_or_default();
+            let writer = Writer::new(
+                Arc::clone(&self.output),
+                name_in(command.as_encoded_bytes()),
+            );
             stop_at_exit(&writer);
             Arc::new(Running(writer))
         }))
@@ -168,7 +180,7 @@ impl Sink {
         {
             return None;
         }
-        let open = || self.running.0.open(random_number(), &self.info);
+        let open = || self.running.0.open(random_number().into(), &self.info);
         Some(Arc::clone(self.stream.get_or_insert_with(open)))
     }
 
@@ -208,11 +220,18 @@ impl Drop for Sink {
     }
 }
 
-fn program_name() -> String {
-    let command = std::env::args_os().next().unwrap_or_default();
+/// The name under which the layer would record another process.
+#[cfg(any(feature = "proxy", feature = "sim"))]
+pub fn program_name(pid: u32) -> String {
+    name_in(&std::fs::read(format!("/proc/{pid}/cmdline")).unwrap_or_default())
+}
+
+fn name_in(command_line: &[u8]) -> String {
+    let command = command_line.split(|&byte| byte == 0).next();
     // Under Wine the command is a Windows path.
-    let command = command.to_string_lossy();
-    command.rsplit(['/', '\\']).next().unwrap_or("").to_owned()
+    let name = command.and_then(|it| it.rsplit(|byte| b"/\\".contains(byte)).next());
+    let name = name.filter(|name| !name.is_empty());
+    String::from_utf8_lossy(name.unwrap_or(b"unknown")).into_owned()
 }
 
 static WRITERS: Mutex<Vec<Weak<Writer>>> = Mutex::new(Vec::new());

@@ -3,32 +3,18 @@
 use std::hash::{BuildHasher, RandomState};
 use std::time::Instant;
 
+use super::WindowInfo;
+
 /// A recorded surface gets empty damage with this `x`, and its window's number as `y`.
 /// By that the proxy knows the window, whose frames are in the capture already.
 pub const DAMAGE_MARK: i32 = -0x7770;
-
-/// How a window is named, for [`Recorder::describe_window`](super::Recorder::describe_window).
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct WindowInfo {
-    /// The number that the window's streams have as [`window`](crate::timing::StreamInfo::window).
-    pub window: u32,
-    /// Its title.
-    pub title: Option<String>,
-    /// Its application id, such as `org.example.Game`.
-    pub app_id: Option<String>,
-    /// The number of the window that it is a part of, if it is a subsurface.
-    pub parent: Option<u32>,
-}
 
 impl WindowInfo {
     /// The window with this number, of which nothing more is known.
     pub fn new(window: u32) -> Self {
         Self {
             window,
-            title: None,
-            app_id: None,
-            parent: None,
+            ..Self::default()
         }
     }
 }

@@ -1,20 +1,19 @@
 //! The thread that takes records from the buffer to the file.
 
-use std::collections::BTreeMap;
 use std::mem;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::{AtomicBool, fence};
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use smallvec::SmallVec;
 
 use super::batch::{Batch, Stream};
-use super::event::{Events, Input};
+use super::event::Events;
 use super::output::Output;
-use super::window::WindowInfo;
+use crate::sys::lock;
 use crate::timing::{FrameRecord, StreamInfo};
 
 /// The records that can wait for the disk: over half a minute's at 240 Hz.
@@ -23,10 +22,6 @@ pub(super) const CAPACITY: usize = 8192;
 const FLUSH_INTERVAL: Duration = Duration::from_millis(100);
 /// How long a disk that does not answer may hold up the program's exit.
 const STOP_TIMEOUT: Duration = Duration::from_secs(5);
-
-pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
-}
 
 type Entry = (Arc<Stream>, FrameRecord);
 
@@ -41,8 +36,6 @@ pub(super) struct Writer {
     /// The other ends, which the thread holds while it runs.
     receivers: Mutex<(Receiver<Entry>, Receiver<()>)>,
     streams: Mutex<Vec<Arc<Stream>>>,
-    /// The latest description of each window, until it is written.
-    windows: Mutex<BTreeMap<u32, WindowInfo>>,
     /// The thread holds this lock only to swap the lists for empty ones.
     events: Mutex<Events>,
     thread: Mutex<Option<JoinHandle<()>>>,
@@ -63,7 +56,6 @@ impl Writer {
             bell,
             receivers: Mutex::new((queued, rung)),
             streams: Mutex::default(),
-            windows: Mutex::default(),
             events: Mutex::new(Events::new()),
             thread: Mutex::default(),
             idle: AtomicBool::new(false),
@@ -76,7 +68,7 @@ impl Writer {
         self.process.is_parent()
     }
 
-    pub(super) fn open(self: &Arc<Self>, id: u32, info: &StreamInfo) -> Arc<Stream> {
+    pub(super) fn open(self: &Arc<Self>, id: u64, info: &StreamInfo) -> Arc<Stream> {
         let stream = Arc::new(Stream::new(id, info));
         lock(&self.streams).push(Arc::clone(&stream));
         self.start();
@@ -93,17 +85,6 @@ impl Writer {
             stream.dropped.fetch_add(1, Relaxed);
         }
         self.wake();
-    }
-
-    pub(super) fn describe(self: &Arc<Self>, info: &WindowInfo) {
-        lock(&self.windows).insert(info.window, info.clone());
-        self.start();
-        self.wake();
-    }
-
-    pub(super) fn add_input(self: &Arc<Self>, input: Input) {
-        self.start();
-        self.add_event(|events| events.add_input(input));
     }
 
     pub(super) fn add_event(&self, add: impl FnOnce(&mut Events)) {
@@ -148,7 +129,7 @@ impl Writer {
         let _ = self.bell.try_send(());
     }
 
-    fn start(self: &Arc<Self>) {
+    pub(super) fn start(self: &Arc<Self>) {
         let mut thread = lock(&self.thread);
         if thread.is_none() {
             let writer = Arc::clone(self);
@@ -201,7 +182,7 @@ impl Writer {
             fence(SeqCst);
             match queued.try_recv() {
                 Ok((stream, record)) => batch.frame(stream, &record),
-                Err(_) if !lock(&self.windows).is_empty() || lock(&self.events).len() > 0 => {}
+                Err(_) if lock(&self.events).len() > 0 => {}
                 Err(_) => drop(rung.recv()),
             }
             self.idle.store(false, Relaxed);
@@ -221,10 +202,8 @@ impl Writer {
             .iter()
             .map(|stream| (Arc::clone(stream), stream.closed.load(SeqCst)))
             .collect();
-        let windows = mem::take(&mut *lock(&self.windows));
         mem::swap(events, &mut *lock(&self.events));
-        let mut busy = !windows.is_empty() || events.len() > 0;
-        windows.values().for_each(|info| batch.window(info));
+        let mut busy = events.len() > 0;
         // A span may be of a stream that is newer than the list above.
         lock(&self.streams).iter().for_each(|it| batch.begin(it));
         batch.events(events);

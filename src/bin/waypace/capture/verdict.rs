@@ -8,13 +8,34 @@ use waypace::profile::{Figure, Gate, Summary};
 
 use super::words;
 
-/// A flag, the figure that it limits, and its value.
-pub type Flag = (&'static str, Figure, Option<f64>);
+/// Declares `LimitFlags` from each flag's help, name and unit, and the figure that it limits.
+macro_rules! limit_flags {
+    ($($(#[doc = $help:literal])* $name:ident $unit:literal => $figure:ident,)*) => {
+        #[derive(clap::Args)]
+        struct LimitFlags {$(
+            $(#[doc = $help])*
+            #[arg(long, value_name = $unit, value_parser = crate::terminal::amount)]
+            $name: Option<f64>,
+        )*}
+
+        impl LimitFlags {
+            fn limits(&self) -> verdict::Limits {
+                let mut limits = verdict::Limits::default();
+                $(limits.add(stringify!($name), waypace::profile::Figure::$figure, self.$name);)*
+                limits
+            }
+        }
+    };
+}
+pub(crate) use limit_flags;
 
 /// The flags that were given, as limits.
+#[derive(Default)]
 pub struct Limits {
     pub gate: Gate,
-    flags: Vec<Flag>,
+    pub any_given: bool,
+    /// Those that were not given too, since a gate has two limits of its own.
+    flags: Vec<(String, Figure)>,
 }
 
 /// Whether the flag keeps its figure from going down. `--max-fps-drop 2` is a change of at least -2.
@@ -23,27 +44,23 @@ fn is_lower(flag: &str) -> bool {
 }
 
 impl Limits {
-    pub fn new(flags: impl IntoIterator<Item = Flag>) -> Self {
-        let flags = Vec::from_iter(flags.into_iter().filter(|flag| flag.2.is_some()));
-        let add = |gate: Gate, &(flag, figure, value): &Flag| match value.unwrap_or_default() {
-            value if flag.ends_with("-drop") => gate.at_least(figure, -value),
-            value if is_lower(flag) => gate.at_least(figure, value),
-            value => gate.at_most(figure, value),
+    pub fn add(&mut self, name: &str, figure: Figure, value: Option<f64>) {
+        let flag = format!("--{}", name.replace('_', "-"));
+        let gate = std::mem::take(&mut self.gate);
+        self.gate = match value {
+            None => gate,
+            Some(value) if flag.ends_with("-drop") => gate.at_least(figure, -value),
+            Some(value) if is_lower(&flag) => gate.at_least(figure, value),
+            Some(value) => gate.at_most(figure, value),
         };
-        let gate = flags.iter().fold(Gate::default(), add);
-        Self { gate, flags }
+        self.any_given |= value.is_some();
+        self.flags.push((flag, figure));
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.flags.is_empty()
-    }
-
-    fn flag(&self, limit: Limit) -> &'static str {
-        let is_its = |it: &&Flag| it.1 == limit.figure && is_lower(it.0) != limit.is_upper;
-        self.flags
-            .iter()
-            .find(is_its)
-            .map_or("the limit", |it| it.0)
+    fn flag(&self, limit: Limit) -> &str {
+        let mut flags = self.flags.iter();
+        let its = flags.find(|it| it.1 == limit.figure && is_lower(&it.0) != limit.is_upper);
+        its.map_or("the limit", |it| &it.0)
     }
 
     /// `windows` are those that the breach's places refer to.

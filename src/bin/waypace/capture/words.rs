@@ -139,9 +139,9 @@ pub fn spreads(s: &Summary) -> Vec<(&'static str, Spread)> {
     )
 }
 
-/// The latencies that begin before the present, each after a comma and with what it rests on.
-pub fn earlier_latencies(s: &Summary) -> String {
-    let mut text = String::new();
+/// The median latencies. Those that begin before the present come with what they rest on.
+pub fn latencies(s: &Summary) -> String {
+    let mut text = format!("latency {}", figure(s.latency_ms.map(|it| it.p50), " ms"));
     if let Some((spread, from)) = s.work_latency_ms.zip(s.work_latency_from) {
         text += &format!(", work to display {:.1} ms", spread.p50);
         if !from.is_exact() {
@@ -174,13 +174,12 @@ pub fn one_line(s: &Summary) -> String {
         );
     }
     let mut line = format!(
-        "{title}: {} of {presents} frames shown, rate {}, 1% low {}, latency {}",
+        "{title}: {} of {presents} frames shown, rate {}, 1% low {}, {}",
         s.displayed,
         figure(s.displayed_fps, " fps"),
         figure(s.low_1_percent_fps, " fps"),
-        figure(s.latency_ms.map(|spread| spread.p50), " ms"),
+        latencies(s),
     );
-    line += &earlier_latencies(s);
     if !s.changes.is_empty() {
         line += &format!(", changes: {}", changes(s));
     }

@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::os::unix::net::UnixStream;
 use std::path::Path;
-use std::time::Duration;
 
 use wayland_client::globals::{GlobalList, GlobalListContents, registry_queue_init};
 use wayland_client::protocol::wl_registry::{self, WlRegistry};
 use wayland_client::{ConnectError, Connection, Dispatch, EventQueue, Proxy, QueueHandle};
 
 use super::Outcome;
+use crate::run::preflight;
 
 pub struct Display {
     pub heard: Heard,
@@ -28,12 +28,12 @@ pub struct Heard {
     /// The id of the clock that `wp_presentation` announced.
     pub clock: Option<u32>,
     /// The frames that were committed by plain requests.
-    pub frames: Vec<Frame>,
+    pub frames: Vec<PlainCommit>,
 }
 
 /// A frame, and what was heard of it. Times are nanoseconds on the compositor's clock.
 #[derive(Clone, Default)]
-pub struct Frame {
+pub struct PlainCommit {
     pub timestamp: Option<i64>,
     pub committed: i64,
     pub called_back: bool,
@@ -50,31 +50,20 @@ pub struct Frame {
 impl Heard {
     /// The time on the announced clock, if there is such a clock.
     pub fn now(&self) -> Option<i64> {
-        let mut time = libc::timespec {
-            tv_sec: 0,
-            tv_nsec: 0,
-        };
-        // SAFETY: `time` is ours to write, and an unknown id only makes the call fail.
-        let status = unsafe { libc::clock_gettime(self.clock? as libc::clockid_t, &mut time) };
-        let time = Duration::new(time.tv_sec as u64, time.tv_nsec as u32);
-        (status == 0).then_some(time.as_nanos() as i64)
+        waypace::internal::read_clock(self.clock? as libc::clockid_t)?
+            .try_into()
+            .ok()
     }
 }
 
 impl Display {
     /// Connects to the compositor that the environment names.
     pub fn connect() -> Outcome<Self> {
-        let explain = |error| match (error, std::env::var("WAYLAND_DISPLAY")) {
-            (ConnectError::NoWaylandLib, _) => {
+        let explain = |error| match error {
+            ConnectError::NoWaylandLib => {
                 "libwayland-client.so.0 is missing: install libwayland-client0".to_owned()
             }
-            (_, Ok(name)) => format!(
-                "no Wayland compositor answers at {name}: check WAYLAND_DISPLAY and \
-                 XDG_RUNTIME_DIR, or run under weston-ci/run"
-            ),
-            (_, Err(_)) => "no Wayland compositor: WAYLAND_DISPLAY is not set. Run in a \
-                            Wayland session, or under weston-ci/run"
-                .into(),
+            _ => preflight::compositor().err().unwrap_or(error.to_string()),
         };
         Self::on(Connection::connect_to_env().map_err(explain)?)
     }

@@ -3,7 +3,6 @@
 //! A [`Window`] gets its frames in one of three ways: by [`plain`] requests, from the library
 //! on a [`Gpu`], or from an ordinary Vulkan swapchain in a [`player`].
 
-mod abi;
 mod brush;
 mod display;
 mod gpu;
@@ -12,7 +11,7 @@ pub mod plain;
 pub mod player;
 mod window;
 
-pub use display::{Display, Frame};
+pub use display::{Display, PlainCommit};
 pub use gpu::Gpu;
 pub use window::Window;
 

@@ -26,7 +26,7 @@ impl Physical {
         // SAFETY: the system's loader is trusted, and is never unloaded.
         let entry = unsafe { ash::Entry::load() }
             .map_err(|_| "no Vulkan loader: install libvulkan1, or run under weston-ci/run")?;
-        let entry = Box::leak(Box::new(entry));
+        let entry = &*Box::leak(Box::new(entry));
         let application = vk::ApplicationInfo::default()
             .application_name(c"waypace")
             .api_version(vk::API_VERSION_1_1);
@@ -39,34 +39,24 @@ impl Physical {
 
         // SAFETY: the instance is live.
         let all = unsafe { instance.enumerate_physical_devices() }.map_err(|_| NO_DRIVER)?;
-        let usable = all.into_iter().filter_map(|physical| {
+        let usable = all.into_iter().filter_map(|handle| {
             // SAFETY: the physical device is the instance's.
-            let (properties, families) = unsafe {
-                (
-                    instance.get_physical_device_properties(physical),
-                    instance.get_physical_device_queue_family_properties(physical),
-                )
-            };
-            let family = families
-                .iter()
-                .position(|family| family.queue_flags.contains(vk::QueueFlags::GRAPHICS))?;
-            (properties.api_version >= vk::API_VERSION_1_1).then_some((
-                physical,
+            let properties = unsafe { instance.get_physical_device_properties(handle) };
+            // SAFETY: the same holds.
+            let families = unsafe { instance.get_physical_device_queue_family_properties(handle) };
+            let draws =
+                |it: &vk::QueueFamilyProperties| it.queue_flags.contains(vk::QueueFlags::GRAPHICS);
+            Some(Self {
+                entry,
+                instance: instance.clone(),
+                handle,
                 properties,
-                family as u32,
-            ))
+                family: families.iter().position(draws)? as u32,
+            })
         });
-        let in_software = |(_, properties, _): &(_, vk::PhysicalDeviceProperties, _)| {
-            properties.device_type == vk::PhysicalDeviceType::CPU
-        };
-        let (handle, properties, family) = usable.min_by_key(in_software).ok_or(NO_DRIVER)?;
-        Ok(Self {
-            entry,
-            instance,
-            handle,
-            properties,
-            family,
-        })
+        let usable = usable.filter(|it| it.properties.api_version >= vk::API_VERSION_1_1);
+        let in_software = |it: &Self| it.properties.device_type == vk::PhysicalDeviceType::CPU;
+        Ok(usable.min_by_key(in_software).ok_or(NO_DRIVER)?)
     }
 
     /// A device that is never destroyed, ready to draw with. `info` may bring features.

@@ -24,7 +24,7 @@ use wayland_protocols::wp::presentation_time::client::wp_presentation::{self, Wp
 use wayland_protocols::wp::presentation_time::client::wp_presentation_feedback::Event as Feedback;
 
 use super::Outcome;
-use super::display::{Frame, Heard, ignored, on};
+use super::display::{Heard, PlainCommit, ignored, on};
 use super::window::Window;
 
 /// The largest frame.
@@ -103,7 +103,7 @@ impl Committer {
     pub fn commit(&mut self, request: Request) -> usize {
         let (events, surface) = (&self.window.display.queue.handle(), &self.window.surface);
         let (place, (mut width, height)) = (self.heard().frames.len(), SIZE);
-        let mut frame = Frame::default();
+        let mut frame = PlainCommit::default();
         match (request, &self.fifo, &self.timer) {
             (Request::Narrower(pixels), ..) => width -= pixels,
             (Request::Barrier, Some(fifo), _) => {
@@ -138,7 +138,11 @@ impl Committer {
     }
 
     /// Handles events until `done` holds of the frames or `patience` runs out, and says which.
-    pub fn wait(&mut self, patience: Duration, done: impl Fn(&[Frame]) -> bool) -> Outcome<bool> {
+    pub fn wait(
+        &mut self,
+        patience: Duration,
+        done: impl Fn(&[PlainCommit]) -> bool,
+    ) -> Outcome<bool> {
         let (deadline, mut was_last) = (Instant::now() + patience, false);
         while !done(&self.heard().frames) && !was_last {
             // What lies in the socket after a stop of this process still counts.

@@ -1,15 +1,17 @@
 //! An ordinary Vulkan program that uses `VK_EXT_present_timing`. It knows nothing of the library.
 
 use std::ffi::CStr;
+use std::io;
 use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use ash::{khr, vk};
+use waypace::internal::ext;
 
+use super::Outcome;
 use super::brush::Brush;
 use super::physical::Physical;
 use super::window::Window;
-use super::{Outcome, abi};
 
 /// How long an image, a present wait or the last result is waited for.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -26,35 +28,20 @@ pub enum Target {
 }
 
 /// A wait that ran out of time, which a busy machine might explain.
-#[derive(Debug)]
-pub struct TimedOut(&'static str);
-
-impl std::fmt::Display for TimedOut {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(f, "{} did not come in {} s", self.0, PATIENCE.as_secs())
-    }
+fn timed_out(what: &str) -> io::Error {
+    let why = format!("{what} did not come in {} s", PATIENCE.as_secs());
+    io::Error::new(io::ErrorKind::TimedOut, why)
 }
-
-impl std::error::Error for TimedOut {}
 
 fn failed(call: &'static str) -> impl Fn(vk::Result) -> String {
     move |code| format!("{call} returned {code:?}")
 }
 
-/// One of the calls that ash lacks. Each takes the device first.
-type Call<A, B> = unsafe extern "system" fn(vk::Device, A, B) -> vk::Result;
-type GetProperties = unsafe extern "system" fn(
-    vk::Device,
-    vk::SwapchainKHR,
-    &mut abi::TimingProperties,
-    &mut u64,
-) -> vk::Result;
-
 /// # Safety
 ///
 /// `F` is the type of the call with this name.
 unsafe fn load<F>(instance: &ash::Instance, device: vk::Device, name: &CStr) -> Outcome<F> {
-    // SAFETY: the device is never destroyed, and the caller vouches for the type.
+    // SAFETY: the device is never destroyed, and the caller gives the right type.
     unsafe {
         let call = instance.get_device_proc_addr(device, name.as_ptr());
         let call = call.ok_or_else(|| format!("there is no {name:?}"))?;
@@ -68,10 +55,10 @@ pub struct Player {
     device: vk::Device,
     swapchains: khr::swapchain::Device,
     clocks: khr::calibrated_timestamps::Device,
-    set_queue_size: Call<vk::SwapchainKHR, u32>,
-    get_properties: GetProperties,
-    get_past: Call<*const abi::PastTimingInfo, *mut abi::PastTimingProperties>,
-    wait_for_present: Call<vk::SwapchainKHR, *const abi::PresentWait2>,
+    set_queue_size: ext::SetSwapchainPresentTimingQueueSize,
+    get_properties: ext::GetSwapchainTimingProperties,
+    get_past: ext::GetPastPresentationTiming,
+    wait_for_present: ext::WaitForPresent2,
     brush: Brush,
     /// Frames take turns. The brush waits for the frame before, so the other one is free.
     acquired: [vk::Semaphore; 2],
@@ -90,19 +77,21 @@ impl Player {
             khr::wayland_surface::NAME,
             khr::get_surface_capabilities2::NAME,
         ])?;
-        let timing = abi::TimingFeatures::new([vk::TRUE; 3]);
-        let ids = abi::PresentId2Features::before(timing.as_next(), vk::TRUE);
-        let waits = abi::PresentWait2Features::before(ids.as_next(), vk::TRUE);
-        let features = vk::DeviceCreateInfo {
-            p_next: waits.as_next(),
-            ..Default::default()
-        };
+        let mut timing = ext::PhysicalDevicePresentTimingFeaturesEXT::default();
+        let mut ids = ext::PhysicalDevicePresentId2FeaturesKHR::default();
+        let mut waits = ext::PhysicalDevicePresentWait2FeaturesKHR::default();
+        timing.present_timing = vk::TRUE;
+        timing.present_at_absolute_time = vk::TRUE;
+        timing.present_at_relative_time = vk::TRUE;
+        (ids.present_id2, waits.present_wait2) = (vk::TRUE, vk::TRUE);
+        let features = vk::DeviceCreateInfo::default().push_next(&mut timing);
+        let features = features.push_next(&mut ids).push_next(&mut waits);
         let extensions = [
             khr::swapchain::NAME,
             khr::calibrated_timestamps::NAME,
-            c"VK_EXT_present_timing",
-            c"VK_KHR_present_id2",
-            c"VK_KHR_present_wait2",
+            ext::PRESENT_TIMING,
+            ext::PRESENT_ID_2,
+            ext::PRESENT_WAIT_2,
         ];
         let brush = physical
             .device(&extensions, features)
@@ -162,13 +151,13 @@ impl Player {
 
     /// The time now, in time domain 0, which is the stage-local one.
     pub fn now(&self) -> Outcome<i64> {
-        let local = abi::SwapchainTimestamp::new(abi::Clock {
+        let local = ext::SwapchainCalibratedTimestampInfoEXT {
             swapchain: self.swapchain,
-            stage: abi::VISIBLE,
-            domain_id: 0,
-        });
-        let mut info = vk::CalibratedTimestampInfoKHR::default().time_domain(abi::STAGE_LOCAL);
-        info.p_next = local.as_next();
+            present_stage: ext::FIRST_PIXEL_VISIBLE,
+            ..Default::default()
+        };
+        let mut info = vk::CalibratedTimestampInfoKHR::default().time_domain(ext::STAGE_LOCAL);
+        info.p_next = (&raw const local).cast();
         // SAFETY: the structures outlive the call.
         let (times, _) = unsafe { self.clocks.get_calibrated_timestamps(&[info]) }?;
         Ok(times[0] as i64)
@@ -176,11 +165,11 @@ impl Player {
 
     /// `refreshDuration`, if it is known.
     pub fn cycle(&self) -> Option<i64> {
-        let mut out = abi::TimingProperties::new([0; 2]);
+        let mut out = ext::SwapchainTimingPropertiesEXT::default();
         // SAFETY: the swapchain is live, and the places are valid.
         let status =
             unsafe { (self.get_properties)(self.device, self.swapchain, &mut out, &mut 0) };
-        (status == vk::Result::SUCCESS).then_some(out.fields[0] as i64)
+        (status == vk::Result::SUCCESS).then_some(out.refresh_duration as i64)
     }
 
     /// Draws and presents a frame. Gives how long its acquire took.
@@ -194,7 +183,7 @@ impl Player {
                 .acquire_next_image(self.swapchain, timeout, acquired, vk::Fence::null())
         } {
             Err(vk::Result::TIMEOUT | vk::Result::NOT_READY) => {
-                return Err(TimedOut("a free image").into());
+                return Err(timed_out("a free image").into());
             }
             other => other.map_err(failed("vkAcquireNextImageKHR"))?.0,
         };
@@ -206,26 +195,29 @@ impl Player {
         let image = (index, self.images[index as usize]);
         let drawn = [self.brush.fill(image, Some(acquired), colour, layout)?];
 
-        let (flags, target) = match target {
+        let (flags, target_time) = match target {
             Target::Next => (0, 0),
             Target::At(time) => (0, time as u64),
-            Target::After(interval) => (abi::RELATIVE_AND_NEAREST, interval as u64),
+            Target::After(interval) => (ext::RELATIVE.0 | ext::NEAREST.0, interval as u64),
         };
-        let timing = abi::PresentTiming::new(abi::Timing {
-            flags,
-            target,
-            domain_id: 0,
-            stages: abi::VISIBLE,
-            target_stage: abi::VISIBLE,
-        });
-        let timings = abi::PresentTimings::new(abi::List::of_one(&raw const timing));
-        let id = abi::PresentId2::before(timings.as_next(), abi::List::of_one(&self.last_id));
+        let timing = ext::PresentTimingInfoEXT {
+            flags: ext::Flags(flags),
+            target_time,
+            present_stage_queries: ext::FIRST_PIXEL_VISIBLE,
+            target_time_domain_present_stage: ext::FIRST_PIXEL_VISIBLE,
+            ..Default::default()
+        };
+        let mut timings = ext::PresentTimingsInfoEXT::default();
+        (timings.swapchain_count, timings.p_timing_infos) = (1, &raw const timing);
+        let mut id = ext::PresentId2KHR::default();
+        (id.swapchain_count, id.p_present_ids) = (1, &raw const self.last_id);
         let (swapchains, indices) = ([self.swapchain], [index]);
-        let mut info = vk::PresentInfoKHR::default()
+        let info = vk::PresentInfoKHR::default()
             .wait_semaphores(&drawn)
             .swapchains(&swapchains)
-            .image_indices(&indices);
-        info.p_next = id.as_next();
+            .image_indices(&indices)
+            .push_next(&mut timings)
+            .push_next(&mut id);
         // SAFETY: the image is acquired, and the structures outlive the call.
         unsafe {
             self.swapchains
@@ -238,11 +230,12 @@ impl Player {
 
     /// Waits for the last present.
     pub fn wait(&self) -> Outcome<()> {
-        let info = abi::PresentWait2::new([self.last_id, PATIENCE.as_nanos() as u64]);
+        let mut info = ext::PresentWait2InfoKHR::default();
+        (info.present_id, info.timeout) = (self.last_id, PATIENCE.as_nanos() as u64);
         // SAFETY: the swapchain is live, and was made for present waits.
         match unsafe { (self.wait_for_present)(self.device, self.swapchain, &info) } {
             vk::Result::SUCCESS | vk::Result::SUBOPTIMAL_KHR => Ok(()),
-            vk::Result::TIMEOUT => Err(TimedOut("the end of a present wait").into()),
+            vk::Result::TIMEOUT => Err(timed_out("the end of a present wait").into()),
             code => Err(failed("vkWaitForPresent2KHR")(code).into()),
         }
     }
@@ -257,7 +250,7 @@ impl Player {
                     times.push((time != 0).then_some(time as i64));
                     self.unread -= 1;
                 }
-                None if is_last_try => return Err(TimedOut("a frame's result").into()),
+                None if is_last_try => return Err(timed_out("a frame's result").into()),
                 None => sleep(Duration::from_millis(2)),
             }
         }
@@ -265,19 +258,21 @@ impl Player {
     }
 
     fn next_result(&self) -> Outcome<Option<u64>> {
-        let mut stage = abi::StageTime::default();
-        let mut result = abi::PastTiming::new(abi::Past::default());
-        result.fields.stages = abi::List::of_one(&raw mut stage);
-        let mut out = abi::PastTimingProperties::new(abi::Results::default());
-        out.fields.list = abi::List::of_one(&raw mut result);
-        let (flags, swapchain) = (0, self.swapchain);
-        let info = abi::PastTimingInfo::new(abi::Query { flags, swapchain });
+        let mut stage = ext::PresentStageTimeEXT::default();
+        let mut result = ext::PastPresentationTimingEXT::default();
+        (result.present_stage_count, result.p_present_stages) = (1, &raw mut stage);
+        let mut out = ext::PastPresentationTimingPropertiesEXT::default();
+        (out.presentation_timing_count, out.p_presentation_timings) = (1, &raw mut result);
+        let info = ext::PastPresentationTimingInfoEXT {
+            swapchain: self.swapchain,
+            ..Default::default()
+        };
         // SAFETY: there is room for one result, with the one stage that each present asks for.
         let status = unsafe { (self.get_past)(self.device, &info, &mut out) };
         if status.as_raw() < 0 {
             return Err(failed("vkGetPastPresentationTimingEXT")(status).into());
         }
-        Ok((out.fields.list.count == 1).then_some(stage.time))
+        Ok((out.presentation_timing_count == 1).then_some(stage.time))
     }
 }
 
@@ -308,7 +303,7 @@ fn swapchain_info(
         .or(formats.first())
         .ok_or("the surface has no format")?;
     Ok(vk::SwapchainCreateInfoKHR::default()
-        .flags(abi::TIMED)
+        .flags(ext::CREATE_PRESENT_ID_2 | ext::CREATE_PRESENT_WAIT_2 | ext::CREATE_PRESENT_TIMING)
         .surface(surface)
         .min_image_count(limits.min_image_count.max(4))
         .image_format(format.format)

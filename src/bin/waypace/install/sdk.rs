@@ -36,13 +36,6 @@ const TEXTS: [(&str, &str, &str); 4] = [
 ];
 
 pub fn write_under(prefix: &Path) -> Result<String, String> {
-    if LIBRARY.is_empty() {
-        return Err(
-            "this waypace was built for clippy or docs.rs, and carries no C library: \
-             build it with `cargo build`, with DOCS_RS unset"
-                .into(),
-        );
-    }
     let lib = prefix.join("lib");
     write(&lib, SONAME, LIBRARY)?;
     let link = lib.join(LINK_NAME);

@@ -3,8 +3,9 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::io::{self, Write};
+use std::iter::Peekable;
 
-use waypace::internal::profile::{Frame, Source};
+use waypace::internal::profile::{AnalysedFrame, Source};
 use waypace::profile::{Capture, Summary, Timeline};
 use waypace::timing::{Outcome, PresentMode};
 
@@ -68,7 +69,7 @@ fn interleave<'a>(
     out: &mut dyn Write,
     header: &str,
     timelines: impl Iterator<Item = Timeline<'a>>,
-    rest: impl Fn(&mut dyn Write, &Frame) -> io::Result<()>,
+    rest: impl Fn(&mut dyn Write, &AnalysedFrame) -> io::Result<()>,
 ) -> io::Result<()> {
     let (mut sources, mut has_inputs) = (Vec::new(), false);
     for timeline in timelines {
@@ -81,14 +82,12 @@ fn interleave<'a>(
         "{header}{}",
         if has_inputs { INPUT_HEADER } else { "" }
     )?;
-    let mut due = BinaryHeap::new();
-    for (place, (_, frames)) in sources.iter_mut().enumerate() {
-        due.extend(
-            frames
-                .peek()
-                .map(|next| Reverse((next.present_start, place))),
-        );
-    }
+    let next = |place, frames: &mut Peekable<_>| {
+        let next: &AnalysedFrame = frames.peek()?;
+        Some(Reverse((next.present_start, place)))
+    };
+    let firsts = sources.iter_mut().enumerate();
+    let mut due = BinaryHeap::from_iter(firsts.filter_map(|(place, it)| next(place, &mut it.1)));
     while let Some(Reverse((_, place))) = due.pop() {
         let (identity, frames) = &mut sources[place];
         let Some(frame) = frames.next() else { continue };
@@ -113,11 +112,7 @@ fn interleave<'a>(
             )?;
         }
         writeln!(out)?;
-        due.extend(
-            frames
-                .peek()
-                .map(|next| Reverse((next.present_start, place))),
-        );
+        due.extend(next(place, frames));
     }
     Ok(())
 }
@@ -165,7 +160,7 @@ fn between(from: Option<i64>, to: Option<i64>) -> Option<i64> {
     Some(to? - from?)
 }
 
-fn own_row(out: &mut dyn Write, frame: &Frame, start: i64) -> io::Result<()> {
+fn own_row(out: &mut dyn Write, frame: &AnalysedFrame, start: i64) -> io::Result<()> {
     let present = Some(frame.present_start);
     let cells = [
         between(Some(start), frame.cpu_start),
@@ -185,7 +180,7 @@ fn own_row(out: &mut dyn Write, frame: &Frame, start: i64) -> io::Result<()> {
     write!(out, ",{},{}", frame.number, words::outcome(frame.outcome))
 }
 
-fn presentmon_row(out: &mut dyn Write, frame: &Frame, start: i64) -> io::Result<()> {
+fn presentmon_row(out: &mut dyn Write, frame: &AnalysedFrame, start: i64) -> io::Result<()> {
     let present = Some(frame.present_start);
     let dropped = frame.outcome == Outcome::Discarded;
     let seconds = (frame.present_start - start) as f64 / 1e9;
@@ -204,7 +199,7 @@ fn presentmon_row(out: &mut dyn Write, frame: &Frame, start: i64) -> io::Result<
 }
 
 /// MangoHud's frame time is the time since the present before, so a first frame has no row.
-fn mangohud_row(out: &mut dyn Write, frame: &Frame, start: i64) -> io::Result<()> {
+fn mangohud_row(out: &mut dyn Write, frame: &AnalysedFrame, start: i64) -> io::Result<()> {
     let Some(interval @ 50..) = frame.since_present else {
         return Ok(());
     };

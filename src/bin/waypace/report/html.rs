@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde::Serialize;
-use waypace::internal::profile::Frame;
+use waypace::internal::profile::AnalysedFrame;
 use waypace::profile::{Capture, Spread, Summary, Timeline};
 use waypace::timing::Outcome;
 
@@ -98,26 +98,9 @@ pub fn data(out: &mut dyn Write, capture: &Capture, name: &str) -> io::Result<()
         warnings: capture.warnings(),
         windows: windows.collect(),
     };
-    Ok(serde_json::to_writer(NoTags(out), &page)?)
-}
-
-/// Escapes `<`, which JSON has only inside strings.
-struct NoTags<'a>(&'a mut dyn Write);
-
-impl Write for NoTags<'_> {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        for (place, part) in bytes.split(|&byte| byte == b'<').enumerate() {
-            if place > 0 {
-                self.0.write_all(br"\u003c")?;
-            }
-            self.0.write_all(part)?;
-        }
-        Ok(bytes.len())
-    }
-
-    fn flush(&mut self) -> io::Result<()> {
-        self.0.flush()
-    }
+    // JSON has `<` only inside strings, where it can be escaped.
+    let json = serde_json::to_string(&page)?;
+    out.write_all(json.replace('<', r"\u003c").as_bytes())
 }
 
 /// Each column's name, and its packed values.
@@ -125,7 +108,7 @@ type Columns = Vec<(&'static str, String)>;
 
 /// Lengths are in microseconds, and times in microseconds from `start`.
 fn frame_columns(timeline: Timeline<'_>, start: i64) -> Columns {
-    let cells = |frame: Frame| {
+    let cells = |frame: AnalysedFrame| {
         let length = |nanos: Option<i64>| Some(nanos? / 1000);
         let time = |time: Option<i64>| Some((time? - start) / 1000);
         [

@@ -7,7 +7,7 @@ use std::fmt::{self, Display};
 use std::io::{self, Write};
 
 use serde_json::json;
-use waypace::internal::profile::Frame;
+use waypace::internal::profile::AnalysedFrame;
 use waypace::profile::{Capture, Timeline};
 
 use crate::capture::words;
@@ -33,6 +33,13 @@ struct Tracks {
     name: String,
     /// Each track's id, and the end of its last slice.
     lanes: Vec<(u32, i64)>,
+}
+
+impl Tracks {
+    fn named(window: usize, what: &str) -> Self {
+        let (name, lanes) = (format!("window {window}: {what}"), Vec::new());
+        Self { name, lanes }
+    }
 }
 
 /// More frames than this in flight means times that make no sense.
@@ -67,29 +74,15 @@ impl Trace<'_> {
         let mut summary = timeline.summary_listing(usize::MAX);
         self.pid = summary.pid;
         self.name("process_name", 0, &plain(&summary.program))?;
-        let names = [
-            "on screen",
-            "stutters",
-            "stalls",
-            "input to display",
-            "changes",
-            "calls",
-            "rendering",
-            "compositor",
-        ];
-        let [
-            screen,
-            stutters,
-            stalls,
-            inputs,
-            changes,
-            calls,
-            rendering,
-            held,
-        ] = &mut names.map(|name| Tracks {
-            name: format!("window {number}: {name}"),
-            lanes: vec![],
-        });
+        let tracks = |name: &str| Tracks::named(number, name);
+        let screen = &mut tracks("on screen");
+        let stutters = &mut tracks("stutters");
+        let stalls = &mut tracks("stalls");
+        let inputs = &mut tracks("input to display");
+        let changes = &mut tracks("changes");
+        let calls = &mut tracks("calls");
+        let rendering = &mut tracks("rendering");
+        let held = &mut tracks("compositor");
         summary.worst_stutters.sort_by_key(|stutter| stutter.frame);
         let mut late = summary.worst_stutters.iter().peekable();
         summary.worst_stalls.sort_by_key(|stall| stall.frame);
@@ -144,10 +137,7 @@ impl Trace<'_> {
         spans.sort_by_key(|span| (span.thread, span.start, Reverse(span.end)));
         for of_thread in spans.chunk_by(|a, b| a.thread == b.thread) {
             let thread = of_thread[0].thread;
-            let mut beside = Tracks {
-                name: format!("window {number}: spans of thread {thread}"),
-                lanes: vec![],
-            };
+            let mut beside = Tracks::named(number, &format!("spans of thread {thread}"));
             // The ends of the spans that the next one may lie in, the innermost last.
             let mut open: Vec<u64> = Vec::new();
             for span in of_thread {
@@ -182,7 +172,7 @@ impl Trace<'_> {
         tracks: &mut Tracks,
         name: &dyn Display,
         span: (Option<i64>, Option<i64>),
-        frame: &Frame,
+        frame: &AnalysedFrame,
     ) -> io::Result<()> {
         let (Some(from @ 0..), Some(to)) = span else {
             return Ok(());

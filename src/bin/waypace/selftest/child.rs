@@ -2,7 +2,7 @@
 
 use std::io::{self, BufRead, BufReader, Write};
 use std::os::unix::process::CommandExt;
-use std::process::{Command, ExitCode, ExitStatus, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::time::Instant;
 use std::{env, thread};
@@ -13,7 +13,6 @@ use serde::{Deserialize, Serialize};
 
 use super::check::Finding;
 use super::versions::{Desktop, Driver};
-use crate::client::Outcome;
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Job {
@@ -23,11 +22,12 @@ pub enum Job {
     Presenter,
 }
 
-/// One line of a child's output. Any other line is a log's.
+/// One line of a child's output.
 #[derive(Deserialize, Serialize)]
 pub enum Message {
     Desktop(Desktop),
     Driver(Driver),
+    Log(String),
     /// The next check has ended.
     Found(Finding),
     /// The job has ended, with this error if it could not go on.
@@ -43,17 +43,17 @@ impl Message {
     }
 }
 
-/// The child's side.
-pub fn serve(job: impl FnOnce() -> Outcome<()>) -> ExitCode {
-    Message::Ended(job().err().map(|error| error.to_string())).send();
-    ExitCode::SUCCESS
-}
-
 /// Why a job did not get to its end.
 pub enum Ending {
     Error(String),
     Died(ExitStatus),
     OutOfTime,
+}
+
+impl From<io::Error> for Ending {
+    fn from(error: io::Error) -> Self {
+        Self::Error(format!("cannot start a process: {error}"))
+    }
 }
 
 impl Ending {
@@ -78,21 +78,6 @@ impl Ending {
     }
 }
 
-pub struct Run {
-    pub ending: Result<(), Ending>,
-    /// What else the child printed: waypace's log, and the driver's.
-    pub log: Vec<String>,
-}
-
-/// Runs `job` until it ends or `deadline` comes. With `buffers`, it runs on the layer with that
-/// value of `WAYPACE_BUFFERS`.
-pub fn run(job: Job, buffers: Option<&str>, deadline: Instant, hear: impl FnMut(Message)) -> Run {
-    let mut log = Vec::new();
-    let ending = supervise(job, buffers, deadline, hear, &mut log)
-        .unwrap_or_else(|error| Err(Ending::Error(format!("cannot start a process: {error}"))));
-    Run { ending, log }
-}
-
 fn command(job: Job, buffers: Option<&str>) -> io::Result<Command> {
     let program = env::current_exe()?;
     let mut command = Command::new(&program);
@@ -113,14 +98,15 @@ fn command(job: Job, buffers: Option<&str>) -> io::Result<Command> {
     Ok(command)
 }
 
-fn supervise(
+/// Runs `job` until it ends or `deadline` comes. With `buffers`, it runs on the layer with that
+/// value of `WAYPACE_BUFFERS`. What else it prints, such as the driver's log, is heard as a `Log`.
+pub fn run(
     job: Job,
     buffers: Option<&str>,
     deadline: Instant,
     mut hear: impl FnMut(Message),
-    log: &mut Vec<String>,
-) -> io::Result<Result<(), Ending>> {
-    const LOG_LINES: usize = 50;
+) -> Result<(), Ending> {
+    let mut log_lines = 0..50;
     let (output, input) = io::pipe()?;
     let mut child = command(job, buffers)?
         .stdin(Stdio::null())
@@ -136,18 +122,18 @@ fn supervise(
     let ending = loop {
         let line = match lines.recv_timeout(deadline.saturating_duration_since(Instant::now())) {
             Ok(line) if Instant::now() < deadline => line,
-            Err(RecvTimeoutError::Disconnected) => return Ok(Err(Ending::Died(child.wait()?))),
+            Err(RecvTimeoutError::Disconnected) => return Err(Ending::Died(child.wait()?)),
             _ => break Err(Ending::OutOfTime),
         };
         match serde_json::from_str(&line) {
             Ok(Message::Ended(error)) => break error.map(Ending::Error).map_or(Ok(()), Err),
             Ok(message) => hear(message),
-            Err(_) if line.is_empty() || log.len() >= LOG_LINES => {}
-            Err(_) => log.push(line),
+            Err(_) if line.is_empty() || log_lines.next().is_none() => {}
+            Err(_) => hear(Message::Log(line)),
         }
     };
     child.kill()?;
     // A process that is stuck in a graphics driver may never die, so nothing waits for this.
     thread::spawn(move || child.wait());
-    Ok(ending)
+    ending
 }

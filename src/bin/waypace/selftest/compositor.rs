@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::check::{Finding, MILLISECOND, intervals, median, ms, quantile};
 use super::child::Message;
 use crate::client::plain::{Committer, Request};
-use crate::client::{Frame, Outcome, Window};
+use crate::client::{Outcome, PlainCommit, Window};
 
 /// How long an answer is waited for.
 const PATIENCE: Duration = Duration::from_secs(1);
@@ -46,7 +46,7 @@ pub fn check() -> Outcome<()> {
     Ok(())
 }
 
-fn shown(frames: &[Frame]) -> impl Iterator<Item = (&Frame, i64)> {
+fn shown(frames: &[PlainCommit]) -> impl Iterator<Item = (&PlainCommit, i64)> {
     frames
         .iter()
         .filter_map(|frame| Some((frame, frame.shown?)))
@@ -54,7 +54,7 @@ fn shown(frames: &[Frame]) -> impl Iterator<Item = (&Frame, i64)> {
 
 /// How many frames have exactly the display time of the one before, and whether that is wrong
 /// on any machine. A KWin that is short of CPU does it now and then, and nothing else is excused.
-fn repeats(frames: &[Frame]) -> (usize, bool) {
+fn repeats(frames: &[PlainCommit]) -> (usize, bool) {
     let steps = intervals(shown(frames).map(|(_, time)| Some(time)));
     let count = steps.iter().filter(|&&step| step == 0).count();
     (
@@ -64,7 +64,10 @@ fn repeats(frames: &[Frame]) -> (usize, bool) {
 }
 
 /// Waits for the answers to the frames from `first` on, and gives those frames.
-fn answers(client: &mut Committer, first: usize, patience: Duration) -> Outcome<Vec<Frame>> {
+/// Each may take `step` nanoseconds longer than the one before.
+fn answers(client: &mut Committer, first: usize, step: i64) -> Outcome<Vec<PlainCommit>> {
+    let count = client.heard().frames.len() - first;
+    let patience = PATIENCE + Duration::from_nanos(step as u64) * count as u32;
     client.wait(patience, |frames| {
         frames[first..].iter().all(|frame| frame.answered.is_some())
     })?;
@@ -72,7 +75,7 @@ fn answers(client: &mut Committer, first: usize, patience: Duration) -> Outcome<
 }
 
 /// Commits a frame at each frame callback, as an ordinary animation does, until one is missing.
-fn animate(client: &mut Committer, count: usize, narrower: i32) -> Outcome<Vec<Frame>> {
+fn animate(client: &mut Committer, count: usize, narrower: i32) -> Outcome<Vec<PlainCommit>> {
     let first = client.heard().frames.len();
     for _ in 0..count {
         let place = client.commit(Request::Narrower(narrower));
@@ -80,12 +83,12 @@ fn animate(client: &mut Committer, count: usize, narrower: i32) -> Outcome<Vec<F
             break;
         }
     }
-    answers(client, first, PATIENCE)
+    answers(client, first, 0)
 }
 
 /// A frame is shown after its commit and before its feedback comes. If the timestamps say
 /// otherwise, they are not on the clock that was announced.
-fn clock(id: Option<u32>, readable: bool, frames: &[Frame]) -> Finding {
+fn clock(id: Option<u32>, readable: bool, frames: &[PlainCommit]) -> Finding {
     let name = match id.map(|id| id as libc::clockid_t) {
         None => return Finding::new(true, false, "none was announced"),
         Some(id) if !readable => {
@@ -108,9 +111,10 @@ fn clock(id: Option<u32>, readable: bool, frames: &[Frame]) -> Finding {
     Finding::new(before + ahead > 0, false, figures)
 }
 
-fn timestamps(frames: &[Frame]) -> Finding {
-    let is_malformed =
-        |frame: &&Frame| frame.answered.is_some() && !frame.discarded && frame.shown.is_none();
+fn timestamps(frames: &[PlainCommit]) -> Finding {
+    let is_malformed = |frame: &&PlainCommit| {
+        frame.answered.is_some() && !frame.discarded && frame.shown.is_none()
+    };
     let malformed = frames.iter().filter(is_malformed).count();
     let steps = intervals(shown(frames).map(|(_, time)| Some(time)));
     let rising = steps.iter().filter(|&&step| step > 0).count();
@@ -142,7 +146,7 @@ fn refresh(stated: Option<i64>, measured: i64) -> Finding {
     )
 }
 
-fn delay(frames: &[Frame], cycle: i64) -> Finding {
+fn delay(frames: &[PlainCommit], cycle: i64) -> Finding {
     let to_display = median(shown(frames).map(|(frame, time)| time - frame.committed));
     let to_answer = median(shown(frames).filter_map(|(frame, time)| Some(frame.answered? - time)));
     let (to_display, to_answer) = (to_display.unwrap_or(0), to_answer.unwrap_or(0));
@@ -159,7 +163,7 @@ fn delay(frames: &[Frame], cycle: i64) -> Finding {
     )
 }
 
-fn buffers(frames: &[Frame]) -> Finding {
+fn buffers(frames: &[PlainCommit]) -> Finding {
     let held = frames.iter().filter(|frame| !frame.released).count();
     // One is on the screen, and two may be on their way there or back.
     Finding::new(
@@ -181,16 +185,12 @@ fn barrier(client: &mut Committer, cycle: i64) -> Outcome<Finding> {
     for _ in 0..COUNT {
         client.commit(Request::Barrier);
     }
-    let frames = answers(
-        client,
-        first,
-        PATIENCE + Duration::from_nanos(cycle as u64) * COUNT as u32,
-    )?;
+    let frames = answers(client, first, cycle)?;
     Ok(queued(&frames, cycle))
 }
 
 /// No load makes a compositor drop a frame that waits behind a barrier.
-fn queued(frames: &[Frame], cycle: i64) -> Finding {
+fn queued(frames: &[PlainCommit], cycle: i64) -> Finding {
     let (repeated, wrong) = repeats(frames);
     let (own, count) = (shown(frames).count() - repeated, frames.len());
     let apart = median(intervals(frames.iter().map(|frame| frame.shown)));
@@ -217,13 +217,9 @@ fn commit_timing(client: &mut Committer, cycle: i64) -> Outcome<Finding> {
     for number in 1..=COUNT as i64 {
         client.commit(Request::Timestamp(start + number * step));
     }
-    let frames = answers(
-        client,
-        first,
-        PATIENCE + Duration::from_nanos(step as u64) * COUNT as u32,
-    )?;
+    let frames = answers(client, first, step)?;
     // A frame that is replaced before its time has been applied early, too.
-    let is_early = |frame: &&Frame| {
+    let is_early = |frame: &&PlainCommit| {
         let taken = frame.shown.or(frame.answered.map(|time| time + MAX_LEAD));
         taken.is_some_and(|time| Some(time + SLACK) < frame.timestamp)
     };
@@ -261,10 +257,10 @@ mod tests {
             changes
                 .iter()
                 .for_each(|&(place, time)| times[place] = time);
-            let frame = |shown: Option<i64>| Frame {
+            let frame = |shown: Option<i64>| PlainCommit {
                 shown,
                 discarded: shown.is_none(),
-                ..Frame::default()
+                ..PlainCommit::default()
             };
             queued(&Vec::from_iter(times.into_iter().map(frame)), 10).grade
         };

@@ -1,10 +1,11 @@
 //! The checks of a swapchain, as a program on the layer sees it.
 
+use std::io;
 use std::time::Duration;
 
 use super::check::{Finding, MILLISECOND, intervals, median, ms};
 use super::child::Message;
-use crate::client::player::{Player, Target, TimedOut};
+use crate::client::player::{Player, Target};
 use crate::client::{Outcome, Window};
 
 const SIZE: (u32, u32) = (480, 270);
@@ -14,7 +15,9 @@ pub fn check() -> Outcome<()> {
     let found = |finding| Message::Found(finding).send();
     let window = Window::open("waypace selftest: a swapchain")?;
     match check_each(&mut Player::new(window, SIZE)?, found) {
-        Err(error) if error.is::<TimedOut>() => {
+        Err(error)
+            if error.downcast_ref().map(io::Error::kind) == Some(io::ErrorKind::TimedOut) =>
+        {
             found(Finding::new(false, true, error.to_string()));
             Ok(())
         }

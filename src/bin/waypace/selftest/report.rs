@@ -48,9 +48,8 @@ enum Suspect {
 pub struct Row {
     part: Part,
     check: Check,
-    grade: Grade,
+    finding: Finding,
     status: Status,
-    figures: String,
     load: Load,
 }
 
@@ -79,13 +78,11 @@ impl Report {
                 Grade::Slow | Grade::Wrong => Status::Failed,
                 Grade::Untried => Status::Skipped,
             };
-            let Finding { grade, figures } = finding;
             self.rows.push(Row {
                 part,
                 check,
-                grade,
+                finding,
                 status,
-                figures,
                 load,
             });
         }
@@ -142,8 +139,8 @@ impl Report {
         let checks = self.rows.iter().map(|row| {
             let (suspect, evidence) = self.suspect(row).unzip();
             json!({
-                "part": row.part, "check": row.check.name(), "grade": row.grade, "status": row.status,
-                "figures": row.figures, "suspect": suspect, "evidence": evidence, "load": row.load,
+                "part": row.part, "check": row.check.name(), "grade": row.finding.grade, "status": row.status,
+                "figures": row.finding.figures, "suspect": suspect, "evidence": evidence, "load": row.load,
             })
         });
         let text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
@@ -174,7 +171,7 @@ impl Report {
             lines.extend([String::new(), format!("Checks of {}", rows[0].part.title())]);
             for row in rows {
                 let (name, status) = (row.check.name(), row.status.words());
-                lines.push(format!("  {name:<17} {status:<18} {}", row.figures));
+                lines.push(format!("  {name:<17} {status:<18} {}", row.finding.figures));
                 lines.extend(self.suspect(row).map(|(suspect, why)| {
                     let whose = match suspect {
                         Suspect::Compositor => "It seems the compositor's fault",

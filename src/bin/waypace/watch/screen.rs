@@ -1,6 +1,8 @@
 //! The terminal, taken over for the view and given back however the view ends.
 
 use std::io::{self, IsTerminal, Stdout};
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
 use std::sync::atomic::{AtomicI32, Ordering};
 use std::time::Duration;
 
@@ -124,12 +126,7 @@ fn catch_signals() {
 
 /// Dies of the signal that ended the view, if one did, as its sender expects.
 pub fn obey_caught_signal() {
-    let signal = CAUGHT.load(Ordering::Relaxed);
-    if signal != 0 {
-        // SAFETY: the calls take plain numbers.
-        unsafe {
-            libc::signal(signal, libc::SIG_DFL);
-            libc::raise(signal);
-        }
+    if let signal @ 1.. = CAUGHT.load(Ordering::Relaxed) {
+        crate::run::child::end_like(ExitStatus::from_raw(signal));
     }
 }

@@ -6,15 +6,11 @@ use std::os::unix::fs::MetadataExt;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use rustix::io::Errno;
-use rustix::process::{Pid, test_kill_process};
 use waypace::internal::profile::{Follower, LiveWindow};
 
-/// A recorder's lock tells when a recording is over. Without ever seeing one, we go by
-/// how long the file has been still: this long once every window has ended, ...
-const STILL_AFTER_END: Duration = Duration::from_secs(2);
-/// ... and this long if there are none, or their processes are gone.
-const STILL_AFTER_DEATH: Duration = Duration::from_secs(10);
+/// A recorder's lock tells when a recording is over. If we have never seen one, the file must
+/// have been still for this long, since its recorder may be about to start.
+const STILL_WITHOUT_LOCK: Duration = Duration::from_secs(2);
 /// One program's recorder may take over from another's.
 const STILL_AFTER_UNLOCK: Duration = Duration::from_millis(500);
 
@@ -29,7 +25,8 @@ struct Open {
     metadata: Metadata,
     /// When the file last grew, or was last seen to be locked.
     active: Instant,
-    was_locked: bool,
+    /// For how long the file must be still and unlocked for the recording to be over.
+    patience: Duration,
     has_ended: bool,
 }
 
@@ -51,7 +48,7 @@ impl<'a> Source<'a> {
         };
         // Asked first, so that all that the last recorder wrote is read before the end.
         if open.follower.is_being_recorded() {
-            (open.was_locked, open.active) = (true, Instant::now());
+            (open.patience, open.active) = (STILL_AFTER_UNLOCK, Instant::now());
         }
         let (start, still) = (Instant::now(), open.active.elapsed());
         while open.follower.update()? {
@@ -59,7 +56,7 @@ impl<'a> Source<'a> {
                 return Ok(true);
             }
         }
-        open.has_ended = open.patience().is_some_and(|patience| still >= patience);
+        open.has_ended = still >= open.patience;
         Ok(false)
     }
 
@@ -84,8 +81,8 @@ impl<'a> Source<'a> {
         self.open = Some(Open {
             follower: Follower::new(File::open(self.path)?),
             metadata,
-            active: now.checked_sub(age.min(STILL_AFTER_DEATH)).unwrap_or(now),
-            was_locked: false,
+            active: now.checked_sub(age.min(STILL_WITHOUT_LOCK)).unwrap_or(now),
+            patience: STILL_WITHOUT_LOCK,
             has_ended: false,
         });
         Ok(())
@@ -123,29 +120,4 @@ impl<'a> Source<'a> {
             .as_ref()
             .map_or(&[], |open| open.follower.warnings())
     }
-}
-
-impl Open {
-    /// For how long the file must be still and unlocked for the recording to be over.
-    fn patience(&self) -> Option<Duration> {
-        let mut running = self
-            .follower
-            .windows()
-            .filter(|window| !window.ended)
-            .peekable();
-        if self.was_locked {
-            Some(STILL_AFTER_UNLOCK)
-        } else if running.peek().is_none() && self.follower.windows().next().is_some() {
-            Some(STILL_AFTER_END)
-        } else {
-            running
-                .all(|window| is_gone(window.recent.pid))
-                .then_some(STILL_AFTER_DEATH)
-        }
-    }
-}
-
-fn is_gone(pid: u32) -> bool {
-    let pid = i32::try_from(pid).ok().and_then(Pid::from_raw);
-    pid.is_none_or(|pid| test_kill_process(pid) == Err(Errno::SRCH))
 }

@@ -40,7 +40,6 @@ fn waiting(source: &Source<'_>) -> String {
 
 fn figures(window: &LiveWindow, now: f64) -> String {
     let s = &window.recent;
-    let median = |spread: Option<waypace::profile::Spread>| figure(spread.map(|s| s.p50), " ms");
     let state = match latest(window).map(|time| now - time) {
         _ if window.ended => "ended".into(),
         Some(age) if age > STALE_S => format!("nothing new for {age:.0} s"),
@@ -52,8 +51,7 @@ fn figures(window: &LiveWindow, now: f64) -> String {
         }
         _ => {
             let rate = figure(s.displayed_fps, " fps");
-            let latency = median(s.latency_ms);
-            format!("{rate}, latency {latency}{}", words::earlier_latencies(s))
+            format!("{rate}, {}", words::latencies(s))
         }
     };
     format!(
@@ -105,12 +103,11 @@ pub fn totals<'a>(source: &'a Source<'_>) -> impl Iterator<Item = String> + 'a {
     source.windows().into_iter().map(|window| {
         let s = &window.recent;
         format!(
-            "{}: {} presents, last at {}, latency {}{}, stutters: {}{}",
+            "{}: {} presents, last at {}, {}, stutters: {}{}",
             words::title(s),
             window.presents,
             figure(s.displayed_fps.or(s.presented_fps), " fps"),
-            figure(s.latency_ms.map(|spread| spread.p50), " ms"),
-            words::earlier_latencies(s),
+            words::latencies(s),
             stutters(window),
             last_stutter(window),
         )

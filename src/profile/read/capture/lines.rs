@@ -8,61 +8,43 @@ pub const MAX_LINE: usize = 64 << 10;
 pub const NOT_A_CAPTURE: &str = "it is not a waypace capture, nor a log of MangoHud or PresentMon; \
      record a capture with `waypace run -o FILE -- PROGRAM`";
 
-pub struct Lines<R> {
-    source: R,
-    line: Vec<u8>,
-    number: u64,
-}
-
-pub struct Line<'a> {
+pub struct RawLine<'a> {
     pub number: u64,
+    /// Without white space or a byte-order mark around it.
     pub bytes: &'a [u8],
     /// A line break follows it.
     pub whole: bool,
 }
 
-impl<R: BufRead> Lines<R> {
-    /// The lines of `source`, which come after line `number` of their file.
-    pub fn new(source: R, number: u64) -> Self {
-        Self {
-            source,
-            line: Vec::new(),
-            number,
-        }
+/// Reads the next line, which has this number in its file, into `line`.
+pub fn next<'a>(
+    source: &mut impl BufRead,
+    line: &'a mut Vec<u8>,
+    number: u64,
+) -> Result<Option<RawLine<'a>>, String> {
+    line.clear();
+    let length = source.take(MAX_LINE as u64 + 1).read_until(b'\n', line);
+    if length.map_err(|error| error.to_string())? == 0 {
+        return Ok(None);
     }
-
-    /// The next line, without white space or a byte-order mark around it.
-    pub fn next(&mut self) -> Result<Option<Line<'_>>, String> {
-        self.line.clear();
-        self.number += 1;
-        let mut source = (&mut self.source).take(MAX_LINE as u64 + 1);
-        let length = source.read_until(b'\n', &mut self.line);
-        if length.map_err(|error| error.to_string())? == 0 {
-            return Ok(None);
-        }
-        if self.number == 1 {
-            refuse_foreign(&self.line)?;
-        }
-        let whole = self.line.ends_with(b"\n");
-        // Captures that were joined with `cat` have a mark on later lines too.
-        let bytes = self
-            .line
-            .strip_prefix(b"\xef\xbb\xbf")
-            .unwrap_or(&self.line)
-            .trim_ascii();
-        if !whole && self.line.len() > MAX_LINE {
-            return Err(match self.number {
-                1 if !bytes.starts_with(br#"{"type""#) => NOT_A_CAPTURE.into(),
-                number => format!("line {number} is longer than the limit of {MAX_LINE} bytes"),
-            });
-        }
-        let number = self.number;
-        Ok(Some(Line {
-            number,
-            bytes,
-            whole,
-        }))
+    if number == 1 {
+        refuse_foreign(line)?;
     }
+    let whole = line.ends_with(b"\n");
+    // Captures that were joined with `cat` have a mark on later lines too.
+    let bytes = line.strip_prefix(b"\xef\xbb\xbf").unwrap_or(line);
+    let bytes = bytes.trim_ascii();
+    if !whole && line.len() > MAX_LINE {
+        return Err(match number {
+            1 if !bytes.starts_with(br#"{"type""#) => NOT_A_CAPTURE.into(),
+            _ => format!("line {number} is longer than the limit of {MAX_LINE} bytes"),
+        });
+    }
+    Ok(Some(RawLine {
+        number,
+        bytes,
+        whole,
+    }))
 }
 
 /// Names the encoding or the compression that a file's first line shows.

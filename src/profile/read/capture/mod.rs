@@ -1,22 +1,20 @@
 //! waypace's own captures: from lines of JSON to windows.
 
 mod fields;
-mod kinds;
 mod lines;
 mod windows;
 
-use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::io::BufRead;
 
 use crate::profile::model::Contents;
-use fields::Fields;
-use kinds::{Dropped, End, Header, Kind, Lost};
-use lines::{Line, Lines};
+use crate::profile::schema::{Line, VERSION};
+use lines::RawLine;
 pub use lines::{MAX_LINE, NOT_A_CAPTURE};
 use windows::Windows;
 
-const VERSION: u64 = 1;
+/// How each line that a recorder writes begins.
+const OPENING: &str = r#"{"type":""#;
 const HEADER: &str = "waypace-capture";
 /// More warnings than these tell the user nothing new.
 pub const MAX_WARNINGS: usize = 16;
@@ -29,13 +27,19 @@ enum Fault {
     Version(u64),
 }
 
-impl From<serde_json::Error> for Fault {
-    fn from(error: serde_json::Error) -> Self {
+impl Fault {
+    fn of(error: &serde_json::Error, text: &str) -> Self {
         if error.is_eof() {
             return Self::Cut;
         }
         // The parser saw this line alone, so its line number is always 1.
-        Self::Damaged(error.to_string().replace("line 1 column", "column"))
+        let what = error.to_string().replace("line 1 column", "column");
+        // It names a field that is missing or repeated. Of a bad value it gives only the place.
+        let before = text
+            .get(..error.column())
+            .filter(|_| error.is_data() && !what.contains("field `"));
+        let field = before.and_then(|it| it.rsplit_once("\":")?.0.rsplit('"').next());
+        Self::Damaged(field.map_or(what.clone(), |field| format!("field `{field}`: {what}")))
     }
 }
 
@@ -49,7 +53,7 @@ pub fn damaged(line: u64, what: &str) -> String {
     format!("line {line} is damaged: {what}; mend or delete that line")
 }
 
-fn not_a_capture(first: &Line<'_>, fault: &Fault) -> String {
+fn not_a_capture(first: &RawLine<'_>, fault: &Fault) -> String {
     let number = first.number;
     match fault {
         Fault::Damaged(what) if String::from_utf8_lossy(first.bytes).contains(HEADER) => {
@@ -86,9 +90,9 @@ impl Parser {
         self.lines_read == 0
     }
 
-    pub fn read(&mut self, source: impl BufRead) -> Result<(), String> {
-        let mut lines = Lines::new(source, self.lines_read);
-        while let Some(line) = lines.next()? {
+    pub fn read(&mut self, mut source: impl BufRead) -> Result<(), String> {
+        let mut buffer = Vec::new();
+        while let Some(line) = lines::next(&mut source, &mut buffer, self.lines_read + 1)? {
             self.lines_read = line.number;
             self.ends_blank = line.bytes.is_empty() && !line.whole;
             if line.bytes.is_empty() {
@@ -119,73 +123,70 @@ impl Parser {
     fn take(&mut self, bytes: &[u8]) -> Result<(), Fault> {
         let text = str::from_utf8(bytes)
             .map_err(|_| Fault::Damaged("it is not UTF-8, as a capture must be".into()))?;
-        if let Some(fields) = Fields::as_we_write(text).filter(|_| self.begun) {
-            return Ok(self.add_frame(&fields)?);
-        }
-        // There may be millions of these two, so they are parsed only once.
-        let frequent = [
-            (r#"{"type":"spans","#, "spans"),
-            (r#"{"type":"input","#, "input"),
-        ];
-        let kind = match frequent.iter().find(|it| text.starts_with(it.0)) {
-            Some(&(_, kind)) => Cow::Borrowed(kind),
-            None => Cow::Owned(serde_json::from_str::<Kind>(text)?.kind),
-        };
-        match &*kind {
-            HEADER => match serde_json::from_str::<Header>(text)? {
-                header if header.version != VERSION => return Err(Fault::Version(header.version)),
-                header => {
-                    self.begun = true;
-                    self.write_failed |= header.write_failed;
-                }
-            },
+        match self.parse(text).map_err(|error| Fault::of(&error, text))? {
+            Some(Line::Header(header)) if header.version != VERSION => {
+                return Err(Fault::Version(header.version));
+            }
+            Some(Line::Header(header)) => {
+                self.begun = true;
+                self.write_failed |= header.write_failed == Some(true);
+            }
             _ if !self.begun => return Err(Fault::Damaged("its type is wrong".into())),
-            "frame" => self.add_frame(&serde_json::from_str(text)?)?,
-            "stream" => self.windows.add_stream(serde_json::from_str(text)?),
-            "window" => self.windows.describe(serde_json::from_str(text)?),
-            "dropped" => {
-                let Dropped { stream, count } = serde_json::from_str(text)?;
-                self.expect_stream(stream);
-                let stream = self.windows.stream(stream)?;
-                stream.dropped = stream.dropped.saturating_add(count);
+            Some(Line::FrameLine(line)) => {
+                let record = line.record()?;
+                self.expect_stream(line.stream);
+                self.windows.add_frame(record, &line);
             }
-            "end" => {
-                let End { stream } = serde_json::from_str(text)?;
-                self.expect_stream(stream);
-                self.windows.stream(stream)?.ended = true;
+            Some(Line::StreamLine(line)) => _ = self.windows.add_stream(line),
+            Some(Line::WindowInfo(line)) => self.windows.describe(line),
+            Some(Line::Dropped(line)) => {
+                self.expect_stream(line.stream);
+                let stream = self.windows.stream(line.stream);
+                stream.dropped = stream.dropped.saturating_add(line.count);
             }
-            "input" => self.windows.add_input(&serde_json::from_str(text)?)?,
-            "spans" => {
-                let lost = self.windows.add_spans(&serde_json::from_str(text)?);
+            Some(Line::End(line)) => {
+                self.expect_stream(line.stream);
+                self.windows.stream(line.stream).ended = true;
+            }
+            Some(Line::InputLine(line)) => self.windows.add_input(&line)?,
+            Some(Line::SpansLine(line)) => {
+                let lost = self.windows.add_spans(&line);
                 self.lost_events = self.lost_events.saturating_add(lost);
             }
-            "lost" => {
-                let Lost { count } = serde_json::from_str(text)?;
-                self.lost_events = self.lost_events.saturating_add(count);
+            Some(Line::Lost(line)) => {
+                self.lost_events = self.lost_events.saturating_add(line.count)
             }
-            // A later release may add types of line without a new version.
-            other => self.warn(format!(
-                "lines of the unknown type \"{other}\" are left out"
-            )),
+            None => {}
         }
         Ok(())
     }
 
-    fn add_frame(&mut self, fields: &Fields<'_>) -> Result<(), String> {
-        let (stream, record) = fields.record()?;
-        self.expect_stream(stream);
-        self.windows.add_frame(stream, record, fields)
+    /// A later release may add types of line without a new version. Those give `None`.
+    fn parse<'a>(&mut self, text: &'a str) -> serde_json::Result<Option<Line<'a>>> {
+        #[derive(serde::Deserialize)]
+        struct Typed {
+            r#type: String,
+        }
+        // A recorder writes the type first, so its lines are parsed only once.
+        let first = text
+            .strip_prefix(OPENING)
+            .and_then(|it| it.split('"').next());
+        if let Some(line) = first.and_then(|kind| Line::parse(kind, text)) {
+            return line.map(Some);
+        }
+        let kind = serde_json::from_str::<Typed>(text)?.r#type;
+        let line = Line::parse(&kind, text);
+        if line.is_none() {
+            self.warn(format!("lines of the unknown type \"{kind}\" are left out"));
+        }
+        line.transpose()
     }
 
     fn expect_stream(&mut self, stream: u64) {
-        if self.windows.adopt(stream) {
+        if !self.windows.has_begun(stream) {
             self.headless.insert(stream, Some(self.lines_read));
-        } else if self
-            .headless
-            .get_mut(&stream)
-            .and_then(Option::take)
-            .is_some()
-        {
+        } else if let Some(only_line @ Some(_)) = self.headless.get_mut(&stream) {
+            *only_line = None;
             self.warn(
                 "some frames belong to a recording whose start was overwritten while it went on; \
                  they are given as the program \"unknown\""
@@ -196,17 +197,14 @@ impl Parser {
 
     /// A process that dies in mid-write leaves part of a line, and another
     /// process's next line then follows it without a break.
-    fn salvage(&mut self, line: &Line<'_>, fault: Fault) -> Result<(), Fault> {
-        const OPENING: &[u8] = br#"{"type":""#;
-        let start = line
-            .bytes
-            .windows(OPENING.len())
-            .rposition(|bytes| bytes == OPENING);
+    fn salvage(&mut self, line: &RawLine<'_>, fault: Fault) -> Result<(), Fault> {
+        let opening = OPENING.as_bytes();
+        let start = (line.bytes.windows(opening.len())).rposition(|bytes| bytes == opening);
         let Some((part, rest)) = start.map(|start| line.bytes.split_at(start)) else {
             return Err(fault);
         };
-        let shared = part.len().min(OPENING.len());
-        let is_ours = shared > 0 && part[..shared] == OPENING[..shared];
+        let shared = part.len().min(opening.len());
+        let is_ours = shared > 0 && part[..shared] == opening[..shared];
         if !self.begun || !is_ours || self.take(rest).is_err() {
             return Err(fault);
         }

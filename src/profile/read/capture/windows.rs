@@ -2,9 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-use super::fields::{Fields, Text, bounded, since_boot};
-use super::kinds::{InputLine, SpansLine, StreamLine, WindowLine};
-use crate::profile::model::{Input, Name, Nanos, Record, Source, Stream, Window};
+use super::fields::{bounded, since_boot};
+use crate::profile::model::{Input, Nanos, Record, Source, Stream, Window};
+use crate::profile::schema::Name::{Known, Unknown};
+use crate::profile::schema::{
+    FrameLine, InputKind, InputLine, SpansLine, StreamLine, Text, WindowInfo,
+};
+use crate::timing::Origin;
 
 /// More output names than these tell the user nothing new.
 const MAX_OUTPUTS: usize = 16;
@@ -21,23 +25,24 @@ pub struct Windows {
     serials: HashMap<(u32, u32), u32>,
     /// The serial numbers of a stream's window and of the stream, by its id in the file.
     streams: BTreeMap<u64, (u32, u32)>,
-    descriptions: HashMap<u32, WindowLine>,
+    descriptions: HashMap<u32, WindowInfo>,
     /// By the number of the window that they reached.
     inputs: HashMap<u32, Vec<Input>>,
     last_serial: u32,
 }
 
 impl Windows {
-    pub(super) fn add_stream(&mut self, line: StreamLine) {
+    /// Returns the serial numbers of its window and of the stream.
+    pub(super) fn add_stream(&mut self, line: StreamLine) -> (u32, u32) {
         self.last_serial += 1;
         let serial = self.last_serial;
         // Captures from before windows had numbers give each swapchain its own.
-        let window = match line.window {
+        let key = match line.window {
             Some(number) => *self.serials.entry((line.pid, number)).or_insert(serial),
             None => serial,
         };
-        self.streams.insert(line.stream, (window, serial));
-        let window = self.by_serial.entry(window).or_insert_with(|| Window {
+        self.streams.insert(line.stream, (key, serial));
+        let window = self.by_serial.entry(key).or_insert_with(|| Window {
             program: line.program,
             pid: line.pid,
             number: line.window,
@@ -49,36 +54,27 @@ impl Windows {
             width: line.width,
             height: line.height,
             observed: line.observed,
-            source: match line.origin.as_deref() {
-                Some("external") => Source::External,
-                Some("other-platform") => Source::OtherPlatform,
-                Some("proxy") => Source::Proxy,
-                Some("simulator") => Source::Simulator,
-                Some("unknown") => Source::Unknown,
+            source: match &line.origin {
+                Some(Known(Origin::External)) => Source::External,
+                Some(Known(Origin::OtherPlatform)) => Source::OtherPlatform,
+                Some(Known(Origin::Proxy)) => Source::Proxy,
+                Some(Known(Origin::Simulator)) => Source::Simulator,
+                Some(Unknown(name)) if name == "unknown" => Source::Unknown,
                 _ if line.observed => Source::External,
                 _ => Source::Waypace,
             },
             limit: line.limit.and_then(|limit| limit.parse().ok()),
             ..Stream::default()
         });
+        (key, serial)
     }
 
-    /// Begins a stream whose first line is not in the file, unless it has begun. Says whether it did.
-    pub(super) fn adopt(&mut self, stream: u64) -> bool {
-        let is_new = !self.streams.contains_key(&stream);
-        if is_new {
-            self.add_stream(StreamLine {
-                stream,
-                program: "unknown".into(),
-                origin: Some("unknown".into()),
-                ..StreamLine::default()
-            });
-        }
-        is_new
+    pub(super) fn has_begun(&self, stream: u64) -> bool {
+        self.streams.contains_key(&stream)
     }
 
-    pub(super) fn add_input(&mut self, line: &InputLine<'_>) -> Result<(), String> {
-        let (time, is_click) = (since_boot(line.t)?, line.kind.0 == "button");
+    pub(super) fn add_input(&mut self, line: &InputLine) -> Result<(), String> {
+        let (time, is_click) = (since_boot(line.t)?, line.kind == Known(InputKind::Button));
         let handled = line.handled.map(|offset| time + bounded(offset));
         let inputs = self.inputs.entry(line.window).or_default();
         inputs.push(Input {
@@ -92,11 +88,12 @@ impl Windows {
     /// Returns how many spans it leaves out, because they have no time since boot.
     pub(super) fn add_spans(&mut self, line: &SpansLine<'_>) -> u64 {
         // A full disk may have lost the stream's first line, which is then written again later.
-        let Ok((window, _)) = self.find(line.stream) else {
+        if !self.has_begun(line.stream) {
             return 0;
-        };
+        }
+        let (window, _) = self.find(line.stream);
         let mut lost = 0;
-        for (name, offset, length) in &line.spans {
+        for (name, offset, length) in line.spans.iter() {
             let start = line.t.checked_add_signed(*offset).unwrap_or(u64::MAX);
             match [start, start.saturating_add(*length)].map(since_boot) {
                 [Ok(start), Ok(end)] => {
@@ -110,45 +107,44 @@ impl Windows {
         lost
     }
 
-    pub(super) fn describe(&mut self, line: WindowLine) {
+    pub(super) fn describe(&mut self, line: WindowInfo) {
         self.descriptions.insert(line.window, line);
     }
 
-    /// A stream's window, and its place among that window's streams.
-    fn find(&mut self, id: u64) -> Result<(&mut Window, usize), String> {
-        let found = self.streams.get(&id).and_then(|(window, serial)| {
-            let window = self.by_serial.get_mut(window)?;
-            let place = window.place_of(*serial);
-            Some((window, place))
+    /// A stream's window, and its place there. One whose first line is not in the file begins now.
+    fn find(&mut self, stream: u64) -> (&mut Window, usize) {
+        let (key, serial) = self.streams.get(&stream).copied().unwrap_or_else(|| {
+            self.add_stream(StreamLine {
+                stream,
+                program: "unknown".into(),
+                origin: Some(Unknown("unknown".into())),
+                ..StreamLine::default()
+            })
         });
-        found.ok_or_else(|| format!("no earlier line begins its stream, {id}"))
+        let window = self.by_serial.entry(key).or_default();
+        let place = window.place_of(serial);
+        (window, place)
     }
 
-    pub(super) fn stream(&mut self, id: u64) -> Result<&mut Stream, String> {
-        let (window, place) = self.find(id)?;
-        Ok(&mut window.streams[place])
+    pub(super) fn stream(&mut self, id: u64) -> &mut Stream {
+        let (window, place) = self.find(id);
+        &mut window.streams[place]
     }
 
-    pub(super) fn add_frame(
-        &mut self,
-        id: u64,
-        mut record: Record,
-        fields: &Fields<'_>,
-    ) -> Result<(), String> {
-        let (window, place) = self.find(id)?;
+    pub(super) fn add_frame(&mut self, mut record: Record, line: &FrameLine<'_>) {
+        let (window, place) = self.find(line.stream);
         let stream = &mut window.streams[place];
         record.stream = stream.serial;
         window.records.push(record);
-        if let Some(from) = fields.work_from() {
+        if let Some(from) = line.work_from() {
             stream.work_from.add(from);
         }
-        if let Some(Text(name)) = &fields.output
+        if let Some(Text(name)) = &line.output
             && stream.outputs.len() < MAX_OUTPUTS
             && !stream.outputs.iter().any(|known| known == name)
         {
             stream.outputs.push(name.to_string());
         }
-        Ok(())
     }
 
     /// Names and settles each window. Returns how many records were there twice.
@@ -167,11 +163,9 @@ impl Windows {
         }
         for window in self.by_serial.values_mut() {
             let lineage = || lineage(&self.descriptions, window.number);
-            window.name = Name {
-                title: lineage().find_map(|line| line.title.clone()),
-                app_id: lineage().find_map(|line| line.app_id.clone()),
-                subsurface: lineage().next().is_some_and(|line| line.parent.is_some()),
-            };
+            window.title = lineage().find_map(|line| line.title.clone());
+            window.app_id = lineage().find_map(|line| line.app_id.clone());
+            window.subsurface = lineage().next().is_some_and(|line| line.parent.is_some());
             let parents = lineage().filter_map(|line| line.parent);
             let mut numbers = BTreeSet::from_iter(window.number.into_iter().chain(parents));
             numbers.retain(|number| self.inputs.contains_key(number));
@@ -229,9 +223,9 @@ impl Windows {
 
 /// The descriptions of a window and of those that it is a part of, its own first.
 fn lineage(
-    descriptions: &HashMap<u32, WindowLine>,
+    descriptions: &HashMap<u32, WindowInfo>,
     window: Option<u32>,
-) -> impl Iterator<Item = &WindowLine> {
+) -> impl Iterator<Item = &WindowInfo> {
     let own = window.and_then(|number| descriptions.get(&number));
     std::iter::successors(own, |line| descriptions.get(&line.parent?)).take(MAX_DEPTH)
 }

@@ -8,7 +8,7 @@ use super::header::Header;
 use super::layout::{Layout, Row};
 use super::rows::{MAX_DURATION, Rows};
 use super::zeros;
-use crate::profile::model::{Logged, Nanos, Record, Source, Stream, Window};
+use crate::profile::model::{CoarseNanos, Nanos, Record, Source, Stream, Window};
 
 /// How many rows are looked at to learn the clock's unit.
 const STUDIED_ROWS: usize = 2000;
@@ -75,7 +75,7 @@ pub fn read(rows: &mut Rows<'_, impl Read>, header: &Header) -> Result<Vec<Windo
         }
         is_mixed |= overlaps(&window.records);
         // It reaches back to a present that is not in the table.
-        window.records[0].since_present = Logged::default();
+        window.records[0].since_present = CoarseNanos::default();
         gaps = window.streams[0].dropped.saturating_add(gaps);
     }
     if layout.source == Source::PresentMon {
@@ -204,7 +204,7 @@ fn order(record: &Record) -> (Nanos, Option<Nanos>) {
 
 /// Turns the durations of a layout that [looks ahead](Layout::looks_ahead) into intervals.
 fn look_back(records: &mut [Record]) {
-    let (mut in_present, mut on_screen) = (None, Logged::default());
+    let (mut in_present, mut on_screen) = (None, CoarseNanos::default());
     for record in records {
         let busy = record.since_present.get();
         record.since_present = busy.zip(in_present).map(|(a, b)| a + b).into();
@@ -221,8 +221,9 @@ fn number(records: &mut [Record]) {
     let mut shown = records[0].displayed.get();
     for place in 1..records.len() {
         let (before, record) = (&records[place - 1], &records[place]);
-        let exceeds =
-            |duration: Option<Nanos>, logged: Logged| Some(duration? > logged.get()? + TOLERANCE);
+        let exceeds = |duration: Option<Nanos>, logged: CoarseNanos| {
+            Some(duration? > logged.get()? + TOLERANCE)
+        };
         let since_shown = record
             .displayed
             .get()
