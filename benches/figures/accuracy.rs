@@ -7,7 +7,7 @@ use ash::vk;
 use waypace::timing::FrameRate;
 
 use crate::measure::{Sample, now};
-use crate::support::vulkan::{Chain, Frame, PATIENCE, Past, Setup, ext};
+use crate::support::vulkan::{Chain, FrameSpec, PATIENCE, Past, Setup, ext};
 use crate::support::window::Window;
 
 /// With this many, a film's targets fall once on every phase of a 60 Hz cycle.
@@ -27,8 +27,7 @@ pub fn on_stage(play: impl FnOnce(&mut Stage<'_>)) {
     let mut window = Window::open();
     let gpu = Setup::timed().on_layer().start();
     let surface = gpu.surface(&window);
-    let chain = surface.chain(&surface.info(64, 36));
-    assert_eq!(chain.set_queue_size(4096), vk::Result::SUCCESS);
+    let chain = surface.timed_chain(&surface.info(64, 36), 4096);
     let domain = chain.domain(vk::TimeDomainKHR::CLOCK_MONOTONIC);
     let mut stage = Stage {
         window: &mut window,
@@ -49,16 +48,16 @@ pub fn on_stage(play: impl FnOnce(&mut Stage<'_>)) {
 
 impl Stage<'_> {
     /// The next frame, with this target.
-    pub fn frame(&mut self, target: Option<(u64, ext::Flags)>) -> Frame {
+    pub fn frame(&mut self, target: Option<(u64, ext::Flags)>) -> FrameSpec {
         self.window.pump();
         self.id += 1;
         let (target, flags) = target.unwrap_or_default();
-        Frame {
+        FrameSpec {
             colour: self.id as u32,
             target,
             flags,
             domain: self.domain,
-            ..Frame::timed(self.id)
+            ..FrameSpec::timed(self.id)
         }
     }
 
@@ -71,9 +70,7 @@ impl Stage<'_> {
         for frame in 0..frames {
             let index = self.chain.drawn_image(frame as u32).unwrap();
             let frame = self.frame(target(frame));
-            self.chain
-                .present(index, &frame, self.chain.present_info(&index))
-                .unwrap();
+            self.chain.send(index, &frame).unwrap();
         }
         for id in self.id + 1 - frames as u64..=self.id {
             assert_eq!(

@@ -7,7 +7,7 @@ use ash::vk;
 
 use crate::measure::{Sample, heading, now, timed};
 use crate::support::scripted::{Compositor, Script};
-use crate::support::vulkan::{Frame, PATIENCE, Setup, ext};
+use crate::support::vulkan::{FrameSpec, PATIENCE, Setup, ext};
 use crate::support::window::Window;
 
 /// With the queue all but full: a present, and a query that takes one result.
@@ -15,25 +15,20 @@ fn queue(size: u32) {
     let window = Window::open();
     let gpu = Setup::timed().on_layer().start();
     let surface = gpu.surface(&window);
-    let mut chain = surface.chain(
+    let mut chain = surface.timed_chain(
         &surface
             .info(64, 36)
             .present_mode(vk::PresentModeKHR::MAILBOX),
+        size,
     );
-    assert_eq!(chain.set_queue_size(size), vk::Result::SUCCESS);
     for id in 1..size.into() {
-        chain.frame(&Frame::timed(id)).unwrap();
+        chain.frame(&FrameSpec::timed(id)).unwrap();
     }
     let costs: Vec<_> = (size.into()..)
         .take(5000)
         .map(|id| {
             let index = chain.drawn_image(0).unwrap();
-            let present = timed(|| {
-                chain
-                    .present(index, &Frame::timed(id), chain.present_info(&index))
-                    .unwrap()
-            })
-            .1;
+            let present = timed(|| chain.send(index, &FrameSpec::timed(id)).unwrap()).1;
             // The frame on its way to the screen holds up those behind it, for up to a cycle.
             let (mut read, mut query) = (false, 0.0);
             while !read {
@@ -68,9 +63,9 @@ fn present_wait() {
     let (wait, device, swapchain) = (gpu.timing.wait.unwrap(), gpu.device.handle(), chain.handle);
     let round = |id| {
         chain
-            .frame(&Frame {
+            .frame(&FrameSpec {
                 id,
-                ..Frame::default()
+                ..FrameSpec::default()
             })
             .unwrap();
         let on_frame = || {

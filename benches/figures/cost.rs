@@ -9,7 +9,7 @@ use std::process::Command;
 use ash::vk;
 
 use crate::measure::{Sample, clock, heading, timed};
-use crate::support::vulkan::{ALL_STAGES, Chain, Frame, Gpu, Setup, ext};
+use crate::support::vulkan::{ALL_STAGES, Chain, FrameSpec, Gpu, Setup, ext};
 use crate::support::window::{Window, connect};
 
 const MAILBOX: vk::PresentModeKHR = vk::PresentModeKHR::MAILBOX;
@@ -122,22 +122,14 @@ fn loop_of(
         let (index, acquire) = timed(|| chain.acquire(u64::MAX).unwrap());
         chain.clear(index, id as u32).unwrap();
         let frame = if is_timed {
-            Frame {
+            FrameSpec {
                 stages,
-                ..Frame::timed(id)
+                ..FrameSpec::timed(id)
             }
         } else {
-            Frame::default()
+            FrameSpec::default()
         };
-        calls.push([
-            acquire,
-            timed(|| {
-                chain
-                    .present(index, &frame, chain.present_info(&index))
-                    .unwrap()
-            })
-            .1,
-        ]);
+        calls.push([acquire, timed(|| chain.send(index, &frame).unwrap()).1]);
         if is_timed {
             assert!(chain.read::<8>(ext::Flags(0), |_| ()).as_raw() >= 0);
         }
@@ -176,12 +168,12 @@ fn recreation(who: &str, (width, height): (u32, u32)) -> Vec<f64> {
     };
     let mut chain = surface.chain(&info(0));
     let times = (1..=40).map(|step| {
-        (0..6).for_each(|_| _ = chain.frame(&Frame::default()).unwrap());
+        (0..6).for_each(|_| _ = chain.frame(&FrameSpec::default()).unwrap());
         let info = info(step).old_swapchain(chain.handle);
         // SAFETY: the surface and the old swapchain are live.
         let (handle, creation) = timed(|| unsafe { gpu.swapchains.create_swapchain(&info, None) });
         let (mut next, objects) = timed(|| Chain::over(&gpu, handle.unwrap()));
-        let frame = timed(|| next.frame(&Frame::default()).unwrap()).1;
+        let frame = timed(|| next.frame(&FrameSpec::default()).unwrap()).1;
         chain = next;
         [creation + objects + frame, creation, objects, frame]
     });

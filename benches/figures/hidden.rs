@@ -42,11 +42,7 @@ impl Worst {
         let frame = stage.frame(target.map(|time| (time, ext::Flags(0))));
         let index = self.call(frame.target, || stage.chain.drawn_image(0).unwrap());
         let chain = &stage.chain;
-        self.call(frame.target, || {
-            chain
-                .present(index, &frame, chain.present_info(&index))
-                .unwrap()
-        });
+        self.call(frame.target, || chain.send(index, &frame).unwrap());
         self.due.push_back(now().max(frame.target));
         if waits {
             assert_eq!(

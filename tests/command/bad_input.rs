@@ -9,10 +9,8 @@ const NEED_A_DISPLAY: [&[&str]; 3] = [&["info"], &["demo"], &["run", "--", "true
 #[track_caller]
 fn assert_refuses(command: &mut Command, cause: &str, cure: &str) {
     let ran = Ran::of(command);
-    assert!(ran.status.code().is_some_and(|code| code != 0), "{ran}");
-    assert!(ran.out.is_empty() && ran.err.lines().count() == 1, "{ran}");
-    assert!(ran.err.starts_with("waypace: "), "{ran}");
-    assert!(ran.err.contains(cause) && ran.err.contains(cure), "{ran}");
+    assert!(ran.code() > 0 && ran.err.contains(cure), "{ran}");
+    ran.refused_with(ran.code(), cause);
 }
 
 #[test]

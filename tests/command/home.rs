@@ -1,9 +1,11 @@
 //! A user with a new home folder.
 
 use std::path::PathBuf;
-use std::process::{Command, Output};
+use std::process::Command;
 
 use tempfile::TempDir;
+
+use crate::support::program::Ran;
 
 pub const WAYPACE: &str = env!("CARGO_BIN_EXE_waypace");
 pub const CUBE: &str = "vkcube --wsi wayland --width 64 --height 64";
@@ -34,13 +36,9 @@ impl Home {
 
     /// Runs a script. Returns its status, its output and its errors.
     pub fn run(&self, script: &str) -> (Option<i32>, String, String) {
-        let Output {
-            status,
-            stdout,
-            stderr,
-        } = self.shell(script).output().unwrap();
-        let text = |bytes| String::from_utf8(bytes).unwrap();
-        (status.code(), text(stdout), text(stderr))
+        let ran = self.shell(script).output().unwrap();
+        let [out, err] = [ran.stdout, ran.stderr].map(|it| String::from_utf8(it).unwrap());
+        (ran.status.code(), out, err)
     }
 
     /// Runs a script that must succeed. Returns its output, and then its errors.
@@ -54,16 +52,7 @@ impl Home {
     /// Runs a script that must fail with this status, and one line that holds `cause`.
     #[track_caller]
     pub fn refused(&self, script: &str, status: i32, cause: &str) {
-        let ran = self.run(script);
-        assert_eq!(
-            (ran.0, &*ran.1, ran.2.lines().count()),
-            (Some(status), "", 1),
-            "{ran:?}"
-        );
-        assert!(
-            ran.2.starts_with("waypace: ") && ran.2.contains(cause),
-            "{ran:?}"
-        );
+        Ran::of(&mut self.shell(script)).refused_with(status, cause);
     }
 }
 

@@ -10,7 +10,7 @@ use self::imports::{Modules, Name, in_circles, modules_in, tokens, used_by};
 
 const COMMAND: &str = "src/bin/waypace";
 
-fn project(path: &str) -> PathBuf {
+pub fn project(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
 }
 

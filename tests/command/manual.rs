@@ -5,18 +5,15 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
 
+use crate::layout::project;
 use crate::support::program::{Ran, waypace};
 
 const README: &str = include_str!("../../README.md");
 
-fn project() -> &'static Path {
-    Path::new(env!("CARGO_MANIFEST_DIR"))
-}
-
 fn pages() -> Vec<PathBuf> {
-    let docs = fs::read_dir(project().join("docs")).unwrap();
+    let docs = fs::read_dir(project("docs")).unwrap();
     let docs = docs.map(|entry| entry.unwrap().path());
-    let others = ["README.md", "protocols/README.md"].map(|page| project().join(page));
+    let others = ["README.md", "protocols/README.md"].map(project);
     let pages = docs.filter(|path| path.extension().is_some_and(|it| it == "md"));
     pages.chain(others).collect()
 }
@@ -43,14 +40,13 @@ fn the_readmes_commands_run() {
         "cargo install",
     ];
     let folder = tempfile::tempdir().unwrap();
-    std::os::unix::fs::symlink(project().join("weston-ci"), folder.path().join("weston-ci"))
-        .unwrap();
+    std::os::unix::fs::symlink(project("weston-ci"), folder.path().join("weston-ci")).unwrap();
     let programs = Path::new(env!("CARGO_BIN_EXE_waypace")).parent().unwrap();
     let path = format!("{}:{}", programs.display(), env::var("PATH").unwrap());
 
     let script = String::from_iter(blocks(README, "sh")).replace("\\\n", "");
     let is_elsewhere = |line: &str| ELSEWHERE.iter().any(|it| line.starts_with(it));
-    let testing = fs::read_to_string(project().join("docs/testing.md")).unwrap();
+    let testing = fs::read_to_string(project("docs/testing.md")).unwrap();
     for line in script.lines().filter(|line| !is_elsewhere(line)) {
         // `tests/harness` runs that page's gate, on the steady clock.
         if ["--steady", "good.jsonl", "slow.jsonl"]
@@ -73,7 +69,7 @@ fn the_readmes_commands_run() {
 
 #[test]
 fn the_readmes_code_is_from_examples_that_are_built_and_run() {
-    let read = |file| fs::read_to_string(project().join("examples").join(file));
+    let read = |file| fs::read_to_string(project("examples").join(file));
     let examples = String::from_iter(
         ["swapchain.rs", "wgpu/paced.rs"]
             .map(read)

@@ -15,9 +15,7 @@ use clients::Client;
 
 /// Commits a buffer, and waits until the compositor has it.
 fn draw(window: &mut Window) {
-    let buffer = window.buffer(8, 0);
-    window.surface.attach(Some(&buffer), 0, 0);
-    window.surface.commit();
+    window.draw(8, 0);
     window.roundtrip();
 }
 

@@ -3,6 +3,8 @@
 use std::fs;
 use std::process::Command;
 
+use crate::support::program::Ran;
+
 const CHANGELOG: &str = "\
 ## Unreleased
 ### Breaks, and how to upgrade
@@ -25,12 +27,7 @@ fn passes(report: &str) -> bool {
         folder.path().join(name)
     });
     let script = concat!(env!("CARGO_MANIFEST_DIR"), "/release/check-breaks");
-    Command::new(script)
-        .args(files)
-        .output()
-        .unwrap()
-        .status
-        .success()
+    Ran::of(Command::new(script).args(files)).status.success()
 }
 
 fn failure(item: &str) -> String {

@@ -17,7 +17,7 @@ use ash::vk::{self, LatencyMarkerNV as Marker};
 use crate::support::game::Reflex;
 use crate::support::process::is_child;
 use crate::support::scripted::{Compositor, Script};
-use crate::support::vulkan::{Frame, PATIENCE, Setup, ext, with_layer};
+use crate::support::vulkan::{FrameSpec, PATIENCE, Setup, ext, with_layer};
 use crate::support::window::Window;
 
 static WATCHING: AtomicBool = AtomicBool::new(false);
@@ -129,9 +129,7 @@ fn steady_frames_allocate_nothing_of_ours() {
             .map(|_| chain.drawn_image(0).unwrap())
             .collect::<Vec<_>>();
         for index in every_image {
-            chain
-                .present(index, &Frame::default(), chain.present_info(&index))
-                .unwrap();
+            chain.send(index, &FrameSpec::default()).unwrap();
         }
         let mut frame = |id| {
             let label = vk::DebugUtilsLabelEXT::default().label_name(c"shadows");
@@ -143,14 +141,8 @@ fn steady_frames_allocate_nothing_of_ours() {
                 labels.queue_end_debug_utils_label(gpu.queue);
                 markers.set_latency_marker(chain.handle, &marker.marker(Marker::SIMULATION_END));
             }
-            chain
-                .frame(&Frame {
-                    target,
-                    flags: ext::RELATIVE,
-                    domain,
-                    ..Frame::timed(id)
-                })
-                .unwrap();
+            let frame = FrameSpec::timed(id).after(target).in_domain(domain);
+            chain.frame(&frame).unwrap();
             assert_eq!(chain.wait(id, PATIENCE), vk::Result::SUCCESS);
             assert_eq!(chain.read::<8>(ext::Flags(0), |_| ()), vk::Result::SUCCESS);
         };

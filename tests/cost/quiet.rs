@@ -1,21 +1,20 @@
 //! System calls, wake-ups and threads that must not be there.
 
-use std::fs;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::thread::sleep;
 use std::time::Duration;
 
 use ash::vk;
+use libc::{SYS_clock_gettime, SYS_pause, SYS_rt_sigreturn};
 
-use crate::support::vulkan::{Chain, Frame, PATIENCE, Setup, ext, with_layer};
+use crate::support::process::{filter_system_calls, threads};
+use crate::support::vulkan::{Chain, FrameSpec, PATIENCE, Setup, ext, with_layer};
 use crate::support::wait::wait_until;
 use crate::support::window::{Window, connect};
 
 /// For each of our threads, how often it has gone to sleep or been preempted.
 fn switches() -> Vec<String> {
-    let statuses = fs::read_dir("/proc/self/task").unwrap().flatten();
-    let statuses = statuses.filter_map(|task| fs::read_to_string(task.path().join("status")).ok());
-    let ours = statuses.filter(|status| status.starts_with("Name:\twaypace"));
+    let ours = threads("status").filter(|status| status.starts_with("Name:\twaypace"));
     ours.map(|status| {
         status
             .lines()
@@ -38,11 +37,7 @@ fn present_timed(chain: &mut Chain<'_>, frames: u64) {
     assert_eq!(chain.set_queue_size(64), vk::Result::SUCCESS);
     for id in 1..=frames {
         chain
-            .frame(&Frame {
-                target: 20_000_000,
-                flags: ext::RELATIVE,
-                ..Frame::timed(id)
-            })
+            .frame(&FrameSpec::timed(id).after(20_000_000))
             .unwrap();
     }
     assert_eq!(chain.wait(frames, PATIENCE), vk::Result::SUCCESS);
@@ -81,7 +76,7 @@ fn the_layer_has_no_thread_before_the_first_surface_and_one_for_a_hundred() {
             .collect();
         chains
             .iter_mut()
-            .for_each(|chain| _ = chain.frame(&Frame::default()).unwrap());
+            .for_each(|chain| _ = chain.frame(&FrameSpec::default()).unwrap());
         assert_eq!(switches().len(), 1);
     });
 }
@@ -94,32 +89,10 @@ fn trap_system_calls() {
     extern "C" fn count(_: libc::c_int) {
         TRAPPED.fetch_add(1, Ordering::Relaxed);
     }
-    let step = |code: u32, jt, k| libc::sock_filter {
-        code: code as u16,
-        jt,
-        jf: 0,
-        k,
-    };
-    let allow = |call: libc::c_long, skip| step(libc::BPF_JMP | libc::BPF_JEQ, skip, call as u32);
-    let mut filter = [
-        step(libc::BPF_LD | libc::BPF_ABS, 0, 0),
-        allow(libc::SYS_clock_gettime, 3),
-        allow(libc::SYS_rt_sigreturn, 2),
-        allow(libc::SYS_pause, 1),
-        step(libc::BPF_RET, 0, libc::SECCOMP_RET_TRAP),
-        step(libc::BPF_RET, 0, libc::SECCOMP_RET_ALLOW),
-    ];
-    let program = libc::sock_fprog {
-        len: filter.len() as u16,
-        filter: filter.as_mut_ptr(),
-    };
-    // SAFETY: the handler only counts, and the filter binds this thread alone.
-    let status = unsafe {
-        libc::signal(libc::SIGSYS, count as *const () as libc::sighandler_t);
-        libc::prctl(libc::PR_SET_NO_NEW_PRIVS, 1, 0, 0, 0);
-        libc::prctl(libc::PR_SET_SECCOMP, libc::SECCOMP_MODE_FILTER, &program)
-    };
-    assert_eq!(status, 0);
+    // SAFETY: the handler only counts.
+    unsafe { libc::signal(libc::SIGSYS, count as *const () as libc::sighandler_t) };
+    let allowed = [SYS_clock_gettime, SYS_rt_sigreturn, SYS_pause];
+    filter_system_calls(&allowed, libc::SECCOMP_RET_ALLOW, libc::SECCOMP_RET_TRAP);
 }
 
 #[test]

@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use ash::vk;
 
 use crate::support::scripted::Script;
-use crate::support::vulkan::{Frame, PATIENCE, Setup, with_layer};
+use crate::support::vulkan::{FrameSpec, PATIENCE, Setup, with_layer};
 use crate::support::window::Window;
 
 /// The inodes of the shared memory that this process has open.
@@ -35,10 +35,10 @@ fn a_resize_reuses_the_pages_of_idle_images_and_never_those_on_the_screen() {
         let surface = gpu.surface(&window);
         let mut old = surface.chain(&surface.info(640, 480).min_image_count(2));
         for id in 1..=2 {
-            old.frame(&Frame {
+            old.frame(&FrameSpec {
                 id,
                 colour: 0xff00_00ff,
-                ..Frame::default()
+                ..FrameSpec::default()
             })
             .unwrap();
             assert_eq!(old.wait(id, PATIENCE), vk::Result::SUCCESS);
@@ -66,9 +66,9 @@ fn a_resize_reuses_the_pages_of_idle_images_and_never_those_on_the_screen() {
         );
         new.present(
             drawn[0],
-            &Frame {
+            &FrameSpec {
                 id: 1,
-                ..Frame::default()
+                ..FrameSpec::default()
             },
             new.present_info(&drawn[0]),
         )

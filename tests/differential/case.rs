@@ -5,7 +5,7 @@ use std::fmt::Display;
 use ash::{khr, vk};
 
 use crate::support::scripted::{Compositor, Script};
-use crate::support::vulkan::{Chain, Frame, Gpu, Setup, Surface, ext};
+use crate::support::vulkan::{Chain, FrameSpec, Gpu, Setup, Surface, ext};
 use crate::support::window::Window;
 
 /// Begins each line that states a fact.
@@ -122,11 +122,15 @@ impl<'a> Scene<'a> {
         self.surface.chain(&self.info())
     }
 
+    pub fn timed_chain(&self, room: u32) -> Chain<'a> {
+        self.surface.timed_chain(&self.info(), room)
+    }
+
     /// Presents two frames, and notes what the compositor got in the second.
     pub fn show(&self, chain: &mut Chain<'_>) {
         let before = self.compositor.frames().len();
         for colour in [0xff10_2030, 0x8040_6070] {
-            chain.frame(&plain(colour)).expect("a frame");
+            chain.frame(&FrameSpec::plain(colour)).expect("a frame");
         }
         let frame = self.compositor.await_frames(before + 2).remove(before + 1);
         let pixels = frame.pixels.expect("pixels");
@@ -136,13 +140,6 @@ impl<'a> Scene<'a> {
         note(format!(
             "shows {width}x{height} in format {format:#x}, whose last row starts {start:x?}"
         ));
-    }
-}
-
-pub fn plain(colour: u32) -> Frame {
-    Frame {
-        colour,
-        ..Frame::default()
     }
 }
 

@@ -2,21 +2,21 @@
 
 use ash::vk;
 
-use crate::case::{Case, Scene, note, plain};
-use crate::support::vulkan::{Chain, PATIENCE};
+use crate::case::{Case, Scene, note};
+use crate::support::vulkan::{Chain, FrameSpec, PATIENCE};
 use crate::support::window::Window;
 
 /// Presents an image with these semaphores, and nothing else.
 fn present(chain: &Chain<'_>, index: u32, waits: &[vk::Semaphore]) {
     let info = chain.present_info(&index).wait_semaphores(waits);
-    chain.present(index, &plain(0), info).expect("a present");
+    chain
+        .present(index, &FrameSpec::plain(0), info)
+        .expect("a present");
 }
 
 /// Acquires with neither a semaphore nor a fence.
 fn bare_acquire(chain: &Chain<'_>, timeout: u64) -> Result<u32, vk::Result> {
-    let (calls, none) = (&chain.gpu.swapchains, vk::Semaphore::null());
-    unsafe { calls.acquire_next_image(chain.handle, timeout, none, vk::Fence::null()) }
-        .map(|(index, _)| index)
+    chain.acquire_with(timeout, vk::Semaphore::null(), vk::Fence::null())
 }
 
 pub fn release(chain: &Chain<'_>, indices: &[u32]) {
@@ -81,7 +81,7 @@ fn presenting() -> Vec<Case> {
         }),
         habit("commit after each present", |scene, chain| {
             for _ in 0..8 {
-                chain.frame(&plain(0)).unwrap();
+                chain.frame(&FrameSpec::plain(0)).unwrap();
                 scene.window.surface.commit();
             }
         }),

@@ -65,7 +65,10 @@ fn what_works_on_the_drivers_wsi_works_on_the_layer() {
     for (place, case) in cases.iter().enumerate() {
         let peer = driver[place].as_ref();
         if let Some(peer) = peer.filter(|peer| !peer.finished()) {
-            println!("the driver does not finish {}: {}", case.name, peer.ending);
+            println!(
+                "the driver does not finish {}: {:?}",
+                case.name, peer.ending
+            );
         }
         for (side, transcripts) in Side::ALL[1..].iter().zip(&layers) {
             let ours = transcripts[place].as_ref().expect("a run of each case");

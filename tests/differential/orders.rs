@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 
 use ash::vk;
 
-use crate::case::{Case, Choices, Scene, note, plain, unknown_structure};
+use crate::case::{Case, Choices, Scene, note, unknown_structure};
 use crate::habits::release;
-use crate::support::vulkan::{Chain, PATIENCE};
+use crate::support::vulkan::{Chain, FrameSpec, PATIENCE};
 use crate::support::wait::wait_for;
 
 const MODES: [vk::PresentModeKHR; 2] = [vk::PresentModeKHR::FIFO, vk::PresentModeKHR::MAILBOX];
@@ -95,13 +95,12 @@ fn swapchain<'a>(scene: &Scene<'a>, width: u32, old: vk::SwapchainKHR) -> Chain<
 
 fn acquire(chain: &mut Chain<'_>, way: Acquire) -> u32 {
     chain.next_slot().unwrap();
-    let (calls, semaphore) = (&chain.gpu.swapchains, chain.slots[0].acquired);
     match way {
         Acquire::Semaphore => chain.acquire(u64::MAX).expect("an image"),
         Acquire::SemaphoreAndFence => {
             let fence = chain.gpu.fence();
-            let got = unsafe { calls.acquire_next_image(chain.handle, PATIENCE, semaphore, fence) };
-            let (index, _) = got.expect("an image");
+            let got = chain.acquire_with(PATIENCE, chain.slots[0].acquired, fence);
+            let index = got.expect("an image");
             chain.gpu.await_fence(fence);
             index
         }
@@ -109,22 +108,17 @@ fn acquire(chain: &mut Chain<'_>, way: Acquire) -> u32 {
             Err(vk::Result::NOT_READY) => None,
             other => Some(other.expect("an image")),
         }),
-        Acquire::Second => {
-            let info = vk::AcquireNextImageInfoKHR::default()
-                .swapchain(chain.handle)
-                .timeout(PATIENCE)
-                .semaphore(semaphore)
-                .device_mask(1);
-            unsafe { calls.acquire_next_image2(&info) }
-                .expect("an image")
-                .0
-        }
+        Acquire::Second => chain.acquire2(PATIENCE).expect("an image"),
     }
 }
 
 fn present(chain: &Chain<'_>, index: u32, extra: Extra) {
     let info = chain.present_info(&index);
-    let send = |info| chain.present(index, &plain(0), info).expect("a present");
+    let send = |info| {
+        chain
+            .present(index, &FrameSpec::plain(0), info)
+            .expect("a present")
+    };
     match extra {
         Extra::Nothing => _ = send(info),
         Extra::Fence => {

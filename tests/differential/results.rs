@@ -4,17 +4,11 @@ use std::ptr;
 
 use ash::vk;
 
-use crate::case::{Case, Scene, plain};
+use crate::case::{Case, Scene};
 use crate::queries::list;
 use crate::support::scripted::Display;
-use crate::support::vulkan::{ALL_STAGES, Chain, Frame, ext};
+use crate::support::vulkan::{ALL_STAGES, Chain, FrameSpec, ext};
 use crate::support::wait::wait_until;
-
-pub fn timed_chain<'a>(scene: &Scene<'a>, queue_size: u32) -> Chain<'a> {
-    let chain = scene.chain();
-    assert_eq!(chain.set_queue_size(queue_size), vk::Result::SUCCESS);
-    chain
-}
 
 /// An array of results that is set up once, and then used for every query.
 struct Array {
@@ -70,13 +64,13 @@ fn reading(length: usize, stage_count: u32, flags: u32, count_first: bool) -> Ca
         "read into {length} results of {stage_count} stages, flags {flags}, count first {count_first}"
     );
     Case::timed(name, move |scene| {
-        let (mut chain, flags) = (timed_chain(scene, 16), ext::Flags(flags));
+        let (mut chain, flags) = (scene.timed_chain(16), ext::Flags(flags));
         let mut array = Array::new(length, stage_count);
         let asked = [(1, 0xf), (2, 0x1), (3, 0xf), (4, 0x8), (5, 0x7), (6, 0xf)];
         for (id, stages) in asked {
             let stages = ext::Flags(stages);
-            let frame = Frame::timed(id);
-            chain.frame(&Frame { stages, ..frame }).unwrap();
+            let frame = FrameSpec::timed(id);
+            chain.frame(&FrameSpec { stages, ..frame }).unwrap();
             // The frame has not been shown, so this read is partial where that is allowed.
             array.read(&chain, flags, count_first);
             wait_until("the result", || {
@@ -100,14 +94,14 @@ enum Retry {
 
 /// Mesa refuses before it waits on anything, so the image and the semaphore are as they were.
 fn retry(scene: &mut Scene<'_>, queue_size: u32, way: Retry) {
-    let mut chain = timed_chain(scene, queue_size);
+    let mut chain = scene.timed_chain(queue_size);
     for id in 1..=queue_size {
-        chain.frame(&Frame::timed(id.into())).unwrap();
+        chain.frame(&FrameSpec::timed(id.into())).unwrap();
     }
     for (frames, colour) in (queue_size as usize + 1..).zip(0xff00_0001..=0xff00_0006) {
         let index = chain.drawn_image(colour).unwrap();
         let info = chain.present_info(&index);
-        let refused = chain.present(index, &Frame::timed(0), info);
+        let refused = chain.present(index, &FrameSpec::timed(0), info);
         assert_eq!(refused, Err(ext::QUEUE_FULL));
         let fresh = [scene.gpu.semaphore()];
         let info = match way {
@@ -117,13 +111,14 @@ fn retry(scene: &mut Scene<'_>, queue_size: u32, way: Retry) {
                 info.wait_semaphores(&[])
             }
             Retry::OneSignalledAfresh => {
-                let signal = [vk::SubmitInfo::default().signal_semaphores(&fresh)];
-                let (device, none) = (&scene.gpu.device, vk::Fence::null());
-                unsafe { device.queue_submit(scene.gpu.queue, &signal, none) }.unwrap();
+                let signal = vk::SubmitInfo::default().signal_semaphores(&fresh);
+                scene.gpu.submit(signal, vk::Fence::null()).unwrap();
                 info.wait_semaphores(&fresh)
             }
         };
-        chain.present(index, &plain(0), info).expect("the retry");
+        chain
+            .present(index, &FrameSpec::plain(0), info)
+            .expect("the retry");
         let sent = scene.compositor.await_frames(frames).pop().unwrap();
         assert_eq!(sent.pixels.unwrap().at(1, 1), colour);
     }
@@ -153,9 +148,9 @@ fn domains(scene: &mut Scene<'_>) {
 }
 
 fn queue_sizes(scene: &mut Scene<'_>) {
-    let mut chain = timed_chain(scene, 4);
+    let mut chain = scene.timed_chain(4);
     for id in 1..=3 {
-        chain.frame(&Frame::timed(id)).unwrap();
+        chain.frame(&FrameSpec::timed(id)).unwrap();
     }
     assert_eq!(chain.set_queue_size(2), vk::Result::NOT_READY);
     assert_eq!(chain.set_queue_size(4096), vk::Result::SUCCESS);
@@ -165,9 +160,9 @@ fn queue_sizes(scene: &mut Scene<'_>) {
 }
 
 fn of_a_retired_swapchain(scene: &mut Scene<'_>) {
-    let mut old = timed_chain(scene, 4);
+    let mut old = scene.timed_chain(4);
     for id in 1..=3 {
-        old.frame(&Frame::timed(id)).unwrap();
+        old.frame(&FrameSpec::timed(id)).unwrap();
     }
     let _new = scene.surface.chain(&scene.info().old_swapchain(old.handle));
     let stages = |times: [Option<u64>; 4]| times.iter().flatten().count() as u32;

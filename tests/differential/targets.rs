@@ -2,19 +2,19 @@
 
 use ash::vk::{self, PresentModeKHR as Mode};
 
-use crate::case::{Case, Scene, plain};
-use crate::results::timed_chain;
+use crate::case::{Case, Scene};
 use crate::support::scripted::{CYCLE, Script};
-use crate::support::vulkan::{Frame, PATIENCE, ext};
+use crate::support::vulkan::{FrameSpec, PATIENCE, ext};
 use crate::support::wait::{now, wait_for, wait_until};
 
 /// A present that Mesa shows, however odd. Each gets its result.
-fn odd_present(name: &str, mode: Mode, change: fn(&mut Frame)) -> Case {
+fn odd_present(name: &str, mode: Mode, change: fn(&mut FrameSpec)) -> Case {
     Case::timed(format!("present with {name}"), move |scene| {
-        let mut chain = scene.surface.chain(&scene.info().present_mode(mode));
-        assert_eq!(chain.set_queue_size(8), vk::Result::SUCCESS);
+        let mut chain = scene
+            .surface
+            .timed_chain(&scene.info().present_mode(mode), 8);
         let frames = [1, 2, 3].map(|id| {
-            let mut frame = Frame::timed(id);
+            let mut frame = FrameSpec::timed(id);
             change(&mut frame);
             chain.frame(&frame).expect("a present");
             frame.id
@@ -28,16 +28,12 @@ fn odd_present(name: &str, mode: Mode, change: fn(&mut Frame)) -> Case {
 /// DXVK limits its rate so. The retrace that it means may come a little before the exact time.
 fn whole_cycles_without_nearest(scene: &mut Scene<'_>) {
     const JITTER: u64 = 20_000;
-    let (mut chain, compositor) = (timed_chain(scene, 8), scene.compositor);
-    chain.frame(&Frame::timed(1)).unwrap();
+    let (mut chain, compositor) = (scene.timed_chain(8), scene.compositor);
+    chain.frame(&FrameSpec::timed(1)).unwrap();
     compositor.await_frames(1);
     let first = compositor.refresh();
     chain.await_results(1);
-    let limited = Frame {
-        target: 2 * CYCLE,
-        flags: ext::RELATIVE,
-        ..Frame::timed(2)
-    };
+    let limited = FrameSpec::timed(2).after(2 * CYCLE);
     chain.frame(&limited).unwrap();
     compositor.await_frames(2);
     let retrace = first + 2 * CYCLE - JITTER;
@@ -51,24 +47,18 @@ fn whole_cycles_without_nearest(scene: &mut Scene<'_>) {
 fn desired_time(scene: &mut Scene<'_>, mode: Mode) {
     let info = scene.info().flags(Default::default()).present_mode(mode);
     let mut chain = scene.surface.chain(&info);
-    chain.frame(&plain(0)).unwrap();
-    let index = chain.drawn_image(0).unwrap();
+    chain.frame(&FrameSpec::plain(0)).unwrap();
     let desired = now() + 150_000_000;
-    let times = [vk::PresentTimeGOOGLE::default()
-        .present_id(1)
-        .desired_present_time(desired)];
-    let mut times = vk::PresentTimesInfoGOOGLE::default().times(&times);
-    let info = chain.present_info(&index).push_next(&mut times);
-    chain.present(index, &plain(0), info).unwrap();
+    chain.frame_at(1, desired);
     let shown = wait_for("the frame", || scene.compositor.frames().get(1)?.shown());
     assert!(shown >= desired, "{} ns early", desired - shown);
 }
 
 fn waits(scene: &mut Scene<'_>) {
-    let mut chain = timed_chain(scene, 8);
+    let mut chain = scene.timed_chain(8);
     assert_eq!(chain.wait(0, 0), vk::Result::SUCCESS);
     for id in [5, 10] {
-        chain.frame(&Frame::timed(id)).unwrap();
+        chain.frame(&FrameSpec::timed(id)).unwrap();
     }
     // A later id stands for those before it, whether or not they were used.
     for id in [7, 10, 5, 1] {
@@ -81,9 +71,9 @@ fn waits(scene: &mut Scene<'_>) {
 
 /// Toolkits take each output that their surface enters for one that they bound.
 fn no_output_is_entered(scene: &mut Scene<'_>) {
-    let mut chain = timed_chain(scene, 8);
+    let mut chain = scene.timed_chain(8);
     for id in 1..=3 {
-        chain.frame(&Frame::timed(id)).unwrap();
+        chain.frame(&FrameSpec::timed(id)).unwrap();
         chain.await_results(1);
         chain.refresh().ok();
     }
@@ -94,7 +84,7 @@ fn no_output_is_entered(scene: &mut Scene<'_>) {
 }
 
 pub fn cases() -> Vec<Case> {
-    let soon: fn(&mut Frame) = |frame| (frame.target, frame.flags) = (1_000_000, ext::RELATIVE);
+    let soon: fn(&mut FrameSpec) = |frame| (frame.target, frame.flags) = (1_000_000, ext::RELATIVE);
     let mut cases = vec![
         odd_present("no id", Mode::FIFO, |frame| frame.id = 0),
         odd_present("one id each time", Mode::FIFO, |frame| frame.id = 7),

@@ -1,7 +1,6 @@
 //! Which differences between the driver and the layer are faults.
 
 use std::collections::BTreeSet;
-use std::fmt;
 use std::process::ExitStatus;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -11,17 +10,6 @@ pub enum Ending {
     Failed(String),
     Crashed(ExitStatus),
     Hung,
-}
-
-impl fmt::Display for Ending {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Finished => write!(f, "it finished"),
-            Self::Failed(why) => write!(f, "{why}"),
-            Self::Crashed(status) => write!(f, "it crashed ({status})"),
-            Self::Hung => write!(f, "it hung"),
-        }
-    }
 }
 
 /// How one case went on one side.
@@ -55,7 +43,7 @@ pub fn fault(driver: Option<&Transcript>, layer: &Transcript) -> Option<String> 
         Ending::Crashed(_) | Ending::Hung => layer.ending != Ending::Hung,
     });
     if layer.panicked() || !(layer.finished() || may_stop) {
-        return Some(format!("{} {:?}", layer.ending, layer.log));
+        return Some(format!("{:?} {:?}", layer.ending, layer.log));
     }
     let driver = driver.filter(|driver| driver.finished())?;
     let lost: Vec<_> = driver.facts.difference(&layer.facts).collect();
@@ -82,7 +70,7 @@ fn only_what_the_driver_does_better_is_a_fault() {
         (crashed, &Ending::Hung, true),
     ] {
         let found = fault(Some(&transcript(driver, &[])), &transcript(layer, &[]));
-        assert_eq!(found.is_some(), is_fault, "{driver}, then {layer}");
+        assert_eq!(found.is_some(), is_fault, "{driver:?}, then {layer:?}");
     }
     let (less, more) = (transcript(finished, &[]), transcript(finished, &["a"]));
     assert!(fault(Some(&more), &less).is_some());

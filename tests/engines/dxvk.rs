@@ -2,7 +2,7 @@
 
 use crate::play::Play;
 use crate::reader::Reader;
-use crate::support::vulkan::{Frame, ext};
+use crate::support::vulkan::{FrameSpec, ext};
 
 const QUEUE_SIZE: u32 = 32;
 /// How many frames the game may be ahead of the display.
@@ -25,10 +25,10 @@ fn present_until_done(play: &mut Play<'_>) {
     let mut index = chain.acquire(u64::MAX).expect("an image");
     while let Some(id) = play.next_frame() {
         // With no target it leaves the domain at 0.
-        let mut frame = Frame {
+        let mut frame = FrameSpec {
             id,
             stages,
-            ..Frame::default()
+            ..FrameSpec::default()
         };
         if let Some((duration, interval)) = play.refresh(&chain).filter(|_| play.plan.limited) {
             frame.domain = domain;
@@ -40,7 +40,7 @@ fn present_until_done(play: &mut Play<'_>) {
             }
         }
         chain.clear(index, 0xff20_4060).unwrap();
-        let presented = chain.present(index, &frame, chain.present_info(&index));
+        let presented = chain.send(index, &frame);
         presented.expect("a present");
         chain.next_slot().unwrap();
         index = chain.acquire(u64::MAX).expect("an image");

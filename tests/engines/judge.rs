@@ -4,14 +4,14 @@ use std::time::Duration;
 
 use crate::play::{Life, Play, Situation};
 use crate::reader::display_time;
-use crate::support::vulkan::{Frame, ext};
+use crate::support::vulkan::{FrameSpec, ext};
 
 /// How much sooner than a relative target a frame may come, so that jitter does not cost a cycle.
 const SLACK: u64 = 100_000;
 
 /// A frame that was shown.
 struct Shown {
-    frame: Frame,
+    frame: FrameSpec,
     time: u64,
 }
 
@@ -33,7 +33,7 @@ fn shown_in(life: &Life) -> Vec<Shown> {
     shown
 }
 
-fn allowance(frame: &Frame, cycle: u64) -> u64 {
+fn allowance(frame: &FrameSpec, cycle: u64) -> u64 {
     match frame.flags.contains(ext::NEAREST) {
         true => cycle / 2 + SLACK,
         false if frame.flags.contains(ext::RELATIVE) => SLACK,

@@ -3,7 +3,7 @@
 
 use crate::play::Play;
 use crate::reader::Reader;
-use crate::support::vulkan::{Chain, Frame, ext};
+use crate::support::vulkan::{Chain, FrameSpec, ext};
 
 const QUEUE_SIZE: u32 = 4;
 const STAGES: ext::Flags =
@@ -41,20 +41,20 @@ fn present_until_done<'a>(play: &mut Play<'_>, chain: &mut Chain<'a>) -> Reader<
         // The first frames have no targets, and counting from those alone would bunch the rest.
         let before = play.life().presents.last().map_or(0, |frame| frame.target);
         let due = |((last, shown), step)| u64::max(before + step, shown + (id - last) * step);
-        let mut frame = Frame {
+        let mut frame = FrameSpec {
             id,
             stages: STAGES,
             domain,
             target: reader.last_shown().zip(step).map_or(0, due),
             flags: ext::NEAREST,
-            ..Frame::default()
+            ..FrameSpec::default()
         };
         let index = chain.drawn_image(0xff60_4020).expect("an image");
-        let mut presented = chain.present(index, &frame, chain.present_info(&index));
+        let mut presented = chain.send(index, &frame);
         assert!(earlier != QUEUE_SIZE || presented == Err(ext::QUEUE_FULL));
         if presented == Err(ext::QUEUE_FULL) {
             frame.stages = ext::Flags(0);
-            presented = chain.present(index, &frame, chain.present_info(&index));
+            presented = chain.send(index, &frame);
         }
         presented.expect("a present");
         play.life().presents.push(frame);

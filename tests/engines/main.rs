@@ -1,10 +1,6 @@
 //! The frame loops of three users of `VK_EXT_present_timing`, on the layer and a real compositor.
 //!
 //! The loops are our own code. Each makes the calls that its engine makes, in the same order.
-#![allow(
-    clippy::undocumented_unsafe_blocks,
-    reason = "each is a Vulkan call on handles that the loop owns"
-)]
 
 mod dxvk;
 mod judge;
@@ -56,7 +52,7 @@ fn plans(frames: u64) -> Vec<(Engine, Plan)> {
 fn play_all(plans: Vec<(Engine, Plan)>, on_time: f64, open: impl Fn() -> Window) {
     let gpu = Setup::timed().on_layer().start();
     for ((name, engine), plan) in plans {
-        let title = format!("{name}, {plan}");
+        let title = format!("{name}, {plan:?}");
         let _watchdog = Watchdog::new(&title);
         let mut window = open();
         let on_driver = env::var("WAYPACE_BUFFERS").unwrap() == "driver";

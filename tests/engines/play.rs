@@ -1,11 +1,10 @@
 //! One run of a loop: what happens to its window, and the record of its frames.
 
-use std::fmt;
 use std::time::Instant;
 
 use ash::vk;
 
-use crate::support::vulkan::{Chain, Frame, Past, Surface};
+use crate::support::vulkan::{Chain, FrameSpec, Past, Surface};
 use crate::support::window::Window;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,7 +16,7 @@ pub enum Situation {
     Resizing,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug)]
 pub struct Plan {
     pub situation: Situation,
     /// Whether the engine limits itself to half of the refresh rate.
@@ -36,17 +35,10 @@ impl Plan {
     }
 }
 
-impl fmt::Display for Plan {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let limit = if self.limited { "limited" } else { "no limit" };
-        write!(f, "{:?}, {limit}", self.situation)
-    }
-}
-
 /// What was asked of one swapchain, and what it answered.
 #[derive(Default)]
 pub struct Life {
-    pub presents: Vec<Frame>,
+    pub presents: Vec<FrameSpec>,
     /// The complete results.
     pub results: Vec<Past>,
     /// It was destroyed with results still to come.
@@ -86,8 +78,9 @@ impl<'a> Play<'a> {
         let width = 160 + 24 * self.lives.len() as u32;
         let info = self.surface.info(width, 90).min_image_count(4);
         let old = old.map_or(vk::SwapchainKHR::null(), |old| old.handle);
-        let chain = self.surface.chain(&info.old_swapchain(old));
-        assert_eq!(chain.set_queue_size(queue_size), vk::Result::SUCCESS);
+        let chain = self
+            .surface
+            .timed_chain(&info.old_swapchain(old), queue_size);
         self.lives.push(Life::default());
         chain
     }

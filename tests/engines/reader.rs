@@ -30,54 +30,14 @@ impl<'a> Reader<'a> {
 
     /// Waits for a present, with no timeout.
     pub fn wait(&self, present_id: u64) {
-        let info = ext::PresentWait2InfoKHR {
-            present_id,
-            timeout: u64::MAX,
-            ..Default::default()
-        };
-        let call = self.gpu.timing.wait.unwrap();
-        let status = unsafe { call(self.gpu.device.handle(), self.swapchain, &info) };
+        let status = self.gpu.wait(self.swapchain, present_id, u64::MAX);
         assert_eq!(status, vk::Result::SUCCESS, "the wait for {present_id}");
     }
 
     pub fn read(&mut self) {
-        let mut stages = [[ext::PresentStageTimeEXT::default(); 4]; ROOM];
-        let mut results: [_; ROOM] = std::array::from_fn(|place| ext::PastPresentationTimingEXT {
-            present_stage_count: self.stage_counts[place],
-            p_present_stages: stages[place].as_mut_ptr(),
-            ..Default::default()
-        });
-        let info = ext::PastPresentationTimingInfoEXT {
-            flags: self.flags,
-            swapchain: self.swapchain,
-            ..Default::default()
-        };
-        let mut out = ext::PastPresentationTimingPropertiesEXT {
-            presentation_timing_count: ROOM as u32,
-            p_presentation_timings: results.as_mut_ptr(),
-            ..Default::default()
-        };
-        let call = self.gpu.timing.past.unwrap();
-        let status = unsafe { call(self.gpu.device.handle(), &info, &mut out) };
+        let keep = |result: Past| self.results.extend(result.complete.then_some(result));
+        let status = (self.gpu).read(self.swapchain, self.flags, &mut self.stage_counts, keep);
         assert!(status.as_raw() >= 0, "the query returned {status:?}");
-        self.stage_counts = results.map(|result| result.present_stage_count);
-
-        let written = &results[..out.presentation_timing_count as usize];
-        for (result, stages) in written.iter().zip(stages) {
-            let mut times = [None; 4];
-            for stage in &stages[..result.present_stage_count as usize] {
-                times[stage.stage.0.trailing_zeros() as usize] = Some(stage.time);
-            }
-            if result.report_complete == vk::TRUE {
-                self.results.push(Past {
-                    id: result.present_id,
-                    target: result.target_time,
-                    times,
-                    domain: (result.time_domain, result.time_domain_id),
-                    complete: true,
-                });
-            }
-        }
     }
 
     /// The id and the display time of the last frame that is known to have been shown.

@@ -5,7 +5,7 @@ use std::thread;
 
 use crate::play::Play;
 use crate::reader::Reader;
-use crate::support::vulkan::{Chain, Frame, ext};
+use crate::support::vulkan::{Chain, FrameSpec, ext};
 
 const QUEUE_SIZE: u32 = 16;
 /// How many frames the game may be ahead of the thread that waits.
@@ -39,13 +39,13 @@ fn present_until_done(play: &mut Play<'_>, chain: &mut Chain<'_>) {
         });
         while let Some(id) = play.next_frame() {
             let cycle = play.refresh(chain).map_or(0, |(duration, _)| duration);
-            let frame = Frame {
+            let frame = FrameSpec {
                 id,
                 stages,
                 domain,
                 target: play.plan.cycles() * cycle,
                 flags: ext::Flags(ext::RELATIVE.0 | ext::NEAREST.0),
-                ..Frame::default()
+                ..FrameSpec::default()
             };
             chain.frame(&frame).expect("a frame");
             play.life().presents.push(frame);

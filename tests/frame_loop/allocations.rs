@@ -1,15 +1,13 @@
 //! A steady frame allocates nothing of waypace's.
 
-use std::alloc::{GlobalAlloc, Layout, System};
 use std::backtrace::Backtrace;
 use std::cell::RefCell;
-use std::sync::Arc;
 
 use waypace::frame_loop::{FrameLoop, Policy, Timestamp};
-use waypace::profile::Recorder;
 use waypace::timing::FrameRate;
 
-use crate::rig::Rig;
+use crate::rig::{Rig, recorder};
+use crate::support::allocator::Watched;
 use crate::support::scripted::{CYCLE, Script};
 
 thread_local! {
@@ -17,29 +15,15 @@ thread_local! {
     static STACKS: RefCell<Option<Vec<Backtrace>>> = const { RefCell::new(None) };
 }
 
-struct Watched;
-
 #[global_allocator]
-static ALLOCATOR: Watched = Watched;
-
-// SAFETY: the system's allocator does all the work. Growing goes through `alloc`.
-unsafe impl GlobalAlloc for Watched {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        // Taking a stack allocates too, and finds the cell borrowed.
-        let _ = STACKS.try_with(|stacks| {
-            if let Ok(Some(stacks)) = stacks.try_borrow_mut().as_deref_mut() {
-                stacks.push(Backtrace::force_capture());
-            }
-        });
-        // SAFETY: the caller's contract is the same.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {
-        // SAFETY: the system's allocator gave it.
-        unsafe { System.dealloc(memory, layout) }
-    }
-}
+static ALLOCATOR: Watched = Watched(|| {
+    // Taking a stack allocates too, and finds the cell borrowed.
+    let _ = STACKS.try_with(|stacks| {
+        if let Ok(Some(stacks)) = stacks.try_borrow_mut().as_deref_mut() {
+            stacks.push(Backtrace::force_capture());
+        }
+    });
+});
 
 /// The stacks of this thread's allocations in `work`, but for those of the Wayland libraries.
 fn own_allocations(work: impl FnOnce()) -> Vec<String> {
@@ -54,9 +38,8 @@ fn own_allocations(work: impl FnOnce()) -> Vec<String> {
 }
 
 fn assert_steady(frames: &FrameLoop, present: impl Fn()) {
-    let folder = tempfile::tempdir().unwrap();
-    let recorder = Recorder::create(folder.path().join("capture.jsonl")).unwrap();
-    frames.set_recording(Some(Arc::new(recorder)));
+    let (recorder, _file) = recorder();
+    frames.set_recording(recorder);
     let play = |count| {
         for _ in 0..count {
             frames.next_start();

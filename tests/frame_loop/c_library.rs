@@ -6,9 +6,9 @@ use std::process::Command;
 use serde_json::Value;
 use tempfile::TempDir;
 
-use crate::rig::whole_screen;
 use crate::support::program::Ran;
 use crate::support::scripted::Script;
+use crate::support::window::whole_screen;
 
 const PROJECT: &str = env!("CARGO_MANIFEST_DIR");
 const STRICT: &str = "-Wall -Wextra -Werror -fsanitize=address,undefined -fno-sanitize-recover=all";

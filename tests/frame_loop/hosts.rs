@@ -11,16 +11,13 @@ use waypace::frame_loop::{FrameLoop, Policy};
 use waypace::profile::{Capture, Recorder};
 
 use crate::rig::{Rig, results};
-use crate::support::process::{in_forked_child, isolated};
+use crate::support::process::{in_forked_child, isolated, threads};
 use crate::support::scripted::Script;
 use crate::support::wait::{must_return, wait_until};
 use crate::support::window::Window;
 
 fn event_threads() -> Vec<String> {
-    let tasks = std::fs::read_dir("/proc/self/task").unwrap();
-    let read = |task: std::fs::DirEntry| std::fs::read_to_string(task.path().join("stat")).ok();
-    let states = tasks.filter_map(|task| read(task.unwrap()));
-    Vec::from_iter(states.filter(|stat| stat.contains("(waypace-events)")))
+    Vec::from_iter(threads("stat").filter(|stat| stat.contains("(waypace-events)")))
 }
 
 /// A thread that stayed asleep in its read would wake in a display that the last guard frees.

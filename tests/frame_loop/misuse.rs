@@ -94,7 +94,7 @@ fn a_program_that_ignores_the_environment_is_not_recorded_by_it() {
         let capture = folder.path().join("capture.jsonl");
         let path = capture.to_str().unwrap();
         let ended = rerun(&[("WAYPACE_CAPTURE", path), (variable, "1")], 3 * HANG);
-        assert!(ended.status.success(), "{}", ended.output);
+        assert!(ended.status.success(), "{}", ended.out);
         assert_eq!(capture.exists(), is_recorded);
     }
 }
@@ -120,12 +120,12 @@ fn a_capture_that_cannot_be_written_costs_one_line_and_not_the_program() {
             ("LIMIT", limit),
         ];
         let ended = rerun(&variables, HANG);
-        let said = ended.output.matches("nothing is recorded to").count();
+        let said = ended.out.matches("nothing is recorded to").count();
         assert!(
             ended.status.success() && lines.contains(&said),
             "{}: {}",
             ended.status,
-            ended.output
+            ended.out
         );
     }
 }

@@ -6,11 +6,11 @@ use waypace::frame_loop::{Policy, Timestamp};
 use waypace::timing::Present;
 use waypace::wayland::{ExternalConfig, ExternalPresenter};
 
-use crate::rig::{Rig, Shm, results, whole_screen};
+use crate::rig::{Rig, Shm, results};
 use crate::support::process::isolated;
 use crate::support::scripted::Script;
 use crate::support::wait::wait_until;
-use crate::support::window::sway;
+use crate::support::window::{sway, whole_screen};
 
 #[test]
 fn a_visible_window_is_not_hidden_and_skipped_frames_are_paced_on_every_compositor() {

@@ -9,11 +9,11 @@ use waypace::frame_loop::{FrameLoop, Policy, Timestamp};
 use waypace::timing::Outcome;
 use waypace::wayland::{Presenter, PresenterConfig, Surface};
 
-use crate::rig::{Rig, recorder, results, whole_screen};
+use crate::rig::{Rig, recorder, results};
 use crate::support::capture::{Capture, time};
 use crate::support::scripted::Script;
 use crate::support::wait::{HANG, wait_until};
-use crate::support::window::Window;
+use crate::support::window::{Window, whole_screen};
 
 #[test]
 fn results_have_the_compositors_times_in_order_through_resizes() {

@@ -1,6 +1,6 @@
 //! A window on a loop, with presents that waypace has no part in.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
 
 use tempfile::NamedTempFile;
 use wayland_client::protocol::wl_buffer::WlBuffer;
@@ -69,12 +69,6 @@ impl<C> Shm<C> {
     pub fn play(&self, count: usize) {
         (0..count).for_each(|_| self.end(self.frames.begin()));
     }
-}
-
-/// Windows on the harness's compositor would cover each other, so they take turns.
-pub fn whole_screen() -> MutexGuard<'static, ()> {
-    static SCREEN: Mutex<()> = Mutex::new(());
-    SCREEN.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// All the results that are owed.

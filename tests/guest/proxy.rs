@@ -14,7 +14,7 @@ use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_buffer_params_v1
 use wayland_protocols::wp::linux_dmabuf::zv1::client::zwp_linux_dmabuf_v1::ZwpLinuxDmabufV1;
 use wayland_protocols::wp::linux_drm_syncobj::v1::client::wp_linux_drm_syncobj_manager_v1::WpLinuxDrmSyncobjManagerV1;
 
-use crate::support::gpu::fence::Work;
+use crate::support::gpu::fence::{Work, vgem_buffer};
 use crate::support::proxy::Proxy;
 use crate::support::scripted::Script;
 use crate::support::scripted::dmabuf::Offer;
@@ -48,17 +48,10 @@ fn own(fd: i32) -> OwnedFd {
 }
 
 fn attach_dmabuf(window: &mut Window) -> OwnedFd {
-    let vgem = File::options()
-        .read(true)
-        .write(true)
-        .open("/dev/dri/card1");
-    let vgem = vgem.unwrap();
-    let dumb = drm_ffi::mode::dumbbuffer::create(vgem.as_fd(), 16, 16, 32, 0).unwrap();
-    let exported = drm_ffi::gem::handle_to_fd(vgem.as_fd(), dumb.handle, libc::O_RDWR as u32);
-    let (dmabuf, created) = (own(exported.unwrap().fd), Created::default());
+    let ((_vgem, _, pitch, dmabuf), created) = (vgem_buffer(16), Created::default());
     let manager: ZwpLinuxDmabufV1 = window.bind();
     let params = manager.create_params(&window.queue.handle(), created.clone());
-    params.add(dmabuf.as_fd(), 0, 0, dumb.pitch, 0, 0);
+    params.add(dmabuf.as_fd(), 0, 0, pitch, 0, 0);
     params.create(16, 16, u32::from_le_bytes(*b"XR24"), Flags::empty());
     window.roundtrip();
     window.surface.attach(created.0.get(), 0, 0);
@@ -67,7 +60,7 @@ fn attach_dmabuf(window: &mut Window) -> OwnedFd {
 
 /// `begin` starts the rendering of the attached dma-buf, and returns what ends it.
 fn check<F: FnOnce()>(script: Script, begin: impl FnOnce(&Window, &OwnedFd) -> F) {
-    let (compositor, mut proxy) = Proxy::scripted(script.dmabuf(Offer::linear()));
+    let (compositor, proxy) = Proxy::scripted(script.dmabuf(Offer::linear()));
     let mut window = proxy.window();
     let dmabuf = attach_dmabuf(&mut window);
     let finish = begin(&window, &dmabuf);
@@ -81,14 +74,10 @@ fn check<F: FnOnce()>(script: Script, begin: impl FnOnce(&Window, &OwnedFd) -> F
     let shown = compositor.refresh();
     window.roundtrip();
     drop(window);
-    proxy.end();
-
-    let capture = fs::read_to_string(&proxy.capture).unwrap();
-    let line = capture.lines().find(|line| line.contains("outcome"));
-    let frame: serde_json::Value = serde_json::from_str(line.unwrap()).unwrap();
-    let time = |field| frame["t"].as_u64().unwrap() + frame[field].as_u64().expect(&capture);
-    assert_eq!(time("displayed"), shown);
-    assert!((finished..shown).contains(&time("rendered")), "{capture}");
+    let capture = proxy.finish();
+    assert_eq!(capture.times("displayed")[0], Some(shown));
+    let rendered = capture.times("rendered")[0].unwrap();
+    assert!((finished..shown).contains(&rendered), "{capture:?}");
 }
 
 #[test]

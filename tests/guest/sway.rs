@@ -8,7 +8,7 @@ use waypace::timing::{Present, PresentMode};
 use waypace::wayland::{Presenter, PresenterConfig};
 
 use crate::support::gpu::surface;
-use crate::support::vulkan::{Frame, Setup, with_layer};
+use crate::support::vulkan::{FrameSpec, Setup, with_layer};
 use crate::support::wait::HANG;
 use crate::support::window::Window;
 
@@ -37,7 +37,7 @@ fn rate(setup: Setup) -> f64 {
     let mut chain = surface.chain(&surface.info(32, 32));
     let mut show = |count| {
         for _ in 0..count {
-            chain.frame(&Frame::default()).unwrap();
+            chain.frame(&FrameSpec::default()).unwrap();
             window.pump();
         }
     };

@@ -31,9 +31,7 @@ fn only_the_present_submits(variables: &[(&str, &str)]) {
                     1,
                     "the drawing alone"
                 );
-                chain
-                    .present(index, &Frame::default(), chain.present_info(&index))
-                    .unwrap();
+                chain.send(index, &FrameSpec::default()).unwrap();
                 assert_eq!(fake::calls("vkQueueSubmit") - before, 2);
             }
         },
@@ -53,13 +51,9 @@ fn the_wait_ends(wait: impl Fn(&Gpu, vk::Semaphore, vk::Fence)) {
         let chain = small(surface);
         // The second round finds the semaphore unsignalled again.
         for _ in 0..2 {
-            let info = vk::AcquireNextImageInfoKHR::default()
-                .swapchain(chain.handle)
-                .semaphore(chain.slots[0].acquired)
-                .device_mask(1);
-            unsafe { chain.gpu.swapchains.acquire_next_image2(&info) }.unwrap();
+            chain.acquire2(0).unwrap();
             let fence = chain.gpu.fence();
-            wait(chain.gpu, info.semaphore, fence);
+            wait(chain.gpu, chain.slots[0].acquired, fence);
             chain.gpu.await_fence(fence);
         }
     });
@@ -152,7 +146,7 @@ fn a_present_may_wait_on_the_acquire_itself() {
             chain
                 .present(
                     index,
-                    &Frame::default(),
+                    &FrameSpec::default(),
                     chain.present_info(&index).wait_semaphores(&waits),
                 )
                 .unwrap();

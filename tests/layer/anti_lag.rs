@@ -6,8 +6,8 @@ use ash::nv;
 
 use crate::fake;
 use crate::fixture::*;
+use crate::latency::HELD;
 
-const HELD: (&str, &str) = ("WAYPACE_LOW_LATENCY", "on");
 /// Mesa serves the extension from an implicit layer, which lies above ours.
 const MESAS: (&str, &str) = ("ENABLE_LAYER_MESA_ANTI_LAG", "1");
 
@@ -59,7 +59,7 @@ fn our_hold_takes_its_place_when_the_user_asks_and_there_is_a_window_to_hold() {
 }
 
 /// How long ten frames take, at 500 Hz, after an update with this mode and limit.
-fn ten_frames(chain: &mut Chain<'_>, mode: ext::Flags, limit: u32, frame: &Frame) -> Duration {
+fn ten_frames(chain: &mut Chain<'_>, mode: ext::Flags, limit: u32, frame: &FrameSpec) -> Duration {
     let data = ext::AntiLagDataAMD {
         mode,
         max_f_p_s: limit,
@@ -75,8 +75,8 @@ fn ten_frames(chain: &mut Chain<'_>, mode: ext::Flags, limit: u32, frame: &Frame
 #[test]
 fn our_hold_keeps_its_limit_while_the_program_has_it_on() {
     scene(&[HELD], fast(), on_driver_with_it, |_, surface| {
-        let (mut chain, on, plain) = (small(surface), ext::Flags(1), Frame::default());
-        let aimed = Frame {
+        let (mut chain, on, plain) = (small(surface), ext::Flags(1), FrameSpec::default());
+        let aimed = FrameSpec {
             target: 3 * FAST,
             flags: ext::RELATIVE,
             ..plain
@@ -105,7 +105,7 @@ fn we_do_not_hold_a_program_that_mesas_layer_can_hold() {
     let setup = || timed().device(&[ext::ANTI_LAG]);
     let output = scene(&variables, fast(), setup, |_, surface| {
         let mut chain = small(surface);
-        (0..10).for_each(|_| _ = chain.frame(&Frame::default()).unwrap());
+        (0..10).for_each(|_| _ = chain.frame(&FrameSpec::default()).unwrap());
     });
     let Some(output) = output else { return };
     assert_eq!(said(&output, "VK_AMD_anti_lag"), 1, "{output}");

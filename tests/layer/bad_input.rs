@@ -8,10 +8,10 @@ fn an_unknown_domain_gets_one_line_and_its_frames_are_shown() {
         let mut chain = small(surface);
         for id in 1..=3 {
             chain
-                .frame(&Frame {
+                .frame(&FrameSpec {
                     target: u64::MAX - 1,
                     domain: 99,
-                    ..Frame::timed(id)
+                    ..FrameSpec::timed(id)
                 })
                 .unwrap();
         }
@@ -29,9 +29,9 @@ fn a_target_in_mailbox_gets_one_line_and_is_ignored() {
             surface.chain(&surface.info(8, 8).present_mode(vk::PresentModeKHR::MAILBOX));
         (0..3).for_each(|_| {
             _ = chain
-                .frame(&Frame {
+                .frame(&FrameSpec {
                     target: u64::MAX,
-                    ..Frame::default()
+                    ..FrameSpec::default()
                 })
                 .unwrap()
         });
@@ -56,10 +56,10 @@ fn targets_in_the_past_and_at_the_end_of_time_are_shown() {
             (1, ext::Flags(0)),
         ] {
             chain
-                .frame(&Frame {
+                .frame(&FrameSpec {
                     target,
                     flags,
-                    ..Frame::timed(0)
+                    ..FrameSpec::timed(0)
                 })
                 .unwrap();
         }
@@ -79,12 +79,12 @@ fn targets_in_the_past_and_at_the_end_of_time_are_shown() {
 fn a_queue_size_past_the_limit_fails_and_keeps_the_old_queue() {
     let output = scene(&[], fast(), timed, |_, surface| {
         let mut chain = small(surface);
-        chain.frame(&Frame::timed(1)).unwrap();
+        chain.frame(&FrameSpec::timed(1)).unwrap();
         assert_eq!(
             chain.set_queue_size(u32::MAX),
             Code::ERROR_OUT_OF_HOST_MEMORY
         );
-        chain.frame(&Frame::timed(2)).unwrap();
+        chain.frame(&FrameSpec::timed(2)).unwrap();
         assert_eq!(chain.await_results(2).len(), 2);
     });
     output.inspect(|output| assert_eq!(said(output, "beyond the limit"), 1, "{output}"));
@@ -105,7 +105,7 @@ fn a_swapchain_that_cannot_be_made_says_why_and_still_retires_the_old_one() {
             let refused = Chain::new(surface.gpu, &bad.old_swapchain(old.handle)).err();
             assert_eq!(refused, Some(Code::ERROR_INITIALIZATION_FAILED), "{bad:?}");
             assert_eq!(old.acquire(0), Err(Code::ERROR_OUT_OF_DATE_KHR));
-            surface.chain(&good).frame(&Frame::default()).unwrap();
+            surface.chain(&good).frame(&FrameSpec::default()).unwrap();
         }
     });
     output.inspect(|output| assert_eq!(said(output, "cannot create a swapchain"), 5, "{output}"));
@@ -118,7 +118,7 @@ fn an_image_that_does_not_exist_and_a_swapchain_named_twice_are_refused() {
         let index = chain.drawn_image(0).unwrap();
         for wrong in [chain.images.len() as u32, u32::MAX] {
             assert_eq!(
-                chain.present(wrong, &Frame::default(), chain.present_info(&index)),
+                chain.present(wrong, &FrameSpec::default(), chain.present_info(&index)),
                 Err(Code::ERROR_UNKNOWN)
             );
         }
@@ -131,9 +131,7 @@ fn an_image_that_does_not_exist_and_a_swapchain_named_twice_are_refused() {
             unsafe { chain.gpu.swapchains.queue_present(chain.gpu.queue, &twice) },
             Err(Code::ERROR_UNKNOWN)
         );
-        chain
-            .present(index, &Frame::default(), chain.present_info(&index))
-            .unwrap();
+        chain.send(index, &FrameSpec::default()).unwrap();
     });
 }
 
@@ -148,7 +146,7 @@ fn destroying_null_handles_does_nothing() {
             .gpu
             .surfaces
             .destroy_surface(Default::default(), None);
-        small(surface).frame(&Frame::default()).unwrap();
+        small(surface).frame(&FrameSpec::default()).unwrap();
     });
 }
 

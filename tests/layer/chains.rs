@@ -4,6 +4,7 @@ use std::ffi::c_void;
 
 use crate::fake;
 use crate::fixture::*;
+use crate::support::process::filter_system_calls;
 
 const UNKNOWN: vk::StructureType = vk::StructureType::from_raw(1_999_999_000);
 
@@ -125,21 +126,11 @@ fn a_swapchain_and_a_present_take_read_only_chains_with_unknown_structures() {
 
 /// Makes `process_vm_readv` fail on this thread, as a sandbox may.
 fn deny_reading_memory() {
-    use libc::{BPF_ABS, BPF_JEQ, BPF_JMP, BPF_LD, BPF_RET, BPF_W};
     let denied = libc::SECCOMP_RET_ERRNO | libc::EPERM as u32;
-    let mut filter = [
-        (BPF_LD | BPF_W | BPF_ABS, 0, 0),
-        (BPF_JMP | BPF_JEQ, 1, libc::SYS_process_vm_readv as u32),
-        (BPF_RET, 0, denied),
-        (BPF_RET, 0, libc::SECCOMP_RET_ALLOW),
-    ]
-    .map(|(code, skip, k)| unsafe { libc::BPF_JUMP(code as u16, k, 0, skip) });
-    let (len, filter) = (filter.len() as u16, filter.as_mut_ptr());
-    rustix::thread::set_no_new_privs(true).unwrap();
-    let (mode, program) = (libc::SECCOMP_MODE_FILTER, libc::sock_fprog { len, filter });
-    assert_eq!(
-        unsafe { libc::prctl(libc::PR_SET_SECCOMP, mode, &program) },
-        0
+    filter_system_calls(
+        &[libc::SYS_process_vm_readv],
+        denied,
+        libc::SECCOMP_RET_ALLOW,
     );
 }
 
@@ -155,7 +146,7 @@ fn no_structure_is_lost_where_process_vm_readv_is_denied() {
         let index = chain.drawn_image(0).unwrap();
         let timings = sealed(ext::PresentTimingsInfoEXT {
             swapchain_count: 1,
-            p_timing_infos: sealed(Frame::timed(0).timing()).cast(),
+            p_timing_infos: sealed(FrameSpec::timed(0).timing()).cast(),
             ..Default::default()
         });
         let info = vk::PresentInfoKHR {

@@ -31,7 +31,7 @@ fn presents(setup: impl FnOnce() -> Setup, by_driver: bool, words: &str) {
     let output = scene(&[INFO], fast(), setup, |compositor, surface| {
         let mut chain = small(surface);
         let made = drivers_made() == 1 && fake::state().ignored.is_none();
-        chain.frame(&Frame::timed(1)).unwrap();
+        chain.frame(&FrameSpec::timed(1)).unwrap();
         assert_eq!(
             Some(chain.await_results(1)[0].shown()),
             compositor.frames()[0].shown()
@@ -113,7 +113,7 @@ fn no_extension_of_the_drivers_swapchain_is_a_reason_to_take_one_that_cannot_pre
             screen.release_full_screen_exclusive_mode(chain.handle),
             Ok(())
         );
-        chain.frame(&Frame::default()).unwrap();
+        chain.frame(&FrameSpec::default()).unwrap();
         compositor.await_frames(1);
     });
     output.inspect(|output| assert_eq!(said(output, CANNOT), 1, "{output}"));
@@ -158,11 +158,11 @@ fn a_forced_kind_that_cannot_be_made_fails_with_the_cause() {
 #[test]
 fn the_driver_takes_over_a_window_with_no_frame_or_result_lost() {
     let output = scene(&[], fast(), on_fake, |compositor, surface| {
-        let frame = |id| Frame {
+        let frame = |id| FrameSpec {
             colour: id as u32,
             target: 5 * FAST,
             flags: ext::RELATIVE,
-            ..Frame::timed(id)
+            ..FrameSpec::timed(id)
         };
         let mut ours = small(surface);
         (1..=4).for_each(|id| _ = ours.frame(&frame(id)).unwrap());
@@ -177,9 +177,8 @@ fn the_driver_takes_over_a_window_with_no_frame_or_result_lost() {
             (refused, drivers_made()),
             (Some(Code::ERROR_NATIVE_WINDOW_IN_USE_KHR), 0)
         );
-        let mut drivers = surface.chain(&many.old_swapchain(ours.handle));
-        assert_eq!(drivers.set_queue_size(8), Code::SUCCESS);
-        let refused = ours.present(late, &Frame::default(), ours.present_info(&late));
+        let mut drivers = surface.timed_chain(&many.old_swapchain(ours.handle), 8);
+        let refused = ours.send(late, &FrameSpec::default());
         assert_eq!(refused, Err(Code::ERROR_OUT_OF_DATE_KHR));
         (5..=8).for_each(|id| _ = drivers.frame(&frame(id)).unwrap());
 
@@ -196,7 +195,7 @@ fn the_driver_takes_over_a_window_with_no_frame_or_result_lost() {
         // The window stays the driver's while it has a swapchain there, and no longer.
         let next = surface.chain(&surface.info(8, 8).old_swapchain(drivers.handle));
         drop((ours, drivers, next));
-        small(surface).frame(&Frame::default()).unwrap();
+        small(surface).frame(&FrameSpec::default()).unwrap();
         compositor.await_frames(9);
         assert!(drivers_made() == 2 && compositor.take_errors().is_empty());
     });

@@ -1,18 +1,12 @@
 //! A program that paces or records a window with its own copy of the library says so.
 
-use std::ffi::{CString, c_void};
+use std::ffi::c_void;
 
 use crate::fixture::*;
 
 fn claim(window: &Window, claims: u32) {
-    let path = layer_folder().join("libVkLayer_waypace.so");
-    let path = CString::new(path.to_str().unwrap()).unwrap();
-    unsafe {
-        let library = libc::dlopen(path.as_ptr(), libc::RTLD_NOW | libc::RTLD_NOLOAD);
-        let symbol = libc::dlsym(library, c"waypaceLayerClaimWindow".as_ptr());
-        let call: extern "C" fn(*const c_void, u32) = std::mem::transmute(symbol);
-        call(window.surface_ptr().as_ptr(), claims);
-    }
+    let call: extern "C" fn(*const c_void, u32) = unsafe { exported(c"waypaceLayerClaimWindow") };
+    call(window.surface_ptr().as_ptr(), claims);
 }
 
 /// Records a swapchain of six frames under each of these claims.
@@ -30,7 +24,7 @@ fn record(claims: [u32; 2]) -> Option<Capture> {
         for claims in claims {
             let mut chain = small(&surface);
             claim(&window, claims);
-            (1..=6).for_each(|id| _ = chain.frame(&Frame::timed(id)).unwrap());
+            (1..=6).for_each(|id| _ = chain.frame(&FrameSpec::timed(id)).unwrap());
             chain.await_results(6);
         }
     });

@@ -13,22 +13,6 @@ fn calls(gpu: &Gpu) -> google::display_timing::Device {
     google::display_timing::Device::new(&gpu.instance, &gpu.device)
 }
 
-fn present(chain: &mut Chain<'_>, present_id: u32, desired_present_time: u64) {
-    let index = chain.drawn_image(0).unwrap();
-    let times = [vk::PresentTimeGOOGLE {
-        present_id,
-        desired_present_time,
-    }];
-    let mut times = vk::PresentTimesInfoGOOGLE::default().times(&times);
-    chain
-        .present(
-            index,
-            &Frame::default(),
-            chain.present_info(&index).push_next(&mut times),
-        )
-        .unwrap();
-}
-
 fn read(chain: &Chain<'_>) -> Vec<vk::PastPresentationTimingGOOGLE> {
     unsafe { calls(chain.gpu).get_past_presentation_timing(chain.handle) }.unwrap()
 }
@@ -53,7 +37,7 @@ fn desired_times_are_honoured(mode: vk::PresentModeKHR) {
         });
         for id in 0..5 {
             let desired = compositor.now() + 10 * FAST;
-            present(&mut chain, id, desired);
+            chain.frame_at(id, desired);
             let [result] = read_to(&chain, id)[..] else {
                 panic!("a result came twice")
             };
@@ -89,7 +73,7 @@ fn a_frame_that_its_target_held_back_could_have_been_earlier() {
         let mut ids = 0..;
         wait_until("a frame that was ready in time", || {
             let id = ids.next().unwrap();
-            present(&mut chain, id, compositor.now() + 50 * FAST);
+            chain.frame_at(id, compositor.now() + 50 * FAST);
             let result = read_to(&chain, id)[0];
             let sooner = result.actual_present_time - result.earliest_present_time;
             assert!(
@@ -107,12 +91,12 @@ fn only_a_target_of_whole_cycles_after_a_display_time_gets_slack() {
         let mut chain = small(surface);
         // On a stalled machine a frame's answer may come too late to count.
         let shown = wait_for("a display time", || {
-            present(&mut chain, 1, 0);
+            chain.frame_at(1, 0);
             read(&chain).pop()
         });
         let cycle_start = shown.actual_present_time + 2000 * FAST;
-        present(&mut chain, 2, cycle_start);
-        present(&mut chain, 3, cycle_start + FAST + 1);
+        chain.frame_at(2, cycle_start);
+        chain.frame_at(3, cycle_start + FAST + 1);
         let timestamps = wait_for("two timestamps", || {
             let frames = compositor.frames();
             let all: Vec<_> = frames.iter().filter_map(|frame| frame.timestamp).collect();
@@ -126,7 +110,7 @@ fn only_a_target_of_whole_cycles_after_a_display_time_gets_slack() {
 fn a_program_that_never_reads_goes_on_and_finds_the_newest_results() {
     scene(&[], fast(), setup, |_, surface| {
         let mut chain = small(surface);
-        (1..=400).for_each(|id| present(&mut chain, id, 0));
+        (1..=400).for_each(|id| chain.frame_at(id, 0));
         let ids: Vec<_> = read_to(&chain, 400)
             .iter()
             .map(|result| result.present_id)
@@ -144,10 +128,10 @@ fn beside_present_timing_each_extension_gets_its_own_results() {
     scene(&[], fast(), both, |compositor, surface| {
         let mut chain = surface.chain(&surface.info(64, 36));
         // This takes no slot, and gives the other extension's queue none.
-        present(&mut chain, 1, 0);
-        assert_eq!(chain.frame(&Frame::timed(1)), Err(ext::QUEUE_FULL));
+        chain.frame_at(1, 0);
+        assert_eq!(chain.frame(&FrameSpec::timed(1)), Err(ext::QUEUE_FULL));
         assert_eq!(chain.set_queue_size(1), Code::SUCCESS);
-        present(&mut chain, 2, 0);
+        chain.frame_at(2, 0);
 
         let (index, desired) = (chain.drawn_image(0).unwrap(), compositor.now() + 20 * FAST);
         let times = [vk::PresentTimeGOOGLE::default()
@@ -155,7 +139,7 @@ fn beside_present_timing_each_extension_gets_its_own_results() {
             .desired_present_time(desired)];
         let mut times = vk::PresentTimesInfoGOOGLE::default().times(&times);
         let info = chain.present_info(&index).push_next(&mut times);
-        chain.present(index, &Frame::timed(7), info).unwrap();
+        chain.present(index, &FrameSpec::timed(7), info).unwrap();
 
         let (ours, theirs) = (read_to(&chain, 3), chain.await_results(1));
         let ids = Vec::from_iter(ours.iter().map(|result| result.present_id));

@@ -17,11 +17,7 @@ fn four_stages_are_measured_and_targets_kept_on_every_compositor() {
         // Another test's window may cover this one for a while.
         wait_until("five frames in a row with every stage", || {
             id += 1;
-            let frame = Frame {
-                target: STEP,
-                flags: ext::RELATIVE,
-                ..Frame::timed(id)
-            };
+            let frame = FrameSpec::timed(id).after(STEP);
             chain.frame(&frame).unwrap();
             assert_eq!(chain.wait(id, PATIENCE), Code::SUCCESS);
             let result = chain.await_results(1)[0];
@@ -79,14 +75,14 @@ fn we_make_none_of_the_objects_that_a_window_may_have_once() {
         let surface = gpu.surface(&window);
         let mut chain = small(&surface);
         for id in 1..=6 {
-            let frame = Frame {
-                target: 3 * FAST,
-                flags: ext::RELATIVE,
-                ..Frame::timed(id)
-            };
+            let frame = FrameSpec::timed(id).after(3 * FAST);
             let is_timed = gpu.timing.past.is_some();
             chain
-                .frame(&if is_timed { frame } else { Frame::default() })
+                .frame(&if is_timed {
+                    frame
+                } else {
+                    FrameSpec::default()
+                })
                 .unwrap();
         }
         window.roundtrip();
@@ -107,7 +103,7 @@ fn a_program_that_wants_no_timing_gets_the_drivers_presents_untouched() {
         setup,
         |compositor, surface| {
             let mut chain = small(surface);
-            (0..5).for_each(|_| _ = chain.frame(&Frame::default()).unwrap());
+            (0..5).for_each(|_| _ = chain.frame(&FrameSpec::default()).unwrap());
             assert!(
                 compositor
                     .await_frames(5)
@@ -129,7 +125,7 @@ fn a_driver_that_has_present_timing_is_not_asked_for_it_as_well() {
     };
     scene(&[DRIVER], fast(), setup, |compositor, surface| {
         let mut chain = small(surface);
-        chain.frame(&Frame::timed(1)).unwrap();
+        chain.frame(&FrameSpec::timed(1)).unwrap();
         assert_eq!(chain.wait(1, PATIENCE), Code::SUCCESS);
         assert_eq!(
             Some(chain.await_results(1)[0].shown()),
@@ -153,9 +149,9 @@ fn timed_frames_and_a_new_swapchain_break_no_rule_below_us() {
                 chains.push(surface.chain(&surface.info(32, 32).old_swapchain(chains[0].handle)));
                 assert_eq!(chains[1].set_queue_size(8), Code::SUCCESS);
             }
-            let frame = Frame {
+            let frame = FrameSpec {
                 colour: 0xff00_0000 | id as u32,
-                ..Frame::timed(id)
+                ..FrameSpec::timed(id)
             };
             chains.last_mut().unwrap().frame(&frame).unwrap();
         }
@@ -189,8 +185,10 @@ fn fifo_latest_ready_keeps_targets_on_a_driver_that_lacks_it() {
             (1, ext::FIFO_LATEST_READY)
         );
 
-        let mut chain = surface.chain(&surface.info(64, 36).present_mode(ext::FIFO_LATEST_READY));
-        assert_eq!(chain.set_queue_size(8), Code::SUCCESS);
+        let mut chain = surface.timed_chain(
+            &surface.info(64, 36).present_mode(ext::FIFO_LATEST_READY),
+            8,
+        );
         assert_keeps_targets(compositor, &mut chain, 4, 10 * FAST);
         assert!(compositor.frames().iter().all(|frame| !frame.wait_barrier));
     });
@@ -205,10 +203,10 @@ fn one_frames_target_does_not_hold_up_another_in_the_same_present() {
         let surfaces = windows.each_ref().map(|window| gpu.surface(window));
         let mut chains = surfaces.each_ref().map(small);
         let target = compositor.now() + 300_000_000;
-        let frames = [(1, target), (2, 0)].map(|(id, target)| Frame {
+        let frames = [(1, target), (2, 0)].map(|(id, target)| FrameSpec {
             colour: id as u32,
             target,
-            ..Frame::timed(id)
+            ..FrameSpec::timed(id)
         });
         let mut results = [Code::ERROR_UNKNOWN; 2];
         assert_eq!(

@@ -44,13 +44,6 @@ fn assert_given(target: u64) {
     );
 }
 
-fn at(target: u64, id: u64) -> Frame {
-    Frame {
-        target,
-        ..Frame::timed(id)
-    }
-}
-
 #[test]
 fn a_target_is_passed_down_on_the_drivers_clock_and_the_present_returns() {
     scene(&[DRIVER], fast(), on_fake, |compositor, surface| {
@@ -62,7 +55,7 @@ fn a_target_is_passed_down_on_the_drivers_clock_and_the_present_returns() {
         );
         assert!(fake::state().timings.is_empty());
         let target = compositor.now() + FAR;
-        chain.frame(&at(target, 1)).unwrap();
+        chain.frame(&FrameSpec::timed(1).at(target)).unwrap();
         assert!(compositor.now() < target);
         assert_given(target);
     });
@@ -74,9 +67,9 @@ fn relative_and_nearest_targets_are_resolved_by_our_rules_first() {
         let mut chain = mapped(compositor, surface);
         let flags = ext::Flags(ext::RELATIVE.0 | ext::NEAREST.0);
         chain
-            .frame(&Frame {
+            .frame(&FrameSpec {
                 flags,
-                ..at(FAR, 1)
+                ..FrameSpec::timed(1).at(FAR)
             })
             .unwrap();
         assert_given(compositor.frames()[0].shown().unwrap() + FAR - FAST / 2);
@@ -90,7 +83,7 @@ fn display_timing_alone_has_the_drivers_present_timing_enabled_behind_the_progra
         let mut chain = small(surface);
         // A window's first frames are waited for in present.
         wait_until("a target", || {
-            present_at(&mut chain, 1, compositor.now() + 25 * FAST);
+            chain.frame_at(1, compositor.now() + 25 * FAST);
             target_given().is_some()
         });
         let state = fake::state();
@@ -112,7 +105,7 @@ fn a_driver_that_also_has_display_timing_gets_an_entry_with_every_present() {
         assert_eq!(fake::state().timings.len(), 1);
         assert_eq!(target_given(), None);
         let desired = compositor.now() + FAR;
-        present_at(&mut chain, 1, desired);
+        chain.frame_at(1, desired);
         assert_given(desired);
         assert!(
             !fake::state()
@@ -131,7 +124,7 @@ fn two_windows_get_their_own_targets_in_one_call() {
         let surfaces = windows.each_ref().map(|window| gpu.surface(window));
         let mut chains = surfaces.each_ref().map(|it| mapped(&compositor, it));
         let target = compositor.now() + FAR;
-        let frames = [at(target, 1), at(0, 1)];
+        let frames = [FrameSpec::timed(1).at(target), FrameSpec::timed(1).at(0)];
         present_together(&mut chains, frames, &mut [Code::SUCCESS; 2]).unwrap();
         assert_given(target);
         assert_eq!(fake::state().timings[1][0], 0);
@@ -149,7 +142,7 @@ fn waits_itself(variables: &[(&str, &str)], spoil: impl FnOnce()) {
         );
         spoil();
         let target = compositor.now() + 30 * FAST;
-        chain.frame(&at(target, 1)).unwrap();
+        chain.frame(&FrameSpec::timed(1).at(target)).unwrap();
         assert!(chain.await_results(1)[0].shown() >= target);
         assert_eq!(target_given(), None);
     });
@@ -179,7 +172,7 @@ fn mesa_is_given_targets(release: [u32; 3], expected: bool) {
     scene(&[DRIVER], fast(), setup, |compositor, surface| {
         let mut chain = mapped(compositor, surface);
         let target = compositor.now() + if expected { FAR } else { 30 * FAST };
-        chain.frame(&at(target, 1)).unwrap();
+        chain.frame(&FrameSpec::timed(1).at(target)).unwrap();
         assert_eq!(target_given().is_some(), expected);
         // The fake ignores every target, as the early releases do ours.
         assert!(expected || chain.await_results(1)[0].shown() >= target);
@@ -227,16 +220,15 @@ fn frames_queue_without_blocking_on_a_real_implementation_even_while_recorded() 
         let window = Window::on(compositor.connect());
         let gpu = timed().layer(VALIDATION).layer(LOWER).start();
         let surface = gpu.surface(&window);
-        let mut chain = surface.chain(&surface.info(64, 36).min_image_count(4));
-        assert_eq!(chain.set_queue_size(8), Code::SUCCESS);
-        chain.frame(&Frame::timed(1)).unwrap();
+        let mut chain = surface.timed_chain(&surface.info(64, 36).min_image_count(4), 8);
+        chain.frame(&FrameSpec::timed(1)).unwrap();
         compositor.refresh();
         assert_ne!(chain.await_results(1)[0].shown(), 0);
 
         let first = compositor.now() + FAR;
         let targets = [0, 1, 2].map(|step| first + step * 50_000_000);
         for (id, target) in (2..).zip(targets) {
-            chain.frame(&at(target, id)).unwrap();
+            chain.frame(&FrameSpec::timed(id).at(target)).unwrap();
         }
         assert!(compositor.now() < first);
         let frames = compositor.await_frames(4);
@@ -265,9 +257,9 @@ fn a_real_implementation_keeps_our_targets_on_every_compositor() {
         // Another test's window may cover this one for a while.
         wait_until("five frames", || {
             id += 1;
-            let frame = Frame {
+            let frame = FrameSpec {
                 domain: domain.1,
-                ..at(chain.now(domain).0 + STEP, id)
+                ..FrameSpec::timed(id).at(chain.now(domain).0 + STEP)
             };
             chain.frame(&frame).unwrap();
             let time = chain.await_results(1)[0].shown();

@@ -65,7 +65,7 @@ fn a_present_that_runs_out_of_memory_has_done_nothing_and_can_be_made_again() {
             for step in 0.. {
                 let mut chain = small(surface);
                 let index = chain.drawn_image(0xff00_0000 | step as u32).unwrap();
-                let present = || chain.present(index, &Frame::timed(1), chain.present_info(&index));
+                let present = || chain.send(index, &FrameSpec::timed(1));
                 let (outcome, failed) = failing(step, OUT_OF_MEMORY, present);
                 if !failed {
                     assert!(step > 1);
@@ -101,7 +101,7 @@ fn a_lost_device_is_reported_at_each_step_and_everything_can_be_destroyed() {
         |_, surface| {
             for step in 0.. {
                 let mut chain = small(surface);
-                let (outcome, failed) = failing(step, LOST, || chain.frame(&Frame::timed(1)));
+                let (outcome, failed) = failing(step, LOST, || chain.frame(&FrameSpec::timed(1)));
                 assert_eq!(
                     outcome,
                     if failed { Err(LOST) } else { Ok(false) },
@@ -136,14 +136,12 @@ fn a_present_that_runs_out_of_memory_leaves_the_mode_as_it_was() {
         let mut modes = vk::SwapchainPresentModesCreateInfoEXT::default()
             .present_modes(&[Mode::FIFO, Mode::MAILBOX]);
         let mut chain = surface.chain(&surface.info(64, 36).push_next(&mut modes));
-        let (index, frame) = (chain.drawn_image(0).unwrap(), Frame::default());
+        let (index, frame) = (chain.drawn_image(0).unwrap(), FrameSpec::default());
         let mut change = vk::SwapchainPresentModeInfoEXT::default().present_modes(&[Mode::MAILBOX]);
         let info = chain.present_info(&index).push_next(&mut change);
         let (outcome, _) = failing(0, OUT_OF_MEMORY, || chain.present(index, &frame, info));
         assert_eq!(outcome, Err(OUT_OF_MEMORY));
-        chain
-            .present(index, &frame, chain.present_info(&index))
-            .unwrap();
+        chain.send(index, &frame).unwrap();
         assert!(compositor.await_frames(1)[0].set_barrier);
     });
 }

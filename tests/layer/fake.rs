@@ -2,8 +2,8 @@
 //!
 //! The driver's state is then the process's, so use it inside [`with_layer`].
 
-use std::ffi::{CStr, CString, c_char, c_void};
-use std::mem::{transmute, transmute_copy};
+use std::ffi::{CStr, c_char, c_void};
+use std::mem::transmute_copy;
 use std::ptr::{null, null_mut};
 use std::sync::OnceLock;
 
@@ -24,16 +24,8 @@ pub fn under(setup: Setup) -> Setup {
 fn layer() -> vk::PFN_vkGetInstanceProcAddr {
     static LAYER: OnceLock<vk::PFN_vkGetInstanceProcAddr> = OnceLock::new();
     *LAYER.get_or_init(|| unsafe {
-        let path = CString::new(
-            layer_folder()
-                .join("libVkLayer_waypace.so")
-                .to_str()
-                .unwrap(),
-        )
-        .unwrap();
-        let library = libc::dlopen(path.as_ptr(), libc::RTLD_NOW);
-        let symbol = libc::dlsym(library, c"vkNegotiateLoaderLayerInterfaceVersion".as_ptr());
-        let negotiate: unsafe extern "system" fn(&mut Negotiation) -> Code = transmute(symbol);
+        let negotiate: unsafe extern "system" fn(&mut Negotiation) -> Code =
+            exported(c"vkNegotiateLoaderLayerInterfaceVersion");
         let mut terms = Negotiation {
             s_type: 1,
             version: 1,

@@ -12,8 +12,7 @@ fn with_timelines() -> Setup {
 
 #[track_caller]
 fn acquire(chain: &Chain<'_>, semaphore: vk::Semaphore, fence: vk::Fence) {
-    let calls = &chain.gpu.swapchains;
-    unsafe { calls.acquire_next_image(chain.handle, 100_000_000, semaphore, fence) }.unwrap();
+    chain.acquire_with(100_000_000, semaphore, fence).unwrap();
 }
 
 /// Runs `body` while the queue waits for a timeline value, and another thread waits for the queue.

@@ -99,6 +99,19 @@ pub fn scene(
     })
 }
 
+/// A [`scene`] on a [`fast`] compositor, which is recorded. The parent gets the output and the capture.
+#[track_caller]
+pub fn recorded_scene(
+    variables: &[(&str, &str)],
+    setup: impl FnOnce() -> Setup,
+    body: impl FnOnce(&Compositor, &Surface<'_>),
+) -> Option<(String, Capture)> {
+    let capture = Capture::new();
+    let path = capture.path();
+    let variables = [variables, &[("WAYPACE_CAPTURE", &path)]].concat();
+    Some((scene(&variables, fast(), setup, body)?, capture))
+}
+
 pub fn timed() -> Setup {
     Setup::timed().on_layer()
 }
@@ -130,7 +143,7 @@ pub fn small<'a>(surface: &Surface<'a>) -> Chain<'a> {
 #[track_caller]
 pub fn mapped<'a>(compositor: &Compositor, surface: &Surface<'a>) -> Chain<'a> {
     let mut chain = small(surface);
-    chain.frame(&Frame::timed(0)).unwrap();
+    chain.frame(&FrameSpec::timed(0)).unwrap();
     compositor.refresh();
     assert_ne!(chain.await_results(1)[0].shown(), 0);
     chain
@@ -145,7 +158,7 @@ pub fn assert_keeps_targets(
     ahead: u64,
 ) {
     for id in 1..=count {
-        let mut frame = Frame::timed(id);
+        let mut frame = FrameSpec::timed(id);
         frame.target = compositor.now() + ahead;
         chain.frame(&frame).unwrap();
         assert!(chain.await_results(1)[0].shown() >= frame.target);
@@ -193,42 +206,6 @@ pub fn said(output: &str, words: &str) -> usize {
         .count()
 }
 
-/// Draws a frame for each swapchain, and presents them in one call.
-pub fn present_together<const N: usize>(
-    chains: &mut [Chain<'_>; N],
-    frames: [Frame; N],
-    results: &mut [Code; N],
-) -> ash::prelude::VkResult<bool> {
-    let indices: [u32; N] =
-        std::array::from_fn(|at| chains[at].drawn_image(frames[at].colour).unwrap());
-    let waits: [_; N] = std::array::from_fn(|at| chains[at].drawn[indices[at] as usize]);
-    let handles = chains.each_ref().map(|chain| chain.handle);
-    let (ids, timings) = (
-        frames.map(|frame| frame.id),
-        frames.map(|frame| frame.timing()),
-    );
-    let swapchain_count = N as u32;
-    let mut ids = ext::PresentId2KHR {
-        swapchain_count,
-        p_present_ids: ids.as_ptr(),
-        ..Default::default()
-    };
-    let mut timings = ext::PresentTimingsInfoEXT {
-        swapchain_count,
-        p_timing_infos: timings.as_ptr(),
-        ..Default::default()
-    };
-    let info = vk::PresentInfoKHR::default()
-        .wait_semaphores(&waits)
-        .swapchains(&handles)
-        .image_indices(&indices)
-        .results(results)
-        .push_next(&mut ids)
-        .push_next(&mut timings);
-    let gpu = chains[0].gpu;
-    unsafe { gpu.swapchains.queue_present(gpu.queue, &info) }
-}
-
 /// A surface of another platform than Wayland, which needs no server.
 pub fn headless(gpu: &Gpu) -> Surface<'_> {
     let calls = ash::ext::headless_surface::Instance::new(&gpu.setup.entry, &gpu.instance);
@@ -238,6 +215,11 @@ pub fn headless(gpu: &Gpu) -> Surface<'_> {
     }
 }
 
+/// A function that the layer's library exports.
+pub unsafe fn exported<F>(name: &std::ffi::CStr) -> F {
+    unsafe { crate::support::process::symbol(layer_folder().join("libVkLayer_waypace.so"), name) }
+}
+
 /// Changes the environment of a test that has a process of its own.
 pub fn set_variable(name: &str, value: &str) {
     assert!(crate::support::process::is_child());
@@ -245,12 +227,20 @@ pub fn set_variable(name: &str, value: &str) {
     unsafe { std::env::set_var(name, value) };
 }
 
-/// Presents a frame with a time of `VK_GOOGLE_display_timing`.
-pub fn present_at(chain: &mut Chain<'_>, present_id: u32, desired: u64) {
-    let index = chain.drawn_image(0).unwrap();
-    let time = vk::PresentTimeGOOGLE::default().present_id(present_id);
-    let times = [time.desired_present_time(desired)];
-    let mut times = vk::PresentTimesInfoGOOGLE::default().times(&times);
-    let info = chain.present_info(&index).push_next(&mut times);
-    chain.present(index, &Frame::default(), info).unwrap();
+/// Draws a frame for each swapchain, and presents them in one call.
+pub fn present_together<const N: usize>(
+    chains: &mut [Chain<'_>; N],
+    frames: [FrameSpec; N],
+    results: &mut [vk::Result; N],
+) -> ash::prelude::VkResult<bool> {
+    let indices: [u32; N] =
+        std::array::from_fn(|at| chains[at].drawn_image(frames[at].colour).unwrap());
+    let waits: [_; N] = std::array::from_fn(|at| chains[at].drawn[indices[at] as usize]);
+    let handles = chains.each_ref().map(|chain| chain.handle);
+    let info = vk::PresentInfoKHR::default()
+        .wait_semaphores(&waits)
+        .swapchains(&handles)
+        .image_indices(&indices)
+        .results(results);
+    chains[0].gpu.present(frames, info)
 }

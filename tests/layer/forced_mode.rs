@@ -12,9 +12,6 @@ const OBSERVE: (&str, &str) = ("WAYPACE_OBSERVE", "on");
 /// presented and recorded in the `expected` one.
 #[track_caller]
 fn plays(variables: &[(&str, &str)], asked: Mode, expected: &str) {
-    let capture = Capture::new();
-    let path = capture.path();
-    let variables = [variables, &[("WAYPACE_CAPTURE", &path)]].concat();
     let setup = || {
         let plain = Setup::plain().on_layer();
         let surface = [
@@ -25,7 +22,7 @@ fn plays(variables: &[(&str, &str)], asked: Mode, expected: &str) {
             .instance(&surface)
             .device(&[ext::SWAPCHAIN_MAINTENANCE_1])
     };
-    let output = scene(&variables, fast(), setup, |compositor, surface| {
+    let output = recorded_scene(variables, setup, |compositor, surface| {
         let modes = [asked];
         let mut list = vk::SwapchainPresentModesCreateInfoEXT::default().present_modes(&modes);
         let info = surface.info(64, 36).present_mode(asked);
@@ -34,14 +31,14 @@ fn plays(variables: &[(&str, &str)], asked: Mode, expected: &str) {
             let index = chain.drawn_image(0).unwrap();
             let mut switch = vk::SwapchainPresentModeInfoEXT::default().present_modes(&modes);
             let info = chain.present_info(&index).push_next(&mut switch);
-            chain.present(index, &Frame::default(), info).unwrap();
+            chain.present(index, &FrameSpec::default(), info).unwrap();
         }
         assert_eq!(
             compositor.await_frames(4)[3].set_barrier,
             expected == "fifo"
         );
     });
-    if output.is_some() {
+    if let Some((_, capture)) = output {
         let frames = capture.lines("frame");
         let modes = Vec::from_iter(frames.iter().map(|frame| frame["mode"].as_str()));
         assert_eq!(modes, [Some(expected); 4]);
@@ -99,7 +96,7 @@ fn the_variable_means_nothing_on_another_driver() {
         setup,
         |compositor, surface| {
             let mut chain = small(surface);
-            (0..2).for_each(|_| _ = chain.frame(&Frame::default()).unwrap());
+            (0..2).for_each(|_| _ = chain.frame(&FrameSpec::default()).unwrap());
             assert!(compositor.await_frames(2)[1].set_barrier);
         },
     );

@@ -16,7 +16,7 @@ fn a_foreign_surface_says_that_it_has_no_timing_and_the_calls_agree() {
         let surface = headless(&gpu);
         assert_eq!(timing_capabilities(&surface), [0; 4]);
         let mut chain = small(&surface);
-        (0..5).for_each(|_| _ = chain.frame(&Frame::default()).unwrap());
+        (0..5).for_each(|_| _ = chain.frame(&FrameSpec::default()).unwrap());
         assert_eq!(
             (chain.refresh(), chain.results()),
             (Err(Code::NOT_READY), vec![])
@@ -46,13 +46,13 @@ fn one_present_serves_ours_and_the_drivers_and_the_driver_sees_only_its_own() {
             let mut chains = [small(surface), small(&foreign)];
             for id in 1..=8 {
                 let frames = [
-                    Frame {
+                    FrameSpec {
                         colour: 0xff00_0000 | id as u32,
-                        ..Frame::timed(id)
+                        ..FrameSpec::timed(id)
                     },
-                    Frame {
+                    FrameSpec {
                         id: 100 + id,
-                        ..Frame::default()
+                        ..FrameSpec::default()
                     },
                 ];
                 let mut results = [Code::ERROR_UNKNOWN; 2];
@@ -138,7 +138,7 @@ fn a_capture_has_the_display_timing_results_that_the_program_reads() {
         let times = [vk::PresentTimeGOOGLE::default().present_id(present_id)];
         let mut times = vk::PresentTimesInfoGOOGLE::default().times(&times);
         let info = chain.present_info(&index).push_next(&mut times);
-        chain.present(index, &Frame::default(), info).unwrap();
+        chain.present(index, &FrameSpec::default(), info).unwrap();
         let shown = shown();
         let result = vk::PastPresentationTimingGOOGLE::default().present_id(present_id);
         let result = shown.map(|time| result.actual_present_time(time));
@@ -159,7 +159,7 @@ fn a_capture_has_the_present_timing_results_that_the_program_reads() {
     ];
     let setup = || without_wayland(Setup::timed(), &names);
     records_the_drivers_times(setup, |chain, id, shown| {
-        chain.frame(&Frame::timed(id.into())).unwrap();
+        chain.frame(&FrameSpec::timed(id.into())).unwrap();
         let shown = shown();
         fake::state().present_time = shown.map(|time| (id.into(), time));
         assert_eq!(chain.results().len(), usize::from(shown.is_some()));

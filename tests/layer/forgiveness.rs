@@ -14,10 +14,7 @@ fn is_forgiven(words: &str, slips: impl FnOnce(Info) -> Vec<Info>) {
         let slips = [vec![surface.info(8, 8)], slips(surface.info(8, 8))].concat();
         for (count, info) in (1..).zip(&slips) {
             let colour = 0xff10_2030 + count as u32;
-            let frame = Frame {
-                colour,
-                ..Frame::default()
-            };
+            let frame = FrameSpec::plain(colour);
             surface.chain(info).frame(&frame).unwrap();
             let frames = compositor.await_frames(count);
             let [plain, pixels] = [0, count - 1].map(|at| frames[at].pixels.as_ref().unwrap());
@@ -93,9 +90,9 @@ fn an_srgb_swapchain_takes_every_usage_that_the_surface_offers() {
     scene(&[], fast(), timed, |compositor, surface| {
         let usage = surface.capabilities().unwrap().supported_usage_flags;
         let info = surface.info(8, 8).image_format(vk::Format::B8G8R8A8_SRGB);
-        let frame = Frame {
+        let frame = FrameSpec {
             colour: 0xff00_ff00,
-            ..Frame::default()
+            ..FrameSpec::default()
         };
         surface
             .chain(&info.image_usage(usage))
@@ -128,20 +125,15 @@ fn a_results_array_whose_counts_are_set_once_gets_every_stage() {
         };
         let stages = ext::QUEUE_OPERATIONS_END;
         chain
-            .frame(&Frame {
+            .frame(&FrameSpec {
                 stages,
-                ..Frame::timed(1)
+                ..FrameSpec::timed(1)
             })
             .unwrap();
         assert_eq!(read(&chain), (vk::TRUE, 1));
         // A target keeps the frame from being given up on while the test looks.
         let target = compositor.now() + 9_000_000_000;
-        chain
-            .frame(&Frame {
-                target,
-                ..Frame::timed(2)
-            })
-            .unwrap();
+        chain.frame(&FrameSpec::timed(2).at(target)).unwrap();
         assert_eq!(read(&chain), (vk::FALSE, 2));
         compositor.await_frames(3);
         compositor.answer(2, scripted::Answer::Discarded);

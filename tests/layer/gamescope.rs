@@ -18,15 +18,14 @@ fn passed_down<'a>(surface: &Surface<'a>) -> Chain<'a> {
 
 #[track_caller]
 fn records(variables: &[(&str, &str)], mode: Option<&str>) {
-    let capture = Capture::new();
-    let path = capture.path();
-    let variables = [variables, &[("WAYPACE_CAPTURE", &path)]].concat();
     let setup = || Setup::plain().on_layer();
-    let output = scene(&variables, fast(), setup, |_, surface| {
+    let output = recorded_scene(variables, setup, |_, surface| {
         let mut chain = passed_down(surface);
-        (0..3).for_each(|_| _ = chain.frame(&Frame::default()).unwrap());
+        (0..3).for_each(|_| _ = chain.frame(&FrameSpec::default()).unwrap());
     });
-    let Some(output) = output else { return };
+    let Some((output, capture)) = output else {
+        return;
+    };
     let frames = capture.lines("frame");
     let modes = Vec::from_iter(frames.iter().map(|frame| frame["mode"].as_str()));
     assert_eq!(modes, [mode; 3]);

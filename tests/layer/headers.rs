@@ -5,6 +5,7 @@ use std::mem::offset_of;
 use std::process::Command;
 
 use crate::link::{self, CreateInfo, Link, Negotiation};
+use crate::support::program::Ran;
 use crate::support::vulkan::ext::{self, CONSTANTS, LAYOUTS};
 
 fn camel_case(name: &str) -> String {
@@ -29,11 +30,7 @@ fn disagreements(facts: &[(String, i64)]) -> String {
     }
     let file = tempfile::Builder::new().suffix(".c").tempfile().unwrap();
     std::fs::write(&file, source).unwrap();
-    let output = Command::new("cc")
-        .arg("-fsyntax-only")
-        .arg(file.path())
-        .output();
-    String::from_utf8(output.expect("no C compiler: use weston-ci/test").stderr).unwrap()
+    Ran::of(Command::new("cc").arg("-fsyntax-only").arg(file.path())).err
 }
 
 #[test]

@@ -50,8 +50,7 @@ fn play(reflex: &Reflex<'_>, chain: &mut Chain<'_>, ids: impl IntoIterator<Item 
         }
         let mut named = vk::LatencySubmissionPresentIdNV::default().present_id(id);
         let batch = vk::SubmitInfo::default().push_next(&mut named);
-        let Gpu { device, queue, .. } = chain.gpu;
-        unsafe { device.queue_submit(*queue, &[batch], vk::Fence::null()) }.unwrap();
+        chain.gpu.submit(batch, vk::Fence::null()).unwrap();
         let index = chain.drawn_image(0).unwrap();
         reflex.mark(id, Marker::RENDERSUBMIT_END);
         reflex.present(chain, index, id);
@@ -110,7 +109,7 @@ fn a_capture_has_the_start_of_work_from_the_hold_or_the_markers() {
         for id in 1..=20 {
             let before = now();
             match id {
-                ..=10 => _ = chain.frame(&Frame::default()).unwrap(),
+                ..=10 => _ = chain.frame(&FrameSpec::default()).unwrap(),
                 _ => play(&reflex, &mut chain, [id]),
             }
             println!("began {before}");
@@ -245,7 +244,7 @@ fn beside_another_platform_wayland_is_held_and_the_other_keeps_only_the_interval
             for id in 1..=5 {
                 reflex.sleep(id);
                 reflex.mark(id, Marker::PRESENT_START);
-                chain.frame(&Frame::default()).unwrap();
+                chain.frame(&FrameSpec::default()).unwrap();
             }
             assert!(began.elapsed() >= 3 * INTERVAL);
             // A frame is reported once it is rendered.
@@ -336,7 +335,7 @@ fn the_minimum_interval_is_between_presents() {
         reflex.set_mode(true, INTERVAL);
         let mut generate = |id| {
             play(&reflex, &mut chain, [id]);
-            chain.frame(&Frame::default()).unwrap();
+            chain.frame(&FrameSpec::default()).unwrap();
         };
         // The hold first learns how many presents follow a sleep.
         (1..=8).for_each(&mut generate);
@@ -405,7 +404,7 @@ fn every_sleep_ends_whatever_the_program_and_the_compositor_do() {
             assert_eq!(reflex.reached(), 30);
             compositor.hide();
             play(&reflex, &mut chain, 31..=40);
-            (0..12).for_each(|_| _ = chain.frame(&Frame::default()).unwrap());
+            (0..12).for_each(|_| _ = chain.frame(&FrameSpec::default()).unwrap());
             compositor.show();
             play(&reflex, &mut chain, 41..=50);
             compositor.stop();
@@ -434,7 +433,7 @@ fn validation_reports_nothing_above_the_layer_or_below() {
         let setup = || Reflex::enable(Setup::plain());
         let output = scene(&variables, fast(), setup, |_, surface| {
             let (reflex, mut chain) = start(surface);
-            (0..10).for_each(|_| _ = chain.frame(&Frame::default()).unwrap());
+            (0..10).for_each(|_| _ = chain.frame(&FrameSpec::default()).unwrap());
             reflex.set_mode(true, Duration::from_millis(10));
             play(&reflex, &mut chain, 1..=12);
             assert_eq!(reports(&reflex, 4).len(), 4);

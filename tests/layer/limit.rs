@@ -25,7 +25,7 @@ fn assert_limited_with_a_swapchain_for_each_frame(surface: &Surface<'_>) {
     let mut chain = small(surface);
     assert_limited(12, |_| {
         chain = surface.chain(&surface.info(64, 36).old_swapchain(chain.handle));
-        chain.frame(&Frame::default()).unwrap();
+        chain.frame(&FrameSpec::default()).unwrap();
     });
 }
 
@@ -54,7 +54,7 @@ fn a_limit_is_kept_beside_present_waits_that_may_not_wait() {
         let mut chain = small(surface);
         let (gpu, swapchain) = (surface.gpu, chain.handle);
         let mut frame = |id| {
-            chain.frame(&Frame::timed(id)).unwrap();
+            chain.frame(&FrameSpec::timed(id)).unwrap();
             let poll = || {
                 crate::support::wait::wait_until("the frame", || {
                     gpu.wait(swapchain, id, 0) == Code::SUCCESS

@@ -12,12 +12,7 @@ fn lose_during(blocked: impl FnOnce(&mut Chain<'_>) -> Code) {
     scene(&[], Script::manual(), timed, |compositor, surface| {
         let mut chain = mapped(compositor, surface);
         let target = compositor.now() + 9_000_000_000;
-        chain
-            .frame(&Frame {
-                target,
-                ..Frame::timed(1)
-            })
-            .unwrap();
+        chain.frame(&FrameSpec::timed(1).at(target)).unwrap();
         thread::scope(|scope| {
             scope.spawn(|| {
                 // Whether the call has begun by then or not, it must end the same way.
@@ -58,10 +53,12 @@ fn a_present_that_fails_still_signals_its_fence() {
         let fences = [chain.gpu.fence()];
         let mut fenced = vk::SwapchainPresentFenceInfoEXT::default().fences(&fences);
         let info = chain.present_info(&index).push_next(&mut fenced);
-        let first = chain.present(index, &Frame::timed(1), info).err();
+        let first = chain.present(index, &FrameSpec::timed(1), info).err();
         chain.gpu.await_fence(fences[0]);
         assert_eq!(
-            first.unwrap_or_else(|| wait_for("the loss", || chain.frame(&Frame::default()).err())),
+            first.unwrap_or_else(|| wait_for("the loss", || chain
+                .frame(&FrameSpec::default())
+                .err())),
             LOST
         );
     });
@@ -79,7 +76,7 @@ fn a_loss_after_any_request_is_reported_and_everything_can_be_destroyed() {
             let failure = surface.capabilities().and_then(|_| {
                 let mut chain = Chain::new(&gpu, &surface.info(8, 8))?;
                 chain.set_queue_size(512).result()?;
-                (1..500).try_for_each(|id| chain.frame(&Frame::timed(id)).map(drop))
+                (1..500).try_for_each(|id| chain.frame(&FrameSpec::timed(id)).map(drop))
             });
             assert_eq!(failure, Err(LOST), "after {requests} requests");
         }

@@ -52,7 +52,7 @@ fn names_and_queue_labels_work_through_the_real_loader() {
             let label = vk::DebugUtilsLabelEXT::default().label_name(c"label");
             calls.queue_begin_debug_utils_label(gpu.queue, &label);
             calls.queue_insert_debug_utils_label(gpu.queue, &label);
-            assert_eq!(chain.frame(&Frame::default()), Ok(false));
+            assert_eq!(chain.frame(&FrameSpec::default()), Ok(false));
             calls.queue_end_debug_utils_label(gpu.queue);
         },
     );
@@ -175,14 +175,9 @@ fn an_alias_draws_on_the_swapchain(path: &str) {
                 chain.images[index] = alias;
             }
             let colours = 0xff00_0001..0xff00_0007;
-            colours.clone().for_each(|colour| {
-                _ = chain
-                    .frame(&Frame {
-                        colour,
-                        ..Frame::default()
-                    })
-                    .unwrap()
-            });
+            colours
+                .clone()
+                .for_each(|colour| _ = chain.frame(&FrameSpec::plain(colour)).unwrap());
             assert!(
                 compositor
                     .await_frames(6)

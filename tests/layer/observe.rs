@@ -20,7 +20,7 @@ fn an_observed_program_sees_only_the_driver_and_each_frame_is_recorded() {
                 Setup::plain().start().extensions()
             );
             let mut chain = small(surface);
-            (0..20).for_each(|_| _ = chain.frame(&Frame::default()).unwrap());
+            (0..20).for_each(|_| _ = chain.frame(&FrameSpec::default()).unwrap());
             let first = compositor.await_frames(20)[0].shown();
             println!("first shown at {}", first.unwrap());
         },

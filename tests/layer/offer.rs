@@ -130,9 +130,9 @@ fn without_wp_presentation_frames_are_shown_and_timing_is_not_offered() {
             let mut chain = small(surface);
             (1..=5).for_each(|id| {
                 _ = chain
-                    .frame(&Frame {
+                    .frame(&FrameSpec {
                         id,
-                        ..Frame::default()
+                        ..FrameSpec::default()
                     })
                     .unwrap()
             });
@@ -160,7 +160,7 @@ fn timing_and_calibration_work_on_a_driver_that_cannot_calibrate() {
                 .iter()
                 .all(|domain| domain.0 != vk::TimeDomainKHR::DEVICE)
         );
-        chain.frame(&Frame::timed(1)).unwrap();
+        chain.frame(&FrameSpec::timed(1)).unwrap();
         let result = chain.await_results(1)[0];
         assert!((1..chain.now(result.domain).0 + FAST).contains(&result.shown()));
     });

@@ -29,10 +29,10 @@ fn end(rendering: &OwnedFd) {
     rustix::io::write(rendering, &1u64.to_ne_bytes()).unwrap();
 }
 
-fn asking(stages: ext::Flags, id: u64) -> Frame {
-    Frame {
+fn asking(stages: ext::Flags, id: u64) -> FrameSpec {
+    FrameSpec {
         stages,
-        ..Frame::timed(id)
+        ..FrameSpec::timed(id)
     }
 }
 
@@ -95,7 +95,7 @@ fn a_driver_that_fails_to_pass_a_sync_file_still_shows_every_frame() {
             end(&rendering);
             time
         });
-        chain.frame(&Frame::timed(1)).unwrap();
+        chain.frame(&FrameSpec::timed(1)).unwrap();
         assert!(chain.await_results(1)[0].times[0] >= Some(ended.join().unwrap()));
     });
 }
@@ -161,18 +161,14 @@ fn a_slow_frame_of_a_software_driver_keeps_its_display_time() {
             );
             device.cmd_wait_events(commands, &[event], host, all, &[], &[], &[]);
         };
-        chain
-            .draw(index, chain.images[index as usize], stall)
-            .unwrap();
+        chain.draw(index, stall).unwrap();
         std::thread::scope(|scope| {
             scope.spawn(|| {
                 std::thread::sleep(std::time::Duration::from_millis(1300));
                 unsafe { device.set_event(event) }.unwrap();
             });
             let frame = asking(ext::FIRST_PIXEL_VISIBLE, 1);
-            chain
-                .present(index, &frame, chain.present_info(&index))
-                .unwrap();
+            chain.send(index, &frame).unwrap();
         });
         assert_eq!(
             Some(chain.await_results(1)[0].shown()),

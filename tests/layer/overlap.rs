@@ -5,6 +5,7 @@ use std::time::Duration;
 use waypace::internal::vulkan::BufferPath;
 
 use crate::fixture::*;
+use crate::support::gpu::setting_for;
 use crate::support::proxy::Proxy;
 use crate::support::scripted::COMMIT_FENCE;
 use crate::support::wait::{must_return, wait_until};
@@ -20,12 +21,7 @@ enum Reader {
 
 /// Runs `body` on `path`, with a window and a way to open more.
 fn on(path: BufferPath, reader: Reader, body: impl FnOnce(&Compositor, &Gpu, &dyn Fn() -> Window)) {
-    let setting = match path {
-        BufferPath::Direct => ("WAYPACE_BUFFERS", "shm"),
-        BufferPath::DeviceCopy => ("WAYPACE_BUFFERS", "shm-copy"),
-        _ => ("WAYPACE_DISABLE", "VK_EXT_external_memory_host"),
-    };
-    let output = with_layer(&[setting, ("WAYPACE_LOG", "info")], || {
+    let output = with_layer(&[setting_for(path), ("WAYPACE_LOG", "info")], || {
         let gpu = timed().device(&[khr::timeline_semaphore::NAME]).start();
         match reader {
             Reader::Simulator => {
@@ -66,18 +62,13 @@ fn no_frame_is_shown_half_drawn(compositor: &Compositor, gpu: &Gpu, open: &dyn F
             .present_mode(vk::PresentModeKHR::MAILBOX),
     );
     for frame in 1..=FRAMES {
-        chain.next_slot().unwrap();
-        let index = chain.acquire(PATIENCE).unwrap();
         let record = |commands, image| {
             gpu.record_clear(commands, image, UNFINISHED);
             load.record(commands, frame, 3.0);
             gpu.record_clear(commands, image, frame);
         };
-        chain
-            .draw(index, chain.images[index as usize], record)
-            .unwrap();
-        let info = chain.present_info(&index);
-        chain.present(index, &Frame::default(), info).unwrap();
+        let index = chain.render(record).unwrap();
+        chain.send(index, &FrameSpec::default()).unwrap();
     }
     wait_until("every frame", || {
         colours(compositor).len() == FRAMES as usize
@@ -92,35 +83,23 @@ fn a_render_that_does_not_end_holds_up_nobody(
 ) {
     let window = open();
     let surface = gpu.surface(&window);
-    let mut chain = surface.chain(&surface.info(64, 36).min_image_count(3));
-    assert_eq!(chain.set_queue_size(64), Code::SUCCESS);
+    let mut chain = surface.timed_chain(&surface.info(64, 36).min_image_count(3), 64);
     // From the second round on, each semaphore has been through a present.
     for colour in 1..=6 {
-        chain
-            .frame(&Frame {
-                colour,
-                ..Frame::timed(0)
-            })
-            .unwrap();
+        chain.frame(&FrameSpec::timed(0).coloured(colour)).unwrap();
         chain.await_results(1);
     }
 
     let gate = Gate::shut(gpu);
     must_return("a present of a frame that is not rendered", || {
         for colour in [7, 8] {
-            chain
-                .frame(&Frame {
-                    colour,
-                    ..Frame::timed(0)
-                })
-                .unwrap();
+            chain.frame(&FrameSpec::timed(0).coloured(colour)).unwrap();
         }
     });
     let soon = Duration::from_millis(50).as_nanos() as u64;
     assert_eq!(chain.acquire(soon), Err(Code::TIMEOUT));
     let mut other = open();
-    other.surface.attach(Some(&other.buffer(64, 99)), 0, 0);
-    other.surface.commit();
+    other.draw(64, 99);
     other.roundtrip();
     let ours = || {
         Vec::from_iter(
@@ -188,8 +167,7 @@ fn a_presents_semaphore_may_then_serve_an_acquire_or_be_destroyed() {
                 gpu.await_fence(fence);
             }
             chain.clear(index, turn).unwrap();
-            let info = chain.present_info(&index);
-            chain.present(index, &Frame::default(), info).unwrap();
+            chain.send(index, &FrameSpec::default()).unwrap();
 
             unsafe { gpu.device.device_wait_idle() }.unwrap();
             let used = &mut chain.drawn[index as usize];

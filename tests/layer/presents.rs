@@ -9,11 +9,7 @@ fn timed_frames(surface: &Surface<'_>, count: u64, step: u64) -> Vec<Past> {
     let start = chain.now((ext::STAGE_LOCAL, domain)).0;
     for id in 1..=count {
         chain
-            .frame(&Frame {
-                target: start + id * step,
-                domain,
-                ..Frame::timed(id)
-            })
+            .frame(&FrameSpec::timed(id).at(start + id * step).in_domain(domain))
             .unwrap();
     }
     assert_eq!(chain.wait(count, PATIENCE), Code::SUCCESS);
@@ -78,13 +74,7 @@ fn a_relative_target_counts_from_the_frame_before() {
     scene(&[], fast(), timed, |_, surface| {
         let mut chain = small(surface);
         for id in 1..=6 {
-            chain
-                .frame(&Frame {
-                    target: 10 * FAST,
-                    flags: ext::RELATIVE,
-                    ..Frame::timed(id)
-                })
-                .unwrap();
+            chain.frame(&FrameSpec::timed(id).after(10 * FAST)).unwrap();
         }
         let results = chain.await_results(6);
         assert!(results.iter().all(|result| result.target == 10 * FAST));
@@ -96,14 +86,14 @@ fn a_relative_target_counts_from_the_frame_before() {
 fn the_nearest_flag_moves_the_timestamp_half_a_cycle() {
     scene(&[], fast(), timed, |compositor, surface| {
         let mut chain = small(surface);
-        (1..=8).for_each(|id| _ = chain.frame(&Frame::timed(id)).unwrap());
+        (1..=8).for_each(|id| _ = chain.frame(&FrameSpec::timed(id)).unwrap());
         chain.await_results(8);
         let target = compositor.now() + 2_000_000_000;
         chain
-            .frame(&Frame {
+            .frame(&FrameSpec {
                 target,
                 flags: ext::NEAREST,
-                ..Frame::timed(9)
+                ..FrameSpec::timed(9)
             })
             .unwrap();
         assert_eq!(
@@ -119,50 +109,25 @@ fn pixels_arrive(path: &str, description: &str) {
     let pixel = |frame: u32, x: u32, y: u32| 0xff00_0000 | frame << 16 | y << 8 | x;
     let variables = [("WAYPACE_BUFFERS", path), ("WAYPACE_LOG", "info")];
     let output = scene(&variables, fast(), timed, |compositor, surface| unsafe {
-        let device = &surface.gpu.device;
+        let (gpu, device) = (surface.gpu, &surface.gpu.device);
         let size = u64::from(SIZE.0 * SIZE.1 * 4);
-        let info = vk::BufferCreateInfo::default()
-            .size(size)
-            .usage(vk::BufferUsageFlags::TRANSFER_SRC);
-        let buffer = device.create_buffer(&info, None).unwrap();
-        // lavapipe has one type of memory, which the host can see.
-        let info = vk::MemoryAllocateInfo::default().allocation_size(2 * size);
-        let memory = device.allocate_memory(&info, None).unwrap();
-        device.bind_buffer_memory(buffer, memory, 0).unwrap();
+        let (buffer, memory) = gpu.buffer(size, vk::MemoryPropertyFlags::HOST_COHERENT);
         let words = device
             .map_memory(memory, 0, size, Default::default())
             .unwrap()
             .cast::<u32>();
         let places = || (0..SIZE.1).flat_map(|y| (0..SIZE.0).map(move |x| (x, y)));
 
-        let mut chain = surface.chain(&surface.info(SIZE.0, SIZE.1));
+        let info = surface.info(SIZE.0, SIZE.1);
+        let mut chain = surface.chain(&info);
         for frame in 0..8 {
             places()
                 .enumerate()
                 .for_each(|(at, (x, y))| *words.add(at) = pixel(frame, x, y));
-            chain.next_slot().unwrap();
-            let index = chain.acquire(PATIENCE).unwrap();
-            let layer = vk::ImageSubresourceLayers::default()
-                .aspect_mask(WHOLE_IMAGE.aspect_mask)
-                .layer_count(1);
-            let extent = vk::Extent3D {
-                width: SIZE.0,
-                height: SIZE.1,
-                depth: 1,
-            };
-            let region = vk::BufferImageCopy::default()
-                .image_subresource(layer)
-                .image_extent(extent);
-            let layout = vk::ImageLayout::TRANSFER_DST_OPTIMAL;
-            let copy = |commands, image| {
-                device.cmd_copy_buffer_to_image(commands, buffer, image, layout, &[region])
-            };
-            chain
-                .draw(index, chain.images[index as usize], copy)
-                .unwrap();
-            chain
-                .present(index, &Frame::default(), chain.present_info(&index))
-                .unwrap();
+            let copy =
+                |commands, image| gpu.record_copy(commands, buffer, image, info.image_extent);
+            let index = chain.render(copy).unwrap();
+            chain.send(index, &FrameSpec::default()).unwrap();
             device.device_wait_idle().unwrap();
         }
         for (frame, commit) in (0..).zip(compositor.await_frames(8)) {
@@ -210,13 +175,11 @@ fn the_window_is_attached_damaged_and_committed_only_inside_a_present() {
         for id in 1..=5 {
             let index = chain.drawn_image(0).unwrap();
             assert_eq!(touches(&mut window), expected);
-            let frame = Frame {
+            let frame = FrameSpec {
                 target: chain.now((ext::STAGE_LOCAL, 0)).0 + 40_000_000,
-                ..Frame::timed(id)
+                ..FrameSpec::timed(id)
             };
-            chain
-                .present(index, &frame, chain.present_info(&index))
-                .unwrap();
+            chain.send(index, &frame).unwrap();
             expected += 3;
             assert_eq!(touches(&mut window), expected);
             assert_eq!(chain.wait(id, PATIENCE), Code::SUCCESS);
@@ -232,7 +195,7 @@ fn incremental_present_damages_only_its_rectangles() {
     let setup = || timed().device(&[khr::incremental_present::NAME]);
     scene(&[], fast(), setup, |compositor, surface| {
         let mut chain = small(surface);
-        chain.frame(&Frame::default()).unwrap();
+        chain.frame(&FrameSpec::default()).unwrap();
         let rectangle = vk::RectLayerKHR {
             offset: vk::Offset2D { x: 1, y: 2 },
             extent: vk::Extent2D {
@@ -248,7 +211,7 @@ fn incremental_present_damages_only_its_rectangles() {
             chain
                 .present(
                     index,
-                    &Frame::default(),
+                    &FrameSpec::default(),
                     chain.present_info(&index).push_next(&mut regions),
                 )
                 .unwrap();
@@ -272,9 +235,9 @@ fn a_vulkan_1_0_program_gets_the_direct_path_and_breaks_no_rule_below_us() {
         setup,
         |compositor, surface| {
             small(surface)
-                .frame(&Frame {
+                .frame(&FrameSpec {
                     colour: 0xff12_3456,
-                    ..Frame::default()
+                    ..FrameSpec::default()
                 })
                 .unwrap();
             assert_eq!(
@@ -306,11 +269,11 @@ fn a_second_instance_and_device_come_and_go_without_disturbing_the_first() {
                 .create_device(&surface.gpu.instance, surface.gpu.physical)
                 .unwrap();
             small(&other.surface(&window))
-                .frame(&Frame::timed(1))
+                .frame(&FrameSpec::timed(1))
                 .unwrap();
             unsafe { sibling.destroy_device(None) };
             drop(other);
-            chain.frame(&Frame::timed(id)).unwrap();
+            chain.frame(&FrameSpec::timed(id)).unwrap();
         }
         assert!(
             chain
@@ -328,7 +291,7 @@ fn a_program_may_disconnect_and_exit_with_its_vulkan_objects_alive() {
         let gpu = timed().start();
         let surface = gpu.surface(&window);
         let mut chain = small(&surface);
-        (1..=3).for_each(|id| _ = chain.frame(&Frame::timed(id)).unwrap());
+        (1..=3).for_each(|id| _ = chain.frame(&FrameSpec::timed(id)).unwrap());
         drop(window);
         std::process::exit(0);
     });

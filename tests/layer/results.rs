@@ -15,7 +15,7 @@ fn count(chain: &Chain<'_>, flags: ext::Flags) -> u32 {
 fn a_count_takes_nothing_and_too_little_room_is_incomplete() {
     scene(&[], fast(), timed, |_, surface| {
         let mut chain = small(surface);
-        (1..=3).for_each(|id| _ = chain.frame(&Frame::timed(id)).unwrap());
+        (1..=3).for_each(|id| _ = chain.frame(&FrameSpec::timed(id)).unwrap());
         wait_until("three results", || count(&chain, IN_ORDER) == 3);
         assert_eq!(chain.set_queue_size(2), Code::NOT_READY);
         let mut ids = Vec::new();
@@ -37,15 +37,12 @@ fn partial_and_out_of_order_results_come_only_when_their_flags_ask() {
         let mut chain = mapped(compositor, surface);
         // A target keeps the first frame from being given up on while the test looks.
         chain
-            .frame(&Frame {
-                target: compositor.now() + 9_000_000_000,
-                ..Frame::timed(1)
-            })
+            .frame(&FrameSpec::timed(1).at(compositor.now() + 9_000_000_000))
             .unwrap();
         chain
-            .frame(&Frame {
+            .frame(&FrameSpec {
                 stages: ext::QUEUE_OPERATIONS_END,
-                ..Frame::timed(2)
+                ..FrameSpec::timed(2)
             })
             .unwrap();
         assert_eq!(count(&chain, IN_ORDER), 0);
@@ -77,7 +74,7 @@ fn a_full_queue_consumes_the_semaphores_signals_the_fence_and_keeps_the_image() 
         let mut fenced = vk::SwapchainPresentFenceInfoEXT::default().fences(&fences);
         let info = chain.present_info(&index).push_next(&mut fenced);
         assert_eq!(
-            chain.present(index, &Frame::timed(1), info),
+            chain.present(index, &FrameSpec::timed(1), info),
             Err(ext::QUEUE_FULL)
         );
         chain.gpu.await_fence(fences[0]);
@@ -86,7 +83,7 @@ fn a_full_queue_consumes_the_semaphores_signals_the_fence_and_keeps_the_image() 
         chain
             .present(
                 index,
-                &Frame::timed(2),
+                &FrameSpec::timed(2),
                 chain.present_info(&index).wait_semaphores(&[]),
             )
             .unwrap();
@@ -100,7 +97,7 @@ fn a_full_queue_consumes_the_semaphores_signals_the_fence_and_keeps_the_image() 
             0xff01_0203
         );
         // Validation would object to a second signal of a semaphore that was never waited on.
-        (0..8).for_each(|_| _ = chain.frame(&Frame::default()).unwrap());
+        (0..8).for_each(|_| _ = chain.frame(&FrameSpec::default()).unwrap());
     });
     output.inspect(|output| assert!(!output.contains("VUID"), "{output}"));
 }
@@ -116,7 +113,7 @@ fn refresh_is_not_ready_until_known_and_its_counter_follows_a_change() {
             assert_eq!(chain.refresh(), Err(Code::NOT_READY));
             let mut settle = |cycle| {
                 wait_for("the refresh", || {
-                    chain.frame(&Frame::timed(0)).unwrap();
+                    chain.frame(&FrameSpec::timed(0)).unwrap();
                     chain.await_results(1);
                     let mut out = ext::PastPresentationTimingPropertiesEXT::default();
                     assert_eq!(chain.query(IN_ORDER, &mut out), Code::SUCCESS);
@@ -179,10 +176,10 @@ fn targets_results_and_calibration_agree_in_every_domain() {
                 assert!(listed.contains(&domain.0));
                 let target = chain.now(domain).0 + 5 * FAST;
                 chain
-                    .frame(&Frame {
+                    .frame(&FrameSpec {
                         target,
                         domain: domain.1,
-                        ..Frame::timed(0)
+                        ..FrameSpec::timed(0)
                     })
                     .unwrap();
                 let result = chain.await_results(1)[0];
@@ -226,9 +223,9 @@ fn both_kinds_of_wait_time_out_until_the_frame_is_shown() {
         let first = khr::present_wait::Device::new(&chain.gpu.instance, &chain.gpu.device);
         let index = chain.drawn_image(0).unwrap();
         let mut id = vk::PresentIdKHR::default().present_ids(&[7]);
-        let frame = Frame {
+        let frame = FrameSpec {
             target: compositor.now() + 9_000_000_000,
-            ..Frame::default()
+            ..FrameSpec::default()
         };
         chain
             .present(index, &frame, chain.present_info(&index).push_next(&mut id))
@@ -251,7 +248,7 @@ fn both_kinds_of_wait_time_out_until_the_frame_is_shown() {
 fn a_query_and_a_wait_return_while_another_thread_is_blocked_in_acquire() {
     scene(&[], fast(), timed, |_, surface| {
         let mut chain = small(surface);
-        chain.frame(&Frame::timed(1)).unwrap();
+        chain.frame(&FrameSpec::timed(1)).unwrap();
         // With the others acquired, the last image stays on the screen.
         for _ in 1..chain.images.len() {
             chain.drawn_image(0).unwrap();

@@ -12,14 +12,14 @@ fn after_a_full_queue(retry: impl FnOnce(&mut Chain<'_>, u32)) {
         let mut chain = surface.chain(&surface.info(64, 36));
         let index = chain.drawn_image(COLOUR).unwrap();
         for _ in 0..2 {
-            let refused = chain.present(index, &Frame::timed(1), chain.present_info(&index));
+            let refused = chain.send(index, &FrameSpec::timed(1));
             assert_eq!(refused, Err(ext::QUEUE_FULL));
         }
         retry(&mut chain, index);
         let pixels = compositor.await_frames(1).remove(0).pixels.unwrap();
         assert_eq!(pixels.at(0, 0), COLOUR);
         // Validation would object to a semaphore that was left signalled, or never was.
-        (0..8).for_each(|_| _ = chain.frame(&Frame::default()).unwrap());
+        (0..8).for_each(|_| _ = chain.frame(&FrameSpec::default()).unwrap());
     });
     output.inspect(|output| assert!(!output.contains("VUID"), "{output}"));
 }
@@ -27,9 +27,7 @@ fn after_a_full_queue(retry: impl FnOnce(&mut Chain<'_>, u32)) {
 #[test]
 fn a_retry_with_the_same_semaphore_is_shown() {
     after_a_full_queue(|chain, index| {
-        chain
-            .present(index, &Frame::default(), chain.present_info(&index))
-            .unwrap();
+        chain.send(index, &FrameSpec::default()).unwrap();
     });
 }
 
@@ -37,7 +35,7 @@ fn a_retry_with_the_same_semaphore_is_shown() {
 fn a_retry_with_no_semaphore_is_shown() {
     after_a_full_queue(|chain, index| {
         let info = chain.present_info(&index).wait_semaphores(&[]);
-        chain.present(index, &Frame::default(), info).unwrap();
+        chain.present(index, &FrameSpec::default(), info).unwrap();
     });
 }
 
@@ -53,9 +51,7 @@ fn a_retry_with_the_semaphore_signalled_afresh_waits_for_it() {
                 .queue_submit(gpu.queue, &[batch], vk::Fence::null())
         }
         .unwrap();
-        chain
-            .present(index, &Frame::default(), chain.present_info(&index))
-            .unwrap();
+        chain.send(index, &FrameSpec::default()).unwrap();
     });
 }
 
@@ -73,7 +69,7 @@ fn a_program_that_drains_the_semaphore_itself_does_not_hang() {
             .unwrap();
         chain.gpu.await_fence(fence);
         let info = chain.present_info(&index).wait_semaphores(&[]);
-        chain.present(index, &Frame::default(), info).unwrap();
+        chain.present(index, &FrameSpec::default(), info).unwrap();
     });
 }
 
@@ -81,11 +77,11 @@ fn a_program_that_drains_the_semaphore_itself_does_not_hang() {
 fn a_program_that_takes_a_refused_image_as_given_back_never_runs_out() {
     after_a_full_queue(|chain, _| {
         for _ in 0..2 * chain.images.len() {
-            assert_eq!(chain.frame(&Frame::timed(1)), Err(ext::QUEUE_FULL));
+            assert_eq!(chain.frame(&FrameSpec::timed(1)), Err(ext::QUEUE_FULL));
         }
-        let frame = Frame {
+        let frame = FrameSpec {
             colour: COLOUR,
-            ..Frame::default()
+            ..FrameSpec::default()
         };
         chain.frame(&frame).unwrap();
     });
@@ -100,11 +96,11 @@ fn a_retry_with_the_same_semaphore_is_shown_below_mangohud() {
         let mut chain = surface.chain(&surface.info(256, 256));
         for shown in 1..=12 {
             let index = chain.drawn_image(COLOUR).unwrap();
-            let present = |frame| chain.present(index, &frame, chain.present_info(&index));
+            let present = |frame| chain.send(index, &frame);
             for _ in 0..2 {
-                assert_eq!(present(Frame::timed(shown)), Err(ext::QUEUE_FULL));
+                assert_eq!(present(FrameSpec::timed(shown)), Err(ext::QUEUE_FULL));
             }
-            present(Frame::default()).unwrap();
+            present(FrameSpec::default()).unwrap();
             compositor.await_frames(shown as usize);
         }
         let pixels = compositor.await_frames(1).pop().unwrap().pixels.unwrap();
@@ -127,7 +123,7 @@ fn a_retry_on_a_lost_surface_is_refused_again_and_does_not_hang() {
         compositor.die();
         assert_eq!(chain.wait(1, PATIENCE), Code::ERROR_SURFACE_LOST_KHR);
         for _ in 0..2 {
-            let refused = chain.present(index, &Frame::default(), chain.present_info(&index));
+            let refused = chain.send(index, &FrameSpec::default());
             assert_eq!(refused, Err(Code::ERROR_SURFACE_LOST_KHR));
         }
     });

@@ -106,7 +106,7 @@ fn a_limit_on_the_size_of_files_is_no_obstacle_if_each_image_fits() {
                     .info(256, 256)
                     .present_mode(vk::PresentModeKHR::MAILBOX);
                 let mut chain = surface.chain(&info);
-                (0..20).for_each(|_| _ = chain.frame(&Frame::default()).unwrap());
+                (0..20).for_each(|_| _ = chain.frame(&FrameSpec::default()).unwrap());
             });
         }
     });

@@ -8,14 +8,12 @@ use crate::latency::HELD;
 
 /// Whether the program's frames began in its presents, and not in its acquires.
 fn is_held_in_present(setup: impl FnOnce() -> Setup) -> Option<bool> {
-    let capture = Capture::new();
-    let variables = [HELD, ("WAYPACE_CAPTURE", &capture.path())];
-    scene(&variables, fast(), setup, |_, surface| {
+    let (_, capture) = recorded_scene(&[HELD], setup, |_, surface| {
         let (mut chain, Gpu { device, queue, .. }) = (small(surface), surface.gpu);
         let submit = || unsafe { device.queue_submit(*queue, &[], vk::Fence::null()) }.unwrap();
         for _ in 0..8 {
             thread::scope(|scope| _ = scope.spawn(submit));
-            chain.frame(&Frame::default()).unwrap();
+            chain.frame(&FrameSpec::default()).unwrap();
         }
     })?;
     let last = capture.lines("frame").pop().unwrap();

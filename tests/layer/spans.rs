@@ -27,10 +27,7 @@ fn recorded(
     setup: impl FnOnce() -> Setup,
     body: impl FnOnce(&Surface<'_>),
 ) -> Option<Recorded> {
-    let capture = Capture::new();
-    let path = capture.path();
-    let variables = [variables, &[("WAYPACE_CAPTURE", &path)]].concat();
-    let output = scene(&variables, fast(), setup, |_, surface| body(surface))?;
+    let (output, capture) = recorded_scene(variables, setup, |_, surface| body(surface))?;
     let mut spans = Vec::new();
     for line in capture.lines("spans") {
         for span in line["spans"].as_array().unwrap() {
@@ -98,7 +95,7 @@ fn nested_labels_are_recorded(variables: &[(&str, &str)], on_other_platform: boo
             unsafe { calls.queue_insert_debug_utils_label(gpu.queue, &instant) };
         });
         println!("after={}", now());
-        chain.frame(&Frame::default()).unwrap();
+        chain.frame(&FrameSpec::default()).unwrap();
     });
     let Some((spans, _, output)) = recorded.map(without_calls) else {
         return;
@@ -158,7 +155,7 @@ fn odd_labels_are_cut_or_left_out_and_the_rest_keep_their_ends() {
             || (),
         );
         nest(gpu, 1);
-        chain.frame(&Frame::default()).unwrap();
+        chain.frame(&FrameSpec::default()).unwrap();
     });
     let Some((spans, ..)) = recorded.map(without_calls) else {
         return;

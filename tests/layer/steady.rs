@@ -57,7 +57,7 @@ fn under_a_limit_two_windows_of_one_thread_wait_before_their_work() {
             let start = stopwatches[0].clock()();
             for (chain, stopwatch) in chains.iter_mut().zip(&mut stopwatches) {
                 stopwatch.time(start);
-                chain.frame(&Frame::default()).unwrap();
+                chain.frame(&FrameSpec::default()).unwrap();
             }
         }
         for played in stopwatches.each_mut().map(|stopwatch| stopwatch.read(8)) {

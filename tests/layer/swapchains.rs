@@ -9,20 +9,19 @@ use crate::support::process::Holdings;
 fn a_retired_swapchain_still_presents_its_images_and_gives_its_results() {
     scene(&[], fast(), timed, |_, surface| {
         let mut old = small(surface);
-        old.frame(&Frame::timed(1)).unwrap();
+        old.frame(&FrameSpec::timed(1)).unwrap();
         let index = old.drawn_image(0).unwrap();
         assert_eq!(
             Chain::new(surface.gpu, &surface.info(8, 8)).err(),
             Some(Code::ERROR_NATIVE_WINDOW_IN_USE_KHR)
         );
         let mut new = surface.chain(&surface.info(32, 32).old_swapchain(old.handle));
-        old.present(index, &Frame::timed(2), old.present_info(&index))
-            .unwrap();
+        old.send(index, &FrameSpec::timed(2)).unwrap();
         assert_eq!(
-            old.frame(&Frame::default()),
+            old.frame(&FrameSpec::default()),
             Err(Code::ERROR_OUT_OF_DATE_KHR)
         );
-        new.frame(&Frame::default()).unwrap();
+        new.frame(&FrameSpec::default()).unwrap();
         assert_eq!(old.wait(2, PATIENCE), Code::SUCCESS);
         assert!(
             old.await_results(2)
@@ -40,7 +39,7 @@ fn descriptors_threads_mappings_and_wayland_objects_stay_level() {
             let surface = surface.gpu.surface(&window);
             let mut chain = small(&surface);
             for side in 1..8 {
-                chain.frame(&Frame::default()).unwrap();
+                chain.frame(&FrameSpec::default()).unwrap();
                 chain = surface.chain(&surface.info(side, side).old_swapchain(chain.handle));
             }
         };
@@ -100,7 +99,7 @@ fn every_format_and_mode_on_offer_presents() {
                 .iter()
                 .map(|&mode| surface.info(16, 16).present_mode(mode)),
         );
-        infos.for_each(|info| _ = surface.chain(&info).frame(&Frame::default()).unwrap());
+        infos.for_each(|info| _ = surface.chain(&info).frame(&FrameSpec::default()).unwrap());
         compositor.await_frames(formats.len() + modes.len());
     });
 }
@@ -155,9 +154,9 @@ fn a_change_of_mode_holds_for_later_presents_and_each_fence_signals() {
                 .present_info(&index)
                 .push_next(&mut change)
                 .push_next(&mut fenced);
-            chain.present(index, &Frame::default(), info).unwrap();
+            chain.present(index, &FrameSpec::default(), info).unwrap();
             chain.gpu.await_fence(fences[0]);
-            chain.frame(&Frame::default()).unwrap();
+            chain.frame(&FrameSpec::default()).unwrap();
         }
         let barriers: Vec<_> = compositor
             .await_frames(4)
@@ -181,7 +180,7 @@ fn a_program_that_names_its_modes_gets_exactly_the_images_that_it_asks_for() {
         let mut chain = surface.chain(&info.push_next(&mut modes));
         assert_eq!(chain.images.len(), 3);
         for _ in 0..20 {
-            chain.frame(&Frame::default()).unwrap();
+            chain.frame(&FrameSpec::default()).unwrap();
         }
         compositor.await_frames(20);
     });
@@ -224,7 +223,7 @@ fn released_images_can_be_acquired_again_under_either_name() {
                 .image_indices(&all);
             assert_eq!(release(device, &info), Code::SUCCESS);
         }
-        chain.frame(&Frame::default()).unwrap();
+        chain.frame(&FrameSpec::default()).unwrap();
         assert_eq!(compositor.await_frames(1).len(), 1);
     });
 }
@@ -265,7 +264,7 @@ fn one_present_serves_several_swapchains_with_a_result_for_each() {
         assert_eq!(
             present_together(
                 &mut chains,
-                [Frame::timed(1), Frame::timed(2)],
+                [FrameSpec::timed(1), FrameSpec::timed(2)],
                 &mut results
             ),
             Err(ext::QUEUE_FULL)

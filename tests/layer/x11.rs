@@ -1,55 +1,25 @@
 //! An X11 program on Xwayland, which is limited by the clock and recorded.
 
-use std::io::{BufRead, BufReader};
-use std::process::{Child, Command, Stdio};
-
-use rustix::process::{Pid, Signal, kill_process};
+use std::process::Command;
 
 use crate::fixture::*;
+use crate::support::child::{Owned, x_server};
 use crate::support::program::{Ran, waypace};
-use crate::support::wait::must_return;
 use crate::support::weston::Weston;
 
-struct Xwayland {
-    server: Child,
-    /// Its value for `DISPLAY`.
-    display: String,
-}
-
-impl Xwayland {
-    fn on(weston: &Weston) -> Self {
-        let mut command = Command::new("Xwayland");
-        command.args("-displayfd 1 -nolisten tcp -shm -extension GLX -geometry 320x240".split(' '));
-        command
-            .env("WAYLAND_DISPLAY", weston.socket())
-            .stdout(Stdio::piped());
-        let server = command.spawn().expect("no Xwayland: use weston-ci/test");
-        let mut this = Self {
-            server,
-            display: ":".into(),
-        };
-        let mut lines = BufReader::new(this.server.stdout.as_mut().unwrap()).lines();
-        let number = must_return("Xwayland", || lines.next().expect("Xwayland ended"));
-        this.display += &number.unwrap();
-        this
-    }
-}
-
-impl Drop for Xwayland {
-    fn drop(&mut self) {
-        // It removes its socket only if it is asked to end.
-        let _ = kill_process(Pid::from_child(&self.server), Signal::TERM);
-        let _ = self.server.wait();
-    }
+fn xwayland(weston: &Weston) -> (Owned, String) {
+    let mut command = Command::new("Xwayland");
+    command.args(["-shm", "-geometry", "320x240"]);
+    x_server(command.env("WAYLAND_DISPLAY", weston.socket()))
 }
 
 #[test]
 fn vkcube_on_xwayland_is_limited_and_recorded_without_display_times() {
     let weston = Weston::start();
-    let (xwayland, capture) = (Xwayland::on(&weston), Capture::new());
+    let ((_server, display), capture) = (xwayland(&weston), Capture::new());
     let mut run = waypace(&["run", "--fps", "20", "-o", &capture.path(), "--"]);
     run.args("vkcube --wsi xcb --c 16 --width 64 --height 64".split(' '));
-    let ran = Ran::well(run.env("DISPLAY", &xwayland.display));
+    let ran = Ran::well(run.env("DISPLAY", &display));
 
     let (streams, frames) = (capture.lines("stream"), capture.lines("frame"));
     assert!(!streams.is_empty(), "{ran}");
@@ -72,11 +42,11 @@ fn vkcube_on_xwayland_is_limited_and_recorded_without_display_times() {
 #[test]
 fn a_mode_that_mesa_forces_is_the_one_recorded() {
     let weston = Weston::start();
-    let (xwayland, capture) = (Xwayland::on(&weston), Capture::new());
+    let ((_server, display), capture) = (xwayland(&weston), Capture::new());
     let mut run = waypace(&["run", "-o", &capture.path(), "--"]);
     run.args("vkcube --wsi xcb --c 3 --width 64 --height 64".split(' '));
     run.env("MESA_VK_WSI_PRESENT_MODE", "immediate");
-    Ran::well(run.env("DISPLAY", &xwayland.display));
+    Ran::well(run.env("DISPLAY", &display));
     let frames = capture.lines("frame");
     let modes = Vec::from_iter(frames.iter().map(|frame| frame["mode"].as_str()));
     assert_eq!(modes, [Some("immediate"); 3]);

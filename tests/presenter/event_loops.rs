@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::thread::{self, ThreadId, sleep};
 use std::time::Duration;
 
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::event::PollFlags;
 use wayland_client::Proxy;
 use wayland_client::backend::protocol::Message;
 use wayland_client::backend::{Backend, ObjectData, ObjectId};
@@ -16,19 +16,15 @@ use waypace::timing::{Present, PresentMode, Query, Rect};
 
 use crate::player::{Kind, Player, Rig, config};
 use crate::results::{pending, read};
-use crate::support::process::{Holdings, isolated};
+use crate::support::process::{Holdings, POISON, isolated};
 use crate::support::scripted::{Answer, Script};
-use crate::support::wait::{HANG, for_each, wait_until};
+use crate::support::wait::{HANG, for_each, polls, wait_until};
 use crate::support::weston::Weston;
 use crate::support::window::Window;
 
 fn socket_is(window: &Window, flags: PollFlags, within: Duration) -> bool {
     let backend = window.connection.backend();
-    let timeout = Timespec::try_from(within).unwrap();
-    poll(
-        &mut [PollFd::new(&backend.poll_fd(), flags)],
-        Some(&timeout),
-    ) == Ok(1)
+    polls(backend.poll_fd(), flags, within)
 }
 
 #[test]
@@ -165,30 +161,24 @@ fn no_listener_of_the_applications_runs_on_our_thread_or_inside_our_calls() {
 
 /// Ends the connection while a frame is outstanding. Freed memory is poisoned, so that a use of it crashes.
 fn disconnect_then(ending: impl FnOnce(waypace::wayland::Presenter, waypace::wayland::Timing)) {
-    isolated(
-        &[
-            ("MALLOC_PERTURB_", "165"),
-            ("GLIBC_TUNABLES", "glibc.malloc.tcache_count=0"),
-        ],
-        || {
-            let Rig { player, compositor } = pending(2);
-            let Player {
-                presenter,
-                timing,
-                surface,
-                window,
-                watchdog: _watchdog,
-                ..
-            } = player;
-            drop((surface, window));
-            wait_until("the connection to close", || {
-                compositor.objects().is_empty()
-            });
-            // Several of the event thread's ticks pass.
-            sleep(Duration::from_millis(200));
-            ending(presenter, timing);
-        },
-    );
+    isolated(&POISON, || {
+        let Rig { player, compositor } = pending(2);
+        let Player {
+            presenter,
+            timing,
+            surface,
+            window,
+            watchdog: _watchdog,
+            ..
+        } = player;
+        drop((surface, window));
+        wait_until("the connection to close", || {
+            compositor.objects().is_empty()
+        });
+        // Several of the event thread's ticks pass.
+        sleep(Duration::from_millis(200));
+        ending(presenter, timing);
+    });
 }
 
 #[test]

@@ -10,7 +10,8 @@ use waypace::internal::wayland::{MAX_EXTENT, MAX_IMAGES};
 use waypace::timing::{Present, PresentMode};
 use waypace::wayland::{Presenter, PresenterConfig, Surface};
 
-use crate::player::{Rig, config, join};
+use crate::player::{Rig, config};
+use crate::support::gpu::surface as join;
 use crate::support::process::{capped, heap_in_use, is_out_of_descriptors, isolated};
 use crate::support::scripted::Script;
 use crate::support::wait::HANG;

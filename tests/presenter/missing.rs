@@ -5,7 +5,8 @@ use waypace::internal::wayland::Scheduler;
 use waypace::timing::{Outcome, Present, PresentMode, Stages, Target};
 use waypace::wayland::Presenter;
 
-use crate::player::{MS, Rig, config, count_on_time, join};
+use crate::player::{MS, Rig, config, count_on_time};
+use crate::support::gpu::surface as join;
 use crate::support::process::isolated;
 use crate::support::scripted::{
     COMMIT_TIMING, CYCLE, FIFO, PRESENTATION, SUBCOMPOSITOR, Script, TEARING,

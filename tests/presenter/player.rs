@@ -2,14 +2,15 @@
 
 use std::ops::{Deref, DerefMut};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use waypace::Result;
 use waypace::timing::{FrameTiming, Outcome, Present, PresentMode, Query, Stage, Stages, Target};
 use waypace::wayland::{Presenter, PresenterConfig, Surface, Timing};
 
+use crate::support::gpu::surface as join;
 use crate::support::scripted::{Answer, CYCLE, Commit, Compositor, Display, Script};
-use crate::support::wait::{HANG, Watchdog};
+use crate::support::wait::{HANG, Watchdog, wait_for};
 use crate::support::window::Window;
 
 pub const MS: u64 = 1_000_000;
@@ -28,12 +29,6 @@ pub fn config(mode: PresentMode) -> PresenterConfig {
     let mut config = PresenterConfig::new(32, 24);
     (config.mode, config.transparent) = (mode, true);
     config
-}
-
-pub fn join(window: &Window) -> Surface {
-    // SAFETY: each test drops what it makes from the surface before the window, unless it is
-    // a test of doing otherwise.
-    unsafe { Surface::new(window) }.unwrap()
 }
 
 /// The scripted compositor's impressions of the real ones, and the displays that they lack.
@@ -187,13 +182,7 @@ impl Player {
     /// Repeats an attempt that a busy machine may spoil.
     #[track_caller]
     pub fn until<T>(&mut self, what: &str, mut attempt: impl FnMut(&mut Self) -> Option<T>) -> T {
-        let start = Instant::now();
-        loop {
-            if let Some(value) = attempt(self) {
-                return value;
-            }
-            assert!(start.elapsed() < HANG, "gave up waiting for {what}");
-        }
+        wait_for(what, || attempt(self))
     }
 
     /// Presents each kind of target, and none, in an order that `seed` picks.

@@ -1,6 +1,5 @@
 //! The real compositor that the harness started. Each `every_compositor` test runs on all four.
 
-use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use waypace::internal::wayland::Scheduler;
@@ -11,13 +10,7 @@ use crate::player::{FIFO_MODES, MS, Player, config, count_on_time};
 use crate::support::process::isolated;
 use crate::support::scripted::{COMMIT_TIMING, CYCLE, FIFO, TEARING};
 use crate::support::wait::{HANG, for_each, now};
-use crate::support::window::{Role, Window, connect};
-
-/// Another test's frames would keep the output awake, and hide what it does when idle.
-fn alone() -> MutexGuard<'static, ()> {
-    static SCREEN: Mutex<()> = Mutex::new(());
-    SCREEN.lock().unwrap_or_else(PoisonError::into_inner)
-}
+use crate::support::window::{Role, Window, connect, whole_screen};
 
 fn open(mode: PresentMode) -> Player {
     Player::new(Window::open(), &config(mode))
@@ -68,7 +61,7 @@ fn every_compositor_gets_the_capabilities_that_its_globals_allow() {
 
 #[test]
 fn every_compositor_shows_no_kind_of_target_early() {
-    let _alone = alone();
+    let _alone = whole_screen();
     for mode in FIFO_MODES {
         let mut player = open(PresentMode::Fifo);
         if player.surface.capabilities().unwrap().modes.contains(&mode) {
@@ -80,7 +73,7 @@ fn every_compositor_shows_no_kind_of_target_early() {
 
 #[test]
 fn every_compositor_shows_no_target_early_under_the_client_scheduler() {
-    let _alone = alone();
+    let _alone = whole_screen();
     isolated(&[("WAYPACE_SCHEDULER", "client")], || {
         none_early(&mut open(PresentMode::Fifo))
     });
@@ -88,7 +81,7 @@ fn every_compositor_shows_no_target_early_under_the_client_scheduler() {
 
 #[test]
 fn every_compositor_shows_timed_frames_on_an_idle_output() {
-    let _alone = alone();
+    let _alone = whole_screen();
     let mut player = open(PresentMode::Fifo);
     let has_timer = player.window.offers(COMMIT_TIMING);
     player.warm_up();
@@ -114,7 +107,7 @@ fn every_compositor_shows_timed_frames_on_an_idle_output() {
 #[test]
 fn every_compositor_is_seen_to_draw_a_window_that_commits_after_each_present() {
     const FRAMES: usize = 40;
-    let _alone = alone();
+    let _alone = whole_screen();
     let log = isolated(&[("WAYPACE_LOG", "info")], || {
         let mut player = open(PresentMode::Fifo);
         player.warm_up();
@@ -140,7 +133,7 @@ fn every_compositor_is_seen_to_draw_a_window_that_commits_after_each_present() {
 
 #[test]
 fn every_compositor_completes_every_result_and_every_present_wait_in_every_mode() {
-    let _alone = alone();
+    let _alone = whole_screen();
     let mut player = open(PresentMode::Fifo);
     for mode in player.surface.capabilities().unwrap().modes {
         player.until(&format!("a frame in {mode:?}"), |player| {
@@ -157,7 +150,7 @@ fn every_compositor_completes_every_result_and_every_present_wait_in_every_mode(
 
 #[test]
 fn every_compositor_shows_each_fifo_frame_with_the_minimum_number_of_buffers() {
-    let _alone = alone();
+    let _alone = whole_screen();
     let mut two = config(PresentMode::Fifo);
     two.buffers = 2;
     Player::new(Window::open(), &two).until("a run at the full rate", |player| {
@@ -175,7 +168,7 @@ fn every_compositor_shows_each_fifo_frame_with_the_minimum_number_of_buffers() {
 
 #[test]
 fn every_compositor_lets_a_minimised_window_go_on() {
-    let _alone = alone();
+    let _alone = whole_screen();
     for_each(Pace::ALL, |pace| {
         let mut player = open(PresentMode::Fifo);
         player.warm_up();
@@ -187,7 +180,7 @@ fn every_compositor_lets_a_minimised_window_go_on() {
 
 #[test]
 fn every_compositor_lets_a_window_with_no_role_or_a_destroyed_toplevel_go_on() {
-    let _alone = alone();
+    let _alone = whole_screen();
     let cases =
         [Role::Toplevel, Role::None].map(|role| [(role, Pace::Untimed), (role, Pace::Absolute)]);
     for_each(cases.into_iter().flatten(), |(role, pace)| {
@@ -205,11 +198,12 @@ fn every_compositor_lets_a_window_with_no_role_or_a_destroyed_toplevel_go_on() {
 
 #[test]
 fn every_compositor_takes_a_resize_with_frames_queued_on_a_scaled_and_turned_window() {
-    let _alone = alone();
+    let _alone = whole_screen();
     let mut player = open(PresentMode::Fifo);
     player
         .window
-        .set_transform(wayland_client::protocol::wl_output::Transform::_270);
+        .surface
+        .set_buffer_transform(wayland_client::protocol::wl_output::Transform::_270);
     player.window.set_viewport(100, 80);
     crate::windows::resize_repeatedly(&mut player);
     player.window.roundtrip();
@@ -217,7 +211,7 @@ fn every_compositor_takes_a_resize_with_frames_queued_on_a_scaled_and_turned_win
 
 #[test]
 fn every_compositor_keeps_the_connection_through_bad_targets_and_a_teardown_with_one_pending() {
-    let _alone = alone();
+    let _alone = whole_screen();
     let mut player = open(PresentMode::Fifo);
     for time in [0, 1, u64::MAX, i64::MAX as u64] {
         player.show(Target::at(time));
@@ -230,7 +224,7 @@ fn every_compositor_keeps_the_connection_through_bad_targets_and_a_teardown_with
 
 #[test]
 fn every_compositor_shows_no_target_early_on_a_window_that_is_mapped_again() {
-    let _alone = alone();
+    let _alone = whole_screen();
     let mut player = open(PresentMode::Fifo);
     for _ in 0..2 {
         player.until("a timed frame to be shown", |player| {

@@ -7,7 +7,8 @@ use waypace::timing::{Present, PresentMode, Rect, Target};
 use waypace::wayland::{Presenter, PresenterConfig};
 
 use crate::hidden::{Pace, goes_on};
-use crate::player::{MS, Player, Rig, config, join};
+use crate::player::{MS, Player, Rig, config};
+use crate::support::gpu::surface as join;
 use crate::support::process::isolated;
 use crate::support::scripted::{FIFO, Hidden, Script};
 use crate::support::wait::{HANG, for_each, wait_for};
@@ -119,8 +120,8 @@ fn a_present_before_the_first_configure_loses_the_surface_and_the_log_says_why()
 fn the_applications_scale_transform_and_viewport_are_left_alone_and_damage_is_in_buffer_coordinates()
  {
     let mut rig = Rig::fifo(Script::manual());
-    rig.window.set_scale(2);
-    rig.window.set_transform(Transform::_90);
+    rig.window.surface.set_buffer_scale(2);
+    rig.window.surface.set_buffer_transform(Transform::_90);
     rig.window.set_viewport(300, 200);
     let inside = Rect {
         x: 2,

@@ -95,7 +95,7 @@ fn a_presenters_life_is_as_written() {
     let mut window = Window::on(compositor.connect());
     let mut wire = Transcript::of(&window);
     let surface = wire.step(&compositor, "the first surface of a display", || {
-        let surface = crate::player::join(&window);
+        let surface = crate::support::gpu::surface(&window);
         surface.capabilities().unwrap();
         surface
     });

@@ -17,7 +17,7 @@ fn spoilt(change: impl Fn(&str) -> String) -> String {
 #[test]
 fn harmless_differences_give_the_same_report() {
     let clean = report(SAMPLE);
-    assert_eq!((clean.status, &*clean.err), (0, ""));
+    assert_eq!((clean.code(), &*clean.err), (0, ""));
     for same in [
         format!("\u{feff}{SAMPLE}"),
         SAMPLE.replace('\n', "\r\n"),
@@ -234,6 +234,6 @@ fn an_earlier_releases_capture_on_a_full_disk_is_cut_short_and_a_killed_ones_is_
     let start: String = SAMPLE.split_inclusive('\n').take(20).collect();
     for (end, status) in [("", 0), (r#"{"type":"fra"#, 0), ("      ", 1)] {
         let ran = Folder::with(format!("{start}{end}")).waypace("check c");
-        assert_eq!(ran.status, status, "{ran:?}");
+        assert_eq!(ran.code(), status, "{ran:?}");
     }
 }

@@ -24,7 +24,7 @@ fn each_limit_passes_on_one_side_and_fails_on_the_other() {
             .waypace(&format!("check c --program game {flag} {kept}"))
             .ok();
         let ran = folder.waypace(&format!("check c --program game {flag} {breached}"));
-        assert_eq!((ran.status, ran.out.lines().count()), (1, 1), "{ran:?}");
+        assert_eq!((ran.code(), ran.out.lines().count()), (1, 1), "{ran:?}");
         assert!(ran.out.contains(flag), "{ran:?}");
     }
 }
@@ -37,7 +37,7 @@ fn there_is_a_line_for_each_breach_of_each_swapchain() {
         "FAIL: player (pid 4101, 640x360): displayed rate 50 fps, below --min-fps 500",
         "FAIL: player (pid 4101, 640x360): presents not shown 50%, above --max-discarded 49",
     ];
-    assert_eq!((ran.status, ran.out.lines().collect()), (1, lines.to_vec()));
+    assert_eq!((ran.code(), ran.out.lines().collect()), (1, lines.to_vec()));
 }
 
 #[test]
@@ -47,7 +47,7 @@ fn a_frame_shown_early_breaches_its_limit() {
     assert_eq!(
         Folder::recorded(&frames)
             .waypace("check c --max-early 0")
-            .status,
+            .code(),
         1
     );
 }
@@ -80,7 +80,7 @@ fn a_capture_that_proves_nothing_does_not_pass() {
     ] {
         let ran = Folder::recorded(&frames).waypace(command);
         assert!(
-            ran.status == 1 && ran.out.contains(reason),
+            ran.code() == 1 && ran.out.contains(reason),
             "{command}: {ran:?}"
         );
     }
@@ -89,7 +89,7 @@ fn a_capture_that_proves_nothing_does_not_pass() {
 #[test]
 fn skipping_leaves_out_the_warm_up() {
     let folder = Folder::recorded(&cadence([9].into_iter().chain([1; 100])));
-    assert_eq!(folder.waypace("check c --max-stutters 0").status, 1);
+    assert_eq!(folder.waypace("check c --max-stutters 0").code(), 1);
     folder.waypace("check c --max-stutters 0 --skip 0.1").ok();
 }
 
@@ -97,7 +97,7 @@ fn skipping_leaves_out_the_warm_up() {
 fn trouble_has_another_status_than_a_breach() {
     Folder::new().waypace("check c").refused("cannot read c");
     assert_eq!(
-        Folder::with(SAMPLE).waypace("check c --min-fps NaN").status,
+        Folder::with(SAMPLE).waypace("check c --min-fps NaN").code(),
         2
     );
 }
@@ -113,7 +113,7 @@ fn until_leaves_out_what_comes_later_but_not_a_freeze_that_is_under_way() {
         ("--skip 3 --until 2", 2),
     ] {
         let ran = folder.waypace(&format!("check c --max-stutters 0 {range}"));
-        assert_eq!(ran.status, status, "{range}: {ran:?}");
+        assert_eq!(ran.code(), status, "{range}: {ran:?}");
     }
 }
 
@@ -127,9 +127,9 @@ fn hitch(application: u64, compositor: u64) -> Vec<FrameRecord> {
 fn the_limit_on_the_programs_stutters_lets_the_compositors_pass() {
     for (frames, status) in [(hitch(90 * MS, 0), 1), (hitch(0, 90 * MS), 0)] {
         let folder = Folder::recorded(&frames);
-        assert_eq!(folder.waypace("check c --max-stutters 0").status, 1);
+        assert_eq!(folder.waypace("check c --max-stutters 0").code(), 1);
         assert_eq!(
-            folder.waypace("check c --max-app-stutters 0").status,
+            folder.waypace("check c --max-app-stutters 0").code(),
             status
         );
     }
@@ -156,13 +156,13 @@ fn compare_gates_a_branch_against_its_base() {
             .ok();
         let ran = folder.waypace(&format!("compare {base} {branch} {flag} 0"));
         assert!(
-            ran.status == 1 && ran.out.ends_with(&format!("more than {flag} 0\n")),
+            ran.code() == 1 && ran.out.ends_with(&format!("more than {flag} 0\n")),
             "{ran:?}"
         );
     }
     let ran = folder.waypace("compare c c --max-input-latency-rise 9");
     assert!(
-        ran.status == 1 && ran.out.contains("nothing in the capture"),
+        ran.code() == 1 && ran.out.contains("nothing in the capture"),
         "{ran:?}"
     );
 }
@@ -181,7 +181,7 @@ fn the_gates_in_the_manual_pass_a_smooth_run_and_fail_a_hitch() {
             &cadence((0..99).map(|n| if n == 50 { cycles } else { 1 })),
         );
         for command in &commands {
-            assert_eq!(folder.waypace(command).status, status, "{command}");
+            assert_eq!(folder.waypace(command).code(), status, "{command}");
         }
     }
 }

@@ -193,7 +193,7 @@ fn every_command_and_table_gives_the_input_latency() {
     ] {
         assert_has(&folder.waypace(command).ok(), &[part]);
     }
-    assert_eq!(folder.waypace("check c --max-input-latency 31").status, 1);
+    assert_eq!(folder.waypace("check c --max-input-latency 31").code(), 1);
     assert_eq!(
         folder.column("MsAllInputToPhotonLatency")[10..13],
         ["NA", "31.3333", "NA"]
@@ -205,7 +205,7 @@ fn every_command_and_table_gives_the_input_latency() {
         assert_about(read.input_latency_ms.map(|it| it.p50), 31.33);
     }
     let ran = Folder::recorded(&frames).waypace("check c --max-input-latency 999");
-    assert!(ran.status == 1 && ran.out.contains("nothing in the capture"));
+    assert!(ran.code() == 1 && ran.out.contains("nothing in the capture"));
 }
 
 #[test]

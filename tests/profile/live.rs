@@ -4,11 +4,12 @@ use std::process::Command;
 use std::thread::{scope, sleep};
 use std::time::Duration;
 
-use ash::vk;
+use ash::khr::timeline_semaphore;
 use serde_json::Value;
 use waypace::profile::Cause;
 
-use crate::support::vulkan::{Chain, Frame, Setup};
+use crate::support::process::{as_this_test, is_child};
+use crate::support::vulkan::{Chain, FrameSpec, Gate, Setup};
 use crate::support::weston::Weston;
 use crate::support::window::Window;
 use crate::tool::{Folder, Ran};
@@ -17,15 +18,11 @@ use crate::tool::{Folder, Ran};
 const STALL: Duration = Duration::from_millis(600);
 /// The frame at which each place stalls.
 const STALLS: [(u64, &str); 3] = [(30, "application"), (60, "rendering"), (90, "compositor")];
-const CHILD: &str = "RECORDED_PROGRAM";
 
-/// `waypace run`, with a guard against a hang.
+/// `waypace run`, recording in the folder.
 pub fn run(folder: &Folder, flags: &[&str]) -> Command {
-    let mut command = Command::new("timeout");
-    command
-        .args(["120", env!("CARGO_BIN_EXE_waypace"), "run"])
-        .args(flags);
-    command.arg("-o").arg(folder.path("c")).arg("--");
+    let mut command = folder.command("run -o c");
+    command.args(flags).arg("--");
     command
 }
 
@@ -86,14 +83,14 @@ fn resizing_program() {
             chain = surface.chain(&surface.info(64 + resizes, 36).old_swapchain(chain.handle));
         }
         for _ in 0..4 {
-            chain.frame(&Frame::default()).unwrap();
+            chain.frame(&FrameSpec::default()).unwrap();
         }
     }
 }
 
 #[test]
 fn a_window_that_is_resized_thirty_times_is_one_timeline_on_either_wsi() {
-    if std::env::var_os(CHILD).is_some() {
+    if is_child() {
         return resizing_program();
     }
     for flags in [&[][..], &["--observe"]] {
@@ -116,54 +113,27 @@ fn a_window_that_is_resized_thirty_times_is_one_timeline_on_either_wsi() {
 /// Runs the calling test again, as the program that is recorded.
 fn record_this_test(flags: &[&str]) -> Folder {
     let folder = Folder::new();
-    let test = std::thread::current().name().unwrap().to_owned();
-    let mut command = run(&folder, flags);
-    command
-        .arg(std::env::current_exe().unwrap())
-        .args(["--exact", &test]);
-    Ran::of(command.env(CHILD, "1")).ok();
+    let this = std::env::current_exe().unwrap();
+    Ran::well(as_this_test(run(&folder, flags).arg(this)));
     folder
 }
 
-/// A frame whose commands wait for an event, which is set only after the stall.
+/// A frame whose commands wait behind a gate, which opens only after the stall.
 fn render_slowly(chain: &mut Chain<'_>) {
-    let device = &chain.gpu.device;
-    // SAFETY: the device is live.
-    let event = unsafe { device.create_event(&Default::default(), None) }.unwrap();
-    let wait = |commands, _| {
-        let (host, all) = (
-            vk::PipelineStageFlags::HOST,
-            vk::PipelineStageFlags::ALL_COMMANDS,
-        );
-        // SAFETY: the buffer is recording, and the event outlives its execution.
-        unsafe { device.cmd_wait_events(commands, &[event], host, all, &[], &[], &[]) };
-    };
-    chain.next_slot().unwrap();
-    let index = chain.acquire(u64::MAX).unwrap();
+    let gate = Gate::shut(chain.gpu);
     scope(|scope| {
-        chain
-            .draw(index, chain.images[index as usize], wait)
-            .unwrap();
         scope.spawn(|| {
             sleep(STALL);
-            // SAFETY: no other thread uses the event.
-            unsafe { device.set_event(event) }.unwrap();
+            gate.open();
         });
-        chain
-            .present(index, &Frame::default(), chain.present_info(&index))
-            .unwrap();
+        chain.frame(&FrameSpec::default()).unwrap();
     });
-    // SAFETY: once the device is idle, nothing uses the event.
-    unsafe {
-        device.device_wait_idle().unwrap();
-        device.destroy_event(event, None);
-    }
 }
 
 fn stalling_program() {
     let weston = Weston::start();
     let mut window = Window::on(weston.connect());
-    let gpu = Setup::plain().start();
+    let gpu = Setup::plain().device(&[timeline_semaphore::NAME]).start();
     let surface = gpu.surface(&window);
     let mut chain = surface.chain(&surface.info(64, 36));
     scope(|scope| {
@@ -180,7 +150,7 @@ fn stalling_program() {
                 }
                 None => {}
             }
-            chain.frame(&Frame::default()).unwrap();
+            chain.frame(&FrameSpec::default()).unwrap();
         }
     });
     window.pump();
@@ -188,7 +158,7 @@ fn stalling_program() {
 
 /// Records the calling test as a program that stalls, and gives the cause found for each stall.
 fn causes(flags: &[&str]) -> Option<[String; 3]> {
-    if std::env::var_os(CHILD).is_some() {
+    if is_child() {
         stalling_program();
         return None;
     }

@@ -128,7 +128,7 @@ fn a_log_with_no_display_times_fails_a_limit_that_needs_them() {
         ("--max-stutters 99", "needs display times"),
     ] {
         let ran = folder.waypace(&format!("check c {limit}"));
-        assert!(ran.status == 1 && ran.out.contains(why), "{ran:?}");
+        assert!(ran.code() == 1 && ran.out.contains(why), "{ran:?}");
     }
 }
 
@@ -144,7 +144,7 @@ fn a_sampled_log_is_named_as_one_and_vouches_for_no_long_frame() {
         &["sampled MangoHud log", "40 sampled"],
     );
     assert_eq!(
-        folder.waypace("check c --max-present-interval 999").status,
+        folder.waypace("check c --max-present-interval 999").code(),
         1
     );
 }

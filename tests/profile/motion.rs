@@ -24,7 +24,7 @@ fn a_program_that_animates_to_the_display_time_passes_and_one_that_uses_the_cloc
         }
         let folder = Folder::recorded(&frames);
         assert_eq!(
-            folder.waypace("check c --max-animation-error 2").status,
+            folder.waypace("check c --max-animation-error 2").code(),
             status
         );
         assert_eq!(
@@ -72,7 +72,7 @@ fn a_pause_that_the_queue_absorbs_is_a_stall() {
         folder
             .waypace("check c --max-stutters 0 --max-stalls 5")
             .ok();
-        assert_eq!(folder.waypace("check c --max-stalls 4").status, 1);
+        assert_eq!(folder.waypace("check c --max-stalls 4").code(), 1);
     }
 }
 

@@ -49,15 +49,9 @@ fn visit(folder: &Folder, flags: &[&str], script: &str) -> Value {
     );
     fs::write(folder.path("page.html"), page).unwrap();
 
-    let mut chromium = Command::new("timeout");
+    let mut chromium = Command::new("chromium");
     chromium
-        .args([
-            "300",
-            "chromium",
-            "--headless",
-            "--disable-gpu",
-            "--no-first-run",
-        ])
+        .args(["--headless", "--disable-gpu", "--no-first-run"])
         .args([
             "--disable-background-networking",
             "--disable-component-update",

@@ -1,13 +1,12 @@
 //! The recorder, among threads and processes that exit, die, fork and fill their disk.
 
-use std::alloc::{GlobalAlloc, Layout, System};
 use std::cell::Cell;
 use std::fs::{self, File};
 use std::io::Read;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use rustix::fs::{CWD, Mode, mkfifoat};
 use rustix::process::{Resource, Rlimit, setrlimit};
@@ -18,38 +17,22 @@ use waypace::internal::timing::{FrameRecord, Origin, Span, StreamInfo, WorkSourc
 use waypace::profile::{Capture, Recorder};
 
 use crate::simulation::cadence;
+use crate::support::allocator::Watched;
+use crate::support::process::as_this_test;
+use crate::support::wait::wait_until;
 use crate::tool::{Folder, Ran};
 
 thread_local!(static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
 
-struct Counting;
-
-// SAFETY: every call goes to the system's allocator unchanged.
-unsafe impl GlobalAlloc for Counting {
-    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
-        ALLOCATIONS.set(ALLOCATIONS.get() + 1);
-        // SAFETY: the caller's promises are passed on.
-        unsafe { System.alloc(layout) }
-    }
-
-    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
-        // SAFETY: the caller's promises are passed on.
-        unsafe { System.dealloc(pointer, layout) }
-    }
-}
-
 #[global_allocator]
-static ALLOCATOR: Counting = Counting;
+static ALLOCATOR: Watched = Watched(|| ALLOCATIONS.set(ALLOCATIONS.get() + 1));
 
 const CHILD: &str = "RECORDER_TEST_CAPTURE";
 
 /// A command that runs the calling test again, where `as_child` gives the capture's path.
 fn child(folder: &Folder) -> Command {
     let mut command = Command::new(std::env::current_exe().unwrap());
-    let test = std::thread::current().name().unwrap().to_owned();
-    command
-        .args(["--exact", &test, "--nocapture"])
-        .env(CHILD, folder.path("c"));
+    as_this_test(&mut command).env(CHILD, folder.path("c"));
     command
 }
 
@@ -81,14 +64,6 @@ fn dropped(text: &str) -> u64 {
         .iter()
         .map(|line| line["count"].as_u64().unwrap())
         .sum()
-}
-
-fn wait_until(condition: impl Fn() -> bool) {
-    let deadline = Instant::now() + Duration::from_secs(30);
-    while !condition() {
-        assert!(Instant::now() < deadline, "it never happened");
-        std::thread::sleep(Duration::from_millis(5));
-    }
 }
 
 fn frames_in(path: impl AsRef<Path>) -> usize {
@@ -133,7 +108,9 @@ fn a_stream_of_another_process_and_its_window_are_written_as_the_format_says() {
     (window.title, window.parent) = (Some("a \"b\"".into()), Some(4));
     recorder.describe_window(&window);
     // A description needs no frame to take it to the disk.
-    wait_until(|| folder.read("c").ends_with("\"parent\":4}\n"));
+    wait_until("the recorder", || {
+        folder.read("c").ends_with("\"parent\":4}\n")
+    });
     (window.app_id, window.parent) = (Some("org.example".into()), None);
     recorder.describe_window(&window);
     let mut info = StreamInfo::default();
@@ -162,7 +139,7 @@ fn inputs_and_spans_are_written_as_the_format_says() {
     let recorder = Recorder::create(folder.path("c")).unwrap();
     recorder.record_input(&Input::new(5, 70, InputKind::Key));
     // An input needs no frame to take it to the disk.
-    wait_until(|| folder.read("c").ends_with("\"key\"}\n"));
+    wait_until("the recorder", || folder.read("c").ends_with("\"key\"}\n"));
     let mut sink = recorder.stream(&StreamInfo::default());
     sink.span(&Span::new(&format!("\"{}", "é".repeat(99)), 100, 130, 41));
     drop((sink, recorder));
@@ -326,7 +303,7 @@ fn a_killed_program_leaves_a_capture_that_opens() {
         .stdout(std::process::Stdio::null())
         .spawn()
         .unwrap();
-    wait_until(|| frames_in(folder.path("c")) == 50);
+    wait_until("the recorder", || frames_in(folder.path("c")) == 50);
     child.kill().unwrap();
     child.wait().unwrap();
     assert_eq!(folder.summary()["presents"], 50);
@@ -343,7 +320,9 @@ fn a_killed_program_leaves_a_capture_that_opens() {
 fn a_forked_child_records_for_itself_and_repeats_nothing() {
     if let Some(recorder) = as_child() {
         let sink = record(&recorder, 10);
-        wait_until(|| frames_in(std::env::var(CHILD).unwrap()) == 10);
+        wait_until("the recorder", || {
+            frames_in(std::env::var(CHILD).unwrap()) == 10
+        });
         // SAFETY: the only other threads are asleep, and the child ends in `exit`.
         if unsafe { libc::fork() } == 0 {
             drop(sink);
@@ -377,13 +356,15 @@ fn an_idle_recorder_sleeps_until_the_next_record() {
                 .find(|line| line.starts_with("voluntary_ctxt"))
                 .map(str::to_owned)
         };
-        wait_until(|| {
+        wait_until("the recorder", || {
             let before = switches();
             std::thread::sleep(Duration::from_millis(500));
             before.is_some() && switches() == before
         });
         sink.record(&FrameRecord::default());
-        return wait_until(|| frames_in(std::env::var(CHILD).unwrap()) == 2);
+        return wait_until("the recorder", || {
+            frames_in(std::env::var(CHILD).unwrap()) == 2
+        });
     }
     Ran::of(&mut child(&Folder::new())).ok();
 }
@@ -420,7 +401,9 @@ fn a_full_disk_is_reported_once_and_spoils_no_later_line() {
     }
     if let Some(recorder) = as_child() {
         let _sink = record(&recorder, 3000);
-        wait_until(|| fs::metadata(std::env::var(CHILD).unwrap()).unwrap().len() == 5000);
+        wait_until("the recorder", || {
+            fs::metadata(std::env::var(CHILD).unwrap()).unwrap().len() == 5000
+        });
         return limit(None).unwrap();
     }
     let folder = Folder::new();
@@ -452,7 +435,9 @@ fn a_disk_that_stays_full_fails_the_check_wherever_it_cut_the_capture() {
         let (early, late) = frames.split_at(100);
         early.iter().for_each(|frame| sink.record(frame));
         let text = || fs::read_to_string(std::env::var(CHILD).unwrap()).unwrap();
-        wait_until(|| text().ends_with('\n') && lines(&text(), "frame").len() == 100);
+        wait_until("the recorder", || {
+            text().ends_with('\n') && lines(&text(), "frame").len() == 100
+        });
         let room: u64 = std::env::var("ROOM").unwrap().parse().unwrap();
         let current = Some(text().len() as u64 + room);
         setrlimit(
@@ -471,12 +456,12 @@ fn a_disk_that_stays_full_fails_the_check_wherever_it_cut_the_capture() {
         Ran::of(child(&folder).env("ROOM", room)).ok();
         let ran = folder.waypace("check c --min-fps 58 --max-stutters 0");
         assert!(
-            ran.status == 1 && ran.out.contains("is cut short"),
+            ran.code() == 1 && ran.out.contains("is cut short"),
             "{ran:?}"
         );
         folder.waypace("check c --min-fps 58 --until 1").ok();
-        assert_eq!(folder.waypace("check c --until 2").status, 1);
-        assert_eq!(folder.waypace("compare c c --max-fps-drop 1").status, 1);
+        assert_eq!(folder.waypace("check c --until 2").code(), 1);
+        assert_eq!(folder.waypace("compare c c --max-fps-drop 1").code(), 1);
     }
 }
 

@@ -4,22 +4,24 @@ use std::fs::File;
 use std::io::{Read, Write};
 use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
 use std::os::unix::process::CommandExt;
-use std::process::{Child, Command, ExitStatus};
+use std::process::{Command, ExitStatus};
 use std::time::Instant;
 
 use rustix::fs::{Mode, OFlags, open};
-use rustix::process::{Pid, Signal, ioctl_tiocsctty, kill_process, setsid};
+use rustix::process::{Signal, ioctl_tiocsctty, setsid};
+use rustix::termios::{InputModes, LocalModes, OutputModes, Winsize, tcgetattr, tcsetwinsize};
 
+use crate::support::child::{self, Owned, spawn};
 use crate::support::wait::{HANG, wait_for};
 
 pub struct Terminal {
-    child: Child,
+    child: Owned,
     /// The side that a terminal emulator holds. It never blocks.
     emulator: Option<File>,
     /// The side that the command has.
     device: OwnedFd,
     parser: vt100::Parser,
-    first_modes: [libc::tcflag_t; 3],
+    first_modes: (InputModes, OutputModes, LocalModes),
 }
 
 impl Terminal {
@@ -43,7 +45,7 @@ impl Terminal {
         // SAFETY: the closure makes two system calls, and neither allocates nor locks.
         unsafe { command.pre_exec(take_over) };
         Self {
-            child: command.env("TERM", "xterm").spawn().unwrap(),
+            child: Owned(spawn(command.env("TERM", "xterm")), Signal::KILL),
             emulator: Some(emulator.into()),
             device,
             parser: vt100::Parser::new(24, 80, 0),
@@ -99,7 +101,7 @@ impl Terminal {
     }
 
     pub fn signal(&self, signal: Signal) {
-        kill_process(Pid::from_child(&self.child), signal).unwrap();
+        child::signal(&self.child.0, signal);
     }
 
     /// As when the emulator's window is closed.
@@ -111,7 +113,7 @@ impl Terminal {
     pub fn ends(&mut self) -> ExitStatus {
         wait_for("the command to end", || {
             self.screen();
-            self.child.try_wait().unwrap()
+            self.child.0.try_wait().unwrap()
         })
     }
 
@@ -124,31 +126,17 @@ impl Terminal {
     }
 }
 
-impl Drop for Terminal {
-    fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
-    }
-}
-
 fn set_size(device: &OwnedFd, columns: u16, rows: u16) {
-    let size = libc::winsize {
+    let size = Winsize {
         ws_row: rows,
         ws_col: columns,
         ws_xpixel: 0,
         ws_ypixel: 0,
     };
-    // SAFETY: the descriptor is open, and the request reads one `winsize`.
-    let status = unsafe { libc::ioctl(device.as_raw_fd(), libc::TIOCSWINSZ, &size) };
-    assert_eq!(status, 0);
+    tcsetwinsize(device, size).unwrap();
 }
 
-fn modes(device: &OwnedFd) -> [libc::tcflag_t; 3] {
-    // SAFETY: `termios` is plain numbers, which the call fills in.
-    let modes = unsafe {
-        let mut modes = std::mem::zeroed();
-        assert_eq!(libc::tcgetattr(device.as_raw_fd(), &mut modes), 0);
-        modes
-    };
-    [modes.c_iflag, modes.c_oflag, modes.c_lflag]
+fn modes(device: &OwnedFd) -> (InputModes, OutputModes, LocalModes) {
+    let all = tcgetattr(device).unwrap();
+    (all.input_modes, all.output_modes, all.local_modes)
 }

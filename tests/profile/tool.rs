@@ -9,51 +9,14 @@ use tempfile::TempDir;
 use waypace::internal::timing::{FrameRecord, StreamInfo};
 use waypace::profile::{Capture, Recorder, Summary};
 
+pub use crate::support::program::Ran;
+use crate::support::program::waypace;
 use crate::support::wait::wait_until;
 
 /// A capture in version 1 of the format. Every later release must read it as this one does.
 pub const SAMPLE: &str = include_str!("captures/v1.jsonl");
 /// A game that is resized and changes its mode, a player behind the proxy, and a program on X11.
 pub const WINDOWS: &str = include_str!("captures/windows.jsonl");
-
-#[derive(Debug, PartialEq)]
-pub struct Ran {
-    pub status: i32,
-    pub out: String,
-    pub err: String,
-}
-
-impl Ran {
-    pub fn of(command: &mut Command) -> Self {
-        let output = command
-            .output()
-            .unwrap_or_else(|error| panic!("{command:?}: {error}"));
-        let text = |bytes| String::from_utf8(bytes).unwrap();
-        let status = output.status.code().unwrap_or(-1);
-        Self {
-            status,
-            out: text(output.stdout),
-            err: text(output.stderr),
-        }
-    }
-
-    #[track_caller]
-    pub fn ok(self) -> String {
-        assert_eq!(self.status, 0, "{}{}", self.out, self.err);
-        self.out
-    }
-
-    /// Asserts that the command gave up with one line that holds `cause`.
-    #[track_caller]
-    pub fn refused(self, cause: &str) {
-        assert_eq!(
-            (self.status, &*self.out, self.err.lines().count()),
-            (2, "", 1),
-            "{self:?}"
-        );
-        assert!(self.err.contains(cause), "no {cause:?} in {}", self.err);
-    }
-}
 
 /// A folder whose capture is the file `c`.
 pub struct Folder(TempDir);
@@ -115,7 +78,7 @@ impl Folder {
     }
 
     pub fn command(&self, arguments: &str) -> Command {
-        let mut command = Command::new(env!("CARGO_BIN_EXE_waypace"));
+        let mut command = waypace(&[]);
         command.args(arguments.split(' ')).current_dir(&self.0);
         command
     }

@@ -110,7 +110,7 @@ fn a_stutter_across_a_change_is_found_and_blamed_on_it() {
             window.worst_stutters[0].evidence.contains(evidence),
             "{window:?}"
         );
-        assert_eq!(folder.waypace("check c --max-stutters 0").status, 1);
+        assert_eq!(folder.waypace("check c --max-stutters 0").code(), 1);
     }
 }
 
@@ -216,7 +216,7 @@ fn a_recording_on_x11_says_whether_it_has_display_times_or_only_calls() {
         &["not on Wayland, calls only", "no display times"],
     );
     calls.waypace("check c --min-presented-fps 57").ok();
-    assert_eq!(calls.waypace("check c --min-fps 1").status, 1);
+    assert_eq!(calls.waypace("check c --min-fps 1").code(), 1);
 
     let timed = on_x11(one_late(), Some(1));
     assert_about(only_window(&timed).displayed_fps, 60.0 * 99.0 / 103.0);
@@ -255,7 +255,7 @@ fn work_to_display_stands_beside_present_to_display() {
         &["present to display 14.67", "14.67 work to display 16.67"],
     );
     folder.waypace("check c --max-work-latency 17").ok();
-    assert_eq!(folder.waypace("check c --max-work-latency 16").status, 1);
+    assert_eq!(folder.waypace("check c --max-work-latency 16").code(), 1);
 }
 
 #[test]

@@ -6,10 +6,10 @@ use std::time::Duration;
 use ash::vk;
 use waypace::profile::Capture;
 
-use crate::support::process::{in_forked_child, is_child, rerun};
+use crate::support::process::{POISON, in_forked_child, is_child, rerun};
 use crate::support::scripted::{COMMIT_FENCE, Script};
-use crate::support::vulkan::{Chain, Frame, Gpu, PATIENCE, Setup, ext, layer_folder};
-use crate::support::wait::{HANG, wait_until};
+use crate::support::vulkan::{Chain, FrameSpec, Gpu, PATIENCE, Setup, ext, layer_folder};
+use crate::support::wait::{HANG, for_each, wait_until};
 use crate::support::window::Window;
 
 /// Where a run's frames go: on our swapchain or the driver's, and to a capture or not.
@@ -24,13 +24,9 @@ fn variables<'a>(
     (buffers, recorded): (&'a str, bool),
     capture: &'a tempfile::TempPath,
 ) -> Vec<(&'a str, &'a str)> {
-    let mut variables = vec![
-        ("VK_ADD_LAYER_PATH", layer_folder().to_str().unwrap()),
-        // Freed memory is poisoned, so that a use of it crashes.
-        ("MALLOC_PERTURB_", "165"),
-        ("GLIBC_TUNABLES", "glibc.malloc.tcache_count=0"),
-        ("WAYPACE_BUFFERS", buffers),
-    ];
+    let mut variables = Vec::from(POISON);
+    variables.push(("VK_ADD_LAYER_PATH", layer_folder().to_str().unwrap()));
+    variables.push(("WAYPACE_BUFFERS", buffers));
     variables.extend(recorded.then(|| ("WAYPACE_CAPTURE", capture.to_str().unwrap())));
     variables
 }
@@ -39,29 +35,23 @@ fn variables<'a>(
 fn run(way: (&str, bool)) -> Result<(), String> {
     let capture = tempfile::NamedTempFile::new().unwrap().into_temp_path();
     let ended = rerun(&variables(way, &capture), 3 * HANG);
-    if !ended.status.success() || ended.output.contains("panicked") {
-        return Err(format!("{way:?}: {}:\n{}", ended.status, ended.output));
+    if !ended.status.success() || ended.out.contains("panicked") {
+        return Err(format!("{way:?}: {ended}"));
     }
     if way.1 {
         let text = std::fs::read_to_string(&capture).unwrap();
         let recorded = text.matches(r#""type":"frame""#).count();
-        let is_whole = ended
-            .output
-            .contains(&format!("presented {recorded} frames"));
+        let is_whole = ended.out.contains(&format!("presented {recorded} frames"));
         if !is_whole || Capture::open(&capture).unwrap().is_cut_short() {
-            return Err(format!("{way:?}: {recorded} records:\n{}", ended.output));
+            return Err(format!("{way:?}: {recorded} records:\n{}", ended.out));
         }
     }
     Ok(())
 }
 
 /// A frame that the compositor holds for a while, so that a headless output needs the pulse.
-fn held(id: u64, millis: u64) -> Frame {
-    Frame {
-        target: millis * 1_000_000,
-        flags: ext::RELATIVE,
-        ..Frame::timed(id)
-    }
+fn held(id: u64, millis: u64) -> FrameSpec {
+    FrameSpec::timed(id).after(millis * 1_000_000)
 }
 
 /// How many connections each process makes and breaks, before it exits with everything alive.
@@ -74,8 +64,7 @@ fn present_and_disconnect(gpu: &Gpu, pick: u32) -> u64 {
     let mut window = Window::open();
     let surface = gpu.surface(&window);
     let mode = [vk::PresentModeKHR::MAILBOX, vk::PresentModeKHR::FIFO][usize::from(bit(0))];
-    let mut chain = surface.chain(&surface.info(64, 36).present_mode(mode));
-    assert_eq!(chain.set_queue_size(64), vk::Result::SUCCESS);
+    let mut chain = surface.timed_chain(&surface.info(64, 36).present_mode(mode), 64);
     let frames = if bit(0) { 4 } else { 3 + u64::from(pick % 11) };
     for id in 1..=frames {
         if bit(1) {
@@ -83,8 +72,8 @@ fn present_and_disconnect(gpu: &Gpu, pick: u32) -> u64 {
         }
         let frame = match (bit(0), bit(2)) {
             (true, true) => held(id, 25),
-            (false, true) => Frame::timed(id),
-            (_, false) => Frame::default(),
+            (false, true) => FrameSpec::timed(id),
+            (_, false) => FrameSpec::default(),
         };
         chain.frame(&frame).unwrap();
     }
@@ -107,26 +96,13 @@ fn disconnect(times: u32) {
         println!("presented {frames} frames");
         std::process::exit(0);
     }
-    let failures = |way| {
+    for_each(WAYS, |way| {
         let runs = (0..times / ROUNDS / WAYS.len() as u32).map(|_| run(way));
-        Vec::from_iter(runs.filter_map(Result::err))
-    };
-    let test = thread::current().name().unwrap().to_owned();
-    let failures = thread::scope(|scope| {
-        let start = |way| {
-            thread::Builder::new()
-                .name(test.clone())
-                .spawn_scoped(scope, move || failures(way))
-        };
-        let threads = Vec::from_iter(WAYS.map(start));
-        Vec::from_iter(
-            threads
-                .into_iter()
-                .flat_map(|it| it.unwrap().join().unwrap()),
-        )
+        let failures = Vec::from_iter(runs.filter_map(Result::err));
+        let share = times / WAYS.len() as u32;
+        println!("{way:?}: {share} disconnects, {} crashes", failures.len());
+        assert_eq!(failures, [""; 0]);
     });
-    println!("{times} disconnects, {} crashes", failures.len());
-    assert_eq!(failures, [""; 0]);
 }
 
 #[test]
@@ -150,8 +126,7 @@ fn nothing_uses_the_socket_between_calls_and_timed_frames_are_still_shown() {
     let window = Window::on(compositor.connect());
     let gpu = Setup::timed().on_layer().start();
     let surface = gpu.surface(&window);
-    let mut chain = surface.chain(&surface.info(64, 36));
-    assert_eq!(chain.set_queue_size(64), vk::Result::SUCCESS);
+    let mut chain = surface.timed_chain(&surface.info(64, 36), 64);
     let backend = window.connection.backend();
     let unread = || rustix::io::ioctl_fionread(backend.poll_fd()).unwrap();
     for pause in 0..3 {
@@ -188,8 +163,7 @@ fn on_every_compositor_a_timed_frame_is_shown_while_the_program_makes_no_call() 
     let window = Window::open();
     let gpu = Setup::timed().on_layer().start();
     let surface = gpu.surface(&window);
-    let mut chain = surface.chain(&surface.info(64, 36));
-    assert_eq!(chain.set_queue_size(64), vk::Result::SUCCESS);
+    let mut chain = surface.timed_chain(&surface.info(64, 36), 64);
     (1..=4).for_each(|id| _ = chain.frame(&held(id, 25)).unwrap());
     chain.await_results(4);
     // Another test's window may cover this one for a while, or the machine may be slow.
@@ -216,7 +190,7 @@ fn a_forked_child_destroys_the_layers_objects_without_touching_the_parents() {
     let surface = gpu.surface(&window);
     let mut chain = surface.chain(&surface.info(64, 36));
     let mut play = |chain: &mut Chain<'_>| {
-        (0..3).for_each(|_| _ = chain.frame(&Frame::default()).unwrap());
+        (0..3).for_each(|_| _ = chain.frame(&FrameSpec::default()).unwrap());
         window.roundtrip();
     };
     play(&mut chain);

@@ -1,14 +1,13 @@
 //! A program can present and make swapchains on the layer for as long as it likes.
 
-use std::fs;
 use std::time::{Duration, Instant};
 
 use ash::vk;
 use wayland_client::Proxy;
 use wayland_client::protocol::wl_compositor::WlCompositor;
 
-use crate::support::process::{Holdings, heap_in_use, is_child, rerun};
-use crate::support::vulkan::{Chain, Frame, Gpu, Setup, ext, layer_folder};
+use crate::support::process::{Holdings, heap_in_use, is_child, memory, rerun};
+use crate::support::vulkan::{Chain, FrameSpec, Gpu, Setup, ext, layer_folder};
 use crate::support::wait::{HANG, wait_until};
 use crate::support::window::{Ignored, Window};
 
@@ -45,11 +44,10 @@ impl Soak<'_> {
             if !timed {
                 info.present_mode = vk::PresentModeKHR::MAILBOX;
             }
-            let mut chain = surface.chain(&info);
-            assert_eq!(chain.set_queue_size(128), vk::Result::SUCCESS);
+            let mut chain = surface.timed_chain(&info, 128);
             let mut next = 1;
             for id in 1..=presents {
-                let mut frame = Frame::timed(id);
+                let mut frame = FrameSpec::timed(id);
                 if timed {
                     (frame.target, frame.flags) = (1_000_000, ext::RELATIVE);
                 }
@@ -85,13 +83,11 @@ impl Soak<'_> {
     }
 
     fn level(&mut self) -> Level {
-        let pages = fs::read_to_string("/proc/self/statm").unwrap();
-        let pages: usize = pages.split(' ').nth(1).unwrap().parse().unwrap();
         Level {
             objects: self.objects(),
             holdings: Holdings::count(),
             heap: heap_in_use(),
-            resident: pages * rustix::param::page_size(),
+            resident: memory()[1],
         }
     }
 }
@@ -100,8 +96,8 @@ fn soak(rounds: usize) {
     if !is_child() {
         let path = [("VK_ADD_LAYER_PATH", layer_folder().to_str().unwrap())];
         let ended = rerun(&path, 6 * HANG + Duration::from_secs(5) * rounds as u32);
-        print!("{}", ended.output);
-        return assert!(ended.status.success() && !ended.output.contains("panicked"));
+        print!("{}", ended.out);
+        return assert!(ended.status.success() && !ended.out.contains("panicked"));
     }
     let gpu = Setup::timed().on_layer().start();
     // One surface lasts, or the display's state would be cleared along with its leaks.

@@ -1,10 +1,10 @@
 //! Programs that know nothing of waypace.
 
-use std::io::{BufRead, BufReader, Write};
-use std::process::{Child, Command, Stdio};
+use std::io::Write;
+use std::process::Command;
 
+use crate::support::child::x_server;
 use crate::support::program::{Ran, nvidia};
-use crate::support::wait::must_return;
 use crate::watch::{Capture, PRINT_STACK, assert_stacked, has_target, vkcube};
 
 const FRAMES: usize = 20;
@@ -89,31 +89,14 @@ fn mpv_plays_a_clip() {
     assert!(capture.frames().len() >= FRAMES / 2, "{ran}");
 }
 
-struct Xvfb(Child);
-
-impl Drop for Xvfb {
-    fn drop(&mut self) {
-        // It removes its socket only if it is asked to end.
-        let id = rustix::process::Pid::from_child(&self.0);
-        let _ = rustix::process::kill_process(id, rustix::process::Signal::TERM);
-        let _ = self.0.wait();
-    }
-}
-
 #[test]
 fn vkcube_on_x11_goes_to_the_driver_and_is_recorded() {
     let mut server = Command::new("Xvfb");
-    server.args("-displayfd 1 -nolisten tcp -extension GLX -screen 0 640x480x24".split(' '));
-    let mut server = Xvfb(server.stdout(Stdio::piped()).spawn().unwrap());
-    let mut lines = BufReader::new(server.0.stdout.as_mut().unwrap()).lines();
-    let number = must_return("Xvfb", || lines.next().expect("Xvfb ended").unwrap());
+    let (_server, display) = x_server(server.args(["-screen", "0", "640x480x24"]));
 
     let capture = Capture::new();
     let mut cube = capture.run("vkcube --wsi xcb --c 10".split(' '));
-    let ran = Ran::well(
-        cube.env("DISPLAY", format!(":{number}"))
-            .envs([PRINT_STACK]),
-    );
+    let ran = Ran::well(cube.env("DISPLAY", display).envs([PRINT_STACK]));
     assert_stacked(&ran.err, &["VK_LAYER_WAYPACE_wsi"]);
     assert_eq!(capture.lines("frame").len(), 10, "{ran}");
 }

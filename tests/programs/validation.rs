@@ -7,8 +7,9 @@ use std::process::Command;
 use ash::vk;
 use waypace::internal::vulkan::BufferPath;
 
+use crate::support::gpu::setting_for;
 use crate::support::program::{Ran, waypace};
-use crate::support::vulkan::{Frame, Setup, WHOLE_IMAGE, layer_folder, with_layer};
+use crate::support::vulkan::{FrameSpec, Setup, layer_folder, with_layer};
 use crate::support::window::Window;
 use crate::watch::{PRINT_STACK, assert_stacked, c_example, example, vkcube};
 
@@ -22,30 +23,24 @@ struct Case {
     layers: &'static [&'static str],
     list: String,
     path: BufferPath,
-    /// For `WAYPACE_DISABLE`.
-    without: &'static str,
+    /// The setting that chooses that path.
+    setting: (&'static str, &'static str),
 }
 
 impl Case {
     fn new(layers: &'static [&'static str], path: BufferPath) -> Self {
         let list = layers.join(":");
-        let without = match path {
-            BufferPath::Staged => "VK_EXT_external_memory_host",
-            _ => "",
-        };
         Self {
             layers,
             list,
             path,
-            without,
+            setting: setting_for(path),
         }
     }
 
     fn variables(&self) -> Vec<(&str, &str)> {
-        let copies = self.path == BufferPath::DeviceCopy;
         vec![
-            ("WAYPACE_BUFFERS", if copies { "shm-copy" } else { "shm" }),
-            ("WAYPACE_DISABLE", self.without),
+            self.setting,
             PRINT_STACK,
             ("WAYPACE_LOG", "info"),
             ("VK_INSTANCE_LAYERS", &self.list),
@@ -87,10 +82,7 @@ impl Case {
                 let domain = chain.domains()[0].1;
                 for id in 1..=8 {
                     chain
-                        .frame(&Frame {
-                            domain,
-                            ..Frame::timed(id)
-                        })
+                        .frame(&FrameSpec::timed(id).in_domain(domain))
                         .unwrap();
                 }
                 chain.await_results(8);
@@ -98,26 +90,8 @@ impl Case {
             }
 
             println!("{TURN}");
-            let index = chain.acquire(u64::MAX).unwrap();
-            let (layout, black) = (vk::ImageLayout::TRANSFER_DST_OPTIMAL, Default::default());
-            let twice = |commands, image| {
-                for _ in 0..2 {
-                    // SAFETY: the handles are live. Both writes are of one colour.
-                    unsafe {
-                        let device = &gpu.device;
-                        device.cmd_clear_color_image(
-                            commands,
-                            image,
-                            layout,
-                            &black,
-                            &[WHOLE_IMAGE],
-                        );
-                    }
-                }
-            };
-            chain
-                .draw(index, chain.images[index as usize], twice)
-                .unwrap();
+            let twice = |commands, image| (0..2).for_each(|_| gpu.record_clear(commands, image, 0));
+            chain.render(twice).unwrap();
         });
         if let Some((before, after)) = output.as_ref().map(|all| all.split_once(TURN).unwrap()) {
             self.judge(before);
@@ -177,7 +151,10 @@ on_path!(staged, Staged);
 fn programs_are_valid_on_a_driver_that_imports_no_sync_file() {
     for layers in [ABOVE, BELOW] {
         let mut case = Case::new(layers, BufferPath::Direct);
-        case.without = "VK_KHR_external_semaphore_fd,VK_KHR_external_fence_fd";
+        case.setting = (
+            "WAYPACE_DISABLE",
+            "VK_KHR_external_semaphore_fd,VK_KHR_external_fence_fd",
+        );
         case.run_programs();
     }
 }

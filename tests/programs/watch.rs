@@ -9,13 +9,13 @@ use std::{env, fs};
 use serde_json::Value;
 use tempfile::NamedTempFile;
 
-use crate::support::program::{Ran, waypace};
+use crate::support::program::{Ran, built, waypace};
 use crate::support::weston::Weston;
 
 const COMMAND: &str = env!("CARGO_BIN_EXE_waypace");
 
 pub fn example(name: &str, arguments: &[&str]) -> Command {
-    let mut command = Command::new(Path::new(COMMAND).with_file_name("examples").join(name));
+    let mut command = Command::new(built("examples").join(name));
     command.args(arguments);
     command
 }

@@ -3,12 +3,12 @@
 use std::fmt::Debug;
 
 use wayland_client::{Connection, Dispatch, EventQueue, Proxy, QueueHandle};
-use wayland_protocols::wp::fifo::v1::client::wp_fifo_manager_v1::WpFifoManagerV1;
 use wayland_protocols::wp::fifo::v1::client::wp_fifo_v1::WpFifoV1;
 use waypace::sim::{Frame, Simulator};
 
+use crate::protocols::fifo;
 use crate::support::wait::wait_for;
-use crate::support::window::{Ignored, Window, connect_over};
+use crate::support::window::{Window, connect_over};
 
 /// Each event, as `Debug` prints it.
 #[derive(Default)]
@@ -54,28 +54,21 @@ impl Client {
         events.0.join("\n")
     }
 
-    fn commit(&self, colour: u32) {
-        let surface = &self.window.surface;
-        surface.attach(Some(&self.window.buffer(4, colour)), 0, 0);
-        surface.commit();
-    }
-
     pub fn draw(&self, colour: u32) {
-        self.commit(colour);
+        self.window.draw(4, colour);
         self.window.connection.flush().unwrap();
     }
 
     /// Sends these frames at once, each behind the barrier of the one before.
     pub fn queue(&mut self, colours: impl Iterator<Item = u32>) {
         let window = &self.window;
-        self.fifo.get_or_insert_with(|| {
-            let manager = window.bind::<WpFifoManagerV1>();
-            manager.get_fifo(&window.surface, &window.queue.handle(), Ignored)
-        });
+        let fifo = self
+            .fifo
+            .get_or_insert_with(|| fifo(window, &window.surface));
         for colour in colours {
-            self.fifo.iter().for_each(WpFifoV1::set_barrier);
-            self.fifo.iter().for_each(WpFifoV1::wait_barrier);
-            self.commit(colour);
+            fifo.set_barrier();
+            fifo.wait_barrier();
+            self.window.draw(4, colour);
         }
         self.window.connection.flush().unwrap();
     }

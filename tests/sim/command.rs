@@ -1,15 +1,15 @@
 //! `waypace sim`: its flags, its status, its capture and what it leaves behind.
 
 use std::fs;
-use std::io::{BufRead, BufReader};
 use std::os::unix::process::ExitStatusExt;
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
+use std::process::Command;
 use std::time::Duration;
 
 use rustix::process::{Pid, Signal, kill_process};
 use waypace::profile::Capture;
 
+use crate::support::child::spawn_and_read;
 use crate::support::program::{Ran, waypace};
 
 fn sim(flags: &str) -> Command {
@@ -22,13 +22,6 @@ fn shell(flags: &str, script: &str) -> Command {
     let mut command = sim(flags);
     command.args(["--", "sh", "-c", script]);
     command
-}
-
-/// Starts a script, and gives the first line that it prints.
-fn spawn(mut command: Command) -> (Child, String) {
-    let mut child = command.stdout(Stdio::piped()).spawn().unwrap();
-    let line = BufReader::new(child.stdout.take().unwrap()).lines().next();
-    (child, line.unwrap().unwrap())
 }
 
 #[test]
@@ -105,7 +98,7 @@ fn nothing_is_left_after_an_exit_or_a_signal() {
         // One child is in a session of its own. The other ignores SIGTERM.
         let children = r#"setsid sleep 600 & a=$!; trap '' TERM; sleep 600 & trap - TERM"#;
         let script = format!(r#"{children}; echo "$WAYLAND_DISPLAY /proc/$a /proc/$!"; {rest}"#);
-        let (mut child, paths) = spawn(shell("", &script));
+        let (mut child, paths) = spawn_and_read(&mut shell("", &script));
         signal.inspect(|&signal| kill_process(Pid::from_child(&child), signal).unwrap());
         assert_eq!(child.wait().unwrap().signal(), signal.map(Signal::as_raw));
         for path in paths.split(' ') {
@@ -120,7 +113,7 @@ fn the_capture_of_a_program_with_no_layer_is_on_the_grid_however_late_the_simula
     let cube = "echo started; exec vkcube --wsi wayland --width 64 --height 64 >&2";
     let mut command = shell("--refresh 125 --input 50 --at 1:close -o truth.jsonl", cube);
     command.current_dir(&folder);
-    let (mut child, _) = spawn(command);
+    let (mut child, _) = spawn_and_read(&mut command);
     let status = crate::support::wait::wait_for("vkcube", || {
         for signal in [Signal::STOP, Signal::CONT] {
             kill_process(Pid::from_child(&child), signal).unwrap();

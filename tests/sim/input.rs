@@ -11,7 +11,7 @@ use waypace::profile::{Capture, Recorder, Summary};
 use waypace::sim::{Config, Simulator};
 
 use crate::support::program::{Ran, waypace};
-use crate::support::vulkan::{Frame, Setup};
+use crate::support::vulkan::{FrameSpec, Setup};
 use crate::support::window::Window;
 
 /// Each case's name, its present mode, and the flags of `waypace run`. With none, there is no layer.
@@ -46,10 +46,7 @@ fn counter() {
         window.pump();
         thread::sleep(Duration::from_millis(3));
         let colour = window.heard.keys;
-        let frame = Frame {
-            colour,
-            ..Frame::default()
-        };
+        let frame = FrameSpec::plain(colour);
         chain.frame(&frame).unwrap();
     }
 }

@@ -21,7 +21,7 @@ use crate::support::scripted::{Answer, CYCLE, Compositor, FIFO, Hidden, Script};
 use crate::support::wait::{wait_for, wait_until};
 use crate::support::window::{Ignored, Role, Window, connect_to};
 
-fn fifo(window: &Window, surface: &WlSurface) -> WpFifoV1 {
+pub fn fifo(window: &Window, surface: &WlSurface) -> WpFifoV1 {
     window
         .bind::<WpFifoManagerV1>()
         .get_fifo(surface, &window.queue.handle(), Ignored)
@@ -43,8 +43,7 @@ fn draw(window: &Window, colour: u32) {
     window
         .bind::<WpPresentation>()
         .feedback(&window.surface, &window.queue.handle(), Ignored);
-    window.surface.attach(Some(&window.buffer(4, colour)), 0, 0);
-    window.surface.commit();
+    window.draw(4, colour);
     window.connection.flush().unwrap();
 }
 
@@ -162,9 +161,9 @@ fn each_misuse_raises_its_protocol_error() {
             toplevel.set_min_size(-1, 0);
         }),
         ("xdg_surface", 3, |w| draw(w, 0)),
-        ("wl_surface", 0, |w| w.set_scale(0)),
+        ("wl_surface", 0, |w| w.surface.set_buffer_scale(0)),
         ("wl_surface", 2, |w| {
-            w.set_scale(3);
+            w.surface.set_buffer_scale(3);
             draw(w, 0);
         }),
         ("wl_shm", 1, |w| drop(w.pool(&filled_file(16, 0), 0))),

@@ -13,9 +13,8 @@ use std::time::Duration;
 
 use ash::vk;
 
-#[allow(unused_imports, reason = "each test crate uses its own part")]
 pub use self::{reflex::*, stopwatch::*};
-use super::vulkan::{Frame, Gpu, Load, PATIENCE, Setup};
+use super::vulkan::{FrameSpec, Gpu, Load, PATIENCE, Setup};
 use super::wait;
 use super::window::Window;
 
@@ -123,24 +122,21 @@ impl Game {
                 load.correct(id as u32 - 2, self.gpu_work);
             }
             let index = chain.acquire(PATIENCE).unwrap();
-            let (image, frame) = (chain.images[index as usize], id as u32);
+            let frame = id as u32;
             let record = |commands, image| {
                 load.iter()
                     .for_each(|load| load.record(commands, frame, self.gpu_work));
                 gpu.record_clear(commands, image, frame);
                 load.iter().for_each(|load| load.end(commands, frame));
             };
-            chain.draw(index, image, record).unwrap();
+            chain.draw(index, record).unwrap();
             if let Threads::SecondStage(millis) = self.threads {
                 work(millis);
             }
             stopwatch.time(start);
             match &reflex {
                 Some(reflex) => reflex.present(&chain, index, id),
-                None => {
-                    let info = chain.present_info(&index);
-                    chain.present(index, &Frame::default(), info).unwrap();
-                }
+                None => _ = chain.send(index, &FrameSpec::default()).unwrap(),
             }
         };
         let ids = 1..=count as u64;

@@ -4,8 +4,11 @@
     reason = "each unsafe function stands for a Vulkan call, whose rules it has"
 )]
 
+pub mod allocator;
 #[cfg(feature = "full")]
 pub mod capture;
+#[cfg(feature = "full")]
+pub mod child;
 #[cfg(feature = "full")]
 pub mod game;
 #[cfg(feature = "full")]
@@ -19,7 +22,7 @@ pub mod program;
 #[cfg(feature = "full")]
 pub mod proxy;
 #[cfg(feature = "full")]
-pub mod scripted;
+pub use waypace::internal::sim::scripted;
 #[cfg(feature = "full")]
 pub mod vulkan;
 pub mod wait;

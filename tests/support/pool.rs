@@ -26,6 +26,12 @@ impl Window {
             .create_pool(file.as_fd(), size, &self.queue.handle(), Ignored)
     }
 
+    /// Commits a square of one colour, and does not flush.
+    pub fn draw(&self, side: i32, colour: u32) {
+        self.surface.attach(Some(&self.buffer(side, colour)), 0, 0);
+        self.surface.commit();
+    }
+
     /// An opaque square of one colour.
     pub fn buffer(&self, side: i32, colour: u32) -> WlBuffer {
         let pool = self.pool(

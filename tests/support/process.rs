@@ -1,48 +1,53 @@
 //! Tests that need a process of their own, and counts of what a process holds.
 
-use std::fs::{self, File};
-use std::process::{Command, ExitStatus, Stdio};
+use std::ffi::{CStr, CString};
+use std::fs::{self};
+use std::path::Path;
+use std::process::Command;
 use std::time::Duration;
 use std::{env, thread};
 
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
 
+use super::child::spawn_logged;
+use super::program::Ran;
 use super::wait::{HANG, outlasts};
 
 /// Set in a child. It has no `WAYPACE_` prefix, since the library reads those as settings.
 const MARK: &str = "ISOLATED_TEST";
+
+/// Makes glibc poison freed memory, so that a use of it crashes.
+pub const POISON: [(&str, &str); 2] = [
+    ("MALLOC_PERTURB_", "165"),
+    ("GLIBC_TUNABLES", "glibc.malloc.tcache_count=0"),
+];
 
 /// Whether this process was started by [`rerun`].
 pub fn is_child() -> bool {
     env::var_os(MARK).is_some()
 }
 
-/// How a child ended.
-pub struct Ended {
-    pub status: ExitStatus,
-    /// Its standard output and standard error, as they came.
-    pub output: String,
+/// The name of the calling test, after which the test runner and `for_each` name their threads.
+fn test_name() -> String {
+    let thread = thread::current();
+    let name = thread.name().expect("a test's thread");
+    name.split(": ").next().unwrap().into()
+}
+
+/// Gives `command`, which starts this program, the arguments that make it run the calling test as a child.
+pub fn as_this_test(command: &mut Command) -> &mut Command {
+    command.args(["--exact", &test_name(), "--nocapture", "--include-ignored"]);
+    command.env(MARK, "1")
 }
 
 /// Runs the calling test again, alone in a new process with these variables.
 ///
-/// The test runner names each test's thread after it, so call this from that thread.
-pub fn rerun(variables: &[(&str, &str)], limit: Duration) -> Ended {
-    let test = thread::current()
-        .name()
-        .expect("a test's thread")
-        .to_owned();
-    let log = tempfile::NamedTempFile::new().unwrap();
-    let file = File::options().append(true).open(log.path()).unwrap();
-    let mut child = Command::new(env::current_exe().unwrap())
-        .args(["--exact", &test, "--nocapture", "--include-ignored"])
-        .env(MARK, "1")
-        .envs(variables.iter().copied())
-        .stdin(Stdio::null())
-        .stdout(file.try_clone().unwrap())
-        .stderr(file)
-        .spawn()
-        .unwrap();
+/// Both of its outputs are in `out`, as they came.
+pub fn rerun(variables: &[(&str, &str)], limit: Duration) -> Ran {
+    let (test, log) = (test_name(), tempfile::NamedTempFile::new().unwrap());
+    let mut command = Command::new(env::current_exe().unwrap());
+    as_this_test(&mut command).envs(variables.iter().copied());
+    let mut child = spawn_logged(&mut command, log.path());
     let hung = outlasts(&mut child, limit);
     let status = child.wait().unwrap();
     let output = String::from_utf8_lossy(&fs::read(log.path()).unwrap()).into_owned();
@@ -51,7 +56,11 @@ pub fn rerun(variables: &[(&str, &str)], limit: Duration) -> Ended {
         output.contains("running 1 test"),
         "{test} is no test's name:\n{output}"
     );
-    Ended { status, output }
+    Ran {
+        status,
+        out: output,
+        err: String::new(),
+    }
 }
 
 /// Runs `body` in a process of its own, and fails if that does.
@@ -63,9 +72,7 @@ pub fn isolated(variables: &[(&str, &str)], body: impl FnOnce()) -> Option<Strin
         body();
         return None;
     }
-    let Ended { status, output } = rerun(variables, 6 * HANG);
-    assert!(status.success(), "the child ended with {status}:\n{output}");
-    Some(output)
+    Some(rerun(variables, 6 * HANG).ok())
 }
 
 /// Does `work` in a forked child, which must end well and soon. The test must be [`isolated`],
@@ -135,4 +142,48 @@ pub fn heap_in_use() -> usize {
     // SAFETY: the call takes nothing and returns plain numbers.
     let info = unsafe { libc::mallinfo2() };
     info.uordblks + info.hblkhd
+}
+
+/// A file such as `stat`, of each of this process's threads.
+pub fn threads(file: &str) -> impl Iterator<Item = String> {
+    let tasks = fs::read_dir("/proc/self/task").unwrap().flatten();
+    tasks.filter_map(move |task| fs::read_to_string(task.path().join(file)).ok())
+}
+
+/// The bytes of the address space, and how many of them are resident.
+pub fn memory() -> [usize; 2] {
+    let sizes = fs::read_to_string("/proc/self/statm").unwrap();
+    let mut pages = sizes.split(' ').map(|it| it.parse::<usize>().unwrap());
+    [(); 2].map(|()| pages.next().unwrap() * rustix::param::page_size())
+}
+
+/// Answers this thread's system calls with `listed` if they are among `calls`, and otherwise with `others`.
+pub fn filter_system_calls(calls: &[libc::c_long], listed: u32, others: u32) {
+    // SAFETY: it only fills in a structure.
+    let step = |code: u32, k, skip| unsafe { libc::BPF_JUMP(code as u16, k, skip, 0) };
+    let mut filter = vec![step(libc::BPF_LD | libc::BPF_W | libc::BPF_ABS, 0, 0)];
+    for (skip, &call) in (1..=calls.len() as u8).rev().zip(calls) {
+        filter.push(step(libc::BPF_JMP | libc::BPF_JEQ, call as u32, skip));
+    }
+    filter.extend([others, listed].map(|answer| step(libc::BPF_RET, answer, 0)));
+    // Freeing it could take a system call.
+    let (len, filter) = (filter.len() as u16, filter.leak().as_mut_ptr());
+    rustix::thread::set_no_new_privs(true).unwrap();
+    let (mode, program) = (libc::SECCOMP_MODE_FILTER, libc::sock_fprog { len, filter });
+    // SAFETY: the program is whole, and binds this thread alone.
+    let status = unsafe { libc::prctl(libc::PR_SET_SECCOMP, mode, &program) };
+    assert_eq!(status, 0);
+}
+
+/// A function of a shared library, which is loaded for good. `F` must be its type.
+pub unsafe fn symbol<F>(library: impl AsRef<Path>, name: &CStr) -> F {
+    let path = CString::new(library.as_ref().to_str().unwrap()).unwrap();
+    // SAFETY: both names are terminated, and the caller knows the type.
+    unsafe {
+        let library = libc::dlopen(path.as_ptr(), libc::RTLD_NOW);
+        assert!(!library.is_null(), "cannot load {path:?}");
+        let function = libc::dlsym(library, name.as_ptr());
+        assert!(!function.is_null(), "{path:?} has no {name:?}");
+        std::mem::transmute_copy(&function)
+    }
 }

@@ -1,12 +1,13 @@
 //! Other programs, run to their end under a hang guard.
 
-use std::fs::File;
-use std::io::{Read, Seek};
 use std::path::PathBuf;
 use std::process::{Command, ExitStatus, Stdio};
 use std::sync::OnceLock;
 use std::{env, fmt, fs, process};
 
+use tempfile::NamedTempFile;
+
+use super::child::spawn;
 use super::wait::{HANG, outlasts};
 
 /// Something that cargo built along with this test, by its path in the profile's folder.
@@ -50,6 +51,7 @@ pub fn nvidia() -> [(&'static str, &'static str); 2] {
     ]
 }
 
+#[derive(Debug, PartialEq)]
 pub struct Ran {
     pub status: ExitStatus,
     pub out: String,
@@ -60,20 +62,14 @@ impl Ran {
     /// Its output goes to files, since a pipe that nobody reads would stop it.
     #[track_caller]
     pub fn of(command: &mut Command) -> Self {
-        let [out, err] = [(); 2].map(|()| tempfile::tempfile().unwrap());
+        let [out, err] = [(); 2].map(|()| NamedTempFile::new().unwrap());
         command.stdin(Stdio::null());
-        command.stdout(out.try_clone().unwrap());
-        command.stderr(err.try_clone().unwrap());
-        let mut child = command.spawn().unwrap_or_else(|error| {
-            panic!("{command:?}: {error}: run the tests with weston-ci/test")
-        });
+        command.stdout(out.reopen().unwrap());
+        command.stderr(err.reopen().unwrap());
+        let mut child = spawn(command);
         let hung = outlasts(&mut child, 6 * HANG);
-        let [out, err] = [out, err].map(|mut file: File| {
-            let mut bytes = Vec::new();
-            file.rewind().unwrap();
-            file.read_to_end(&mut bytes).unwrap();
-            String::from_utf8_lossy(&bytes).into_owned()
-        });
+        let [out, err] =
+            [out, err].map(|it| String::from_utf8_lossy(&fs::read(it).unwrap()).into());
         let status = child.wait().unwrap();
         let ran = Self { status, out, err };
         assert!(!hung, "{command:?} hung: {ran}");
@@ -87,6 +83,33 @@ impl Ran {
         let ran = Self::of(command);
         assert!(ran.status.success(), "{command:?}: {ran}");
         ran
+    }
+
+    /// The exit status, or -1 after a signal.
+    pub fn code(&self) -> i32 {
+        self.status.code().unwrap_or(-1)
+    }
+
+    /// The output of a program that must have succeeded.
+    #[track_caller]
+    pub fn ok(self) -> String {
+        assert!(self.status.success(), "{self}");
+        self.out
+    }
+
+    /// Asserts that `waypace` gave up with this status, and with one line that holds `cause`.
+    #[track_caller]
+    pub fn refused_with(&self, status: i32, cause: &str) {
+        let lines = self.err.lines().count();
+        assert_eq!((self.code(), &*self.out, lines), (status, "", 1), "{self}");
+        assert!(self.err.starts_with("waypace: "), "{self}");
+        assert!(self.err.contains(cause), "no {cause:?} in {self}");
+    }
+
+    /// The same, with the status of a command that cannot read its input.
+    #[track_caller]
+    pub fn refused(&self, cause: &str) {
+        self.refused_with(2, cause);
     }
 }
 

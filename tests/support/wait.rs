@@ -2,12 +2,13 @@
 
 use std::fmt::Debug;
 use std::io::Write;
+use std::os::fd::AsFd;
 use std::process::Child;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread;
 use std::time::{Duration, Instant};
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
 
 /// Long enough that only a hang reaches it, even with every core busy.
 pub const HANG: Duration = Duration::from_secs(20);
@@ -63,31 +64,25 @@ pub fn outlasts(child: &mut Child, limit: Duration) -> bool {
 /// Aborts the process once it has gone unfed for three times [`HANG`].
 ///
 /// A thread that is stuck inside the library cannot be unwound, so nothing gentler would end it.
-pub struct Watchdog {
-    fed: Arc<AtomicBool>,
-    _leash: mpsc::Sender<()>,
-}
+pub struct Watchdog(mpsc::SyncSender<()>);
 
 impl Watchdog {
     pub fn new(what: &str) -> Self {
         let line = format!("hang: {what} did not return\n");
-        let (leash, held) = mpsc::channel();
-        let fed = Arc::new(AtomicBool::new(false));
-        let bowl = fed.clone();
+        let (feeder, meals) = mpsc::sync_channel(1);
         thread::spawn(move || {
-            while held.recv_timeout(3 * HANG) == Err(RecvTimeoutError::Timeout) {
-                if !bowl.swap(false, Ordering::Relaxed) {
-                    // The test runner captures `eprintln!`, and would never print it.
-                    let _ = std::io::stderr().write_all(line.as_bytes());
-                    std::process::abort();
-                }
+            let mut waits = std::iter::repeat_with(|| meals.recv_timeout(3 * HANG));
+            if waits.find_map(Result::err) == Some(RecvTimeoutError::Timeout) {
+                // The test runner captures `eprintln!`, and would never print it.
+                let _ = std::io::stderr().write_all(line.as_bytes());
+                std::process::abort();
             }
         });
-        Self { fed, _leash: leash }
+        Self(feeder)
     }
 
     pub fn feed(&self) {
-        self.fed.store(true, Ordering::Relaxed);
+        let _ = self.0.try_send(());
     }
 }
 
@@ -106,4 +101,10 @@ pub fn for_each<T: Debug + Send>(cases: impl IntoIterator<Item = T>, test: impl 
             named.spawn_scoped(scope, || test(case)).unwrap();
         }
     });
+}
+
+/// Whether a file is ready in one of these ways within the time, or has been hung up.
+pub fn polls(file: impl AsFd, ways: PollFlags, within: Duration) -> bool {
+    let timeout = Timespec::try_from(within).unwrap();
+    poll(&mut [PollFd::new(&file, ways)], Some(&timeout)) == Ok(1)
 }

@@ -3,23 +3,24 @@
 //! A test also needs one if its frames must be shown. On the harness's, which the tests of a
 //! binary share, another test's window may cover its own.
 
-use std::fs::{self, File};
+use std::fs::{self};
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::path::PathBuf;
-use std::process::{Child, Command, Stdio};
+use std::process::Command;
 
-use rustix::process::{Pid, Signal, kill_process, set_parent_process_death_signal};
+use rustix::process::{Signal, set_parent_process_death_signal};
 use tempfile::TempDir;
 use wayland_client::Connection;
 
+use super::child::{Owned, signal, spawn_logged};
 use super::wait::{wait_for, wait_until};
 
 const SOCKET: &str = "wayland-private";
 
 /// It is killed when dropped, or when the thread that started it ends.
 pub struct Weston {
-    child: Child,
+    child: Owned,
     home: TempDir,
 }
 
@@ -33,7 +34,6 @@ impl Weston {
     pub fn with_arguments(arguments: &[&str]) -> Self {
         let home = TempDir::new().unwrap();
         let log = home.path().join("log");
-        let file = File::create(&log).unwrap();
         let mut command = Command::new("weston");
         command
             .args([
@@ -47,18 +47,13 @@ impl Weston {
             .env("XDG_RUNTIME_DIR", home.path())
             .env("HOME", home.path())
             .env_remove("WAYLAND_DISPLAY")
-            .env_remove("WAYLAND_DEBUG")
-            .stdin(Stdio::null())
-            .stdout(file.try_clone().unwrap())
-            .stderr(file);
+            .env_remove("WAYLAND_DEBUG");
         // SAFETY: the closure makes one system call, and neither allocates nor locks.
         unsafe { command.pre_exec(|| Ok(set_parent_process_death_signal(Some(Signal::KILL))?)) };
-        let child = command
-            .spawn()
-            .expect("weston did not start: run the tests with weston-ci/test");
+        let child = Owned(spawn_logged(&mut command, &log), Signal::KILL);
         let mut weston = Self { child, home };
         let probe = wait_for("Weston's socket", || {
-            if let Some(status) = weston.child.try_wait().unwrap() {
+            if let Some(status) = weston.child.0.try_wait().unwrap() {
                 panic!(
                     "Weston ended with {status}:\n{}",
                     fs::read_to_string(&log).unwrap()
@@ -82,36 +77,25 @@ impl Weston {
 
     /// Freezes it, and returns once it is frozen.
     pub fn stop(&self) {
-        self.signal(Signal::STOP);
+        signal(&self.child.0, Signal::STOP);
         self.await_state('T');
     }
 
     /// Lets it run again.
     pub fn resume(&self) {
-        self.signal(Signal::CONT);
+        signal(&self.child.0, Signal::CONT);
     }
 
     /// Kills it, and returns once it is dead. It is reaped on drop, so its id is never another's.
     pub fn kill(&self) {
-        self.signal(Signal::KILL);
+        signal(&self.child.0, Signal::KILL);
         self.await_state('Z');
-    }
-
-    fn signal(&self, signal: Signal) {
-        kill_process(Pid::from_child(&self.child), signal).unwrap();
     }
 
     fn await_state(&self, state: char) {
         wait_until("Weston to take a signal", || {
-            let stat = fs::read_to_string(format!("/proc/{}/stat", self.child.id())).unwrap();
+            let stat = fs::read_to_string(format!("/proc/{}/stat", self.child.0.id())).unwrap();
             stat.rsplit(") ").next().unwrap().starts_with(state)
         });
-    }
-}
-
-impl Drop for Weston {
-    fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
     }
 }

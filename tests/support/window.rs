@@ -10,19 +10,19 @@ use std::os::unix::net::UnixStream;
 use std::path::Path;
 use std::process::Command;
 use std::ptr::NonNull;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use raw_window_handle::{
     DisplayHandle, HandleError, HasDisplayHandle, HasWindowHandle, WaylandDisplayHandle,
     WaylandWindowHandle, WindowHandle,
 };
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::event::PollFlags;
 use wayland_client::backend::WaylandError;
 use wayland_client::globals::{GlobalList, GlobalListContents, registry_queue_init};
 use wayland_client::protocol::wl_callback::WlCallback;
 use wayland_client::protocol::wl_compositor::WlCompositor;
 use wayland_client::protocol::wl_keyboard::{self, KeyState, WlKeyboard};
-use wayland_client::protocol::wl_output::Transform;
 use wayland_client::protocol::wl_registry::WlRegistry;
 use wayland_client::protocol::wl_seat::WlSeat;
 use wayland_client::protocol::wl_surface::{self, WlSurface};
@@ -33,7 +33,7 @@ use wayland_protocols::xdg::shell::client::xdg_surface::{self, XdgSurface};
 use wayland_protocols::xdg::shell::client::xdg_toplevel::{self, XdgToplevel};
 use wayland_protocols::xdg::shell::client::xdg_wm_base::{self, XdgWmBase};
 
-use super::wait::HANG;
+use super::wait::{HANG, polls};
 
 /// Connects to `$WAYLAND_DISPLAY`.
 pub fn connect() -> Connection {
@@ -211,15 +211,7 @@ impl Window {
         self.dispatch_until("a configure", |heard| heard.configures > before);
     }
 
-    /// Like the transform and the viewport, this takes effect with the next present.
-    pub fn set_scale(&self, scale: i32) {
-        self.surface.set_buffer_scale(scale);
-    }
-
-    pub fn set_transform(&self, transform: Transform) {
-        self.surface.set_buffer_transform(transform);
-    }
-
+    /// It takes effect with the next present.
     pub fn set_viewport(&mut self, width: i32, height: i32) {
         let viewport = self.viewport.take().unwrap_or_else(|| {
             let viewporter: WpViewporter = self.bind();
@@ -287,12 +279,10 @@ impl Window {
         }
         // A protocol error may be waiting behind a write that fails, so read in any case.
         let flushed = unless_blocked(self.queue.flush());
-        if let Some(guard) = self.queue.prepare_read() {
-            let socket = guard.connection_fd();
-            let timeout = Timespec::try_from(patience).unwrap();
-            if poll(&mut [PollFd::new(&socket, PollFlags::IN)], Some(&timeout)) == Ok(1) {
-                unless_blocked(guard.read().map(drop))?;
-            }
+        if let Some(guard) = self.queue.prepare_read()
+            && polls(guard.connection_fd(), PollFlags::IN, patience)
+        {
+            unless_blocked(guard.read().map(drop))?;
         }
         self.queue.dispatch_pending(&mut self.heard)?;
         Ok(flushed?)
@@ -353,14 +343,15 @@ impl<I: Proxy> Dispatch<I, Ignored> for Heard {
     }
 }
 
+/// Handles the events of an interface, on the objects that have this type of user data.
 macro_rules! listen {
-    ($interface:ty, $data:ty, |$heard:pat_param, $proxy:pat_param, $event:pat_param| $body:expr) => {
-        impl Dispatch<$interface, $data> for Heard {
+    ($state:ty, $interface:ty, $data:ty, |$heard:pat_param, $proxy:pat_param, $event:pat_param, $own:pat_param| $body:expr) => {
+        impl Dispatch<$interface, $data> for $state {
             fn event(
                 $heard: &mut Self,
                 $proxy: &$interface,
-                $event: <$interface as Proxy>::Event,
-                _: &$data,
+                $event: <$interface as wayland_client::Proxy>::Event,
+                $own: &$data,
                 _: &Connection,
                 _: &QueueHandle<Self>,
             ) {
@@ -370,31 +361,34 @@ macro_rules! listen {
     };
 }
 
-listen!(WlRegistry, GlobalListContents, |_, _, _| {});
-listen!(WlCallback, (), |heard, _, _| heard.answers += 1);
-listen!(WlSurface, (), |heard, _, event| {
+#[cfg(feature = "full")]
+pub(crate) use listen;
+
+listen!(Heard, WlRegistry, GlobalListContents, |_, _, _, _| {});
+listen!(Heard, WlCallback, (), |heard, _, _, _| heard.answers += 1);
+listen!(Heard, WlSurface, (), |heard, _, event, _| {
     if let wl_surface::Event::Enter { .. } = event {
         heard.outputs_entered += 1;
     }
 });
-listen!(WlKeyboard, (), |heard, _, event| {
+listen!(Heard, WlKeyboard, (), |heard, _, event, _| {
     if let wl_keyboard::Event::Key { state, .. } = event {
         heard.keys += u32::from(state == WEnum::Value(KeyState::Pressed));
     }
 });
-listen!(XdgWmBase, (), |heard, base, event| {
+listen!(Heard, XdgWmBase, (), |heard, base, event, _| {
     if let xdg_wm_base::Event::Ping { serial } = event {
         base.pong(serial);
         heard.pings += 1;
     }
 });
-listen!(XdgSurface, (), |heard, xdg, event| {
+listen!(Heard, XdgSurface, (), |heard, xdg, event, _| {
     if let xdg_surface::Event::Configure { serial } = event {
         xdg.ack_configure(serial);
         heard.configures += 1;
     }
 });
-listen!(XdgToplevel, (), |heard, _, event| {
+listen!(Heard, XdgToplevel, (), |heard, _, event, _| {
     if let xdg_toplevel::Event::Configure { width, height, .. } = event {
         heard.size = (width, height);
     }
@@ -405,4 +399,10 @@ pub fn sway(order: &str) {
     let output = Command::new("swaymsg").args(["--raw", order]).output();
     let output = output.unwrap();
     assert!(output.status.success(), "{order}: {output:?}");
+}
+
+/// Windows on the harness's compositor cover each other, and keep its output awake, so they take turns.
+pub fn whole_screen() -> MutexGuard<'static, ()> {
+    static SCREEN: Mutex<()> = Mutex::new(());
+    SCREEN.lock().unwrap_or_else(PoisonError::into_inner)
 }

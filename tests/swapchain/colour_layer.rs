@@ -4,7 +4,7 @@ use ash::{ext, vk};
 
 use crate::support::scripted::Script;
 use crate::support::scripted::colour::Palette;
-use crate::support::vulkan::{Frame, Gpu, Setup, Surface, with_layer};
+use crate::support::vulkan::{FrameSpec, Setup, with_layer};
 use crate::support::wait::wait_for;
 use crate::support::window::Window;
 
@@ -21,22 +21,13 @@ fn script() -> Script {
     script
 }
 
-fn formats(gpu: &Gpu, surface: &Surface<'_>) -> Vec<vk::SurfaceFormatKHR> {
-    // SAFETY: both are live.
-    unsafe {
-        gpu.surfaces
-            .get_physical_device_surface_formats(gpu.physical, surface.handle)
-    }
-    .unwrap()
-}
-
 #[test]
 fn only_srgb_is_listed_without_the_instance_extension() {
     with_layer(&[], || {
         let compositor = script().start();
         let window = Window::on(compositor.connect());
         let gpu = Setup::plain().on_layer().start();
-        let formats = formats(&gpu, &gpu.surface(&window));
+        let formats = gpu.surface(&window).formats();
         assert!(formats.iter().any(|pair| pair.format == HDR10.format));
         assert!(
             formats
@@ -56,7 +47,7 @@ fn hdr10_and_its_metadata_reach_the_compositor() {
             .instance(&[ext::swapchain_colorspace::NAME]);
         let gpu = setup.device(&[ext::hdr_metadata::NAME]).start();
         let surface = gpu.surface(&window);
-        assert!(formats(&gpu, &surface).contains(&HDR10));
+        assert!(surface.formats().contains(&HDR10));
         let info = surface
             .info(64, 36)
             .image_format(HDR10.format)
@@ -67,7 +58,7 @@ fn hdr10_and_its_metadata_reach_the_compositor() {
         // SAFETY: the swapchain is live.
         unsafe { hdr.set_hdr_metadata(&[chain.handle], &[metadata]) };
         let sent = wait_for("the metadata", || {
-            chain.frame(&Frame::default()).unwrap();
+            chain.frame(&FrameSpec::default()).unwrap();
             compositor
                 .description()
                 .filter(|sent| sent.contains_key("set_max_cll"))

@@ -5,19 +5,20 @@ use waypace::Error;
 use waypace::internal::vulkan::{BufferPath, PresentedImage};
 use waypace::timing::{Present, PresentMode, Stage as Point, Target};
 
-use crate::stage::{Pane, Stage, acquire, config, on_each_path, results, timed};
+use crate::stage::{Pane, acquire, config, oldest_gpu, on_each_path, results, small};
+use crate::support::gpu::timed;
 use crate::support::scripted::Script;
 use crate::support::window::Window;
 
 #[test]
 fn a_frame_loop_gets_each_result_in_order_and_none_early_on_every_compositor() {
-    let (mut pane, mut stage) = (Pane::new(Window::open()), Stage::new());
-    let mut swapchain = stage.small(&pane);
+    let (mut pane, gpu) = (Pane::new(Window::open()), oldest_gpu());
+    let mut swapchain = small(&gpu, &pane);
     let start = swapchain.timing().now();
     for id in 1..=30 {
         pane.window.pump();
         let present = timed(id).target(Target::at(start + id * 20_000_000));
-        stage.frame(&mut swapchain, 0, &present).unwrap();
+        gpu.frame(&mut swapchain, 0, &present).unwrap();
     }
     let all = results(&swapchain, 30);
     assert!(all.iter().map(|frame| frame.present_id.unwrap()).eq(1..=30));
@@ -37,14 +38,14 @@ fn a_frame_loop_gets_each_result_in_order_and_none_early_on_every_compositor() {
 on_each_path!(each_frame_arrives_whole_and_is_left_alone_until_its_release);
 fn each_frame_arrives_whole_and_is_left_alone_until_its_release(path: BufferPath) {
     let (compositor, pane) = Pane::watched(Script::vsync().cycle(2_000_000));
-    let mut stage = Stage::new();
+    let gpu = oldest_gpu();
     // No driver's rows are as short as this.
-    let mut swapchain = stage.make(&pane, &config(33, 7), None).unwrap();
+    let mut swapchain = gpu.make(&pane.surface, &config(33, 7), None).unwrap();
     assert_eq!(swapchain.buffer_path(), path);
     swapchain.timing().set_queue_size(12).unwrap();
     let colour = |id| 0xff00_0000 | (id as u32 * 0x03_07_0b);
     for id in 1..=12 {
-        stage.frame(&mut swapchain, colour(id), &timed(id)).unwrap();
+        gpu.frame(&mut swapchain, colour(id), &timed(id)).unwrap();
     }
     let all = results(&swapchain, 12);
     for ((id, result), frame) in (1..).zip(all).zip(compositor.await_frames(12)) {
@@ -80,13 +81,12 @@ fn each_format_puts_red_where_its_wayland_format_says(_: BufferPath) {
             .extend([**name, alpha].map(u32::from_le_bytes));
     }
     let (compositor, pane) = Pane::watched(script);
-    let mut stage = Stage::new();
+    let gpu = oldest_gpu();
     for (place, (format, name, bytes, red)) in cases.into_iter().enumerate() {
         let mut config = config(5, 3);
         config.format.format = format;
-        let mut swapchain = stage.make(&pane, &config, None).unwrap();
-        stage
-            .frame(&mut swapchain, 0xffff_0000, &Present::new())
+        let mut swapchain = gpu.make(&pane.surface, &config, None).unwrap();
+        gpu.frame(&mut swapchain, 0xffff_0000, &Present::new())
             .unwrap();
         let pixels = compositor
             .await_frames(place + 1)
@@ -108,13 +108,12 @@ fn each_format_puts_red_where_its_wayland_format_says(_: BufferPath) {
 #[test]
 fn only_a_transparent_swapchain_has_alpha() {
     let (compositor, pane) = Pane::watched(Script::vsync());
-    let mut stage = Stage::new();
+    let gpu = oldest_gpu();
     for transparent in [true, false] {
         let mut config = config(8, 8);
         config.transparent = transparent;
-        let mut swapchain = stage.make(&pane, &config, None).unwrap();
-        stage
-            .frame(&mut swapchain, 0x8040_2010, &Present::new())
+        let mut swapchain = gpu.make(&pane.surface, &config, None).unwrap();
+        gpu.frame(&mut swapchain, 0x8040_2010, &Present::new())
             .unwrap();
     }
     let frames = compositor.await_frames(2).into_iter();
@@ -125,8 +124,8 @@ fn only_a_transparent_swapchain_has_alpha() {
 on_each_path!(what_is_drawn_in_an_alias_is_shown);
 fn what_is_drawn_in_an_alias_is_shown(_: BufferPath) {
     let (compositor, pane) = Pane::watched(Script::vsync());
-    let stage = Stage::new();
-    let mut swapchain = stage.small(&pane);
+    let gpu = oldest_gpu();
+    let mut swapchain = small(&gpu, &pane);
     let index = acquire(&mut swapchain).unwrap();
     // SAFETY: the alias is bound once, and destroyed after the present that waits for its drawing.
     unsafe {
@@ -136,11 +135,10 @@ fn what_is_drawn_in_an_alias_is_shown(_: BufferPath) {
             Err(Error::Invalid(_))
         ));
         swapchain.bind_alias(alias, index).unwrap();
-        let drawn = stage.fill(&swapchain, alias, 0xff12_3456);
-        stage
-            .present(&mut swapchain, &[drawn], index, &timed(1))
+        let drawn = gpu.fill(&swapchain, alias, 0xff12_3456);
+        gpu.present(&mut swapchain, &[drawn], index, &timed(1))
             .unwrap();
-        stage.gpu.plain.device.destroy_image(alias, None);
+        gpu.plain.device.destroy_image(alias, None);
     }
     let pixels = compositor.await_frames(1).remove(0).pixels.unwrap();
     assert_eq!(pixels.at(63, 35), 0xff12_3456);
@@ -150,19 +148,19 @@ fn what_is_drawn_in_an_alias_is_shown(_: BufferPath) {
 fn a_refused_frame_does_not_hold_back_the_others_of_its_present() {
     let (compositor, first) = Pane::watched(Script::vsync());
     let second = Pane::new(Window::on(first.window.connection.clone()));
-    let mut stage = Stage::new();
-    let (mut full, mut roomy) = (stage.small(&first), stage.small(&second));
+    let gpu = oldest_gpu();
+    let (mut full, mut roomy) = (small(&gpu, &first), small(&gpu, &second));
     full.timing().set_queue_size(1).unwrap();
 
     for (id, outcome) in [(1, Ok(())), (2, Err(Error::QueueFull))] {
-        let (one, wait_one) = stage.drawn(&mut full, 0xff00_0010 + id as u32).unwrap();
-        let (two, wait_two) = stage.drawn(&mut roomy, 0xff00_0020 + id as u32).unwrap();
-        stage.signals(|fence| {
+        let (one, wait_one) = gpu.drawn(&mut full, 0xff00_0010 + id as u32).unwrap();
+        let (two, wait_two) = gpu.drawn(&mut roomy, 0xff00_0020 + id as u32).unwrap();
+        gpu.signals(|fence| {
             let mut frames = [
                 PresentedImage::new(&mut full, one, timed(id)).fence(fence),
                 PresentedImage::new(&mut roomy, two, timed(id)),
             ];
-            let (gpu, wait) = (&stage.gpu, [wait_one, wait_two]);
+            let (gpu, wait) = (&gpu, [wait_one, wait_two]);
             // SAFETY: both signals are submitted, and the fence is new.
             let worst = unsafe { gpu.device.present(gpu.queue, &wait, &mut frames) };
             assert_eq!((&worst, frames[0].result()), (&outcome, outcome.clone()));
@@ -170,7 +168,7 @@ fn a_refused_frame_does_not_hold_back_the_others_of_its_present() {
         });
         if outcome.is_err() {
             results(&full, 1);
-            stage.present(&mut full, &[], one, &timed(id)).unwrap();
+            gpu.present(&mut full, &[], one, &timed(id)).unwrap();
         }
     }
     let frames = compositor.await_frames(4);
@@ -188,23 +186,17 @@ fn a_refused_frame_does_not_hold_back_the_others_of_its_present() {
 fn a_wrong_frame_undoes_the_change_of_mode_of_the_others_of_its_present() {
     let (compositor, first) = Pane::watched(Script::vsync());
     let second = Pane::new(Window::on(first.window.connection.clone()));
-    let mut stage = Stage::new();
-    let (mut right, mut wrong) = (stage.small(&first), stage.small(&second));
-    let (index, drawn) = stage.drawn(&mut right, 0).unwrap();
+    let gpu = oldest_gpu();
+    let (mut right, mut wrong) = (small(&gpu, &first), small(&gpu, &second));
+    let (index, drawn) = gpu.drawn(&mut right, 0).unwrap();
     let mut frames = [
         PresentedImage::new(&mut right, index, Present::new().mode(PresentMode::Mailbox)),
         PresentedImage::new(&mut wrong, 0, Present::new()),
     ];
     // SAFETY: the signal is submitted.
-    let outcome = unsafe {
-        stage
-            .gpu
-            .device
-            .present(stage.gpu.queue, &[drawn], &mut frames)
-    };
+    let outcome = unsafe { gpu.device.present(gpu.queue, &[drawn], &mut frames) };
     assert!(matches!(outcome, Err(Error::Invalid(_))), "{outcome:?}");
-    stage
-        .present(&mut right, &[drawn], index, &Present::new())
+    gpu.present(&mut right, &[drawn], index, &Present::new())
         .unwrap();
     assert!(compositor.await_frames(1)[0].set_barrier);
 }
@@ -212,10 +204,10 @@ fn a_wrong_frame_undoes_the_change_of_mode_of_the_others_of_its_present() {
 #[test]
 fn a_present_that_is_wrong_changes_nothing_and_can_be_made_again() {
     let (compositor, pane) = Pane::watched(Script::vsync());
-    let mut stage = Stage::new();
-    let mut swapchain = stage.small(&pane);
-    let (index, drawn) = stage.drawn(&mut swapchain, 0).unwrap();
-    let mut present = |index, present| stage.present(&mut swapchain, &[drawn], index, &present);
+    let gpu = oldest_gpu();
+    let mut swapchain = small(&gpu, &pane);
+    let (index, drawn) = gpu.drawn(&mut swapchain, 0).unwrap();
+    let mut present = |index, present| gpu.present(&mut swapchain, &[drawn], index, &present);
 
     assert!(matches!(
         present(index + 1, timed(1)),
@@ -240,17 +232,17 @@ fn a_present_that_is_wrong_changes_nothing_and_can_be_made_again() {
 fn an_acquire_that_needs_the_queue_waits_for_it_no_longer_than_its_timeout() {
     let no_sync_files = ("WAYPACE_DISABLE", "VK_KHR_external_fence_fd");
     crate::support::process::isolated(&[no_sync_files], || {
-        let (stage, (_compositor, pane)) = (Stage::new(), Pane::watched(Script::vsync()));
-        let mut swapchain = stage.small(&pane);
+        let (gpu, (_compositor, pane)) = (oldest_gpu(), Pane::watched(Script::vsync()));
+        let mut swapchain = small(&gpu, &pane);
         let (images, timeout) = (
             swapchain.images().len(),
             std::time::Duration::from_millis(5),
         );
-        stage.signals(|fence| {
+        gpu.signals(|fence| {
             // SAFETY: the fence is unsignalled until an acquire succeeds.
             let mut acquire =
                 || unsafe { swapchain.acquire(timeout, vk::Semaphore::null(), fence) };
-            let held = stage.gpu.device.lock_queue();
+            let held = gpu.device.lock_queue();
             // Each gives its image back.
             for _ in 0..=images {
                 let outcome = crate::support::wait::must_return("the acquire", &mut acquire);
@@ -268,12 +260,12 @@ fn an_acquire_that_needs_the_queue_waits_for_it_no_longer_than_its_timeout() {
 #[test]
 fn a_frame_limit_keeps_the_presents_apart() {
     let (_compositor, pane) = Pane::watched(Script::vsync());
-    let (mut stage, mut config) = (Stage::new(), config(64, 36));
+    let (gpu, mut config) = (oldest_gpu(), config(64, 36));
     config.frame_limit = Some("20".parse().unwrap());
-    let mut swapchain = stage.make(&pane, &config, None).unwrap();
+    let mut swapchain = gpu.make(&pane.surface, &config, None).unwrap();
     let began = std::time::Instant::now();
     for _ in 0..10 {
-        stage.frame(&mut swapchain, 0, &Present::new()).unwrap();
+        gpu.frame(&mut swapchain, 0, &Present::new()).unwrap();
     }
     assert!(began.elapsed().as_millis() >= 400);
 }

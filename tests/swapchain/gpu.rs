@@ -46,12 +46,7 @@ fn rig(offer: Offer) -> Rig {
 #[track_caller]
 pub fn shown_modifier(rig: &Rig, swapchain: &mut Swapchain) -> Option<u64> {
     rig.shows(swapchain, 0);
-    let buffer = rig.compositor.frames().last().unwrap().buffer;
-    let found = rig
-        .compositor
-        .imported()
-        .into_iter()
-        .find(|found| Some(found.buffer) == buffer);
+    let found = rig.dmabuf_of(rig.compositor.frames().last().unwrap());
     assert_eq!(found.is_some(), swapchain.buffer_path().is_dmabuf());
     found.map(|found| found.modifier)
 }

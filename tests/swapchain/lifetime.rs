@@ -7,7 +7,8 @@ use waypace::Error;
 use waypace::internal::vulkan::PresentedImage;
 use waypace::timing::{Present, Query};
 
-use crate::stage::{Pane, Stage, acquire, config, results, timed};
+use crate::stage::{Pane, acquire, config, oldest_gpu, results, small};
+use crate::support::gpu::timed;
 use crate::support::scripted::Script;
 use crate::support::wait::{HANG, wait_for};
 use crate::support::window::Window;
@@ -15,8 +16,8 @@ use crate::support::window::Window;
 #[test]
 fn a_released_image_can_be_acquired_again_and_is_never_shown() {
     let (compositor, pane) = Pane::watched(Script::vsync());
-    let stage = Stage::new();
-    let mut swapchain = stage.small(&pane);
+    let gpu = oldest_gpu();
+    let mut swapchain = small(&gpu, &pane);
     let mut held = [(); 3].map(|()| acquire(&mut swapchain).unwrap());
     held.sort();
     assert_eq!((held, swapchain.images().len()), ([0, 1, 2], 3));
@@ -29,8 +30,7 @@ fn a_released_image_can_be_acquired_again_and_is_never_shown() {
         assert!(matches!(swapchain.release(unheld), Err(Error::Invalid(_))));
     }
     // SAFETY: the fence is new.
-    let again =
-        stage.signals(|fence| unsafe { swapchain.acquire(HANG, Default::default(), fence) });
+    let again = gpu.signals(|fence| unsafe { swapchain.acquire(HANG, Default::default(), fence) });
     assert_eq!(again, Ok(1));
     assert!(compositor.frames().is_empty());
 }
@@ -38,20 +38,20 @@ fn a_released_image_can_be_acquired_again_and_is_never_shown() {
 #[test]
 fn a_retired_swapchain_presents_what_it_holds_and_still_gives_results() {
     let (compositor, pane) = Pane::watched(Script::vsync());
-    let mut stage = Stage::new();
-    let mut old = stage.small(&pane);
-    stage.frame(&mut old, 0, &timed(1)).unwrap();
-    let (index, drawn) = stage.drawn(&mut old, 0).unwrap();
+    let gpu = oldest_gpu();
+    let mut old = small(&gpu, &pane);
+    gpu.frame(&mut old, 0, &timed(1)).unwrap();
+    let (index, drawn) = gpu.drawn(&mut old, 0).unwrap();
 
     let larger = config(80, 45);
     assert_eq!(
-        stage.make(&pane, &larger, None).err(),
+        gpu.make(&pane.surface, &larger, None).err(),
         Some(Error::WindowInUse)
     );
-    let mut new = stage.make(&pane, &larger, Some(&old)).unwrap();
+    let mut new = gpu.make(&pane.surface, &larger, Some(&old)).unwrap();
     assert_eq!(acquire(&mut old), Err(Error::OutOfDate));
-    stage.present(&mut old, &[drawn], index, &timed(2)).unwrap();
-    stage.frame(&mut new, 0, &Present::new()).unwrap();
+    gpu.present(&mut old, &[drawn], index, &timed(2)).unwrap();
+    gpu.frame(&mut new, 0, &Present::new()).unwrap();
 
     assert_eq!(results(&old, 2).len(), 2);
     let sizes = compositor
@@ -67,14 +67,14 @@ fn a_retired_swapchain_presents_what_it_holds_and_still_gives_results() {
 #[test]
 fn a_failed_creation_names_its_cause_and_still_retires_the_old_swapchain() {
     let (_compositor, pane) = Pane::watched(Script::vsync());
-    let stage = Stage::new();
+    let gpu = oldest_gpu();
     let [mut format, mut space, mut usage] = [(); 3].map(|()| config(8, 8));
     format.format.format = vk::Format::R16G16B16A16_SFLOAT;
     space.format.color_space = vk::ColorSpaceKHR::HDR10_ST2084_EXT;
     usage.usage = vk::ImageUsageFlags::empty();
     for (config, cause) in [(format, "SFLOAT"), (space, "HDR10"), (usage, "usage")] {
-        let mut old = stage.small(&pane);
-        let error = stage.make(&pane, &config, Some(&old)).unwrap_err();
+        let mut old = small(&gpu, &pane);
+        let error = gpu.make(&pane.surface, &config, Some(&old)).unwrap_err();
         assert!(error.to_string().contains(cause), "{error}");
         assert_eq!(acquire(&mut old), Err(Error::OutOfDate));
     }
@@ -82,14 +82,14 @@ fn a_failed_creation_names_its_cause_and_still_retires_the_old_swapchain() {
 
 #[test]
 fn real_weston_takes_every_format_that_is_offered() {
-    let (mut pane, mut stage) = (Pane::new(Window::open()), Stage::new());
-    let formats = stage.gpu.adapter.surface_formats(&pane.surface).unwrap();
+    let (mut pane, gpu) = (Pane::new(Window::open()), oldest_gpu());
+    let formats = gpu.adapter.surface_formats(&pane.surface).unwrap();
     assert!(formats.len() >= 6, "{formats:?}");
     for format in formats {
         let mut config = config(33, 7);
         config.format = format;
-        let mut swapchain = stage.make(&pane, &config, None).unwrap();
-        stage.frame(&mut swapchain, 0, &Present::new()).unwrap();
+        let mut swapchain = gpu.make(&pane.surface, &config, None).unwrap();
+        gpu.frame(&mut swapchain, 0, &Present::new()).unwrap();
         pane.window.roundtrip();
     }
 }
@@ -97,25 +97,20 @@ fn real_weston_takes_every_format_that_is_offered() {
 #[test]
 fn on_a_lost_surface_a_present_still_signals_its_fence() {
     let (compositor, pane) = Pane::watched(Script::manual());
-    let mut stage = Stage::new();
-    let mut swapchain = stage.small(&pane);
-    stage.frame(&mut swapchain, 0, &timed(1)).unwrap();
-    let (index, drawn) = stage.drawn(&mut swapchain, 0).unwrap();
+    let gpu = oldest_gpu();
+    let mut swapchain = small(&gpu, &pane);
+    gpu.frame(&mut swapchain, 0, &timed(1)).unwrap();
+    let (index, drawn) = gpu.drawn(&mut swapchain, 0).unwrap();
     compositor.die();
     assert_eq!(results(&swapchain, 1)[0].displayed(), None);
     wait_for("the loss", || {
         swapchain.timing().results(Query::new(), drop).err()
     });
 
-    let presented = stage.signals(|fence| {
+    let presented = gpu.signals(|fence| {
         let frame = PresentedImage::new(&mut swapchain, index, timed(2)).fence(fence);
         // SAFETY: the signal is submitted, and the fence is new.
-        unsafe {
-            stage
-                .gpu
-                .device
-                .present(stage.gpu.queue, &[drawn], &mut [frame])
-        }
+        unsafe { gpu.device.present(gpu.queue, &[drawn], &mut [frame]) }
     });
     assert!(matches!(presented, Err(Error::SurfaceLost(_))));
     assert!(matches!(

@@ -1,6 +1,6 @@
 //! Past a limit, ours or the process's, there is an error and never a signal, and nothing is lost.
 
-use std::fs::{self, File};
+use std::fs::File;
 
 use rustix::process::Resource;
 use waypace::Error;
@@ -10,30 +10,31 @@ use waypace::internal::wayland::{MAX_EXTENT, MAX_IMAGES};
 use waypace::timing::Present;
 use waypace::vulkan::Swapchain;
 
-use crate::stage::{Pane, Stage, config, on_each_path, results, timed};
-use crate::support::process::{Holdings, capped, is_out_of_descriptors};
+use crate::stage::{Pane, config, oldest_gpu, on_each_path, results, small};
+use crate::support::gpu::{Gpu, timed};
+use crate::support::process::{Holdings, capped, is_out_of_descriptors, memory};
 use crate::support::window::Window;
 
 /// One window with a result outstanding, which must not suffer for what another asks.
 struct Scene {
     kept: Swapchain,
-    stage: Stage,
+    gpu: Gpu,
     spare: Pane,
     _home: Pane,
 }
 
 impl Scene {
     fn new() -> Self {
-        let (home, mut stage) = (Pane::new(Window::open()), Stage::new());
+        let (home, gpu) = (Pane::new(Window::open()), oldest_gpu());
         let spare = Pane::new(Window::on(home.window.connection.clone()));
-        let mut kept = stage.small(&home);
+        let mut kept = small(&gpu, &home);
         // After these, every image has been used.
         for id in 1..=8 {
-            stage.frame(&mut kept, 0, &timed(id)).unwrap();
+            gpu.frame(&mut kept, 0, &timed(id)).unwrap();
         }
         Self {
             kept,
-            stage,
+            gpu,
             spare,
             _home: home,
         }
@@ -41,8 +42,10 @@ impl Scene {
 
     /// Makes a square swapchain on the spare window, and shows a frame.
     fn attempt(&mut self, side: u32) -> waypace::Result<()> {
-        let mut swapchain = self.stage.make(&self.spare, &config(side, side), None)?;
-        self.stage.frame(&mut swapchain, 0, &Present::new())
+        let mut swapchain = self
+            .gpu
+            .make(&self.spare.surface, &config(side, side), None)?;
+        self.gpu.frame(&mut swapchain, 0, &Present::new())
     }
 
     /// The attempt must fail for want of something, and leave nothing behind.
@@ -60,7 +63,7 @@ impl Scene {
 
     #[track_caller]
     fn assert_unharmed(mut self) {
-        self.stage.frame(&mut self.kept, 0, &timed(9)).unwrap();
+        self.gpu.frame(&mut self.kept, 0, &timed(9)).unwrap();
         let ids = results(&self.kept, 9)
             .into_iter()
             .map(|frame| frame.present_id.unwrap());
@@ -70,19 +73,13 @@ impl Scene {
     }
 }
 
-fn address_space() -> u64 {
-    let sizes = fs::read_to_string("/proc/self/statm").unwrap();
-    let pages: u64 = sizes.split(' ').next().unwrap().parse().unwrap();
-    pages * rustix::param::page_size() as u64
-}
-
 #[test]
 fn each_stated_limit_is_taken_and_one_more_is_not() {
     let scene = Scene::new();
     let make = |width, height, images| {
         let mut config = config(width, height);
         config.min_images = images;
-        let made = scene.stage.make(&scene.spare, &config, None);
+        let made = scene.gpu.make(&scene.spare.surface, &config, None);
         made.map(|swapchain| swapchain.images().len() as u32)
     };
     assert_eq!(make(1, 1, MAX_IMAGES), Ok(MAX_IMAGES));
@@ -113,10 +110,10 @@ fn a_cap_on_memory_gives_an_error(_: BufferPath) {
     let mut scene = Scene::new();
     // An image takes 256 MiB, so the shortage comes at each step in turn.
     for room in [64, 320, 576] {
-        scene.refuse(8192, Resource::As, address_space() + (room << 20));
+        scene.refuse(8192, Resource::As, memory()[0] as u64 + (room << 20));
     }
     let resize = || scene.kept.timing().set_queue_size(MAX_QUEUE_SIZE);
-    let resized = capped(Resource::As, address_space() + (1 << 20), resize);
+    let resized = capped(Resource::As, memory()[0] as u64 + (1 << 20), resize);
     assert!(matches!(resized, Ok(()) | Err(Error::System { .. })));
     scene.assert_unharmed();
 }

@@ -12,8 +12,8 @@ use waypace::internal::vulkan::{BufferPath, Synchronisation};
 use waypace::timing::{self, Outcome, Present};
 use waypace::vulkan::{Device, Swapchain};
 
-use crate::stage::{Pane, Stage, acquire, on_each_path, results, timed};
-use crate::support::gpu::bare_acquire;
+use crate::stage::{Pane, acquire, oldest_gpu, on_each_path, results, small};
+use crate::support::gpu::{Gpu, bare_acquire, timed};
 use crate::support::process::{Holdings, capped, isolated};
 use crate::support::scripted::{COMMIT_FENCE, Compositor, Script};
 use crate::support::wait::{must_return, now, wait_for, wait_until};
@@ -42,29 +42,26 @@ unsafe extern "system" fn steered_wait(
     wait_for("the test's verdict", || *VERDICT.lock().unwrap())
 }
 
-/// A stage whose swapchains obey [`VERDICT`]. Its test needs a process of its own.
-fn steered() -> Stage {
-    let mut stage = Stage::new();
-    let (gpu, raw) = (&stage.gpu, &stage.gpu.plain.device);
+/// A device whose swapchains obey [`VERDICT`]. Its test needs a process of its own.
+fn steered() -> Gpu {
+    let mut gpu = oldest_gpu();
+    let raw = &gpu.plain.device;
     let mut calls = raw.fp_v1_0().clone();
     REAL_WAIT.get_or_init(|| calls.wait_for_fences);
     calls.wait_for_fences = steered_wait;
-    let (second, third, fourth) = (
-        raw.fp_v1_1().clone(),
-        raw.fp_v1_2().clone(),
-        raw.fp_v1_3().clone(),
-    );
-    let raw = ash::Device::from_parts_1_3(raw.handle(), calls, second, third, fourth);
+    let (second, third) = (raw.fp_v1_1().clone(), raw.fp_v1_2().clone());
+    let raw =
+        ash::Device::from_parts_1_3(raw.handle(), calls, second, third, raw.fp_v1_3().clone());
     let extensions = gpu.adapter.device_extensions();
-    // SAFETY: it is the stage's own device, which has those extensions.
-    stage.gpu.device = unsafe { Device::new(&gpu.adapter, &raw, &extensions, gpu.queue.handle) };
-    stage
+    // SAFETY: it is the same device, which has those extensions.
+    gpu.device = unsafe { Device::new(&gpu.adapter, &raw, &extensions, gpu.queue.handle) };
+    gpu
 }
 
 /// Presents until a frame is shown, which on a stalled machine the first may not be in time.
-fn show(stage: &mut Stage, swapchain: &mut Swapchain, colour: u32) {
+fn show(gpu: &Gpu, swapchain: &mut Swapchain, colour: u32) {
     wait_until("a frame on the screen", || {
-        stage.frame(swapchain, colour, &timed(0)).unwrap();
+        gpu.frame(swapchain, colour, &timed(0)).unwrap();
         results(swapchain, 1)[0].outcome == Outcome::Presented
     });
 }
@@ -75,18 +72,16 @@ fn on_screen(compositor: &Compositor, pane: &Pane) -> u32 {
 
 on_each_path!(a_long_render_keeps_its_image_and_is_not_taken_for_a_hidden_window);
 fn a_long_render_keeps_its_image_and_is_not_taken_for_a_hidden_window(path: BufferPath) {
-    let ((compositor, pane), mut stage) = (Pane::watched(Script::vsync()), steered());
-    let mut swapchain = stage.small(&pane);
+    let ((compositor, pane), gpu) = (Pane::watched(Script::vsync()), steered());
+    let mut swapchain = small(&gpu, &pane);
     assert_eq!(swapchain.buffer_path(), path);
     assert_eq!(swapchain.synchronisation(), Synchronisation::CommitFence);
-    show(&mut stage, &mut swapchain, RED);
+    show(&gpu, &mut swapchain, RED);
 
     set_verdict(None);
     let count = swapchain.images().len() - 1;
     for id in 1..=count {
-        stage
-            .frame(&mut swapchain, BLUE, &timed(id as u64))
-            .unwrap();
+        gpu.frame(&mut swapchain, BLUE, &timed(id as u64)).unwrap();
     }
     // That is longer than a hidden window's frames and buffers are waited for.
     let long = Duration::from_millis(1500);
@@ -105,12 +100,12 @@ fn a_long_render_keeps_its_image_and_is_not_taken_for_a_hidden_window(path: Buff
 
 on_each_path!(a_frame_of_a_lost_device_is_not_shown);
 fn a_frame_of_a_lost_device_is_not_shown(_: BufferPath) {
-    let ((compositor, pane), mut stage) = (Pane::watched(Script::vsync()), steered());
-    let mut swapchain = stage.small(&pane);
-    show(&mut stage, &mut swapchain, RED);
+    let ((compositor, pane), gpu) = (Pane::watched(Script::vsync()), steered());
+    let mut swapchain = small(&gpu, &pane);
+    show(&gpu, &mut swapchain, RED);
 
     set_verdict(None);
-    stage.frame(&mut swapchain, BLUE, &timed(1)).unwrap();
+    gpu.frame(&mut swapchain, BLUE, &timed(1)).unwrap();
     set_verdict(Some(vk::Result::ERROR_DEVICE_LOST));
     let result = &results(&swapchain, 1)[0];
     assert_eq!(result.outcome, Outcome::Discarded);
@@ -124,14 +119,14 @@ fn a_frame_of_a_lost_device_is_not_shown(_: BufferPath) {
 #[test]
 fn a_present_waits_where_it_can_send_no_fence() {
     isolated(&[], || {
-        let ((compositor, mut pane), mut stage) = (Pane::watched(Script::vsync()), Stage::new());
-        let mut swapchain = stage.small(&pane);
-        let (index, drawn) = stage.drawn(&mut swapchain, RED).unwrap();
+        let ((compositor, mut pane), gpu) = (Pane::watched(Script::vsync()), oldest_gpu());
+        let mut swapchain = small(&gpu, &pane);
+        let (index, drawn) = gpu.drawn(&mut swapchain, RED).unwrap();
         // The compositor is in this process, and must first have taken the buffer's file.
         pane.window.roundtrip();
         let lowest_free = File::open("/dev/null").unwrap().as_raw_fd() as u64;
         capped(Resource::Nofile, lowest_free, || {
-            stage.present(&mut swapchain, &[drawn], index, &Present::new())
+            gpu.present(&mut swapchain, &[drawn], index, &Present::new())
         })
         .unwrap();
         let frame = &compositor.await_frames(1)[0];
@@ -139,25 +134,25 @@ fn a_present_waits_where_it_can_send_no_fence() {
         assert_eq!(frame.pixels.as_ref().unwrap().at(5, 5), RED);
 
         let (_compositor, pane) = Pane::watched(Script::vsync().without(COMMIT_FENCE));
-        assert_eq!(stage.small(&pane).synchronisation(), Synchronisation::Cpu);
+        assert_eq!(small(&gpu, &pane).synchronisation(), Synchronisation::Cpu);
     });
 }
 
 #[test]
 fn a_setting_turns_the_fences_off() {
     isolated(&[("WAYPACE_DISABLE", COMMIT_FENCE)], || {
-        let ((_compositor, pane), stage) = (Pane::watched(Script::vsync()), Stage::new());
-        assert_eq!(stage.small(&pane).synchronisation(), Synchronisation::Cpu);
+        let ((_compositor, pane), gpu) = (Pane::watched(Script::vsync()), oldest_gpu());
+        assert_eq!(small(&gpu, &pane).synchronisation(), Synchronisation::Cpu);
     });
 }
 
 #[test]
 fn no_thread_or_pipe_outlives_its_swapchain() {
     isolated(&[], || {
-        let ((_compositor, pane), mut stage) = (Pane::watched(Script::vsync()), Stage::new());
-        let mut play = || {
-            let mut swapchain = stage.small(&pane);
-            show(&mut stage, &mut swapchain, RED)
+        let ((_compositor, pane), gpu) = (Pane::watched(Script::vsync()), oldest_gpu());
+        let play = || {
+            let mut swapchain = small(&gpu, &pane);
+            show(&gpu, &mut swapchain, RED)
         };
         play();
         let before = Holdings::count();
@@ -171,19 +166,18 @@ fn no_thread_or_pipe_outlives_its_swapchain() {
 
 #[test]
 fn a_fenced_present_is_as_written() {
-    let ((compositor, pane), mut stage) = (Pane::watched(Script::vsync()), Stage::new());
-    let mut swapchain = stage.small(&pane);
+    let ((compositor, pane), gpu) = (Pane::watched(Script::vsync()), oldest_gpu());
+    let mut swapchain = small(&gpu, &pane);
     let (mut wire, file) = (Vec::new(), include_str!("../../protocols/fences.txt"));
     let written = file
         .lines()
         .filter(|line| !line.is_empty() && !line.starts_with('#'));
     for heading in written.clone().filter(|line| line.starts_with('[')) {
-        show(&mut stage, &mut swapchain, RED);
-        let (index, drawn) = stage.drawn(&mut swapchain, RED).unwrap();
+        show(&gpu, &mut swapchain, RED);
+        let (index, drawn) = gpu.drawn(&mut swapchain, RED).unwrap();
         let surface = Some(pane.window.id());
         let before = compositor.requests().len();
-        stage
-            .present(&mut swapchain, &[drawn], index, &timed(0))
+        gpu.present(&mut swapchain, &[drawn], index, &timed(0))
             .unwrap();
         let requests = compositor.requests().split_off(before).into_iter();
         let requests = requests.filter(|request| request.surface == surface);

@@ -15,24 +15,17 @@ use winit::raw_window_handle::{
 };
 use winit::window::{Window, WindowId};
 
-use crate::support::vulkan::{Chain, Frame, Gpu, Setup, Surface};
+use crate::support::process::symbol;
+use crate::support::vulkan::{Chain, FrameSpec, Gpu, Setup, Surface};
 use crate::toolkit::{FRAMES, NO_LAYER};
 
 type Pointer = *mut c_void;
 
-fn open(library: &CStr) -> Pointer {
-    let handle = unsafe { libc::dlopen(library.as_ptr(), libc::RTLD_NOW) };
-    assert!(!handle.is_null(), "no {library:?}: use weston-ci/programs");
-    handle
-}
-
 /// Calls a function of a library, with the type of each argument and of the result.
 macro_rules! call {
     ($library:expr, $name:ident($($value:expr => $type:ty),*) $(-> $result:ty)?) => {{
-        let name = concat!(stringify!($name), "\0");
-        let function = libc::dlsym($library, name.as_ptr().cast());
-        assert!(!function.is_null(), "no {name}");
-        std::mem::transmute::<Pointer, unsafe extern "C" fn($($type),*) $(-> $result)?>(function)($($value),*)
+        let name = CStr::from_bytes_with_nul(concat!(stringify!($name), "\0").as_bytes());
+        symbol::<unsafe extern "C" fn($($type),*) $(-> $result)?>($library, name.unwrap())($($value),*)
     }};
 }
 
@@ -40,7 +33,7 @@ macro_rules! call {
 fn sdl3_loop(hides: bool) {
     const VIDEO: u32 = 0x20;
     const VULKAN_AND_RESIZABLE: u64 = 0x1000_0020;
-    let sdl = open(c"libSDL3.so.0");
+    let sdl = "libSDL3.so.0";
     unsafe {
         let check = |ok: bool| {
             assert!(
@@ -111,10 +104,10 @@ fn timed_chain<'a>(surface: &Surface<'a>) -> Chain<'a> {
 
 fn timed_frame(chain: &mut Chain<'_>, id: usize) {
     if !has_timing() {
-        chain.frame(&Frame::default()).expect("a frame");
+        chain.frame(&FrameSpec::default()).expect("a frame");
         return;
     }
-    chain.frame(&Frame::timed(id as u64)).expect("a frame");
+    chain.frame(&FrameSpec::timed(id as u64)).expect("a frame");
     chain.results();
     chain.refresh().ok();
 }
@@ -125,7 +118,7 @@ fn glfw() {
     const CLIENT_API: c_int = 0x2_2001;
     const PLATFORM: c_int = 0x5_0003;
     const WAYLAND: c_int = 0x6_0003;
-    let (glfw, gpu) = (open(c"libglfw.so.3"), &start());
+    let (glfw, gpu) = ("libglfw.so.3", &start());
     unsafe {
         call!(glfw, glfwInitHint(PLATFORM => c_int, WAYLAND => c_int));
         assert_eq!(call!(glfw, glfwInit() -> c_int), 1);
@@ -161,25 +154,7 @@ impl ApplicationHandler for WinitProgram<'_> {
         let window = events
             .create_window(Window::default_attributes().with_decorations(false))
             .unwrap();
-        let (display, surface) = (
-            window.display_handle().unwrap(),
-            window.window_handle().unwrap(),
-        );
-        let (RawDisplayHandle::Wayland(display), RawWindowHandle::Wayland(surface)) =
-            (display.as_raw(), surface.as_raw())
-        else {
-            panic!("the window is not a Wayland one");
-        };
-        let info = vk::WaylandSurfaceCreateInfoKHR::default()
-            .display(display.display.as_ptr())
-            .surface(surface.surface.as_ptr());
-        let wayland =
-            khr::wayland_surface::Instance::new(&self.gpu.setup.entry, &self.gpu.instance);
-        let handle = unsafe { wayland.create_wayland_surface(&info, None) }.unwrap();
-        let surface = Surface {
-            gpu: self.gpu,
-            handle,
-        };
+        let surface = self.gpu.surface(&window);
         self.parts = Some((timed_chain(&surface), surface, window));
     }
 

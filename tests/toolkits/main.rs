@@ -18,6 +18,7 @@ use waypace::internal::profile::Source;
 use waypace::profile::Summary;
 
 use run::{Ended, Run};
+use support::program::Ran;
 use support::window::sway;
 use toolkit::{FRAMES, Toolkit};
 
@@ -96,11 +97,8 @@ fn outlives_an_output(toolkit: &Toolkit) {
     let mut run = Run::recorded(toolkit, &["--fps", "15"]);
     run.await_commits(FRAMES / 6);
     sway("create_output");
-    let outputs = Command::new("swaymsg")
-        .args(["-t", "get_outputs"])
-        .output()
-        .unwrap();
-    let outputs: serde_json::Value = serde_json::from_slice(&outputs.stdout).unwrap();
+    let outputs = Ran::well(Command::new("swaymsg").args(["-t", "get_outputs"]));
+    let outputs: serde_json::Value = serde_json::from_str(&outputs.out).unwrap();
     let name = outputs[1]["name"].as_str().expect("a second output");
     sway(&format!("output {name} mode --custom 640x480@60Hz"));
     sway(&format!("[all] move container to output {name}"));

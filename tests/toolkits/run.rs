@@ -10,6 +10,7 @@ use rustix::process::{Pid, Signal, kill_process};
 use tempfile::TempDir;
 use waypace::profile::{Capture, Summary};
 
+use crate::support::child::{Owned, signal, spawn_logged};
 use crate::toolkit::{FRAMES, Toolkit};
 
 /// An engine compiles its shaders on the CPU before its first frame.
@@ -18,10 +19,10 @@ const PATIENCE: Duration = Duration::from_secs(180);
 const COMMIT: &str = "waypace: commit at";
 
 pub struct Run {
-    child: Child,
+    child: Owned,
     toolkit: Toolkit,
     flags: Vec<String>,
-    folder: Option<TempDir>,
+    folder: TempDir,
     deadline: Instant,
 }
 
@@ -45,26 +46,20 @@ impl Run {
 
     fn start(toolkit: &Toolkit, flags: &[&str]) -> Self {
         let folder = TempDir::new().unwrap();
-        let log = File::create(folder.path().join("log")).unwrap();
-        let child = toolkit
-            .under(&[&["run"], flags, &["--"]].concat(), folder.path())
-            .env("WAYPACE_LOG", "debug")
-            .stdin(Stdio::null())
-            .stdout(log.try_clone().unwrap())
-            .stderr(log)
-            .spawn()
-            .unwrap();
+        let mut command = toolkit.under(&[&["run"], flags, &["--"]].concat(), folder.path());
+        command.env("WAYPACE_LOG", "debug");
+        let child = spawn_logged(&mut command, &folder.path().join("log"));
         Self {
-            child,
+            child: Owned(child, Signal::KILL),
             toolkit: toolkit.clone(),
             flags: flags.iter().map(|&flag| flag.into()).collect(),
-            folder: Some(folder),
+            folder,
             deadline: Instant::now() + PATIENCE,
         }
     }
 
     fn read_log(&self) -> (usize, String) {
-        let log = fs::read(self.folder.as_ref().unwrap().path().join("log")).unwrap();
+        let log = fs::read(self.folder.path().join("log")).unwrap();
         let log = String::from_utf8_lossy(&log);
         let is_trace = |line: &&str| line.contains(COMMIT) || line.contains("waypace: Token(");
         let rest: Vec<_> = log.lines().filter(|line| !is_trace(line)).collect();
@@ -79,7 +74,7 @@ impl Run {
             self.read_log()
         );
         sleep(Duration::from_millis(20));
-        self.child.try_wait().unwrap()
+        self.child.0.try_wait().unwrap()
     }
 
     pub fn await_commits(&mut self, count: usize) {
@@ -121,7 +116,7 @@ impl Run {
             let mut polls = 0..if self.toolkit.ends_itself { 250 } else { 10 };
             while self.poll().is_none() {
                 if polls.next().is_none() {
-                    kill_process(Pid::from_child(&self.child), Signal::TERM).unwrap();
+                    signal(&self.child.0, Signal::TERM);
                     break;
                 }
             }
@@ -131,7 +126,7 @@ impl Run {
                 break status;
             }
         };
-        let ((commits, log), folder) = (self.read_log(), self.folder.take().unwrap());
+        let ((commits, log), folder) = (self.read_log(), self.folder);
         Ended {
             status,
             commits,
@@ -163,13 +158,6 @@ impl Run {
             ended.log
         );
         ended
-    }
-}
-
-impl Drop for Run {
-    fn drop(&mut self) {
-        let _ = self.child.kill();
-        let _ = self.child.wait();
     }
 }
 

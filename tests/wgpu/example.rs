@@ -2,7 +2,6 @@
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::{Mutex, PoisonError};
 use std::{env, fs};
 
 /// weston-ci/test builds both packages in one target folder.
@@ -13,9 +12,7 @@ fn built(name: &str) -> PathBuf {
 
 /// Gives the output and the errors of a program that must succeed.
 fn run(command: &mut Command) -> [String; 2] {
-    /// Windows would cover each other.
-    static SCREEN: Mutex<()> = Mutex::new(());
-    let _screen = SCREEN.lock().unwrap_or_else(PoisonError::into_inner);
+    let _screen = test_kit::window::whole_screen();
     let ran = command.env("VK_LOADER_DEBUG", "layer").output();
     let ran = ran.expect("no program: run this package's tests by weston-ci/test, with no filter");
     let [out, err] = [ran.stdout, ran.stderr].map(|text| String::from_utf8(text).unwrap());

@@ -2,8 +2,7 @@
 
 use std::path::Path;
 use std::process::Command;
-use std::task::{Context, Poll, Waker};
-use std::{env, fs, pin};
+use std::{env, fs};
 
 use test_kit::{wait, window};
 use wgpu::{CurrentSurfaceTexture, PresentMode};
@@ -16,13 +15,6 @@ const MODES: [(PresentMode, &str); 3] = [
     (PresentMode::Immediate, "immediate"),
 ];
 
-/// On a native back end, wgpu's requests are ready at once.
-fn ready<T>(future: impl Future<Output = T>) -> T {
-    match pin::pin!(future).poll(&mut Context::from_waker(Waker::noop())) {
-        Poll::Ready(value) => value,
-        Poll::Pending => panic!("wgpu was not ready"),
-    }
-}
 
 #[test]
 #[ignore = "the other test runs it, under `waypace run`"]
@@ -39,8 +31,8 @@ fn program() {
         compatible_surface: Some(&surface),
         ..Default::default()
     };
-    let adapter = ready(instance.request_adapter(&options)).unwrap();
-    let (device, queue) = ready(adapter.request_device(&Default::default())).unwrap();
+    let adapter = pollster::block_on(instance.request_adapter(&options)).unwrap();
+    let (device, queue) = pollster::block_on(adapter.request_device(&Default::default())).unwrap();
 
     for (width, (mode, _)) in (100..).zip(MODES) {
         let mut config = surface.get_default_config(&adapter, width, 50).unwrap();

@@ -15,7 +15,7 @@ use waypace::vulkan::{Adapter, Device, Queue, Swapchain, SwapchainConfig};
 
 use super::cell::{Cell, Presenter, Way};
 use crate::support::game::Reflex;
-use crate::support::vulkan::{Chain, Frame, Gpu, Load, PATIENCE, Setup, ext};
+use crate::support::vulkan::{Chain, FrameSpec, Gpu, Load, PATIENCE, Setup, ext};
 use crate::support::window::{Heard, Window};
 
 /// The window's width and height. It is small, so that a frame's work is what the cell says.
@@ -183,8 +183,7 @@ impl Screen for Vulkan {
                 load.end(commands, frame);
             }
         };
-        let image = chain.images[self.index as usize];
-        chain.draw(self.index, image, record).unwrap();
+        chain.draw(self.index, record).unwrap();
     }
 
     fn present(&mut self, id: u64) {
@@ -192,15 +191,13 @@ impl Screen for Vulkan {
         if let Some(reflex) = self.reflex {
             return reflex.present(chain, index, id);
         }
-        let frame = self.cycle.map_or(Frame::default(), |cycle| Frame {
+        let frame = self.cycle.map_or(FrameSpec::default(), |cycle| FrameSpec {
             target: cadence(id) * cycle,
             flags: ext::Flags(ext::RELATIVE.0 | ext::NEAREST.0),
             domain: chain.domain(vk::TimeDomainKHR::CLOCK_MONOTONIC),
-            ..Frame::default()
+            ..FrameSpec::default()
         });
-        chain
-            .present(index, &frame, chain.present_info(&index))
-            .unwrap();
+        chain.send(index, &frame).unwrap();
     }
 
     fn end(&mut self, frames: &FrameLoop, frame: frame_loop::Frame, before: &dyn Fn()) {

@@ -33,10 +33,7 @@ fn streams_descriptors_and_status_pass_through() {
 fn pixels_reach_the_compositor() {
     let (compositor, proxy) = Proxy::scripted(Script::vsync());
     let mut window = proxy.window();
-    window
-        .surface
-        .attach(Some(&window.buffer(8, 0xc0ffee)), 0, 0);
-    window.surface.commit();
+    window.draw(8, 0xc0ffee);
     window.roundtrip();
     let pixels = compositor.pixels(compositor.frames()[0].surface);
     assert_eq!(pixels.unwrap().at(7, 7), 0xc0ffee);
@@ -70,7 +67,7 @@ fn a_protocol_error_names_the_clients_own_object() {
     let mut window = proxy.window();
     // The proxy's own objects make the two sides' ids differ.
     draw(&mut window);
-    window.set_scale(0);
+    window.surface.set_buffer_scale(0);
     assert!(window.try_roundtrip().is_err());
     let (heard, raised) = (window.connection.protocol_error(), compositor.take_errors());
     let (heard, raised) = (heard.unwrap(), &raised[0]);

@@ -15,7 +15,7 @@ use waypace::vulkan::Swapchain;
 use crate::support::gpu::driver::{Driver, state};
 use crate::support::gpu::fence::{Work, is_ready};
 use crate::support::gpu::rig::Rig;
-use crate::support::gpu::{HEIGHT, WIDTH, bare_acquire, config, pixel, results, surface};
+use crate::support::gpu::{HEIGHT, WIDTH, bare_acquire, config, pixel, results, surface, timed};
 use crate::support::process::{Holdings, isolated};
 use crate::support::scripted::dmabuf::{Imported, LINEAR, Offer};
 use crate::support::scripted::{Answer, Faults, Script};
@@ -91,12 +91,7 @@ fn show_through_alias(rig: &Rig, swapchain: &mut Swapchain) {
 }
 
 fn buffer_of(rig: &Rig, frame: usize) -> Imported {
-    let id = rig.compositor.frames()[frame].buffer;
-    rig.compositor
-        .imported()
-        .into_iter()
-        .find(|found| Some(found.buffer) == id)
-        .unwrap()
+    rig.dmabuf_of(&rig.compositor.frames()[frame]).unwrap()
 }
 
 /// Fails unless the compositor got these pictures, and none changed while it had it.
@@ -234,14 +229,7 @@ fn the_acquires_semaphore_and_fence_carry_the_compositors_reads(sync: Synchronis
         assert!(!is_ready(&carried));
         work.finish();
         wait_until("the semaphore's sync file", || is_ready(&carried));
-        // SAFETY: the fence is live.
-        unsafe {
-            rig.gpu
-                .plain
-                .device
-                .wait_for_fences(&[fence], true, u64::MAX)
-        }
-        .unwrap();
+        rig.gpu.plain.wait_for_fence(fence).unwrap();
     });
 }
 
@@ -288,19 +276,9 @@ fn a_refused_present_signals_its_fence_and_can_be_made_again(sync: Synchronisati
             let fence = rig.gpu.fence();
             let frame = Frame::new(swapchain, index, present).fence(fence);
             // SAFETY: the image was drawn on this queue, and the fence is new.
-            unsafe {
-                assert_eq!(
-                    rig.gpu.device.present(rig.gpu.queue, wait, &mut [frame]),
-                    result
-                );
-                assert_eq!(
-                    rig.gpu
-                        .plain
-                        .device
-                        .wait_for_fences(&[fence], true, u64::MAX),
-                    Ok(())
-                );
-            }
+            let presented = unsafe { rig.gpu.device.present(rig.gpu.queue, wait, &mut [frame]) };
+            assert_eq!(presented, result);
+            assert_eq!(rig.gpu.plain.wait_for_fence(fence), Ok(()));
         }
         assert_intact(rig, 0..1);
     });

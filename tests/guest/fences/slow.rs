@@ -8,10 +8,6 @@ use super::*;
 /// Longer than waypace waits for any answer to a frame that has been rendered.
 const SLOW: Duration = Duration::from_millis(1500);
 
-fn timed(id: u64) -> Present<'static> {
-    Present::new().id(id).stages(Stages::ALL)
-}
-
 pub fn a_slow_frame_keeps_its_present_wait_its_times_and_the_old_image(sync: Synchronisation) {
     in_time(Script::manual(), sync, |rig, swapchain| {
         let timing = swapchain.timing().clone();

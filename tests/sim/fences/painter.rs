@@ -5,8 +5,9 @@ use std::io::{PipeWriter, Write, pipe};
 use std::os::fd::AsFd;
 use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
+use std::time::Duration;
 
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::event::PollFlags;
 use wayland_client::EventQueue;
 use wayland_client::protocol::wl_shm::Format;
 use wayland_protocols::wp::presentation_time::client::wp_presentation::WpPresentation;
@@ -16,7 +17,7 @@ use crate::client::Events;
 use crate::support::pool::filled_file;
 use crate::support::proxy::Proxy;
 use crate::support::scripted::{COMMIT_FENCE, Compositor, Script};
-use crate::support::wait::wait_until;
+use crate::support::wait::{polls, wait_until};
 use crate::support::window::{Window, connect_to};
 
 mod generated {
@@ -132,10 +133,8 @@ impl Painter {
     }
 
     pub fn draw(&self, colour: u32) {
-        let window = &self.window;
-        window.surface.attach(Some(&window.buffer(4, colour)), 0, 0);
-        window.surface.commit();
-        window.connection.flush().unwrap();
+        self.window.draw(4, colour);
+        self.window.connection.flush().unwrap();
     }
 
     pub fn begin(&self) -> Unfinished {
@@ -165,8 +164,7 @@ impl Painter {
 impl Unfinished {
     /// Whether every copy of the fence's other end has been closed.
     pub fn is_unwatched(&self) -> bool {
-        let mut files = [PollFd::new(&self.fence, PollFlags::empty())];
-        poll(&mut files, Some(&Timespec::default())) == Ok(1)
+        polls(&self.fence, PollFlags::empty(), Duration::ZERO)
     }
 
     pub fn finish(mut self, colour: u32) {

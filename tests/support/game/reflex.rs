@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use ash::{khr, nv, vk};
 
-use super::super::vulkan::{Chain, Frame, Gpu, PATIENCE, Setup, Surface};
+use super::super::vulkan::{Chain, FrameSpec, Gpu, PATIENCE, Setup, Surface};
 
 pub struct Reflex<'a> {
     gpu: &'a Gpu,
@@ -24,14 +24,11 @@ impl<'a> Reflex<'a> {
     pub fn start(surface: &Surface<'a>, info: vk::SwapchainCreateInfoKHR<'_>) -> (Self, Chain<'a>) {
         let mut latency = vk::SwapchainLatencyCreateInfoNV::default().latency_mode_enable(true);
         let (gpu, chain) = (surface.gpu, surface.chain(&info.push_next(&mut latency)));
-        let mut timeline =
-            vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
-        let semaphore = vk::SemaphoreCreateInfo::default().push_next(&mut timeline);
         let reflex = Self {
             gpu,
             calls: nv::low_latency2::Device::new(&gpu.instance, &gpu.device),
             swapchain: chain.handle,
-            semaphore: unsafe { gpu.device.create_semaphore(&semaphore, None) }.unwrap(),
+            semaphore: gpu.timeline(),
         };
         reflex.set_mode(true, Duration::ZERO);
         (reflex, chain)
@@ -82,7 +79,7 @@ impl<'a> Reflex<'a> {
         let mut named = vk::PresentIdKHR::default().present_ids(&ids);
         let info = chain.present_info(&index).push_next(&mut named);
         self.mark(id, vk::LatencyMarkerNV::PRESENT_START);
-        chain.present(index, &Frame::default(), info).unwrap();
+        chain.present(index, &FrameSpec::default(), info).unwrap();
         self.mark(id, vk::LatencyMarkerNV::PRESENT_END);
     }
 }

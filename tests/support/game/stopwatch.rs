@@ -8,7 +8,7 @@ use wayland_protocols::wp::presentation_time::client::wp_presentation_feedback::
 };
 
 use super::super::wait::now_on;
-use super::super::window::Window;
+use super::super::window::{Window, listen};
 
 /// The compositor's clock, and the display time of each frame, by its number.
 #[derive(Default)]
@@ -17,30 +17,16 @@ struct Displays {
     times: Vec<Option<u64>>,
 }
 
-impl Dispatch<WpPresentation, ()> for Displays {
-    fn event(
-        displays: &mut Self,
-        _: &WpPresentation,
-        event: wp_presentation::Event,
-        (): &(),
-        _: &Connection,
-        _: &QueueHandle<Self>,
-    ) {
-        if let wp_presentation::Event::ClockId { clk_id } = event {
-            displays.clock = clk_id as libc::clockid_t;
-        }
+listen!(Displays, WpPresentation, (), |displays, _, event, _| {
+    if let wp_presentation::Event::ClockId { clk_id } = event {
+        displays.clock = clk_id as libc::clockid_t;
     }
-}
-
-impl Dispatch<WpPresentationFeedback, usize> for Displays {
-    fn event(
-        displays: &mut Self,
-        _: &WpPresentationFeedback,
-        event: wp_presentation_feedback::Event,
-        &number: &usize,
-        _: &Connection,
-        _: &QueueHandle<Self>,
-    ) {
+});
+listen!(
+    Displays,
+    WpPresentationFeedback,
+    usize,
+    |displays, _, event, &number| {
         if let wp_presentation_feedback::Event::Presented {
             tv_sec_lo, tv_nsec, ..
         } = event
@@ -49,7 +35,7 @@ impl Dispatch<WpPresentationFeedback, usize> for Displays {
                 Some(u64::from(tv_sec_lo) * 1_000_000_000 + u64::from(tv_nsec));
         }
     }
-}
+);
 
 /// Asks the compositor when a window's frames are shown.
 pub struct Stopwatch {

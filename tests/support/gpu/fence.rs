@@ -2,10 +2,13 @@
 
 use std::fs::File;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
+use std::time::Duration;
 
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use rustix::event::PollFlags;
 use rustix::ioctl::opcode::{read_write, write};
 use rustix::ioctl::{Opcode, Updater, ioctl};
+
+use crate::wait::polls;
 
 /// Every ioctl here takes a few 32-bit words, and no pointer.
 fn call<const OPCODE: Opcode, const N: usize>(
@@ -22,6 +25,19 @@ fn own(fd: u32) -> OwnedFd {
     unsafe { OwnedFd::from_raw_fd(fd as i32) }
 }
 
+/// A square buffer of `vgem`: the device, the buffer's handle there, its pitch and its dma-buf.
+pub fn vgem_buffer(side: u32) -> (File, u32, u32, OwnedFd) {
+    let vgem = File::options()
+        .read(true)
+        .write(true)
+        .open("/dev/dri/card1");
+    let vgem = vgem.expect("no vgem: use weston-ci/guest");
+    let dumb = drm_ffi::mode::dumbbuffer::create(vgem.as_fd(), side, side, 32, 0).unwrap();
+    let exported = drm_ffi::gem::handle_to_fd(vgem.as_fd(), dumb.handle, libc::O_RDWR as u32);
+    let dmabuf = own(exported.unwrap().fd as u32);
+    (vgem, dumb.handle, dumb.pitch, dmabuf)
+}
+
 /// Work on a GPU, which lasts until it is finished or for ten seconds.
 pub struct Work {
     vgem: File,
@@ -31,17 +47,7 @@ pub struct Work {
 
 impl Work {
     pub fn begin() -> Self {
-        let vgem = File::options()
-            .read(true)
-            .write(true)
-            .open("/dev/dri/card1");
-        let vgem = vgem.expect("no vgem: use weston-ci/guest");
-        let buffer = drm_ffi::mode::dumbbuffer::create(vgem.as_fd(), 1, 1, 32, 0)
-            .unwrap()
-            .handle;
-        let dmabuf = own(drm_ffi::gem::handle_to_fd(vgem.as_fd(), buffer, 0)
-            .unwrap()
-            .fd as u32);
+        let (vgem, buffer, _, dmabuf) = vgem_buffer(1);
         // `DRM_IOCTL_VGEM_FENCE_ATTACH`, as a writer.
         let [_, _, fence, _] =
             call::<{ read_write::<[u32; 4]>(b'd', 0x41) }, 4>(vgem.as_fd(), [buffer, 1, 0, 0]);
@@ -76,8 +82,5 @@ impl Work {
 
 /// Whether a sync file has signalled, or a dma-buf's writers have ended.
 pub fn is_ready(file: impl AsFd) -> bool {
-    poll(
-        &mut [PollFd::new(&file, PollFlags::IN)],
-        Some(&Timespec::default()),
-    ) == Ok(1)
+    polls(file, PollFlags::IN, Duration::ZERO)
 }

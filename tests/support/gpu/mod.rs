@@ -10,7 +10,8 @@ use std::ffi::CStr;
 use std::time::Duration;
 
 use ash::{khr, vk};
-use waypace::timing::{FrameTiming, Present, Query};
+use waypace::internal::vulkan::BufferPath;
+use waypace::timing::{FrameTiming, Present, Query, Stages};
 use waypace::vulkan::{Adapter, Device, Queue, Swapchain, SwapchainConfig};
 use waypace::wayland::Surface;
 
@@ -33,6 +34,20 @@ pub fn config() -> SwapchainConfig {
     let mut config = SwapchainConfig::new(WIDTH, HEIGHT);
     config.usage |= vk::ImageUsageFlags::TRANSFER_DST;
     config
+}
+
+/// The setting that chooses this path over shared memory.
+pub fn setting_for(path: BufferPath) -> (&'static str, &'static str) {
+    match path {
+        BufferPath::Direct => ("WAYPACE_BUFFERS", "shm"),
+        BufferPath::DeviceCopy => ("WAYPACE_BUFFERS", "shm-copy"),
+        _ => ("WAYPACE_DISABLE", "VK_EXT_external_memory_host"),
+    }
+}
+
+/// With this id, and every stage asked for.
+pub fn timed(id: u64) -> Present<'static> {
+    Present::new().id(id).stages(Stages::ALL)
 }
 
 /// The surface must be dropped before the window.
@@ -118,14 +133,24 @@ impl Gpu {
         }
     }
 
-    pub fn try_swapchain(
+    pub fn make(
         &self,
         surface: &Surface,
         config: &SwapchainConfig,
         old: Option<&Swapchain>,
     ) -> waypace::Result<Swapchain> {
         // SAFETY: tests ask only for what lavapipe has.
-        let swapchain = unsafe { Swapchain::new(&self.device, surface, config, old) }?;
+        unsafe { Swapchain::new(&self.device, surface, config, old) }
+    }
+
+    /// The same, with room for results.
+    pub fn try_swapchain(
+        &self,
+        surface: &Surface,
+        config: &SwapchainConfig,
+        old: Option<&Swapchain>,
+    ) -> waypace::Result<Swapchain> {
+        let swapchain = self.make(surface, config, old)?;
         swapchain.timing().set_queue_size(256)?;
         Ok(swapchain)
     }
@@ -163,15 +188,8 @@ impl Gpu {
         let acquired = self.semaphore();
         // SAFETY: the semaphore is new.
         let index = unsafe { swapchain.acquire(HANG, acquired, vk::Fence::null()) }.unwrap();
-        (
-            index,
-            self.paint(
-                swapchain,
-                swapchain.images()[index as usize],
-                &[acquired],
-                tag,
-            ),
-        )
+        let image = swapchain.images()[index as usize];
+        (index, self.paint(swapchain, image, &[acquired], tag))
     }
 
     /// Draws in an image of `swapchain`, or in an alias of one.
@@ -182,23 +200,9 @@ impl Gpu {
         wait: &[vk::Semaphore],
         tag: u8,
     ) -> vk::Semaphore {
-        let region = vk::BufferImageCopy::default()
-            .image_subresource(
-                vk::ImageSubresourceLayers::default()
-                    .aspect_mask(vk::ImageAspectFlags::COLOR)
-                    .layer_count(1),
-            )
-            .image_extent(swapchain.config().extent.into());
-        let (picture, layout) = (self.picture(tag), vk::ImageLayout::TRANSFER_DST_OPTIMAL);
-        // SAFETY: the image is acquired, and no larger than the picture.
-        self.submit(swapchain, image, wait, |commands, image| unsafe {
-            (self.plain.device).cmd_copy_buffer_to_image(
-                commands,
-                picture,
-                image,
-                layout,
-                &[region],
-            )
+        let (picture, size) = (self.picture(tag), swapchain.config().extent);
+        self.submit(swapchain, image, wait, |commands, image| {
+            self.plain.record_copy(commands, picture, image, size)
         })
     }
 
@@ -207,6 +211,37 @@ impl Gpu {
         self.submit(swapchain, image, &[], |commands, image| {
             self.plain.record_clear(commands, image, colour)
         })
+    }
+
+    /// Acquires an image and fills it. Returns its index, and the semaphore to present with.
+    pub fn drawn(
+        &self,
+        swapchain: &mut Swapchain,
+        colour: u32,
+    ) -> waypace::Result<(u32, vk::Semaphore)> {
+        let index = bare_acquire(swapchain, HANG)?;
+        let image = swapchain.images()[index as usize];
+        Ok((index, self.fill(swapchain, image, colour)))
+    }
+
+    /// A whole frame of one colour.
+    pub fn frame(
+        &self,
+        swapchain: &mut Swapchain,
+        colour: u32,
+        present: &Present<'_>,
+    ) -> waypace::Result<()> {
+        let (index, drawn) = self.drawn(swapchain, colour)?;
+        self.present(swapchain, &[drawn], index, present)
+    }
+
+    /// Runs `work` with a new fence, and fails unless that then signals.
+    #[track_caller]
+    pub fn signals<T>(&self, work: impl FnOnce(vk::Fence) -> T) -> T {
+        let fence = self.plain.fence();
+        let value = work(fence);
+        self.plain.await_fence(fence);
+        value
     }
 
     fn submit(

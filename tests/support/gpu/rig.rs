@@ -4,7 +4,8 @@ use waypace::timing::{Outcome, Present, Stages};
 use waypace::vulkan::{Swapchain, SwapchainConfig};
 use waypace::wayland::Surface;
 
-use super::super::scripted::{Compositor, Script};
+use super::super::scripted::dmabuf::Imported;
+use super::super::scripted::{Commit, Compositor, Script};
 use super::super::wait::wait_until;
 use super::super::window::Window;
 use super::driver::Driver;
@@ -41,6 +42,12 @@ impl Rig {
         old: Option<&Swapchain>,
     ) -> waypace::Result<Swapchain> {
         self.gpu.try_swapchain(&self.surface, config, old)
+    }
+
+    /// The dma-buf that a frame came in, unless it came in shared memory.
+    pub fn dmabuf_of(&self, frame: &Commit) -> Option<Imported> {
+        let mut all = self.compositor.imported().into_iter();
+        all.find(|found| Some(found.buffer) == frame.buffer)
     }
 
     /// Presents a frame until it is shown, which on a stalled machine the first may not be

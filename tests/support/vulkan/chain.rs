@@ -12,7 +12,7 @@ pub const ALL_STAGES: ext::Flags = ext::Flags(0xf);
 
 /// What to draw and ask of one present. With the default, the present has no `pNext` chain.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Frame {
+pub struct FrameSpec {
     /// `0xAARRGGBB`.
     pub colour: u32,
     pub id: u64,
@@ -23,7 +23,7 @@ pub struct Frame {
     pub domain: u64,
 }
 
-impl Frame {
+impl FrameSpec {
     /// With this id, and every stage asked for.
     pub fn timed(id: u64) -> Self {
         Self {
@@ -31,6 +31,33 @@ impl Frame {
             stages: ALL_STAGES,
             ..Self::default()
         }
+    }
+
+    /// Of this colour, with no `pNext` chain.
+    pub fn plain(colour: u32) -> Self {
+        Self::default().coloured(colour)
+    }
+
+    pub fn coloured(self, colour: u32) -> Self {
+        Self { colour, ..self }
+    }
+
+    /// With an absolute target.
+    pub fn at(self, target: u64) -> Self {
+        Self { target, ..self }
+    }
+
+    /// With a target this many nanoseconds after the frame before.
+    pub fn after(self, target: u64) -> Self {
+        let flags = ext::RELATIVE;
+        Self {
+            flags,
+            ..self.at(target)
+        }
+    }
+
+    pub fn in_domain(self, domain: u64) -> Self {
+        Self { domain, ..self }
     }
 
     pub fn timing(&self) -> ext::PresentTimingInfoEXT {
@@ -66,9 +93,8 @@ pub struct Chain<'a> {
 
 impl<'a> Chain<'a> {
     pub fn new(gpu: &'a Gpu, info: &vk::SwapchainCreateInfoKHR<'_>) -> VkResult<Self> {
-        Ok(Self::over(gpu, unsafe {
-            gpu.swapchains.create_swapchain(info, None)
-        }?))
+        let handle = unsafe { gpu.swapchains.create_swapchain(info, None) }?;
+        Ok(Self::over(gpu, handle))
     }
 
     /// Takes over a swapchain.
@@ -100,58 +126,78 @@ impl<'a> Chain<'a> {
     }
 
     /// Acquires, draws and presents. `Ok(true)` is `SUBOPTIMAL`.
-    pub fn frame(&mut self, frame: &Frame) -> VkResult<bool> {
+    pub fn frame(&mut self, frame: &FrameSpec) -> VkResult<bool> {
         let index = self.drawn_image(frame.colour)?;
-        self.present(index, frame, self.present_info(&index))
+        self.send(index, frame)
     }
 
     /// Acquires an image and clears it.
     pub fn drawn_image(&mut self, colour: u32) -> VkResult<u32> {
+        let gpu = self.gpu;
+        self.render(|commands, image| gpu.record_clear(commands, image, colour))
+    }
+
+    /// Acquires an image and [draws](Self::draw) in it.
+    pub fn render(&mut self, record: impl FnOnce(vk::CommandBuffer, vk::Image)) -> VkResult<u32> {
         self.next_slot()?;
         let index = self.acquire(PATIENCE)?;
-        self.clear(index, colour)?;
-        Ok(index)
+        self.draw(index, record).map(|()| index)
     }
 
     /// Moves on to the other slot, once its frame is drawn.
     pub fn next_slot(&mut self) -> VkResult<()> {
         self.slots.swap(0, 1);
         let slot = &mut self.slots[0];
-        if slot.in_flight {
-            unsafe {
-                self.gpu
-                    .device
-                    .wait_for_fences(&[slot.done], true, PATIENCE)
-            }?;
+        if std::mem::take(&mut slot.in_flight) {
+            self.gpu.wait_for_fence(slot.done)?;
             unsafe { self.gpu.device.reset_fences(&[slot.done]) }?;
-            slot.in_flight = false;
         }
         Ok(())
     }
 
     /// The bare acquire, with the current slot's semaphore.
     pub fn acquire(&self, timeout: u64) -> VkResult<u32> {
-        let (swapchains, semaphore) = (&self.gpu.swapchains, self.slots[0].acquired);
-        unsafe { swapchains.acquire_next_image(self.handle, timeout, semaphore, vk::Fence::null()) }
-            .map(|(index, _)| index)
+        self.acquire_with(timeout, self.slots[0].acquired, vk::Fence::null())
+    }
+
+    pub fn acquire_with(
+        &self,
+        timeout: u64,
+        semaphore: vk::Semaphore,
+        fence: vk::Fence,
+    ) -> VkResult<u32> {
+        let calls = &self.gpu.swapchains;
+        Ok(unsafe { calls.acquire_next_image(self.handle, timeout, semaphore, fence) }?.0)
+    }
+
+    /// By `vkAcquireNextImage2KHR`.
+    pub fn acquire2(&self, timeout: u64) -> VkResult<u32> {
+        let info = vk::AcquireNextImageInfoKHR::default()
+            .swapchain(self.handle)
+            .timeout(timeout)
+            .semaphore(self.slots[0].acquired)
+            .device_mask(1);
+        Ok(unsafe { self.gpu.swapchains.acquire_next_image2(&info) }?.0)
     }
 
     pub fn clear(&mut self, index: u32, colour: u32) -> VkResult<()> {
-        let (gpu, image) = (self.gpu, self.images[index as usize]);
-        self.draw(index, image, |commands, image| {
+        let gpu = self.gpu;
+        self.draw(index, |commands, image| {
             gpu.record_clear(commands, image, colour)
         })
     }
 
-    /// Submits what `record` does to `image`, which it finds in `TRANSFER_DST_OPTIMAL`.
+    /// Submits what `record` does to the image, which it finds in `TRANSFER_DST_OPTIMAL`.
     pub fn draw(
         &mut self,
         index: u32,
-        image: vk::Image,
         record: impl FnOnce(vk::CommandBuffer, vk::Image),
     ) -> VkResult<()> {
         let (slot, drawn) = (&mut self.slots[0], self.drawn[index as usize]);
-        let layout = vk::ImageLayout::PRESENT_SRC_KHR;
+        let (image, layout) = (
+            self.images[index as usize],
+            vk::ImageLayout::PRESENT_SRC_KHR,
+        );
         (self.gpu).record_frame(slot.commands, image, layout, record)?;
         (self.gpu).submit_frame(slot.commands, &[slot.acquired], drawn, slot.done)?;
         slot.in_flight = true;
@@ -166,33 +212,29 @@ impl<'a> Chain<'a> {
             .image_indices(std::slice::from_ref(index))
     }
 
+    /// Presents a drawn image.
+    pub fn send(&self, index: u32, frame: &FrameSpec) -> VkResult<bool> {
+        self.present(index, frame, self.present_info(&index))
+    }
+
+    /// Presents a frame with a time of `VK_GOOGLE_display_timing`.
+    pub fn frame_at(&mut self, present_id: u32, desired: u64) {
+        let index = self.drawn_image(0).unwrap();
+        let time = vk::PresentTimeGOOGLE::default().present_id(present_id);
+        let times = [time.desired_present_time(desired)];
+        let mut times = vk::PresentTimesInfoGOOGLE::default().times(&times);
+        let info = self.present_info(&index).push_next(&mut times);
+        self.present(index, &FrameSpec::default(), info).unwrap();
+    }
+
     /// Presents image `index` as `info` says, with the frame's id and timing.
     pub fn present(
         &self,
         index: u32,
-        frame: &Frame,
+        frame: &FrameSpec,
         info: vk::PresentInfoKHR<'_>,
     ) -> VkResult<bool> {
-        let (indices, timing) = ([index], frame.timing());
-        let (swapchain_count, p_present_ids) = (1, &raw const frame.id);
-        let mut id = ext::PresentId2KHR {
-            swapchain_count,
-            p_present_ids,
-            ..Default::default()
-        };
-        let mut timings = ext::PresentTimingsInfoEXT {
-            swapchain_count,
-            p_timing_infos: &timing,
-            ..Default::default()
-        };
-        let mut info = info.image_indices(&indices);
-        if frame.id != 0 {
-            info = info.push_next(&mut id);
-        }
-        if frame.stages.0 != 0 || frame.target != 0 {
-            info = info.push_next(&mut timings);
-        }
-        unsafe { self.gpu.swapchains.queue_present(self.gpu.queue, &info) }
+        self.gpu.present([*frame], info.image_indices(&[index]))
     }
 }
 

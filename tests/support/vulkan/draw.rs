@@ -29,6 +29,23 @@ impl Gpu {
         unsafe { device.cmd_clear_color_image(commands, image, layout, &colour, &[WHOLE_IMAGE]) };
     }
 
+    /// Copies a buffer to the whole of an image in `TRANSFER_DST_OPTIMAL`.
+    pub fn record_copy(
+        &self,
+        commands: vk::CommandBuffer,
+        from: vk::Buffer,
+        to: vk::Image,
+        size: vk::Extent2D,
+    ) {
+        let layer = vk::ImageSubresourceLayers::default().aspect_mask(WHOLE_IMAGE.aspect_mask);
+        let region = vk::BufferImageCopy::default().image_subresource(layer.layer_count(1));
+        let (regions, layout) = (
+            [region.image_extent(size.into())],
+            Layout::TRANSFER_DST_OPTIMAL,
+        );
+        unsafe { (self.device).cmd_copy_buffer_to_image(commands, from, to, layout, &regions) };
+    }
+
     /// Records what `record` does to `image`. That finds it in `TRANSFER_DST_OPTIMAL`, and it is
     /// left in `layout`.
     pub fn record_frame(
@@ -81,7 +98,7 @@ impl Gpu {
             .wait_semaphores(wait)
             .command_buffers(&commands)
             .signal_semaphores(&signal);
-        unsafe { self.device.queue_submit(self.queue, &[submit], done) }
+        self.submit(submit, done)
     }
 
     /// A buffer to copy to and from, in memory of this kind.
@@ -118,20 +135,13 @@ pub struct Gate<'a>(&'a Gpu, vk::Semaphore);
 
 impl<'a> Gate<'a> {
     pub fn shut(gpu: &'a Gpu) -> Self {
-        let mut kind =
-            vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
-        let info = vk::SemaphoreCreateInfo::default().push_next(&mut kind);
-        let waits = [unsafe { gpu.device.create_semaphore(&info, None) }.unwrap()];
+        let waits = [gpu.timeline()];
         let mut value = vk::TimelineSemaphoreSubmitInfo::default().wait_semaphore_values(&[1]);
         let batch = vk::SubmitInfo::default()
             .wait_semaphores(&waits)
             .wait_dst_stage_mask(&[vk::PipelineStageFlags::ALL_COMMANDS])
             .push_next(&mut value);
-        unsafe {
-            gpu.device
-                .queue_submit(gpu.queue, &[batch], vk::Fence::null())
-        }
-        .unwrap();
+        gpu.submit(batch, vk::Fence::null()).unwrap();
         Self(gpu, waits[0])
     }
 

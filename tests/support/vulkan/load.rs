@@ -6,7 +6,7 @@ use std::sync::Mutex;
 
 use ash::{ext, vk};
 
-use super::{Gpu, PATIENCE};
+use super::Gpu;
 
 /// How many copies are timed to learn the length of one.
 const SAMPLE: u32 = 32;
@@ -54,7 +54,7 @@ impl<'a> Load<'a> {
     }
 
     fn time_a_copy(&self) -> f64 {
-        let (device, fence) = (&self.gpu.device, [self.gpu.fence()]);
+        let (device, fence) = (&self.gpu.device, self.gpu.fence());
         unsafe {
             let pool = device
                 .create_command_pool(&Default::default(), None)
@@ -66,17 +66,15 @@ impl<'a> Load<'a> {
             self.record_copies(commands[0], 0, SAMPLE);
             self.end(commands[0], 0);
             device.end_command_buffer(commands[0]).unwrap();
-            let batch = [vk::SubmitInfo::default().command_buffers(&commands)];
+            let batch = vk::SubmitInfo::default().command_buffers(&commands);
             let mut lengths = [(); 21].map(|()| {
-                device
-                    .queue_submit(self.gpu.queue, &batch, fence[0])
-                    .unwrap();
-                device.wait_for_fences(&fence, true, PATIENCE).unwrap();
-                device.reset_fences(&fence).unwrap();
+                self.gpu.submit(batch, fence).unwrap();
+                self.gpu.wait_for_fence(fence).unwrap();
+                device.reset_fences(&[fence]).unwrap();
                 self.length(0)
             });
             device.destroy_command_pool(pool, None);
-            device.destroy_fence(fence[0], None);
+            device.destroy_fence(fence, None);
             lengths.sort_by(f64::total_cmp);
             lengths[lengths.len() / 2] / f64::from(SAMPLE)
         }

@@ -6,7 +6,7 @@
 //! let gpu = Setup::timed().on_layer().start();
 //! let surface = gpu.surface(&window);
 //! let mut chain = surface.chain(&surface.info(64, 36));
-//! chain.frame(&Frame { id: 1, stages: ALL_STAGES, ..Frame::default() })?;
+//! chain.frame(&FrameSpec::timed(1))?;
 //! ```
 //!
 //! [`with_layer`] runs a test where the loader can find the layer.
@@ -26,12 +26,13 @@ use std::ffi::CStr;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
+use ash::prelude::VkResult;
 use ash::{khr, vk};
+use raw_window_handle::{HasDisplayHandle, HasWindowHandle, RawDisplayHandle, RawWindowHandle};
 
 pub use self::{chain::*, draw::*, load::*, timing::*};
 use super::process::{is_child, isolated};
-use super::program::{built, waypace};
-use super::window::Window;
+use super::program::{Ran, built, waypace};
 
 pub const LAYER: &CStr = c"VK_LAYER_WAYPACE_wsi";
 pub const VALIDATION: &CStr = c"VK_LAYER_KHRONOS_validation";
@@ -42,9 +43,7 @@ pub fn layer_folder() -> &'static Path {
     FOLDER.get_or_init(|| {
         let folder = built("test-layer");
         if !is_child() {
-            let mut install = waypace(&["install", "--to"]);
-            let output = install.arg(&folder).output().unwrap();
-            assert!(output.status.success(), "{output:?}");
+            Ran::well(waypace(&["install", "--to"]).arg(&folder));
         }
         folder
     })
@@ -116,7 +115,7 @@ impl Setup {
         self
     }
 
-    pub fn create_instance(&self) -> ash::prelude::VkResult<ash::Instance> {
+    pub fn create_instance(&self) -> VkResult<ash::Instance> {
         let (layers, extensions) = (pointers(&self.layers), pointers(&self.instance_extensions));
         let application = vk::ApplicationInfo::default().api_version(self.api);
         let info = vk::InstanceCreateInfo::default()
@@ -138,7 +137,7 @@ impl Setup {
         &self,
         instance: &ash::Instance,
         physical: vk::PhysicalDevice,
-    ) -> ash::prelude::VkResult<ash::Device> {
+    ) -> VkResult<ash::Device> {
         let queues = [vk::DeviceQueueCreateInfo::default()
             .flags(self.queue_flags())
             .queue_priorities(&[1.0])];
@@ -221,10 +220,16 @@ pub struct Gpu {
 
 impl Gpu {
     /// The surface must be dropped before its window.
-    pub fn surface(&self, window: &Window) -> Surface<'_> {
+    pub fn surface(&self, window: &(impl HasDisplayHandle + HasWindowHandle)) -> Surface<'_> {
+        let display = window.display_handle().unwrap().as_raw();
+        let (RawDisplayHandle::Wayland(display), RawWindowHandle::Wayland(window)) =
+            (display, window.window_handle().unwrap().as_raw())
+        else {
+            panic!("the window is not a Wayland one");
+        };
         let info = vk::WaylandSurfaceCreateInfoKHR::default()
-            .display(window.display_ptr().as_ptr())
-            .surface(window.surface_ptr().as_ptr());
+            .display(display.display.as_ptr())
+            .surface(window.surface.as_ptr());
         let wayland = khr::wayland_surface::Instance::new(&self.setup.entry, &self.instance);
         let handle = unsafe { wayland.create_wayland_surface(&info, None) }.unwrap();
         Surface { gpu: self, handle }
@@ -246,18 +251,62 @@ impl Gpu {
         list.unwrap().iter().map(name).collect()
     }
 
+    /// Presents as `info` says, with each frame's id and timing.
+    pub fn present<const N: usize>(
+        &self,
+        frames: [FrameSpec; N],
+        info: vk::PresentInfoKHR<'_>,
+    ) -> VkResult<bool> {
+        let (ids, timings) = (frames.map(|it| it.id), frames.map(|it| it.timing()));
+        let mut named = ext::PresentId2KHR {
+            swapchain_count: N as u32,
+            p_present_ids: ids.as_ptr(),
+            ..Default::default()
+        };
+        let mut timed = ext::PresentTimingsInfoEXT {
+            swapchain_count: N as u32,
+            p_timing_infos: timings.as_ptr(),
+            ..Default::default()
+        };
+        // A copy, which can borrow these.
+        let mut info = info;
+        if ids != [0; N] {
+            info = info.push_next(&mut named);
+        }
+        if frames.iter().any(|it| it.stages.0 != 0 || it.target != 0) {
+            info = info.push_next(&mut timed);
+        }
+        unsafe { self.swapchains.queue_present(self.queue, &info) }
+    }
+
     pub fn semaphore(&self) -> vk::Semaphore {
         unsafe { self.device.create_semaphore(&Default::default(), None) }.unwrap()
+    }
+
+    /// It needs timeline semaphores.
+    pub fn timeline(&self) -> vk::Semaphore {
+        let mut kind =
+            vk::SemaphoreTypeCreateInfo::default().semaphore_type(vk::SemaphoreType::TIMELINE);
+        let info = vk::SemaphoreCreateInfo::default().push_next(&mut kind);
+        unsafe { self.device.create_semaphore(&info, None) }.unwrap()
+    }
+
+    pub fn submit(&self, batch: vk::SubmitInfo<'_>, fence: vk::Fence) -> VkResult<()> {
+        unsafe { self.device.queue_submit(self.queue, &[batch], fence) }
     }
 
     pub fn fence(&self) -> vk::Fence {
         unsafe { self.device.create_fence(&Default::default(), None) }.unwrap()
     }
 
+    pub fn wait_for_fence(&self, fence: vk::Fence) -> VkResult<()> {
+        unsafe { self.device.wait_for_fences(&[fence], true, PATIENCE) }
+    }
+
     /// Waits for a fence, and destroys it.
     #[track_caller]
     pub fn await_fence(&self, fence: vk::Fence) {
-        unsafe { self.device.wait_for_fences(&[fence], true, PATIENCE) }.unwrap();
+        self.wait_for_fence(fence).unwrap();
         unsafe { self.device.destroy_fence(fence, None) };
     }
 }
@@ -277,11 +326,14 @@ pub struct Surface<'a> {
 }
 
 impl<'a> Surface<'a> {
-    pub fn capabilities(&self) -> ash::prelude::VkResult<vk::SurfaceCapabilitiesKHR> {
-        let Gpu {
-            surfaces, physical, ..
-        } = self.gpu;
-        unsafe { surfaces.get_physical_device_surface_capabilities(*physical, self.handle) }
+    pub fn capabilities(&self) -> VkResult<vk::SurfaceCapabilitiesKHR> {
+        let (calls, physical) = (&self.gpu.surfaces, self.gpu.physical);
+        unsafe { calls.get_physical_device_surface_capabilities(physical, self.handle) }
+    }
+
+    pub fn formats(&self) -> Vec<vk::SurfaceFormatKHR> {
+        let (calls, physical) = (&self.gpu.surfaces, self.gpu.physical);
+        unsafe { calls.get_physical_device_surface_formats(physical, self.handle) }.unwrap()
     }
 
     /// An opaque BGRA FIFO swapchain with the fewest images, and the flags of the enabled extensions.
@@ -308,6 +360,14 @@ impl<'a> Surface<'a> {
             .composite_alpha(vk::CompositeAlphaFlagsKHR::OPAQUE)
             .present_mode(vk::PresentModeKHR::FIFO)
             .clipped(true)
+    }
+
+    /// With room for this many results.
+    #[track_caller]
+    pub fn timed_chain(&self, info: &vk::SwapchainCreateInfoKHR<'_>, room: u32) -> Chain<'a> {
+        let chain = self.chain(info);
+        assert_eq!(chain.set_queue_size(room), vk::Result::SUCCESS);
+        chain
     }
 
     #[track_caller]

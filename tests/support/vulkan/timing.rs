@@ -6,7 +6,8 @@ use ash::prelude::VkResult;
 use ash::{khr, vk};
 
 use super::super::wait::wait_until;
-use super::{Chain, Gpu, ext};
+use super::ext::{self, PastPresentationTimingPropertiesEXT as Results};
+use super::{Chain, Gpu};
 
 /// Each is `None` unless its extension is enabled.
 pub struct TimingCalls {
@@ -123,59 +124,13 @@ impl Chain<'_> {
     }
 
     /// The bare query.
-    pub fn query(
-        &self,
-        flags: ext::Flags,
-        out: &mut ext::PastPresentationTimingPropertiesEXT,
-    ) -> vk::Result {
-        let swapchain = self.handle;
-        let info = ext::PastPresentationTimingInfoEXT {
-            flags,
-            swapchain,
-            ..Default::default()
-        };
-        unsafe { self.gpu.timing.past.unwrap()(self.gpu.device.handle(), &info, out) }
+    pub fn query(&self, flags: ext::Flags, out: &mut Results) -> vk::Result {
+        self.gpu.query(self.handle, flags, out)
     }
 
     /// Reads at most `N` results with one query and no allocation.
-    pub fn read<const N: usize>(
-        &self,
-        flags: ext::Flags,
-        mut each: impl FnMut(Past),
-    ) -> vk::Result {
-        let mut stages = [[ext::PresentStageTimeEXT::default(); 4]; N];
-        let mut results = stages
-            .each_mut()
-            .map(|stages| ext::PastPresentationTimingEXT {
-                present_stage_count: 4,
-                p_present_stages: stages.as_mut_ptr(),
-                ..Default::default()
-            });
-        let mut out = ext::PastPresentationTimingPropertiesEXT {
-            presentation_timing_count: N as u32,
-            p_presentation_timings: results.as_mut_ptr(),
-            ..Default::default()
-        };
-        let status = self.query(flags, &mut out);
-        let count = if status.as_raw() < 0 {
-            0
-        } else {
-            out.presentation_timing_count
-        };
-        for (result, stages) in results.iter().zip(&stages).take(count as usize) {
-            let mut times = [None; 4];
-            for stage in &stages[..result.present_stage_count as usize] {
-                times[stage.stage.0.trailing_zeros() as usize] = Some(stage.time);
-            }
-            each(Past {
-                id: result.present_id,
-                target: result.target_time,
-                times,
-                domain: (result.time_domain, result.time_domain_id),
-                complete: result.report_complete == vk::TRUE,
-            });
-        }
-        status
+    pub fn read<const N: usize>(&self, flags: ext::Flags, each: impl FnMut(Past)) -> vk::Result {
+        self.gpu.read(self.handle, flags, &mut [4; N], each)
     }
 
     /// The complete results that are ready now.
@@ -207,6 +162,62 @@ impl Chain<'_> {
 }
 
 impl Gpu {
+    fn query(
+        &self,
+        swapchain: vk::SwapchainKHR,
+        flags: ext::Flags,
+        out: &mut Results,
+    ) -> vk::Result {
+        let info = ext::PastPresentationTimingInfoEXT {
+            flags,
+            swapchain,
+            ..Default::default()
+        };
+        unsafe { self.timing.past.unwrap()(self.device.handle(), &info, out) }
+    }
+
+    /// Reads at most `N` results with one query and no allocation. Each result's
+    /// `presentStageCount` is taken from `stage_counts`, and is left there as the query leaves it.
+    pub fn read<const N: usize>(
+        &self,
+        swapchain: vk::SwapchainKHR,
+        flags: ext::Flags,
+        stage_counts: &mut [u32; N],
+        mut each: impl FnMut(Past),
+    ) -> vk::Result {
+        let mut stages = [[ext::PresentStageTimeEXT::default(); 4]; N];
+        let mut results: [_; N] = std::array::from_fn(|place| ext::PastPresentationTimingEXT {
+            present_stage_count: stage_counts[place],
+            p_present_stages: stages[place].as_mut_ptr(),
+            ..Default::default()
+        });
+        let mut out = Results {
+            presentation_timing_count: N as u32,
+            p_presentation_timings: results.as_mut_ptr(),
+            ..Default::default()
+        };
+        let status = self.query(swapchain, flags, &mut out);
+        *stage_counts = results.map(|result| result.present_stage_count);
+        if status.as_raw() < 0 {
+            return status;
+        }
+        let count = out.presentation_timing_count;
+        for (result, stages) in results.iter().zip(&stages).take(count as usize) {
+            let mut times = [None; 4];
+            for stage in &stages[..result.present_stage_count as usize] {
+                times[stage.stage.0.trailing_zeros() as usize] = Some(stage.time);
+            }
+            each(Past {
+                id: result.present_id,
+                target: result.target_time,
+                times,
+                domain: (result.time_domain, result.time_domain_id),
+                complete: result.report_complete == vk::TRUE,
+            });
+        }
+        status
+    }
+
     /// A present wait, for a thread that does not have the chain.
     pub fn wait(&self, swapchain: vk::SwapchainKHR, present_id: u64, timeout: u64) -> vk::Result {
         let info = ext::PresentWait2InfoKHR {

@@ -1,7 +1,7 @@
 //! What the device says that it is.
 
 use std::ffi::{CStr, CString, c_char};
-use std::ptr::{null, null_mut};
+use std::ptr::null;
 
 use ash::{khr, vk};
 
@@ -23,15 +23,11 @@ pub fn has(list: &[vk::ExtensionProperties], name: &CStr) -> bool {
 }
 
 pub unsafe fn lavapipes(physical: vk::PhysicalDevice) -> Vec<vk::ExtensionProperties> {
-    let (list, mut count) = (real!(PFN_vkEnumerateDeviceExtensionProperties), 0);
-    list(physical, null(), &mut count, null_mut())
-        .result()
-        .unwrap();
-    let mut all = vec![Default::default(); count as usize];
-    list(physical, null(), &mut count, all.as_mut_ptr())
-        .result()
-        .unwrap();
-    all
+    let (mut all, mut count) = (vec![Default::default(); 1024], 1024);
+    let list = real!(PFN_vkEnumerateDeviceExtensionProperties);
+    let status = list(physical, null(), &mut count, all.as_mut_ptr());
+    assert_eq!(status, vk::Result::SUCCESS);
+    all[..count as usize].into()
 }
 
 pub unsafe fn listed(physical: vk::PhysicalDevice) -> Vec<vk::ExtensionProperties> {

@@ -1,7 +1,6 @@
 //! The present timing of a driver that claims it.
 
 use ash::vk::{self, Result as Code};
-use rustix::time::{ClockId, clock_gettime};
 
 use super::{ext, find, state, watch};
 
@@ -47,12 +46,12 @@ unsafe extern "system" fn domains(
         return code;
     }
     out.time_domain_count = 2;
-    unsafe {
-        out.p_time_domains
-            .copy_from([vk::TimeDomainKHR::DEVICE, ext::STAGE_LOCAL].as_ptr(), 2);
-        out.p_time_domain_ids
-            .copy_from([0, LOCAL_DOMAIN].as_ptr(), 2);
-    }
+
+    out.p_time_domains
+        .copy_from([vk::TimeDomainKHR::DEVICE, ext::STAGE_LOCAL].as_ptr(), 2);
+    out.p_time_domain_ids
+        .copy_from([0, LOCAL_DOMAIN].as_ptr(), 2);
+
     Code::SUCCESS
 }
 
@@ -65,7 +64,7 @@ unsafe extern "system" fn display_times(
     let times = &mut state().display_times;
     *count = times.len() as u32;
     if !out.is_null() {
-        unsafe { out.copy_from(times.as_ptr(), times.len()) };
+        out.copy_from(times.as_ptr(), times.len());
         times.clear();
     }
     Code::SUCCESS
@@ -79,15 +78,13 @@ unsafe extern "system" fn present_time(
     let next = state().present_time.take();
     out.presentation_timing_count = next.is_some().into();
     if let Some((id, time)) = next {
-        let result = unsafe { &mut *out.p_presentation_timings };
+        let result = &mut *out.p_presentation_timings;
         (result.present_id, result.time_domain) = (id, ext::STAGE_LOCAL);
         (result.present_stage_count, result.report_complete) = (1, vk::TRUE);
         let (stage, time) = (ext::FIRST_PIXEL_OUT, time + LOCAL_CLOCK_LEAD);
-        unsafe {
-            result
-                .p_present_stages
-                .write(ext::PresentStageTimeEXT { stage, time })
-        };
+        result
+            .p_present_stages
+            .write(ext::PresentStageTimeEXT { stage, time });
     }
     Code::SUCCESS
 }
@@ -99,14 +96,11 @@ unsafe extern "system" fn timestamps(
     out: *mut u64,
     deviation: &mut u64,
 ) -> Code {
-    let now = clock_gettime(ClockId::Monotonic);
-    let now = now.tv_sec as u64 * 1_000_000_000 + now.tv_nsec as u64;
+    let now = crate::wait::now();
     for place in 0..count as usize {
-        let is_local = unsafe { (*infos.add(place)).time_domain } == ext::STAGE_LOCAL;
-        unsafe {
-            out.add(place)
-                .write(now + u64::from(is_local) * LOCAL_CLOCK_LEAD)
-        };
+        let is_local = (*infos.add(place)).time_domain == ext::STAGE_LOCAL;
+        out.add(place)
+            .write(now + u64::from(is_local) * LOCAL_CLOCK_LEAD);
     }
     *deviation = 1;
     Code::SUCCESS
