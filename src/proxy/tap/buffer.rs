@@ -29,135 +29,71 @@ impl Tap {
     }
 }
 
-impl WlShmHandler for Tap {
-    fn handle_create_pool(
-        &mut self,
-        shm: &Rc<WlShm>,
-        pool: &Rc<WlShmPool>,
-        file: &Rc<OwnedFd>,
-        size: i32,
-    ) {
-        pool.set_handler(self.clone());
-        shm.send_create_pool(pool, file, size);
+listen!(WlShmHandler for Tap on WlShm, |tap| {
+    handle_create_pool => send_create_pool(pool: &Rc<WlShmPool>, file: &Rc<OwnedFd>, size: i32) {
+        pool.set_handler(tap.clone());
     }
-}
+});
 
-impl WlShmPoolHandler for Tap {
-    fn handle_create_buffer(
-        &mut self,
-        pool: &Rc<WlShmPool>,
-        buffer: &Rc<WlBuffer>,
-        offset: i32,
-        width: i32,
-        height: i32,
-        stride: i32,
-        format: WlShmFormat,
+listen!(WlShmPoolHandler for Tap on WlShmPool, |tap| {
+    handle_create_buffer => send_create_buffer(
+        buffer: &Rc<WlBuffer>, offset: i32, width: i32, height: i32, stride: i32,
+        format: WlShmFormat
     ) {
-        buffer.set_handler(self.described(width, height, Rendering::Complete));
-        pool.send_create_buffer(buffer, offset, width, height, stride, format);
+        buffer.set_handler(tap.described(width, height, Rendering::Complete));
     }
-}
+});
 
-impl WpSinglePixelBufferManagerV1Handler for Tap {
-    fn handle_create_u32_rgba_buffer(
-        &mut self,
-        manager: &Rc<WpSinglePixelBufferManagerV1>,
-        buffer: &Rc<WlBuffer>,
-        red: u32,
-        green: u32,
-        blue: u32,
-        alpha: u32,
+listen!(WpSinglePixelBufferManagerV1Handler for Tap on WpSinglePixelBufferManagerV1, |tap| {
+    handle_create_u32_rgba_buffer => send_create_u32_rgba_buffer(
+        buffer: &Rc<WlBuffer>, red: u32, green: u32, blue: u32, alpha: u32
     ) {
-        buffer.set_handler(self.described(1, 1, Rendering::Complete));
-        manager.send_create_u32_rgba_buffer(buffer, red, green, blue, alpha);
+        buffer.set_handler(tap.described(1, 1, Rendering::Complete));
     }
-}
+});
 
-impl ZwpLinuxDmabufV1Handler for Tap {
-    fn handle_create_params(
-        &mut self,
-        dmabuf: &Rc<ZwpLinuxDmabufV1>,
-        params: &Rc<ZwpLinuxBufferParamsV1>,
-    ) {
-        params.set_handler(DmabufTap(Buffer::default(), self.clone()));
-        dmabuf.send_create_params(params);
+listen!(ZwpLinuxDmabufV1Handler for Tap on ZwpLinuxDmabufV1, |tap| {
+    handle_create_params => send_create_params(params: &Rc<ZwpLinuxBufferParamsV1>) {
+        params.set_handler(DmabufTap(Buffer::default(), tap.clone()));
     }
-}
+});
 
 /// A dma-buf in the making. Its descriptor is readable while nothing is writing to it.
 struct DmabufTap(Buffer, Tap);
 
-impl ZwpLinuxBufferParamsV1Handler for DmabufTap {
-    fn handle_add(
-        &mut self,
-        params: &Rc<ZwpLinuxBufferParamsV1>,
-        file: &Rc<OwnedFd>,
-        plane: u32,
-        offset: u32,
-        stride: u32,
-        modifier_high: u32,
-        modifier_low: u32,
+listen!(ZwpLinuxBufferParamsV1Handler for DmabufTap on ZwpLinuxBufferParamsV1, |tap| {
+    handle_add => send_add(
+        file: &Rc<OwnedFd>, plane: u32, offset: u32, stride: u32, modifier_high: u32,
+        modifier_low: u32
     ) {
         if plane == 0 {
-            self.0.rendering = Rendering::Until(Rc::clone(file));
+            tap.0.rendering = Rendering::Until(Rc::clone(file));
         }
-        params.send_add(file, plane, offset, stride, modifier_high, modifier_low);
     }
-
-    fn handle_create(
-        &mut self,
-        params: &Rc<ZwpLinuxBufferParamsV1>,
-        width: i32,
-        height: i32,
-        format: u32,
-        flags: ZwpLinuxBufferParamsV1Flags,
+    handle_create => send_create(
+        width: i32, height: i32, format: u32, flags: ZwpLinuxBufferParamsV1Flags
     ) {
-        let rendering = std::mem::take(&mut self.0.rendering);
-        self.0 = self.1.described(width, height, rendering).0;
-        params.send_create(width, height, format, flags);
+        let rendering = std::mem::take(&mut tap.0.rendering);
+        tap.0 = tap.1.described(width, height, rendering).0;
     }
-
-    fn handle_created(&mut self, params: &Rc<ZwpLinuxBufferParamsV1>, buffer: &Rc<WlBuffer>) {
-        buffer.set_handler(BufferTap(std::mem::take(&mut self.0), self.1.clone()));
-        params.send_created(buffer);
+    handle_created => send_created(buffer: &Rc<WlBuffer>) {
+        buffer.set_handler(BufferTap(std::mem::take(&mut tap.0), tap.1.clone()));
     }
-
-    fn handle_create_immed(
-        &mut self,
-        params: &Rc<ZwpLinuxBufferParamsV1>,
-        buffer: &Rc<WlBuffer>,
-        width: i32,
-        height: i32,
-        format: u32,
-        flags: ZwpLinuxBufferParamsV1Flags,
+    handle_create_immed => send_create_immed(
+        buffer: &Rc<WlBuffer>, width: i32, height: i32, format: u32,
+        flags: ZwpLinuxBufferParamsV1Flags
     ) {
-        let rendering = std::mem::take(&mut self.0.rendering);
-        buffer.set_handler(self.1.described(width, height, rendering));
-        params.send_create_immed(buffer, width, height, format, flags);
+        let rendering = std::mem::take(&mut tap.0.rendering);
+        buffer.set_handler(tap.1.described(width, height, rendering));
     }
-}
+});
 
-/// Older drivers and video decoders share their dma-bufs through this.
-impl WlDrmHandler for Tap {
-    fn handle_create_prime_buffer(
-        &mut self,
-        drm: &Rc<WlDrm>,
-        buffer: &Rc<WlBuffer>,
-        file: &Rc<OwnedFd>,
-        width: i32,
-        height: i32,
-        format: u32,
-        offset0: i32,
-        stride0: i32,
-        offset1: i32,
-        stride1: i32,
-        offset2: i32,
-        stride2: i32,
+// Older drivers and video decoders share their dma-bufs through this.
+listen!(WlDrmHandler for Tap on WlDrm, |tap| {
+    handle_create_prime_buffer => send_create_prime_buffer(
+        buffer: &Rc<WlBuffer>, file: &Rc<OwnedFd>, width: i32, height: i32, format: u32,
+        offset0: i32, stride0: i32, offset1: i32, stride1: i32, offset2: i32, stride2: i32
     ) {
-        buffer.set_handler(self.described(width, height, Rendering::Until(Rc::clone(file))));
-        drm.send_create_prime_buffer(
-            buffer, file, width, height, format, offset0, stride0, offset1, stride1, offset2,
-            stride2,
-        );
+        buffer.set_handler(tap.described(width, height, Rendering::Until(Rc::clone(file))));
     }
-}
+});

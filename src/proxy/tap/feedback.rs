@@ -114,24 +114,14 @@ impl OutputTap {
     }
 }
 
-impl WlOutputHandler for OutputTap {
-    fn handle_mode(
-        &mut self,
-        output: &Rc<WlOutput>,
-        flags: WlOutputMode,
-        width: i32,
-        height: i32,
-        millihertz: i32,
-    ) {
+listen!(WlOutputHandler for OutputTap on WlOutput, |tap| {
+    handle_mode => send_mode(flags: WlOutputMode, width: i32, height: i32, millihertz: i32) {
         if flags.contains(WlOutputMode::CURRENT) {
             let rate = u32::try_from(millihertz).ok();
-            self.0.mode = rate.and_then(|rate| Duration::from_secs(1000).checked_div(rate));
+            tap.0.mode = rate.and_then(|rate| Duration::from_secs(1000).checked_div(rate));
         }
-        output.send_mode(flags, width, height, millihertz);
     }
-
-    fn handle_name(&mut self, output: &Rc<WlOutput>, name: &str) {
-        self.0.name = Some(name.into());
-        output.send_name(name);
+    handle_name => send_name(name: &str) {
+        tap.0.name = Some(name.into());
     }
-}
+});

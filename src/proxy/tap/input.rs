@@ -61,24 +61,9 @@ impl DeviceTap {
     }
 }
 
-/// Writes handlers that each send their event on unchanged, and then do one thing.
-macro_rules! listen {
-    ($handler:ident for $device:ty, |$tap:ident| {
-        $($handle:ident => $send:ident($($name:ident: $kind:ty),*) $action:block)*
-    }) => {
-        impl $handler for DeviceTap {$(
-            fn $handle(&mut self, device: &Rc<$device>, $($name: $kind),*) {
-                device.$send($($name),*);
-                let $tap = &*self;
-                $action;
-            }
-        )*}
-    };
-}
-
 type Surface = Rc<WlSurface>;
 
-listen!(WlKeyboardHandler for WlKeyboard, |device| {
+listen!(WlKeyboardHandler for DeviceTap on WlKeyboard, |device| {
     handle_enter => send_enter(serial: u32, surface: &Surface, keys: &[u8]) {
         device.enter(serial, Some(surface))
     }
@@ -87,7 +72,7 @@ listen!(WlKeyboardHandler for WlKeyboard, |device| {
         device.button(serial, InputKind::Key, state == WlKeyboardKeyState::PRESSED)
     }
 });
-listen!(WlPointerHandler for WlPointer, |device| {
+listen!(WlPointerHandler for DeviceTap on WlPointer, |device| {
     handle_enter => send_enter(serial: u32, surface: &Surface, x: Fixed, y: Fixed) {
         device.enter(serial, Some(surface))
     }
@@ -103,14 +88,14 @@ listen!(WlPointerHandler for WlPointer, |device| {
     }
 });
 // A game that has locked the pointer gets these alone. Their time is in microseconds.
-listen!(ZwpRelativePointerV1Handler for ZwpRelativePointerV1, |device| {
+listen!(ZwpRelativePointerV1Handler for DeviceTap on ZwpRelativePointerV1, |device| {
     handle_relative_motion => send_relative_motion(
         high: u32, low: u32, x: Fixed, y: Fixed, raw_x: Fixed, raw_y: Fixed
     ) {
         device.record(InputKind::Motion, ((u64::from(high) << 32 | u64::from(low)) / 1000) as u32)
     }
 });
-listen!(WlTouchHandler for WlTouch, |device| {
+listen!(WlTouchHandler for DeviceTap on WlTouch, |device| {
     handle_down => send_down(serial: u32, time: u32, surface: &Surface, id: i32, x: Fixed, y: Fixed) {
         device.enter(serial, Some(surface));
         device.button(serial, InputKind::Touch, true)
@@ -120,7 +105,7 @@ listen!(WlTouchHandler for WlTouch, |device| {
     }
     handle_up => send_up(serial: u32, time: u32, id: i32) { device.tap.saw_serial(serial) }
 });
-listen!(ZwpTabletToolV2Handler for ZwpTabletToolV2, |device| {
+listen!(ZwpTabletToolV2Handler for DeviceTap on ZwpTabletToolV2, |device| {
     handle_proximity_in => send_proximity_in(serial: u32, tablet: &Rc<ZwpTabletV2>, surface: &Surface) {
         device.enter(serial, Some(surface))
     }
@@ -130,52 +115,38 @@ listen!(ZwpTabletToolV2Handler for ZwpTabletToolV2, |device| {
     }
 });
 
-impl WlSeatHandler for Tap {
-    fn handle_get_pointer(&mut self, seat: &Rc<WlSeat>, pointer: &Rc<WlPointer>) {
-        pointer.set_handler(DeviceTap::new(self));
-        seat.send_get_pointer(pointer);
+listen!(WlSeatHandler for Tap on WlSeat, |tap| {
+    handle_get_pointer => send_get_pointer(pointer: &Rc<WlPointer>) {
+        pointer.set_handler(DeviceTap::new(tap));
     }
-
-    fn handle_get_keyboard(&mut self, seat: &Rc<WlSeat>, keyboard: &Rc<WlKeyboard>) {
-        keyboard.set_handler(DeviceTap::new(self));
-        seat.send_get_keyboard(keyboard);
+    handle_get_keyboard => send_get_keyboard(keyboard: &Rc<WlKeyboard>) {
+        keyboard.set_handler(DeviceTap::new(tap));
     }
-
-    fn handle_get_touch(&mut self, seat: &Rc<WlSeat>, touch: &Rc<WlTouch>) {
-        touch.set_handler(DeviceTap::new(self));
-        seat.send_get_touch(touch);
+    handle_get_touch => send_get_touch(touch: &Rc<WlTouch>) {
+        touch.set_handler(DeviceTap::new(tap));
     }
-}
+});
 
-impl ZwpRelativePointerManagerV1Handler for Tap {
-    fn handle_get_relative_pointer(
-        &mut self,
-        manager: &Rc<ZwpRelativePointerManagerV1>,
-        relative: &Rc<ZwpRelativePointerV1>,
-        pointer: &Rc<WlPointer>,
+listen!(ZwpRelativePointerManagerV1Handler for Tap on ZwpRelativePointerManagerV1, |_tap| {
+    handle_get_relative_pointer => send_get_relative_pointer(
+        relative: &Rc<ZwpRelativePointerV1>, pointer: &Rc<WlPointer>
     ) {
         if let Ok(device) = pointer.try_get_handler_ref::<DeviceTap>() {
             relative.set_handler(DeviceTap::clone(&device));
         }
-        manager.send_get_relative_pointer(relative, pointer);
     }
-}
+});
 
-impl ZwpTabletManagerV2Handler for Tap {
-    fn handle_get_tablet_seat(
-        &mut self,
-        manager: &Rc<ZwpTabletManagerV2>,
-        tablet_seat: &Rc<ZwpTabletSeatV2>,
-        seat: &Rc<WlSeat>,
+listen!(ZwpTabletManagerV2Handler for Tap on ZwpTabletManagerV2, |tap| {
+    handle_get_tablet_seat => send_get_tablet_seat(
+        tablet_seat: &Rc<ZwpTabletSeatV2>, seat: &Rc<WlSeat>
     ) {
-        tablet_seat.set_handler(self.clone());
-        manager.send_get_tablet_seat(tablet_seat, seat);
+        tablet_seat.set_handler(tap.clone());
     }
-}
+});
 
-impl ZwpTabletSeatV2Handler for Tap {
-    fn handle_tool_added(&mut self, seat: &Rc<ZwpTabletSeatV2>, tool: &Rc<ZwpTabletToolV2>) {
-        tool.set_handler(DeviceTap::new(self));
-        seat.send_tool_added(tool);
+listen!(ZwpTabletSeatV2Handler for Tap on ZwpTabletSeatV2, |tap| {
+    handle_tool_added => send_tool_added(tool: &Rc<ZwpTabletToolV2>) {
+        tool.set_handler(DeviceTap::new(tap));
     }
-}
+});

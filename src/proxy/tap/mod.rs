@@ -4,6 +4,21 @@
 //! its message on unchanged. The proxy adds only feedback requests, pings and one global of
 //! its own, and replaces only a sandbox's socket.
 
+/// Writes handlers that each send their message on unchanged, and then do one thing.
+macro_rules! listen {
+    ($trait:ident for $handler:ident on $object:ty, |$tap:ident| {
+        $($handle:ident => $send:ident($($name:ident: $kind:ty),*) $action:block)*
+    }) => {
+        impl $trait for $handler {$(
+            fn $handle(&mut self, object: &Rc<$object>, $($name: $kind),*) {
+                object.$send($($name),*);
+                let $tap = self;
+                $action;
+            }
+        )*}
+    };
+}
+
 mod buffer;
 mod feedback;
 mod hold;

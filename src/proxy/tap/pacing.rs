@@ -23,123 +23,98 @@ use wl_proxy::protocols::zwp_linux_explicit_synchronization_unstable_v1::{
 use super::super::fence::{Rendering, Timeline, render_node};
 use super::{SurfaceTap, Tap};
 
-/// Handles the request by which a global makes an object that extends a surface.
-macro_rules! extend_surface {
-    ($handle:ident => $send:ident, $global:ty, $extension:ty) => {
-        fn $handle(&mut self, global: &Rc<$global>, new: &Rc<$extension>, surface: &Rc<WlSurface>) {
-            new.set_handler(self.on(surface));
-            global.$send(new, surface);
-        }
-    };
-}
+listen!(WpCommitTimingManagerV1Handler for Tap on WpCommitTimingManagerV1, |tap| {
+    handle_get_timer => send_get_timer(new: &Rc<WpCommitTimerV1>, surface: &Rc<WlSurface>) {
+        new.set_handler(tap.on(surface));
+    }
+});
 
-impl WpCommitTimingManagerV1Handler for Tap {
-    extend_surface!(handle_get_timer => send_get_timer, WpCommitTimingManagerV1, WpCommitTimerV1);
-}
-
-impl WpCommitTimerV1Handler for SurfaceTap {
-    fn handle_set_timestamp(&mut self, timer: &Rc<WpCommitTimerV1>, high: u32, low: u32, ns: u32) {
-        let target = self.tap.0.clock.borrow_mut().convert(high, low, ns);
+listen!(WpCommitTimerV1Handler for SurfaceTap on WpCommitTimerV1, |tap| {
+    handle_set_timestamp => send_set_timestamp(high: u32, low: u32, ns: u32) {
+        let target = tap.tap.0.clock.borrow_mut().convert(high, low, ns);
         // A client that has no time in mind may send 0.
         let target = target.filter(|_| (high, low) != (0, 0));
-        self.change(|surface| surface.pending.target = target);
-        timer.send_set_timestamp(high, low, ns);
+        tap.change(|surface| surface.pending.target = target);
     }
-}
+});
 
-impl WpFifoManagerV1Handler for Tap {
-    extend_surface!(handle_get_fifo => send_get_fifo, WpFifoManagerV1, WpFifoV1);
-}
-
-impl WpFifoV1Handler for SurfaceTap {
-    fn handle_wait_barrier(&mut self, fifo: &Rc<WpFifoV1>) {
-        self.change(|surface| surface.pending.waits_on_barrier = true);
-        fifo.send_wait_barrier();
+listen!(WpFifoManagerV1Handler for Tap on WpFifoManagerV1, |tap| {
+    handle_get_fifo => send_get_fifo(new: &Rc<WpFifoV1>, surface: &Rc<WlSurface>) {
+        new.set_handler(tap.on(surface));
     }
-}
+});
 
-impl WpTearingControlManagerV1Handler for Tap {
-    extend_surface!(
-        handle_get_tearing_control => send_get_tearing_control,
-        WpTearingControlManagerV1, WpTearingControlV1
-    );
-}
+listen!(WpFifoV1Handler for SurfaceTap on WpFifoV1, |tap| {
+    handle_wait_barrier => send_wait_barrier() {
+        tap.change(|surface| surface.pending.waits_on_barrier = true);
+    }
+});
 
-impl WpTearingControlV1Handler for SurfaceTap {
-    fn handle_set_presentation_hint(
-        &mut self,
-        control: &Rc<WpTearingControlV1>,
-        hint: WpTearingControlV1PresentationHint,
+listen!(WpTearingControlManagerV1Handler for Tap on WpTearingControlManagerV1, |tap| {
+    handle_get_tearing_control => send_get_tearing_control(
+        new: &Rc<WpTearingControlV1>, surface: &Rc<WlSurface>
+    ) {
+        new.set_handler(tap.on(surface));
+    }
+});
+
+listen!(WpTearingControlV1Handler for SurfaceTap on WpTearingControlV1, |tap| {
+    handle_set_presentation_hint => send_set_presentation_hint(
+        hint: WpTearingControlV1PresentationHint
     ) {
         let may_tear = hint == WpTearingControlV1PresentationHint::ASYNC;
-        self.change(|surface| surface.may_tear = may_tear);
-        control.send_set_presentation_hint(hint);
+        tap.change(|surface| surface.may_tear = may_tear);
     }
-
-    fn handle_destroy(&mut self, control: &Rc<WpTearingControlV1>) {
-        self.change(|surface| surface.may_tear = false);
-        control.send_destroy();
+    handle_destroy => send_destroy() {
+        tap.change(|surface| surface.may_tear = false);
     }
-}
+});
 
-impl ZwpLinuxExplicitSynchronizationV1Handler for Tap {
-    extend_surface!(
-        handle_get_synchronization => send_get_synchronization,
-        ZwpLinuxExplicitSynchronizationV1, ZwpLinuxSurfaceSynchronizationV1
-    );
-}
-
-impl ZwpLinuxSurfaceSynchronizationV1Handler for SurfaceTap {
-    fn handle_set_acquire_fence(
-        &mut self,
-        sync: &Rc<ZwpLinuxSurfaceSynchronizationV1>,
-        fence: &Rc<OwnedFd>,
+listen!(ZwpLinuxExplicitSynchronizationV1Handler for Tap on ZwpLinuxExplicitSynchronizationV1, |tap| {
+    handle_get_synchronization => send_get_synchronization(
+        new: &Rc<ZwpLinuxSurfaceSynchronizationV1>, surface: &Rc<WlSurface>
     ) {
-        self.change(|surface| surface.pending.rendering = Some(Rendering::Until(fence.clone())));
-        sync.send_set_acquire_fence(fence);
+        new.set_handler(tap.on(surface));
     }
-}
+});
 
-impl WpLinuxDrmSyncobjManagerV1Handler for Tap {
-    extend_surface!(
-        handle_get_surface => send_get_surface,
-        WpLinuxDrmSyncobjManagerV1, WpLinuxDrmSyncobjSurfaceV1
-    );
+listen!(ZwpLinuxSurfaceSynchronizationV1Handler for SurfaceTap on ZwpLinuxSurfaceSynchronizationV1, |tap| {
+    handle_set_acquire_fence => send_set_acquire_fence(fence: &Rc<OwnedFd>) {
+        tap.change(|surface| surface.pending.rendering = Some(Rendering::Until(fence.clone())));
+    }
+});
 
-    fn handle_import_timeline(
-        &mut self,
-        manager: &Rc<WpLinuxDrmSyncobjManagerV1>,
-        timeline: &Rc<WpLinuxDrmSyncobjTimelineV1>,
-        file: &Rc<OwnedFd>,
+listen!(WpLinuxDrmSyncobjManagerV1Handler for Tap on WpLinuxDrmSyncobjManagerV1, |tap| {
+    handle_get_surface => send_get_surface(
+        new: &Rc<WpLinuxDrmSyncobjSurfaceV1>, surface: &Rc<WlSurface>
     ) {
-        let open = || render_node(self.scene().pid()).map(Rc::new);
-        if let Some(node) = self.0.render_node.get_or_init(open)
+        new.set_handler(tap.on(surface));
+    }
+    handle_import_timeline => send_import_timeline(
+        timeline: &Rc<WpLinuxDrmSyncobjTimelineV1>, file: &Rc<OwnedFd>
+    ) {
+        let open = || render_node(tap.scene().pid()).map(Rc::new);
+        if let Some(node) = tap.0.render_node.get_or_init(open)
             && let Some(imported) = Timeline::import(node, file)
         {
             timeline.set_handler(imported);
         }
-        manager.send_import_timeline(timeline, file);
     }
-}
+});
 
 /// It handles nothing. As the handler, it lives as long as its object and is found from it.
 impl WpLinuxDrmSyncobjTimelineV1Handler for Timeline {}
 
-impl WpLinuxDrmSyncobjSurfaceV1Handler for SurfaceTap {
-    fn handle_set_acquire_point(
-        &mut self,
-        sync: &Rc<WpLinuxDrmSyncobjSurfaceV1>,
-        timeline: &Rc<WpLinuxDrmSyncobjTimelineV1>,
-        high: u32,
-        low: u32,
+listen!(WpLinuxDrmSyncobjSurfaceV1Handler for SurfaceTap on WpLinuxDrmSyncobjSurfaceV1, |tap| {
+    handle_set_acquire_point => send_set_acquire_point(
+        timeline: &Rc<WpLinuxDrmSyncobjTimelineV1>, high: u32, low: u32
     ) {
-        self.change(|surface| {
+        tap.change(|surface| {
             let imported = timeline.try_get_handler_ref::<Timeline>().ok();
             let fence = imported
                 .filter(|_| !surface.marked)
                 .and_then(|it| it.fence(u64::from(high) << 32 | u64::from(low)));
             surface.pending.rendering = Some(fence.map_or(Rendering::Unknown, Rendering::Until));
         });
-        sync.send_set_acquire_point(timeline, high, low);
     }
-}
+});

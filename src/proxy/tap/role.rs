@@ -54,79 +54,57 @@ impl XdgWmBaseHandler for Tap {
     }
 }
 
-impl XdgSurfaceHandler for SurfaceTap {
-    fn handle_get_toplevel(&mut self, xdg: &Rc<XdgSurface>, toplevel: &Rc<XdgToplevel>) {
-        toplevel.set_handler(self.clone());
-        xdg.send_get_toplevel(toplevel);
+listen!(XdgSurfaceHandler for SurfaceTap on XdgSurface, |tap| {
+    handle_get_toplevel => send_get_toplevel(toplevel: &Rc<XdgToplevel>) {
+        toplevel.set_handler(tap.clone());
     }
-
-    fn handle_get_popup(
-        &mut self,
-        xdg: &Rc<XdgSurface>,
-        popup: &Rc<XdgPopup>,
-        parent: Option<&Rc<XdgSurface>>,
-        positioner: &Rc<XdgPositioner>,
+    handle_get_popup => send_get_popup(
+        popup: &Rc<XdgPopup>, parent: Option<&Rc<XdgSurface>>, positioner: &Rc<XdgPositioner>
     ) {
         let key = parent.and_then(|it| Some(it.try_get_handler_ref::<Self>().ok()?.key));
-        self.rename(|surface| surface.parent = key);
-        xdg.send_get_popup(popup, parent, positioner);
+        tap.rename(|surface| surface.parent = key);
     }
-
-    fn handle_destroy(&mut self, xdg: &Rc<XdgSurface>) {
-        self.change(|surface| (surface.role, surface.parent) = (Role::None, None));
-        xdg.send_destroy();
+    handle_destroy => send_destroy() {
+        tap.change(|surface| (surface.role, surface.parent) = (Role::None, None));
     }
-}
+});
 
-impl XdgToplevelHandler for SurfaceTap {
-    fn handle_set_title(&mut self, toplevel: &Rc<XdgToplevel>, title: &str) {
-        self.rename(|surface| surface.info.title = Some(title.into()));
-        toplevel.send_set_title(title);
+listen!(XdgToplevelHandler for SurfaceTap on XdgToplevel, |tap| {
+    handle_set_title => send_set_title(title: &str) {
+        tap.rename(|surface| surface.info.title = Some(title.into()));
     }
-
-    fn handle_set_app_id(&mut self, toplevel: &Rc<XdgToplevel>, app_id: &str) {
-        self.rename(|surface| surface.info.app_id = Some(app_id.into()));
-        toplevel.send_set_app_id(app_id);
+    handle_set_app_id => send_set_app_id(app_id: &str) {
+        tap.rename(|surface| surface.info.app_id = Some(app_id.into()));
     }
-}
+});
 
-impl WlSubcompositorHandler for Tap {
-    fn handle_get_subsurface(
-        &mut self,
-        subcompositor: &Rc<WlSubcompositor>,
-        subsurface: &Rc<WlSubsurface>,
-        surface: &Rc<WlSurface>,
-        parent: &Rc<WlSurface>,
+listen!(WlSubcompositorHandler for Tap on WlSubcompositor, |tap| {
+    handle_get_subsurface => send_get_subsurface(
+        subsurface: &Rc<WlSubsurface>, surface: &Rc<WlSurface>, parent: &Rc<WlSurface>
     ) {
-        let handler = self.on(surface);
+        let handler = tap.on(surface);
         handler.rename(|surface| {
             surface.role = Role::Subsurface { synchronised: true };
             surface.parent = Some(parent.unique_id());
         });
         subsurface.set_handler(handler);
-        subcompositor.send_get_subsurface(subsurface, surface, parent);
     }
-}
+});
 
-impl WlSubsurfaceHandler for SurfaceTap {
-    fn handle_set_sync(&mut self, subsurface: &Rc<WlSubsurface>) {
-        self.change(|surface| surface.role = Role::Subsurface { synchronised: true });
-        subsurface.send_set_sync();
+listen!(WlSubsurfaceHandler for SurfaceTap on WlSubsurface, |tap| {
+    handle_set_sync => send_set_sync() {
+        tap.change(|surface| surface.role = Role::Subsurface { synchronised: true });
     }
-
-    fn handle_set_desync(&mut self, subsurface: &Rc<WlSubsurface>) {
+    handle_set_desync => send_set_desync() {
         let synchronised = false;
-        self.change(|surface| surface.role = Role::Subsurface { synchronised });
-        let now = self.tap.holds().passed();
-        self.tap.scene().apply(self.key, now, None);
-        subsurface.send_set_desync();
+        tap.change(|surface| surface.role = Role::Subsurface { synchronised });
+        let now = tap.tap.holds().passed();
+        tap.tap.scene().apply(tap.key, now, None);
     }
-
-    fn handle_destroy(&mut self, subsurface: &Rc<WlSubsurface>) {
-        self.change(|surface| (surface.role, surface.parent) = (Role::None, None));
-        subsurface.send_destroy();
+    handle_destroy => send_destroy() {
+        tap.change(|surface| (surface.role, surface.parent) = (Role::None, None));
     }
-}
+});
 
 impl ZwlrLayerShellV1Handler for Tap {
     fn handle_get_layer_surface(
@@ -146,23 +124,17 @@ impl ZwlrLayerShellV1Handler for Tap {
     }
 }
 
-impl ExtSessionLockManagerV1Handler for Tap {
-    fn handle_lock(&mut self, manager: &Rc<ExtSessionLockManagerV1>, lock: &Rc<ExtSessionLockV1>) {
-        lock.set_handler(self.clone());
-        manager.send_lock(lock);
+listen!(ExtSessionLockManagerV1Handler for Tap on ExtSessionLockManagerV1, |tap| {
+    handle_lock => send_lock(lock: &Rc<ExtSessionLockV1>) {
+        lock.set_handler(tap.clone());
     }
-}
+});
 
-impl ExtSessionLockV1Handler for Tap {
-    fn handle_get_lock_surface(
-        &mut self,
-        lock: &Rc<ExtSessionLockV1>,
-        screen: &Rc<ExtSessionLockSurfaceV1>,
-        surface: &Rc<WlSurface>,
-        output: &Rc<WlOutput>,
+listen!(ExtSessionLockV1Handler for Tap on ExtSessionLockV1, |tap| {
+    handle_get_lock_surface => send_get_lock_surface(
+        screen: &Rc<ExtSessionLockSurfaceV1>, surface: &Rc<WlSurface>, output: &Rc<WlOutput>
     ) {
-        self.on(surface)
+        tap.on(surface)
             .change(|surface| surface.role = Role::Window { shell: None });
-        lock.send_get_lock_surface(screen, surface, output);
     }
-}
+});
