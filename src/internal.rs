@@ -15,7 +15,7 @@ pub mod profile {
     #[cfg(feature = "analysis")]
     pub use crate::profile::{
         analysis::{
-            AnalysedFrame, Change, Gap, GapKind, GrownSpan, SpanFigures, StandingQueue, Stutter,
+            AnalysedFrame, Change, Gap, GapKind, GrownSpan, LimitedBy, SpanFigures, StandingQueue, Stretch, Stutter,
         },
         follower::{Follower, LiveWindow},
         gate::{Breach, Limit, Verdict},
@@ -37,7 +37,7 @@ pub mod sim {
 pub mod timing {
     pub use crate::timing::domain::DomainKind;
     pub use crate::timing::queue::MAX_QUEUE_SIZE;
-    pub use crate::timing::record::{FrameRecord, Origin, Span, StreamInfo, WorkSource};
+    pub use crate::timing::record::{FrameRecord, GpuTime, Origin, Span, StreamInfo, WorkSource};
 }
 
 pub mod vulkan {

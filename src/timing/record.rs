@@ -29,6 +29,11 @@ pub struct FrameRecord {
     pub thread: Option<u32>,
     /// How much CPU time that thread had used in all when its present began, in nanoseconds.
     pub thread_cpu: Option<u64>,
+    /// For how many nanoseconds since this swapchain's present before began that thread was
+    /// waiting: in presents, acquires, waypace's holds and Vulkan's waits.
+    pub waited: Option<u64>,
+    /// Its work on the GPU.
+    pub gpu: Option<GpuTime>,
     /// When the frame callback that came with the frame before fired, if it has by now.
     /// A frame callback is the compositor's invitation to draw. Only a proxy or the simulator sees it.
     pub callback: Option<u64>,
@@ -65,6 +70,17 @@ pub struct FrameRecord {
     pub sequence: Option<u64>,
     /// The name of the output that showed it.
     pub output: Option<Arc<str>>,
+}
+
+/// When the GPU worked on the submits of one frame.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct GpuTime {
+    /// When it began the first.
+    pub start: u64,
+    /// When it ended the last.
+    pub end: u64,
+    /// For how many nanoseconds in between any queue was working on one.
+    pub busy: u64,
 }
 
 /// How it is known when a frame's work began.
@@ -136,6 +152,9 @@ pub struct Span<'a> {
 }
 
 impl<'a> Span<'a> {
+    /// What stands for the thread of a span on the GPU. No thread has this id.
+    pub const GPU: u32 = 0;
+
     /// A span of the thread with this id.
     pub fn new(name: &'a str, start: u64, end: u64, thread: u32) -> Self {
         Self {

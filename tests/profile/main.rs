@@ -2,6 +2,7 @@
 #![cfg(feature = "cli")]
 
 mod bad_input;
+mod bottleneck;
 mod exports;
 mod gate;
 mod generate;

@@ -1,5 +1,6 @@
 //! Opening a capture for a command, and naming what is in it.
 
+pub mod bottleneck;
 pub mod remarks;
 pub mod verdict;
 pub mod words;

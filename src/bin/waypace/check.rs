@@ -60,6 +60,10 @@ verdict::limit_flags! {
     max_input_latency "MS" => InputLatency,
     /// The largest 90th percentile of the animation error
     max_animation_error "MS" => AnimationError,
+    /// The longest median time of a frame on the CPU
+    max_cpu_time "MS" => CpuTime,
+    /// The longest median time of a frame on the GPU
+    max_gpu_time "MS" => GpuTime,
     /// The lowest rate of presents
     min_presented_fps "FPS" => PresentedFps,
     /// The lowest 1% low of presents

@@ -134,6 +134,12 @@ pub fn before(records: &[Record], place: usize) -> Option<&Record> {
     Some(&records[place.checked_sub(1)?]).filter(|_| records[place].follows)
 }
 
+pub fn since_present(records: &[Record], place: usize) -> Option<Nanos> {
+    let record = &records[place];
+    let by_times = || Some(record.present - before(records, place)?.present);
+    record.since_present.get().or_else(by_times)
+}
+
 /// The places within `reach` of `place`, among `count`.
 pub fn around(place: usize, reach: usize, count: usize) -> Range<usize> {
     place.saturating_sub(reach)..count.min(place + reach + 1)

@@ -2,8 +2,10 @@
 
 use std::collections::BTreeMap;
 
+use super::bottleneck::{self, Samples, cpu_time};
 use super::change::{self, Change};
-use super::frame::{animation_error, since_present};
+use super::cadence::since_present;
+use super::frame::animation_error;
 use super::gap::{Gap, GapKind};
 use super::inputs::{self, Reads};
 use super::rhythm::Rhythm;
@@ -93,6 +95,14 @@ fn summary(timeline: &Timeline<'_>, listed: usize) -> Summary {
     let cadence_changes = cadence::changes(records, &on_screen);
     let standing_queue = queue::standing(records, &on_screen, latest.limit.is_some());
 
+    let samples = Samples::of(timeline);
+    let stretches = samples.stretches(timeline);
+    (rhythm.breaks).retain(|&(interval, _)| !samples.explain(timeline, interval));
+    let active = (0..records.len()).filter(|&place| !rhythm.is_paused(place));
+    let cpu_times = active.filter_map(|place| cpu_time(records, place, source));
+    let cpu_time_ms = Spread::of(&mut Vec::from_iter(cpu_times));
+    let gpu_time_ms = spread(Record::gpu_busy);
+
     let mut stutters = blame::judge(records, std::mem::take(&mut rhythm.breaks));
     let mut stalls = stalls::find(records, &on_screen, &stutters);
     stalls.sort_by_key(|(_, finding)| -finding.took);
@@ -169,6 +179,12 @@ fn summary(timeline: &Timeline<'_>, listed: usize) -> Summary {
         presented_low_1_percent_fps: presented_low,
         displayed_fps: rate(display_interval_ms.map(|spread| spread.mean)),
         low_1_percent_fps: low,
+        limited_by: bottleneck::overall(&stretches),
+        stretches,
+        cpu_time_ms,
+        gpu_time_ms,
+        cpu_bound_fps: rate(cpu_time_ms.map(|spread| spread.p50)),
+        gpu_bound_fps: rate(gpu_time_ms.map(|spread| spread.p50)),
         display_interval_ms,
         present_interval_ms,
         latency_ms: spread(|record| Some(record.displayed.get()? - record.present)),

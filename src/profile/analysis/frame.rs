@@ -1,6 +1,7 @@
 //! One present, with what can be worked out from its neighbours.
 
-use super::cadence::{self, Interval, before};
+use super::bottleneck::cpu_time;
+use super::cadence::{self, Interval, before, since_present};
 use super::inputs::{self, Reads};
 use super::timeline::Timeline;
 use crate::profile::model::{CountedFrom, Nanos, Record, Times, Window};
@@ -32,6 +33,14 @@ pub struct AnalysedFrame {
     pub present_start: i64,
     /// When the present call had done its work.
     pub present_end: Option<i64>,
+    /// Its time on the presenting thread, outside the waits that were seen.
+    pub cpu_time: Option<i64>,
+    /// When the GPU began its work on it.
+    pub gpu_start: Option<i64>,
+    /// When the GPU ended that.
+    pub gpu_end: Option<i64>,
+    /// For how long in between the GPU was busy.
+    pub gpu_time: Option<i64>,
     /// When its rendering ended.
     pub rendered: Option<i64>,
     /// When the compositor had it, finished: the latest such time that is known.
@@ -62,12 +71,6 @@ pub struct AnalysedFrame {
 
 fn cpu_start(records: &[Record], place: usize) -> Option<Nanos> {
     before(records, place)?.returned.get()
-}
-
-pub fn since_present(records: &[Record], place: usize) -> Option<Nanos> {
-    let record = &records[place];
-    let by_times = || Some(record.present - before(records, place)?.present);
-    record.since_present.get().or_else(by_times)
 }
 
 /// A frame shows the moment that the program declared, or else is taken to show the one at
@@ -128,6 +131,10 @@ impl AnalysedFrame {
             acquire_end: record.acquired.get(),
             present_start: record.present,
             present_end: record.returned.get(),
+            cpu_time: cpu_time(records, place, timeline.source()),
+            gpu_start: record.gpu_start(),
+            gpu_end: record.gpu_end(),
+            gpu_time: record.gpu_busy(),
             rendered: record.rendered.get(),
             ready: record.ready(),
             displayed: record.displayed.get(),

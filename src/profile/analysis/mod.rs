@@ -1,6 +1,7 @@
 //! The figures of a window or a swapchain, and the causes of its stutters.
 
 mod blame;
+mod bottleneck;
 mod cadence;
 mod cause;
 mod change;
@@ -19,6 +20,7 @@ mod summary;
 mod targets;
 mod timeline;
 
+pub use bottleneck::{LimitedBy, Stretch};
 pub use cause::Cause;
 pub use change::Change;
 pub use frame::AnalysedFrame;

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+use super::bottleneck::{LimitedBy, Stretch};
 use super::cause::Cause;
 use super::change::Change;
 use super::gap::Gap;
@@ -77,6 +78,18 @@ pub struct Summary {
     pub displayed_fps: Option<f64>,
     /// The rate of the longest 1% of the display intervals.
     pub low_1_percent_fps: Option<f64>,
+    /// What limits the rate for most of the run, if the times tell.
+    pub limited_by: Option<LimitedBy>,
+    /// The same for each part of the run. There is more than one if the answer changes.
+    pub stretches: Vec<Stretch>,
+    /// Each frame's time on the presenting thread, outside the waits that were seen.
+    pub cpu_time_ms: Option<Spread>,
+    /// For how long the GPU was busy with each frame.
+    pub gpu_time_ms: Option<Spread>,
+    /// The rate that the median CPU time alone would allow.
+    pub cpu_bound_fps: Option<f64>,
+    /// The rate that the median GPU time alone would allow.
+    pub gpu_bound_fps: Option<f64>,
     /// For how long each frame stayed on the screen.
     pub display_interval_ms: Option<Spread>,
     /// From each present to the next.

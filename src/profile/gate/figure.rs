@@ -28,6 +28,10 @@ pub enum Figure {
     /// The 90th percentile of the animation error. The worst frames are the stutters,
     /// which have an error whatever the program animates to.
     AnimationError,
+    /// The median time of a frame on the CPU.
+    CpuTime,
+    /// The median time of a frame on the GPU.
+    GpuTime,
     /// How many stutters there were.
     Stutters,
     /// How many of them are blamed on [the application](Cause::Application).
@@ -76,6 +80,8 @@ impl Figure {
             Self::WorkLatency => Some(s.work_latency_ms?.p50),
             Self::InputLatency => Some(s.input_latency_ms?.p99),
             Self::AnimationError => Some(s.animation_error_ms?.p90),
+            Self::CpuTime => Some(s.cpu_time_ms?.p50),
+            Self::GpuTime => Some(s.gpu_time_ms?.p50),
             Self::Stutters => found(s.stutters),
             Self::AppStutters => found(Some(
                 *s.stutters_by_cause.get(&Cause::Application).unwrap_or(&0),
@@ -99,6 +105,8 @@ impl Figure {
             Self::PresentedFps
                 | Self::PresentedLowFps
                 | Self::LongestPresentInterval
+                | Self::CpuTime
+                | Self::GpuTime
                 | Self::Hidden
                 | Self::Idle
                 | Self::DroppedRecords
@@ -119,6 +127,8 @@ impl Figure {
             Self::WorkLatency => ("median work to display", " ms"),
             Self::InputLatency => ("99% input to display", " ms"),
             Self::AnimationError => ("90% animation error", " ms"),
+            Self::CpuTime => ("median CPU time", " ms"),
+            Self::GpuTime => ("median GPU time", " ms"),
             Self::Stutters => ("stutters", ""),
             Self::AppStutters => ("stutters of the application", ""),
             Self::Stalls => ("stalls", ""),

@@ -88,6 +88,12 @@ pub struct Record {
     pub thread: Option<NonZeroU32>,
     /// That thread's CPU time, in microseconds that wrap around.
     pub cpu: Option<NonZeroU32>,
+    /// For how long that thread waited, since the present before began.
+    pub waited: CoarseNanos,
+    /// From the present call to the start and to the end of its work on the GPU.
+    pub gpu_start: CoarseNanos,
+    pub gpu_end: CoarseNanos,
+    pub gpu_busy: CoarseNanos,
     /// From the earliest input that it shows to its display, and from the earliest click.
     pub since_input: CoarseNanos,
     pub since_click: CoarseNanos,
@@ -110,7 +116,7 @@ pub struct Record {
 }
 
 // A million records must leave room for their analysis in 200 MB.
-const _: () = assert!(size_of::<Record>() <= 128);
+const _: () = assert!(size_of::<Record>() <= 144);
 
 impl Record {
     pub fn flags(&self) -> FeedbackFlags {
@@ -123,6 +129,22 @@ impl Record {
 
     pub fn input_sampled(&self) -> Option<Nanos> {
         self.input.after(self.present)
+    }
+
+    pub fn waited(&self) -> Option<Nanos> {
+        self.waited.after(0)
+    }
+
+    pub fn gpu_start(&self) -> Option<Nanos> {
+        self.gpu_start.after(self.present)
+    }
+
+    pub fn gpu_end(&self) -> Option<Nanos> {
+        self.gpu_end.after(self.present)
+    }
+
+    pub fn gpu_busy(&self) -> Option<Nanos> {
+        self.gpu_busy.after(0)
     }
 
     /// For how long its thread was on a CPU since it presented `before`, if it did.

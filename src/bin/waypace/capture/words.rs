@@ -6,7 +6,7 @@ use waypace::internal::profile::{Change, Source, Stutter, Times};
 use waypace::profile::{Cause, Spread, Summary};
 use waypace::timing::Outcome;
 
-use super::remarks;
+use super::{bottleneck, remarks};
 use crate::terminal::plain;
 
 /// `part` of `whole`, unless there is no whole.
@@ -122,6 +122,8 @@ pub fn spreads(s: &Summary) -> Vec<(&'static str, Spread)> {
     let spreads = [
         ("display interval", s.display_interval_ms),
         ("present interval", s.present_interval_ms),
+        ("CPU time", s.cpu_time_ms),
+        ("GPU time", s.gpu_time_ms),
         ("present to display", s.latency_ms),
         ("work to display", s.work_latency_ms),
         ("input to display", s.input_latency_ms),
@@ -168,15 +170,17 @@ pub fn one_line(s: &Summary) -> String {
     let (title, presents, stutters) = (title(s), s.presents, stutters(s));
     if s.times != Times::Display {
         return format!(
-            "{title}: {presents} presents with no display times, rate {}, 1% low {}, stutters: {stutters}",
+            "{title}: {presents} presents with no display times, rate {}{}, 1% low {}, stutters: {stutters}",
             figure(s.presented_fps, " fps"),
+            bottleneck::aside(s),
             figure(s.presented_low_1_percent_fps, " fps"),
         );
     }
     let mut line = format!(
-        "{title}: {} of {presents} frames shown, rate {}, 1% low {}, {}",
+        "{title}: {} of {presents} frames shown, rate {}{}, 1% low {}, {}",
         s.displayed,
         figure(s.displayed_fps, " fps"),
+        bottleneck::aside(s),
         figure(s.low_1_percent_fps, " fps"),
         latencies(s),
     );

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use waypace::internal::profile::{Stutter, Times};
 use waypace::profile::{Capture, Spread, Summary};
 
+use crate::capture::bottleneck;
 use crate::capture::remarks::{self, Remark};
 use crate::capture::words::{self, figure, percent};
 use crate::terminal::plain;
@@ -12,6 +13,7 @@ use crate::terminal::plain;
 const BAR_WIDTH: usize = 40;
 /// A drag of a window's corner makes hundreds of changes.
 const LISTED_CHANGES: usize = 5;
+const LISTED_STRETCHES: usize = 10;
 const LISTED_SPANS: usize = 10;
 
 pub fn write(out: &mut dyn Write, capture: &Capture, listed: usize) -> io::Result<()> {
@@ -23,12 +25,17 @@ pub fn write(out: &mut dyn Write, capture: &Capture, listed: usize) -> io::Resul
         if place > 0 {
             writeln!(out)?;
         }
-        writeln!(
-            out,
-            "{}: {}\n",
-            words::title(summary),
-            words::setting(summary)
-        )?;
+        let (title, answer) = (words::title(summary), bottleneck::answer(summary));
+        writeln!(out, "{title}: {answer}")?;
+        let changes_of_answer = bottleneck::changes(summary);
+        let unlisted = changes_of_answer.len().saturating_sub(LISTED_STRETCHES);
+        for line in changes_of_answer.take(LISTED_STRETCHES) {
+            writeln!(out, "  {line}")?;
+        }
+        if unlisted > 0 {
+            writeln!(out, "  and {unlisted} more, which --json and --html show")?;
+        }
+        writeln!(out, "\n  {:<10}{}", "Setting", words::setting(summary))?;
         let figures = match summary.times {
             Times::Display => figures_of_display(summary),
             _ => figures_of_presents(summary),

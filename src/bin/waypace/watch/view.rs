@@ -8,13 +8,14 @@ use ratatui::widgets::{Block, Borders, Sparkline, SparklineBar};
 use waypace::internal::profile::{LiveWindow, Times};
 
 use super::source::Source;
+use crate::capture::bottleneck;
 use crate::capture::words::{self, figure};
 use crate::terminal::plain;
 
 /// The time that one column of the plot covers, in seconds.
 const COLUMN_S: f64 = 0.1;
-/// The rows of a window's pane: its title, its figures, two of plot and a stutter at least.
-const MIN_PANE: u16 = 5;
+/// The rows of a window's pane: its title, two of figures, two of plot and a stutter at least.
+const MIN_PANE: u16 = 6;
 const MAX_PANE: u16 = 18;
 /// A window that has shown nothing for this many seconds has no current rate.
 const STALE_S: f64 = 1.5;
@@ -75,10 +76,11 @@ pub fn line(source: &Source<'_>) -> String {
     let running = source.windows().into_iter().filter(|window| !window.ended);
     let parts = running.map(|window| {
         format!(
-            "{}: {}{}",
+            "{}: {}{}; {}",
             words::title(&window.recent),
             figures(window, now),
-            last_stutter(window)
+            last_stutter(window),
+            bottleneck::answer(&window.recent)
         )
     });
     match parts.collect::<Vec<_>>().join(" | ") {
@@ -149,15 +151,17 @@ pub fn draw(frame: &mut Frame<'_>, source: &Source<'_>, first: &mut usize) {
 fn pane(frame: &mut Frame<'_>, area: Rect, window: &LiveWindow, now: f64) {
     let title = format!("─ {} ", words::title(&window.recent));
     let block = Block::new().borders(Borders::TOP).title(title.bold());
-    let listed = (area.height.saturating_sub(2) / 3).max(1);
+    let listed = (area.height.saturating_sub(3) / 3).max(1);
     let rows = [
+        Constraint::Length(1),
         Constraint::Length(1),
         Constraint::Fill(1),
         Constraint::Length(listed),
     ];
-    let [numbers, graph, list] = Layout::vertical(rows).areas(block.inner(area));
+    let [numbers, answer, graph, list] = Layout::vertical(rows).areas(block.inner(area));
     frame.render_widget(block, area);
     frame.render_widget(Line::from(figures(window, now)), numbers);
+    frame.render_widget(Line::from(bottleneck::answer(&window.recent)), answer);
     plot(frame, graph, window, now);
     for (s, row) in window.latest_stutters.iter().rev().zip(list.rows()) {
         let when = format!("{:>7.1} s {:>6.1} ms  ", s.time_s, s.interval_ms);

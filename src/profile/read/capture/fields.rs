@@ -36,6 +36,7 @@ impl FrameLine<'_> {
     pub(super) fn record(&self) -> Result<Record, String> {
         let present = since_boot(self.t)?;
         let at = |offset: Option<Nanos>| Time::from(offset.map(|it| present + bounded(it)));
+        let length = |nanos: Option<u64>| nanos.map(|it| it.min(MAX_OFFSET as u64) as Nanos).into();
         let cpu_micros = self.cpu.map(|cpu| ((cpu / 1000) as u32).max(1));
         Ok(Record {
             number: self.frame,
@@ -45,6 +46,10 @@ impl FrameLine<'_> {
             input: self.input.map(bounded).into(),
             thread: self.thread.and_then(NonZeroU32::new),
             cpu: cpu_micros.and_then(NonZeroU32::new),
+            waited: length(self.waited),
+            gpu_start: self.gpu_start.map(bounded).into(),
+            gpu_end: self.gpu_end.map(bounded).into(),
+            gpu_busy: length(self.gpu_busy),
             acquire: at(self.acquire),
             acquired: at(self.acquired.max(self.callback)),
             returned: at(self.returned),
