@@ -2,11 +2,10 @@
 
 use serde_json::Value;
 use waypace::internal::timing::{FrameRecord, GpuTime, StreamInfo};
-use waypace::profile::Recorder;
 use waypace::timing::{FeedbackFlags, FrameRate, Outcome, PresentMode, Refresh};
 
 use crate::simulation::{CYCLE, MS, START, noise};
-use crate::tool::*;
+use crate::tool::{Folder, assert_has};
 
 /// How a program runs its frames.
 #[derive(Clone, Copy, Debug)]
@@ -35,7 +34,11 @@ fn program(cpu: u64, gpu: u64) -> Program {
 impl Program {
     fn fifo(self, images: usize) -> Self {
         let mode = PresentMode::Fifo;
-        Self { mode, images, ..self }
+        Self {
+            mode,
+            images,
+            ..self
+        }
     }
 
     fn in_turn(self) -> Self {
@@ -70,7 +73,10 @@ impl Program {
             frame.displayed = Some(shown.next_multiple_of(CYCLE));
             (frame.outcome, frame.flags) = (Outcome::Presented, FeedbackFlags::from_bits(1));
             frame.refresh = Refresh::Fixed(std::time::Duration::from_nanos(CYCLE));
-            if let Some(before) = frames.last_mut().filter(|it| it.displayed == frame.displayed) {
+            if let Some(before) = frames
+                .last_mut()
+                .filter(|it| it.displayed == frame.displayed)
+            {
                 (before.displayed, before.outcome) = (None, Outcome::Discarded);
             }
             frames.push(frame);
@@ -79,22 +85,19 @@ impl Program {
 }
 
 /// Records the programs one after another, as one window.
-fn record(path: &std::path::Path, programs: &[Program], change: impl Fn(&mut FrameRecord)) {
+fn record(programs: &[Program], change: impl Fn(&mut FrameRecord)) -> Folder {
     let mut frames = Vec::new();
     programs.iter().for_each(|it| it.play(&mut frames));
     frames.iter_mut().for_each(change);
     let mut info = StreamInfo::default();
     info.limit = programs[0].limit.and_then(|fps| FrameRate::new(fps, 1));
-    let recorder = std::sync::Arc::new(Recorder::create(path).unwrap());
-    let mut sink = recorder.stream(&info);
-    frames.iter().for_each(|frame| sink.record(frame));
+    let folder = Folder::new();
+    folder.record_streams("c", [(info, &frames[..])]);
+    folder
 }
 
 fn summary(programs: &[Program], change: impl Fn(&mut FrameRecord)) -> Value {
-    let file = tempfile::NamedTempFile::new().unwrap();
-    record(file.path(), programs, change);
-    let capture = waypace::profile::Capture::open(file.path()).unwrap();
-    serde_json::to_value(capture.busiest_window().unwrap().summary()).unwrap()
+    serde_json::to_value(&record(programs, change).windows()[0]).unwrap()
 }
 
 #[test]
@@ -108,13 +111,20 @@ fn each_kind_is_told_over_work_of_1_to_30_ms_on_either_side() {
             std::cmp::Ordering::Greater => &["cpu"],
         };
         // A side that adds under a tenth is not worth a mention.
-        let in_turn = if (sum - most) * 10 > sum { &["both"] } else { side };
+        let in_turn = if (sum - most) * 10 > sum {
+            &["both"]
+        } else {
+            side
+        };
         let limit = Some(15);
         for (program, expected) in [
             (free, side),
             (free.in_turn(), in_turn),
             (free.fifo(4), if most <= 16 { &["display"] } else { side }),
-            (free.fifo(4).in_turn(), if sum <= 17 { &["display"] } else { in_turn }),
+            (
+                free.fifo(4).in_turn(),
+                if sum <= 17 { &["display"] } else { in_turn },
+            ),
             (Program { limit, ..free }, &["limit"]),
         ] {
             let s = summary(&[program], |_| ());
@@ -130,7 +140,12 @@ fn each_kind_is_told_over_work_of_1_to_30_ms_on_either_side() {
 
 #[test]
 fn work_that_just_misses_a_retrace_is_blamed_for_the_half_rate() {
-    for (cpu, gpu, expected) in [(18, 1, "cpu"), (2, 19, "gpu"), (19, 8, "cpu"), (9, 9, "both")] {
+    for (cpu, gpu, expected) in [
+        (18, 1, "cpu"),
+        (2, 19, "gpu"),
+        (19, 8, "cpu"),
+        (9, 9, "both"),
+    ] {
         let s = summary(&[program(cpu, gpu).fifo(2)], |_| ());
         assert_eq!(s["displayed_fps"].as_f64().unwrap().round(), 30.0);
         assert_eq!(s["limited_by"], expected, "{cpu} + {gpu}");
@@ -141,7 +156,10 @@ fn work_that_just_misses_a_retrace_is_blamed_for_the_half_rate() {
 fn a_rate_that_is_steadily_too_low_is_no_list_of_stutters_but_a_hitch_in_it_is_one() {
     let steady = program(10, 10).fifo(4).in_turn();
     let s = summary(&[steady], |_| ());
-    assert_eq!((&s["limited_by"], &s["stutters"]), (&"both".into(), &0.into()));
+    assert_eq!(
+        (&s["limited_by"], &s["stutters"]),
+        (&"both".into(), &0.into())
+    );
     let hitch = |frame: &mut FrameRecord| {
         let delay = 3 * CYCLE * u64::from(frame.frame >= 70);
         frame.present_start += delay;
@@ -150,7 +168,10 @@ fn a_rate_that_is_steadily_too_low_is_no_list_of_stutters_but_a_hitch_in_it_is_o
         times.into_iter().flatten().for_each(|time| *time += delay);
     };
     let s = summary(&[steady], hitch);
-    assert_eq!((&s["limited_by"], &s["stutters"]), (&"both".into(), &1.into()));
+    assert_eq!(
+        (&s["limited_by"], &s["stutters"]),
+        (&"both".into(), &1.into())
+    );
     assert_eq!(s["worst_stutters"][0]["frame"], 70);
 }
 
@@ -158,28 +179,39 @@ fn a_rate_that_is_steadily_too_low_is_no_list_of_stutters_but_a_hitch_in_it_is_o
 fn with_no_gpu_times_a_wait_that_nobody_saw_is_not_taken_for_the_cpu() {
     let blind = |frame: &mut FrameRecord| (frame.gpu, frame.waited) = (None, None);
     let s = summary(&[program(2, 25).fifo(4).in_turn()], blind);
-    assert_eq!((&s["limited_by"], &s["gpu_time_ms"]), (&Value::Null, &Value::Null));
+    assert_eq!(
+        (&s["limited_by"], &s["gpu_time_ms"]),
+        (&Value::Null, &Value::Null)
+    );
     let spinning = |frame: &mut FrameRecord| {
         blind(frame);
         (frame.thread, frame.thread_cpu) = (Some(7), Some(frame.present_start));
     };
-    assert_eq!(summary(&[program(25, 2).fifo(4)], spinning)["limited_by"], "cpu");
+    assert_eq!(
+        summary(&[program(25, 2).fifo(4)], spinning)["limited_by"],
+        "cpu"
+    );
 }
 
 #[test]
 fn the_report_says_when_the_answer_changes_and_the_gate_bounds_each_side() {
-    let file = tempfile::NamedTempFile::new().unwrap();
     let gpu_bound = program(4, 25).fifo(4);
-    record(file.path(), &[program(4, 5).fifo(4), gpu_bound, gpu_bound], |_| ());
-    let path = file.path().to_str().unwrap();
-    let report = waypace(&["report", path]).stdout;
-    let first = "mostly limited by the GPU; CPU 4.0 ms a frame (enough for 250 fps), GPU 2";
-    assert!(report.lines().next().unwrap().contains(first), "{report}");
-    assert!(report.contains("from 0.0 s, 60.0 fps, limited by the display"), "{report}");
-    assert!(report.contains("from 3.1 s, 40.0 fps, limited by the GPU"), "{report}");
+    let folder = record(&[program(4, 5).fifo(4), gpu_bound, gpu_bound], |_| ());
+    let report = folder.waypace("report c").ok();
+    let first = ["mostly limited by the GPU; CPU 4.0 ms a frame (enough for 250 fps), GPU 2"];
+    assert_has(report.lines().next().unwrap(), &first);
+    let changes = [
+        "from 0.0 s, 60.0 fps, limited by the display",
+        "from 3.1 s, 40.0 fps, limited by the GPU",
+    ];
+    assert_has(&report, &changes);
 
-    let check = |cpu, gpu| waypace(&["check", path, "--max-cpu-time", cpu, "--max-gpu-time", gpu]);
-    assert!(check("4.2", "26").stdout.starts_with("ok"));
-    assert!(check("3.8", "26").stdout.contains("above --max-cpu-time 3.8"));
-    assert!(check("4.2", "20").stdout.contains("above --max-gpu-time 20"));
+    let check = |cpu, gpu| {
+        folder.waypace(&format!(
+            "check c --max-cpu-time {cpu} --max-gpu-time {gpu}"
+        ))
+    };
+    check(4.2, 26).ok();
+    assert_has(&check(3.8, 26).out, &["above --max-cpu-time 3.8"]);
+    assert_has(&check(4.2, 20).out, &["above --max-gpu-time 20"]);
 }

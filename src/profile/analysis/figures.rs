@@ -3,8 +3,8 @@
 use std::collections::BTreeMap;
 
 use super::bottleneck::{self, Samples, cpu_time};
-use super::change::{self, Change};
 use super::cadence::since_present;
+use super::change::{self, Change};
 use super::frame::animation_error;
 use super::gap::{Gap, GapKind};
 use super::inputs::{self, Reads};

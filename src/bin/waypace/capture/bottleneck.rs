@@ -39,7 +39,10 @@ pub fn answer(s: &Summary) -> String {
 pub fn changes(s: &Summary) -> impl ExactSizeIterator<Item = String> {
     let line = |it: &Stretch| {
         let (by, sides) = (name(it.limited_by), sides(it.cpu_ms, it.gpu_ms));
-        format!("from {:.1} s, {:.1} fps, limited by {by}; {sides}", it.time_s, it.fps)
+        format!(
+            "from {:.1} s, {:.1} fps, limited by {by}; {sides}",
+            it.time_s, it.fps
+        )
     };
     let count = s.stretches.len() * usize::from(s.stretches.len() > 1);
     s.stretches[..count].iter().map(line)
@@ -47,6 +50,8 @@ pub fn changes(s: &Summary) -> impl ExactSizeIterator<Item = String> {
 
 /// A few words to follow a rate, if the answer is known.
 pub fn aside(s: &Summary) -> String {
-    let words = s.limited_by.map(|it| format!(" (limited by {})", name(Some(it))));
+    let words = s
+        .limited_by
+        .map(|it| format!(" (limited by {})", name(Some(it))));
     words.unwrap_or_default()
 }
