@@ -202,7 +202,7 @@ fn the_report_says_when_the_answer_changes_and_the_gate_bounds_each_side() {
     assert_has(report.lines().next().unwrap(), &first);
     let changes = [
         "from 0.0 s, 60.0 fps, limited by the display",
-        "from 3.1 s, 40.0 fps, limited by the GPU",
+        "from 3.1 s, 39.9 fps, limited by the GPU",
     ];
     assert_has(&report, &changes);
 

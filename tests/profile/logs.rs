@@ -106,7 +106,8 @@ fn mangohuds_log_gives_figures_of_presents_and_says_so() {
     assert_has(
         &text,
         &[
-            "my_game: MangoHud log",
+            "my_game: what limits the rate is unknown",
+            "Setting MangoHud log",
             "no display times",
             "1 (1 unknown) among the presents",
         ],

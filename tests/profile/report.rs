@@ -95,7 +95,8 @@ fn the_text_gives_the_same_figures() {
     let text = Folder::with(SAMPLE).waypace("report c").ok();
     let text = text.split_whitespace().collect::<Vec<_>>().join(" ");
     for part in [
-        "game (pid 4100, 1920x1080): fifo, waypace's WSI, DP-1, 60.00 Hz",
+        "game (pid 4100, 1920x1080): limited by the display; CPU 8.6 ms a frame",
+        "Setting fifo, waypace's WSI, DP-1, 60.00 Hz",
         "displayed 53.1 fps, 1% low 15.0 fps",
         "100.0% vsynced, 50.0% zero-copy",
         "1 of 24 missed",

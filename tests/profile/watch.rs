@@ -118,16 +118,21 @@ fn more_windows_than_fit_can_be_scrolled_and_any_size_will_do() {
     let window = |n| open(&recorder, n, &format!("No. {n}\x1b[?1049l"), &stuttering());
     let _sinks: Vec<_> = (1..=6).map(window).collect();
     let mut terminal = Terminal::run(folder.command("watch c"));
-    let text = terminal.shows(&["windows 1 to 4 of 6", r"No. 1\u{1b}[?1049l", "No. 4"]);
+    let text = terminal.shows(&[
+        "windows 1 to 3 of 6",
+        r"No. 1\u{1b}[?1049l",
+        "No. 3",
+        "limited by the display",
+    ]);
     assert!(
-        terminal.screen().alternate_screen() && !text.contains("No. 5"),
+        terminal.screen().alternate_screen() && !text.contains("No. 4"),
         "{text}"
     );
     // Keys that come together count one by one.
-    terminal.press("\x1b[B\x1b[B");
-    terminal.shows(&["windows 3 to 6 of 6", "No. 6"]);
+    terminal.press("\x1b[B\x1b[B\x1b[B");
+    terminal.shows(&["windows 4 to 6 of 6", "No. 6"]);
     terminal.press("jjjk");
-    terminal.shows(&["windows 2 to 5 of 6"]);
+    terminal.shows(&["windows 3 to 5 of 6"]);
 
     terminal.resize(9, 2);
     terminal.shows(&["q quits\n─ game"]);

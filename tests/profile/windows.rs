@@ -169,7 +169,10 @@ fn a_subsurface_goes_by_its_windows_title() {
     let text = Folder::with(WINDOWS).waypace("report c").ok();
     assert_has(
         &text,
-        &["player \"film.mkv\" (subsurface, pid 4101, 1280x720): mailbox, seen by the proxy"],
+        &[
+            "player \"film.mkv\" (subsurface, pid 4101, 1280x720): limited by the display",
+            "Setting mailbox, seen by the proxy",
+        ],
     );
 }
 
