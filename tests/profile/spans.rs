@@ -58,7 +58,7 @@ fn a_stutter_names_the_innermost_span_that_grew() {
     let evidence = "span \"physics\" took 81.0 ms, usually 1.0";
     assert_has(
         &folder.waypace("report c").ok(),
-        &[evidence, "Spans (ms)", "draw 1.00 1.00"],
+        &[evidence, "Spans (ms)", "draw 100 1.00 1.00 1.00"],
     );
 
     let mut follower = Follower::new(std::fs::File::open(folder.path("c")).unwrap());
@@ -165,4 +165,19 @@ fn a_window_tells_1024_names_apart() {
     assert_eq!(spans.len(), 1025);
     assert_eq!(spans.iter().map(|it| it.count).sum::<usize>(), 2000);
     assert_has(&folder.waypace("report c").ok(), &["and 1015 more"]);
+}
+
+#[test]
+fn spans_give_their_count_and_their_time_a_frame_on_each_side() {
+    let frames = hitch();
+    let folder = recorded(&frames, |from, to| {
+        let wait = |n: u64| Span::new("wait", from - 9 * n * MS, from - 9 * (n - 1) * MS, MAIN);
+        let at_start = (1..=4).filter(|_| to == frames[0].present_start).map(wait);
+        Vec::from_iter(at_start.chain([Span::new("wait", to, to + MS, Span::GPU)]))
+    });
+    let rows = [
+        "Spans (ms) count per frame min median 90% 99% 99.9% max wait 4 0.36 9.00",
+        "GPU passes (ms) count per frame min median 90% 99% 99.9% max wait 100 1.00 1.00",
+    ];
+    assert_has(&folder.waypace("report c").ok(), &rows);
 }

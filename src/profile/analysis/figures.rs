@@ -215,7 +215,7 @@ fn summary(timeline: &Timeline<'_>, listed: usize) -> Summary {
         worst_stalls: (stalls.iter().take(listed))
             .map(|stall| Stutter::of_stall(timeline, stall))
             .collect(),
-        spans: spans::figures(&window.spans, timeline.span_records()),
+        spans: spans::figures(&window.spans, timeline.span_records(), records.len()),
         gaps: Vec::from_iter(rhythm.gaps.iter().map(|(kind, time)| Gap {
             time_s: timeline.time_s(time.start),
             length_s: seconds(time.end - time.start),

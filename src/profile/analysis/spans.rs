@@ -8,18 +8,23 @@ use super::cadence::around;
 use super::spread::{Spread, rank};
 use super::targets::ASSUMED_CYCLE;
 use crate::profile::model::{Nanos, Record, SpanRecord, Spans, millis};
+use crate::timing::Span;
 
 /// A span is judged against this many frames on each side.
 const NEIGHBOURS: usize = 8;
 
-/// All spans of one name.
+/// All spans of one name on the CPU, or all on the GPU.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct SpanFigures {
     /// What the program calls them. It may hold any character.
     pub name: String,
+    /// They are passes on the GPU.
+    pub on_gpu: bool,
     /// How many there are.
     pub count: usize,
+    /// Their whole length, shared among all the presents.
+    pub ms_per_frame: f64,
     /// How long each took.
     pub length_ms: Spread,
 }
@@ -38,20 +43,25 @@ pub struct GrownSpan {
     pub usual_ms: f64,
 }
 
-/// The figures of `some` of the spans, the name with the longest span first.
-pub fn figures(spans: &Spans, some: &[SpanRecord]) -> Vec<SpanFigures> {
-    let mut lengths = vec![Vec::new(); spans.names.len()];
+/// The figures of `some` of the spans, which lie among so many `presents`.
+/// The name with the longest span comes first.
+pub fn figures(spans: &Spans, some: &[SpanRecord], presents: usize) -> Vec<SpanFigures> {
+    let mut lengths = BTreeMap::<_, Vec<Nanos>>::new();
     for span in some {
-        lengths[span.name as usize].push(span.end - span.start);
+        let of_kind = lengths.entry((span.name, span.thread == Span::GPU));
+        of_kind.or_default().push(span.end - span.start);
     }
-    let named = spans.names.iter().zip(lengths);
-    let mut figures = Vec::from_iter(named.filter_map(|(name, mut lengths)| {
+    let of_kind = |((name, on_gpu), mut lengths): ((u32, bool), Vec<Nanos>)| {
+        let length_ms = Spread::of(&mut lengths)?;
         Some(SpanFigures {
-            length_ms: Spread::of(&mut lengths)?,
-            name: name.clone(),
+            name: spans.names[name as usize].clone(),
+            on_gpu,
             count: lengths.len(),
+            ms_per_frame: length_ms.mean * lengths.len() as f64 / presents as f64,
+            length_ms,
         })
-    }));
+    };
+    let mut figures = Vec::from_iter(lengths.into_iter().filter_map(of_kind));
     figures.sort_by(|a, b| b.length_ms.max.total_cmp(&a.length_ms.max));
     figures
 }

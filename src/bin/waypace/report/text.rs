@@ -131,35 +131,40 @@ fn counts(s: &Summary) -> impl Iterator<Item = Remark> {
 }
 
 fn spreads(out: &mut dyn Write, s: &Summary) -> io::Result<()> {
-    spread_table(out, "Milliseconds", words::spreads(s))?;
-    let spans = s.spans.iter().take(LISTED_SPANS);
-    spread_table(
-        out,
-        "Spans (ms)",
-        spans.map(|it| (plain(&it.name), it.length_ms)).collect(),
-    )?;
-    match s.spans.len().saturating_sub(LISTED_SPANS) {
-        0 => Ok(()),
-        more => writeln!(out, "  and {more} more, which --json and --html show"),
+    let rows = words::spreads(s).into_iter();
+    let rows = rows.map(|(label, spread)| (label.into(), String::new(), spread));
+    spread_table(out, ["Milliseconds", ""], rows.collect())?;
+    for (heading, on_gpu) in [("Spans (ms)", false), ("GPU passes (ms)", true)] {
+        let mut spans = s.spans.iter().filter(|it| it.on_gpu == on_gpu);
+        let rows = spans.by_ref().take(LISTED_SPANS).map(|it| {
+            let amount = format!(" {:>8} {:>9.2}", it.count, it.ms_per_frame);
+            (plain(&it.name), amount, it.length_ms)
+        });
+        spread_table(out, [heading, "    count per frame"], rows.collect())?;
+        if let more @ 1.. = spans.count() {
+            writeln!(out, "  and {more} more, which --json and --html show")?;
+        }
     }
+    Ok(())
 }
 
+/// The heading and each row have a label, and then any columns that come before the spread.
 fn spread_table(
     out: &mut dyn Write,
-    heading: &str,
-    rows: Vec<(impl AsRef<str>, Spread)>,
+    [heading, columns]: [&str; 2],
+    rows: Vec<(String, String, Spread)>,
 ) -> io::Result<()> {
-    let widths = rows.iter().map(|row| row.0.as_ref().chars().count());
+    let widths = rows.iter().map(|row| row.0.chars().count());
     let Some(width) = widths.max().map(|width| width.max(20)) else {
         return Ok(());
     };
-    write!(out, "\n  {heading:<width$}")?;
+    write!(out, "\n  {heading:<width$}{columns}")?;
     for heading in ["min", "median", "90%", "99%", "99.9%", "max"] {
         write!(out, " {heading:>8}")?;
     }
     writeln!(out)?;
-    for (label, s) in rows {
-        write!(out, "  {:<width$}", label.as_ref())?;
+    for (label, columns, s) in rows {
+        write!(out, "  {label:<width$}{columns}")?;
         for value in [s.min, s.p50, s.p90, s.p99, s.p99_9, s.max] {
             write!(out, " {value:>8.2}")?;
         }
