@@ -1,12 +1,14 @@
 //! `--csv` and `--trace`.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::process::Command;
 
-use serde_json::Value;
-use waypace::profile::Capture;
+use serde_json::{Value, json};
+use waypace::internal::timing::GpuTime;
+use waypace::profile::{Capture, Summary};
 
-use crate::simulation::{Display, LIGHT, cadence, discard};
+use crate::logs::read;
+use crate::simulation::{Display, LIGHT, MS, cadence, discard};
 use crate::tool::{Folder, Ran, SAMPLE, WINDOWS, assert_about, assert_has, summaries, with_name};
 
 #[test]
@@ -27,6 +29,8 @@ fn columns_have_presentmons_meanings_and_na_for_unknown() {
         ("MsInPresentAPI", ["0.1000"; 4]),
         ("CPUStartTime", ["NA", "0.1000", "16.7667", "33.4333"]),
         ("MsCPUBusy", ["NA", "16.5667", "16.5667", "33.2333"]),
+        ("MsGPUBusy", ["NA"; 4]),
+        ("TimeInMs", ["0.0000", "16.6667", "33.3333", "66.6667"]),
         ("DisplayLatency", ["NA", "NA", "31.2333", "47.9000"]),
         (
             "Outcome",
@@ -75,6 +79,77 @@ fn each_format_of_table_reads_back_with_the_same_rates() {
     }
 }
 
+/// Each frame has 4 ms of work on the CPU, and 5 on the GPU with a wait of 1 among them.
+fn with_work() -> Folder {
+    let mut frames = cadence([1; 40]);
+    for frame in &mut frames {
+        let (start, busy) = (frame.present_start - MS, 5 * MS);
+        let end = start + 6 * MS;
+        (frame.gpu, frame.waited) = (Some(GpuTime { start, end, busy }), Some(12_666_667));
+    }
+    Folder::recorded(&frames)
+}
+
+const WORK: [(&str, f64); 6] = [
+    ("MsCPUBusy", 4.0),
+    ("MsCPUWait", 12.6667),
+    ("MsGPULatency", 15.5667),
+    ("MsGPUTime", 6.0),
+    ("MsGPUBusy", 5.0),
+    ("MsGPUWait", 1.0),
+];
+
+#[test]
+fn the_tables_have_each_sides_work_and_it_reads_back() {
+    let recorded = with_work();
+    let read_back = ["waypace", "presentmon"].map(|format| {
+        let command = format!("report c --csv - --csv-format {format}");
+        Folder::with(recorded.waypace(&command).ok())
+    });
+    for folder in read_back.iter().chain([&recorded]) {
+        for (name, ms) in WORK {
+            assert_about(folder.column(name)[9].parse().ok(), ms);
+        }
+        let s = folder.summary();
+        assert_eq!(s["limited_by"], "display");
+        assert_about(s["cpu_time_ms"]["max"].as_f64(), 4.0);
+        assert_about(s["gpu_time_ms"]["max"].as_f64(), 5.0);
+        assert_about(s["rendered_fps"].as_f64(), 60.0);
+    }
+}
+
+#[test]
+fn a_client_of_the_proxy_has_no_cpu_time_when_it_is_read_back() {
+    let table = Folder::with(WINDOWS).waypace("report c --csv -").ok();
+    let known = |windows: Vec<Summary>| {
+        let names = windows.into_iter().filter(|s| s.cpu_time_ms.is_some());
+        BTreeSet::from_iter(names.map(|s| s.program))
+    };
+    let recorded = known(Folder::with(WINDOWS).windows());
+    assert_eq!(recorded.len(), 2);
+    assert_eq!(
+        known(summaries(&Capture::read(table.as_bytes()).unwrap())),
+        recorded
+    );
+}
+
+/// Its `MsCPUBusy` has the waits in it, and leads from `CPUStartTime` to the present.
+#[test]
+fn a_table_of_release_0_1_0_reads_as_its_capture_does() {
+    let recorded = read(include_str!("captures/0.1.0/capture.jsonl"));
+    let table = read(include_str!("captures/0.1.0/table.csv"));
+    assert_eq!(table.len(), recorded.len());
+    for (table, recorded) in table.iter().zip(recorded) {
+        assert_about(table.presented_fps, recorded.presented_fps.unwrap());
+        assert_about(table.displayed_fps, recorded.displayed_fps.unwrap());
+        assert_about(
+            table.latency_ms.map(|it| it.p50),
+            recorded.latency_ms.unwrap().p50,
+        );
+        assert_eq!(table.gpu_time_ms, None);
+    }
+}
+
 #[test]
 fn a_recording_with_no_display_times_has_none_when_it_is_read_back() {
     for format in ["waypace", "presentmon"] {
@@ -102,10 +177,11 @@ fn the_table_for_presentmons_importers_has_the_columns_that_they_look_for() {
         .collect();
     let expected = [
         "Dropped,TimeInSeconds,MsBetweenPresents,MsBetweenDisplayChange,MsInPresentAPI,\
-         MsUntilRenderComplete,MsUntilDisplayed,MsAnimationError",
-        "0,0.0000000,NA,NA,0.1000,1.0000,14.6667,NA",
-        "1,0.0166667,16.6667,0.0000,0.1000,1.0000,0.0000,NA",
-        "0,0.0333333,16.6667,33.3333,0.1000,1.0000,14.6667,NA",
+         MsUntilRenderComplete,MsUntilDisplayed,MsAnimationError,\
+         MsCPUBusy,MsCPUWait,MsGPULatency,MsGPUTime,MsGPUBusy,MsGPUWait",
+        "0,0.0000000,NA,NA,0.1000,1.0000,14.6667,NA,NA,NA,NA,NA,NA,NA",
+        "1,0.0166667,16.6667,0.0000,0.1000,1.0000,0.0000,NA,16.5667,0.1000,NA,NA,NA,NA",
+        "0,0.0333333,16.6667,33.3333,0.1000,1.0000,14.6667,NA,16.5667,0.1000,NA,NA,NA,NA",
     ];
     assert_eq!(rows, expected);
 }
@@ -156,6 +232,36 @@ fn the_trace_has_each_present_and_each_stutter_at_its_time() {
     );
     let stutters: Vec<_> = named("rendering: ").map(|event| &event["dur"]).collect();
     assert_eq!(stutters, [66_666.668]);
+}
+
+#[test]
+fn the_trace_has_the_gpus_work_and_spans_and_plots_each_sides_time() {
+    let recorded = with_work().read("c");
+    let frame = recorded.lines().find(|line| line.contains(r#""frame":9"#));
+    let frame: Value = serde_json::from_str(frame.unwrap()).unwrap();
+    let passes = json!({"type": "spans", "stream": frame["stream"], "thread": 0, "t": frame["t"],
+        "spans": [["scene", 0, 3 * MS], ["shadows", MS, MS]]});
+    let ended = r#"{"type":"end""#;
+    let events = events(&Folder::with(
+        recorded.replace(ended, &format!("{passes}\n{ended}")),
+    ));
+    let on_track = |name: &str| {
+        let track = &events.iter().find(|it| it["args"]["name"] == name).unwrap()["tid"];
+        let slices = events
+            .iter()
+            .filter(|it| it["ph"] == "X" && it["tid"] == *track);
+        Vec::from_iter(slices.map(|it| (it["name"].as_str().unwrap(), it["dur"].as_f64().unwrap())))
+    };
+    let work = on_track("window 1: GPU");
+    assert_eq!((work.len(), work[9]), (41, ("frame 9", 6000.0)));
+    assert_eq!(
+        on_track("window 1: GPU spans"),
+        [("scene", 3000.0), ("shadows", 1000.0)]
+    );
+    let counters = events.iter().filter(|it| it["ph"] == "C").nth(9).unwrap();
+    for (name, ms) in WORK {
+        assert_about(counters["args"][name].as_f64(), ms);
+    }
 }
 
 /// Perfetto drops a slice that overlaps another on its track without nesting in it.

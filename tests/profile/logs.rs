@@ -22,7 +22,7 @@ const OURS: &str = include_str!("logs/waypace.csv");
 const ALL: [&str; 5] = [MANGOHUD, PRESENTMON[0], PRESENTMON[1], PRESENTMON[2], OURS];
 
 #[track_caller]
-fn read(log: impl AsRef<[u8]>) -> Vec<Summary> {
+pub fn read(log: impl AsRef<[u8]>) -> Vec<Summary> {
     let capture = Capture::read(log.as_ref()).unwrap();
     assert_eq!(capture.warnings(), [""; 0]);
     summaries(&capture)

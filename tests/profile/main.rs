@@ -13,6 +13,7 @@ mod live;
 mod logs;
 mod motion;
 mod page;
+mod presentmon;
 mod recorder;
 mod report;
 mod simulation;

@@ -40,9 +40,16 @@ fn version_1_of_the_format_keeps_its_meaning() {
 fn a_capture_of_release_0_1_0_opens_whole_with_the_same_figures_and_table() {
     let folder = Folder::with(include_str!("captures/0.1.0/capture.jsonl"));
     let table = folder.waypace("report c --csv -");
+    assert_eq!(table.err, "");
+    // `MsCPUBusy` and `MsCPUWait` have been split anew, and columns have been added at the end.
+    let kept = |table: &str| {
+        let cells = |row: &str| Vec::from_iter(row.split(',').map(String::from));
+        let rows = table.lines().map(cells);
+        Vec::from_iter(rows.map(|row| [&row[..15], &row[17..22]].concat()))
+    };
     assert_eq!(
-        (&*table.out, &*table.err),
-        (include_str!("captures/0.1.0/table.csv"), "")
+        kept(&table.out),
+        kept(include_str!("captures/0.1.0/table.csv"))
     );
 
     let then: Value = serde_json::from_str(include_str!("captures/0.1.0/report.json")).unwrap();

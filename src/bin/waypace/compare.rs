@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use serde_json::json;
 use waypace::internal::profile::{Breach, Times};
 use waypace::profile::{Capture, Cause, Figure, Summary};
 
@@ -74,6 +75,7 @@ type Row = (&'static str, usize, fn(&Summary) -> Option<f64>);
 const ROWS: &[Row] = &[
     ("duration (s)", 1, |s| Some(s.duration_s)),
     ("presents", 0, |s| (s.times != Times::Samples).then_some(s.presents as f64)),
+    ("generated frames", 0, |s| (s.generated > 0).then_some(s.generated as f64)),
     ("displayed rate (fps)", 2, |s| s.displayed_fps),
     ("1% low (fps)", 2, |s| s.low_1_percent_fps),
     ("display interval, median (ms)", 2, |s| Some(s.display_interval_ms?.p50)),
@@ -83,6 +85,10 @@ const ROWS: &[Row] = &[
     ("presented 1% low (fps)", 2, |s| s.presented_low_1_percent_fps),
     ("present interval, median (ms)", 2, |s| Some(s.present_interval_ms?.p50)),
     ("present interval, 99% (ms)", 2, |s| Some(s.present_interval_ms?.p99)),
+    ("CPU time, median (ms)", 2, |s| Some(s.cpu_time_ms?.p50)),
+    ("CPU time, 99% (ms)", 2, |s| Some(s.cpu_time_ms?.p99)),
+    ("GPU time, median (ms)", 2, |s| Some(s.gpu_time_ms?.p50)),
+    ("GPU time, 99% (ms)", 2, |s| Some(s.gpu_time_ms?.p99)),
     ("present to display, median (ms)", 2, |s| Some(s.latency_ms?.p50)),
     ("present to display, 99% (ms)", 2, |s| Some(s.latency_ms?.p99)),
     ("work to display, median (ms)", 2, |s| Some(s.work_latency_ms?.p50)),
@@ -91,7 +97,7 @@ const ROWS: &[Row] = &[
     ("animation error, mean (ms)", 2, |s| Some(s.animation_error_ms?.mean)),
     ("animation error, 90% (ms)", 2, |s| Some(s.animation_error_ms?.p90)),
     ("changes of cadence (%)", 1, |s| percent(s.cadence_changes, s.cycles_per_frame.values().sum())),
-    ("discarded (%)", 1, |s| percent(s.discarded, s.presents).filter(|_| s.times == Times::Display)),
+    ("discarded (%)", 1, |s| percent(s.discarded, s.presents + s.generated).filter(|_| s.times == Times::Display)),
     ("missed targets (%)", 1, |s| percent(s.missed_targets, s.targets)),
     ("vsynced (%)", 1, |s| s.vsync_percent),
     ("zero-copy (%)", 1, |s| s.zero_copy_percent),
@@ -174,6 +180,13 @@ fn table(out: &mut dyn Write, a: &Side, b: &Side) -> io::Result<()> {
     writeln!(out, "A: {}\nB: {}\n", a.heading, b.heading)?;
     writeln!(out, "{:<32} {:>10} {:>10} {:>10}", "", "A", "B", "B - A")?;
     let sides = [&a.summary, &b.summary];
+    if sides.iter().any(|s| s.limited_by.is_some()) {
+        let [a, b] = sides.map(|s| json!(s.limited_by));
+        let [a, b] = [&a, &b].map(|word| word.as_str().unwrap_or("-"));
+        let change = if a == b { "=" } else { "" };
+        let line = format!("{:<32} {a:>10} {b:>10} {change:>10}", "limited by");
+        writeln!(out, "{}", line.trim_end())?;
+    }
     for &(label, decimals, figure) in ROWS {
         row(out, label, decimals, sides.map(figure))?;
     }

@@ -10,6 +10,7 @@ use serde::Serialize;
 
 use super::blame::own_time;
 use super::cadence::{Interval, before, since_present};
+use super::logged;
 use super::spread::rank;
 use super::targets::ASSUMED_CYCLE;
 use super::timeline::Timeline;
@@ -59,7 +60,8 @@ pub struct Stretch {
 pub fn cpu_time(records: &[Record], place: usize, source: Source) -> Option<Nanos> {
     let record = &records[place];
     // From outside, a client's work cannot be told from its waits.
-    let before = before(records, place).filter(|_| !source.sees_only_commits())?;
+    let before = before(records, place)
+        .filter(|_| !source.sees_only_commits() && !record.hides_cpu_time())?;
     let outside_calls = before.returned.get().map(|_| own_time(before, record));
     let awake = since_present(records, place).zip(record.waited());
     let awake = awake.map(|(interval, waited)| (interval - waited).max(0));
@@ -82,10 +84,14 @@ impl Sample {
         let mut intervals = Vec::from_iter(places.clone().filter_map(interval));
         let (median, long) = (rank(&mut intervals, 500)?, rank(&mut intervals, 750)?);
         let usual = places.clone().filter(|&it| interval(it) <= Some(3 * long));
+        let presents = places
+            .clone()
+            .filter(|&it| !records[it].is_generated())
+            .count();
         let mean = |of: &dyn Fn(usize) -> Option<Nanos>| {
             let values = usual.clone().filter_map(of);
             let (sum, count) = values.fold((0.0, 0), |(sum, n), it| (sum + it as f64, n + 1));
-            (count * 2 > places.len()).then(|| (sum / count as f64) as Nanos)
+            (count * 2 > presents).then(|| (sum / count as f64) as Nanos)
         };
         let mut sample = Self {
             interval: mean(&interval)?.max(1),
@@ -96,7 +102,8 @@ impl Sample {
         };
         // A wait that nobody saw looks like work, unless the thread's own clock bears that out.
         let on_cpu = mean(&|place| records[place].cpu_since(before(records, place)?));
-        let sees_waits = sample.gpu.or(mean(&|it| records[it].waited())).is_some();
+        let waited = mean(&|it| records[it].waited()).filter(|_| timeline.source().is_capture());
+        let sees_waits = sample.gpu.or(waited).is_some();
         let is_work = sees_waits || on_cpu >= sample.cpu.map(|cpu| cpu / 5 * 4);
         sample.limited_by = sample.judge(timeline, median, is_work);
         Some(sample)
@@ -119,11 +126,16 @@ impl Sample {
         let is_bound = |by: &LimitedBy| *by == LimitedBy::Limit || waits || last.mode.is_none();
         let has_targets = frames.iter().all(|frame| frame.target.get().is_some());
         let grid = last.grid().map(|cycle| cycle as f64);
+        let source = timeline.source();
         (keeps(interval).filter(is_bound))
+            .or_else(|| logged::limited_by(frames, source, self.interval, self.gpu))
             .or_else(|| self.by_work(grid).filter(|_| is_work))
             .or(keeps(median as f64))
             .or(has_targets.then_some(LimitedBy::Limit))
-            .or((waits && cycle.is_none() && self.gpu.is_some()).then_some(LimitedBy::Display))
+            .or(
+                (waits && cycle.is_none() && self.gpu.is_some() && source.is_capture())
+                    .then_some(LimitedBy::Display),
+            )
     }
 
     /// The side whose work fills the interval, if any does.

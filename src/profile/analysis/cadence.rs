@@ -129,9 +129,13 @@ pub fn changes(frames: &[Record], intervals: &[Interval]) -> usize {
     intervals.windows(2).filter(changed).count()
 }
 
-/// The record before the one at `place`, unless records are missing between them.
+/// The program's present before the one at `place`, unless records are missing between them.
+/// A generated frame is no present of the program's, and has none before it.
 pub fn before(records: &[Record], place: usize) -> Option<&Record> {
-    Some(&records[place.checked_sub(1)?]).filter(|_| records[place].follows)
+    let is_own = |record: &&Record| !record.is_generated();
+    Some(&records[place]).filter(is_own)?;
+    let earlier = (1..=place).rev().take_while(|&at| records[at].follows);
+    earlier.map(|at| &records[at - 1]).find(is_own)
 }
 
 pub fn since_present(records: &[Record], place: usize) -> Option<Nanos> {
@@ -169,7 +173,10 @@ pub fn breaks(frames: &[Record], intervals: &[Interval]) -> Vec<(usize, Nanos)> 
         let grid = interval.grid(frames);
         // On a grid, the least stutter is a whole cycle, and half of one tells it from jitter.
         let tolerance = grid.map_or((usual / 2).max(2_000_000), |cycle| cycle / 2);
-        if excess <= tolerance || was_asked_for(frames, *interval, usual) {
+        if excess <= tolerance
+            || excess - taken_back(frames, *interval, usual) <= tolerance
+            || was_asked_for(frames, *interval, usual)
+        {
             continue;
         }
         if let Some(cycle) = grid.filter(|&cycle| excess < cycle + tolerance) {
@@ -183,6 +190,21 @@ pub fn breaks(frames: &[Record], intervals: &[Interval]) -> Vec<(usize, Nanos)> 
         breaks.push((place, usual));
     }
     breaks
+}
+
+/// By how much the steps on each side of an interval fall short, if they go backwards.
+/// One wrong display time makes both such a step and a long interval.
+fn taken_back(frames: &[Record], interval: Interval, usual: Nanos) -> Nanos {
+    let shown = |frame: &Record| frame.displayed.get();
+    let (from, to) = (interval.from(), interval.to());
+    let earlier = frames[..from].iter().rev().take(NEIGHBOURS).find_map(shown);
+    let later = frames[to + 1..].iter().take(NEIGHBOURS).find_map(shown);
+    let steps = [
+        earlier.zip(shown(&frames[from])),
+        shown(&frames[to]).zip(later),
+    ];
+    let steps = steps.into_iter().flatten().map(|(a, b)| b - a);
+    steps.filter(|&it| it < 0).map(|it| usual - it).sum()
 }
 
 /// Whether the interval is long only because a target said so.

@@ -15,7 +15,7 @@ use super::summary::Summary;
 use super::targets::{early_for_target, even_limits, missed_target};
 use super::timeline::Timeline;
 use super::{blame, cadence, queue, spans, stalls};
-use crate::profile::model::{CountedFrom, Nanos, Record, Tally, Times, seconds};
+use crate::profile::model::{CountedFrom, Nanos, Record, Tally, Times, millis, seconds};
 use crate::timing::Outcome;
 
 fn rate(interval_ms: Option<f64>) -> Option<f64> {
@@ -59,7 +59,8 @@ fn summary(timeline: &Timeline<'_>, listed: usize) -> Summary {
     let (source, times) = (timeline.source(), timeline.times());
     let count = |test: fn(&Record) -> bool| records.iter().filter(|r| test(r)).count();
     let spread = |of: fn(&Record) -> Option<Nanos>| {
-        Spread::of(&mut records.iter().filter_map(of).collect::<Vec<_>>())
+        let own = records.iter().filter(|record| !record.is_generated());
+        Spread::of(&mut own.filter_map(of).collect::<Vec<_>>())
     };
 
     let mut rhythm = Rhythm::of(records, source, times);
@@ -77,6 +78,15 @@ fn summary(timeline: &Timeline<'_>, listed: usize) -> Summary {
     let mut on_screen = std::mem::take(&mut rhythm.intervals);
     on_screen.retain(|_| times == Times::Display);
     let (display_interval_ms, low) = spread_and_low(on_screen.iter().map(|i| i.length));
+    let displayed_fps = display_interval_ms.and_then(|spread| {
+        // Frames over time, so a log's steps that go backwards count too.
+        let steps_back = Record::steps_back(records).filter(|_| !source.is_capture());
+        let forwards = (spread.mean, on_screen.len() as f64);
+        let (mean, _) = steps_back.fold(forwards, |(mean, count), step| {
+            ((mean * count + millis(step)) / (count + 1.0), count + 1.0)
+        });
+        rate(Some(mean))
+    });
     let (mut errors, mut errors_from) = (Vec::with_capacity(on_screen.len()), Tally::default());
     for (error, from) in on_screen
         .iter()
@@ -128,6 +138,7 @@ fn summary(timeline: &Timeline<'_>, listed: usize) -> Summary {
     let work_from = streams.iter().filter_map(|it| it.work_from.most());
 
     let displayed = count(|record| record.outcome == Outcome::Presented);
+    let generated = count(Record::is_generated);
     let discarded = count(|record| record.outcome == Outcome::Discarded);
     let share = |test| {
         let is_known = displayed > 0 && source.has_feedback();
@@ -166,7 +177,8 @@ fn summary(timeline: &Timeline<'_>, listed: usize) -> Summary {
             .zip(fixed_hz)
             .and_then(|(fps, hz)| even_limits(fps, hz)),
         duration_s: seconds(records[records.len() - 1].present - records[0].present),
-        presents: records.len(),
+        presents: records.len() - generated,
+        generated,
         displayed,
         discarded,
         unanswered: records.len() - displayed - discarded,
@@ -177,7 +189,8 @@ fn summary(timeline: &Timeline<'_>, listed: usize) -> Summary {
         idle_s: seconds(rhythm.total(GapKind::Idle)),
         presented_fps,
         presented_low_1_percent_fps: presented_low,
-        displayed_fps: rate(display_interval_ms.map(|spread| spread.mean)),
+        rendered_fps: presented_fps,
+        displayed_fps,
         low_1_percent_fps: low,
         limited_by: bottleneck::overall(&stretches),
         stretches,

@@ -15,6 +15,8 @@ use crate::timing::{FeedbackFlags, Outcome, PresentMode};
 pub struct AnalysedFrame {
     /// Its place among the presents of its timeline, from 0. A gap means missing records.
     pub number: u64,
+    /// A frame generator made it. Its present is that of the program's next frame.
+    pub generated: bool,
     /// When the present before it returned, which PresentMon takes for the start of a frame.
     pub cpu_start: Option<i64>,
     /// When the program began its work on it, if the program said so or was held until then.
@@ -80,9 +82,14 @@ pub fn animation_error(
     records: &[Record],
     interval: Interval,
 ) -> Option<(Nanos, CountedFrom)> {
-    let (from, to) = (interval.from(), interval.to());
+    let to = Some(interval.to()).filter(|&to| !records[to].is_generated())?;
+    // Only the program's own frames have a moment.
+    let mut earlier = (0..to).rev().take_while(|&at| records[at + 1].follows);
+    let from =
+        earlier.find(|&at| !records[at].is_generated() && records[at].displayed.get().is_some())?;
     let (old, new) = (&records[from], &records[to]);
-    let error = |old: Option<Nanos>, new: Option<Nanos>| Some(new? - old? - interval.length);
+    let length = new.displayed.get()? - old.displayed.get()?;
+    let error = |old: Option<Nanos>, new: Option<Nanos>| Some(new? - old? - length);
     let stream = window.stream_of(new);
     if let Some(error) = error(old.animated(), new.animated()) {
         return Some((error, CountedFrom::Declared));
@@ -122,6 +129,7 @@ impl AnalysedFrame {
         let stayed = later.first().filter(|interval| interval.from() == place);
         Self {
             number: timeline.number(record),
+            generated: record.is_generated(),
             cpu_start: cpu_start(records, place),
             work_start: record.work.get(),
             input: None,

@@ -150,24 +150,34 @@ fn answers_between_frames(inputs: &[Input]) -> bool {
     rank(&mut Vec::from_iter(delays), 500) > Some(1_000_000)
 }
 
-/// A log gives the earliest input of each frame, and its earliest click.
+/// A log gives the earliest input of each frame, and its earliest click. Layout 1.x leaves
+/// an input on the frame that read it, even if that was not shown.
 fn logged(records: &[Record]) -> Vec<Shown> {
-    let mut shown = Vec::new();
+    let (mut shown, mut waiting) = (Vec::new(), Vec::new());
     for (place, record) in records.iter().enumerate() {
-        let (any, click) = (record.since_input.get(), record.since_click.get());
-        for (latency, is_click) in [(any.filter(|_| any > click), false), (click, true)] {
-            let time = record
-                .displayed
-                .get()
-                .zip(latency)
-                .map(|(end, latency)| end - latency);
-            shown.extend(time.map(|time| Shown {
-                place,
-                time,
-                is_click,
-                from: CountedFrom::Log,
-            }));
+        if !record.follows {
+            waiting.clear();
         }
+        waiting.extend(record.input_sampled().map(|time| (time, record.present)));
+        if record.outcome == Outcome::Discarded {
+            continue;
+        }
+        let read = waiting.drain(..);
+        let Some(displayed) = record.displayed.get() else {
+            continue;
+        };
+        let read = read.filter(|(_, present)| record.present - present < HIDDEN_AFTER);
+        let (any, click) = (record.since_input.get(), record.since_click.get());
+        let stated = [(any.filter(|_| any > click), false), (click, true)];
+        let stated = (stated.into_iter())
+            .filter_map(|(latency, is_click)| Some((displayed - latency?, is_click)));
+        let inputs = read.map(|(time, _)| (time, false)).chain(stated);
+        shown.extend(inputs.map(|(time, is_click)| Shown {
+            place,
+            time,
+            is_click,
+            from: CountedFrom::Log,
+        }));
     }
     shown
 }

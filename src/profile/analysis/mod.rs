@@ -9,6 +9,7 @@ mod figures;
 mod frame;
 mod gap;
 mod inputs;
+mod logged;
 mod pauses;
 mod queue;
 mod rhythm;

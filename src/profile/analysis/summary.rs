@@ -58,7 +58,9 @@ pub struct Summary {
     pub duration_s: f64,
     /// How many presents, or samples, there are.
     pub presents: usize,
-    /// How many of them were shown.
+    /// How many more frames a frame generator made. Only PresentMon's logs tell.
+    pub generated: usize,
+    /// How many frames of either kind were shown.
     pub displayed: usize,
     /// How many were replaced before they could be shown.
     pub discarded: usize,
@@ -74,6 +76,8 @@ pub struct Summary {
     pub presented_fps: Option<f64>,
     /// The rate of the longest 1% of the present intervals.
     pub presented_low_1_percent_fps: Option<f64>,
+    /// The rate of the program's own frames, without generated ones.
+    pub rendered_fps: Option<f64>,
     /// The rate at which the picture changed.
     pub displayed_fps: Option<f64>,
     /// The rate of the longest 1% of the display intervals.

@@ -87,7 +87,7 @@ impl Figure {
                 *s.stutters_by_cause.get(&Cause::Application).unwrap_or(&0),
             )),
             Self::Stalls => found(s.stalls),
-            Self::NotShown => percent(s.presents - s.displayed, s.presents),
+            Self::NotShown => percent(s.discarded + s.unanswered, s.presents + s.generated),
             Self::MissedTargets => percent(s.missed_targets, s.targets),
             Self::EarlyFrames => (s.targets > 0).then_some(s.early_targets as f64),
             Self::PresentedFps => s.presented_fps,

@@ -103,6 +103,7 @@ pub struct Record {
     pub since_display: CoarseNanos,
     /// The refresh cycle, or 0.
     pub refresh: u32,
+    /// The compositor's flags, and above them [`Self::GENERATED`] and [`Self::NO_CPU_TIME`].
     pub flag_bits: u8,
     pub variable: bool,
     /// Its target allowed the nearest cycle, which counts only on a fixed rate.
@@ -119,8 +120,33 @@ pub struct Record {
 const _: () = assert!(size_of::<Record>() <= 144);
 
 impl Record {
+    /// The bits of `flag_bits` that are the compositor's.
+    pub const FEEDBACK: u8 = 0x0f;
+    /// A frame generator made it. It shares the present of the program's next frame.
+    pub const GENERATED: u8 = 0x80;
+    /// Its table says that its time on the CPU is unknown.
+    pub const NO_CPU_TIME: u8 = 0x40;
+
     pub fn flags(&self) -> FeedbackFlags {
-        FeedbackFlags::from_bits(self.flag_bits.into())
+        FeedbackFlags::from_bits((self.flag_bits & Self::FEEDBACK).into())
+    }
+
+    pub fn is_generated(&self) -> bool {
+        self.flag_bits & Self::GENERATED != 0
+    }
+
+    pub fn hides_cpu_time(&self) -> bool {
+        self.flag_bits & Self::NO_CPU_TIME != 0
+    }
+
+    /// Each step from one display time to the next that does not go forwards.
+    pub fn steps_back(records: &[Self]) -> impl Iterator<Item = Nanos> {
+        let mut shown = None;
+        records.iter().filter_map(move |record| {
+            shown = shown.filter(|_| record.follows);
+            let time = record.displayed.get()?;
+            Some(time - shown.replace(time)?).filter(|&step| step <= 0)
+        })
     }
 
     pub fn animated(&self) -> Option<Nanos> {

@@ -23,19 +23,20 @@ pub enum Format {
     Mangohud,
 }
 
-/// The last three are our own.
+/// `MsTargetToDisplay`, `Frame` and `Outcome` are our own.
 const OWN_HEADER: &str = "Application,ProcessID,SwapChainAddress,PresentRuntime,SyncInterval,\
     PresentFlags,AllowsTearing,PresentMode,CPUStartTime,MsBetweenPresents,\
     MsBetweenDisplayChange,MsInPresentAPI,MsRenderPresentLatency,MsUntilDisplayed,\
     MsBetweenAppStart,MsCPUBusy,MsCPUWait,DisplayLatency,DisplayedTime,\
-    MsTargetToDisplay,Frame,Outcome";
+    MsTargetToDisplay,Frame,Outcome,TimeInMs,MsGPULatency,MsGPUTime,MsGPUBusy,MsGPUWait";
 
 /// No two columns have one meaning, since an importer may take either.
 const PRESENTMON_HEADER: &str = "Application,ProcessID,SwapChainAddress,Runtime,SyncInterval,\
     PresentFlags,AllowsTearing,PresentMode,Dropped,TimeInSeconds,MsBetweenPresents,\
-    MsBetweenDisplayChange,MsInPresentAPI,MsUntilRenderComplete,MsUntilDisplayed,MsAnimationError";
+    MsBetweenDisplayChange,MsInPresentAPI,MsUntilRenderComplete,MsUntilDisplayed,MsAnimationError,\
+    MsCPUBusy,MsCPUWait,MsGPULatency,MsGPUTime,MsGPUBusy,MsGPUWait";
 
-/// Either table ends in these if the capture has inputs.
+/// Either table has these too if the capture has inputs.
 const INPUT_HEADER: &str = ",MsAllInputToPhotonLatency,MsClickToPhotonLatency";
 
 /// Importers know the file by its first line. A capture does not describe the machine.
@@ -71,16 +72,18 @@ fn interleave<'a>(
     timelines: impl Iterator<Item = Timeline<'a>>,
     rest: impl Fn(&mut dyn Write, &AnalysedFrame) -> io::Result<()>,
 ) -> io::Result<()> {
-    let (mut sources, mut has_inputs) = (Vec::new(), false);
+    let (mut sources, mut has_inputs, mut has_generated) = (Vec::new(), false, false);
     for timeline in timelines {
         let summary = timeline.summary_listing(0);
         has_inputs |= summary.inputs > 0;
+        has_generated |= summary.generated > 0;
         sources.push((identity(&summary), timeline.frames().peekable()));
     }
     writeln!(
         out,
-        "{header}{}",
-        if has_inputs { INPUT_HEADER } else { "" }
+        "{header}{}{}",
+        if has_inputs { INPUT_HEADER } else { "" },
+        if has_generated { ",FrameType" } else { "" }
     )?;
     let next = |place, frames: &mut Peekable<_>| {
         let next: &AnalysedFrame = frames.peek()?;
@@ -111,7 +114,11 @@ fn interleave<'a>(
                 &[frame.input, frame.click].map(|time| between(time, frame.displayed)),
             )?;
         }
-        writeln!(out)?;
+        match (has_generated, frame.generated) {
+            (false, _) => writeln!(out)?,
+            (true, false) => writeln!(out, ",Application")?,
+            (true, true) => writeln!(out, ",Generated")?,
+        }
         due.extend(next(place, frames));
     }
     Ok(())
@@ -160,7 +167,33 @@ fn between(from: Option<i64>, to: Option<i64>) -> Option<i64> {
     Some(to? - from?)
 }
 
+/// The names of [`work`]'s durations.
+pub const WORK: [&str; 6] = [
+    "MsCPUBusy",
+    "MsCPUWait",
+    "MsGPULatency",
+    "MsGPUTime",
+    "MsGPUBusy",
+    "MsGPUWait",
+];
+
+/// A frame's work on the CPU and on the GPU, and their waits.
+pub fn work(frame: &AnalysedFrame) -> [Option<i64>; 6] {
+    let on_gpu = between(frame.gpu_start, frame.gpu_end);
+    let rest = |whole, busy| between(busy, whole).map(|wait| wait.max(0));
+    let on_cpu = between(frame.cpu_start, frame.present_end);
+    [
+        frame.cpu_time,
+        rest(on_cpu, frame.cpu_time),
+        between(frame.cpu_start, frame.gpu_start),
+        on_gpu,
+        frame.gpu_time,
+        rest(on_gpu, frame.gpu_time),
+    ]
+}
+
 fn own_row(out: &mut dyn Write, frame: &AnalysedFrame, start: i64) -> io::Result<()> {
+    let [cpu_busy, cpu_wait, gpu @ ..] = work(frame);
     let present = Some(frame.present_start);
     let cells = [
         between(Some(start), frame.cpu_start),
@@ -170,14 +203,16 @@ fn own_row(out: &mut dyn Write, frame: &AnalysedFrame, start: i64) -> io::Result
         between(present, frame.rendered),
         between(present, frame.displayed),
         between(frame.cpu_start, frame.present_end),
-        between(frame.cpu_start, present),
-        between(present, frame.present_end),
+        cpu_busy,
+        cpu_wait,
         between(frame.cpu_start, frame.displayed),
         frame.on_screen,
         between(frame.target, frame.displayed),
     ];
     millis_cells(out, &cells)?;
-    write!(out, ",{},{}", frame.number, words::outcome(frame.outcome))
+    write!(out, ",{},{}", frame.number, words::outcome(frame.outcome))?;
+    millis_cells(out, &[between(Some(start), present)])?;
+    millis_cells(out, &gpu)
 }
 
 fn presentmon_row(out: &mut dyn Write, frame: &AnalysedFrame, start: i64) -> io::Result<()> {
@@ -195,7 +230,8 @@ fn presentmon_row(out: &mut dyn Write, frame: &AnalysedFrame, start: i64) -> io:
         between(present, frame.displayed).or(zero),
         frame.animation_error,
     ];
-    millis_cells(out, &cells)
+    millis_cells(out, &cells)?;
+    millis_cells(out, &work(frame))
 }
 
 /// MangoHud's frame time is the time since the present before, so a first frame has no row.

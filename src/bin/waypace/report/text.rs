@@ -59,12 +59,19 @@ pub fn write(out: &mut dyn Write, capture: &Capture, listed: usize) -> io::Resul
 }
 
 fn figures_of_display(s: &Summary) -> Vec<Remark> {
+    let (made, own) = match s.generated {
+        0 => (format!("{} presented", s.presents), "presented"),
+        more => (
+            format!("{} rendered and {more} generated", s.presents),
+            "rendered",
+        ),
+    };
     let frames = format!(
-        "{} presented in {:.1} s: {} displayed, {} discarded, {} unanswered",
-        s.presents, s.duration_s, s.displayed, s.discarded, s.unanswered
+        "{made} in {:.1} s: {} displayed, {} discarded, {} unanswered",
+        s.duration_s, s.displayed, s.discarded, s.unanswered
     );
     let rate = format!(
-        "displayed {}, 1% low {}, presented {}",
+        "displayed {}, 1% low {}, {own} {}",
         figure(s.displayed_fps, " fps"),
         figure(s.low_1_percent_fps, " fps"),
         figure(s.presented_fps, " fps")

@@ -8,8 +8,10 @@ use std::io::{self, Write};
 
 use serde_json::json;
 use waypace::internal::profile::AnalysedFrame;
+use waypace::internal::timing::Span;
 use waypace::profile::{Capture, Timeline};
 
+use super::csv;
 use crate::capture::words;
 use crate::terminal::plain;
 
@@ -82,6 +84,7 @@ impl Trace<'_> {
         let changes = &mut tracks("changes");
         let calls = &mut tracks("calls");
         let rendering = &mut tracks("rendering");
+        let gpu = &mut tracks("GPU");
         let held = &mut tracks("compositor");
         summary.worst_stutters.sort_by_key(|stutter| stutter.frame);
         let mut late = summary.worst_stutters.iter().peekable();
@@ -117,6 +120,10 @@ impl Trace<'_> {
                 (frame.displayed, replaced),
                 frame,
             )?;
+            self.slice(held, &"queued", (Some(frame.ready), frame.displayed), frame)?;
+            if frame.generated {
+                continue;
+            }
             self.slice(
                 calls,
                 &"acquire",
@@ -125,26 +132,49 @@ impl Trace<'_> {
             )?;
             self.slice(calls, &"present", (present, frame.present_end), frame)?;
             self.slice(rendering, &"rendering", (present, frame.rendered), frame)?;
-            self.slice(held, &"queued", (Some(frame.ready), frame.displayed), frame)?;
+            let name = format_args!("frame {}", frame.number);
+            self.slice(gpu, &name, (frame.gpu_start, frame.gpu_end), frame)?;
+            self.counters(number, frame)?;
         }
         self.spans(number, timeline)
     }
 
-    /// Puts each span on its own thread. One that would overlap another there without
-    /// nesting in it goes to a track beside that thread.
+    /// Adds a frame's work and waits to the window's plots, under the names of the table's columns.
+    fn counters(&mut self, window: usize, frame: &AnalysedFrame) -> io::Result<()> {
+        let known = (csv::WORK.iter().zip(csv::work(frame)))
+            .filter_map(|(name, nanos)| Some(format!("\"{name}\":{}", nanos? as f64 / 1e6)));
+        let values = Vec::from_iter(known).join(",");
+        if values.is_empty() || frame.present_start < 0 {
+            return Ok(());
+        }
+        let (pid, time) = (self.pid, Micros(frame.present_start));
+        write!(
+            self.out,
+            ",\n{{\"ph\":\"C\",\"name\":\"window {window}:\",\"pid\":{pid},\"ts\":{time},\
+             \"args\":{{{values}}}}}",
+        )
+    }
+
+    /// Puts each span on its own thread, or on a track for the GPU's. One that would overlap
+    /// another there without nesting in it goes to a track beside that.
     fn spans(&mut self, number: usize, timeline: Timeline<'_>) -> io::Result<()> {
         let mut spans = Vec::from_iter(timeline.spans());
         spans.sort_by_key(|span| (span.thread, span.start, Reverse(span.end)));
         for of_thread in spans.chunk_by(|a, b| a.thread == b.thread) {
             let thread = of_thread[0].thread;
             let mut beside = Tracks::named(number, &format!("spans of thread {thread}"));
+            let mut home = thread;
+            if thread == Span::GPU {
+                beside = Tracks::named(number, "GPU spans");
+                home = self.track(&beside.name)?;
+            }
             // The ends of the spans that the next one may lie in, the innermost last.
             let mut open: Vec<u64> = Vec::new();
             for span in of_thread {
                 open.retain(|&end| end > span.start);
                 let (from, to) = (span.start as i64, span.end as i64);
                 let track = match open.last().is_none_or(|&end| span.end <= end) {
-                    true => Some(thread).inspect(|_| open.push(span.end)),
+                    true => Some(home).inspect(|_| open.push(span.end)),
                     false => self.lane(&mut beside, from, to)?,
                 };
                 if let Some(track) = track {
@@ -158,6 +188,13 @@ impl Trace<'_> {
             }
         }
         Ok(())
+    }
+
+    /// The id of a new track.
+    fn track(&mut self, name: &str) -> io::Result<u32> {
+        self.last_track += 1;
+        self.name("thread_name", self.last_track, name)?;
+        Ok(self.last_track)
     }
 
     fn name(&mut self, what: &str, track: u32, name: &str) -> io::Result<()> {
@@ -197,9 +234,7 @@ impl Trace<'_> {
             return Ok(None);
         }
         if free.is_none() {
-            self.last_track += 1;
-            tracks.lanes.push((self.last_track, to));
-            self.name("thread_name", self.last_track, &tracks.name)?;
+            tracks.lanes.push((self.track(&tracks.name)?, to));
         }
         tracks.lanes[lane].1 = to;
         Ok(Some(tracks.lanes[lane].0))

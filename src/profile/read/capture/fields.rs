@@ -58,7 +58,7 @@ impl FrameLine<'_> {
             displayed: at(self.displayed),
             target: at(self.target),
             refresh: self.refresh.unwrap_or(0).try_into().unwrap_or(0),
-            flag_bits: self.flags.unwrap_or(0) as u8,
+            flag_bits: self.flags.unwrap_or(0) as u8 & Record::FEEDBACK,
             variable: self.rate == Some(Known(RateKind::Variable)),
             nearest: self.nearest == Some(true) && self.rate == Some(Known(RateKind::Fixed)),
             wants_callback: self.wants_callback == Some(true),

@@ -2,10 +2,12 @@
 
 use std::io::Read;
 
+use super::generated;
 use super::header::{Column, Header};
 use super::rows::Rows;
+use super::work::Work;
 use crate::profile::model::{Nanos, Record, Source};
-use crate::timing::Outcome;
+use crate::timing::{Outcome, PresentMode};
 
 /// The columns that give the time of the present call, each with the nanoseconds in its unit.
 /// A file does not state the unit of QPC, the counter of Windows, but it is mostly this.
@@ -39,18 +41,19 @@ pub struct Layout {
     pub clock: Option<Column>,
     /// The nanoseconds in a step of the clock, going by its name.
     pub clock_unit: f64,
-    /// The clock gives the CPU's start, from which `busy` leads to the present call.
-    clock_is_start: bool,
-    busy: Option<Column>,
+    /// The clock gives the CPU's start, and not the present call.
+    pub clock_is_start: bool,
+    work: Work,
+    frame_type: Option<Column>,
+    sync_interval: Option<Column>,
+    allows_tearing: Option<Column>,
     between_presents: Option<Column>,
     between_displays: Option<Column>,
     in_present: Option<Column>,
-    until_rendered: Option<Column>,
     until_displayed: Option<Column>,
     dropped: Option<Column>,
     /// Layout 2.0 has these in place of the durations that begin at the present call.
     frame_time: Option<Column>,
-    gpu: [Option<Column>; 2],
     display_latency: Option<Column>,
     displayed_time: Option<Column>,
     input_latency: Option<Column>,
@@ -82,14 +85,14 @@ impl Layout {
                 .column(&[name])
                 .map(|found| found.filter(|_| is_ours))
         };
-        let busy = header.column(&["MsCPUBusy", "CPUBusy"])?;
+        let work = Work::of(header)?;
         let between_presents = header.column(&["MsBetweenPresents"])?;
         let among = |clocks: &[(&'static str, f64)]| {
             clocks.iter().copied().find(|(name, _)| header.has(name))
         };
         let present_clock = among(&PRESENT_CLOCKS).filter(|_| between_presents.is_some());
         let start_clock =
-            among(&START_CLOCKS).filter(|_| busy.is_some() || between_presents.is_none());
+            among(&START_CLOCKS).filter(|_| work.cpu_busy.is_some() || between_presents.is_none());
         let clock = present_clock.or(start_clock);
         Ok(Self {
             source: match is_ours {
@@ -102,20 +105,18 @@ impl Layout {
             clock: header.column(clock.map(|(name, _)| name).as_slice())?,
             clock_unit: clock.map_or(1.0, |(_, unit)| unit),
             clock_is_start: present_clock.is_none() && start_clock.is_some(),
-            busy,
+            work,
+            frame_type: header.column(&["FrameType"])?,
+            sync_interval: header.column(&["SyncInterval"])?,
+            allows_tearing: header.column(&["AllowsTearing"])?,
             between_presents,
             between_displays: header.column(&["MsBetweenDisplayChange"])?,
             in_present: header.column(&["MsInPresentAPI", "MsCPUWait", "CPUWait"])?,
-            until_rendered: header.column(&["MsUntilRenderComplete", "MsRenderPresentLatency"])?,
             until_displayed: header.column(&["MsUntilDisplayed"])?,
             dropped: header.column(&["Dropped"])?,
             frame_time: header
                 .column(&["FrameTime"])?
                 .filter(|_| between_presents.is_none()),
-            gpu: [
-                header.column(&["GPULatency"])?,
-                header.column(&["GPUTime"])?,
-            ],
             display_latency: header.column(&["DisplayLatency"])?,
             displayed_time: header.column(&["DisplayedTime"])?,
             input_latency: header
@@ -135,23 +136,18 @@ impl Layout {
     }
 
     pub fn row(&self, rows: &Rows<'_, impl Read>) -> Result<Row, String> {
-        rows.required(self.frame_time)?;
-        let until_next = rows.interval(self.frame_time)?;
+        let is_generated = generated::names_generator(rows.bytes(self.frame_type));
+        let mut until_next = self.frame_time.map(|_| 0);
         let in_present = rows.interval(self.in_present)?;
-        // From the CPU's start to the present call.
-        let mut busy = None;
-        if self.clock_is_start || self.until_displayed.is_none() {
-            busy = rows.duration(self.busy)?;
-            busy = busy.or(until_next.map(|whole| whole - in_present.unwrap_or(0)));
+        // From the CPU's start to the present call. A generated frame's is in another row.
+        let mut lead = Some(0);
+        if !is_generated {
+            rows.required(self.frame_time)?;
+            until_next = rows.interval(self.frame_time)?;
+            lead = self.work.lead(rows, in_present)?;
+            lead = lead.or(until_next.map(|whole| whole - in_present.unwrap_or(0)));
         }
-        let from_start = |duration: Option<Nanos>| Some(duration? - busy?);
-        let rendered = match self.until_rendered {
-            Some(_) => rows.duration(self.until_rendered)?,
-            None => {
-                let parts = rows.duration(self.gpu[0])?.zip(rows.duration(self.gpu[1])?);
-                from_start(parts.map(|(latency, time)| latency + time))
-            }
-        };
+        let from_start = |duration: Option<Nanos>| Some(duration? - lead?);
         let displayed = match self.until_displayed {
             Some(_) => rows.duration(self.until_displayed)?,
             None => from_start(
@@ -165,31 +161,33 @@ impl Layout {
         let since_input = rows
             .duration(self.since_input)?
             .filter(|&duration| duration > 0);
-        let by_present = since_input
-            .zip(displayed)
-            .map(|(before, after)| before + after);
         let is_dropped_by_zero = outcome == Outcome::Discarded
             && self.dropped.or(self.outcome).is_none()
             && rows.duration(self.until_displayed.or(self.display_latency))? == Some(0);
         let mut record = Record {
             number: rows.required(self.number)?.unwrap_or(0.0) as u64,
             returned: in_present.into(),
-            rendered: rendered.into(),
             displayed: displayed.into(),
             target: target.map(|(displayed, after)| displayed - after).into(),
             since_present: rows.interval(self.between_presents)?.into(),
             since_display: rows.duration(self.between_displays)?.into(),
-            since_input: rows.duration(self.input_latency)?.or(by_present).into(),
+            since_input: rows.duration(self.input_latency)?.into(),
             since_click: rows.duration(self.click_latency)?.into(),
+            flag_bits: if is_generated { Record::GENERATED } else { 0 },
+            mode: self.mode(rows),
             outcome,
             ..Record::default()
         };
+        if self.input_latency.is_none() {
+            record.input = since_input.map(|before| -before).into();
+        }
+        self.work.add(rows, lead, &mut record)?;
         if self.looks_ahead() {
-            record.since_present = busy.into();
+            record.since_present = lead.into();
             record.since_display = rows.duration(self.displayed_time)?.into();
         }
         if self.clock_is_start || until_next.is_some() {
-            record.shift(busy.unwrap_or(0));
+            record.shift(lead.unwrap_or(0));
         }
         // With `--date_time` the clock is a date, and the intervals must do.
         let reading = if rows.bytes(self.clock).contains(&b':') {
@@ -205,6 +203,24 @@ impl Layout {
             until_next,
             is_dropped_by_zero,
         })
+    }
+
+    /// On Windows, a frame that need not wait may tear whatever `AllowsTearing` says.
+    fn mode(&self, rows: &Rows<'_, impl Read>) -> Option<PresentMode> {
+        let [waits, tears] = [self.sync_interval, self.allows_tearing].map(|column| {
+            let value = rows.number(column).ok()??;
+            (value >= 0.0).then_some(value > 0.0)
+        });
+        match (
+            waits?,
+            tears == Some(true),
+            self.source == Source::WaypaceCsv,
+        ) {
+            (true, true, true) => Some(PresentMode::FifoRelaxed),
+            (true, ..) => Some(PresentMode::Fifo),
+            (false, true, _) => Some(PresentMode::Immediate),
+            (false, false, is_ours) => is_ours.then_some(PresentMode::Mailbox),
+        }
     }
 
     fn outcome(

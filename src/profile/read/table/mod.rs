@@ -4,12 +4,14 @@
 //! name, and the separator and the decimal mark by looking.
 
 mod clock;
+mod generated;
 mod header;
 mod layout;
 mod mangohud;
 mod number;
 mod presentmon;
 mod rows;
+mod work;
 mod zeros;
 
 use std::io::Read;

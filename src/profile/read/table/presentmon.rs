@@ -7,7 +7,7 @@ use super::clock::{self, Step};
 use super::header::Header;
 use super::layout::{Layout, Row};
 use super::rows::{MAX_DURATION, Rows};
-use super::zeros;
+use super::{generated, zeros};
 use crate::profile::model::{CoarseNanos, Nanos, Record, Source, Stream, Window};
 
 /// How many rows are looked at to learn the clock's unit.
@@ -18,7 +18,7 @@ const TOLERANCE: Nanos = 500_000;
 /// A swapchain whose rows are being read.
 struct Swapchain {
     window: Window,
-    /// In layout 2.0, when the next row begins, going by the last one.
+    /// In layout 2.0 or after a generated frame, when the next row begins, going by the last one.
     next: Nanos,
 }
 
@@ -60,22 +60,25 @@ pub fn read(rows: &mut Rows<'_, impl Read>, header: &Header) -> Result<Vec<Windo
     }
 
     let mut windows: Vec<_> = swapchains.all.into_iter().map(|one| one.window).collect();
-    let (mut repeats, mut gaps, mut is_mixed) = (0, 0, false);
+    let (mut repeats, mut gaps, mut steps_back, mut is_mixed) = (0, 0, 0, false);
     for window in &mut windows {
         if layout.source == Source::PresentMon {
-            window.records.sort_unstable_by_key(order);
+            window
+                .records
+                .sort_unstable_by_key(|it| (it.number, identity(it)));
             if layout.looks_ahead() {
                 look_back(&mut window.records);
             }
+            generated::share_presents(&mut window.records);
             number(&mut window.records);
         }
         repeats += window.settle();
-        if layout.source == Source::WaypaceCsv {
+        if layout.source == Source::WaypaceCsv && layout.clock_is_start {
             place_untimed(&mut window.records);
         }
         is_mixed |= overlaps(&window.records);
-        // It reaches back to a present that is not in the table.
-        window.records[0].since_present = CoarseNanos::default();
+        generated::forget_intervals(&mut window.records);
+        steps_back += Record::steps_back(&window.records).count();
         gaps = window.streams[0].dropped.saturating_add(gaps);
     }
     if layout.source == Source::PresentMon {
@@ -92,6 +95,12 @@ pub fn read(rows: &mut Rows<'_, impl Read>, header: &Header) -> Result<Vec<Windo
     if gaps > 0 {
         rows.warnings
             .push(format!("at least {gaps} rows are missing between others"));
+    }
+    if steps_back > 0 {
+        rows.warnings.push(format!(
+            "display times step backwards or stand still in {steps_back} rows; the displayed rate \
+             is frames over time, and the intervals beside those rows may be too long"
+        ));
     }
     if is_mixed {
         let warning = "the rows of several swapchains seem to be mixed; keep the columns \
@@ -114,6 +123,7 @@ fn overlaps(records: &[Record]) -> bool {
 fn steps(rows: &[(Row, usize)]) -> Vec<Step> {
     let timed = rows
         .iter()
+        .filter(|(row, _)| !row.record.is_generated())
         .filter_map(|(row, place)| Some((*place, row.reading?, row)));
     let mut timed: Vec<_> = timed.collect();
     timed.sort_by(|a, b| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
@@ -184,12 +194,17 @@ impl Swapchains {
         });
         let by_interval = match (records.last(), row.until_next) {
             (Some(_), Some(_)) => Some(swapchain.next),
+            (Some(last), None) if last.is_generated() => Some(swapchain.next),
             (Some(last), None) => interval.map(|interval| last.present + interval - record.present),
             (None, _) => None,
         };
         let time = by_clock.or(by_interval).unwrap_or(self.latest);
         let time = time.clamp(-MAX_DURATION, MAX_DURATION);
         record.shift(time);
+        if swapchain.window.streams[0].source == Source::PresentMon {
+            // Its rows have no numbers. Until they are in order, the clock stands in for those.
+            record.number = (time + MAX_DURATION) as u64;
+        }
         swapchain.next = time + row.until_next.unwrap_or(0);
         self.latest = record.present;
         self.has_zero_display |= row.is_dropped_by_zero;
@@ -197,18 +212,24 @@ impl Swapchains {
     }
 }
 
-/// Frame generation shows one present several times.
-fn order(record: &Record) -> (Nanos, Option<Nanos>) {
-    (record.present, record.displayed.get())
+/// What tells a row from its neighbours. Generated frames come before the one whose present they share.
+fn identity(record: &Record) -> (bool, Nanos, Option<Nanos>) {
+    (
+        !record.is_generated(),
+        record.present,
+        record.displayed.get(),
+    )
 }
 
 /// Turns the durations of a layout that [looks ahead](Layout::looks_ahead) into intervals.
 fn look_back(records: &mut [Record]) {
     let (mut in_present, mut on_screen) = (None, CoarseNanos::default());
     for record in records {
-        let busy = record.since_present.get();
-        record.since_present = busy.zip(in_present).map(|(a, b)| a + b).into();
-        in_present = record.returned.get().map(|time| time - record.present);
+        if !record.is_generated() {
+            let lead = record.since_present.get();
+            record.since_present = lead.zip(in_present).map(|(a, b)| a + b).into();
+            in_present = record.returned.get().map(|time| time - record.present);
+        }
         if record.displayed.get().is_some() {
             std::mem::swap(&mut record.since_display, &mut on_screen);
         }
@@ -218,6 +239,7 @@ fn look_back(records: &mut [Record]) {
 /// Numbers a swapchain's records, which are in order. A repeated row gets the
 /// same number, and one number is skipped wherever rows are missing.
 fn number(records: &mut [Record]) {
+    records[0].number = 0;
     let mut shown = records[0].displayed.get();
     for place in 1..records.len() {
         let (before, record) = (&records[place - 1], &records[place]);
@@ -234,12 +256,12 @@ fn number(records: &mut [Record]) {
             == Some(true)
             && exceeds(since_shown, record.since_display) != Some(false);
         shown = record.displayed.get().or(shown);
-        let step = u64::from(order(before) != order(record)) + u64::from(is_gap);
+        let step = u64::from(identity(before) != identity(record)) + u64::from(is_gap);
         records[place].number = before.number + step;
     }
 }
 
-/// Our CSV has no time for a frame that follows none, but the next row says how long ago it was.
+/// Without `TimeInMs`, our CSV has no time for a frame that follows none, but the next row says how long ago it was.
 fn place_untimed(records: &mut [Record]) {
     for place in 1..records.len() {
         let (before, record) = (&records[place - 1], &records[place]);

@@ -2,7 +2,7 @@
 //!
 //! CapFrameX on Linux writes two of PresentMon's columns that way.
 
-use crate::profile::model::{Record, Time, Window};
+use crate::profile::model::{CoarseNanos, Record, Time, Window};
 use crate::timing::Outcome;
 
 /// Makes each time unknown that is 0 in every row of the log.
@@ -14,6 +14,9 @@ pub fn forget(windows: &mut [Window], has_zero_display: bool) {
         if records(windows).all(|it| time(it).get().is_none_or(|time| time == it.present)) {
             records(windows).for_each(|it| *time(it) = Time::default());
         }
+    }
+    if records(windows).all(|it| it.gpu_busy().unwrap_or(0) == 0) {
+        records(windows).for_each(|it| it.gpu_busy = CoarseNanos::default());
     }
     if has_zero_display && records(windows).all(|it| it.outcome == Outcome::Discarded) {
         records(windows).for_each(|it| it.outcome = Outcome::Unanswered);
