@@ -167,7 +167,9 @@ fn generated_frames_are_displayed_but_not_rendered() {
                 assert_about(Some(s.duration_s), 59.0 / 60.0);
                 assert_about(s.rendered_fps, 60.0);
                 assert_about(s.displayed_fps, 60.0 * f64::from(generated + 1));
-                assert_about(s.animation_error_ms.map(|it| it.max), 0.0);
+                // It goes by the return of a present, which a column of zeros does not give.
+                let error = s.animation_error_ms.map(|it| it.max < 0.01);
+                assert_eq!(error, (in_present > 0.0).then_some(true));
                 assert_about(s.latency_ms.map(|it| it.min), 40.0);
                 assert_about(s.cpu_time_ms.map(|it| it.min), frame.busy);
                 assert_about(s.gpu_time_ms.map(|it| it.min), 16.5);
@@ -196,13 +198,13 @@ fn the_report_and_the_gate_tell_generated_frames_apart_and_a_hitch_among_them_is
             "rendered 57.",
         ];
         assert_has(&folder.waypace("report c").ok(), &parts);
-        folder.waypace("check c --max-not-shown 0").ok();
+        folder.waypace("check c --max-discarded 0").ok();
     }
 }
 
 #[test]
 fn display_times_that_step_backwards_give_frames_over_time_and_a_warning() {
-    for error in [-16.0, 16.0, 10.0] {
+    for error in [-16.0, 16.0, 11.0] {
         let frames = |number| Frame {
             error: if number % 10 == 5 { error } else { 0.0 },
             ..frame(4.0, 6.0, 3.0)

@@ -158,21 +158,18 @@ fn logged(records: &[Record]) -> Vec<Shown> {
         if !record.follows {
             waiting.clear();
         }
-        waiting.extend(record.input_sampled().map(|time| (time, record.present)));
+        let click = record.click();
+        let other = (record.input_sampled()).filter(|&time| click.is_none_or(|click| time < click));
+        for (time, is_click) in [(other, false), (click, true)] {
+            waiting.extend(time.map(|time| (record.present, time, is_click)));
+        }
         if record.outcome == Outcome::Discarded {
             continue;
         }
-        let read = waiting.drain(..);
-        let Some(displayed) = record.displayed.get() else {
-            continue;
-        };
-        let read = read.filter(|(_, present)| record.present - present < HIDDEN_AFTER);
-        let (any, click) = (record.since_input.get(), record.since_click.get());
-        let stated = [(any.filter(|_| any > click), false), (click, true)];
-        let stated = (stated.into_iter())
-            .filter_map(|(latency, is_click)| Some((displayed - latency?, is_click)));
-        let inputs = read.map(|(time, _)| (time, false)).chain(stated);
-        shown.extend(inputs.map(|(time, is_click)| Shown {
+        let seen = waiting.drain(..).filter(|(present, ..)| {
+            record.displayed.get().is_some() && record.present - present < HIDDEN_AFTER
+        });
+        shown.extend(seen.map(|(_, time, is_click)| Shown {
             place,
             time,
             is_click,

@@ -80,11 +80,14 @@ pub struct Record {
     pub acquired: Time,
     pub returned: Time,
     pub rendered: Time,
-    pub dequeued: Time,
     pub displayed: Time,
     pub target: Time,
+    /// These count from the present call.
+    pub dequeued: CoarseNanos,
     pub animated: CoarseNanos,
+    /// When the program read its input. A log gives the earliest input, and the earliest click.
     pub input: CoarseNanos,
+    pub click: CoarseNanos,
     pub thread: Option<NonZeroU32>,
     /// That thread's CPU time, in microseconds that wrap around.
     pub cpu: Option<NonZeroU32>,
@@ -94,9 +97,6 @@ pub struct Record {
     pub gpu_start: CoarseNanos,
     pub gpu_end: CoarseNanos,
     pub gpu_busy: CoarseNanos,
-    /// From the earliest input that it shows to its display, and from the earliest click.
-    pub since_input: CoarseNanos,
-    pub since_click: CoarseNanos,
     /// The time since the present before, which a log need not have a row for.
     pub since_present: CoarseNanos,
     /// The time since the picture last changed.
@@ -117,7 +117,7 @@ pub struct Record {
 }
 
 // A million records must leave room for their analysis in 200 MB.
-const _: () = assert!(size_of::<Record>() <= 144);
+const _: () = assert!(size_of::<Record>() <= 136);
 
 impl Record {
     /// The bits of `flag_bits` that are the compositor's.
@@ -157,6 +157,10 @@ impl Record {
         self.input.after(self.present)
     }
 
+    pub fn click(&self) -> Option<Nanos> {
+        self.click.after(self.present)
+    }
+
     pub fn waited(&self) -> Option<Nanos> {
         self.waited.after(0)
     }
@@ -192,7 +196,7 @@ impl Record {
     /// When the compositor had the finished frame, as near as the capture tells.
     pub fn ready(&self) -> Nanos {
         // `dequeued` is read before the requests leave, and the thread may stop in between.
-        let handed = self.dequeued.get().max(self.returned.get());
+        let handed = self.dequeued.after(self.present).max(self.returned.get());
         let ready = handed.max(self.rendered.get()).unwrap_or(self.present);
         // A driver's present may return after its frame is already on the screen.
         ready.min(self.displayed.get().unwrap_or(ready))
@@ -213,7 +217,6 @@ impl Record {
             &mut self.acquired,
             &mut self.returned,
             &mut self.rendered,
-            &mut self.dequeued,
             &mut self.displayed,
             &mut self.target,
         ] {

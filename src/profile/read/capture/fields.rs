@@ -54,7 +54,7 @@ impl FrameLine<'_> {
             acquired: at(self.acquired.max(self.callback)),
             returned: at(self.returned),
             rendered: at(self.rendered),
-            dequeued: at(self.dequeued),
+            dequeued: self.dequeued.map(bounded).into(),
             displayed: at(self.displayed),
             target: at(self.target),
             refresh: self.refresh.unwrap_or(0).try_into().unwrap_or(0),

@@ -158,9 +158,12 @@ impl Layout {
         let outcome = self.outcome(rows, displayed)?;
         let displayed = displayed.filter(|_| outcome == Outcome::Presented);
         let target = displayed.zip(rows.duration(self.after_target)?);
-        let since_input = rows
-            .duration(self.since_input)?
-            .filter(|&duration| duration > 0);
+        // Only the program's own frames read input.
+        let before = |end: Option<Nanos>, column| {
+            let duration = rows.duration(column)?.filter(|&it| it > 0 && !is_generated);
+            Ok::<_, String>(end.zip(duration).map(|(end, duration)| end - duration))
+        };
+        let input = before(displayed, self.input_latency)?.or(before(Some(0), self.since_input)?);
         let is_dropped_by_zero = outcome == Outcome::Discarded
             && self.dropped.or(self.outcome).is_none()
             && rows.duration(self.until_displayed.or(self.display_latency))? == Some(0);
@@ -171,16 +174,13 @@ impl Layout {
             target: target.map(|(displayed, after)| displayed - after).into(),
             since_present: rows.interval(self.between_presents)?.into(),
             since_display: rows.duration(self.between_displays)?.into(),
-            since_input: rows.duration(self.input_latency)?.into(),
-            since_click: rows.duration(self.click_latency)?.into(),
+            input: input.into(),
+            click: before(displayed, self.click_latency)?.into(),
             flag_bits: if is_generated { Record::GENERATED } else { 0 },
             mode: self.mode(rows),
             outcome,
             ..Record::default()
         };
-        if self.input_latency.is_none() {
-            record.input = since_input.map(|before| -before).into();
-        }
         self.work.add(rows, lead, &mut record)?;
         if self.looks_ahead() {
             record.since_present = lead.into();

@@ -228,6 +228,7 @@ fn look_back(records: &mut [Record]) {
         if !record.is_generated() {
             let lead = record.since_present.get();
             record.since_present = lead.zip(in_present).map(|(a, b)| a + b).into();
+            record.waited = in_present.into();
             in_present = record.returned.get().map(|time| time - record.present);
         }
         if record.displayed.get().is_some() {
