@@ -67,7 +67,10 @@ impl Capture {
         let streams = windows.iter().flat_map(|window| &window.streams);
         let dropped = streams.fold(0, |sum, stream| stream.dropped.saturating_add(sum));
         windows.retain(|window| !window.records.is_empty());
-        windows.iter_mut().for_each(|it| it.records.shrink_to_fit());
+        for window in &mut windows {
+            window.records.shrink_to_fit();
+            window.streams.shrink_to_fit();
+        }
         windows.sort_by_key(|window| window.records[0].present);
         Ok(Self {
             start: windows.first().map_or(0, |first| first.records[0].present),

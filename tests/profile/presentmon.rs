@@ -149,6 +149,21 @@ fn a_wait_that_presentmon_took_for_work_does_not_blame_the_cpu() {
 }
 
 #[test]
+fn a_program_that_just_misses_the_refresh_rate_is_not_limited_by_the_display() {
+    let frames = |number| {
+        let shown = 18.0 * number as f64;
+        Frame {
+            sync_interval: 1,
+            error: (shown / CYCLE).ceil() * CYCLE - shown,
+            ..frame(17.8, 0.2, 5.0)
+        }
+    };
+    for log in logs(60, frames) {
+        assert_eq!(read(log)[0].limited_by, Some(LimitedBy::Cpu));
+    }
+}
+
+#[test]
 fn generated_frames_are_displayed_but_not_rendered() {
     for (generated, in_present) in [(1, 12.6667), (3, 12.6667), (1, 0.0)] {
         let mut frame = frame(CYCLE - in_present, in_present, 16.5);
@@ -173,7 +188,7 @@ fn generated_frames_are_displayed_but_not_rendered() {
                 assert_about(s.latency_ms.map(|it| it.min), 40.0);
                 assert_about(s.cpu_time_ms.map(|it| it.min), frame.busy);
                 assert_about(s.gpu_time_ms.map(|it| it.min), 16.5);
-                assert_eq!((s.stutters, s.stalls), (Some(0), Some(0)));
+                assert_eq!((s.stutters, s.worst_stalls.len()), (Some(0), 0));
                 assert!(matches!(
                     s.limited_by,
                     Some(LimitedBy::Gpu | LimitedBy::Cpu)
@@ -181,6 +196,14 @@ fn generated_frames_are_displayed_but_not_rendered() {
             }
         }
     }
+}
+
+#[test]
+fn layout_2_0_shows_its_generated_frames_without_their_type() {
+    let mut frame = frame(4.0, 12.6667, 5.0);
+    frame.generated = 1;
+    let log = &logs(20, |_| frame)[1];
+    assert_eq!(read(log.replace("FrameType", "other")), read(log));
 }
 
 #[test]

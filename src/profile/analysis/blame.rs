@@ -157,6 +157,7 @@ impl Judge<'_> {
         }
         let near = self.frames[around(place, NEIGHBOURS, self.frames.len())].windows(2);
         let splits: Vec<_> = near
+            .filter(|pair| !pair[0].is_generated())
             .map(|pair| split(&pair[0], &pair[1], pair[0].ready()))
             .collect();
         let usual = [0, 1, 2].map(|part| {

@@ -19,14 +19,21 @@ pub fn limited_by(
     (source == Source::PresentMon && gpu? > interval / 20 * 19).then_some(LimitedBy::Gpu)
 }
 
-/// Whether frames that wait for the retrace are shown at one steady rate that a display may have.
+/// Whether frames wait for the retrace, are mostly shown at one rate that a display may have,
+/// and are often presented at least as fast. Work that just misses that rate seldom is.
 fn keeps_refresh(frames: &[Record]) -> bool {
-    let step = |pair: &[Record]| Some(pair[1].displayed.get()? - pair[0].displayed.get()?);
-    let mut steps = Vec::from_iter(frames.windows(2).filter_map(step));
-    let usual = rank(&mut steps, 500).unwrap_or(0);
-    let steady = steps.iter().filter(|&it| (it - usual).abs() < usual / 50);
-    let waits = |frame: &Record| frame.mode.is_some_and(|mode| mode.shows_all());
-    frames.iter().all(waits)
-        && usual < ASSUMED_CYCLE + ASSUMED_CYCLE / 50
-        && steady.count() * 4 >= frames.len() * 3
+    let steps = |times: Vec<Nanos>| Vec::from_iter(times.windows(2).map(|it| it[1] - it[0]));
+    let own = frames.iter().filter(|frame| !frame.is_generated());
+    let mut presents = steps(own.map(|frame| frame.present).collect());
+    let mut shown = steps(frames.iter().filter_map(|it| it.displayed.get()).collect());
+    let (Some(interval), Some(cycle)) = (rank(&mut presents, 400), rank(&mut shown, 500)) else {
+        return false;
+    };
+    let is_cycle = |time: Nanos| (time - cycle).abs() < cycle / 50;
+    let per_present = (frames.len() as f64 / (presents.len() + 1) as f64).round();
+    let waits = |frame: &&Record| frame.mode.is_some_and(|mode| mode.shows_all());
+    frames.iter().filter(waits).count() * 2 > frames.len()
+        && cycle < ASSUMED_CYCLE + ASSUMED_CYCLE / 50
+        && interval / (per_present as Nanos) < cycle + cycle / 50
+        && shown.iter().filter(|&&step| is_cycle(step)).count() * 3 >= shown.len() * 2
 }

@@ -5,9 +5,8 @@
 use crate::profile::model::{CoarseNanos, Record};
 
 /// The values of `FrameType` that name no generator.
-const NO_GENERATOR: [&str; 9] = [
+const NO_GENERATOR: [&str; 8] = [
     "Application",
-    "",
     "NA",
     "N/A",
     "#N/A",

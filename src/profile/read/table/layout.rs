@@ -136,7 +136,11 @@ impl Layout {
     }
 
     pub fn row(&self, rows: &Rows<'_, impl Read>) -> Result<Row, String> {
-        let is_generated = generated::names_generator(rows.bytes(self.frame_type));
+        let is_generated = match rows.bytes(self.frame_type) {
+            // In layout 2.0, only a generated frame takes no time.
+            b"" => rows.interval(self.frame_time)? == Some(0),
+            frame_type => generated::names_generator(frame_type),
+        };
         let mut until_next = self.frame_time.map(|_| 0);
         let in_present = rows.interval(self.in_present)?;
         // From the CPU's start to the present call. A generated frame's is in another row.

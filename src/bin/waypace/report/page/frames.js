@@ -70,7 +70,7 @@ function unpackSpans({ spans: columns, summary }) {
  * @returns {Frames}
  */
 function unpackFrames(recorded) {
-  const frames = unpackColumns(recorded.columns, recorded.summary.presents);
+  const frames = unpackColumns(recorded.columns, recorded.summary.presents + recorded.summary.generated);
   const { present, displayed, stayed, ready } = frames;
   frames.latency = displayed.map((time, i) => time - present[i]);
   frames.workLatency = displayed.map((time, i) => time - frames.work[i]);

@@ -69,7 +69,7 @@ function showWindow(place) {
   const { summary, stutters } = recorded;
   const [frames, spans] = [unpackFrames(recorded), unpackSpans(recorded)];
   /** @type {Span} */
-  const whole = [frames.present[0], frames.reach[summary.presents - 1] + 1e-3];
+  const whole = [frames.present[0], frames.reach[frames.reach.length - 1] + 1e-3];
   const usual = ((summary.display_interval_ms ?? summary.present_interval_ms)?.p50 ?? 16) / 1e3;
   const faults = [
     ...summary.worst_stutters.map((it, rank) => ({ ...it, isStall: false, address: `stutter=${rank + 1}` })),
