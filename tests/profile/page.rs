@@ -337,6 +337,6 @@ fn the_page_of_a_log_has_its_generated_frames_too() {
     let rows = (0..50).map(|n| row("AMD AFMF", n, 20) + &row("Application", n, 30));
     let header = "FrameType,TimeInMs,MsBetweenPresents,MsUntilDisplayed";
     let folder = Folder::with(format!("{header}\n{}", String::from_iter(rows)));
-    let end = visit(&folder, &[], "return range('overview')[1];");
+    let end = visit(&folder, &[], "return range('#overview')[1];");
     assert!((1.0..1.1).contains(&end.as_f64().unwrap()), "{end}");
 }
