@@ -168,7 +168,8 @@ pub struct Samples(Vec<Sample>);
 impl Samples {
     pub fn of(timeline: &Timeline<'_>) -> Self {
         let (records, mut samples, mut first) = (timeline.records, Vec::new(), 0);
-        for end in (1..=records.len()).filter(|_| timeline.times() != Times::Samples) {
+        let has_every_frame = timeline.times() != Times::Samples;
+        for end in (1..=records.len()).filter(|_| has_every_frame) {
             let is_long = records[end - 1].present - records[first].present >= SAMPLE.0;
             let is_all = end == records.len() && samples.is_empty();
             if end - first >= SAMPLE.1 && (is_long || is_all) {
