@@ -100,6 +100,15 @@ fn summary(programs: &[Program], change: impl Fn(&mut FrameRecord)) -> Value {
     serde_json::to_value(&record(programs, change).windows()[0]).unwrap()
 }
 
+/// Three seconds that the display limits, and then six of 25 ms on the GPU.
+pub fn slowed_by_the_gpu() -> Vec<FrameRecord> {
+    let mut frames = Vec::new();
+    for gpu in [5, 25, 25] {
+        program(4, gpu).fifo(4).play(&mut frames);
+    }
+    frames
+}
+
 #[test]
 fn each_kind_is_told_over_work_of_1_to_30_ms_on_either_side() {
     const WORK: [u64; 7] = [1, 3, 6, 10, 14, 20, 30];

@@ -314,6 +314,25 @@ fn missing_records_are_no_stutter() {
 }
 
 #[test]
+fn a_frame_that_misses_by_a_hair_is_said_to_come_before_or_after_its_turn() {
+    for (tenths, words) in [(6, "only 0.4 ms before"), (14, "0.4 ms after")] {
+        let mut frames = cadence((0..99).map(|n| if n == 49 { 2 } else { 1 }));
+        for frame in &mut frames {
+            // Each is ready 1 ms before its turn, but one is so many tenths later.
+            let turn = START + (frame.frame + 1 + u64::from(frame.frame > 50)) * CYCLE;
+            let ready = turn - MS + u64::from(frame.frame == 50) * tenths * MS / 10;
+            (frame.queue_end, frame.dequeued) = (Some(ready), Some(ready));
+            (frame.present_start, frame.present_end) = (ready - MS, ready - MS / 2);
+            frame.acquire_end = Some(ready - 3 * MS);
+            frame.acquire_start = Some(ready + MS - CYCLE);
+        }
+        let evidence = &Folder::recorded(&frames).windows()[0].worst_stutters[0].evidence;
+        let expected = format!("handed over {words} its turn, usually 1.0");
+        assert!(evidence.starts_with(&expected), "{evidence}");
+    }
+}
+
+#[test]
 fn behind_a_full_queue_the_evidence_is_what_grew() {
     // Frames come two cycles early, and from the one that misses its retrace on, so many.
     let missed = |early: u64, in_acquire: bool| {

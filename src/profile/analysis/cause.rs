@@ -128,6 +128,12 @@ impl Finding {
         match self.part {
             Part::Aftermath => "the frame before was held back".into(),
             Part::Held => format!("shown {took:.1} ms {words}, usually {usual:.1}"),
+            Part::Margin if took < 0.0 => {
+                format!(
+                    "handed over {:.1} ms after its turn, usually {usual:.1} before",
+                    -took
+                )
+            }
             Part::Margin => format!("handed over only {took:.1} ms {words}, usually {usual:.1}"),
             Part::Nothing => words.into(),
             _ if took < usual + 0.1 => {

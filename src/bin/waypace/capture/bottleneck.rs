@@ -15,7 +15,7 @@ pub fn name(limited_by: Option<LimitedBy>) -> &'static str {
 }
 
 /// Each side's time a frame, with the rate that it alone would allow.
-fn sides(cpu_ms: Option<f64>, gpu_ms: Option<f64>) -> String {
+pub fn sides(cpu_ms: Option<f64>, gpu_ms: Option<f64>) -> String {
     let side = |name, ms: Option<f64>| match ms {
         Some(ms @ 0.1..) => format!("{name} {ms:.1} ms a frame (enough for {:.0} fps)", 1e3 / ms),
         Some(_) => format!("{name} under 0.1 ms a frame"),

@@ -10,7 +10,7 @@ use waypace::internal::profile::AnalysedFrame;
 use waypace::profile::{Capture, Spread, Summary, Timeline};
 use waypace::timing::Outcome;
 
-use crate::capture::{remarks, words};
+use crate::capture::{bottleneck, remarks, words};
 use crate::terminal::plain;
 
 /// The stutters that the page marks, for each window. It says so if there are more.
@@ -18,12 +18,16 @@ const MARKED: usize = 10_000;
 
 const STYLE: &str = include_str!("page/style.css");
 const BODY: &str = include_str!("page/body.html");
-const SCRIPTS: [&str; 6] = [
+const SCRIPTS: [&str; 10] = [
     include_str!("page/frames.js"),
     include_str!("page/plots.js"),
     include_str!("page/overview.js"),
+    include_str!("page/lanes.js"),
     include_str!("page/timeline.js"),
     include_str!("page/summary.js"),
+    include_str!("page/tiles.js"),
+    include_str!("page/tooltip.js"),
+    include_str!("page/events.js"),
     include_str!("page/main.js"),
 ];
 
@@ -64,6 +68,11 @@ struct Page<'a> {
 struct Window {
     title: String,
     setting: String,
+    /// What limits the rate, if that is known.
+    limit: Option<&'static str>,
+    sides: String,
+    /// Each answer to that and a line about it, if it changes.
+    stretches: Vec<(&'static str, String)>,
     tally: String,
     /// The number of stutters, unless they cannot be told.
     stutters: Option<usize>,
@@ -80,9 +89,14 @@ struct Window {
 pub fn data(out: &mut dyn Write, capture: &Capture, name: &str) -> io::Result<()> {
     let windows = capture.windows().map(|timeline| {
         let summary = timeline.summary_listing(MARKED);
+        let [cpu, gpu] = [summary.cpu_time_ms, summary.gpu_time_ms].map(|it| Some(it?.p50));
+        let answers = (summary.stretches.iter()).map(|it| bottleneck::name(it.limited_by));
         Window {
             title: words::title(&summary),
             setting: words::setting(&summary),
+            limit: summary.limited_by.map(|it| bottleneck::name(Some(it))),
+            sides: bottleneck::sides(cpu, gpu),
+            stretches: answers.zip(bottleneck::changes(&summary)).collect(),
             tally: words::stutters(&summary),
             stutters: words::known_stutters(&summary),
             is_estimate: remarks::is_estimate(&summary),
@@ -120,6 +134,10 @@ fn frame_columns(timeline: Timeline<'_>, start: i64) -> Columns {
             ("cycle", length(frame.fixed_cycle)),
             ("stayed", length(frame.on_screen)),
             ("sincePresent", length(frame.since_present)),
+            ("cpuTime", length(frame.cpu_time)),
+            ("gpuTime", length(frame.gpu_time)),
+            ("gpuStart", time(frame.gpu_start)),
+            ("gpuEnd", time(frame.gpu_end)),
             ("input", time(frame.input)),
             ("work", time(frame.work_start)),
             ("acquire", time(frame.acquire_start)),

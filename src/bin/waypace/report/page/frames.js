@@ -7,6 +7,9 @@
  * @typedef {[number, number]} Span
  */
 
+/** The thread of a span that ran on the GPU. */
+const GPU = 0;
+
 /**
  * Undoes `Column::push` in html.rs. Values pass 32 bits, so they are multiplied, not shifted.
  * @param {string} text
@@ -63,6 +66,17 @@ function unpackSpans({ spans: columns, summary }) {
   // With no spans there are no columns.
   const { start = new Float64Array(), end = start } = spans;
   return { ...spans, start, end, reach: reachOf(end) };
+}
+
+/**
+ * Each frame's work on the GPU, in the same form as the spans. `frame` is its place among the frames.
+ * @param {Frames} frames
+ * @returns {Frames}
+ */
+function gpuWork({ gpuStart, gpuEnd }) {
+  const frame = gpuStart.map((_, i) => i).filter((i) => gpuEnd[i] >= gpuStart[i]).sort((a, b) => gpuStart[a] - gpuStart[b]);
+  const end = frame.map((i) => gpuEnd[i]);
+  return { frame, start: frame.map((i) => gpuStart[i]), end, reach: reachOf(end), thread: frame.map(() => GPU) };
 }
 
 /**

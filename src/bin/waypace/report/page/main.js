@@ -1,4 +1,4 @@
-// What is in view, and the events that change it. The address alone says what is selected.
+// What is in view, and the ways to change it. The address alone says what is selected.
 
 /**
  * @typedef {object} View
@@ -6,9 +6,13 @@
  * @property {Summary} summary
  * @property {Frames} frames
  * @property {Frames} spans
+ * @property {Frames} gpu
+ * @property {Stretch[]} stretches
  * @property {number | null} stutters How many there are, unless that cannot be told.
  * @property {Fault[]} faults The stutters and then the stalls, each the worst first.
  * @property {Fault} [selected]
+ * @property {Span} [chosen] The time of that, or the moment that the address names.
+ * @property {number} [row] The place of the frame that is marked, which the keys read out.
  * @property {Span} whole The time that the window covers.
  * @property {Span} overview
  * @property {Span} timeline
@@ -22,20 +26,21 @@ const plotly = Reflect.get(window, 'Plotly');
 const chooser = /** @type {HTMLSelectElement} */ (byId('window'));
 /** @type {View} */
 let view;
-/** @type {Figure['describe']} */
-let describeTimeline;
+/** @typedef {'overview' | 'timeline'} Plot */
+/** @type {Plot[]} */
+const PLOTS = ['overview', 'timeline'];
+/** @type {Partial<Record<Plot, Figure>>} */
+const figures = {};
 
-/** @param {...('overview' | 'timeline')} names */
+/** @param {...Plot} names */
 function draw(...names) {
   for (const name of names) {
     const plot = byId(name);
     const isOverview = name === 'overview';
-    const { data, layout, describe } = isOverview
-      ? overviewFigure(view, plot.clientWidth)
-      : timelineFigure(view, plot.clientHeight);
-    describeTimeline = describe ?? describeTimeline;
-    const config = { displayModeBar: false, responsive: true, showTips: false, scrollZoom: !isOverview, doubleClick: false };
-    plotly.react(plot, data, layout, config);
+    const { clientWidth: width, clientHeight: height } = plot;
+    const { data, layout } = figures[name] = isOverview ? overviewFigure(view, width) : timelineFigure(view, width, height);
+    const config = { displayModeBar: false, showTips: false, scrollZoom: !isOverview, doubleClick: false };
+    plotly.react(plot, data, { ...layout, width, height }, config).then(showTooltip);
   }
 }
 
@@ -75,14 +80,16 @@ function showWindow(place) {
     ...summary.worst_stutters.map((it, rank) => ({ ...it, isStall: false, address: `stutter=${rank + 1}` })),
     ...summary.worst_stalls.map((it, rank) => ({ ...it, isStall: true, address: `stall=${rank + 1}` })),
   ];
-  view = { place, summary, frames, spans, stutters, faults, whole, overview: whole, timeline: whole, usual };
+  const [gpu, stretches] = [gpuWork(frames), stretchesOf(recorded)];
+  view = { place, summary, frames, spans, gpu, stretches, stutters, faults, whole, overview: whole, timeline: whole, usual };
   chooser.selectedIndex = place;
   byId('title').textContent = recorded.title;
   byId('setting').textContent = `${capture.name}: ${figure(summary.duration_s, ' s')}, ${recorded.setting}`;
-  byId('notes').replaceChildren(...recorded.notes.map((note) => element('li', `${capitalised(note)}.`)));
+  byId('notes').replaceChildren(...recorded.notes.map((note) => sentence(capitalised(note))));
   showTiles(recorded);
   showTables(recorded);
   showChanges(view);
+  showStretches(view);
 }
 
 /** Shows what the address names. A window alone means its worst stutter, and nothing the busiest window. */
@@ -105,9 +112,35 @@ function followAddress() {
     link.ariaCurrent = link.hash === current ? 'true' : null;
     if (link.hash === current) reveal(link, Boolean(hadFocus));
   }
-  if (view.selected) focusOn(view.selected.time_s, view.selected.interval_ms / 1e3);
-  else if (Number.isFinite(time)) focusOn(time, view.usual);
+  const { selected, frames } = view;
+  const [start, length] = selected ? [selected.time_s, selected.interval_ms / 1e3] : [time, 0];
+  view.chosen = Number.isFinite(start) ? [start, start + length] : undefined;
+  view.row = selected && firstFrom(frames.number, selected.frame);
+  if (view.chosen) focusOn(start, length || view.usual);
   else focusOn((view.whole[0] + view.whole[1]) / 2, 4 * view.usual);
+  // A plot that is in use must stay under the pointer.
+  if ((named || Number.isFinite(time)) && !PLOTS.some((name) => byId(name) === document.activeElement)) revealTimeline();
+}
+
+function revealTimeline() {
+  byId('timeline').scrollIntoView({ block: 'nearest' });
+}
+
+/**
+ * Reads out the marked frame, or if that is being done, the one before or after it.
+ * @param {1 | -1} direction
+ */
+function readNext(direction) {
+  const { frames: { present }, row, timeline: [from, to] } = view;
+  const [first, end] = framesIn(view.frames, view.timeline);
+  const isInView = row !== undefined && row >= first && row < end;
+  const next = isInView ? row + (isReading ? direction : 0) : firstFrom(present, (from + to) / 2);
+  view.row = Math.max(0, Math.min(next, present.length - 1));
+  const time = present[view.row];
+  if (time < from || time > to) view.timeline = confined([time - (to - from) / 2, time + (to - from) / 2]);
+  isReading = true;
+  revealTimeline();
+  draw(...PLOTS);
 }
 
 /**
@@ -133,6 +166,7 @@ function select(part) {
 /** Puts both plots and the selection back as the window opened. */
 function reset() {
   view.overview = view.whole;
+  isReading = false;
   select();
 }
 
@@ -144,85 +178,11 @@ function selectNext(direction) {
   if (next) select(next.address);
 }
 
-/** @param {'overview' | 'timeline'} name */
-function listenToPlot(name) {
-  const plot = byId(name);
-  let pause = 0;
-  /** @param {Span} span */
-  const show = (span) => {
-    view[name] = confined(span);
-    draw(name);
-    // The overview only shades the timeline's place, which can wait for a pause.
-    clearTimeout(pause);
-    if (name === 'timeline') pause = setTimeout(draw, 300, 'overview');
-  };
-  /** @type {any} */ (plot).on('plotly_relayout', (/** @type {Record<string, any>} */ change) => {
-    const span = change['xaxis.range'] ?? [change['xaxis.range[0]'], change['xaxis.range[1]']];
-    if (span[1] > span[0]) show(span);
-  });
-  /** @type {any} */ (plot).on('plotly_doubleclick', reset);
-  plot.addEventListener('pointerdown', () => plot.focus({ preventScroll: true }));
-  plot.addEventListener('keydown', (event) => {
-    const [from, to] = view[name];
-    /** @type {(left: number, right: number) => () => void} */
-    const move = (left, right) => () => show([from + left * (to - from), to + right * (to - from)]);
-    /** @type {Record<string, () => void>} */
-    const actions = {
-      ArrowLeft: move(-0.25, -0.25),
-      ArrowRight: move(0.25, 0.25),
-      '+': move(0.25, -0.25),
-      '=': move(0.25, -0.25),
-      '-': move(-0.5, 0.5),
-      n: () => selectNext(1),
-      p: () => selectNext(-1),
-      Home: reset,
-      Escape: reset,
-    };
-    const action = actions[event.key] ?? actions[event.key.toLowerCase()];
-    if (!action || event.ctrlKey || event.metaKey || event.altKey) return;
-    event.preventDefault();
-    action();
-  });
-}
-
-/** @param {MouseEvent} event */
-function showTooltip({ clientX, clientY }) {
-  let text;
-  for (const area of byId('timeline').querySelectorAll('.nsewdrag')) {
-    const { left, top, width, height } = area.getBoundingClientRect();
-    const [across, down] = [(clientX - left) / width, (clientY - top) / height];
-    if (Math.min(across, down) < 0 || Math.max(across, down) > 1) continue;
-    text = describeTimeline?.(area.getAttribute('data-subplot') ?? '', across, down);
-  }
-  const tooltip = Object.assign(byId('tooltip'), { hidden: !text, textContent: text ?? '' });
-  Object.assign(tooltip.style, { left: `${clientX + 12}px`, top: `${clientY + 12}px` });
-}
-
-function listen() {
-  listenToPlot('overview');
-  listenToPlot('timeline');
-  byId('all').addEventListener('click', reset);
-  /** @type {any} */ (byId('overview')).on('plotly_click', (/** @type {any} */ { points: [point] }) => {
-    // The curve has a point under each mark, and either may be the one that is clicked.
-    const under = view.faults.find((fault) => !fault.isStall && Math.abs(fault.time_s - point.x) < 1e-5);
-    select(point.data.meta?.[point.pointNumber] ?? under?.address ?? `at=${point.x}`);
-  });
-  byId('timeline').addEventListener('mousemove', showTooltip);
-  byId('timeline').addEventListener('mouseleave', () => { byId('tooltip').hidden = true; });
-  document.querySelector('main')?.addEventListener('click', (event) => {
-    if (/** @type {Element} */ (event.target).closest('a')?.hash === location.hash) followAddress();
-  });
-  chooser.addEventListener('change', () => {
-    location.hash = `window=${chooser.selectedIndex + 1}`;
-  });
-  addEventListener('hashchange', followAddress);
-  matchMedia('(prefers-color-scheme: dark)').addEventListener('change', () => draw('overview', 'timeline'));
-}
-
 document.title = `${capture.name} – waypace report`;
-byId('warnings').append(...capture.warnings.map((warning) => element('li', `Warning: ${warning}.`)));
-for (const { title, summary } of capture.windows) {
-  chooser.append(element('option', `${title}, ${summary.presents} presents`));
+byId('warnings').append(...capture.warnings.map((warning) => sentence(`Warning: ${warning}`)));
+for (const [place, { title, summary }] of capture.windows.entries()) {
+  // Two windows may be alike in all else.
+  chooser.append(element('option', `${place + 1}. ${title}, ${summary.presents} presents`));
 }
 chooser.hidden = capture.windows.length < 2;
 if (capture.windows.length) {

@@ -4,13 +4,26 @@
  * @typedef {object} Figure
  * @property {object[]} data
  * @property {object} layout
- * @property {(subplot: string, across: number, down: number) => string | undefined} [describe]
- *   What is drawn at a point, which is given as fractions of a subplot's width and height.
+ * @property {(point: Point) => Found | undefined} describe What is drawn at a point.
+ * @property {(row: number) => Span} [locate] Where a frame's present is, as `across` and `down` of the subplot `xy`.
+ */
+
+/**
+ * A point of a subplot, as fractions of its width and height, which are in pixels.
+ * @typedef {{subplot: string, across: number, down: number, width: number, height: number}} Point
+ */
+
+/**
+ * What to say of something in a figure, and the part of the page's address that a click on it selects.
+ * @typedef {{text: string, address?: string}} Found
  */
 
 /** A figure marks no more changes than this, nor more gaps. */
 const MAX_CHANGES = 300;
 const MAX_GAPS = 60;
+
+/** About how many pixels a letter of a label takes. */
+const LETTER = 6.5;
 
 /** @type {Record<string, string>} */
 const GAPS = { hidden: 'Hidden', idle: 'Idle', dropped: 'Records dropped' };
@@ -43,11 +56,38 @@ function layout(settings) {
     paper_bgcolor: colour('card'),
     plot_bgcolor: colour('card'),
     font: { family: 'system-ui, sans-serif', size: 12, color: colour('quiet') },
-    hoverlabel: { bgcolor: colour('card'), font: { color: colour('text') }, align: 'left' },
-    legend: { orientation: 'h', x: 0, y: 1, yanchor: 'bottom', itemclick: false, itemdoubleclick: false },
+    // Plotly would describe the nearest end of any line, and not what is under the pointer.
+    hovermode: false,
+    legend: { orientation: 'h', x: 0, y: 1, yanchor: 'bottom', itemclick: false, itemdoubleclick: false, font: { size: 11 } },
     showlegend: true,
     ...settings,
   };
+}
+
+/**
+ * About how much of a figure's width is left between its margins.
+ * @param {number} width
+ * @returns {number}
+ */
+function plotWidth(width) {
+  return width - 90;
+}
+
+/**
+ * The item that is least far `away`, if that is less than `reach`. Of equals, it is the first.
+ * @template T
+ * @param {T[]} items
+ * @param {(item: T) => number} away
+ * @param {number} reach
+ * @returns {T | undefined}
+ */
+function nearest(items, away, reach) {
+  let [best, least] = [/** @type {T | undefined} */ (undefined), reach];
+  for (const item of items) {
+    const distance = away(item);
+    if (distance < least) [best, least] = [item, distance];
+  }
+  return best;
 }
 
 /**
@@ -62,6 +102,24 @@ function band([x0, x1]) {
 }
 
 /**
+ * An outline around the time that is chosen, if any is.
+ * @param {View} view
+ * @returns {object[]}
+ */
+function chosenMark({ chosen }) {
+  const line = { color: colour('text'), width: 1.5 };
+  return chosen ? [{ ...band(chosen), fillcolor: 'transparent', line, name: 'Chosen', showlegend: true }] : [];
+}
+
+/**
+ * @param {number} seconds
+ * @returns {string}
+ */
+function milliseconds(seconds) {
+  return `${(seconds * 1e3).toFixed(2)} ms`;
+}
+
+/**
  * An upright line from `low` to `high` at each resize or other change in `span`.
  * @param {Change[]} changes
  * @param {Span} span
@@ -72,14 +130,12 @@ function changeLines(changes, [from, to], [low, high]) {
   const inView = changes.filter((change) => change.time_s >= from && change.time_s <= to);
   const own = inView.filter((_, at) => at % Math.ceil(inView.length / MAX_CHANGES) === 0);
   return {
-    name: 'Change of size or mode',
+    name: 'Size or mode change',
     x: own.flatMap(({ time_s }) => [time_s, time_s, null]),
     y: own.flatMap(() => [low, high, null]),
-    text: own.flatMap((c) => Array(3).fill(describeChange(c))),
     mode: 'lines',
     line: { color: colour('change'), width: 1, dash: 'dot' },
     showlegend: own.length > 0,
-    hoverinfo: 'text',
   };
 }
 

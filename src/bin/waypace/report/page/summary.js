@@ -8,16 +8,22 @@
  *   mode: string | null}} Change
  * @typedef {{time_s: number, length_s: number, kind: string}} Gap
  * @typedef {Record<string, number>} Spread
+ * @typedef {{name: string, count: number, on_gpu: boolean, ms_per_frame: number | null, length_ms: Spread}} SpanFigures
  * @typedef {Record<string, any> & {presents: number, worst_stutters: Stutter[], worst_stalls: Stutter[],
- *   changes: Change[], gaps: Gap[], spans: {name: string, count: number, length_ms: Spread}[]}} Summary
+ *   changes: Change[], gaps: Gap[], spans: SpanFigures[]}} Summary
  * @typedef {{title: string, setting: string, tally: string, stutters: number | null, is_estimate: boolean,
  *   notes: string[], spreads: [string, Spread][], summary: Summary, columns: [string, string][],
- *   spans: [string, string][]}} Recorded
+ *   spans: [string, string][], limit: string | null, sides: string, stretches: [string, string][]}} Recorded
  */
 
 /**
  * A stutter or a stall, with the part of the page's address that selects it.
  * @typedef {Stutter & {isStall: boolean, address: string}} Fault
+ */
+
+/**
+ * A part of the run in which one thing, `limit`, limits the rate.
+ * @typedef {{time_s: number, length_s: number, limit: string, line: string}} Stretch
  */
 
 /**
@@ -78,6 +84,24 @@ function capitalised(text) {
 }
 
 /**
+ * A sentence of ours as an entry of a list. What a terminal shows between backticks becomes code.
+ * @param {string} text
+ * @returns {HTMLElement}
+ */
+function sentence(text) {
+  return element('li', ...`${text}.`.split(/`([^`]*)`/).map((part, at) => (at % 2 ? element('code', part) : part)));
+}
+
+/**
+ * There are none unless the answer changes.
+ * @param {Recorded} recorded
+ * @returns {Stretch[]}
+ */
+function stretchesOf({ stretches, summary }) {
+  return stretches.map(([limit, line], at) => ({ ...summary.stretches[at], limit, line }));
+}
+
+/**
  * @param {Change} change
  * @returns {string}
  */
@@ -95,50 +119,21 @@ function fill(id, children) {
   /** @type {HTMLElement} */ (byId(id).closest('section')).hidden = children.length === 0;
 }
 
-/**
- * A tile for each figure that is known.
- * @param {Recorded} recorded
- */
-function showTiles({ summary: s, tally, stutters, is_estimate }) {
-  const hasDisplay = s.times === 'display';
-  const input = s.input_latency_ms;
-  const fromWork = s.work_latency_ms ? `\nfrom work: ${figure(s.work_latency_ms.p50, ' ms')}` : '';
-  const cadence = Object.keys(s.cycles_per_frame).length ? `cadence changes: ${s.cadence_changes}` : '';
-  const causes = tally.match(/\((.*)\)/)?.[1].replaceAll(', ', '\n') ?? '';
-  const tiles = [
-    s.displayed_fps && ['Displayed rate', figure(s.displayed_fps, ' fps'), `presented at ${figure(s.presented_fps, ' fps')}`],
-    s.displayed_fps && ['1% low', figure(s.low_1_percent_fps, ' fps'), cadence],
-    !s.displayed_fps && ['Presented rate', figure(s.presented_fps, ' fps'), ''],
-    !s.displayed_fps && ['1% low', figure(s.presented_low_1_percent_fps, ' fps'), 'of presents'],
-    s.latency_ms && ['Median latency', figure(s.latency_ms.p50, ' ms'), `99% within ${figure(s.latency_ms.p99, ' ms')}${fromWork}`],
-    input && ['Input to display', figure(input.p50, ' ms'), `99% within ${figure(input.p99, ' ms')}${is_estimate ? '\nan estimate' : ''}`],
-    stutters === null ? ['Stutters', 'unknown', tally] : ['Stutters', `${stutters}`, causes],
-    s.stalls && ['Stalls', `${s.stalls}`, 'covered up by queued frames'],
-    hasDisplay
-      ? ['Frames shown', `${s.displayed}`, `${s.discarded} discarded\n${s.unanswered} unanswered`]
-      : [s.times === 'samples' ? 'Samples' : 'Presents', `${s.presents}`, ''],
-    s.targets && ['Missed targets', `${s.missed_targets}`, `of ${s.targets}; ${s.early_targets} early`],
-    s.vsync_percent !== null && ['Vsynced', figure(s.vsync_percent, '%'), `zero-copy: ${figure(s.zero_copy_percent, '%')}`],
-    s.changes.length && ['Changes', `${s.changes.length}`, 'of size, mode or swapchain'],
-    s.hidden_s && ['Hidden', figure(s.hidden_s, ' s'), 'left out of the rates'],
-    s.idle_s && ['Idle', figure(s.idle_s, ' s'), 'left out of the rates'],
-  ];
-  byId('tiles').replaceChildren(...tiles.filter(Boolean).map(([label, value, note]) =>
-    element('div', element('dt', label), element('dd.figure', value), element('dd.quiet', note))));
-}
-
 /** @param {Recorded} recorded */
 function showTables({ summary: s, spreads }) {
   /** @type {(cell: string, cells: (Node | string)[]) => HTMLElement} */
   const row = (cell, cells) => element('tr', ...cells.map((content) => element(cell, content)));
-  /** @type {(rows: [string, Spread][]) => HTMLElement[]} */
-  const table = (rows) => (rows.length === 0 ? [] : [
-    row('th', ['', 'min', 'median', '90%', '99%', '99.9%', 'max']),
-    ...rows.map(([label, { min, p50, p90, p99, p99_9, max }]) =>
-      row('td', [label, ...[min, p50, p90, p99, p99_9, max].map((value) => value.toFixed(2))])),
+  /** @type {(headings: string[], rows: [(Node | string)[], Spread][]) => HTMLElement[]} */
+  const table = (headings, rows) => (rows.length === 0 ? [] : [
+    row('th', ['', ...headings, 'min', 'median', '90%', '99%', '99.9%', 'max']),
+    ...rows.map(([cells, { min, p50, p90, p99, p99_9, max }]) =>
+      row('td', [...cells, ...[min, p50, p90, p99, p99_9, max].map((value) => value.toFixed(2))])),
   ]);
-  fill('spreads', table(spreads.map(([label, spread]) => [capitalised(label), spread])));
-  fill('spans', table(s.spans.map(({ name, length_ms }) => [name, length_ms])));
+  fill('spreads', table([], spreads.map(([label, spread]) => [[capitalised(label)], spread])));
+  fill('spans', table(['count', 'a frame'], s.spans.map(({ name, on_gpu, count, ms_per_frame, length_ms }) => {
+    const label = on_gpu ? element('span', name, ' ', element('span.quiet', 'on the GPU')) : name;
+    return [[label, `${count}`, ms_per_frame?.toFixed(2) ?? 'unknown'], length_ms];
+  })));
 
   /** @type {[string, number][]} */
   const counts = Object.entries(s.cycles_per_frame);
@@ -217,4 +212,14 @@ function showChanges({ place, summary: { changes } }) {
     element('span', describeChange(change)),
   )));
   byId('change-count').textContent = share(listed.length, changes.length);
+}
+
+/** @param {View} view */
+function showStretches({ place, stretches }) {
+  const listed = stretches.slice(0, LISTED_CHANGES);
+  fill('stretches', listed.map(({ time_s, line }) => {
+    const [answer, sides] = line.split('; ');
+    return entry(place, `at=${time_s}`, 'unknown', element('span', capitalised(answer)), element('p.quiet', sides));
+  }));
+  byId('stretch-count').textContent = share(listed.length, stretches.length);
 }
