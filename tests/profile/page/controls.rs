@@ -65,16 +65,17 @@ fn mouse_and_keys_share_one_selection_and_one_reset() {
 
 #[test]
 fn tooltips_follow_the_plot_keys_read_the_bars_and_all_fits_a_phone() {
-    let name = "Renderer::build_the_shadow_maps_of_every_light_that_the_camera_can_see";
+    let name = "Renderer::build_the_shadow_maps_of_every_light_in_view";
     let script = "
         const { time_s: time } = view.selected;
         const seen = {};
-        const at = await point('#timeline', 'yaxis', time + 0.02, 50);
+        await point('#timeline', 'yaxis', time + 0.02, 50);
         seen.tips = [tip()];
         await press('#timeline', ...Array(4).fill('ArrowRight'));
         seen.tips.push(tip());
         await press('#timeline', 'Home');
         seen.tips.push(tip());
+        const at = await point('#timeline', 'yaxis2', time + 0.02, 1);
         const before = range('#timeline')[0];
         const held = { button: 'left', buttons: 1, clickCount: 1 };
         await mouse('mousePressed', at, held);
@@ -108,9 +109,12 @@ fn tooltips_follow_the_plot_keys_read_the_bars_and_all_fits_a_phone() {
         return seen;";
     let seen = visit(&hitch_in(name), script);
     let bar = "Frame 50\nApplication: 82.00 ms";
-    assert_eq!(seen["tips"], json!([bar, null, bar]));
-    assert_eq!(seen["dragged"], json!([true, bar, 12 - 150]));
+    assert_eq!(
+        seen["tips"],
+        json!([bar, "Frame 68\nBlocked: 14.57 ms", bar])
+    );
     let span = format!("{name}: 81.00 ms on thread 4100");
+    assert_eq!(seen["dragged"], json!([true, span, 12 - 150]));
     let read = |at: usize| seen["read"][at].as_str().unwrap();
     assert_has(
         read(0),
@@ -126,7 +130,7 @@ fn tooltips_follow_the_plot_keys_read_the_bars_and_all_fits_a_phone() {
     assert_eq!(seen["revealed"], json!([false, true]));
     assert_has(
         &seen["labels"].to_string(),
-        &["\"Renderer::", "…\"", "\"idle\""],
+        &["\"Render", "…\"", "\"idle\""],
     );
     assert_eq!(seen["phone"], json!([span, true]));
     assert_eq!(seen["fits"], json!([true, true, true, true]));

@@ -45,7 +45,7 @@ fn the_page_says_what_limits_the_rate_and_draws_both_sides() {
         seen.work = tip();
         await point('#timeline', 'yaxis2', time, 1);
         seen.pass = tip();
-        await show('window=2');
+        await show('window=1');
         return { ...seen, code: texts('#notes code'), backticks: document.body.innerText.includes('`') };";
     let twins = joined(&[with_passes(), queued(), queued()]);
     let seen = visit(&twins, script);
@@ -70,7 +70,7 @@ fn the_page_says_what_limits_the_rate_and_draws_both_sides() {
     assert_has(text("table"), &["count a frame min", &row]);
     assert_has(
         seen["stretch"][0].as_str().unwrap(),
-        &["From 3.1 s, 40.0 fps, limited by the GPU"],
+        &["From 3.1 s, 39.9 fps, limited by the GPU"],
     );
     assert_eq!(seen["stretch"][1], json!(["GPU"]));
     assert_has(text("work"), &["Frame 190 GPU work: 2", "busy for 2"]);

@@ -208,3 +208,21 @@ fn a_logs_page_leaves_out_what_the_log_lacks_and_marks_its_spike() {
         assert!(!text.contains(word), "{word} in {text}");
     }
 }
+
+#[test]
+fn the_page_of_a_log_has_its_generated_frames_too() {
+    let row = |kind: &str, n: u32, until: u32| format!("{kind},{},20,{until}\n", 20 * n);
+    let rows = (0..50).map(|n| row("AMD AFMF", n, 20) + &row("Application", n, 30));
+    let header = "FrameType,TimeInMs,MsBetweenPresents,MsUntilDisplayed";
+    let folder = Folder::with(format!("{header}\n{}", String::from_iter(rows)));
+    let seen = visit(
+        &folder,
+        "return [range('#overview')[1], $('#tiles').innerText];",
+    );
+    assert!((1.0..1.1).contains(&seen[0].as_f64().unwrap()), "{seen}");
+    let rates = [
+        "Displayed rate 100.0 fps",
+        "Rendered rate 50.0 fps without 50 generated frames",
+    ];
+    assert_has(seen[1].as_str().unwrap(), &rates);
+}

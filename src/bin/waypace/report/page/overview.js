@@ -119,7 +119,7 @@ function stretchMarks({ stretches, overview: [from, to] }, width) {
   const line = { color: colour('quiet'), width: 1, dash: 'dashdot' };
   const label = { y: 1, yref: 'paper', xanchor: 'left', yanchor: 'top', showarrow: false, font: { size: 11 } };
   return {
-    shapes: inView.filter(({ time_s }) => time_s > from)
+    shapes: inView.slice(1)
       .map(({ time_s }) => ({ type: 'line', x0: time_s, x1: time_s, yref: 'paper', y0: 0, y1: 1, line })),
     annotations: inView.flatMap(({ time_s, length_s, limit }) => {
       const x = Math.max(from, time_s);
@@ -153,7 +153,7 @@ function overviewFigure(view, width) {
       changeLines(summary.changes, overview, [0, rows[0].high]),
       ...faultMarks(faults, selected),
     ],
-    layout: layout({
+    layout: layout(width, {
       xaxis: axis({ range: [...overview], anchor: rows.at(-1)?.yaxis, ticksuffix: ' s' }),
       ...Object.fromEntries(rows.map(({ yaxis, title, domain, low, high }) => [
         yaxis.replace('y', 'yaxis'),

@@ -47,10 +47,13 @@ function axis(settings) {
 }
 
 /**
+ * @param {number} width In pixels.
  * @param {object} settings
  * @returns {object}
  */
-function layout(settings) {
+function layout(width, settings) {
+  // The legend begins in the margin, which gives it two columns on a phone.
+  const x = -56 / plotWidth(width);
   return {
     margin: { l: 64, r: 8, t: 26, b: 24 },
     paper_bgcolor: colour('card'),
@@ -58,7 +61,7 @@ function layout(settings) {
     font: { family: 'system-ui, sans-serif', size: 12, color: colour('quiet') },
     // Plotly would describe the nearest end of any line, and not what is under the pointer.
     hovermode: false,
-    legend: { orientation: 'h', x: 0, y: 1, yanchor: 'bottom', itemclick: false, itemdoubleclick: false, font: { size: 11 } },
+    legend: { orientation: 'h', x, y: 1, yanchor: 'bottom', itemclick: false, itemdoubleclick: false, font: { size: 11 } },
     showlegend: true,
     ...settings,
   };

@@ -8,7 +8,7 @@
  *   mode: string | null}} Change
  * @typedef {{time_s: number, length_s: number, kind: string}} Gap
  * @typedef {Record<string, number>} Spread
- * @typedef {{name: string, count: number, on_gpu: boolean, ms_per_frame: number | null, length_ms: Spread}} SpanFigures
+ * @typedef {{name: string, count: number, on_gpu: boolean, ms_per_frame: number, length_ms: Spread}} SpanFigures
  * @typedef {Record<string, any> & {presents: number, worst_stutters: Stutter[], worst_stalls: Stutter[],
  *   changes: Change[], gaps: Gap[], spans: SpanFigures[]}} Summary
  * @typedef {{title: string, setting: string, tally: string, stutters: number | null, is_estimate: boolean,
@@ -132,7 +132,7 @@ function showTables({ summary: s, spreads }) {
   fill('spreads', table([], spreads.map(([label, spread]) => [[capitalised(label)], spread])));
   fill('spans', table(['count', 'a frame'], s.spans.map(({ name, on_gpu, count, ms_per_frame, length_ms }) => {
     const label = on_gpu ? element('span', name, ' ', element('span.quiet', 'on the GPU')) : name;
-    return [[label, `${count}`, ms_per_frame?.toFixed(2) ?? 'unknown'], length_ms];
+    return [[label, `${count}`, ms_per_frame.toFixed(2)], length_ms];
   })));
 
   /** @type {[string, number][]} */

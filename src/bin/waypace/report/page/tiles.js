@@ -29,11 +29,10 @@ function showTiles(recorded) {
   const fromWork = s.work_latency_ms ? `\nfrom work: ${figure(s.work_latency_ms.p50, ' ms')}` : '';
   const cadence = Object.keys(s.cycles_per_frame).length ? `cadence changes: ${s.cadence_changes}` : '';
   const causes = tally.match(/\((.*)\)/)?.[1].replaceAll(', ', '\n') ?? '';
-  const rendered = s.rendered_fps && s.rendered_fps !== s.presented_fps && s.rendered_fps !== s.displayed_fps;
   const tiles = [
     limitTile(recorded),
     s.displayed_fps && ['Displayed rate', figure(s.displayed_fps, ' fps'), `presented at ${figure(s.presented_fps, ' fps')}`],
-    rendered && ['Rendered rate', figure(s.rendered_fps, ' fps'), 'without generated frames'],
+    s.generated && ['Rendered rate', figure(s.rendered_fps, ' fps'), `without ${s.generated} generated frames`],
     s.displayed_fps && ['1% low', figure(s.low_1_percent_fps, ' fps'), cadence],
     !s.displayed_fps && ['Presented rate', figure(s.presented_fps, ' fps'), ''],
     !s.displayed_fps && ['1% low', figure(s.presented_low_1_percent_fps, ' fps'), 'of presents'],

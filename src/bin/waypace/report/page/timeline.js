@@ -32,6 +32,19 @@ const STAGES = [
 ];
 
 /**
+ * @param {Frames} f
+ * @param {number} i
+ * @param {string} name
+ * @param {number} length
+ * @returns {string}
+ */
+function describeStage(f, i, name, length) {
+  // The application's stage includes its waits for the GPU.
+  const waited = name === 'Application' && f.cpuTime[i] < length - 5e-4;
+  return `${name}: ${milliseconds(length)}${waited ? `, with a CPU time of ${milliseconds(f.cpuTime[i])}` : ''}`;
+}
+
+/**
  * The refresh cycles in `span`. They count from each display time, since an
  * output's phase may slip.
  * @param {Frames} f
@@ -77,7 +90,7 @@ function rowMarks({ times }) {
 function describeFrame({ summary, frames: f }, i, time, reach) {
   const marks = rowMarks(summary).filter(([, , at]) => Math.abs(at(f, i) - time) < reach).map(([name]) => name);
   const bars = STAGES.flatMap(([name, , stretches]) => stretches(f, i).map(([from, to]) =>
-    ({ text: `${name}: ${milliseconds(to - from)}`, away: to > from ? Math.max(0, from - time, time - to) : NaN })));
+    ({ text: describeStage(f, i, name, to - from), away: to > from ? Math.max(0, from - time, time - to) : NaN })));
   // Of two bars at one point, the later is drawn on top.
   const [bar] = bars.reverse().filter(({ away }) => away < reach).sort((a, b) => a.away - b.away);
   const found = [...(bar ? [bar.text] : []), ...marks];
@@ -95,7 +108,7 @@ function describeFrame({ summary, frames: f }, i, time, reach) {
 function readFrame(view, i) {
   const { frames: f, spans: { start, end, reach, thread } } = view;
   const stages = STAGES.flatMap(([name, , stretches]) =>
-    stretches(f, i).filter(([from, to]) => to > from).map(([from, to]) => `${name}: ${milliseconds(to - from)}`));
+    stretches(f, i).filter(([from, to]) => to > from).map(([from, to]) => describeStage(f, i, name, to - from)));
   /** @type {(from: number, to: number, onGpu: boolean) => number[]} */
   const within = (from, to, onGpu) => {
     const own = [];
@@ -177,7 +190,7 @@ function timelineFigure(view, wide, tall) {
       ...marks,
       ...spans.data,
     ],
-    layout: layout({
+    layout: layout(wide, {
       dragmode: 'pan',
       xaxis: axis({
         range: [...timeline],
