@@ -61,7 +61,10 @@ function layout(width, settings) {
     font: { family: 'system-ui, sans-serif', size: 12, color: colour('quiet') },
     // Plotly would describe the nearest end of any line, and not what is under the pointer.
     hovermode: false,
-    legend: { orientation: 'h', x, y: 1, yanchor: 'bottom', itemclick: false, itemdoubleclick: false, font: { size: 11 } },
+    legend: {
+      orientation: 'h', x, y: 1, yanchor: 'bottom', bgcolor: 'transparent', font: { size: 11 },
+      itemclick: false, itemdoubleclick: false,
+    },
     showlegend: true,
     ...settings,
   };
