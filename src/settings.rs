@@ -13,6 +13,7 @@ const NAMES: &[&str] = &[
     "WAYPACE_CAPTURE",
     "WAYPACE_DISABLE",
     "WAYPACE_FPS",
+    "WAYPACE_GPU_PASSES",
     "WAYPACE_LOG",
     "WAYPACE_LOW_LATENCY",
     "WAYPACE_MISS_RATE",
@@ -74,6 +75,7 @@ pub(crate) struct Settings {
     /// The share of frames that may miss their turn, for the sake of latency.
     pub miss_rate: Option<f64>,
     pub capture: Option<PathBuf>,
+    gpu_passes: bool,
     /// The layer leaves the driver's WSI in charge.
     #[cfg_attr(not(feature = "layer"), allow(dead_code))]
     pub observe: bool,
@@ -115,6 +117,18 @@ impl Settings {
     /// Whether the user turned off this Wayland global or Vulkan extension.
     pub fn disables(&self, name: &str) -> bool {
         self.disabled.iter().any(|item| same_name(item, name))
+    }
+
+    /// Whether the layer times the program's submits for a capture.
+    #[cfg_attr(not(feature = "layer"), allow(dead_code))]
+    pub fn records_gpu(&self) -> bool {
+        self.capture.is_some() && !self.observe
+    }
+
+    /// Whether it also times the labels in command buffers.
+    #[cfg_attr(not(feature = "layer"), allow(dead_code))]
+    pub fn times_passes(&self) -> bool {
+        self.gpu_passes && self.records_gpu()
     }
 
     pub fn parse(variables: impl Iterator<Item = (OsString, OsString)>) -> Self {
@@ -169,6 +183,7 @@ impl Settings {
             "WAYPACE_LOW_LATENCY" => self.low_latency = choose(&text, SWITCH)?,
             "WAYPACE_MISS_RATE" => self.miss_rate = Some(miss_rate(&text)?),
             "WAYPACE_OBSERVE" => self.observe = choose(&text, SWITCH)?,
+            "WAYPACE_GPU_PASSES" => self.gpu_passes = choose(&text, SWITCH)?,
             "WAYPACE_FPS" => self.fps = Some(text.parse().map_err(|error| format!("{error}"))?),
             "WAYPACE_CAPTURE" => self.capture = Some(value.into()),
             "WAYPACE_DISABLE" => return self.disable(&text),

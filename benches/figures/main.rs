@@ -4,6 +4,7 @@ mod accuracy;
 mod board;
 mod calls;
 mod cost;
+mod gpu;
 mod hidden;
 mod measure;
 mod overlap;
@@ -26,6 +27,7 @@ fn main() {
         ["cost", ref rest @ ..] => cost::main(rest),
         ["child", ref job @ ..] => cost::child(job),
         ["board", ref rest @ ..] => board::main(rest),
+        ["gpu", ref rest @ ..] => gpu::main(rest),
         ["overlap", ref rest @ ..] => overlap::main(rest),
         ["pacer", ref rest @ ..] => pacer::main(rest),
         ["profiler", ref rest @ ..] => profiler::main(rest),

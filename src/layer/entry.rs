@@ -8,14 +8,16 @@ use ash::vk;
 use super::abi::next::extension_of;
 use super::calls::guard::caught;
 use super::calls::{
-    acquire, calibration, capabilities, device, features, fences, google, hold, images, instance,
-    labels, latency, objects, present, queue, semaphores, slow, surface, swapchain, timing,
+    acquire, calibration, capabilities, commands, device, features, fences, google, hold, images,
+    instance, labels, latency, objects, present, queue, semaphores, slow, surface, swapchain,
+    timing,
 };
 use super::state::claims;
 use super::state::device::{DEVICES, Role};
 use super::state::instance::{INSTANCES, Instance};
 use super::state::registry::key;
 use super::state::surface::WindowId;
+use crate::settings;
 
 // wayland-backend gives these C names, which rustc would export into the host program.
 std::arch::global_asm!(
@@ -39,6 +41,10 @@ enum When {
     Watching,
     /// The same, while a capture is recorded.
     Recording,
+    /// The same, if the labels in command buffers are to be timed.
+    Passes,
+    /// As either `Recording` or `Presenting`.
+    RecordingOrPresenting,
     /// Wherever the next layer has it and the layer serves Wayland surfaces.
     Presenting,
     /// Wherever its extension is enabled, since it may be ours alone.
@@ -133,8 +139,6 @@ fn device_hook(name: &CStr) -> Option<Hook> {
             b"GetSwapchainImagesKHR": images::list,
             b"CreateImage": images::create,
             b"BindImageMemory2" | b"BindImageMemory2KHR": images::bind,
-            b"QueueSubmit": queue::submit,
-            b"QueueSubmit2" | b"QueueSubmit2KHR": queue::submit2,
             b"QueueBindSparse": queue::bind_sparse,
             b"CreateSemaphore": semaphores::create,
             b"DestroySemaphore": semaphores::destroy,
@@ -166,15 +170,12 @@ fn device_hook(name: &CStr) -> Option<Hook> {
             b"GetSwapchainTimingPropertiesEXT": timing::properties,
             b"GetSwapchainTimeDomainPropertiesEXT": timing::domains,
             b"SetHdrMetadataEXT": objects::set_hdr_metadata,
-            b"WaitForPresent2KHR": timing::wait2,
-            b"WaitForPresentKHR": timing::wait,
             b"GetRefreshCycleDurationGOOGLE": google::refresh,
             b"ReleaseSwapchainImagesKHR": acquire::release,
             b"ReleaseSwapchainImagesEXT": acquire::release,
             b"GetCalibratedTimestampsKHR": calibration::timestamps,
             b"GetCalibratedTimestampsEXT": calibration::timestamps,
             b"SetLatencySleepModeNV": latency::set_sleep_mode,
-            b"LatencySleepNV": latency::sleep,
             b"GetLatencyTimingsNV": latency::timings,
             b"QueueNotifyOutOfBandNV": latency::notify_out_of_band,
         }
@@ -182,11 +183,43 @@ fn device_hook(name: &CStr) -> Option<Hook> {
             b"CreateGraphicsPipelines": slow::graphics_pipelines,
             b"CreateComputePipelines": slow::compute_pipelines,
             b"AllocateMemory": slow::allocate_memory,
+            b"WaitSemaphores" | b"WaitSemaphoresKHR": slow::wait_semaphores,
+            b"GetQueryPoolResults": slow::query_results,
+        }
+        When::RecordingOrPresenting => {
+            b"QueueSubmit": queue::submit,
+            b"QueueSubmit2" | b"QueueSubmit2KHR": queue::submit2,
+        }
+        When::Passes => {
+            b"CreateCommandPool": commands::create_pool,
+            b"DestroyCommandPool": commands::destroy_pool,
+            b"AllocateCommandBuffers": commands::allocate,
+            b"FreeCommandBuffers": commands::free,
+            b"BeginCommandBuffer": commands::begin,
+            b"EndCommandBuffer": commands::end,
+            b"CmdBeginDebugUtilsLabelEXT": commands::begin_pass_label,
+            b"CmdEndDebugUtilsLabelEXT": commands::end_pass_label,
+            b"CmdBeginRenderPass": commands::begin_render_pass,
+            b"CmdBeginRenderPass2" | b"CmdBeginRenderPass2KHR": commands::begin_render_pass2,
+            b"CmdBeginRendering" | b"CmdBeginRenderingKHR": commands::begin_rendering,
+            b"CmdNextSubpass": commands::next_subpass,
+            b"CmdNextSubpass2" | b"CmdNextSubpass2KHR": commands::next_subpass2,
+            b"CmdEndRenderPass": commands::end_render_pass,
+            b"CmdEndRenderPass2" | b"CmdEndRenderPass2KHR": commands::end_render_pass2,
+            b"CmdEndRendering" | b"CmdEndRenderingKHR": commands::end_rendering,
+            b"CmdExecuteCommands": commands::execute,
+            b"CmdDispatch": commands::dispatch,
+            b"CmdCopyBuffer": commands::copy_buffer,
+            b"CmdPipelineBarrier": commands::barrier,
+            b"CmdPipelineBarrier2" | b"CmdPipelineBarrier2KHR": commands::barrier2,
         }
         When::EnabledOrWatching => {
             b"GetPastPresentationTimingEXT": timing::past,
             b"GetPastPresentationTimingGOOGLE": google::past,
             b"SetLatencyMarkerNV": latency::set_marker,
+            b"LatencySleepNV": latency::sleep,
+            b"WaitForPresent2KHR": timing::wait2,
+            b"WaitForPresentKHR": timing::wait,
         }
     }
 }
@@ -200,9 +233,10 @@ fn choose(
 ) -> vk::PFN_vkVoidFunction {
     match hook {
         Some((ours, When::Always | When::Watching)) => next.and(Some(ours)),
-        None | Some((_, When::Recording)) => next,
+        Some((ours, When::Passes)) if settings::get().times_passes() => next.and(Some(ours)),
+        None | Some((_, When::Recording | When::Passes)) => next,
         Some(_) if !instance.serves_wayland => next,
-        Some((ours, When::Presenting)) => next.and(Some(ours)),
+        Some((ours, When::Presenting | When::RecordingOrPresenting)) => next.and(Some(ours)),
         Some((ours, When::Enabled | When::EnabledOrWatching)) => Some(ours),
     }
 }
@@ -253,8 +287,15 @@ pub unsafe extern "system" fn get_device_proc_addr(
         match device_hook(CStr::from_ptr(name)) {
             Some((ours, When::Always)) => next.and(Some(ours)),
             Some((ours, When::Watching)) if device.role != Role::Idle => next.and(Some(ours)),
-            Some((ours, When::Recording)) if device.spans.is_some() => next.and(Some(ours)),
-            Some((ours, When::Presenting)) if presenting => next.and(Some(ours)),
+            Some((ours, When::Passes)) if settings::get().times_passes() => next.and(Some(ours)),
+            Some((ours, When::Recording | When::RecordingOrPresenting))
+                if device.spans.is_some() =>
+            {
+                next.and(Some(ours))
+            }
+            Some((ours, When::Presenting | When::RecordingOrPresenting)) if presenting => {
+                next.and(Some(ours))
+            }
             // The next layer may have it only because the library enabled it there.
             Some((ours, When::Enabled | When::EnabledOrWatching))
                 if device.instance.serves_wayland =>

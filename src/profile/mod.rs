@@ -33,3 +33,5 @@ pub use {
 pub(crate) use write::{DAMAGE_MARK, Sink, ambient, before_captures_end, new_window_number};
 #[cfg(any(feature = "proxy", feature = "sim"))]
 pub(crate) use write::{Input, InputKind, Quiet, WindowInfo, program_name};
+#[cfg(any(test, feature = "layer"))]
+pub(crate) use write::{Measures, PresentCall, measure_with};

@@ -25,7 +25,7 @@ pub(crate) enum Marker {
     DriverStart,
     /// The last of them returned.
     DriverEnd,
-    /// The earliest that its rendering can have begun, which nobody outside the driver sees.
+    /// The earliest that its rendering can have begun. It stands in where the GPU was not timed.
     RenderingStart,
     /// Its rendering ended.
     Rendered,
@@ -40,6 +40,8 @@ pub(crate) struct Report {
     /// The present that showed it.
     frame: Option<FrameKey>,
     complete: bool,
+    /// The number of its first batch, among those that the layer times.
+    pub first_batch: Option<u64>,
 }
 
 impl Report {
@@ -105,9 +107,17 @@ impl Markers {
 
     /// As [`set`](Self::set), but only for a frame that the program has named in this
     /// window. A submit does not say which window it is for.
-    pub fn add(&mut self, id: u64, marker: Marker, now: Time) {
+    pub fn add(&mut self, id: u64, marker: Marker, now: Time, batch: Option<u64>) {
         if let Some(report) = self.0.iter_mut().rfind(|report| report.id == id) {
             report.set(marker, now);
+            report.first_batch = report.first_batch.or(batch);
+        }
+    }
+
+    /// The frame that was just presented begins with this batch, unless a submit has named it.
+    pub fn began_with(&mut self, batch: u64) {
+        if let Some(report) = self.0.iter_mut().rfind(|report| report.frame.is_some()) {
+            report.first_batch.get_or_insert(batch);
         }
     }
 

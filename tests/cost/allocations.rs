@@ -14,6 +14,7 @@ use std::time::Duration;
 use ash::ext::debug_utils;
 use ash::vk::{self, LatencyMarkerNV as Marker};
 
+use crate::support::capture::Capture;
 use crate::support::game::Reflex;
 use crate::support::process::is_child;
 use crate::support::scripted::{Compositor, Script};
@@ -142,7 +143,13 @@ fn steady_frames_allocate_nothing_of_ours() {
                 markers.set_latency_marker(chain.handle, &marker.marker(Marker::SIMULATION_END));
             }
             let frame = FrameSpec::timed(id).after(target).in_domain(domain);
-            chain.frame(&frame).unwrap();
+            // SAFETY: the command buffer is being recorded.
+            let index = chain.render(|commands, image| unsafe {
+                labels.cmd_begin_debug_utils_label(commands, &label);
+                gpu.record_clear(commands, image, 0);
+                labels.cmd_end_debug_utils_label(commands);
+            });
+            chain.send(index.unwrap(), &frame).unwrap();
             assert_eq!(chain.wait(id, PATIENCE), vk::Result::SUCCESS);
             assert_eq!(chain.read::<8>(ext::Flags(0), |_| ()), vk::Result::SUCCESS);
         };
@@ -172,11 +179,13 @@ fn steady_frames_allocate_nothing_of_ours() {
 fn a_steady_frame_allocates_nothing_of_ours_even_while_it_is_recorded() {
     let folder = tempfile::tempdir().unwrap();
     let capture = folder.path().join("capture.jsonl");
-    let variables = [("WAYPACE_CAPTURE", capture.to_str().unwrap())];
-    print!(
-        "{}",
-        with_layer(&variables, steady_frames_allocate_nothing_of_ours).unwrap_or_default()
-    );
+    let variables = [("WAYPACE_CAPTURE", capture.to_str().unwrap()), ("WAYPACE_GPU_PASSES", "on")];
+    if let Some(output) = with_layer(&variables, steady_frames_allocate_nothing_of_ours) {
+        print!("{output}");
+        let capture = Capture::of(&capture);
+        assert!(capture.each("gpu_busy").iter().filter(|it| it.is_u64()).count() >= 46);
+        assert!(capture.lines("spans").iter().any(|it| it["thread"] == 0));
+    }
 }
 
 #[test]

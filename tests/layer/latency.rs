@@ -202,6 +202,33 @@ fn reports_have_their_times_in_order_and_rendering_lies_within_the_frame() {
 }
 
 #[test]
+fn a_report_has_the_measured_start_of_rendering() {
+    scene(&[], fast(), extended, |_, surface| {
+        let (reflex, mut chain) = start(surface);
+        play(&reflex, &mut chain, 1..=2);
+        for (id, is_named) in [(3, true), (4, false)] {
+            reflex.mark(id, Marker::RENDERSUBMIT_START);
+            let (gate, work) = (Gate::shut(chain.gpu), Errand::new(chain.gpu));
+            let mut name = vk::LatencySubmissionPresentIdNV::default().present_id(id);
+            let batch = match is_named {
+                true => work.batch().push_next(&mut name),
+                false => work.batch(),
+            };
+            chain.gpu.submit(batch, vk::Fence::null()).unwrap();
+            std::thread::sleep(Duration::from_millis(20));
+            let opened = now() / 1000;
+            drop(gate);
+            let idle = now() / 1000;
+            let index = chain.drawn_image(0).unwrap();
+            reflex.present(&chain, index, id);
+            wait_until("the report", || reports(&reflex, 1)[0].present_id == id);
+            let start = reports(&reflex, 1)[0].gpu_render_start_time_us;
+            assert!((opened - 1000..idle + 1000).contains(&start), "{start} for {opened}");
+        }
+    });
+}
+
+#[test]
 fn the_extension_is_offered_for_each_of_a_surfaces_modes() {
     let setup = || extended().instance(&[khr::get_surface_capabilities2::NAME]);
     scene(&[], fast(), setup, |_, surface| {

@@ -25,6 +25,7 @@ mod forced_mode;
 mod foreign;
 mod forgiveness;
 mod gamescope;
+mod gpu_time;
 mod headers;
 mod latency;
 mod limit;

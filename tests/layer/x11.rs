@@ -33,6 +33,7 @@ fn vkcube_on_xwayland_is_limited_and_recorded_without_display_times() {
             frame["acquire"].is_i64() && frame["displayed"].is_null(),
             "{frame}"
         );
+        assert!(frame["gpu_busy"].is_u64(), "{frame}");
     }
     // Each swapchain's first frame is free.
     let span = time_of(&frames[15], "returned").unwrap() - frames[0]["t"].as_u64().unwrap();

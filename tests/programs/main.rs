@@ -5,6 +5,7 @@ mod examples;
 mod overlays;
 mod soak;
 mod unmodified;
+mod passes;
 mod validation;
 mod vulkaninfo;
 mod watch;

@@ -7,6 +7,8 @@ use std::process::Command;
 use ash::vk;
 use waypace::internal::vulkan::BufferPath;
 
+use crate::passes;
+use crate::support::capture::Capture;
 use crate::support::gpu::setting_for;
 use crate::support::program::{Ran, waypace};
 use crate::support::vulkan::{FrameSpec, Setup, layer_folder, with_layer};
@@ -157,4 +159,51 @@ fn programs_are_valid_on_a_driver_that_imports_no_sync_file() {
         );
         case.run_programs();
     }
+}
+
+/// The name of each span on the GPU's track, which must lie within a frame's work there.
+fn gpu_spans(capture: &Capture) -> Vec<String> {
+    let work = Vec::from_iter(capture.times("gpu_start").into_iter().zip(capture.times("gpu_end")));
+    let mut names = Vec::new();
+    for line in capture.lines("spans").iter().filter(|it| it["thread"] == 0) {
+        for span in line["spans"].as_array().unwrap() {
+            let start = (line["t"].as_i64().unwrap() + span[1].as_i64().unwrap()) as u64;
+            let end = start + span[2].as_u64().unwrap();
+            let holds = |it: &(Option<u64>, _)| it.0.unwrap() <= start && Some(end) <= it.1;
+            assert!(work.iter().any(holds), "{span}");
+            names.push(span[0].as_str().unwrap().to_owned());
+        }
+    }
+    names
+}
+
+#[test]
+fn labels_are_timed_where_that_is_valid_and_left_out_elsewhere() {
+    let (folder, case) = (tempfile::tempdir().unwrap(), Case::new(BELOW, BufferPath::Direct));
+    let path = folder.path().join("capture.jsonl");
+    let mut variables = case.variables();
+    variables.extend([("WAYPACE_CAPTURE", path.to_str().unwrap()), ("WAYPACE_GPU_PASSES", "on")]);
+    let Some(output) = with_layer(&variables, passes::play) else { return };
+    case.judge(&output);
+    let mut names = gpu_spans(&Capture::of(&path));
+    for name in passes::TIMED {
+        let count = names.iter().filter(|it| *it == name).count();
+        let runs = if name == "simultaneous" { 2 } else { 1 };
+        assert!((passes::FRAMES..=runs * passes::FRAMES).contains(&count), "{count} of {name}");
+    }
+    names.retain(|name| !passes::TIMED.contains(&&**name));
+    assert_eq!(names, [""; 0]);
+}
+
+#[test]
+fn vkcube_is_valid_while_its_submits_and_passes_are_timed() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("capture.jsonl");
+    // It has labels only when it asks for validation itself.
+    let cube = vkcube(10, "--validate");
+    let mut command = Command::new(&cube[0]);
+    command.args(&cube[1..]).env("WAYPACE_GPU_PASSES", "on");
+    Case::new(BELOW, BufferPath::Direct).run(command.env("WAYPACE_CAPTURE", &path));
+    let names = gpu_spans(&Capture::of(&path));
+    assert!(names.iter().any(|it| it == "InsideRenderPass"), "{names:?}");
 }

@@ -36,6 +36,8 @@ pub struct Game {
     pub work: (f64, f64),
     /// The milliseconds of a frame's work on the GPU, beyond a clear.
     pub gpu_work: f64,
+    /// It waits for each frame's rendering before it begins the next.
+    pub in_turn: bool,
     pub mode: vk::PresentModeKHR,
     pub threads: Threads,
     /// It uses `VK_NV_low_latency2`.
@@ -70,6 +72,7 @@ impl Game {
         size: (480, 270),
         work: (2.0, 2.0),
         gpu_work: 0.0,
+        in_turn: false,
         mode: vk::PresentModeKHR::FIFO,
         threads: Threads::One,
         reflex: false,
@@ -137,6 +140,9 @@ impl Game {
             match &reflex {
                 Some(reflex) => reflex.present(&chain, index, id),
                 None => _ = chain.send(index, &FrameSpec::default()).unwrap(),
+            }
+            if self.in_turn {
+                unsafe { gpu.device.queue_wait_idle(gpu.queue) }.unwrap();
             }
         };
         let ids = 1..=count as u64;

@@ -30,6 +30,7 @@ Examples:
   waypace run -- vkcube --wsi wayland --display_timing
   waypace run --fps 24000/1001 -- ./player film.mkv
   waypace run -o game.jsonl -- ./game && waypace report game.jsonl
+  waypace run --gpu-passes -o game.jsonl -- ./game
   waypace run --low-latency -- ./game
   waypace run --low-latency --miss-rate 2 -- ./game
   waypace run --driver --fps 60 -- ./game
@@ -57,6 +58,9 @@ pub struct Args {
     /// Record every present in this capture, and print a summary at the end
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
+    /// Also record the GPU's time for each debug label in a Vulkan program's command buffers
+    #[arg(long)]
+    gpu_passes: bool,
     /// The program and its arguments
     #[arg(value_name = "CMD", required = true, trailing_var_arg = true)]
     command: Vec<OsString>,
@@ -119,10 +123,12 @@ impl Args {
         let fps = self.fps.as_deref().map(|fps| ("--fps", "WAYPACE_FPS", fps));
         let low_latency = ("--low-latency", "WAYPACE_LOW_LATENCY", "on");
         let driver = ("--driver", "WAYPACE_BUFFERS", "driver");
+        let passes = ("--gpu-passes", "WAYPACE_GPU_PASSES", "on");
         let all = [
             fps,
             self.low_latency.then_some(low_latency),
             self.driver.then_some(driver),
+            self.gpu_passes.then_some(passes),
         ];
         all.into_iter().flatten()
     }
@@ -151,6 +157,11 @@ fn start(args: &Args) -> Result<ExitCode, Failure> {
              drop one of them"
         );
         return Err(why.into());
+    }
+    if args.gpu_passes && args.output.is_none() && !args.proxy {
+        return Err("--gpu-passes needs a capture: give -o FILE"
+            .to_owned()
+            .into());
     }
     let program = Path::new(&args.command[0]);
     let cannot_start = |error| Failure::to_start(program, &error);

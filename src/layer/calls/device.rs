@@ -1,20 +1,20 @@
 //! Making and destroying devices.
 
-use std::ffi::CStr;
-use std::mem::transmute;
-use std::sync::OnceLock;
+mod below;
+mod timer;
 
-use ash::prelude::VkResult;
-use ash::vk::Handle;
+use std::ffi::CStr;
+use std::sync::{Arc, OnceLock};
+
 use ash::{google, khr, nv, vk};
 
+use self::below::{Below, LOADER_INFO};
 use super::features::{FOR_TARGETS, create_device_below, driver_has_targets};
 use super::guard::{guard, on_instance};
-use crate::layer::abi::link::{self, SetLoaderData};
-use crate::layer::abi::loader::{loader_info, take_link};
-use crate::layer::abi::next::{DeviceNext, core_function, extension_of, need};
+use crate::layer::abi::loader::take_link;
+use crate::layer::abi::next::{DeviceNext, extension_of, need};
 use crate::layer::abi::{arrays, ext};
-use crate::layer::state::device::{DEVICES, Device, LibraryDevice, Role};
+use crate::layer::state::device::{DEVICES, Device, Role};
 use crate::layer::state::extensions::{OURS, present_structures_of};
 use crate::layer::state::instance::Instance;
 use crate::layer::state::latency::Latency;
@@ -23,9 +23,7 @@ use crate::layer::state::met_waits::MetWaits;
 use crate::layer::state::registry::{Registry, key};
 use crate::layer::state::spans::OpenSpans;
 use crate::settings::{self, Buffers};
-use crate::vulkan::{self, Adapter, Queue};
-
-const LOADER_INFO: vk::StructureType = vk::StructureType::LOADER_DEVICE_CREATE_INFO;
+use crate::vulkan::Adapter;
 
 fn role_of(instance: &Instance, info: &vk::DeviceCreateInfo<'_>, asked: &[&CStr]) -> Role {
     let settings = settings::get();
@@ -91,6 +89,12 @@ pub unsafe extern "system" fn create(
             let (role, wants_timing) = (role_of(instance, info, &asked), wants_timing(&asked));
             let forced_mode = ForcedMode::of(instance, physical)?;
             let (mut passed, mut has_driver_targets, mut exports) = (asked.clone(), false, false);
+            let has_reflex = role == Role::Presenting && asked.contains(&nv::low_latency2::NAME);
+            let is_timed = has_reflex || (role != Role::Idle && settings::get().records_gpu());
+            let clock = is_timed
+                .then(|| timer::clock_extension(instance, physical))
+                .flatten();
+            arrays::add_names(&mut passed, clock);
             if instance.serves_wayland {
                 let offer = instance.offer(physical)?;
                 passed.retain(|name| !offer.adds(name));
@@ -111,7 +115,8 @@ pub unsafe extern "system" fn create(
                 );
                 create_device_below(instance, physical, info, &passed, has_driver_targets, next)?;
             } else {
-                next(info).result()?;
+                let names = Vec::from_iter(passed.iter().map(|name| name.as_ptr()));
+                next(&info.enabled_extension_names(&names)).result()?;
             }
 
             let (handle, get_proc_addr) = (*out, link.get_proc_addr);
@@ -122,6 +127,10 @@ pub unsafe extern "system" fn create(
             });
             let added = Vec::from_iter(asked.iter().copied().filter(|name| !passed.contains(name)));
             let anti_lag_is_above = asked.contains(&ext::ANTI_LAG) && next.anti_lag.is_none();
+            let kind = instance
+                .raw
+                .get_physical_device_properties(physical)
+                .device_type;
             let device = Device {
                 latency: Latency::new(
                     asked.contains(&nv::low_latency2::NAME),
@@ -143,6 +152,8 @@ pub unsafe extern "system" fn create(
                 added: added.into_iter().map(CStr::to_owned).collect(),
                 enabled: asked.into_iter().map(CStr::to_owned).collect(),
                 library: OnceLock::new(),
+                timer: OnceLock::new(),
+                is_software: kind == vk::PhysicalDeviceType::CPU,
                 swapchains: Registry::new(),
                 met_waits: MetWaits::default(),
                 met_fences: Default::default(),
@@ -154,81 +165,21 @@ pub unsafe extern "system" fn create(
                 latest_swapchain: Default::default(),
             };
             let device = DEVICES.insert(key(handle), device);
+            if role != Role::Presenting && clock.is_none() {
+                return Ok(());
+            }
+            let below = Below::load(&device, info);
+            if let Some(timer) =
+                clock.and_then(|_| timer::make(&device, info, below.as_ref().ok()?))
+            {
+                _ = device.timer.set(Arc::new(timer));
+            }
             if role == Role::Presenting {
-                let library = load_library(&device, info, &passed);
+                let library = below.and_then(|below| below.into_library(&device, &passed));
                 let library = library.inspect_err(|_| destroy(handle, allocator))?;
                 _ = device.library.set(library);
             }
             Ok(())
-        })
-    }
-}
-
-/// Sets the library up on a device that was made with the extensions in `enabled`.
-unsafe fn load_library(
-    device: &Device,
-    info: &vk::DeviceCreateInfo<'_>,
-    enabled: &[&CStr],
-) -> VkResult<LibraryDevice> {
-    let Device {
-        handle,
-        physical,
-        ref instance,
-        get_proc_addr,
-        ..
-    } = *device;
-    // SAFETY: the loader's structure holds a function of this type. Only the queues that were
-    // created are asked for, and each gets its dispatch table before any layer below us can see it.
-    unsafe {
-        let data = loader_info(info.p_next, LOADER_INFO, link::LOADER_DATA)?;
-        let adopt: SetLoaderData = transmute((*data).payload);
-        let get = |name: &CStr| get_proc_addr(handle, name.as_ptr());
-        let raw = ash::Device::load_with(|name| core_function(instance.api, name, get), handle);
-
-        let (mut queues, mut synchronised_queues) = (Vec::new(), Vec::new());
-        let families = arrays::array(info.p_queue_create_infos, info.queue_create_info_count);
-        for made in families {
-            let family = made.queue_family_index;
-            for index in 0..made.queue_count {
-                let place = vk::DeviceQueueInfo2::default()
-                    .queue_family_index(family)
-                    .queue_index(index);
-                let queue = match made.flags.is_empty() {
-                    true => raw.get_device_queue(family, index),
-                    false => raw.get_device_queue2(&place.flags(made.flags)),
-                };
-                adopt(handle, queue.as_raw() as _).result()?;
-                if made.flags.contains(ext::INTERNALLY_SYNCHRONIZED) {
-                    synchronised_queues.push(queue);
-                }
-                queues.push(Queue {
-                    handle: queue,
-                    family,
-                });
-            }
-        }
-        let key = key(handle);
-        let mark_signalled = Box::new(move |semaphore, fence| {
-            DEVICES.peek(key, |device| device.mark_signalled(semaphore, fence));
-        });
-        let adopt =
-            Box::new(move |commands: vk::CommandBuffer| adopt(handle, commands.as_raw() as _));
-        let adapter = instance.adapter(physical)?;
-        // An acquire needs no queue, since the layer marks what it cannot signal.
-        let no_queue = vk::Queue::null();
-        let device = vulkan::Device::load(
-            &adapter,
-            &raw,
-            enabled,
-            no_queue,
-            Some((adopt, mark_signalled)),
-        );
-        Ok(LibraryDevice {
-            device,
-            raw,
-            is_software: adapter.is_software(),
-            queues,
-            synchronised_queues,
         })
     }
 }
@@ -247,6 +198,8 @@ pub unsafe extern "system" fn destroy(
                     own.wait_idle();
                 }
             });
+            device.timer().inspect(|timer| timer.close());
+            device.record_passes();
             device.swapchains.leak();
             need(device.next.destroy_device)?(handle, allocator);
         }

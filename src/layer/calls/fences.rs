@@ -29,7 +29,7 @@ pub unsafe extern "system" fn wait(
                 return Ok(());
             }
             let wait = || next(handle, left.len() as u32, left.as_ptr(), all, timeout);
-            device.time_call("vkWaitForFences", wait).result()
+            device.time_wait("vkWaitForFences", wait).result()
         })
     }
 }

@@ -14,14 +14,25 @@ use crate::layer::abi::ext;
 use crate::layer::abi::next::need;
 use crate::layer::state::claims;
 use crate::layer::state::device::Device;
+use crate::layer::state::presents::waiting;
 use crate::settings;
 use crate::sys::lock;
 use crate::timing::HoldPoint;
 use crate::wayland::Unasked;
 
 /// Runs `call`, and if that succeeds, may hold the program for what is left of `timeout`.
-/// `call` has let go of every lock of the layer's by then.
+/// `call` has let go of every lock of the layer's by then. Both count as the thread's waits.
 pub fn hold_after(
+    device: &Device,
+    swapchains: &[vk::SwapchainKHR],
+    point: HoldPoint,
+    timeout: Duration,
+    call: impl FnOnce() -> VkResult<()>,
+) -> VkResult<()> {
+    waiting(|| call_and_hold(device, swapchains, point, timeout, call))
+}
+
+fn call_and_hold(
     device: &Device,
     swapchains: &[vk::SwapchainKHR],
     point: HoldPoint,

@@ -1,6 +1,7 @@
 //! Making and destroying instances.
 
 use std::ffi::{CStr, c_char, c_void};
+use std::sync::Arc;
 
 use ash::{khr, vk};
 
@@ -67,8 +68,9 @@ pub unsafe extern "system" fn create(
         if serves_wayland && api < vk::API_VERSION_1_1 {
             arrays::add_names(&mut names, PROMOTED);
         }
-        if mesa::named_mode().is_some() && api < vk::API_VERSION_1_1 {
-            // It tells whether the driver is Mesa's.
+        let may_time = other_platforms && settings::get().records_gpu();
+        if (mesa::named_mode().is_some() || may_time) && api < vk::API_VERSION_1_1 {
+            // It tells whether the driver is Mesa's, and calibrated timestamps need it.
             arrays::add_names(&mut names, [khr::get_physical_device_properties2::NAME]);
         }
         if serves_wayland {
@@ -120,6 +122,12 @@ pub unsafe extern "system" fn destroy(
     let _ = guard(|| unsafe {
         if let Some(instance) = INSTANCES.remove(key(handle)) {
             instance.surfaces.leak();
+            // A device that was never destroyed may lose its mapped memory now.
+            DEVICES.for_each(|device| {
+                if Arc::ptr_eq(&device.instance, &instance) {
+                    device.timer().map(|timer| timer.abandon());
+                }
+            });
             instance.raw.destroy_instance(allocator.as_ref());
         }
         Ok(())

@@ -4,11 +4,11 @@ use ash::vk;
 
 use super::guard::on_device;
 use crate::layer::abi::next::need;
-use crate::layer::state::spans::Label;
+use crate::layer::state::spans::{Label, Name};
 
 unsafe fn label_of(given: &vk::DebugUtilsLabelEXT<'_>) -> Label {
     // SAFETY: a name that is there is a terminated string.
-    Label::begin(unsafe { given.label_name_as_c_str() }.unwrap_or_default())
+    Label::begin(unsafe { Name::of(given) })
 }
 
 pub unsafe extern "system" fn begin(queue: vk::Queue, label: &vk::DebugUtilsLabelEXT<'_>) {

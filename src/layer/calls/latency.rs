@@ -10,11 +10,14 @@ use ash::prelude::VkResult;
 use ash::vk;
 use smallvec::SmallVec;
 
+use super::brackets::{Batch, bracketed};
 use super::guard::on_device;
 use crate::layer::abi::next::need;
 use crate::layer::abi::{arrays, pnext};
 use crate::layer::state::device::Device;
 use crate::layer::state::latency::{LatencySwapchain, Signal, SleepMode};
+use crate::layer::state::other_platform::now;
+use crate::layer::state::presents::waiting;
 use crate::sys::lock;
 use crate::timing::Time;
 use crate::timing::markers::{Marker, Report};
@@ -27,7 +30,11 @@ fn is_ours(device: &Device, handle: vk::SwapchainKHR) -> bool {
 
 fn state_of(device: &Device, handle: vk::SwapchainKHR) -> Option<Arc<LatencySwapchain>> {
     let timing = &device.timed(handle)?.timing;
-    device.latency.of(handle, timing, is_ours(device, handle))
+    let is_ours = is_ours(device, handle);
+    if let Some(timer) = device.timer().filter(|_| is_ours) {
+        timer.turn_on();
+    }
+    device.latency.of(handle, timing, is_ours)
 }
 
 pub unsafe extern "system" fn set_sleep_mode(
@@ -84,7 +91,8 @@ pub unsafe extern "system" fn sleep(
     unsafe {
         on_device(handle, |device| {
             if !is_ours(device, swapchain) {
-                return need(device.next.latency_sleep)?(handle, swapchain, info).result();
+                let next = need(device.next.latency_sleep)?;
+                return waiting(|| next(handle, swapchain, info)).result();
             }
             let signal = Signal {
                 device: handle,
@@ -105,7 +113,7 @@ pub unsafe extern "system" fn sleep(
                         .min_interval
                         .max(*lock(&device.latency.anti_lag_interval));
                     let start = state.timing.ask_to_start(mode.low_latency, least);
-                    state.sleeper.sleep(start, signal);
+                    waiting(|| state.sleeper.sleep(start, signal));
                 }
                 None => signal.send(),
             }
@@ -160,12 +168,15 @@ pub unsafe extern "system" fn set_marker(
     };
 }
 
-fn fill(out: &mut vk::LatencyTimingsFrameReportNV<'_>, report: &Report) {
+fn fill(out: &mut vk::LatencyTimingsFrameReportNV<'_>, report: &Report, measured: Option<Time>) {
     let micros = |marker| report.time(marker).map_or(0, |time| time.0 / 1000);
+    // A start after the end is that of a later frame, since this one had no batch.
+    let measured = measured.filter(|&start| Some(start) <= report.time(Marker::Rendered));
+    let start = measured.map_or(micros(Marker::RenderingStart), |time| time.0 / 1000);
     // Programs subtract each start from its end, so a pair has both times or neither.
     let queued_until = match micros(Marker::DriverEnd) {
         0 => 0,
-        queued => queued.max(micros(Marker::RenderingStart)),
+        queued => queued.max(start),
     };
     *out = vk::LatencyTimingsFrameReportNV {
         p_next: out.p_next,
@@ -181,7 +192,7 @@ fn fill(out: &mut vk::LatencyTimingsFrameReportNV<'_>, report: &Report) {
         driver_end_time_us: micros(Marker::DriverEnd),
         os_render_queue_start_time_us: micros(Marker::DriverEnd),
         os_render_queue_end_time_us: queued_until,
-        gpu_render_start_time_us: micros(Marker::RenderingStart),
+        gpu_render_start_time_us: start,
         gpu_render_end_time_us: micros(Marker::Rendered),
         ..Default::default()
     };
@@ -204,14 +215,24 @@ pub unsafe extern "system" fn timings(
                 false => info.timing_count,
             };
             info.timing_count = 0;
-            need(device.timed(swapchain))?
-                .timing
-                .with_markers(|markers, id| {
-                    let reports = markers.reports(id, room as usize);
-                    info.timing_count = room;
-                    let write = |out: *mut _, report| fill(&mut *out, report);
-                    arrays::answer_with(reports, &mut info.timing_count, info.p_timings, write)
-                })
+            let timing = &need(device.timed(swapchain))?.timing;
+            // Reports are on the window's clock. Of a few readings, the least was not interrupted.
+            let ahead = [(); 3]
+                .map(|()| (now().0, timing.now()))
+                .map(|it| it.1.wrapping_sub(it.0) as i64);
+            let ahead = ahead.into_iter().min().unwrap_or(0);
+            let measured = |report: &Report| {
+                let out_of_band = lock(&device.latency.out_of_band);
+                let counts = |queue| !out_of_band.contains(&queue);
+                let start = device.timer()?.start_of(report.first_batch?, counts)?;
+                start.checked_add_signed(ahead).map(Time)
+            };
+            timing.with_markers(|markers, id| {
+                let reports = markers.reports(id, room as usize);
+                info.timing_count = room;
+                let write = |out: *mut _, report| fill(&mut *out, report, measured(report));
+                arrays::answer_with(reports, &mut info.timing_count, info.p_timings, write)
+            })
         })
     };
 }
@@ -231,24 +252,27 @@ pub unsafe extern "system" fn notify_out_of_band(
 }
 
 /// Gives `next` the batches, less any names of frames that it does not know, and times it
-/// for those frames' reports. `list` finds a batch's `pNext`.
-pub unsafe fn timed_submit<T: Copy>(
+/// for those frames' reports.
+pub unsafe fn timed_submit<T: Batch>(
     device: &Device,
     queue: vk::Queue,
     batches: &[T],
     fence: vk::Fence,
     next: unsafe extern "system" fn(vk::Queue, u32, *const T, vk::Fence) -> vk::Result,
-    list: impl Fn(&mut T) -> &mut *const std::ffi::c_void,
 ) -> VkResult<()> {
     // SAFETY: the caller has the queue to itself, and the batches are the program's, less what the
     // driver must not see.
-    let submit = |all: &[T]| unsafe { next(queue, all.len() as u32, all.as_ptr(), fence) }.result();
+    let submit = |all: &[T]| unsafe {
+        bracketed(device, queue, all, |all| {
+            next(queue, all.len() as u32, all.as_ptr(), fence).result()
+        })
+    };
     if !device.latency.is_enabled {
         return submit(batches);
     }
     let mut batches = SmallVec::<[T; 8]>::from_slice(batches);
     let (mut ids, mut lists) = (SmallVec::<[_; 8]>::new(), SmallVec::<[_; 8]>::new());
-    for list in batches.iter_mut().map(list) {
+    for list in batches.iter_mut().map(T::list) {
         // SAFETY: each batch's list is well formed, and the edited ones live until the submit has
         // returned.
         unsafe {
@@ -265,6 +289,7 @@ pub unsafe fn timed_submit<T: Copy>(
     if ids.is_empty() || lock(&device.latency.out_of_band).contains(&queue) {
         return submit(&batches);
     }
+    let batch = device.timer().map(|timer| timer.next_batch());
     let mark = |marker| {
         device.latency.swapchains.for_each(|state| {
             if !state.is_ours {
@@ -272,12 +297,34 @@ pub unsafe fn timed_submit<T: Copy>(
             }
             let now = Time(state.timing.now());
             state.timing.with_markers(|markers, _| {
-                ids.iter().for_each(|&id| markers.add(id, marker, now));
+                ids.iter()
+                    .for_each(|&id| markers.add(id, marker, now, batch));
             });
         });
     };
     mark(Marker::DriverStart);
     submit(&batches).inspect(|()| mark(Marker::DriverEnd))
+}
+
+/// Runs a present, and tells its frames' reports which batches came since the one before.
+pub fn noting_batches(
+    device: &Device,
+    swapchains: &[vk::SwapchainKHR],
+    present: impl FnOnce() -> VkResult<()>,
+) -> VkResult<()> {
+    let Some(timer) = device.timer().filter(|_| device.latency.is_enabled) else {
+        return present();
+    };
+    let (next, outcome) = (timer.next_batch(), present());
+    for state in swapchains
+        .iter()
+        .filter_map(|&it| device.latency.swapchains.get(it))
+    {
+        let first = lock(&state.next_batch).replace(next);
+        // Nothing tells where the first frame began, and no batch has the last number.
+        (state.timing).with_markers(|markers, _| markers.began_with(first.unwrap_or(u64::MAX)));
+    }
+    outcome
 }
 
 /// Answers `VkLatencySurfaceCapabilitiesNV`. The hold works in every mode that it is given.

@@ -1,8 +1,10 @@
 //! The entry points, one file for each family.
 
 pub mod acquire;
+mod brackets;
 pub mod calibration;
 pub mod capabilities;
+pub mod commands;
 pub mod device;
 mod driver_results;
 pub mod features;

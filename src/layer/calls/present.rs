@@ -15,6 +15,7 @@ use smallvec::SmallVec;
 
 use super::guard::on_device;
 use super::hold::hold_after;
+use super::latency::noting_batches;
 use crate::Error;
 use crate::layer::abi::arrays::array;
 use crate::layer::abi::codes::worse;
@@ -157,13 +158,14 @@ pub unsafe extern "system" fn present(
         on_device(queue, |device| {
             let handles = array(info.p_swapchains, info.swapchain_count);
             handles.first().inspect(|&&first| device.note_latest(first));
+            device.record_passes();
             let queue_shared = device.presents_under_mutex(queue);
             hold_after(
                 device,
                 handles,
                 HoldPoint::Present { queue_shared },
                 Duration::MAX,
-                || dispatch(device, queue, info, handles),
+                || noting_batches(device, handles, || dispatch(device, queue, info, handles)),
             )
         })
     }

@@ -13,6 +13,7 @@ use crate::layer::abi::next::need;
 use crate::layer::abi::pnext;
 use crate::layer::state::device::Device;
 use crate::layer::state::met_waits::Met;
+use crate::layer::state::presents::waiting;
 
 /// The batches of one submit, and the waits of all of them. Ordinary ones fit on the stack.
 type Batches<T> = SmallVec<[T; 8]>;
@@ -26,7 +27,11 @@ unsafe fn on_queue(
     unsafe {
         on_device(queue, |device| {
             device.queue_users.note_use(queue);
-            device.met_waits.consume(|met| body(device, met))
+            let call = || device.met_waits.consume(|met| body(device, met));
+            match device.is_software {
+                true => waiting(call),
+                false => call(),
+            }
         })
     }
 }
@@ -103,8 +108,7 @@ pub unsafe extern "system" fn submit(
                 ),
                 _ => device.met_waits.note_submit(&[], &[]),
             }
-            let submit =
-                |all: &[_]| timed_submit(device, queue, all, fence, next, |it| &mut it.p_next);
+            let submit = |all: &[_]| timed_submit(device, queue, all, fence, next);
             if device.met_waits.is_empty() {
                 return submit(array(batches, count));
             }
@@ -162,8 +166,7 @@ pub unsafe extern "system" fn submit2(
                 before_signals(device, queue, signals_of(batch))?;
             }
             device.met_waits.note_submit(&[], &[]);
-            let submit =
-                |all: &[_]| timed_submit(device, queue, all, fence, next, |it| &mut it.p_next);
+            let submit = |all: &[_]| timed_submit(device, queue, all, fence, next);
             if device.met_waits.is_empty() {
                 return submit(array(batches, count));
             }
@@ -221,7 +224,7 @@ pub unsafe extern "system" fn wait_idle(queue: vk::Queue) -> vk::Result {
     unsafe {
         on_queue(queue, |device, _| {
             let next = need(device.next.queue_wait_idle)?;
-            device.time_call("vkQueueWaitIdle", || next(queue)).result()
+            device.time_wait("vkQueueWaitIdle", || next(queue)).result()
         })
     }
 }

@@ -238,6 +238,7 @@ pub unsafe extern "system" fn destroy(
     // its own.
     let _ = unsafe {
         on_device(handle, |device| {
+            device.record_passes();
             let removed = device.swapchains.remove(swapchain);
             device.latency.forget_swapchain(swapchain);
             // What we keep for it is dropped last, as its presents may wait on our semaphores.

@@ -12,6 +12,7 @@ use super::hold::hold_after;
 use crate::layer::abi::codes::timeout;
 use crate::layer::abi::{arrays, ext};
 use crate::layer::state::device::Device;
+use crate::layer::state::presents::waiting;
 use crate::timing::HoldPoint;
 use crate::timing::{DomainKind, FrameTiming, Query, Refresh, Stages, TimeDomain};
 
@@ -180,7 +181,7 @@ fn wait_for(
     below: impl FnOnce() -> Option<vk::Result>,
 ) -> VkResult<()> {
     let Some(timed) = device.timed(swapchain) else {
-        return below().map_or(Ok(()), vk::Result::result);
+        return waiting(below).map_or(Ok(()), vk::Result::result);
     };
     let (point, timeout) = (HoldPoint::PresentWait(id), timeout(nanos));
     hold_after(device, &[swapchain], point, timeout, || {

@@ -7,12 +7,14 @@ use std::sync::{Arc, OnceLock};
 use ash::prelude::VkResult;
 use ash::vk::{self, Handle};
 
+use super::gpu::GpuTimer;
 use super::handle_set::HandleSet;
 use super::instance::Instance;
 use super::latency::Latency;
 use super::mesa::ForcedMode;
 use super::met_waits::MetWaits;
 use super::own::Own;
+use super::presents;
 use super::queue_users::QueueUsers;
 use super::registry::Registry;
 use super::spans::{OpenSpans, Start};
@@ -61,6 +63,10 @@ pub struct Device {
     pub shares_semaphores: bool,
     /// It is set if the role is [`Role::Presenting`].
     pub library: OnceLock<LibraryDevice>,
+    /// It is set if a capture or Reflex could use the GPU's times, and the driver can give them.
+    pub timer: OnceLock<Arc<GpuTimer>>,
+    /// The driver draws on the CPU, and its submits and its queries may wait for that.
+    pub is_software: bool,
     pub swapchains: Registry<LayerSwapchain>,
     pub met_waits: MetWaits,
     /// Fences that the application takes for signalled, until they are reset, given another payload
@@ -93,8 +99,6 @@ pub struct LibraryDevice {
     pub device: vulkan::Device,
     /// The next layer's core functions.
     pub raw: ash::Device,
-    /// The driver draws on the CPU.
-    pub is_software: bool,
     pub queues: Vec<Queue>,
     /// Those of them that the driver lets threads share, so that the program needs no mutex.
     pub synchronised_queues: Vec<vk::Queue>,
@@ -146,10 +150,29 @@ impl Device {
         !self.library.get().is_some_and(has_none) && self.queue_users.note_present(queue)
     }
 
-    /// The spans of queue labels go to this swapchain from now on.
+    /// A swapchain has been made, or its present begins. Labels' spans go to it from now on.
     pub fn note_latest(&self, swapchain: vk::SwapchainKHR) {
         self.latest_swapchain
             .store(swapchain.as_raw(), Ordering::Relaxed);
+        if self.spans.is_some() {
+            presents::mark(self.timer());
+        }
+    }
+
+    pub fn timer(&self) -> Option<&Arc<GpuTimer>> {
+        self.timer.get()
+    }
+
+    /// Records the passes that the GPU has finished.
+    pub fn record_passes(&self) {
+        if let Some(timer) = self.timer() {
+            timer.take_passes(|span| self.record_span(span));
+        }
+    }
+
+    /// As [`time_call`](Self::time_call), for a call that only waits.
+    pub fn time_wait<R>(&self, name: &str, call: impl FnOnce() -> R) -> R {
+        self.time_call(name, || presents::waiting(call))
     }
 
     /// Runs one of the program's calls. While recording, one that is slow becomes a span.

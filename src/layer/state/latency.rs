@@ -28,6 +28,8 @@ pub struct LatencySwapchain {
     pub timing: Timing,
     pub mode: Mutex<SleepMode>,
     pub sleeper: Sleeper,
+    /// The number of the first batch after its last present.
+    pub next_batch: Mutex<Option<u64>>,
 }
 
 pub struct Latency {
@@ -76,6 +78,7 @@ impl Latency {
                 is_ours,
                 timing: timing.clone(),
                 mode: Mutex::default(),
+                next_batch: Mutex::default(),
                 sleeper: Sleeper::new(timing),
             })
         };

@@ -3,7 +3,6 @@
 //! A span lasts from one call to another on the CPU. It says nothing of the GPU's time.
 
 use std::collections::BTreeMap;
-use std::ffi::CStr;
 use std::sync::Mutex;
 
 use ash::vk::{self, LatencyMarkerNV as Marker};
@@ -73,16 +72,15 @@ impl Start {
     }
 }
 
-/// A label that has begun. The program may free its own copy of the name at once.
-pub struct Label {
-    start: Start,
-    name: [u8; LONGEST_NAME],
-    length: usize,
-}
+/// A label's name. The program may free its own copy at once.
+#[derive(Clone, Copy)]
+pub struct Name([u8; LONGEST_NAME], usize);
 
-impl Label {
+impl Name {
     /// Bytes that are not UTF-8 become U+FFFD, and a long name is cut between characters.
-    pub fn begin(given: &CStr) -> Self {
+    pub unsafe fn of(label: &vk::DebugUtilsLabelEXT<'_>) -> Self {
+        // SAFETY: a name that is there is a terminated string.
+        let given = unsafe { label.label_name_as_c_str() }.unwrap_or_default();
         let (mut name, mut length) = ([0; LONGEST_NAME], 0);
         let characters = given.to_bytes().utf8_chunks().flat_map(|chunk| {
             let faulty = chunk.invalid().first().map(|_| char::REPLACEMENT_CHARACTER);
@@ -94,24 +92,32 @@ impl Label {
             }
             length += character.encode_utf8(&mut name[length..]).len();
         }
-        let start = Start::here();
-        Self {
-            start,
-            name,
-            length,
-        }
+        Self(name, length)
     }
 
-    fn name(&self) -> &str {
-        std::str::from_utf8(&self.name[..self.length]).unwrap_or_default()
+    pub fn as_str(&self) -> &str {
+        std::str::from_utf8(&self.0[..self.1]).unwrap_or_default()
+    }
+}
+
+/// A label that has begun.
+pub struct Label {
+    start: Start,
+    name: Name,
+}
+
+impl Label {
+    pub fn begin(name: Name) -> Self {
+        let start = Start::here();
+        Self { start, name }
     }
 
     pub fn until_now(&self) -> Span<'_> {
-        self.start.until(now().0, self.name())
+        self.start.until(now().0, self.name.as_str())
     }
 
     pub fn instant(&self) -> Span<'_> {
-        self.start.until(self.start.0, self.name())
+        self.start.until(self.start.0, self.name.as_str())
     }
 }
 

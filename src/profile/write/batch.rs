@@ -1,8 +1,8 @@
 //! Lines on their way to the file, and the count of those that did not get there.
 
-use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64};
+use std::sync::{Arc, Mutex};
 
 use super::event::{Events, OwnedSpan};
 use super::format;
@@ -12,6 +12,14 @@ use crate::timing::{FrameRecord, StreamInfo};
 
 /// The length of text at which a batch is written without waiting for more.
 const BATCH_BYTES: usize = 64 << 10;
+
+/// What tells one present from any other.
+#[derive(Clone, Copy, Debug)]
+#[cfg_attr(not(any(test, feature = "layer")), allow(dead_code))]
+pub(crate) struct PresentCall {
+    pub thread: u32,
+    pub returned: u64,
+}
 
 /// What a sink and the thread share of one swapchain.
 #[derive(Debug, Default)]
@@ -26,6 +34,8 @@ pub(super) struct Stream {
     begun: AtomicBool,
     /// Its last line is in the file.
     pub ended: AtomicBool,
+    /// The number and the call of the last frame that was written.
+    pub last_present: Mutex<Option<(u64, PresentCall)>>,
 }
 
 impl Stream {

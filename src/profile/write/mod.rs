@@ -5,6 +5,7 @@ mod batch;
 mod claim;
 mod event;
 mod format;
+mod measures;
 mod output;
 #[cfg(any(feature = "proxy", feature = "sim"))]
 mod quiet;
@@ -19,6 +20,8 @@ pub use window::{DAMAGE_MARK, new_window_number};
 
 #[cfg(feature = "analysis")]
 pub(super) use claim::is_claimed;
+#[cfg(any(test, feature = "layer"))]
+pub(crate) use measures::{Measures, PresentCall, measure_with};
 pub(crate) use {ambient::ambient, recorder::before_captures_end};
 #[cfg(any(feature = "proxy", feature = "sim"))]
 pub(crate) use {quiet::Quiet, recorder::program_name};

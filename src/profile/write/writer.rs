@@ -12,6 +12,7 @@ use smallvec::SmallVec;
 
 use super::batch::{Batch, Stream};
 use super::event::Events;
+use super::measures::Held;
 use super::output::Output;
 use crate::sys::lock;
 use crate::timing::{FrameRecord, StreamInfo};
@@ -167,10 +168,10 @@ impl Writer {
         };
         let (queued, rung) = &*receivers;
         let mut batch = Batch::new(&self.output, &self.program, std::process::id());
-        let mut spare = Events::new();
+        let (mut spare, mut held) = (Events::new(), Held::new());
         loop {
             let last = self.stopping.load(SeqCst);
-            let busy = self.drain(&mut batch, queued, &mut spare, last);
+            let busy = self.drain(&mut batch, queued, &mut held, &mut spare, last);
             if last {
                 return;
             }
@@ -181,7 +182,7 @@ impl Writer {
             self.idle.store(true, Relaxed);
             fence(SeqCst);
             match queued.try_recv() {
-                Ok((stream, record)) => batch.frame(stream, &record),
+                Ok((stream, record)) => held.add(&mut batch, stream, record),
                 Err(_) if lock(&self.events).len() > 0 => {}
                 Err(_) => drop(rung.recv()),
             }
@@ -194,6 +195,7 @@ impl Writer {
         &self,
         batch: &mut Batch<'_>,
         queued: &Receiver<Entry>,
+        held: &mut Held,
         events: &mut Events,
         last: bool,
     ) -> bool {
@@ -208,9 +210,11 @@ impl Writer {
         lock(&self.streams).iter().for_each(|it| batch.begin(it));
         batch.events(events);
         for (stream, record) in queued.try_iter().take(CAPACITY) {
-            batch.frame(stream, &record);
+            held.add(batch, stream, record);
             busy = true;
         }
+        held.release(batch, last || streams.iter().any(|&(_, closed)| closed));
+        busy |= !held.is_empty();
         for (stream, closed) in streams {
             batch.account(stream, closed || last);
         }

@@ -163,3 +163,36 @@ impl Drop for Gate<'_> {
         }
     }
 }
+
+/// An empty command buffer, which may be submitted any number of times at once.
+pub struct Errand<'a> {
+    gpu: &'a Gpu,
+    pool: vk::CommandPool,
+    pub commands: [vk::CommandBuffer; 1],
+}
+
+impl<'a> Errand<'a> {
+    pub fn new(gpu: &'a Gpu) -> Self {
+        let (device, usage) = (&gpu.device, vk::CommandBufferUsageFlags::SIMULTANEOUS_USE);
+        unsafe {
+            let pool = device.create_command_pool(&Default::default(), None).unwrap();
+            let (commands, begin) = ([gpu.commands(pool)], vk::CommandBufferBeginInfo::default());
+            (device.begin_command_buffer(commands[0], &begin.flags(usage))).unwrap();
+            device.end_command_buffer(commands[0]).unwrap();
+            Self { gpu, pool, commands }
+        }
+    }
+
+    pub fn batch(&self) -> vk::SubmitInfo<'_> {
+        vk::SubmitInfo::default().command_buffers(&self.commands)
+    }
+}
+
+impl Drop for Errand<'_> {
+    fn drop(&mut self) {
+        unsafe {
+            let _ = self.gpu.device.device_wait_idle();
+            self.gpu.device.destroy_command_pool(self.pool, None);
+        }
+    }
+}

@@ -166,6 +166,8 @@ impl Setup {
         feature!(ext::SWAPCHAIN_MAINTENANCE_1, ash::ext::swapchain_maintenance1::NAME
             => vk::PhysicalDeviceSwapchainMaintenance1FeaturesEXT { swapchain_maintenance1 });
         feature!(ash::ext::private_data::NAME => vk::PhysicalDevicePrivateDataFeatures { private_data });
+        feature!(khr::multiview::NAME => vk::PhysicalDeviceMultiviewFeatures { multiview });
+        feature!(khr::dynamic_rendering::NAME => vk::PhysicalDeviceDynamicRenderingFeatures { dynamic_rendering });
         feature!(khr::synchronization2::NAME => vk::PhysicalDeviceSynchronization2Features { synchronization2 });
         feature!(khr::timeline_semaphore::NAME => vk::PhysicalDeviceTimelineSemaphoreFeatures { timeline_semaphore });
         feature!(ext::SYNCHRONIZED_QUEUES

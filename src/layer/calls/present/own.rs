@@ -25,7 +25,7 @@ pub unsafe fn present(call: Call<'_>) -> VkResult<()> {
     }
     let overlaps =
         |swapchain: &Swapchain| swapchain.synchronisation() == Synchronisation::CommitFence;
-    let skips_waits = library.is_software
+    let skips_waits = call.device.is_software
         && library.queues.len() == 1
         && !call.device.shares_semaphores
         && locked.iter().all(|swapchain| overlaps(swapchain));

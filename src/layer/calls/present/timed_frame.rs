@@ -93,7 +93,7 @@ impl<'a> TimedFrame<'a> {
     }
 
     /// Whether anyone needs to know when the frame's rendering ends.
-    fn needs_rendering_time(&self, call: Call<'_>, is_software: bool, has_waits: bool) -> bool {
+    fn needs_rendering_time(&self, call: Call<'_>, has_waits: bool) -> bool {
         let stages = self.request.present.stages;
         let is_asked = self.request.present.second.is_some()
             || stages.contains(Stage::QueueOperationsEnd)
@@ -106,7 +106,7 @@ impl<'a> TimedFrame<'a> {
             // frame would be taken for one of a hidden window.
             true => is_asked || is_used || has_waits,
             // Measuring means waiting. A software driver's present does that anyway.
-            false => is_asked || (is_used && is_software),
+            false => is_asked || (is_used && call.device.is_software),
         }
     }
 
@@ -114,7 +114,7 @@ impl<'a> TimedFrame<'a> {
     pub unsafe fn watch_rendering(&mut self, call: Call<'_>, waits: &mut Waits) -> VkResult<()> {
         let (library, named) = (call.device.library()?, call.waits);
         let is_intact = matches!(waits, Waits::Intact);
-        if is_intact && !self.needs_rendering_time(call, library.is_software, !named.is_empty()) {
+        if is_intact && !self.needs_rendering_time(call, !named.is_empty()) {
             return Ok(());
         }
         let (submitted, image) = (self.driver.now(), self.request.entry.index as usize);
