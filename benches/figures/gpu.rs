@@ -76,7 +76,11 @@ fn submit_often() {
     const FRAMES: usize = 288;
     let (mut window, gpu) = (Window::open(), Setup::plain().start());
     let surface = gpu.surface(&window);
-    let mut chain = surface.chain(&surface.info(64, 36).present_mode(vk::PresentModeKHR::MAILBOX));
+    let mut chain = surface.chain(
+        &surface
+            .info(64, 36)
+            .present_mode(vk::PresentModeKHR::MAILBOX),
+    );
     let (errand, mut in_submits) = (Errand::new(&gpu), 0);
     let mut frames = |count| {
         for _ in 0..count {
@@ -100,7 +104,10 @@ fn submit_often() {
 fn simulated(refresh: &str, capture: Option<&Path>, job: &[&str]) -> Command {
     let mut command = waypace(&["sim", "--refresh", refresh, "--", "env"]);
     command.args(capture.map(|path| format!("WAYPACE_CAPTURE={}", path.display())));
-    command.arg(env::current_exe().unwrap()).arg("gpu").args(job);
+    command
+        .arg(env::current_exe().unwrap())
+        .arg("gpu")
+        .args(job);
     command
 }
 
@@ -110,12 +117,21 @@ fn numbers(command: &mut Command) -> Vec<f64> {
 }
 
 fn answers(folder: &Path) {
-    heading("Game | CPU+GPU, ms | Right | Answer | CPU time | GPU time | Frames a second | Busy time's error, ms | Within 0.2 ms or 3%, %");
+    heading(
+        "Game | CPU+GPU, ms | Right | Answer | CPU time | GPU time | Frames a second | Busy time's error, ms | Within 0.2 ms or 3%, %",
+    );
     let mut right = 0;
     for (place, (way, cpu, gpu, expected)) in GAMES.into_iter().enumerate() {
         let path = folder.join(place.to_string());
-        let mut game = simulated("60", Some(&path), &[way, &cpu.to_string(), &gpu.to_string()]);
-        game.envs(way.contains("limited").then(|| ("WAYPACE_FPS", LIMIT.to_string())));
+        let mut game = simulated(
+            "60",
+            Some(&path),
+            &[way, &cpu.to_string(), &gpu.to_string()],
+        );
+        game.envs(
+            way.contains("limited")
+                .then(|| ("WAYPACE_FPS", LIMIT.to_string())),
+        );
         let (own, busy) = (numbers(&mut game), Capture::of(&path).each("gpu_busy"));
         let errors = own.iter().zip(&busy[1..]).map(|(own, busy)| {
             let error = busy.as_f64().unwrap_or(f64::INFINITY) / 1e6 - own;
@@ -126,8 +142,12 @@ fn answers(folder: &Path) {
         let report = Ran::well(waypace(&["report", "--json"]).arg(&path)).out;
         let window = &serde_json::from_str::<Value>(&report).unwrap()["windows"][0];
         let figure = |value: &Value| value.as_f64().unwrap_or(f64::NAN);
-        let [cpu_time, gpu_time] = ["cpu_time_ms", "gpu_time_ms"].map(|it| figure(&window[it]["p50"]));
-        let (answer, rate) = (window["limited_by"].as_str().unwrap_or("unknown"), figure(&window["presented_fps"]));
+        let [cpu_time, gpu_time] =
+            ["cpu_time_ms", "gpu_time_ms"].map(|it| figure(&window[it]["p50"]));
+        let (answer, rate) = (
+            window["limited_by"].as_str().unwrap_or("unknown"),
+            figure(&window["presented_fps"]),
+        );
         right += usize::from(answer == expected);
         println!(
             "| {way} | {cpu}+{gpu} | {expected} | {answer} | {cpu_time:.1} | {gpu_time:.1} | {rate:.1} | {errors:.3} | {within:.0} |"
@@ -139,14 +159,25 @@ fn answers(folder: &Path) {
 fn cost(folder: &Path) {
     let pairs = [0, 1, 2, 3, 4].map(|round| {
         let path = folder.join(format!("cost{round}"));
-        let pair = [None, Some(&*path)].map(|capture| numbers(&mut simulated("144", capture, &["submits"])));
-        assert!(Capture::of(&path).each("gpu_busy").iter().all(Value::is_u64));
+        let pair = [None, Some(&*path)]
+            .map(|capture| numbers(&mut simulated("144", capture, &["submits"])));
+        assert!(
+            Capture::of(&path)
+                .each("gpu_busy")
+                .iter()
+                .all(Value::is_u64)
+        );
         pair
     });
     heading("20 submits a frame | Not recorded | Recorded | Ratio");
-    let rows = ["Frames a second", "CPU time in a submit, µs", "The process's CPU time for each submit, µs"];
+    let rows = [
+        "Frames a second",
+        "CPU time in a submit, µs",
+        "The process's CPU time for each submit, µs",
+    ];
     for (place, row) in rows.into_iter().enumerate() {
-        let [plain, recorded] = [0, 1].map(|way| Sample::from_iter(pairs.iter().map(|it| it[way][place])));
+        let [plain, recorded] =
+            [0, 1].map(|way| Sample::from_iter(pairs.iter().map(|it| it[way][place])));
         let ratio = Sample::from_iter(pairs.iter().map(|it| it[1][place] / it[0][place]));
         println!("| {row} | {plain:.1} | {recorded:.1} | {ratio:.3} |");
     }

@@ -179,11 +179,21 @@ fn steady_frames_allocate_nothing_of_ours() {
 fn a_steady_frame_allocates_nothing_of_ours_even_while_it_is_recorded() {
     let folder = tempfile::tempdir().unwrap();
     let capture = folder.path().join("capture.jsonl");
-    let variables = [("WAYPACE_CAPTURE", capture.to_str().unwrap()), ("WAYPACE_GPU_PASSES", "on")];
+    let variables = [
+        ("WAYPACE_CAPTURE", capture.to_str().unwrap()),
+        ("WAYPACE_GPU_PASSES", "on"),
+    ];
     if let Some(output) = with_layer(&variables, steady_frames_allocate_nothing_of_ours) {
         print!("{output}");
         let capture = Capture::of(&capture);
-        assert!(capture.each("gpu_busy").iter().filter(|it| it.is_u64()).count() >= 46);
+        assert!(
+            capture
+                .each("gpu_busy")
+                .iter()
+                .filter(|it| it.is_u64())
+                .count()
+                >= 46
+        );
         assert!(capture.lines("spans").iter().any(|it| it["thread"] == 0));
     }
 }

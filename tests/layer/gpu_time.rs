@@ -55,7 +55,10 @@ fn busy_time_is_that_of_the_programs_own_timestamps() {
         }
     });
     let Some(output) = output else { return };
-    let (frames, own) = (capture.lines("frame"), ["length", "ended"].map(|it| told(&output, it)));
+    let (frames, own) = (
+        capture.lines("frame"),
+        ["length", "ended"].map(|it| told(&output, it)),
+    );
     assert_eq!((frames.len(), own[0].len()), (41, 40));
     let errors = (0..40).map(|place| {
         let frame = &frames[place + 1];
@@ -79,9 +82,13 @@ fn a_wait_for_a_semaphore_is_not_busy() {
         let wait = vk::SemaphoreSubmitInfo::default().semaphore(gate).value(1);
         let waits = [wait.stage_mask(vk::PipelineStageFlags2::COLOR_ATTACHMENT_OUTPUT)];
         let commands = [vk::CommandBufferSubmitInfo::default().command_buffer(work.commands[0])];
-        let batch = vk::SubmitInfo2::default().wait_semaphore_infos(&waits).command_buffer_infos(&commands);
+        let batch = vk::SubmitInfo2::default()
+            .wait_semaphore_infos(&waits)
+            .command_buffer_infos(&commands);
         unsafe {
-            (gpu.device.queue_submit2(gpu.queue, &[batch], vk::Fence::null())).unwrap();
+            (gpu.device
+                .queue_submit2(gpu.queue, &[batch], vk::Fence::null()))
+            .unwrap();
             sleep(Duration::from_nanos(PAUSE));
             println!("opened {}", now());
             let open = vk::SemaphoreSignalInfo::default().semaphore(gate);
@@ -93,12 +100,20 @@ fn a_wait_for_a_semaphore_is_not_busy() {
         sleep(Duration::from_nanos(PAUSE));
         frame(&mut chain);
     });
-    let Some((output, capture)) = recorded else { return };
+    let Some((output, capture)) = recorded else {
+        return;
+    };
     let frame = &capture.lines("frame")[1];
     let [start, end] = ["gpu_start", "gpu_end"].map(|it| time_of(frame, it).unwrap());
     let (opened, idle) = (told(&output, "opened")[0], told(&output, "idle")[0]);
-    assert!((opened - MS..idle + MS).contains(&start), "{frame} {output}");
-    assert!(frame["gpu_busy"].as_u64().unwrap() < end - start - PAUSE + MS, "{frame}");
+    assert!(
+        (opened - MS..idle + MS).contains(&start),
+        "{frame} {output}"
+    );
+    assert!(
+        frame["gpu_busy"].as_u64().unwrap() < end - start - PAUSE + MS,
+        "{frame}"
+    );
 }
 
 #[test]
@@ -109,7 +124,8 @@ fn a_frame_with_an_untimed_part_has_no_gpu_time_and_the_next_has() {
         frame(&mut chain);
 
         let mut group = vk::DeviceGroupSubmitInfo::default().command_buffer_device_masks(&[1]);
-        gpu.submit(work.batch().push_next(&mut group), vk::Fence::null()).unwrap();
+        gpu.submit(work.batch().push_next(&mut group), vk::Fence::null())
+            .unwrap();
         (0..2).for_each(|_| frame(&mut chain));
 
         // More batches than a queue has timestamps for.
@@ -128,8 +144,9 @@ fn a_submit_that_the_driver_refuses_with_our_commands_goes_without_them() {
         let (gpu, mut chain) = (surface.gpu, small(surface));
         let work = Errand::new(gpu);
         frame(&mut chain);
-        FAIL_SUBMIT
         let done = gpu.fence();
+        unsafe { gpu.device.device_wait_idle() }.unwrap();
+        fake::state().fail = Some((0, Code::ERROR_OUT_OF_DEVICE_MEMORY));
         gpu.submit(work.batch(), done).unwrap();
         gpu.await_fence(done);
         (0..2).for_each(|_| frame(&mut chain));
@@ -147,7 +164,10 @@ fn wait_and_sleep(surface: &Surface<'_>) {
     unsafe {
         let waited = gpu.device.wait_semaphores(&info.values(&[1]), PAUSE);
         assert_eq!(waited, Err(Code::TIMEOUT));
-        assert_eq!(gpu.device.wait_for_fences(&[fence], true, PAUSE), Err(Code::TIMEOUT));
+        assert_eq!(
+            gpu.device.wait_for_fences(&[fence], true, PAUSE),
+            Err(Code::TIMEOUT)
+        );
         gpu.device.destroy_semaphore(never[0], None);
         gpu.device.destroy_fence(fence, None);
     }
@@ -161,7 +181,10 @@ fn assert_waited(capture: &Capture, least: u64) {
     let interval = frames[1]["t"].as_u64().unwrap() - frames[0]["t"].as_u64().unwrap();
     let waited = frames[1]["waited"].as_u64().unwrap();
     assert!(frames[0]["waited"].is_null());
-    assert!((least..interval - PAUSE / 2).contains(&waited), "{waited} of {interval}");
+    assert!(
+        (least..interval - PAUSE / 2).contains(&waited),
+        "{waited} of {interval}"
+    );
 }
 
 #[test]
@@ -196,7 +219,10 @@ fn another_platform_has_both_times_and_a_limits_sleep_is_a_wait() {
         assert_eq!(timed_frames(&capture)[..3], [true; 3]);
         let frames = capture.lines("frame");
         let slept = frames[3]["t"].as_u64().unwrap() - time_of(&frames[2], "returned").unwrap();
-        assert!(frames[3]["waited"].as_u64().unwrap() > slept / 2, "{frames:?}");
+        assert!(
+            frames[3]["waited"].as_u64().unwrap() > slept / 2,
+            "{frames:?}"
+        );
     }
 }
 
@@ -218,5 +244,7 @@ fn command_buffers_are_left_alone_unless_passes_are_asked_for() {
 #[test]
 fn command_buffers_are_intercepted_for_passes() {
     let variables = [("WAYPACE_GPU_PASSES", "on")];
-    recorded_scene(&variables, setup, |_, it| assert!(intercepts_commands(it.gpu)));
+    recorded_scene(&variables, setup, |_, it| {
+        assert!(intercepts_commands(it.gpu))
+    });
 }

@@ -223,7 +223,10 @@ fn a_report_has_the_measured_start_of_rendering() {
             reflex.present(&chain, index, id);
             wait_until("the report", || reports(&reflex, 1)[0].present_id == id);
             let start = reports(&reflex, 1)[0].gpu_render_start_time_us;
-            assert!((opened - 1000..idle + 1000).contains(&start), "{start} for {opened}");
+            assert!(
+                (opened - 1000..idle + 1000).contains(&start),
+                "{start} for {opened}"
+            );
         }
     });
 }

@@ -3,9 +3,9 @@
 mod disconnects;
 mod examples;
 mod overlays;
+mod passes;
 mod soak;
 mod unmodified;
-mod passes;
 mod validation;
 mod vulkaninfo;
 mod watch;

@@ -27,7 +27,10 @@ pub const TIMED: [&str; 7] = [
 
 const AREA: vk::Rect2D = vk::Rect2D {
     offset: vk::Offset2D { x: 0, y: 0 },
-    extent: vk::Extent2D { width: 8, height: 8 },
+    extent: vk::Extent2D {
+        width: 8,
+        height: 8,
+    },
 };
 
 struct Recorder<'a> {
@@ -46,12 +49,18 @@ impl Recorder<'_> {
 
     fn barrier(&self) {
         let (all, flags) = (vk::PipelineStageFlags::ALL_COMMANDS, Default::default());
-        unsafe { (self.device).cmd_pipeline_barrier(self.commands, all, all, flags, &[], &[], &[]) };
+        unsafe {
+            (self.device).cmd_pipeline_barrier(self.commands, all, all, flags, &[], &[], &[])
+        };
     }
 
     fn render(&self, flags: Rendering, views: u32, inside: impl FnOnce()) {
-        let info = vk::RenderingInfo::default().render_area(AREA).layer_count(1);
-        unsafe { (self.device).cmd_begin_rendering(self.commands, &info.flags(flags).view_mask(views)) };
+        let info = vk::RenderingInfo::default()
+            .render_area(AREA)
+            .layer_count(1);
+        unsafe {
+            (self.device).cmd_begin_rendering(self.commands, &info.flags(flags).view_mask(views))
+        };
         inside();
         unsafe { self.device.cmd_end_rendering(self.commands) };
     }
@@ -63,28 +72,55 @@ fn multiview_pass(gpu: &Gpu) -> (vk::RenderPass, vk::Framebuffer) {
     let subpasses = [vk::SubpassDescription::default()];
     let info = vk::RenderPassCreateInfo::default().subpasses(&subpasses);
     unsafe {
-        let pass = gpu.device.create_render_pass(&info.push_next(&mut views), None).unwrap();
-        let info = vk::FramebufferCreateInfo::default().width(8).height(8).layers(1);
-        (pass, gpu.device.create_framebuffer(&info.render_pass(pass), None).unwrap())
+        let pass = gpu
+            .device
+            .create_render_pass(&info.push_next(&mut views), None)
+            .unwrap();
+        let info = vk::FramebufferCreateInfo::default()
+            .width(8)
+            .height(8)
+            .layers(1);
+        (
+            pass,
+            gpu.device
+                .create_framebuffer(&info.render_pass(pass), None)
+                .unwrap(),
+        )
     }
 }
 
 pub fn play() {
     let window = Window::open();
     let features = [khr::multiview::NAME, khr::dynamic_rendering::NAME];
-    let gpu = Setup::plain().instance(&[debug_utils::NAME]).device(&features).start();
-    let (device, labels) = (&gpu.device, &debug_utils::Device::new(&gpu.instance, &gpu.device));
+    let gpu = Setup::plain()
+        .instance(&[debug_utils::NAME])
+        .device(&features)
+        .start();
+    let (device, labels) = (
+        &gpu.device,
+        &debug_utils::Device::new(&gpu.instance, &gpu.device),
+    );
     let surface = gpu.surface(&window);
     let mut chain = surface.chain(&surface.info(64, 36));
     let (pass, framebuffer) = multiview_pass(&gpu);
     let pool = unsafe { device.create_command_pool(&Default::default(), None) }.unwrap();
     let record = |level, usage, body: &dyn Fn(&Recorder<'_>)| unsafe {
-        let info = vk::CommandBufferAllocateInfo::default().command_pool(pool).level(level);
-        let commands = device.allocate_command_buffers(&info.command_buffer_count(1)).unwrap()[0];
+        let info = vk::CommandBufferAllocateInfo::default()
+            .command_pool(pool)
+            .level(level);
+        let commands = device
+            .allocate_command_buffers(&info.command_buffer_count(1))
+            .unwrap()[0];
         let inherited = vk::CommandBufferInheritanceInfo::default();
         let begin = vk::CommandBufferBeginInfo::default().inheritance_info(&inherited);
-        device.begin_command_buffer(commands, &begin.flags(usage)).unwrap();
-        body(&Recorder { device, labels, commands });
+        device
+            .begin_command_buffer(commands, &begin.flags(usage))
+            .unwrap();
+        body(&Recorder {
+            device,
+            labels,
+            commands,
+        });
         device.end_command_buffer(commands).unwrap();
         commands
     };
@@ -95,12 +131,20 @@ pub fn play() {
     let reused = record(primary, plain, &|it| unsafe {
         it.label(c"first", || {
             it.barrier();
-            it.label(c"nested", || it.render(Rendering::empty(), 0, || it.label(c"inside", || ())));
+            it.label(c"nested", || {
+                it.render(Rendering::empty(), 0, || it.label(c"inside", || ()))
+            });
         });
         it.label(c"around multiview", || {
             it.render(Rendering::empty(), 3, || it.label(c"in multiview", || ()));
-            let begin = vk::RenderPassBeginInfo::default().render_pass(pass).framebuffer(framebuffer);
-            device.cmd_begin_render_pass(it.commands, &begin.render_area(AREA), vk::SubpassContents::INLINE);
+            let begin = vk::RenderPassBeginInfo::default()
+                .render_pass(pass)
+                .framebuffer(framebuffer);
+            device.cmd_begin_render_pass(
+                it.commands,
+                &begin.render_area(AREA),
+                vk::SubpassContents::INLINE,
+            );
             it.label(c"in a multiview object", || ());
             device.cmd_end_render_pass(it.commands);
         });

@@ -163,7 +163,12 @@ fn programs_are_valid_on_a_driver_that_imports_no_sync_file() {
 
 /// The name of each span on the GPU's track, which must lie within a frame's work there.
 fn gpu_spans(capture: &Capture) -> Vec<String> {
-    let work = Vec::from_iter(capture.times("gpu_start").into_iter().zip(capture.times("gpu_end")));
+    let work = Vec::from_iter(
+        capture
+            .times("gpu_start")
+            .into_iter()
+            .zip(capture.times("gpu_end")),
+    );
     let mut names = Vec::new();
     for line in capture.lines("spans").iter().filter(|it| it["thread"] == 0) {
         for span in line["spans"].as_array().unwrap() {
@@ -179,17 +184,28 @@ fn gpu_spans(capture: &Capture) -> Vec<String> {
 
 #[test]
 fn labels_are_timed_where_that_is_valid_and_left_out_elsewhere() {
-    let (folder, case) = (tempfile::tempdir().unwrap(), Case::new(BELOW, BufferPath::Direct));
+    let (folder, case) = (
+        tempfile::tempdir().unwrap(),
+        Case::new(BELOW, BufferPath::Direct),
+    );
     let path = folder.path().join("capture.jsonl");
     let mut variables = case.variables();
-    variables.extend([("WAYPACE_CAPTURE", path.to_str().unwrap()), ("WAYPACE_GPU_PASSES", "on")]);
-    let Some(output) = with_layer(&variables, passes::play) else { return };
+    variables.extend([
+        ("WAYPACE_CAPTURE", path.to_str().unwrap()),
+        ("WAYPACE_GPU_PASSES", "on"),
+    ]);
+    let Some(output) = with_layer(&variables, passes::play) else {
+        return;
+    };
     case.judge(&output);
     let mut names = gpu_spans(&Capture::of(&path));
     for name in passes::TIMED {
         let count = names.iter().filter(|it| *it == name).count();
         let runs = if name == "simultaneous" { 2 } else { 1 };
-        assert!((passes::FRAMES..=runs * passes::FRAMES).contains(&count), "{count} of {name}");
+        assert!(
+            (passes::FRAMES..=runs * passes::FRAMES).contains(&count),
+            "{count} of {name}"
+        );
     }
     names.retain(|name| !passes::TIMED.contains(&&**name));
     assert_eq!(names, [""; 0]);

@@ -103,7 +103,9 @@ mod tests {
     fn source(before: Option<PresentCall>, call: PresentCall) -> Measures {
         let (start, end, busy) = (0, 0, call.returned);
         Measures {
-            waited: before.map(|it| it.returned).filter(|_| call.thread == THREAD),
+            waited: before
+                .map(|it| it.returned)
+                .filter(|_| call.thread == THREAD),
             gpu: match call.thread {
                 THREAD if call.returned > FINISHED.load(SeqCst) => Poll::Pending,
                 THREAD => Poll::Ready(Some(GpuTime { start, end, busy })),
@@ -136,13 +138,19 @@ mod tests {
         held.release(&mut batch, true);
         batch.write();
         let text = std::fs::read_to_string(file.path()).unwrap();
-        let lines = text.lines().map(|it| serde_json::from_str::<serde_json::Value>(it).unwrap());
+        let lines = text
+            .lines()
+            .map(|it| serde_json::from_str::<serde_json::Value>(it).unwrap());
         let frames = lines.filter(|line| line["type"] == "frame");
         let found = frames.map(|it| ["frame", "waited", "gpu_busy"].map(|key| it[key].as_u64()));
         // Frame 5 follows one that was lost.
         let expected = (0..count).filter(|&frame| frame != 4).map(|frame| {
             let waited = frame.checked_sub(1).filter(|_| frame != 5);
-            [Some(frame), waited, Some(frame).filter(|_| frame <= 6 && frame != 5)]
+            [
+                Some(frame),
+                waited,
+                Some(frame).filter(|_| frame <= 6 && frame != 5),
+            ]
         });
         assert_eq!(Vec::from_iter(found), Vec::from_iter(expected));
     }

@@ -175,11 +175,17 @@ impl<'a> Errand<'a> {
     pub fn new(gpu: &'a Gpu) -> Self {
         let (device, usage) = (&gpu.device, vk::CommandBufferUsageFlags::SIMULTANEOUS_USE);
         unsafe {
-            let pool = device.create_command_pool(&Default::default(), None).unwrap();
+            let pool = device
+                .create_command_pool(&Default::default(), None)
+                .unwrap();
             let (commands, begin) = ([gpu.commands(pool)], vk::CommandBufferBeginInfo::default());
             (device.begin_command_buffer(commands[0], &begin.flags(usage))).unwrap();
             device.end_command_buffer(commands[0]).unwrap();
-            Self { gpu, pool, commands }
+            Self {
+                gpu,
+                pool,
+                commands,
+            }
         }
     }
 
