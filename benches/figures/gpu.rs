@@ -66,7 +66,9 @@ fn play(way: &str, cpu: f64, gpu: f64) {
         frames: (1600.0 / interval.max(if is_fifo { 16.7 } else { 0.0 })) as usize,
         ..Game::LIGHT
     };
-    let renders = game.play(&mut Window::open(), Setup::plain()).renders;
+    let renders = game
+        .play(&mut Window::open(), Setup::plain().on_layer())
+        .renders;
     renders.iter().for_each(|it| println!("{}", it.length));
 }
 
@@ -74,7 +76,7 @@ fn play(way: &str, cpu: f64, gpu: f64) {
 /// microseconds of CPU time for each submit: its own thread's, and the whole process's.
 fn submit_often() {
     const FRAMES: usize = 288;
-    let (mut window, gpu) = (Window::open(), Setup::plain().start());
+    let (mut window, gpu) = (Window::open(), Setup::plain().on_layer().start());
     let surface = gpu.surface(&window);
     let mut chain = surface.chain(
         &surface

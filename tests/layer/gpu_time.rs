@@ -8,6 +8,7 @@ use serde_json::Value;
 use crate::fake;
 use crate::fixture::*;
 use crate::support::game::Game;
+use crate::support::program::{Ran, waypace};
 use crate::support::wait::now;
 
 const MS: u64 = 1_000_000;
@@ -247,4 +248,11 @@ fn command_buffers_are_intercepted_for_passes() {
     recorded_scene(&variables, setup, |_, it| {
         assert!(intercepts_commands(it.gpu))
     });
+}
+
+#[test]
+fn the_flag_for_passes_needs_a_capture_and_more_than_observing() {
+    let run = |flags: &[&str]| Ran::of(waypace(&["run", "--gpu-passes"]).args(flags));
+    run(&["true"]).refused_with(125, "give -o FILE");
+    run(&["--observe", "true"]).refused_with(125, "drop one of them");
 }

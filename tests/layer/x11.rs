@@ -17,7 +17,15 @@ fn xwayland(weston: &Weston) -> (Owned, String) {
 fn vkcube_on_xwayland_is_limited_and_recorded_without_display_times() {
     let weston = Weston::start();
     let ((_server, display), capture) = (xwayland(&weston), Capture::new());
-    let mut run = waypace(&["run", "--fps", "20", "-o", &capture.path(), "--"]);
+    let mut run = waypace(&[
+        "run",
+        "--fps",
+        "20",
+        "--gpu-passes",
+        "-o",
+        &capture.path(),
+        "--",
+    ]);
     run.args("vkcube --wsi xcb --c 16 --width 64 --height 64".split(' '));
     let ran = Ran::well(run.env("DISPLAY", &display));
 

@@ -224,3 +224,13 @@ fn the_report_says_when_the_answer_changes_and_the_gate_bounds_each_side() {
     assert_has(&check(3.8, 26).out, &["above --max-cpu-time 3.8"]);
     assert_has(&check(4.2, 20).out, &["above --max-gpu-time 20"]);
 }
+
+/// DXVK presents from a thread that sleeps until the game, which waits for the GPU, sends a frame.
+#[test]
+fn a_gpu_that_never_rests_is_the_limit_even_if_the_wait_for_it_is_not_seen() {
+    let unseen = |frame: &mut FrameRecord| {
+        frame.waited = Some(MS / 10);
+        frame.gpu.iter_mut().for_each(|gpu| gpu.busy -= MS / 2);
+    };
+    assert_eq!(summary(&[program(2, 25)], unseen)["limited_by"], "gpu");
+}

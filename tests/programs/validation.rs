@@ -215,11 +215,21 @@ fn labels_are_timed_where_that_is_valid_and_left_out_elsewhere() {
 fn vkcube_is_valid_while_its_submits_and_passes_are_timed() {
     let folder = tempfile::tempdir().unwrap();
     let path = folder.path().join("capture.jsonl");
-    // It has labels only when it asks for validation itself.
-    let cube = vkcube(10, "--validate");
+    // It has labels only when it asks for validation itself, and then prints the messages too.
+    let (cube, case) = (
+        vkcube(10, "--validate"),
+        Case::new(BELOW, BufferPath::Direct),
+    );
     let mut command = Command::new(&cube[0]);
-    command.args(&cube[1..]).env("WAYPACE_GPU_PASSES", "on");
-    Case::new(BELOW, BufferPath::Direct).run(command.env("WAYPACE_CAPTURE", &path));
+    command
+        .args(&cube[1..])
+        .env("VK_ADD_LAYER_PATH", layer_folder());
+    command
+        .env("WAYPACE_GPU_PASSES", "on")
+        .env("WAYPACE_CAPTURE", &path);
+    let output = Ran::well(command.envs(case.variables())).to_string();
+    assert_stacked(&output, BELOW);
+    assert!(!output.contains("VALIDATION - Message"), "{output}");
     let names = gpu_spans(&Capture::of(&path));
     assert!(names.iter().any(|it| it == "InsideRenderPass"), "{names:?}");
 }

@@ -142,7 +142,8 @@ impl Sample {
     fn by_work(&self, grid: Option<f64>) -> Option<LimitedBy> {
         let [cpu, gpu] = [self.cpu, self.gpu].map(|time| time.unwrap_or(0) as f64);
         let (most, sum, interval) = (cpu.max(gpu), cpu + gpu, self.interval as f64);
-        let side = match cpu > gpu {
+        // A GPU that never rests is the limit. The thread may be waiting for it through another.
+        let side = match cpu > gpu && gpu < 0.95 * interval {
             true => LimitedBy::Cpu,
             false => LimitedBy::Gpu,
         };
