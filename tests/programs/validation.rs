@@ -175,7 +175,8 @@ fn gpu_spans(capture: &Capture) -> Vec<String> {
             let start = (line["t"].as_i64().unwrap() + span[1].as_i64().unwrap()) as u64;
             let end = start + span[2].as_u64().unwrap();
             let holds = |it: &(Option<u64>, _)| it.0.unwrap() <= start && Some(end) <= it.1;
-            assert!(work.iter().any(holds), "{span}");
+            // Work from before the swapchain was made is of no frame.
+            assert!(Some(end) <= work[0].0 || work.iter().any(holds), "{span}");
             names.push(span[0].as_str().unwrap().to_owned());
         }
     }
