@@ -102,10 +102,9 @@ fn claim(name: &CStr, get: impl Fn(&CStr) -> vk::PFN_vkVoidFunction) -> vk::PFN_
 /// `vkGetInstanceProcAddr`, for the functions that lavapipe has.
 pub unsafe fn instance_function(instance: vk::Instance, name: &CStr) -> vk::PFN_vkVoidFunction {
     let get = WRAPPED.get_or_init(|| {
-        let loader = ash::Entry::load().expect("no Vulkan loader: use weston-ci/test");
-        Box::leak(Box::new(loader))
-            .static_fn()
-            .get_instance_proc_addr
+        static LOADER: OnceLock<ash::Entry> = OnceLock::new();
+        let load = || ash::Entry::load().expect("no Vulkan loader: use weston-ci/test");
+        LOADER.get_or_init(load).static_fn().get_instance_proc_addr
     });
     let real = get(instance, name.as_ptr())?;
     let name = name.to_str().unwrap();
