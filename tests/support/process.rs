@@ -1,5 +1,6 @@
 //! Tests that need a process of their own, and counts of what a process holds.
 
+use std::cell::Cell;
 use std::ffi::{CStr, CString};
 use std::fs::{self};
 use std::path::Path;
@@ -166,8 +167,11 @@ pub fn filter_system_calls(calls: &[libc::c_long], listed: u32, others: u32) {
         filter.push(step(libc::BPF_JMP | libc::BPF_JEQ, call as u32, skip));
     }
     filter.extend([others, listed].map(|answer| step(libc::BPF_RET, answer, 0)));
-    // Freeing it could take a system call.
-    let (len, filter) = (filter.len() as u16, filter.leak().as_mut_ptr());
+    // Freeing it could take a system call, so it lasts as long as the thread.
+    thread_local!(static KEPT: Cell<Vec<libc::sock_filter>> = const { Cell::new(Vec::new()) });
+    let (len, list) = (filter.len() as u16, filter);
+    let filter = list.as_ptr().cast_mut();
+    KEPT.set(list);
     rustix::thread::set_no_new_privs(true).unwrap();
     let (mode, program) = (libc::SECCOMP_MODE_FILTER, libc::sock_fprog { len, filter });
     // SAFETY: the program is whole, and binds this thread alone.
