@@ -15,8 +15,8 @@ pub mod profile {
     #[cfg(feature = "analysis")]
     pub use crate::profile::{
         analysis::{
-            AnalysedFrame, Change, Gap, GapKind, GrownSpan, LimitedBy, SpanFigures, StandingQueue,
-            Stretch, Stutter,
+            AnalysedFrame, Change, Gap, GapKind, GrownSpan, Hold, LimitedBy, SpanFigures,
+            StandingQueue, Stretch, Stutter,
         },
         follower::{Follower, LiveWindow},
         gate::{Breach, Limit, Verdict},

@@ -132,6 +132,16 @@ pub(crate) fn thread_id() -> u32 {
     ID.with(|id| *id)
 }
 
+/// The calling thread's id, and the CPU time that it and its whole process have used.
+pub(crate) fn cpu_times() -> Option<(u32, u64, u64)> {
+    let own = read_clock(libc::CLOCK_THREAD_CPUTIME_ID)?;
+    Some((
+        thread_id(),
+        own,
+        read_clock(libc::CLOCK_PROCESS_CPUTIME_ID)?,
+    ))
+}
+
 /// Whether this thread of ours is running or waiting for a CPU, as opposed to asleep.
 pub(crate) fn is_runnable(thread: i32) -> bool {
     // The state follows the name, which is in brackets.

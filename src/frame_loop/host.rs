@@ -106,11 +106,10 @@ impl Alone {
         commit: impl FnOnce() -> bool,
     ) -> Result<Option<FrameRecord>> {
         let now = || Time(Timestamp::now().as_nanos());
-        let cpu = sys::read_clock(libc::CLOCK_THREAD_CPUTIME_ID);
         let calls = Calls {
             acquire: None,
             present_start: now(),
-            thread: cpu.map(|cpu| (sys::thread_id(), cpu)),
+            thread: sys::cpu_times(),
         };
         let mut engine = lock(&self.engine);
         // A present that panicked never returned.

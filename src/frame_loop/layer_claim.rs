@@ -2,10 +2,15 @@
 //!
 //! The layer is another copy of this crate in the process, and sees the same presents.
 //! Unless it is told, the program is held twice and each frame is recorded twice. The
-//! Vulkan loader opens it privately, so its function is sought in every loaded object.
+//! Vulkan loader opens it privately, so its functions are sought in every loaded object.
+//!
+//! Off Wayland the layer sees more than the loop. So it records, and the loop tells it the rest.
 
 use std::ffi::{CStr, CString, c_int, c_void};
 use std::ptr;
+
+use super::timestamp::Timestamp;
+use crate::timing::Present;
 
 /// The program paces the window.
 const PACES: u32 = 1;
@@ -14,6 +19,10 @@ const RECORDS: u32 = 2;
 
 /// The layer only compares the `wl_surface`'s address with those of its windows.
 type ClaimWindow = extern "C" fn(wl_surface: *const c_void, claims: u32);
+
+/// Takes the times of the calling thread's next present. Returns the number of the window
+/// that took those of the call before, or 0.
+type DeclareFrame = extern "C" fn(times: Option<&[u64; 5]>) -> u32;
 
 /// It lets go of the window when it is dropped.
 pub(super) struct LayerClaim {
@@ -30,7 +39,7 @@ impl LayerClaim {
     /// Claims the window from each layer that is loaded by now.
     pub fn renew(&mut self, records: bool) {
         if self.layers.is_empty() {
-            self.layers = loaded_layers();
+            self.layers = claim_functions();
         }
         self.send(if records { PACES | RECORDS } else { PACES });
     }
@@ -48,26 +57,70 @@ impl Drop for LayerClaim {
     }
 }
 
-pub(super) fn layer_is_loaded() -> bool {
-    !loaded_layers().is_empty()
+/// The layer that records a loop's frames off Wayland.
+pub(super) struct RecordingLayer {
+    /// That of an older release has none.
+    declare: Option<DeclareFrame>,
+    /// What the capture knows the window by, once the layer has recorded a frame of it.
+    pub window: Option<u32>,
 }
 
-fn loaded_layers() -> Vec<ClaimWindow> {
+impl RecordingLayer {
+    /// There is none unless a layer is loaded.
+    pub fn find() -> Option<Self> {
+        // SAFETY: the name is the layer's own, which defines it with this type.
+        let cast = |it| unsafe { std::mem::transmute::<*mut c_void, DeclareFrame>(it) };
+        let declare = exported(c"waypaceLayerDeclareFrame").pop().map(cast);
+        let window = None;
+        (!claim_functions().is_empty()).then_some(Self { declare, window })
+    }
+
+    /// Runs `commit`, whose record gets the times of `present`. That was called at `ended`.
+    pub fn around(
+        &mut self,
+        present: &Present<'_>,
+        ended: Timestamp,
+        commit: impl FnOnce() -> bool,
+    ) -> bool {
+        let Some(declare) = self.declare else {
+            return commit();
+        };
+        let times = [
+            present.work_start,
+            present.animated,
+            present.input_sampled,
+            Some(ended.as_nanos()),
+            present.target.map(|target| target.nanos()),
+        ];
+        declare(Some(&times.map(Option::unwrap_or_default)));
+        let committed = commit();
+        self.window = Some(declare(None)).filter(|&it| it != 0).or(self.window);
+        committed
+    }
+}
+
+fn claim_functions() -> Vec<ClaimWindow> {
+    // SAFETY: the name is the layer's own, which defines it with this type.
+    let cast = |it| unsafe { std::mem::transmute::<*mut c_void, ClaimWindow>(it) };
+    Vec::from_iter(exported(c"waypaceLayerClaimWindow").into_iter().map(cast))
+}
+
+/// The function of this name in each loaded object that has one.
+fn exported(function: &CStr) -> Vec<*mut c_void> {
     let find = |name: CString| {
         // SAFETY: both names end in a zero. RTLD_NOLOAD runs no code of the object's. One
-        // that has the function is never closed, so the function stays mapped. Its name is
-        // the layer's own, which defines it with this type.
+        // that has the function is never closed, so the function stays mapped.
         unsafe {
             let object = libc::dlopen(name.as_ptr(), libc::RTLD_LAZY | libc::RTLD_NOLOAD);
             if object.is_null() {
                 return None;
             }
-            let function = libc::dlsym(object, c"waypaceLayerClaimWindow".as_ptr());
+            let function = libc::dlsym(object, function.as_ptr());
             if function.is_null() {
                 libc::dlclose(object);
                 return None;
             }
-            Some(std::mem::transmute::<*mut c_void, ClaimWindow>(function))
+            Some(function)
         }
     };
     loaded_objects().into_iter().filter_map(find).collect()

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::host::Host;
-use super::layer_claim::{LayerClaim, layer_is_loaded};
+use super::layer_claim::{LayerClaim, RecordingLayer};
 use super::spans::{CurrentStream, Stream};
+use super::timestamp::Timestamp;
 use crate::profile::Recorder;
 use crate::timing::{Origin, Present, StreamInfo, SwapchainId};
 use crate::wayland::{ExternalConfig, ExternalPresenter};
@@ -22,6 +23,7 @@ pub(super) struct Outlet {
     presenter: Option<ExternalPresenter>,
     alone: Option<SwapchainId>,
     claim: Option<LayerClaim>,
+    layer: Option<RecordingLayer>,
     /// What captures know the window by, where it has no surface.
     window: u32,
 }
@@ -32,6 +34,7 @@ impl Outlet {
             presenter: None,
             alone: None,
             claim: host.surface().map(|it| LayerClaim::new(it.address())),
+            layer: None,
             window: profile::new_window_number(),
         }
     }
@@ -46,17 +49,11 @@ impl Outlet {
         match host {
             Host::Alone(alone) => {
                 // The layer records a Vulkan program on any window system, and sees more of it.
-                let ambient = || profile::ambient().filter(|_| !layer_is_loaded());
-                let info = StreamInfo {
-                    width: size.0,
-                    height: size.1,
-                    origin: Origin::OtherPlatform,
-                    window: Some(self.window),
-                    ..StreamInfo::default()
-                };
-                let recording = recording.or_else(ambient);
+                let ambient = recording.is_none().then(profile::ambient).flatten();
+                self.layer = ambient.as_ref().and_then(|_| RecordingLayer::find());
+                let recording = recording.or(ambient).filter(|_| self.layer.is_none());
                 self.alone = Some(alone.open(self.alone, recording.is_some())?);
-                stream.set(recording.map(|it| Stream::Own(it.stream(&info))));
+                stream.set(recording.map(|it| own_stream(&it, size, self.window)));
             }
             Host::Window(surface) => {
                 let is_ambient = recording.is_none();
@@ -83,9 +80,28 @@ impl Outlet {
         if let Some(presenter) = &mut self.presenter {
             presenter.present(present, commit)?;
         } else if let (Host::Alone(alone), Some(id)) = (host, self.alone) {
-            let record = alone.present(id, present, commit)?;
-            record.inspect(|record| stream.frame(record));
+            let window = |layer: &Option<RecordingLayer>| layer.as_ref()?.window;
+            let (known, ended) = (window(&self.layer), Timestamp::now());
+            let record = alone.present(id, present, || match &mut self.layer {
+                Some(layer) => layer.around(present, ended, commit),
+                None => commit(),
+            })?;
+            // A stream with no frames brings the loop's spans to the layer's window.
+            if let Some(window) = window(&self.layer).filter(|&it| Some(it) != known) {
+                stream.set(profile::ambient().map(|it| own_stream(&it, (0, 0), window)));
+            }
+            stream.frame(record.as_ref());
         }
         Ok(())
     }
+}
+
+fn own_stream(recording: &Recorder, (width, height): (u32, u32), window: u32) -> Stream {
+    Stream::Own(recording.stream(&StreamInfo {
+        width,
+        height,
+        origin: Origin::OtherPlatform,
+        window: Some(window),
+        ..StreamInfo::default()
+    }))
 }

@@ -63,10 +63,12 @@ impl CurrentStream {
         }
     }
 
-    /// Records a frame, if the stream is the loop's own.
-    pub fn frame(&self, record: &FrameRecord) {
-        if let Some(Stream::Own(sink)) = &mut *lock(&self.stream) {
-            sink.record(record);
+    /// Ends a frame, if the stream is the loop's own. There is no record of one that the layer records.
+    pub fn frame(&self, record: Option<&FrameRecord>) {
+        match (&mut *lock(&self.stream), record) {
+            (Some(Stream::Own(sink)), Some(record)) => sink.record(record),
+            (Some(Stream::Own(sink)), None) => sink.allow_spans(),
+            _ => {}
         }
     }
 }

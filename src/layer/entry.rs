@@ -32,6 +32,12 @@ extern "C" fn waypaceLayerClaimWindow(surface: *const c_void, claimed: u32) {
     claims::set(WindowId(surface.addr()), claimed);
 }
 
+/// The same copy says what it knows of its next frame off Wayland: see [`claims::declare`].
+#[unsafe(no_mangle)]
+extern "C" fn waypaceLayerDeclareFrame(times: Option<&[u64; 5]>) -> u32 {
+    claims::declare(times.copied())
+}
+
 /// When a function of ours stands in for the next layer's.
 #[derive(Clone, Copy)]
 enum When {

@@ -7,7 +7,7 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
-use crate::timing::{Origin, Outcome, PresentMode, WorkSource};
+use crate::timing::{Origin, Outcome, Pacing, PresentMode, WorkSource};
 
 pub const VERSION: u64 = 1;
 /// The latest time that a capture holds, 73 years after boot. The reader's sums cannot overflow below it.
@@ -66,6 +66,7 @@ lines! {
         origin?: Name<Origin>,
         window?: u32,
         limit?: String,
+        low_latency?: bool,
     }
     /// How a window is named.
     #[derive(Clone, Default, PartialEq, Eq)]
@@ -90,7 +91,10 @@ lines! {
         input?: i64,
         thread?: u32,
         cpu?: u64,
+        process_cpu?: u64,
         waited?: u64,
+        slept?: u64,
+        pacing?: Name<Pacing>,
         gpu_start?: i64,
         gpu_end?: i64,
         gpu_busy?: u64,

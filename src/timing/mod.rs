@@ -46,7 +46,7 @@ pub(crate) use pace::{FrameStart, HoldPoint, Prediction, Request, Round};
 pub(crate) use plan::{Calls, Committer, Plan, Protocols, Step, Ticket, Workarounds};
 #[cfg(test)]
 pub(crate) use queue::MAX_QUEUE_SIZE;
-pub(crate) use record::{FrameRecord, GpuTime, Origin, Span, StreamInfo, WorkSource};
+pub(crate) use record::{FrameRecord, GpuTime, Origin, Pacing, Span, StreamInfo, WorkSource};
 pub(crate) use result::QuerySummary;
 pub(crate) use time::Time;
 pub(crate) use tracker::{Probe, Rendering, Token};

@@ -29,9 +29,15 @@ pub struct FrameRecord {
     pub thread: Option<u32>,
     /// How much CPU time that thread had used in all when its present began, in nanoseconds.
     pub thread_cpu: Option<u64>,
+    /// The same for its whole process.
+    pub process_cpu: Option<u64>,
     /// For how many nanoseconds since this swapchain's present before began that thread was
     /// waiting: in presents, acquires, waypace's holds and Vulkan's waits.
     pub waited: Option<u64>,
+    /// For how many nanoseconds since the window's present before that thread waited for frames to show.
+    pub slept: Option<u64>,
+    /// What the window's pacer did before its work, if it was used.
+    pub pacing: Option<Pacing>,
     /// Its work on the GPU.
     pub gpu: Option<GpuTime>,
     /// When the frame callback that came with the frame before fired, if it has by now.
@@ -94,6 +100,17 @@ pub enum WorkSource {
     Marker,
     /// The low-latency hold let a thread go then. Another thread may have read the input earlier.
     Hold,
+}
+
+/// What a window's pacer did before a frame's work.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Deserialize, serde::Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Pacing {
+    /// It chose when that began.
+    Held,
+    /// It stepped aside, since the program sets its own targets.
+    OwnTargets,
 }
 
 /// What a stream of records comes from.

@@ -44,6 +44,26 @@ impl Window {
         self.current_unless(|state| state.engine.is_behind())
     }
 
+    /// Blocks for as long as the engine says that it `awaits` an answer, and hands on the records.
+    /// That time is none of the program's work, so the next frame's record has it.
+    pub(super) fn await_answers(
+        &self,
+        timeout: Duration,
+        awaits: impl Fn(&Engine) -> Result<Option<Time>>,
+    ) -> Result<()> {
+        let start = self.now();
+        let waited = self.wait(timeout, |state, _| {
+            Ok(awaits(&state.engine)?.map_or(Until::Done(()), Until::Time))
+        });
+        let mut state = self.state.lock();
+        if state.presenting_thread == sys::this_thread() {
+            state.engine.slept += self.now() - start;
+        }
+        drop(state);
+        self.deliver_records();
+        waited
+    }
+
     /// Blocks until the frame may start, with the compositor's events flowing.
     fn hold(&self, wait: &mut FrameStart) -> Result<()> {
         self.wait(Duration::MAX, |state, now| {
@@ -92,11 +112,7 @@ impl Surface {
 
     /// Blocks until each of a loop's frames has its result, or the connection ends.
     pub(crate) fn await_looped(&self) {
-        let _ = self.window.wait(Duration::MAX, |state, _| {
-            let next = state.engine.wait_for_looped();
-            Ok(next.map_or(Until::Done(()), Until::Time))
-        });
-        self.window.deliver_records();
+        let _ = (self.window).await_answers(Duration::MAX, |engine| Ok(engine.wait_for_looped()));
     }
 }
 

@@ -125,10 +125,7 @@ impl Stream {
         start: Time,
     ) -> Result<Ticket> {
         let (mode, timing) = (present.mode.unwrap_or(self.mode), &self.timing);
-        let cpu = timing
-            .recorded
-            .then(|| sys::read_clock(libc::CLOCK_THREAD_CPUTIME_ID));
-        let thread = cpu.flatten().map(|cpu| (sys::thread_id(), cpu));
+        let thread = timing.recorded.then(sys::cpu_times).flatten();
         let calls = Calls {
             acquire,
             present_start: start,

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::clock::DeviceClock;
 use super::surface::Surface;
-use super::window::{State, Until};
+use super::window::State;
 use crate::timing::tracker::Tracker;
 use crate::timing::{FrameTiming, Query, QuerySummary, Refresh, Span, SwapchainId, TimeDomain};
 use crate::{Error, Result};
@@ -150,12 +150,8 @@ impl Timing {
     /// may for a hidden window. The frame's result tells which it was, and
     /// in that case [completes](Self::wait_for_results) a little later.
     pub fn wait(&self, present_id: u64, timeout: Duration) -> Result<()> {
-        let waited = self.surface.window.wait(timeout, |state, _| {
-            let until = state.engine.wait(self.swapchain, present_id)?;
-            Ok(until.map_or(Until::Done(()), Until::Time))
-        });
-        self.surface.window.deliver_records();
-        waited
+        let window = &self.surface.window;
+        window.await_answers(timeout, |engine| engine.wait(self.swapchain, present_id))
     }
 
     /// Waits until every result in the queue is complete, as before a resize or an exit.
@@ -163,12 +159,8 @@ impl Timing {
     /// That takes at most a second past the last frame's target, even if the
     /// window is hidden. A lost surface has completed them all.
     pub fn wait_for_results(&self, timeout: Duration) -> Result<()> {
-        let waited = self.surface.window.wait(timeout, |state, _| {
-            let until = state.engine.wait_for_results(self.swapchain)?;
-            Ok(until.map_or(Until::Done(()), Until::Time))
-        });
-        self.surface.window.deliver_records();
-        match waited {
+        let window = &self.surface.window;
+        match window.await_answers(timeout, |engine| engine.wait_for_results(self.swapchain)) {
             Err(Error::SurfaceLost(_)) => Ok(()),
             waited => waited,
         }

@@ -214,3 +214,23 @@ fn an_owned_window_lives_until_the_last_thing_made_from_it_in_any_order() {
         assert_eq!(watched.strong_count(), 0);
     }
 }
+
+#[test]
+fn a_record_has_the_presenting_threads_wait_for_the_frame_before() {
+    let (rig, (recorder, file)) = (Rig::new(Script::vsync()), recorder());
+    rig.frames.set_recording(recorder);
+    let wait = || {
+        let began = Timestamp::now();
+        rig.frames.wait_for_results();
+        (Timestamp::now() - began).as_nanos() as u64
+    };
+    rig.play(1);
+    let waited = wait();
+    rig.play(1);
+    thread::scope(|scope| _ = scope.spawn(wait));
+    rig.play(1);
+    drop(rig);
+    let slept = Capture::of(file.path()).each("slept");
+    assert!(slept[1].as_u64().is_some_and(|it| it <= waited));
+    assert!(slept[0].is_null() && slept[2].is_null());
+}

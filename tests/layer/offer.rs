@@ -188,7 +188,8 @@ fn the_library_exports_only_its_two_symbols_and_is_never_unloaded() {
         names,
         [
             "vkNegotiateLoaderLayerInterfaceVersion",
-            "waypaceLayerClaimWindow"
+            "waypaceLayerClaimWindow",
+            "waypaceLayerDeclareFrame"
         ]
     );
     assert!(read("--dynamic").contains("NODELETE"));

@@ -1,4 +1,4 @@
-//! The proxy's clients, which may rest: when is a long interval a stutter, and whose?
+//! Programs that may rest: when is a long interval a stutter, and whose?
 
 use waypace::internal::timing::{FrameRecord, Origin, StreamInfo};
 use waypace::profile::{Cause, Summary};
@@ -112,4 +112,58 @@ fn a_client_that_gives_nothing_away_is_not_blamed() {
 fn a_window_that_draws_on_each_key_press_never_stutters() {
     let frames = on_callbacks(cadence([9, 14, 6, 40, 8, 7, 25, 11, 6, 90].repeat(8)));
     assert_eq!(seen(&frames).stutters, Some(0));
+}
+
+/// A client that is silent for so many cycles after each run of `frames`, and then `responsive`.
+/// Its frame 28 also misses three retraces.
+fn pausing(frames: usize, silences: &[u64], responsive: bool) -> Vec<FrameRecord> {
+    let mut all = on_callbacks(rounds(frames, silences));
+    for round in 1..=silences.len() {
+        all[round * (frames + 1)].responsive = Some(responsive);
+    }
+    all
+}
+
+fn rounds(frames: usize, silences: &[u64]) -> Vec<FrameRecord> {
+    let rounds = silences.iter().map(|&it| [vec![1; frames], vec![it]]);
+    let mut cycles = Vec::from_iter(rounds.flatten().flatten().chain([1; 30]));
+    cycles[27] = 4;
+    cadence(cycles)
+}
+
+#[test]
+fn a_vulkan_programs_short_rests_are_idle_unless_some_thread_was_working() {
+    for (share_on_cpu, stutters, idle_s) in [(10, 1, 0.8), (90, 7, 0.0)] {
+        let mut frames = rounds(24, &[8; 6]);
+        for frame in &mut frames {
+            frame.process_cpu = Some(frame.present_start / 100 * share_on_cpu);
+        }
+        let window = Folder::recorded(&frames).windows().remove(0);
+        assert_eq!(window.stutters, Some(stutters));
+        assert_about(Some(window.idle_s), idle_s);
+    }
+}
+
+#[test]
+fn short_rests_between_animations_are_idle_and_a_real_stutter_stays() {
+    let window = seen(&pausing(24, &[8, 9, 8, 8, 7, 8], true));
+    let found = Vec::from_iter(window.worst_stutters.iter().map(|s| (s.frame, s.cause)));
+    assert_eq!(found, [(28, Cause::Application)]);
+    assert_about(Some(window.idle_s), 0.8);
+}
+
+#[test]
+fn hitches_as_long_as_those_rests_stay() {
+    let stuck = pausing(24, &[8; 6], false);
+    // A game may answer pings on another thread.
+    let seldom = pausing(120, &[8; 6], true);
+    let uneven = pausing(24, &[7, 14, 7, 14], true);
+    for (frames, count) in [(stuck, 7), (seldom, 7), (uneven, 5)] {
+        let window = seen(&frames);
+        assert_eq!((window.stutters, window.idle_s), (Some(count), 0.0));
+    }
+    let (folder, mut info) = (Folder::new(), StreamInfo::default());
+    (info.origin, info.program) = (Origin::Proxy, Some("Xwayland".into()));
+    folder.record_streams("c", [(info, &pausing(24, &[8; 6], true)[..])]);
+    assert_eq!(folder.windows()[0].stutters, Some(7));
 }

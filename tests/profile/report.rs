@@ -2,8 +2,8 @@
 
 use serde_json::{Value, json};
 
-use crate::simulation::{CYCLE, MS, cadence};
-use crate::tool::{Folder, SAMPLE, assert_near};
+use crate::simulation::{CYCLE, Display, LIGHT, MS, cadence};
+use crate::tool::{Folder, SAMPLE, assert_has, assert_near};
 
 #[test]
 fn version_1_of_the_format_keeps_its_meaning() {
@@ -182,4 +182,40 @@ fn compare_sets_two_captures_side_by_side() {
     );
     folder.record("e", &[]);
     folder.waypace("compare c e").refused("e has no frames");
+}
+
+#[test]
+fn a_run_with_low_latency_is_never_advised_to_use_it() {
+    let capture = Folder::recorded(&Display::desktop().run(100, |_| LIGHT)).read("c");
+    let capture = capture.replace(r#""width""#, r#""low_latency":true,"width""#);
+    for (from, to, words) in [
+        (r#""t":"#, r#""pacing":"held","t":"#, "did not drain it"),
+        (
+            r#""t":"#,
+            r#""pacing":"own-targets","t":"#,
+            "since the program sets its own targets",
+        ),
+        (
+            r#""t":"#,
+            r#""work":-1,"work_source":"program","t":"#,
+            "with the frame loop",
+        ),
+        (
+            r#""origin":"waypace""#,
+            r#""origin":"other-platform""#,
+            "since the window is not on Wayland",
+        ),
+        (
+            r#""observed":false"#,
+            r#""observed":true"#,
+            "since waypace only observed",
+        ),
+        ("", "", "since the driver's Reflex or Anti-Lag"),
+    ] {
+        let text = Folder::with(capture.replace(from, to))
+            .waypace("report c")
+            .ok();
+        assert_has(&text, &["a standing queue", words]);
+        assert!(!text.contains("run --low-latency"), "{text}");
+    }
 }

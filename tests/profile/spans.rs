@@ -2,8 +2,8 @@
 
 use serde_json::Value;
 use waypace::internal::profile::{Follower, Stutter};
-use waypace::internal::timing::{FrameRecord, Span, StreamInfo};
-use waypace::profile::Recorder;
+use waypace::internal::timing::{FrameRecord, GpuTime, Span, StreamInfo};
+use waypace::profile::{Cause, Recorder};
 
 use crate::simulation::{Display, LIGHT, MS, Work};
 use crate::tool::{Folder, assert_about, assert_has};
@@ -180,4 +180,114 @@ fn spans_give_their_count_and_their_time_a_frame_on_each_side() {
         "GPU passes (ms) count per frame min median 90% 99% 99.9% max wait 100 1.00 1.00",
     ];
     assert_has(&folder.waypace("report c").ok(), &rows);
+}
+
+#[test]
+fn the_presenting_threads_cpu_time_is_not_given_for_another_threads_work() {
+    let mut frames = hitch();
+    (frames.iter_mut()).for_each(|it| it.thread_cpu = Some((1 + it.frame) * MS));
+    let spin = |from, to| vec![Span::new("spin", from, to, WORKER)];
+    let stutter = worst(&recorded(&frames, spin));
+    assert!(
+        stutter
+            .evidence
+            .ends_with("\"spin\" took 82.0 ms, usually 2.0")
+    );
+    assert_eq!(stutter.cpu_ms, None);
+    let words =
+        "the presenting thread was on a CPU for 1.0 ms, so mostly waiting, perhaps for another";
+    assert_has(&worst(&Folder::recorded(&frames)).evidence, &[words]);
+}
+
+/// Records frames whose GPU work lies in the stretch that `gpu` gives, as a pass inside another.
+/// A span of the same name covers all the time from acquire to present.
+fn with_gpu(mut frames: Vec<FrameRecord>, gpu: impl Fn(&FrameRecord) -> (u64, u64)) -> Stutter {
+    for frame in &mut frames {
+        let (start, end) = gpu(frame);
+        let busy = end - start;
+        frame.gpu = Some(GpuTime { start, end, busy });
+    }
+    worst(&recorded(&frames, |from, to| {
+        let frame = frames.iter().find(|it| it.present_start == to).unwrap();
+        let (start, end) = gpu(frame);
+        vec![
+            Span::new("shadows", from, to, MAIN),
+            Span::new("shadows", start, end - MS / 2, Span::GPU),
+            Span::new("scene", start, end, Span::GPU),
+        ]
+    }))
+}
+
+/// Each frame's thread has waited for all but the first millisecond after its acquire.
+fn waiting(mut frames: Vec<FrameRecord>) -> Vec<FrameRecord> {
+    for place in 1..frames.len() {
+        let interval = frames[place].present_start - frames[place - 1].present_start;
+        frames[place].waited = Some(interval - MS);
+    }
+    frames
+}
+
+#[test]
+fn a_frame_whose_gpu_time_grew_names_its_pass_wherever_the_program_waited() {
+    let slow = Display::desktop().run(100, |n| Work {
+        rendering: if n == 50 { 81 * MS } else { MS },
+        ..LIGHT
+    });
+    let ends = Vec::from_iter(slow.iter().map(|it| it.queue_end.unwrap()));
+    let after_present = |it: &FrameRecord| {
+        let free = ends[..it.frame as usize].last().copied().unwrap_or(0);
+        (it.present_start.max(free), ends[it.frame as usize])
+    };
+    let mut unseen = slow.clone();
+    (unseen.iter_mut()).for_each(|it| (it.queue_end, it.dequeued) = (None, None));
+    let on_fence = |it: &FrameRecord| (it.acquire_end.unwrap() + MS, it.present_start);
+    // The program waits for the frame that it presented last.
+    let fenced = hitch();
+    let on_last_fence = |it: &FrameRecord| match it.frame {
+        49 => (it.present_start, it.present_start + 81 * MS),
+        _ => (it.present_start, it.present_start + MS),
+    };
+    let mut calls_only = waiting(fenced.clone());
+    (calls_only.iter_mut()).for_each(|it| (it.queue_end, it.dequeued) = (None, None));
+    for stutter in [
+        with_gpu(slow, after_present),
+        with_gpu(unseen, after_present),
+        with_gpu(waiting(fenced.clone()), on_fence),
+        // It polls the fence.
+        with_gpu(fenced, on_fence),
+        with_gpu(calls_only, on_last_fence),
+    ] {
+        let evidence = "81.0 ms of work on the GPU, usually 1.0; \
+                        GPU pass \"shadows\" took 80.5 ms, usually 0.5";
+        assert_eq!(
+            (stutter.cause, &*stutter.evidence),
+            (Cause::Rendering, evidence)
+        );
+        assert!(stutter.span.unwrap().on_gpu);
+    }
+}
+
+#[test]
+fn a_gpu_pass_is_not_named_for_the_applications_time() {
+    let frames = hitch();
+    // Its GPU time grows a little, and its passes stay open while the GPU waits for the program.
+    let stutter = with_gpu(frames.clone(), |it| {
+        let busy = if it.frame == 50 { 9 * MS } else { MS };
+        (it.present_start - busy, it.present_start)
+    });
+    assert_eq!(stutter.cause, Cause::Application);
+    assert_eq!(stutter.span.unwrap().thread, MAIN);
+    let open = recorded(&frames, |from, to| {
+        vec![Span::new("a", from, to, Span::GPU)]
+    });
+    assert_eq!(worst(&open).span, None);
+}
+
+#[test]
+fn a_wait_that_the_gpus_time_does_not_explain_is_named_and_blamed_on_nobody() {
+    let wait = |from, to| vec![Span::new("vkWaitForFences", from + MS, to, MAIN)];
+    let stutter = worst(&recorded(&waiting(hitch()), wait));
+    assert_eq!(stutter.cause, Cause::Unknown);
+    let words = "ms in waits for Vulkan or waypace, usually";
+    assert_has(&stutter.evidence, &[words, "\"vkWaitForFences\" took 81.0"]);
 }

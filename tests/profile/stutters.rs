@@ -384,3 +384,50 @@ fn a_window_that_showed_nothing_cannot_tell_its_stutters() {
         &["stutters: cannot be told"],
     );
 }
+
+/// A program that is away for all of each cycle, and whose frame 100 is ready `slip` too late.
+fn paced(slip: u64, tell: impl Fn(&mut FrameRecord)) -> String {
+    let mut display = Display::desktop();
+    for number in 0..200 {
+        let slip = match number {
+            ..100 => 0,
+            100 => slip,
+            _ => CYCLE,
+        };
+        display.now = START + number * CYCLE - 6 * MS + slip;
+        display.present(LIGHT);
+    }
+    for frame in &mut display.frames {
+        (frame.acquire_start, frame.acquire_end) = (None, None);
+        tell(frame);
+    }
+    let stutter = Folder::recorded(&display.frames).windows()[0].worst_stutters[0].clone();
+    format!("{}: {}", stutter.cause.name(), stutter.evidence)
+}
+
+#[test]
+fn a_frame_that_came_after_its_turn_is_not_said_to_have_come_before() {
+    let evidence = paced(MS, |it| {
+        it.slept = Some(14 * MS);
+        it.displayed = it.displayed.map(|time| time - 2_400_000);
+    });
+    assert_eq!(
+        evidence,
+        "unknown: handed over 0.4 ms after its turn, usually 0.6 before"
+    );
+}
+
+#[test]
+fn a_paced_programs_waits_are_not_its_work() {
+    let in_library = paced(MS / 2, |it| it.slept = Some(14 * MS));
+    let under_layer = paced(MS / 2, |it| it.waited = Some(14 * MS));
+    let unseen = paced(MS / 2, |it| {
+        (it.thread, it.thread_cpu) = (Some(7), Some((1 + it.frame) * 2 * MS))
+    });
+    for evidence in [in_library, under_layer, unseen] {
+        assert_eq!(
+            evidence,
+            "unknown: handed over only 2.5 ms before its turn, usually 3.0"
+        );
+    }
+}

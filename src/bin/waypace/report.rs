@@ -198,6 +198,7 @@ pub fn summarize(path: &Path) -> bool {
         let advice = [
             remarks::uneven_limit(&summary),
             remarks::standing_queue(&summary),
+            remarks::no_hold(&summary),
         ];
         advice.iter().flatten().for_each(|advice| say(advice));
     }

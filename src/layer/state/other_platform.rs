@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use ash::vk;
 
+use super::claims;
 use super::gamescope::RecordedMode;
 use crate::profile::Sink;
 use crate::sys::lock;
@@ -127,11 +128,12 @@ impl OtherPlatform {
         let now = now();
         self.mode.switch(new_mode);
         (self.next.present_id, self.next.mode) = (id, self.mode.mode);
-        if self.sink.is_some() {
-            self.next.thread = Some(sys::thread_id());
-            self.next.thread_cpu = sys::read_clock(libc::CLOCK_THREAD_CPUTIME_ID);
+        if let Some((thread, own, all)) = self.sink.as_ref().and_then(|_| sys::cpu_times()) {
+            let next = &mut self.next;
+            (next.thread, next.thread_cpu, next.process_cpu) = (Some(thread), Some(own), Some(all));
         }
         self.next.present_start = now.0;
+        claims::take_declared(&mut self.next, self.window.number);
     }
 
     pub fn record_span(&mut self, span: &Span<'_>) {

@@ -48,10 +48,18 @@ fn hold(frame: &Record) -> Option<Nanos> {
     Some(frame.displayed.get()? - frame.ready())
 }
 
-const PARTS: [Part; 3] = [Part::Application, Part::Rendering, Part::Blocked];
+/// The most frames that a program presents before it waits for the GPU to end the first.
+const IN_FLIGHT: usize = 4;
+
+const PARTS: [Part; 4] = [
+    Part::Application,
+    Part::Rendering,
+    Part::Waiting,
+    Part::Blocked,
+];
 
 /// Splits the time from `since` until `frame` was ready among [`PARTS`].
-fn split(before: &Record, frame: &Record, since: Nanos) -> [Nanos; 3] {
+fn split(before: &Record, frame: &Record, since: Nanos) -> [Nanos; 4] {
     let until = frame.ready().max(since);
     let within = |from: Option<Nanos>, to: Option<Nanos>| match from.zip(to) {
         Some((from, to)) => (to.min(until) - from.max(since)).max(0),
@@ -61,16 +69,19 @@ fn split(before: &Record, frame: &Record, since: Nanos) -> [Nanos; 3] {
     // Until its work begins, the program may be held back by a pacer.
     let free = before.returned.get().max(frame.work.get());
     let acquiring = within(frame.acquire.get().max(free), frame.acquired.get());
-    let application = (within(free, presenting) - acquiring).max(0);
+    let outside = (within(free, presenting) - acquiring).max(0);
+    let awake = (frame.waited()).map(|waited| frame.present - before.present - waited);
+    let application = awake.map_or(outside, |awake| awake.clamp(0, outside));
     let rendering = within(presenting, frame.rendered.get());
     [
         application,
         rendering,
-        (until - since - application - rendering).max(0),
+        outside - application,
+        (until - since - outside - rendering).max(0),
     ]
 }
 
-/// The time that the program spent on `frame` outside acquire and present.
+/// The time that the program spent on `frame` outside acquire, present and the waits that were seen.
 pub fn own_time(before: &Record, frame: &Record) -> Nanos {
     split(before, frame, before.present)[0]
 }
@@ -80,7 +91,7 @@ struct Judge<'a> {
     /// The least time that the compositor has been seen to need for a frame.
     least_hold: Nanos,
     /// The median of each part, and the place around which it was taken.
-    usual: Option<(usize, [Nanos; 3])>,
+    usual: Option<(usize, [Nanos; 4])>,
 }
 
 impl Judge<'_> {
@@ -108,15 +119,18 @@ impl Judge<'_> {
         let overdue = shown - showable.max(wanted) - late.grid().unwrap_or(0);
         let has_display = stayed.displayed.get().is_some();
         let was_in_time = has_display && (lateness <= 0 || overdue > lateness);
-        if was_in_time && held.took - held.usual > cycle / 8 {
-            return held;
-        }
-
         // A program that waits for its frames to show was idle while the last was held.
         let mut since = stayed.ready();
         if after_hold {
             since = since.max(start);
         }
+        if was_in_time && held.took - held.usual > cycle / 8 {
+            // With no end of rendering, the hold includes the GPU's work.
+            let unseen = late.rendered.get().is_none();
+            let gpu = || self.gpu(interval.from() + 1, since, (held.took - held.usual) / 3 * 2);
+            return unseen.then(gpu).flatten().unwrap_or(held);
+        }
+
         let took = split(stayed, late, since);
         let usual = self.usual_around(interval.from());
         let growth = |part: &usize| took[*part] - usual[*part];
@@ -127,17 +141,43 @@ impl Judge<'_> {
             (false, false) => 0,
         };
         let margin = held.took - interval.length + expected;
-        let part = match (0..3).max_by_key(growth) {
-            Some(part) if growth(&part) > least => part,
-            _ if after_hold => return finding(Part::Aftermath, 0, 0),
-            _ if was_in_time || !has_display => return finding(Part::Nothing, 0, 0),
+        let most = (0..PARTS.len()).max_by_key(growth).unwrap_or(0);
+        // The GPU's time shows up wherever the program happened to wait for it.
+        if let Some(gpu) = self.gpu(interval.from() + 1, since, least.max(growth(&most) / 3 * 2)) {
+            return gpu;
+        }
+        // A thread that kept the rate and was seldom on a CPU was waiting for its turn, unseen.
+        let is_paced =
+            took[0] <= expected && late.cpu_since(stayed).is_some_and(|cpu| cpu < took[0] / 2);
+        let work = if is_paced { 0 } else { took[0] };
+        let part = match () {
+            () if growth(&most) > least => most,
+            () if after_hold => return finding(Part::Aftermath, 0, 0),
+            () if was_in_time || !has_display => return finding(Part::Nothing, 0, 0),
             // Nothing grew: either every frame takes about all the time there is, ...
-            _ if took[0] + took[1] > expected * 3 / 4 => usize::from(took[1] > took[0]),
+            () if work + took[1] > expected * 3 / 4 => usize::from(took[1] > work),
             // ... or the frame was cut too fine, and missed by a hair.
-            _ if margin < held.usual => return finding(Part::Margin, margin, held.usual),
-            _ => return finding(Part::Nothing, 0, 0),
+            () if margin < held.usual => return finding(Part::Margin, margin, held.usual),
+            () => return finding(Part::Nothing, 0, 0),
         };
         finding(PARTS[part], took[part], usual[part])
+    }
+
+    /// The GPU's work that grew most after `since`, if that is by more than `least`. It may be that
+    /// of the frame at `place`, or of an earlier one that was still in flight.
+    fn gpu(&self, place: usize, since: Nanos, least: Nanos) -> Option<Finding> {
+        let near = &self.frames[around(place, NEIGHBOURS, self.frames.len())];
+        let usual = rank(
+            &mut Vec::from_iter(near.iter().filter_map(Record::gpu_busy)),
+            500,
+        )?;
+        let in_flight = self.frames[..=place].iter().rev().take(IN_FLIGHT);
+        let grown = in_flight.enumerate().filter_map(|(back, frame)| {
+            let (took, end) = (frame.gpu_busy()?, frame.gpu_end()?);
+            Some(((took - usual).min(end - since), Part::Gpu { back }, took))
+        });
+        let (growth, part, took) = grown.max_by_key(|it| it.0)?;
+        (growth > least).then_some(Finding { part, took, usual })
     }
 
     /// The usual hold of the frames up to `place`. Those after a miss may all wait longer.
@@ -147,7 +187,7 @@ impl Judge<'_> {
         rank(&mut holds, 500).unwrap_or(0)
     }
 
-    fn usual_around(&mut self, place: usize) -> [Nanos; 3] {
+    fn usual_around(&mut self, place: usize) -> [Nanos; 4] {
         // Stutters that are close together share it, which keeps the whole linear.
         if let Some((_, usual)) = self
             .usual
@@ -160,7 +200,7 @@ impl Judge<'_> {
             .filter(|pair| !pair[0].is_generated())
             .map(|pair| split(&pair[0], &pair[1], pair[0].ready()))
             .collect();
-        let usual = [0, 1, 2].map(|part| {
+        let usual = [0, 1, 2, 3].map(|part| {
             let mut values: Vec<_> = splits.iter().map(|split| split[part]).collect();
             rank(&mut values, 500).unwrap_or(0)
         });

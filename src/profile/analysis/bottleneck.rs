@@ -102,7 +102,10 @@ impl Sample {
         };
         // A wait that nobody saw looks like work, unless the thread's own clock bears that out.
         let on_cpu = mean(&|place| records[place].cpu_since(before(records, place)?));
-        let waited = mean(&|it| records[it].waited()).filter(|_| timeline.source().is_capture());
+        let sees_all = |it: &Record| {
+            timeline.source().is_capture() && !timeline.window.stream_of(it).misses_waits
+        };
+        let waited = mean(&|it| records[it].waited().filter(|_| sees_all(&records[it])));
         let sees_waits = sample.gpu.or(waited).is_some();
         let is_work = sees_waits || on_cpu >= sample.cpu.map(|cpu| cpu / 5 * 4);
         sample.limited_by = sample.judge(timeline, median, is_work);

@@ -46,8 +46,12 @@ impl Cause {
 /// Where a frame's time can go.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Part {
-    /// Outside acquire and present.
+    /// Outside acquire, present and the waits that were seen.
     Application,
+    /// In those waits, which are Vulkan's and waypace's.
+    Waiting,
+    /// On the GPU, in the work of the frame that lies so many before the late one.
+    Gpu { back: usize },
     /// From the present call until rendering ended.
     Rendering,
     /// In acquire, in present with rendering over, or awaiting a frame callback or its start.
@@ -82,6 +86,8 @@ impl Finding {
             (Part::Margin, _) => (Cause::Unknown, "before its turn"),
             (Part::Nothing, _) => (Cause::Unknown, "no stage took longer than usual"),
             (Part::Rendering, _) => (Cause::Rendering, "waiting for rendering to end"),
+            (Part::Gpu { .. }, _) => (Cause::Rendering, "of work on the GPU"),
+            (Part::Waiting, _) => (Cause::Unknown, "in waits for Vulkan or waypace"),
             (Part::Application, Source::Proxy | Source::Simulator) => client_verdict(late, source),
             (Part::Application, Source::PresentMon | Source::WaypaceCsv) => {
                 (Cause::Application, "outside present")

@@ -14,7 +14,7 @@ use super::stutter::{self, Stutter};
 use super::summary::Summary;
 use super::targets::{early_for_target, even_limits, missed_target};
 use super::timeline::Timeline;
-use super::{blame, cadence, queue, spans, stalls};
+use super::{blame, cadence, hold, queue, spans, stalls};
 use crate::profile::model::{CountedFrom, Nanos, Record, Tally, Times, millis, seconds};
 use crate::timing::Outcome;
 
@@ -63,7 +63,7 @@ fn summary(timeline: &Timeline<'_>, listed: usize) -> Summary {
         Spread::of(&mut own.filter_map(of).collect::<Vec<_>>())
     };
 
-    let mut rhythm = Rhythm::of(records, source, times);
+    let mut rhythm = Rhythm::of(timeline);
     let active = (0..records.len()).filter(|&place| !rhythm.is_paused(place));
     let present_intervals = active.filter_map(|place| since_present(records, place));
     let (present_interval_ms, presented_low) = spread_and_low(present_intervals.clone());
@@ -209,6 +209,7 @@ fn summary(timeline: &Timeline<'_>, listed: usize) -> Summary {
         input_latency_after_acquire_ms: after_acquire.map(|spread| spread.p50),
         click_latency_ms: inputs::latency(records, shown.iter().filter(|it| it.is_click)),
         standing_queue,
+        hold: hold::of(timeline),
         animation_error_ms,
         animation_error_from: errors_from.most(),
         cycles_per_frame,

@@ -1,12 +1,14 @@
-//! Long intervals of the proxy's and the simulator's clients that are no stutters.
+//! Long intervals that are no stutters, since the program had nothing to draw or was hidden.
 //!
-//! A Vulkan loop presents all the time, so any gap in it is a fault. Most other
-//! clients draw only when something has changed, and only when the compositor
-//! invites them to, which it does not while their window is hidden.
+//! Most clients of the proxy and the simulator draw only when something has changed, and only
+//! when the compositor invites them to, which it does not while their window is hidden.
+//! Most Vulkan programs present all the time, so only a habit of resting excuses their gaps.
 
+use super::blame::own_time;
 use super::cadence::{HIDDEN_AFTER, Interval};
 use super::gap::GapKind;
-use crate::profile::model::{Nanos, Record, Source};
+use super::spans;
+use crate::profile::model::{Nanos, Record, Source, Window};
 use crate::timing::{Outcome, PresentMode};
 
 /// A silence this long is a rest, unless the client is known to have been stuck.
@@ -18,6 +20,46 @@ pub const RESPONSIVE_REST: Nanos = 250_000_000;
 pub const SLOWEST_ANIMATION: Nanos = 70_000_000;
 /// Nor is one that has shown fewer frames than this since it last rested.
 const SHORTEST_ANIMATION: usize = 8;
+
+/// The longest time from one short rest to the next, by itself and in lengths of the rest.
+const ROUND: (Nanos, Nanos) = (900_000_000, 8);
+
+/// Whether the long interval `own` is a short rest between animations, as of a pulsing element.
+/// `near` are the long intervals around it, itself included.
+///
+/// One short silence in which a program does not seem busy may be a hitch, such as a wait for the
+/// disk. But those do not come one soon after another, each of the same length.
+pub fn is_habit(
+    window: &Window,
+    frames: &[Record],
+    own: Interval,
+    near: impl Iterator<Item = Interval>,
+) -> bool {
+    let is_alike = |other: &Interval| {
+        let (before, after) = (&frames[other.from()], &frames[other.from() + 1]);
+        // A program that has begun a frame has something to draw.
+        let begun = after
+            .work
+            .get()
+            .or(after.acquire.get())
+            .unwrap_or(after.present);
+        after.responsive == Some(true)
+            && begun - before.present > other.length / 2
+            && after.due().is_none_or(|due| due >= after.present)
+            && own_time(before, after) > other.length / 2
+            && (other.length - own.length).abs() <= own.length / 3
+    };
+    // Xwayland answers pings for clients that are stuck.
+    if own.length < SLOWEST_ANIMATION || window.program == "Xwayland" || !is_alike(&own) {
+        return false;
+    }
+    let distance = |other: Interval| (other.start(frames) - own.start(frames)).abs();
+    let mut distances = Vec::from_iter(near.filter(is_alike).map(distance));
+    distances.sort_unstable();
+    distances.len() >= 3
+        && distances[1] <= ROUND.0.min(own.length.saturating_mul(ROUND.1))
+        && spans::grown(&window.spans, frames, own.from() + 1, own.length, false).is_none()
+}
 
 /// What an interval that breaks the rhythm is, if it is no stutter.
 /// `run` is the number of intervals since the last pause.

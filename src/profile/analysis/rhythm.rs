@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use super::cadence::{self, Interval};
+use super::cadence::{self, Interval, NEIGHBOURS, around};
 use super::gap::GapKind;
 use super::pauses;
-use crate::profile::model::{Nanos, Record, Source, Times};
+use super::timeline::Timeline;
+use crate::profile::model::Nanos;
 
 /// The intervals of some records, sorted into the usual, the stutters and the pauses.
 #[derive(Default)]
@@ -20,7 +21,8 @@ pub struct Rhythm {
 }
 
 impl Rhythm {
-    pub fn of(records: &[Record], source: Source, times: Times) -> Self {
+    pub fn of(timeline: &Timeline<'_>) -> Self {
+        let (records, source, times) = (timeline.records, timeline.source(), timeline.times());
         let (mut intervals, hidden) = cadence::intervals(records, source, times);
         let mut rhythm = Self::default();
         (rhythm.gaps).extend(hidden.into_iter().map(|time| (GapKind::Hidden, time)));
@@ -29,18 +31,24 @@ impl Rhythm {
                 (rhythm.gaps).push((GapKind::Dropped, pair[0].present..pair[1].present));
             }
         }
-        let mut run_start = 0;
-        for (place, usual) in cadence::breaks(records, &intervals) {
+        let (breaks, mut run_start) = (cadence::breaks(records, &intervals), 0);
+        for (at, &(place, usual)) in breaks.iter().enumerate() {
             let interval = intervals[place];
             let pause = || pauses::classify(records, interval, usual, place - run_start, source);
-            let Some(kind) = source.sees_only_commits().then(pause).flatten() else {
+            let near = breaks[around(at, NEIGHBOURS, breaks.len())].iter();
+            let near = near.map(|it| intervals[it.0]);
+            let kind = if let Some(kind) = source.sees_only_commits().then(pause).flatten() {
+                run_start = place + 1;
+                kind
+            } else if pauses::is_habit(timeline.window, records, interval, near) {
+                GapKind::Idle
+            } else {
                 rhythm.breaks.push((interval, usual));
                 continue;
             };
             let start = interval.start(records);
             rhythm.gaps.push((kind, start..start + interval.length));
             rhythm.pauses.push(interval);
-            run_start = place + 1;
         }
         rhythm.gaps.sort_by_key(|(_, time)| time.start);
         intervals.retain(|interval| !rhythm.is_paused(interval.to()));

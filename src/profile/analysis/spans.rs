@@ -35,9 +35,12 @@ pub struct SpanFigures {
 pub struct GrownSpan {
     /// What the program calls it. It may hold any character.
     pub name: String,
-    /// The kernel's id of the thread that it ran on.
+    /// It is a pass on the GPU.
+    pub on_gpu: bool,
+    /// The kernel's id of the thread that it ran on, or 0 on the GPU.
     pub thread: u32,
-    /// The time in spans of that name, from the present before to the late one.
+    /// The time in spans of that name: from the present before to the late one,
+    /// or within the frame's work on the GPU.
     pub took_ms: f64,
     /// The same in the frames around it.
     pub usual_ms: f64,
@@ -66,14 +69,27 @@ pub fn figures(spans: &Spans, some: &[SpanRecord], presents: usize) -> Vec<SpanF
     figures
 }
 
-/// The time that each thread spent under each name between two presents.
-fn totals(spans: &Spans, pair: &[Record]) -> BTreeMap<(u32, u32), Nanos> {
-    let (from, to) = (pair[0].present, pair[1].present);
+/// The time that each thread, or else the GPU, spent under each name on the frame at `place`.
+fn totals(
+    spans: &Spans,
+    records: &[Record],
+    place: usize,
+    on_gpu: bool,
+) -> BTreeMap<(u32, u32), Nanos> {
+    let frame = &records[place];
+    let time = match on_gpu {
+        true => frame.gpu_start().zip(frame.gpu_end()),
+        false => place
+            .checked_sub(1)
+            .map(|before| (records[before].present, frame.present)),
+    };
+    let (from, to) = time.unwrap_or_default();
     // One that lasts for many frames, such as a level that loads, grows with any of them.
     let longest = (to - from).saturating_mul(4);
     let mut totals = BTreeMap::new();
     for span in spans.begun_in(from.saturating_sub(longest), to) {
-        if span.end > from && span.end - span.start <= longest {
+        let is_on_side = (span.thread == Span::GPU) == on_gpu;
+        if is_on_side && span.end > from && span.end - span.start <= longest {
             let total: &mut Nanos = totals.entry((span.name, span.thread)).or_default();
             *total = total.saturating_add(span.end.min(to) - span.start.max(from));
         }
@@ -85,13 +101,19 @@ fn totals(spans: &Spans, pair: &[Record]) -> BTreeMap<(u32, u32), Nanos> {
 /// or for enough to have made a frame late by itself.
 ///
 /// A span that holds the slow one grows as much as it does, so the shortest is named.
-pub fn grown(spans: &Spans, records: &[Record], place: usize, growth: Nanos) -> Option<GrownSpan> {
-    let late = totals(spans, &records[place - 1..=place]);
+pub fn grown(
+    spans: &Spans,
+    records: &[Record],
+    place: usize,
+    growth: Nanos,
+    on_gpu: bool,
+) -> Option<GrownSpan> {
+    let late = totals(spans, records, place, on_gpu);
     if late.is_empty() {
         return None;
     }
-    let near = records[around(place, NEIGHBOURS, records.len())].windows(2);
-    let near = Vec::from_iter(near.map(|pair| totals(spans, pair)));
+    let near = around(place, NEIGHBOURS, records.len()).skip(1);
+    let near = Vec::from_iter(near.map(|place| totals(spans, records, place, on_gpu)));
     let candidates = late.iter().map(|(&key, &took)| {
         // A job may run on any thread of a pool.
         let of_name = |totals: &BTreeMap<_, Nanos>| {
@@ -115,6 +137,7 @@ pub fn grown(spans: &Spans, records: &[Record], place: usize, growth: Nanos) -> 
         grown.min_by_key(|&((_, thread), took, _)| (Some(thread) != presenter, took))?;
     Some(GrownSpan {
         name: spans.names[name as usize].clone(),
+        on_gpu,
         thread,
         took_ms: millis(took),
         usual_ms: millis(usual),

@@ -28,10 +28,11 @@ pub struct Stutter {
     pub cause: Cause,
     /// Why, in words. They may quote a span's name, which may hold any character.
     pub evidence: String,
-    /// Where the program took long: the span that grew.
+    /// Where the program, a wait of its or the GPU took long: the span that grew.
     pub span: Option<GrownSpan>,
-    /// Where the program took long: for how much of that its thread was on a CPU.
+    /// Where the program took long: for how much of that the presenting thread was on a CPU.
     /// It is at most this, since it includes the CPU time of acquire and present.
+    /// There is none beside a span of another thread.
     pub cpu_ms: Option<f64>,
     /// The kernel's id of the thread that presented the late frame.
     pub thread: Option<u32>,
@@ -91,27 +92,42 @@ impl Stutter {
         let (before, late) = (&records[place - 1], &records[place]);
         let (cause, words) = finding.verdict(late, source, times);
         let mut evidence = finding.evidence(words);
-        let (mut span, mut cpu, mut range) = (None, None, frozen);
-        if finding.part == Part::Application {
-            let growth = finding.took - finding.usual;
-            span = spans::grown(&timeline.window.spans, records, place, growth);
-            cpu = late.cpu_since(before).map(|cpu| cpu.min(finding.took));
-            range = [
-                before.returned.get().unwrap_or(before.present),
-                late.present,
-            ];
-        }
+        let (all, growth) = (&timeline.window.spans, finding.took - finding.usual);
+        let (span, range) = match finding.part {
+            Part::Application | Part::Waiting => {
+                let free = before.returned.get().unwrap_or(before.present);
+                (
+                    spans::grown(all, records, place, growth, false),
+                    [free, late.present],
+                )
+            }
+            Part::Gpu { back } => (
+                spans::grown(all, records, place - back, growth, true),
+                frozen,
+            ),
+            _ => (None, frozen),
+        };
         if let Some(span) = &span {
             let (name, took, usual) = (&span.name, span.took_ms, span.usual_ms);
-            evidence += &format!("; span \"{name}\" took {took:.1} ms, usually {usual:.1}");
+            let kind = if span.on_gpu { "GPU pass" } else { "span" };
+            evidence += &format!("; {kind} \"{name}\" took {took:.1} ms, usually {usual:.1}");
         }
+        let thread = late.thread.map(u32::from);
+        // Only the presenting thread's clock is recorded.
+        let is_its_time = finding.part == Part::Application
+            && span.as_ref().is_none_or(|span| Some(span.thread) == thread);
+        let cpu = late.cpu_since(before).filter(|_| is_its_time);
+        let cpu = cpu.map(|cpu| cpu.min(finding.took));
         if let Some(cpu) = cpu {
-            let doing = if cpu > finding.took / 2 {
-                "working"
-            } else {
-                "waiting"
+            let (whose, doing) = match () {
+                () if cpu > finding.took / 2 => ("", "working"),
+                () if span.is_some() => ("", "waiting"),
+                () => ("the presenting thread was ", "waiting, perhaps for another"),
             };
-            evidence += &format!("; on a CPU for {:.1} ms, so mostly {doing}", millis(cpu));
+            evidence += &format!(
+                "; {whose}on a CPU for {:.1} ms, so mostly {doing}",
+                millis(cpu)
+            );
         }
         Self {
             frame: timeline.number(late),
@@ -122,7 +138,7 @@ impl Stutter {
             evidence,
             span,
             cpu_ms: cpu.map(millis),
-            thread: late.thread.map(u32::from),
+            thread,
             monotonic_s: (source.is_capture()).then(|| range.map(|it| (it / 1000) as f64 / 1e6)),
         }
     }

@@ -8,6 +8,7 @@ use super::bottleneck::{LimitedBy, Stretch};
 use super::cause::Cause;
 use super::change::Change;
 use super::gap::Gap;
+use super::hold::Hold;
 use super::queue::StandingQueue;
 use super::spans::SpanFigures;
 use super::spread::Spread;
@@ -116,6 +117,8 @@ pub struct Summary {
     pub click_latency_ms: Option<Spread>,
     /// The frames that each new one waits behind, if there nearly always are some.
     pub standing_queue: Option<StandingQueue>,
+    /// What became of the hold, if low latency was asked for.
+    pub hold: Option<Hold>,
     /// The size of each frame's [animation error](super::AnalysedFrame::animation_error), early or late.
     pub animation_error_ms: Option<Spread>,
     /// What is taken for the moment that a frame shows.

@@ -109,6 +109,7 @@ pub struct Record {
     /// Its target allowed the nearest cycle, which counts only on a fixed rate.
     pub nearest: bool,
     pub wants_callback: bool,
+    /// Nothing kept its program busy before it: that answered a ping, or hardly used a CPU.
     pub responsive: Option<bool>,
     /// No record is missing between this one and the one before it in its window.
     pub follows: bool,

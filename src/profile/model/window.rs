@@ -77,6 +77,15 @@ pub struct Stream {
     pub observed: bool,
     pub source: Source,
     pub limit: Option<FrameRate>,
+    /// Low latency was asked for.
+    pub low_latency: bool,
+    /// How many of its frames were held, and for how many the hold stepped aside.
+    pub held: u64,
+    pub stepped_aside: u64,
+    /// Its frames' waits are only waypace's own, since nobody saw Vulkan's.
+    pub misses_waits: bool,
+    /// When its latest frame was presented, and the CPU time of its process by then.
+    pub process_cpu: Option<(u64, u64)>,
     pub outputs: Vec<String>,
     /// How its frames' work starts are known.
     pub work_from: Tally,

@@ -7,6 +7,7 @@ use crate::profile::schema::Name::Known;
 use crate::profile::schema::{
     FrameLine, Header, InputLine, Line, RateKind, SpansLine, StreamLine, Text, VERSION, WindowInfo,
 };
+use crate::settings;
 use crate::timing::{FrameRecord, Refresh, StreamInfo};
 
 /// How a capture of the version that we write begins.
@@ -54,6 +55,7 @@ pub(super) fn stream(stream: u64, program: &str, pid: u32, info: &StreamInfo) ->
         origin: Some(Known(info.origin)),
         window: info.window,
         limit: info.limit.map(|rate| rate.to_string()),
+        low_latency: (info.pid.is_none() && settings::get().low_latency).then_some(true),
     })
 }
 
@@ -78,7 +80,10 @@ pub(super) fn frame(stream: u64, record: &FrameRecord) -> Line<'_> {
         input: offset(record.input_sampled),
         thread: record.thread,
         cpu: record.thread_cpu,
+        process_cpu: record.process_cpu,
         waited: record.waited,
+        slept: record.slept,
+        pacing: record.pacing.map(Known),
         gpu_start: offset(record.gpu.map(|gpu| gpu.start)),
         gpu_end: offset(record.gpu.map(|gpu| gpu.end)),
         gpu_busy: record.gpu.map(|gpu| gpu.busy),

@@ -3,10 +3,13 @@
 //! Its commits look the same either way. So once it has been quiet for a while its client is
 //! pinged, as a compositor would ping it. One that is idle answers at once, and stays quiet.
 
-/// How long a window may draw nothing before its client is pinged, in nanoseconds.
-const PING_AFTER: u64 = 200_000_000;
+/// A window that draws nothing for this many nanoseconds has paused, whatever its rate.
+const PAUSE: u64 = 200_000_000;
 /// A shorter time before or after the answer proves nothing: it may be the drawing of a frame.
-const TELLING: u64 = 50_000_000;
+/// Nor is a client pinged after a shorter silence.
+const TELLING: u64 = 30_000_000;
+/// A client that takes longer to answer was busy, so the ping did not make it draw.
+const PROMPT: u64 = 5_000_000;
 /// Only a pause after this many frames in a row gets a ping. Some programs draw a
 /// frame or two for any event, and pings would keep those drawing for ever.
 const ANIMATION: u32 = 8;
@@ -17,6 +20,8 @@ pub struct Quiet {
     state: State,
     /// The frames since the last pause.
     run: u32,
+    /// How long the last of those took to draw.
+    drawing: u64,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -24,8 +29,8 @@ enum State {
     /// It waits for a frame callback, or has never drawn, or cannot be pinged.
     #[default]
     Excused,
-    /// It is free to draw, and has paused if it has not drawn by this time.
-    Until(u64),
+    /// It has been free to draw since this time.
+    Free(u64),
     Pinged {
         at: u64,
         answered: Option<u64>,
@@ -36,13 +41,15 @@ impl Quiet {
     /// Nothing from the compositor keeps it from drawing now.
     pub fn free_to_draw(&mut self, now: u64) {
         if self.state == State::Excused {
-            self.state = State::Until(now + PING_AFTER);
+            self.state = State::Free(now);
         }
     }
 
     pub fn ping_time(&self) -> Option<u64> {
         match self.state {
-            State::Until(time) if self.run >= ANIMATION => Some(time),
+            State::Free(since) if self.run >= ANIMATION => {
+                Some(since + (2 * self.drawing).clamp(TELLING, PAUSE))
+            }
             _ => None,
         }
     }
@@ -61,9 +68,17 @@ impl Quiet {
     pub fn end(&mut self, now: u64) -> Option<bool> {
         let state = std::mem::take(&mut self.state);
         self.run = match state {
-            State::Until(time) if now >= time => 1,
-            State::Pinged { .. } => 1,
+            State::Free(since) if now >= since + PAUSE => 1,
+            State::Pinged {
+                at,
+                answered: Some(time),
+            } if time - at < PROMPT => 1,
             _ => self.run.saturating_add(1),
+        };
+        self.drawing = match state {
+            State::Excused => self.drawing,
+            State::Free(since) => now.saturating_sub(since),
+            State::Pinged { .. } => PAUSE,
         };
         let State::Pinged { at, answered } = state else {
             return None;
@@ -110,8 +125,11 @@ mod tests {
         let mut quiet = Quiet::default();
         draw(&mut quiet, 1..=8);
         quiet.free_to_draw(21 * MS);
-        assert_eq!(quiet.ping_time(), Some(208 * MS));
-        assert_eq!((quiet.end(40 * MS), quiet.ping_time()), (None, None));
+        assert_eq!(quiet.ping_time(), Some(38 * MS));
+        assert_eq!((quiet.end(48 * MS), quiet.ping_time()), (None, None));
+        // A slow client gets twice as long as its last frame took.
+        quiet.free_to_draw(50 * MS);
+        assert_eq!(quiet.ping_time(), Some(130 * MS));
     }
 
     #[test]
@@ -119,6 +137,7 @@ mod tests {
         let mut quiet = Quiet::default();
         draw(&mut quiet, 1..=8);
         quiet.pinged(208 * MS);
+        quiet.ponged(208 * MS);
         draw(&mut quiet, 209..=211);
         assert_eq!(quiet.ping_time(), None);
         for second in 1..20 {

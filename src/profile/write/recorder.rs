@@ -39,8 +39,9 @@ pub struct Recorder {
     muted: Option<Mute>,
 }
 
-/// A test, and the window to ask it about. While it holds, that window's records are left out.
-type Mute = (fn(usize) -> bool, usize);
+/// A test of a window and a time, and the window to ask it about.
+/// What that window did at a time for which it holds is left out.
+type Mute = (fn(usize, u64) -> bool, usize);
 
 impl Recorder {
     /// Starts a new capture at `path`, in place of any file that is there.
@@ -105,7 +106,7 @@ impl Recorder {
         };
         // One that may be muted begins with the first thing that it keeps, so that no stream is empty.
         if self.muted.is_none() {
-            sink.stream();
+            sink.stream(0);
         }
         sink
     }
@@ -172,11 +173,11 @@ pub struct Sink {
 }
 
 impl Sink {
-    /// Its stream, which this begins if need be. There is none while it is muted.
-    fn stream(&mut self) -> Option<Arc<Stream>> {
+    /// Its stream, which this begins if need be. There is none if it was muted at `time`.
+    fn stream(&mut self, time: u64) -> Option<Arc<Stream>> {
         if self
             .muted
-            .is_some_and(|(is_muted, window)| is_muted(window))
+            .is_some_and(|(is_muted, window)| is_muted(window, time))
         {
             return None;
         }
@@ -186,7 +187,9 @@ impl Sink {
 
     /// Takes one record.
     pub fn record(&mut self, record: &FrameRecord) {
-        let Some(stream) = self.stream() else { return };
+        let Some(stream) = self.stream(record.present_start) else {
+            return;
+        };
         let writer = &self.running.0;
         match record.present_start {
             ..=MAX_TIME => writer.push(&stream, record),
@@ -197,12 +200,19 @@ impl Sink {
         if self.count == 0 {
             writer.ring();
         }
+        self.allow_spans();
+    }
+
+    /// Makes room for the spans of one more frame. A [`record`](Self::record) does so itself.
+    pub(crate) fn allow_spans(&mut self) {
         self.spans_left = (self.spans_left + SPANS_PER_FRAME).min(SPAN_BURST);
     }
 
     /// Takes a span that has ended.
     pub fn span(&mut self, span: &Span<'_>) {
-        let Some(stream) = self.stream() else { return };
+        let Some(stream) = self.stream(span.start) else {
+            return;
+        };
         let is_kept = self.spans_left > 0;
         self.spans_left -= usize::from(is_kept);
         self.running.0.add_event(|events| match is_kept {

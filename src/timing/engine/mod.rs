@@ -38,6 +38,8 @@ pub(crate) struct Engine {
     opened: u64,
     /// The least mean interval that the newest swapchain was given, or 0.
     limit: Duration,
+    /// For how long the presenting thread has waited for frames to show, since its last present.
+    pub slept: Duration,
     /// There is none until a program is to be paced.
     pacer: Option<Box<Pacer>>,
 }

@@ -8,9 +8,9 @@ use crate::timing::pace::{Known, Presented};
 use crate::timing::plan::AskedTarget;
 use crate::timing::tracker::Commit;
 use crate::timing::{
-    Calls, DomainKind, FrameRecord, FrameTiming, LoopFrame, Outcome, Plan, Present, PresentMode,
-    Probe, Reading, Rendering, Stages, Step, SwapchainId, Ticket, Time, TimeDomain, Token,
-    WorkSource,
+    Calls, DomainKind, FrameRecord, FrameTiming, LoopFrame, Outcome, Pacing, Plan, Present,
+    PresentMode, Probe, Reading, Rendering, Stages, Step, SwapchainId, Ticket, Time, TimeDomain,
+    Token, WorkSource,
 };
 use crate::{Error, Result};
 
@@ -132,6 +132,9 @@ impl Engine {
             return;
         };
         let known = self.tell_pacer(&ticket, &plan, rendering, now);
+        let slept = std::mem::take(&mut self.slept).as_nanos() as u64;
+        let steps_aside = self.pacer.as_ref().is_some_and(|it| it.has_own_schedule());
+        let pacing = known.work.map(|_| Pacing::Held);
         let swapchain = &mut self.swapchains[place];
         swapchain.frames += 1;
         swapchain.last_id = swapchain.last_id.max(ticket.present_id.unwrap_or(0));
@@ -150,9 +153,11 @@ impl Engine {
             work: known.work,
             looped: ticket.looped,
             may_be_replaced: ticket.mode_unknown,
-            record: ticket
-                .recorded
-                .then(|| record(swapchain, &ticket, &plan, &known, now)),
+            record: ticket.recorded.then(|| FrameRecord {
+                slept: (slept > 0).then_some(slept),
+                pacing: pacing.or(steps_aside.then_some(Pacing::OwnTargets)),
+                ..record(swapchain, &ticket, &plan, &known, now)
+            }),
             ..plan.terms()
         };
         self.planner.committed(&plan, now);
@@ -254,6 +259,7 @@ fn record(
         input_sampled: export(input_sampled.or(known.input_sampled)),
         thread: thread.map(|it| it.0),
         thread_cpu: thread.map(|it| it.1),
+        process_cpu: thread.map(|it| it.2),
         acquire_start: export(acquire.map(|it| it.0)),
         acquire_end: export(acquire.map(|it| it.1)),
         present_start: export(Some(present_start)).unwrap_or_default(),

@@ -16,8 +16,8 @@ pub(in crate::timing) enum AskedTarget {
 pub(crate) struct Calls {
     pub acquire: Option<(Time, Time)>,
     pub present_start: Time,
-    /// The presenting thread's id, and the CPU time that it has used.
-    pub thread: Option<(u32, u64)>,
+    /// The presenting thread's id, and the CPU time that it and its process have used.
+    pub thread: Option<(u32, u64, u64)>,
 }
 
 /// A present that has been admitted. It must be committed or abandoned.

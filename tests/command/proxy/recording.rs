@@ -213,7 +213,7 @@ fn a_ping_tells_an_idle_client_from_a_stuck_one_and_the_compositor_sees_only_its
             window.surface.attach(Some(&buffer), 0, 0);
             window.surface.commit();
         }
-        window.roundtrip();
+        window.connection.flush().unwrap();
         if idle {
             window.dispatch_until("our ping", |heard| heard.pings == 1);
             window.roundtrip();

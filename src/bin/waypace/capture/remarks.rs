@@ -1,7 +1,7 @@
 //! What a reader must know to judge a summary's figures: what they are counted
 //! from, what the file lacks, and what would cure a fault.
 
-use waypace::internal::profile::{CountedFrom, Source, Times};
+use waypace::internal::profile::{CountedFrom, Hold, Source, Times};
 use waypace::profile::Summary;
 
 /// A label, and the text beside it.
@@ -16,6 +16,7 @@ pub fn all(s: &Summary) -> impl Iterator<Item = Remark> {
         ("Work", work(s)),
         ("Motion", animation(s)),
         ("Queue", standing_queue(s)),
+        ("Hold", no_hold(s)),
     ];
     (remarks.into_iter()).filter_map(|(label, text)| Some((label, text?)))
 }
@@ -118,13 +119,33 @@ fn animation(s: &Summary) -> Option<String> {
 
 pub fn standing_queue(s: &Summary) -> Option<String> {
     let queue = s.standing_queue?;
-    let cure = match (s.work_latency_from, s.source) {
-        (Some(CountedFrom::Hold), _) => "the hold of --low-latency did not drain it",
-        (_, Source::Waypace | Source::External) => "`waypace run --low-latency` drains it",
-        _ => "for a Vulkan program on Wayland, `waypace run --low-latency` drains it",
+    let cure = match (s.hold, s.work_latency_from, s.source) {
+        (Some(Hold::Held), ..) | (None, Some(CountedFrom::Hold), _) => {
+            "; the hold of --low-latency did not drain it"
+        }
+        // The remark on the hold says why there was none.
+        (Some(_), ..) => "",
+        (_, Some(CountedFrom::FrameStart), _) => "; the frame loop's policy did not drain it",
+        (.., Source::Waypace | Source::External) => "; `waypace run --low-latency` drains it",
+        _ => "; for a Vulkan program on Wayland, `waypace run --low-latency` drains it",
     };
     Some(format!(
-        "a standing queue: each finished frame waits behind {} more, which adds {:.1} ms; {cure}",
+        "a standing queue: each finished frame waits behind {} more, which adds {:.1} ms{cure}",
         queue.frames, queue.cost_ms
     ))
+}
+
+/// Why a program that ran with low latency was not held.
+pub fn no_hold(s: &Summary) -> Option<String> {
+    let why = match s.hold? {
+        Hold::Held => return None,
+        Hold::OwnTargets => "the program sets its own targets",
+        Hold::FrameLoop => "the program paces itself with the frame loop",
+        Hold::OtherPlatform => "the window is not on Wayland",
+        Hold::Observed => "waypace only observed the program",
+        _ => {
+            "the driver's Reflex or Anti-Lag had the program, or it did not present through the layer"
+        }
+    };
+    Some(format!("there was no hold for low latency, since {why}"))
 }

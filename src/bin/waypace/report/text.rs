@@ -117,7 +117,7 @@ fn counts(s: &Summary) -> impl Iterator<Item = Remark> {
     );
     let idle = left_out(
         s.idle_s,
-        "the client drew nothing, and gave no sign of meaning to",
+        "the program drew nothing, and gave no sign of meaning to",
     );
     let dropped = format!("{} records are missing from the capture", s.dropped_records);
     let rows = [

@@ -33,6 +33,17 @@ impl FrameLine<'_> {
         })
     }
 
+    /// The time in waypace's own calls since the present `before` began, if that is all that
+    /// the line tells of its waits. `record` is the line's.
+    pub(super) fn own_waits(&self, record: &Record, before: Option<&Record>) -> Option<Nanos> {
+        let slept = self.slept.filter(|_| self.waited.is_none())?;
+        let length = |from: Option<Nanos>, to: Option<Nanos>| Some((to? - from?).max(0));
+        let presenting = before.and_then(|it| length(Some(it.present), it.returned.get()));
+        let acquiring = length(record.acquire.get(), record.acquired.get());
+        let slept = slept.min(MAX_OFFSET as u64) as Nanos;
+        Some(slept + presenting.unwrap_or(0) + acquiring.unwrap_or(0))
+    }
+
     pub(super) fn record(&self) -> Result<Record, String> {
         let present = since_boot(self.t)?;
         let at = |offset: Option<Nanos>| Time::from(offset.map(|it| present + bounded(it)));

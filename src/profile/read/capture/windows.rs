@@ -8,7 +8,7 @@ use crate::profile::schema::Name::{Known, Unknown};
 use crate::profile::schema::{
     FrameLine, InputKind, InputLine, SpansLine, StreamLine, Text, WindowInfo,
 };
-use crate::timing::Origin;
+use crate::timing::{Origin, Pacing};
 
 /// More output names than these tell the user nothing new.
 const MAX_OUTPUTS: usize = 16;
@@ -64,6 +64,7 @@ impl Windows {
                 _ => Source::Waypace,
             },
             limit: line.limit.and_then(|limit| limit.parse().ok()),
+            low_latency: line.low_latency == Some(true),
             ..Stream::default()
         });
         (key, serial)
@@ -135,7 +136,18 @@ impl Windows {
         let (window, place) = self.find(line.stream);
         let stream = &mut window.streams[place];
         record.stream = stream.serial;
+        if let Some(waited) = line.own_waits(&record, window.records.last()) {
+            (record.waited, stream.misses_waits) = (Some(waited).into(), true);
+        }
+        let used = line.process_cpu.map(|cpu| (line.t, cpu));
+        if let Some((from, to)) = std::mem::replace(&mut stream.process_cpu, used).zip(used)
+            && to.1.abs_diff(from.1) < to.0.saturating_sub(from.0) / 4
+        {
+            record.responsive.get_or_insert(true);
+        }
         window.records.push(record);
+        stream.held += u64::from(line.pacing == Some(Known(Pacing::Held)));
+        stream.stepped_aside += u64::from(line.pacing == Some(Known(Pacing::OwnTargets)));
         if let Some(from) = line.work_from() {
             stream.work_from.add(from);
         }
