@@ -10,6 +10,7 @@ use std::ffi::{CStr, CString, c_int, c_void};
 use std::ptr;
 
 use super::timestamp::Timestamp;
+use crate::profile::{Measurer, measure_with};
 use crate::timing::Present;
 
 /// The program paces the window.
@@ -40,6 +41,14 @@ impl LayerClaim {
     pub fn renew(&mut self, records: bool) {
         if self.layers.is_empty() {
             self.layers = claim_functions();
+            // The layer still sees the frames' waits and submits, for the loop's records.
+            let layer = self.layers.first();
+            if let Some(function) = layer.and_then(|_| exported(c"waypaceLayerMeasureFrame").pop())
+            {
+                // SAFETY: the name is the layer's own, which defines it with this type.
+                let source = unsafe { std::mem::transmute::<*mut c_void, Measurer>(function) };
+                measure_with(source, true);
+            }
         }
         self.send(if records { PACES | RECORDS } else { PACES });
     }

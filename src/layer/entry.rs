@@ -15,8 +15,10 @@ use super::calls::{
 use super::state::claims;
 use super::state::device::{DEVICES, Role};
 use super::state::instance::{INSTANCES, Instance};
+use super::state::presents;
 use super::state::registry::key;
 use super::state::surface::WindowId;
+use crate::profile::{Measures, PresentCall};
 use crate::settings;
 
 // wayland-backend gives these C names, which rustc would export into the host program.
@@ -36,6 +38,15 @@ extern "C" fn waypaceLayerClaimWindow(surface: *const c_void, claimed: u32) {
 #[unsafe(no_mangle)]
 extern "C" fn waypaceLayerDeclareFrame(times: Option<&[u64; 5]>) -> u32 {
     claims::declare(times.copied())
+}
+
+/// And it asks what lay between two of its presents, for a window that it records itself.
+#[unsafe(no_mangle)]
+extern "C" fn waypaceLayerMeasureFrame(
+    before: Option<&PresentCall>,
+    call: PresentCall,
+) -> Measures {
+    presents::measures(before, call)
 }
 
 /// When a function of ours stands in for the next layer's.

@@ -34,4 +34,5 @@ pub(crate) use write::{DAMAGE_MARK, Sink, ambient, before_captures_end, new_wind
 #[cfg(any(feature = "proxy", feature = "sim"))]
 pub(crate) use write::{Input, InputKind, Quiet, WindowInfo, program_name};
 #[cfg(any(test, feature = "layer"))]
-pub(crate) use write::{Measures, PresentCall, measure_with};
+pub(crate) use write::{Measure, Measures, PresentCall};
+pub(crate) use write::{Measurer, measure_with};

@@ -80,6 +80,7 @@ pub struct FrameRecord {
 
 /// When the GPU worked on the submits of one frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(C)]
 pub struct GpuTime {
     /// When it began the first.
     pub start: u64,

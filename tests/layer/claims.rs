@@ -83,9 +83,12 @@ fn assert_one_window_with_spans(play: impl FnOnce(&dyn Fn(FrameLoop, &Surface<'_
         let physics = window.spans.iter().find(|it| it.name == "physics");
         assert_eq!((window.presents, physics.unwrap().count), (24, 23 * 200));
         for frame in capture.lines("frame") {
+            assert_eq!(frame["waited"].is_u64(), frame["frame"] != 0, "{frame}");
             let is_declared = |field| frame[field].is_i64();
             assert!(
-                ["work", "animated", "input"].into_iter().all(is_declared),
+                ["work", "animated", "input", "gpu_busy"]
+                    .into_iter()
+                    .all(is_declared),
                 "{frame}"
             );
         }

@@ -167,7 +167,7 @@ fn timing_and_calibration_work_on_a_driver_that_cannot_calibrate() {
 }
 
 #[test]
-fn the_library_exports_only_its_two_symbols_and_is_never_unloaded() {
+fn the_library_exports_only_its_own_symbols_and_is_never_unloaded() {
     let library = layer_folder().join("libVkLayer_waypace.so");
     let read = |what| {
         let output = std::process::Command::new("readelf")
@@ -189,7 +189,8 @@ fn the_library_exports_only_its_two_symbols_and_is_never_unloaded() {
         [
             "vkNegotiateLoaderLayerInterfaceVersion",
             "waypaceLayerClaimWindow",
-            "waypaceLayerDeclareFrame"
+            "waypaceLayerDeclareFrame",
+            "waypaceLayerMeasureFrame"
         ]
     );
     assert!(read("--dynamic").contains("NODELETE"));

@@ -10,7 +10,7 @@ use std::task::Poll;
 
 use super::gpu::GpuTimer;
 use super::other_platform::now;
-use crate::profile::{self, Measures, PresentCall};
+use crate::profile::{self, Measure, Measures, PresentCall};
 use crate::settings;
 use crate::sys::{self, lock};
 
@@ -46,7 +46,7 @@ pub fn waiting<R>(call: impl FnOnce() -> R) -> R {
 
 /// This thread begins a present, or has made a swapchain, whose first frame begins here.
 pub fn mark(timer: Option<&Arc<GpuTimer>>) {
-    profile::measure_with(measures);
+    profile::measure_with(measures, false);
     let gpu = timer.map(|timer| (timer.clone(), timer.next_batch()));
     let mut marks = lock(&MARKS);
     if marks.len() == KEPT {
@@ -86,21 +86,29 @@ fn marks_of(before: Option<PresentCall>, call: PresentCall) -> Option<[Mark; 2]>
     Some([first?, last].map(|place| marks[place].clone()))
 }
 
-fn measures(before: Option<PresentCall>, call: PresentCall) -> Measures {
-    let Some([first, last]) = marks_of(before, call) else {
-        return Measures {
-            waited: None,
-            gpu: Poll::Ready(None),
-        };
-    };
+const UNKNOWN: Measures = Measures {
+    waited: Measure::Unknown,
+    gpu: Measure::Unknown,
+};
+
+fn between(before: Option<PresentCall>, call: PresentCall) -> Option<Measures> {
+    let [first, last] = marks_of(before, call)?;
     let waited = last.waited.checked_sub(first.waited);
-    Measures {
-        waited: waited.filter(|_| before.is_some() && first.thread == last.thread),
-        gpu: match (&first.gpu, &last.gpu) {
-            (Some((_, from)), Some((timer, to))) if first.is_on_device_of(&last) => {
-                timer.frame(*from..*to)
-            }
-            _ => Poll::Ready(None),
+    let waited = waited.filter(|_| before.is_some() && first.thread == last.thread);
+    let batches = first.gpu.as_ref().zip(last.gpu.as_ref());
+    let batches = batches.filter(|_| first.is_on_device_of(&last));
+    Some(Measures {
+        waited: waited.map_or(Measure::Unknown, Measure::Known),
+        gpu: match batches.map(|((_, from), (timer, to))| timer.frame(*from..*to)) {
+            Some(Poll::Ready(Some(time))) => Measure::Known(time),
+            Some(Poll::Pending) => Measure::Pending,
+            Some(Poll::Ready(None)) | None => Measure::Unknown,
         },
-    }
+    })
+}
+
+/// What lies between two presents.
+pub extern "C" fn measures(before: Option<&PresentCall>, call: PresentCall) -> Measures {
+    let measures = std::panic::catch_unwind(|| between(before.copied(), call));
+    measures.ok().flatten().unwrap_or(UNKNOWN)
 }

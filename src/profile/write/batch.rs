@@ -15,7 +15,7 @@ const BATCH_BYTES: usize = 64 << 10;
 
 /// What tells one present from any other.
 #[derive(Clone, Copy, Debug)]
-#[cfg_attr(not(any(test, feature = "layer")), allow(dead_code))]
+#[repr(C)]
 pub(crate) struct PresentCall {
     pub thread: u32,
     pub returned: u64,

@@ -4,7 +4,6 @@
 
 use std::collections::VecDeque;
 use std::sync::{Arc, OnceLock};
-use std::task::Poll;
 use std::time::{Duration, Instant};
 
 pub(crate) use super::batch::PresentCall;
@@ -16,24 +15,44 @@ use crate::timing::{FrameRecord, GpuTime};
 const ROOM: usize = 256;
 const PATIENCE: Duration = Duration::from_secs(2);
 
+#[derive(Clone, Copy, PartialEq)]
+#[repr(C)]
+#[allow(dead_code, reason = "only the layer makes one")]
+pub(crate) enum Measure<T> {
+    Unknown,
+    Pending,
+    Known(T),
+}
+
+impl<T> Measure<T> {
+    fn known(self) -> Option<T> {
+        match self {
+            Self::Known(value) => Some(value),
+            Self::Unknown | Self::Pending => None,
+        }
+    }
+}
+
+/// A program's copy of this library gets these from the layer's, so their layout is fixed.
+#[repr(C)]
 pub(crate) struct Measures {
-    pub waited: Option<u64>,
-    pub gpu: Poll<Option<GpuTime>>,
+    pub waited: Measure<u64>,
+    pub gpu: Measure<GpuTime>,
 }
 
 /// From the swapchain's present before, if there was one, to the frame's own.
-type Source = fn(Option<PresentCall>, PresentCall) -> Measures;
+pub(crate) type Measurer = extern "C" fn(Option<&PresentCall>, PresentCall) -> Measures;
 
-static SOURCE: OnceLock<Source> = OnceLock::new();
+static SOURCE: OnceLock<(Measurer, bool)> = OnceLock::new();
 
-#[cfg(any(test, feature = "layer"))]
-pub(crate) fn measure_with(source: Source) {
-    SOURCE.get_or_init(|| source);
+/// A source in another copy of this library does not see the sleeps in this one's calls.
+pub(crate) fn measure_with(source: Measurer, is_other_copy: bool) {
+    SOURCE.get_or_init(|| (source, is_other_copy));
 }
 
 /// Adds what is known to a stream's next record, and says whether more will be.
 fn fill(stream: &Stream, record: &mut FrameRecord) -> bool {
-    let (Some(source), Some(call)) = (SOURCE.get(), call_of(record)) else {
+    let (Some(&(source, is_other_copy)), Some(call)) = (SOURCE.get(), call_of(record)) else {
         return false;
     };
     let before = *lock(&stream.last_present);
@@ -42,9 +61,12 @@ fn fill(stream: &Stream, record: &mut FrameRecord) -> bool {
     if before.is_none() && record.frame > 0 {
         return false;
     }
-    let measures = source(before, call);
-    record.waited = measures.waited;
-    measures.gpu.map(|gpu| record.gpu = gpu).is_pending()
+    let measures = source(before.as_ref(), call);
+    let unseen = record.slept.filter(|_| is_other_copy).unwrap_or(0);
+    let waited = measures.waited.known().map(|it| it.saturating_add(unseen));
+    record.waited = waited.or(record.waited);
+    record.gpu = measures.gpu.known().or(record.gpu);
+    measures.gpu == Measure::Pending
 }
 
 fn call_of(record: &FrameRecord) -> Option<PresentCall> {
@@ -100,23 +122,22 @@ mod tests {
     /// No other test's records have it.
     const THREAD: u32 = u32::MAX;
 
-    fn source(before: Option<PresentCall>, call: PresentCall) -> Measures {
+    extern "C" fn source(before: Option<&PresentCall>, call: PresentCall) -> Measures {
         let (start, end, busy) = (0, 0, call.returned);
+        let before = before.filter(|_| call.thread == THREAD);
         Measures {
-            waited: before
-                .map(|it| it.returned)
-                .filter(|_| call.thread == THREAD),
+            waited: before.map_or(Measure::Unknown, |it| Measure::Known(it.returned)),
             gpu: match call.thread {
-                THREAD if call.returned > FINISHED.load(SeqCst) => Poll::Pending,
-                THREAD => Poll::Ready(Some(GpuTime { start, end, busy })),
-                _ => Poll::Ready(None),
+                THREAD if call.returned > FINISHED.load(SeqCst) => Measure::Pending,
+                THREAD => Measure::Known(GpuTime { start, end, busy }),
+                _ => Measure::Unknown,
             },
         }
     }
 
     #[test]
     fn records_wait_for_the_gpu_in_order_and_none_is_lost() {
-        measure_with(source);
+        measure_with(source, true);
         let file = tempfile::NamedTempFile::new().unwrap();
         let output = Output::create(file.path()).unwrap();
         let (mut batch, mut held) = (Batch::new(&output, "game", 1), Held::new());
@@ -127,6 +148,7 @@ mod tests {
                 frame,
                 present_end: frame,
                 thread: Some(THREAD),
+                slept: Some(1000),
                 ..FrameRecord::default()
             };
             held.add(&mut batch, stream.clone(), record);
@@ -145,7 +167,7 @@ mod tests {
         let found = frames.map(|it| ["frame", "waited", "gpu_busy"].map(|key| it[key].as_u64()));
         // Frame 5 follows one that was lost.
         let expected = (0..count).filter(|&frame| frame != 4).map(|frame| {
-            let waited = frame.checked_sub(1).filter(|_| frame != 5);
+            let waited = Some(frame + 999).filter(|_| frame != 0 && frame != 5);
             [
                 Some(frame),
                 waited,

@@ -21,7 +21,8 @@ pub use window::{DAMAGE_MARK, new_window_number};
 #[cfg(feature = "analysis")]
 pub(super) use claim::is_claimed;
 #[cfg(any(test, feature = "layer"))]
-pub(crate) use measures::{Measures, PresentCall, measure_with};
+pub(crate) use measures::{Measure, Measures, PresentCall};
+pub(crate) use measures::{Measurer, measure_with};
 pub(crate) use {ambient::ambient, recorder::before_captures_end};
 #[cfg(any(feature = "proxy", feature = "sim"))]
 pub(crate) use {quiet::Quiet, recorder::program_name};
