@@ -130,8 +130,13 @@ impl Sample {
         let has_targets = frames.iter().all(|frame| frame.target.get().is_some());
         let grid = last.grid().map(|cycle| cycle as f64);
         let source = timeline.source();
+        // PresentMon takes a wait outside the present call for work, so its CPU time may fill
+        // an interval that the display or the GPU sets.
+        let is_vsynced = !source.is_capture() && logged::keeps_refresh(frames);
+        let is_gpu = source == Source::PresentMon && self.gpu > Some(self.interval / 20 * 19);
         (keeps(interval).filter(is_bound))
-            .or_else(|| logged::limited_by(frames, source, self.interval, self.gpu))
+            .or(is_vsynced.then_some(LimitedBy::Display))
+            .or(is_gpu.then_some(LimitedBy::Gpu))
             .or_else(|| self.by_work(grid).filter(|_| is_work))
             .or(keeps(median as f64))
             .or(has_targets.then_some(LimitedBy::Limit))

@@ -1,27 +1,12 @@
-//! What limits the rate in a table, which has no refresh rate.
+//! Telling from a table, which has no refresh rate, that the display sets the rate.
 
-use super::bottleneck::LimitedBy;
 use super::spread::rank;
 use super::targets::ASSUMED_CYCLE;
-use crate::profile::model::{Nanos, Record, Source};
-
-/// The answer that holds whatever the CPU's time is. PresentMon takes a wait outside the
-/// present call for work, so that time may fill an interval that the display or the GPU sets.
-pub fn limited_by(
-    frames: &[Record],
-    source: Source,
-    interval: Nanos,
-    gpu: Option<Nanos>,
-) -> Option<LimitedBy> {
-    if !source.is_capture() && keeps_refresh(frames) {
-        return Some(LimitedBy::Display);
-    }
-    (source == Source::PresentMon && gpu? > interval / 20 * 19).then_some(LimitedBy::Gpu)
-}
+use crate::profile::model::{Nanos, Record};
 
 /// Whether frames wait for the retrace, are mostly shown at one rate that a display may have,
 /// and are often presented at least as fast. Work that just misses that rate seldom is.
-fn keeps_refresh(frames: &[Record]) -> bool {
+pub fn keeps_refresh(frames: &[Record]) -> bool {
     let steps = |times: Vec<Nanos>| Vec::from_iter(times.windows(2).map(|it| it[1] - it[0]));
     let own = frames.iter().filter(|frame| !frame.is_generated());
     let mut presents = steps(own.map(|frame| frame.present).collect());
