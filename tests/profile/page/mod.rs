@@ -66,7 +66,11 @@ fn the_page_is_legible_in_light_and_in_dark() {
         const contrast = (a, b) => Math.max(light(a) / light(b), light(b) / light(a));
         const seen = [];
         for (const value of ['dark', 'light']) {
+            const query = matchMedia('(prefers-color-scheme: dark)');
+            const changed = query.matches !== (value === 'dark') && new Promise((done) => (query.onchange = done));
             await command('Emulation.setEmulatedMedia', { features: [{ name: 'prefers-color-scheme', value }] });
+            await changed;
+            await settle();
             seen.push({
                 dark: light('card') < 0.5,
                 plot: $('#overview').layout.plot_bgcolor === colour('card'),
