@@ -19,7 +19,7 @@ pub mod profile {
             StandingQueue, Stretch, Stutter,
         },
         follower::{Follower, LiveWindow},
-        gate::{Breach, Limit, Verdict},
+        gate::{Breach, Limit, Runs, Verdict},
         model::{CountedFrom, Source, Times},
     };
 }

@@ -233,7 +233,7 @@ fn a_recording_whose_start_was_overwritten_is_given_with_a_warning() {
 fn an_earlier_releases_capture_on_a_full_disk_is_cut_short_and_a_killed_ones_is_not() {
     let start: String = SAMPLE.split_inclusive('\n').take(20).collect();
     for (end, status) in [("", 0), (r#"{"type":"fra"#, 0), ("      ", 1)] {
-        let ran = Folder::with(format!("{start}{end}")).waypace("check c");
+        let ran = Folder::with(format!("{start}{end}")).waypace("check c --min-frames 1");
         assert_eq!(ran.code(), status, "{ran:?}");
     }
 }

@@ -37,7 +37,8 @@ fn there_is_a_line_for_each_breach_of_each_swapchain() {
         "FAIL: player (pid 4101, 640x360): displayed rate 50 fps, below --min-fps 500",
         "FAIL: player (pid 4101, 640x360): presents not shown 50%, above --max-discarded 49",
     ];
-    assert_eq!((ran.code(), ran.out.lines().collect()), (1, lines.to_vec()));
+    let breaches = ran.out.lines().filter_map(|line| line.split(';').next());
+    assert_eq!((ran.code(), breaches.collect()), (1, lines.to_vec()));
 }
 
 #[test]
@@ -61,10 +62,10 @@ fn a_capture_that_proves_nothing_does_not_pass() {
     let mut holed = cadence([1; 9]);
     holed.remove(4);
     for (frames, command, reason) in [
-        (vec![], "check c", "no frames"),
-        (unshown, "check c", "no frame was displayed"),
+        (vec![], "check c --min-frames 1", "no frames"),
+        (unshown, "check c --min-frames 1", "no frame was displayed"),
         (hidden, "check c --min-fps 59", "--max-hidden"),
-        (holed, "check c", "--max-dropped"),
+        (holed, "check c --min-frames 1", "--max-dropped"),
         (
             cadence([]),
             "check c --min-fps 1",
@@ -75,8 +76,16 @@ fn a_capture_that_proves_nothing_does_not_pass() {
             "check c --max-missed 100",
             "nothing in the capture to measure",
         ),
-        (cadence([1; 9]), "check c --skip 5", "no frames"),
-        (cadence([1; 9]), "check c --program other", "no frames"),
+        (
+            cadence([1; 9]),
+            "check c --min-frames 1 --skip 5",
+            "no frames",
+        ),
+        (
+            cadence([1; 9]),
+            "check c --min-frames 1 --program other",
+            "no frames",
+        ),
     ] {
         let ran = Folder::recorded(&frames).waypace(command);
         assert!(
@@ -95,7 +104,12 @@ fn skipping_leaves_out_the_warm_up() {
 
 #[test]
 fn trouble_has_another_status_than_a_breach() {
-    Folder::new().waypace("check c").refused("cannot read c");
+    Folder::new()
+        .waypace("check c --min-frames 1")
+        .refused("cannot read c");
+    Folder::with(SAMPLE)
+        .waypace("check c --skip 0")
+        .refused("no limit");
     assert_eq!(
         Folder::with(SAMPLE).waypace("check c --min-fps NaN").code(),
         2
@@ -156,7 +170,10 @@ fn compare_gates_a_branch_against_its_base() {
             .ok();
         let ran = folder.waypace(&format!("compare {base} {branch} {flag} 0"));
         assert!(
-            ran.code() == 1 && ran.out.ends_with(&format!("more than {flag} 0\n")),
+            ran.code() == 1
+                && ran.out.contains(&format!(
+                    "more than {flag} 0; the worst in {branch} is frame "
+                )),
             "{ran:?}"
         );
     }

@@ -16,6 +16,7 @@ mod page;
 mod presentmon;
 mod recorder;
 mod report;
+mod results;
 mod simulation;
 mod spans;
 mod steady;

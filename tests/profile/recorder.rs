@@ -460,7 +460,7 @@ fn a_disk_that_stays_full_fails_the_check_wherever_it_cut_the_capture() {
             "{ran:?}"
         );
         folder.waypace("check c --min-fps 58 --until 1").ok();
-        assert_eq!(folder.waypace("check c --until 2").code(), 1);
+        assert_eq!(folder.waypace("check c --min-frames 1 --until 2").code(), 1);
         assert_eq!(folder.waypace("compare c c --max-fps-drop 1").code(), 1);
     }
 }

@@ -2,8 +2,10 @@
 
 pub mod bottleneck;
 pub mod remarks;
+pub mod results;
 pub mod verdict;
 pub mod words;
+pub mod worst;
 
 use std::path::Path;
 use std::time::Duration;

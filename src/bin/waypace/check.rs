@@ -3,16 +3,20 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use waypace::internal::profile::{Times, Verdict};
+use serde_json::json;
+use waypace::internal::profile::{Breach, Times, Verdict};
 use waypace::profile::Summary;
 
+use crate::capture::results::{Forms, Results};
 use crate::capture::verdict;
+use crate::capture::worst::WorstFrame;
 use crate::capture::{self, Selection};
-use crate::terminal::{print, trouble};
+use crate::terminal::trouble;
 
 /// Fail if a capture breaches the given limits
 ///
-/// Each limit holds for each window. A capture that is cut short or in which no
+/// Give at least one. Each holds for each window, and only --min-frames fails a
+/// program that ended early. A capture that is cut short or in which no
 /// frame was displayed fails, and so does a limit that there is nothing to measure
 /// for. A log with no display times,
 /// such as MangoHud's, can keep only the limits on presents.
@@ -24,13 +28,16 @@ Exit status:
   2  the capture cannot be read, or the command line is wrong
 
 Examples:
-  waypace check game.jsonl --skip 1 --min-fps 58 --max-stutters 2
+  waypace check game.jsonl --skip 1 --min-frames 500 --min-fps 58 --max-stutters 2
+  waypace check game.jsonl --min-frames 500 --max-stalls 0 --junit pacing.xml
   waypace check moved.jsonl --skip 3 --until 5 --min-fps 140
   waypace check film.jsonl --max-missed 3 --max-early 0
   waypace check mangohud.csv --min-presented-fps 58 --max-present-interval 50")]
 pub struct Args {
     /// The capture, from `waypace run -o`, or another tool's log
     capture: PathBuf,
+    #[command(flatten)]
+    forms: Forms,
     #[command(flatten)]
     flags: LimitFlags,
     #[command(flatten)]
@@ -91,23 +98,56 @@ verdict::limit_flags! {
 }
 
 pub fn run(args: &Args) -> ExitCode {
-    let check = || {
-        let capture = capture::open(&args.capture, &args.selection)?;
-        let limits = args.flags.limits();
-        let Verdict {
-            windows, breaches, ..
-        } = limits.gate.check(&capture);
-        let breaches = Vec::from_iter(breaches.iter().map(|&it| limits.describe(it, &windows)));
-        let total = |count: fn(&Summary) -> usize| windows.iter().map(count).sum::<usize>();
-        let checked = match total(|s| s.displayed) {
-            0 if windows.iter().any(|s| s.times == Times::Samples) => {
-                format!("{} samples with no display times", total(|s| s.presents))
-            }
-            0 => format!("{} presents with no display times", total(|s| s.presents)),
-            displayed => format!("{displayed} displayed frames"),
-        };
-        print(|out| verdict::write(out, &breaches, &format!("{checked} keep every limit")))?;
-        Ok(verdict::status(&breaches))
+    check(args).unwrap_or_else(trouble)
+}
+
+fn check(args: &Args) -> Result<ExitCode, String> {
+    const SUITE: &str = "waypace check";
+
+    let (limits, forms) = (args.flags.limits(), &args.forms);
+    if limits.given.is_empty() {
+        return Err(
+            "there is no limit to check: give one, such as --min-frames 300 or \
+                    --min-fps 59; --help lists them"
+                .into(),
+        );
+    }
+    forms.keep_apart([&*args.capture], None)?;
+    let capture = capture::open(&args.capture, &args.selection);
+    let capture = capture.map_err(|error| forms.unreadable(SUITE, error))?;
+    let Verdict {
+        windows, breaches, ..
+    } = limits.gate.check(&capture);
+    let finding = |&breach: &Breach| {
+        let mut finding = limits.finding(breach, &windows);
+        if let Breach::Past {
+            window: Some(window),
+            limit,
+            ..
+        } = breach
+        {
+            let window = capture.windows().nth(window);
+            finding.name_worst(window.and_then(|it| WorstFrame::of(&capture, it, limit)));
+        }
+        finding
     };
-    check().unwrap_or_else(trouble)
+    let results = Results {
+        flags: limits.given.clone(),
+        is_unjudged: (breaches.iter())
+            .any(|it| matches!(it, Breach::NoFrames | Breach::NothingDisplayed)),
+        breaches: breaches.iter().map(finding).collect(),
+        ..Results::default()
+    };
+    let total = |count: fn(&Summary) -> usize| windows.iter().map(count).sum::<usize>();
+    let checked = match total(|s| s.displayed) {
+        0 if windows.iter().any(|s| s.times == Times::Samples) => {
+            format!("{} samples with no display times", total(|s| s.presents))
+        }
+        0 => format!("{} presents with no display times", total(|s| s.presents)),
+        displayed => format!("{displayed} displayed frames"),
+    };
+    let json = || json!({ "warnings": capture.warnings(), "windows": windows });
+    forms.deliver(SUITE, &results, None, json, |out| {
+        results.write(out, &format!("{checked} keep every limit"))
+    })
 }

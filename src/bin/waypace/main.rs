@@ -7,7 +7,9 @@ mod compare;
 mod demo;
 mod info;
 mod install;
+mod junit;
 mod manual;
+mod output;
 mod report;
 mod run;
 mod selftest;
@@ -49,7 +51,7 @@ enum Command {
     Demo(demo::Args),
     Report(report::Args),
     Watch(watch::Args),
-    Compare(compare::Args),
+    Compare(Box<compare::Args>),
     Check(Box<check::Args>),
     Install(install::Args),
     Uninstall(install::UninstallArgs),

@@ -3,20 +3,20 @@
 mod csv;
 #[cfg(test)]
 mod fuzz;
-mod html;
+pub mod html;
 mod json;
 mod text;
 mod trace;
 
-use std::fs::{self, File};
-use std::io::{self, BufWriter, Write};
-use std::os::unix::fs::MetadataExt;
+use std::fs;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use waypace::profile::Capture;
 
 use crate::capture::{self, Selection, remarks, words};
+use crate::output;
 use crate::terminal::{print, say, trouble};
 
 /// Tell how a capture's frames reached the screen, and why they stuttered
@@ -83,21 +83,8 @@ fn report(args: &Args) -> Result<(), String> {
         .into_iter()
         .filter_map(|(flag, path, export)| Some((flag, path.as_deref()?, export)))
         .collect();
-    let mut taken = vec![("the capture", Place::of(&args.capture))];
-    taken.extend(
-        args.json
-            .then_some(("the output of --json", Place::StandardOutput)),
-    );
-    for &(flag, path, _) in &exports {
-        let place = Place::of(path);
-        if let Some((other, _)) = taken.iter().find(|(_, other)| *other == place) {
-            let path = path.display();
-            return Err(format!(
-                "{flag} {path} would overwrite {other}; name another file"
-            ));
-        }
-        taken.push(("another output", place));
-    }
+    let outputs = exports.iter().map(|&(flag, path, _)| (flag, path));
+    output::keep_apart([&*args.capture], args.json, outputs)?;
 
     let capture = capture::open(&args.capture, &args.selection)?;
     if args.csv_format == csv::Format::Mangohud
@@ -116,18 +103,8 @@ fn report(args: &Args) -> Result<(), String> {
         .to_string_lossy();
     let mut printed = false;
     for (_, path, export) in exports {
-        if Place::of(path) == Place::StandardOutput {
-            print(|out| export(out, &capture, &name))?;
-            printed = true;
-            continue;
-        }
-        let save = |file| {
-            let mut out = BufWriter::with_capacity(256 << 10, file);
-            export(&mut out, &capture, &name)?;
-            out.flush()
-        };
-        let saved = File::create(path).and_then(save);
-        saved.map_err(|error| format!("cannot write {}: {error}", path.display()))?;
+        output::save(path, |out| export(out, &capture, &name))?;
+        printed |= output::is_standard(path);
     }
     if printed {
         return Ok(());
@@ -136,37 +113,6 @@ fn report(args: &Args) -> Result<(), String> {
         true => json::write(out, &capture, args.stutters),
         false => text::write(out, &capture, args.stutters),
     })
-}
-
-/// What a path leads to, through any links.
-#[derive(PartialEq)]
-enum Place {
-    StandardOutput,
-    Existing { device: u64, inode: u64 },
-    New(PathBuf),
-}
-
-impl Place {
-    fn of(path: &Path) -> Self {
-        if path == Path::new("-") {
-            return Self::StandardOutput;
-        }
-        if let Ok(file) = fs::metadata(path) {
-            return Self::Existing {
-                device: file.dev(),
-                inode: file.ino(),
-            };
-        }
-        let resolve = || {
-            let folder = std::path::absolute(path)
-                .ok()?
-                .parent()?
-                .canonicalize()
-                .ok()?;
-            Some(folder.join(path.file_name()?))
-        };
-        Self::New(resolve().unwrap_or_else(|| path.to_owned()))
-    }
 }
 
 /// Prints a few lines about the capture at `path` on standard error.

@@ -1,11 +1,13 @@
 //! Limits on a capture's figures, or on their change: `waypace check` and `waypace compare`.
 
 mod figure;
+mod noise;
 
 use super::analysis::Summary;
 use super::capture::Capture;
 use super::model::Times;
 pub use figure::Figure;
+pub use noise::Runs;
 
 /// Limits that a capture must keep. It needs the feature `analysis`.
 ///
@@ -160,14 +162,22 @@ impl Gate {
         Verdict { windows, breaches }
     }
 
-    /// Holds the change of each figure, `after` less `before`, to its limits.
+    /// Holds the change of each figure's median over the runs, `after` less `before`, to its
+    /// limits. With each breach comes whether it is known to be within the noise.
     ///
-    /// This does not ask whether the two captures are whole: [`check`](Self::check) does.
+    /// This does not ask whether the captures are whole: [`check`](Self::check) does.
     #[doc(hidden)]
-    pub fn check_change(&self, before: &Summary, after: &Summary) -> Vec<Breach> {
-        let judge = |&limit: &Limit| match limit.figure.of(before).zip(limit.figure.of(after)) {
-            Some((before, after)) => limit.judge(None, after - before),
-            None => Some(Breach::NothingToMeasure { limit }),
+    pub fn check_change(&self, before: &[Summary], after: &[Summary]) -> Vec<(Breach, bool)> {
+        let judge = |&limit: &Limit| {
+            let runs = |side: &[Summary]| {
+                let values: Option<Vec<_>> = side.iter().map(|it| limit.figure.of(it)).collect();
+                Runs::of(values?)
+            };
+            let Some((before, after)) = runs(before).zip(runs(after)) else {
+                return Some((Breach::NothingToMeasure { limit }, false));
+            };
+            let breach = limit.judge(None, after.median - before.median)?;
+            Some((breach, before.is_beyond_noise(&after) == Some(false)))
         };
         self.0.iter().filter_map(judge).collect()
     }

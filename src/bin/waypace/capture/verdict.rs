@@ -1,11 +1,9 @@
 //! From flags to a gate, and from its breaches to lines that name those flags.
 
-use std::io::{self, Write};
-use std::process::ExitCode;
-
 use waypace::internal::profile::{Breach, Limit};
 use waypace::profile::{Figure, Gate, Summary};
 
+use super::results::Finding;
 use super::words;
 
 /// Declares `LimitFlags` from each flag's help, name and unit, and the figure that it limits.
@@ -33,7 +31,7 @@ pub(crate) use limit_flags;
 #[derive(Default)]
 pub struct Limits {
     pub gate: Gate,
-    pub any_given: bool,
+    pub given: Vec<String>,
     /// Those that were not given too, since a gate has two limits of its own.
     flags: Vec<(String, Figure)>,
 }
@@ -53,7 +51,7 @@ impl Limits {
             Some(value) if is_lower(&flag) => gate.at_least(figure, value),
             Some(value) => gate.at_most(figure, value),
         };
-        self.any_given |= value.is_some();
+        self.given.extend(value.map(|_| flag.clone()));
         self.flags.push((flag, figure));
     }
 
@@ -64,7 +62,29 @@ impl Limits {
     }
 
     /// `windows` are those that the breach's places refer to.
-    pub fn describe(&self, breach: Breach, windows: &[Summary]) -> String {
+    pub fn finding(&self, breach: Breach, windows: &[Summary]) -> Finding {
+        let (window, limit, value) = match breach {
+            Breach::NoDisplayTimes { window, limit } => (Some(window), Some(limit), None),
+            Breach::NothingToMeasure { limit } => (None, Some(limit), None),
+            Breach::Past {
+                window,
+                limit,
+                value,
+            } => (window, Some(limit), Some(value)),
+            _ => (None, None, None),
+        };
+        Finding {
+            flag: limit.map(|it| self.flag(it).to_owned()),
+            bound: limit.map(|it| it.bound.abs()),
+            value,
+            window,
+            capture: None,
+            worst_frame: None,
+            message: self.describe(breach, windows),
+        }
+    }
+
+    fn describe(&self, breach: Breach, windows: &[Summary]) -> String {
         let title = |window: usize| words::title(&windows[window]);
         match breach {
             Breach::NoFrames => "the capture has no frames".into(),
@@ -107,18 +127,4 @@ impl Limits {
             other => format!("{other:?}"),
         }
     }
-}
-
-/// A line for each breach, or else the one that says what passed.
-pub fn write(out: &mut dyn Write, breaches: &[String], passed: &str) -> io::Result<()> {
-    match breaches {
-        [] => writeln!(out, "ok: {passed}"),
-        _ => breaches
-            .iter()
-            .try_for_each(|it| writeln!(out, "FAIL: {it}")),
-    }
-}
-
-pub fn status(breaches: &[String]) -> ExitCode {
-    ExitCode::from(u8::from(!breaches.is_empty()))
 }

@@ -16,7 +16,7 @@ use crate::terminal::plain;
 /// The stutters that the page marks, for each window. It says so if there are more.
 const MARKED: usize = 10_000;
 
-const STYLE: &str = include_str!("page/style.css");
+pub const STYLE: &str = include_str!("page/style.css");
 const BODY: &str = include_str!("page/body.html");
 const SCRIPTS: [&str; 10] = [
     include_str!("page/frames.js"),
@@ -32,7 +32,7 @@ const SCRIPTS: [&str; 10] = [
 ];
 
 /// The policy makes the browser itself refuse any use of the network.
-const HEAD: &str = r#"<!doctype html>
+pub const HEAD: &str = r#"<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data: blob:">
