@@ -100,7 +100,7 @@ pub unsafe fn bracketed<T: Batch>(
     given: &[T],
     submit: impl Fn(&[T]) -> VkResult<()>,
 ) -> VkResult<()> {
-    let Some(timer) = device.timer().filter(|timer| timer.is_on()) else {
+    let Some(timer) = device.timer().filter(|timer| timer.counts(queue)) else {
         return submit(given);
     };
     let mut batches = SmallVec::<[T; 32]>::from_slice(given);

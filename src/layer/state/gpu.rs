@@ -44,6 +44,8 @@ pub struct GpuTimer {
     pub tools: Tools,
     /// There are none unless the user has asked for them.
     pub passes: Option<Passes>,
+    /// The queues whose work is no part of a frame's time.
+    aside: Vec<vk::Queue>,
     /// A capture or Reflex has a use for the times.
     is_on: AtomicBool,
     state: Mutex<State>,
@@ -60,7 +62,9 @@ struct State {
 impl GpuTimer {
     pub fn new(tools: Tools, clock: Clock, queues: &[Queue], passes: Option<Passes>) -> Self {
         let stamps = |&queue: &Queue| Some(Stamps::new(queue, tools.valid_bits(queue.family)?));
+        let aside = queues.iter().filter(|it| tools.is_aside(it.family));
         Self {
+            aside: aside.map(|it| it.handle).collect(),
             state: Mutex::new(State {
                 clock,
                 queues: queues.iter().filter_map(stamps).collect(),
@@ -74,8 +78,13 @@ impl GpuTimer {
         }
     }
 
-    pub fn is_on(&self) -> bool {
+    fn is_on(&self) -> bool {
         self.is_on.load(Relaxed)
+    }
+
+    /// Whether the batches of this queue are to be timed.
+    pub fn counts(&self, queue: vk::Queue) -> bool {
+        self.is_on() && !self.aside.contains(&queue)
     }
 
     pub fn turn_on(&self) {

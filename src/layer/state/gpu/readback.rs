@@ -21,13 +21,19 @@ pub struct Tools {
 }
 
 impl Tools {
+    /// Whether a family only copies or codes video. A GPU has other engines for that, so it
+    /// takes no time from rendering.
+    pub fn is_aside(&self, family: u32) -> bool {
+        let renders = vk::QueueFlags::GRAPHICS | vk::QueueFlags::COMPUTE;
+        let family = self.families.get(family as usize);
+        family.is_some_and(|it| !it.queue_flags.intersects(renders))
+    }
+
     /// The bits of a family's timestamps, if it can write, reset and copy them anywhere.
-    pub fn valid_bits(&self, family: u32) -> Option<u32> {
-        use vk::QueueFlags as Can;
-        let family = self.families.get(family as usize)?;
-        let can = |flags| family.queue_flags.intersects(flags);
-        let is_fit = can(Can::GRAPHICS | Can::COMPUTE)
-            && !can(Can::VIDEO_DECODE_KHR | Can::VIDEO_ENCODE_KHR);
+    pub fn valid_bits(&self, index: u32) -> Option<u32> {
+        let video = vk::QueueFlags::VIDEO_DECODE_KHR | vk::QueueFlags::VIDEO_ENCODE_KHR;
+        let family = self.families.get(index as usize)?;
+        let is_fit = !self.is_aside(index) && !family.queue_flags.intersects(video);
         Some(family.timestamp_valid_bits).filter(|bits| is_fit && (1..=64).contains(bits))
     }
 
