@@ -1,4 +1,8 @@
 //! Making a swapchain's images on the best path that works.
+//!
+//! A program expects what optimal tiling can do. So a linear image or a modifier must have the
+//! same format features, for each usage and view format. The compositor's groups of modifiers
+//! are tried in its order, but for those of another GPU. A GPU that is not named counts as the same.
 
 use super::exported;
 use super::suboptimal::RouteWatch;

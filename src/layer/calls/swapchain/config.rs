@@ -98,6 +98,7 @@ pub unsafe fn configure(
     config.forgiving = true;
     config.min_images = info.min_image_count;
     // A program that lists the modes it will switch between has worked out its own count.
+    // A program that lists its modes is promised the number of images that it asks for.
     config.spares = named_modes.is_none();
     config.mode = mode_of(nearest_mode(info.present_mode, modes)).unwrap_or(PresentMode::Fifo);
     config.transparent = info.composite_alpha == Alpha::PRE_MULTIPLIED;
