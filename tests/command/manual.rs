@@ -1,6 +1,8 @@
 //! The README's commands and code, and the manual's links and flags.
 
 use std::collections::HashMap;
+use std::io::Write;
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::{env, fs};
@@ -65,6 +67,60 @@ fn the_readmes_commands_run() {
         assert!(output.status.success(), "{line}: {output:?}");
     }
     assert!(folder.path().join("cube.html").exists());
+}
+
+#[test]
+fn the_other_pages_commands_run() {
+    const ELSEWHERE: [&str; 8] = [
+        // `tests/harness` runs the gates on the steady clock, and `--gpu` with a stand-in driver.
+        "weston-ci/run",
+        // `tests/profile` runs this gate, `tests/frame_loop` builds on the SDK, and
+        // `tests/selftest` runs the selftest.
+        "base.jsonl",
+        "install --sdk",
+        "waypace selftest",
+        // These need programs that only `weston-ci/clients` and `weston-ci/programs` install.
+        "glxgears",
+        "weston-ci/programs",
+        // No test runs these: a CI machine may not allow `perf`, nor keep 140 frames a second.
+        "perf record",
+        "--min-fps 140",
+    ];
+    let programs = tempfile::tempdir().unwrap();
+    let cube = Ran::well(Command::new("which").arg("vkcube")).out;
+    let script = format!(
+        "#!/bin/sh\nexec {} --wsi wayland --width 64 --height 64 --c 20",
+        cube.trim()
+    );
+    for name in ["game", "godot", "glmark2-wayland", "vkcube"] {
+        let mut file = fs::OpenOptions::new();
+        let file = file
+            .write(true)
+            .create_new(true)
+            .mode(0o755)
+            .open(programs.path().join(name));
+        file.unwrap().write_all(script.as_bytes()).unwrap();
+    }
+    let ours = Path::new(env!("CARGO_BIN_EXE_waypace")).parent().unwrap();
+    let path = [programs.path(), ours].map(Path::display);
+    let path = format!("{}:{}:{}", path[0], path[1], env::var("PATH").unwrap());
+    let mut count = 0;
+    for page in pages().iter().filter(|it| !it.ends_with("README.md")) {
+        let text = fs::read_to_string(page).unwrap();
+        for block in
+            blocks(&text, "sh").filter(|it| !ELSEWHERE.iter().any(|word| it.contains(word)))
+        {
+            let mut shell = Command::new("sh");
+            Ran::well(
+                shell
+                    .args(["-ec", block])
+                    .current_dir(&programs)
+                    .env("PATH", &path),
+            );
+            count += 1;
+        }
+    }
+    assert!(count >= 8, "{count}");
 }
 
 #[test]
