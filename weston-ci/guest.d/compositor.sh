@@ -24,30 +24,46 @@ sway_settings() {
     fi
 }
 
-# compositor_start gl|drm|sway: sets the caller's `compositor` to its pid.
+readonly WLROOTS_ON_DRM=(WLR_BACKENDS=drm WLR_DRM_DEVICES=/dev/dri/card0 WLR_RENDERER=pixman)
+# With no Vulkan driver to find, EGL does not spend seconds trying Zink on each.
+# Root needs no seat manager to open a device.
+readonly PRIVATE=(env -i PATH=/usr/bin HOME=/run/home XDG_RUNTIME_DIR="$XDG_RUNTIME_DIR" VK_DRIVER_FILES=/dev/null LIBSEAT_BACKEND=noop)
+
+# compositor_launch NAME [VARIABLE=VALUE...] COMMAND...: sets the caller's `compositor` to its pid.
+compositor_launch() {
+    # A compositor that was killed has left these behind.
+    rm -f "$XDG_RUNTIME_DIR"/{wayland-*,sway-ipc.*}
+    setsid "${PRIVATE[@]}" "${@:2}" </dev/null >"$XDG_RUNTIME_DIR/compositor.log" 2>&1 &
+    compositor=$!
+    export WAYPACE_CI_COMPOSITOR=$1 WAYPACE_CI_COMPOSITOR_PID=$compositor
+}
+
+compositor_start_own() {
+    # Its time to start is limited, so the clock must not race while it loads.
+    brake
+    compositor_launch own LANG=C.UTF-8 "${WLROOTS_ON_DRM[@]}" "${own_command[@]}"
+    own_wait "$XDG_RUNTIME_DIR" "$compositor" "$timeout" && export WAYLAND_DISPLAY=$SOCKET
+}
+
+# compositor_start gl|drm|sway|own: fails and sets TROUBLE if it does not.
 compositor_start() {
     local name=weston
     # --debug lets a test take screenshots.
     local command=(weston --debug --config=/run/compositor.conf --idle-time=0 --socket=wayland-1)
     case $1 in
+    own) compositor_start_own; return ;;
     gl) command+=(--backend=headless --renderer=gl --width=640 --height=480) ;;
     drm) command+=(--backend=drm --renderer=pixman --continue-without-input) ;;
     sway)
         name=sway
-        command=(WLR_BACKENDS=drm WLR_DRM_DEVICES=/dev/dri/card0 WLR_RENDERER=pixman sway --config /run/compositor.conf)
+        command=("${WLROOTS_ON_DRM[@]}" sway --config /run/compositor.conf)
         ;;
     esac
     "${name}_settings" >/run/compositor.conf
-    # A compositor that was killed has left these behind.
-    rm -f "$XDG_RUNTIME_DIR"/{wayland-*,sway-ipc.*}
-    # With no Vulkan driver to find, EGL does not spend seconds trying Zink on each.
-    # Root needs no seat manager to open a device.
-    setsid env -i PATH=/usr/bin HOME=/run/home XDG_RUNTIME_DIR="$XDG_RUNTIME_DIR" VK_DRIVER_FILES=/dev/null \
-        LIBSEAT_BACKEND=noop "${command[@]}" "${compositor_arguments[@]}" </dev/null >"$XDG_RUNTIME_DIR/compositor.log" 2>&1 &
-    compositor=$!
-    export WAYLAND_DISPLAY=wayland-1 WAYPACE_CI_COMPOSITOR=$name WAYPACE_CI_COMPOSITOR_PID=$compositor
+    compositor_launch "$name" "${command[@]}" "${compositor_arguments[@]}"
+    export WAYLAND_DISPLAY=wayland-1
     until [[ -S $XDG_RUNTIME_DIR/$WAYLAND_DISPLAY && $(wayland-info -i wl_output </dev/null 2>&1) == *wl_output* ]]; do
-        kill -0 "$compositor" 2>/dev/null || return
+        kill -0 "$compositor" 2>/dev/null || { TROUBLE='did not start' && return 1; }
         sleep 0.2
     done
     [[ $name != sway ]] || export SWAYSOCK=$XDG_RUNTIME_DIR/sway-ipc.0.$compositor.sock
@@ -56,5 +72,5 @@ compositor_start() {
 # compositor_blame MESSAGE
 compositor_blame() {
     tail -n 20 "$XDG_RUNTIME_DIR/compositor.log" >&2
-    echo "weston-ci: $WAYPACE_CI_COMPOSITOR $1; the end of its log is above" >&2
+    echo "weston-ci: ${WAYPACE_CI_COMPOSITOR/#own/your compositor} $1; the end of its log is above" >&2
 }

@@ -2,7 +2,7 @@
 # What each compositor needs, and how it starts headless.
 
 # sway cannot be told its socket's name, and takes this one in an empty folder.
-readonly SOCKET=wayland-1
+SOCKET=wayland-1
 
 # compositor_packages NAME: what it needs beyond the base. Fails for an unknown name.
 compositor_packages() {
@@ -23,37 +23,34 @@ millihertz() {
     ((value >= 1000 && value <= 1000000)) && echo "$value"
 }
 
+# Bubblewrap and dbus-run-session stand between us and the compositor, so it gives its pid itself.
+# shellcheck disable=SC2016 # Expanded by that shell.
+readonly TELL_PID=(sh -c 'echo $$ >"$XDG_RUNTIME_DIR/compositor.pid" && exec "$@"' sh)
+
 # compositor_start NAME MILLIHERTZ [ARGUMENT...]
 compositor_start() {
     local name=$1 rate=$2 hertz command
-    # Bubblewrap and dbus-run-session stand between us and the compositor, so it gives its own pid.
-    # shellcheck disable=SC2016 # Expanded by that shell.
-    local own=(sh -c 'echo $$ >"$0" && exec "$@"' "$SESSION/compositor.pid")
     shift 2
     printf -v hertz '%d.%03d' $((rate / 1000)) $((rate % 1000))
     case $name in
     weston)
-        command=("${own[@]}" weston --backend=headless --renderer=pixman --no-config --idle-time=0
+        command=("${TELL_PID[@]}" weston --backend=headless --renderer=pixman --no-config --idle-time=0
             "--socket=$SOCKET" "--refresh-rate=$rate")
         ;;
     mutter)
-        command=(MUTTER_DEBUG_DISABLE_ANIMATIONS=1 dbus-run-session -- "${own[@]}" mutter --headless --wayland --no-x11
+        command=(MUTTER_DEBUG_DISABLE_ANIMATIONS=1 dbus-run-session -- "${TELL_PID[@]}" mutter --headless --wayland --no-x11
             --virtual-monitor "1024x640@$hertz" --wayland-display "$SOCKET")
         ;;
     kwin)
-        command=(dbus-run-session -- "${own[@]}" kwin_wayland --virtual --no-lockscreen --width 1024 --height 640 --socket "$SOCKET")
+        command=(dbus-run-session -- "${TELL_PID[@]}" kwin_wayland --virtual --no-lockscreen --width 1024 --height 640 --socket "$SOCKET")
         ;;
     sway)
         printf '%s\n' 'xwayland disable' 'swaybg_command -' "output * mode --custom 1024x640@${hertz}Hz" >"$SESSION/sway.conf"
-        command=(WLR_BACKENDS=headless WLR_RENDERER=pixman "${own[@]}" sway --config "$SESSION/sway.conf")
+        command=(WLR_BACKENDS=headless WLR_RENDERER=pixman "${TELL_PID[@]}" sway --config "$SESSION/sway.conf")
         ;;
     esac
 
-    mkdir "$SESSION/home"
-    PRIVATE=("${ENTER[@]}" env --default-signal -i PATH="$PATH" LANG=C.UTF-8
-        HOME="$SESSION/home" XDG_RUNTIME_DIR="$SESSION" WAYPACE_CI_SESSION="$SESSION")
-    session_start "${PRIVATE[@]}" "${command[@]}" "$@" </dev/null >"$SESSION/compositor.log" 2>&1
-    COMPOSITOR=$!
+    compositor_launch "${command[@]}" "$@"
     local deadline=$((SECONDS + 120))
     until compositor_ready; do
         if ! compositor_alive || ((SECONDS > deadline)); then
@@ -64,6 +61,36 @@ compositor_start() {
     done
     [[ $name != kwin ]] || ((rate == 60000)) || kwin_set_rate "$rate"
     [[ $name != mutter ]] || mutter_warm_up
+}
+
+# compositor_start_own COMMAND_LINE SECONDS
+compositor_start_own() {
+    # libseat has no back end of that name, so the host's own screen and keyboard cannot be taken.
+    compositor_launch LIBSEAT_BACKEND=none WLR_BACKENDS=headless WLR_RENDERER=pixman "${TELL_PID[@]}" bash -c "$1"
+    own_wait "$SESSION" "$COMPOSITOR" "$2" || compositor_blame_own
+}
+
+compositor_blame_own() {
+    compositor_log
+    say "your compositor $TROUBLE; the end of its log is above"
+    compositor_keep_log
+    exit "$FAILED"
+}
+
+# The session's folder is about to go.
+compositor_keep_log() {
+    local kept
+    [[ -s $SESSION/compositor.log ]] && kept=$(mktemp --tmpdir compositor.XXXXXX.log) || return 0
+    cat "$SESSION/compositor.log" >"$kept" && say "your compositor's log is kept in $kept"
+}
+
+# compositor_launch [NAME=VALUE...] COMMAND...
+compositor_launch() {
+    mkdir "$SESSION/home"
+    PRIVATE=("${ENTER[@]}" env --default-signal -i PATH="$PATH" LANG=C.UTF-8
+        HOME="$SESSION/home" XDG_RUNTIME_DIR="$SESSION" WAYPACE_CI_SESSION="$SESSION")
+    session_start "${PRIVATE[@]}" "$@" </dev/null >"$SESSION/compositor.log" 2>&1
+    COMPOSITOR=$!
 }
 
 compositor_alive() {

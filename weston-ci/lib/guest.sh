@@ -19,7 +19,7 @@ guest_set() {
     echo "$1=(${values[*]@Q})" >>"$SESSION/jobs"
 }
 
-# guest_queue gl|drm|sway|none COMMAND...
+# guest_queue gl|drm|sway|own|none COMMAND...
 guest_queue() {
     echo "under ${*@Q}" >>"$SESSION/jobs"
 }
@@ -32,7 +32,7 @@ guest_boot() {
     machine_prepare "$1"
     {
         # The guest has its own of these.
-        (unset "${DESKTOP_VARIABLES[@]}" XDG_RUNTIME_DIR WAYLAND_DISPLAY "${!WAYPACE_CI_COMPOSITOR@}" WAYPACE_CI_GUEST && export -p)
+        (unset "${DESKTOP_VARIABLES[@]}" XDG_RUNTIME_DIR WAYLAND_DISPLAY "${!WAYPACE_CI_COMPOSITOR@}" WAYPACE_CI_{GUEST,STEADY} && export -p)
         printf 'export VK_DRIVER_FILES=%q WAYPACE_CI_SESSION=%q\ncd %q\n' "$DRIVER" "$SESSION" "$(pwd -P)"
         umask -p
     } >"$SESSION/environment"

@@ -29,11 +29,11 @@ system_use_root() {
 }
 
 # host_will_do COMPOSITOR PACKAGE...
-# Only Weston is taken from the host: its other compositors are someone's desktop, with its settings.
+# Only Weston and the user's own are taken from the host: its other compositors are someone's desktop, with its settings.
 host_will_do() {
-    [[ $1 == weston && -z ${WAYPACE_CI_FORCE_ROOT-} ]] && have weston && have vulkaninfo && have wayland-info || return
+    [[ $1 =~ ^(weston|own)$ && -z ${WAYPACE_CI_FORCE_ROOT-} ]] && have vulkaninfo && have wayland-info || return
+    [[ $1 == own ]] || { have weston && at_least "$(weston --version | grep -oE '[0-9][0-9.]*' | head -n1)" 16; } || return
     shift
-    at_least "$(weston --version | grep -oE '[0-9][0-9.]*' | head -n1)" 16 || return
     local manifest package
     manifest=$(lavapipe_in '') || return
     at_least "$(sed -n 's/.*"api_version": *"\([0-9.]*\)".*/\1/p' "$manifest")" 1.4 || return
