@@ -3,12 +3,13 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use super::action::{Action, Rate};
+use super::action::Action;
 use super::compositor::{
     COMMIT_FENCE, COMMIT_TIMING, FIFO, History, Schedule, Script, Server, TEARING,
 };
 use super::habits::{Habits, Like};
 use super::model::Deadline;
+use super::rate::Rate;
 use super::simulator::Simulator;
 use crate::profile::Recorder;
 use crate::{Error, Result};
@@ -155,6 +156,11 @@ impl Config {
         let script = match habits.stepped {
             true => script.without(COMMIT_FENCE),
             false => script,
+        };
+        // Their xdg-shell has no state for a window that is hidden.
+        let script = match habits.like {
+            Some(Like::Weston | Like::Sway) => script.version("xdg_wm_base", 5),
+            _ => script,
         };
         match habits.like {
             None => script,

@@ -2,8 +2,8 @@
 
 use std::str::FromStr;
 
-use super::action::Rate;
 use super::model::{Deadline, Output, Retrace};
+use super::rate::Rate;
 use crate::{Error, Result};
 
 const MS: u64 = 1_000_000;
@@ -12,13 +12,13 @@ const MS: u64 = 1_000_000;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Like {
-    /// Weston 16.
+    /// Weston 16. It does not tell a window that it is suspended.
     Weston,
     /// Mutter 50, GNOME's compositor. It has no tearing control.
     Mutter,
     /// KWin 6.7, KDE's compositor. It has no commit timing.
     Kwin,
-    /// sway 1.12. It has neither the FIFO barrier nor commit timing.
+    /// sway 1.12. It has no FIFO barrier, commit timing or suspended windows.
     Sway,
 }
 

@@ -47,13 +47,14 @@ mod config;
 #[cfg(feature = "sim")]
 mod habits;
 #[cfg(feature = "sim")]
+mod keys;
+#[cfg(feature = "sim")]
+mod rate;
+#[cfg(feature = "sim")]
 mod simulator;
 
 #[cfg(feature = "sim")]
 pub use self::{
-    action::{Action, Rate},
-    compositor::Frame,
-    config::Config,
-    habits::Like,
+    action::Action, compositor::Frame, config::Config, habits::Like, rate::Rate,
     simulator::Simulator,
 };

@@ -42,7 +42,7 @@ impl Simulator {
         self.server.with(|state| state.step())
     }
 
-    /// Has this happen now.
+    /// Has this happen now. A drag or a scroll begins, and goes on in real time.
     ///
     /// # Errors
     /// [`Error::Invalid`] if a value is out of range, or the output is not there.
@@ -62,9 +62,15 @@ impl Simulator {
         self.server.with(|state| state.committed())
     }
 
-    /// When each key press or click was sent to a window. The last 65,536 are kept.
+    /// When each press, motion or step of a scroll was sent to a window. The last 65,536 are kept.
     pub fn inputs(&self) -> Vec<u64> {
         self.server.with(|state| state.inputs())
+    }
+
+    /// The actions of input since the last call that reached no window, because none was at
+    /// their place, could be seen or listened.
+    pub fn take_misses(&self) -> Vec<Action> {
+        self.server.with(|state| state.take_misses())
     }
 
     /// The protocol errors that have ended clients' connections since the last call.

@@ -4,11 +4,14 @@ use std::fmt::Debug;
 
 use wayland_client::{Connection, Dispatch, EventQueue, Proxy, QueueHandle};
 use wayland_protocols::wp::fifo::v1::client::wp_fifo_v1::WpFifoV1;
+use wayland_protocols::xdg::shell::client::xdg_surface::XdgSurface;
+use wayland_protocols::xdg::shell::client::xdg_toplevel::XdgToplevel;
+use wayland_protocols::xdg::shell::client::xdg_wm_base::XdgWmBase;
 use waypace::sim::{Frame, Simulator};
 
 use crate::protocols::fifo;
 use crate::support::wait::wait_for;
-use crate::support::window::{Window, connect_over};
+use crate::support::window::{Ignored, Role, Window, connect_over};
 
 /// Each event, as `Debug` prints it.
 #[derive(Default)]
@@ -28,9 +31,49 @@ pub struct Client {
     fifo: Option<WpFifoV1>,
 }
 
+pub struct Shell {
+    pub base: XdgWmBase,
+    pub surface: XdgSurface,
+    pub toplevel: XdgToplevel,
+}
+
+/// The number in the first field of this name.
+pub fn number(events: &str, field: &str) -> f64 {
+    let (_, rest) = events.split_once(&format!(" {field}: ")).expect(events);
+    rest.split([',', ' ']).next().unwrap().parse().unwrap()
+}
+
 impl Client {
     pub fn on(display: &Simulator) -> Self {
-        let window = Window::on(connect_over(display.connect().unwrap()));
+        Self::with_role(display, Role::Toplevel)
+    }
+
+    /// A toplevel of the newest version whose events are noted, and those of its first configure.
+    pub fn with_shell(display: &Simulator) -> (Self, Shell, String) {
+        let mut client = Self::with_role(display, Role::None);
+        let (window, noted) = (&client.window, &client.noted);
+        let base = (window
+            .globals
+            .bind::<XdgWmBase, _, _>(&window.queue.handle(), 6..=6, Ignored))
+        .unwrap();
+        let surface = base.get_xdg_surface(&window.surface, noted, ());
+        let toplevel = surface.get_toplevel(noted, ());
+        window.surface.commit();
+        let greeting = client.events();
+        surface.ack_configure(number(&greeting, "serial") as u32);
+        (
+            client,
+            Shell {
+                base,
+                surface,
+                toplevel,
+            },
+            greeting,
+        )
+    }
+
+    fn with_role(display: &Simulator, role: Role) -> Self {
+        let window = Window::with_role(connect_over(display.connect().unwrap()), role);
         let queue = window.connection.new_event_queue();
         Self {
             noted: queue.handle(),

@@ -45,6 +45,19 @@ fn a_bad_flag_is_named_with_status_125_and_nothing_runs_or_is_overwritten() {
         ("--at 1:refresh=fast", "\"fast\""),
         ("--at 1:resize=0x9", "resize=0x9"),
         ("--at 1:scale=0", "scale=0"),
+        ("--at 1:key=Enter", "key=Enter: there is no such key"),
+        ("--at 1:click=5", "give click or click=X,Y"),
+        ("--at 1:point=-1,4", "give point=X,Y"),
+        ("--at 1:point=1,99999", "coordinates from 0 to 16384"),
+        ("--at 1:drag=1,1:99999,1:9", "coordinates from 0 to 16384"),
+        ("--at 1:drag=1,1:2,2", "give drag=X,Y:X,Y:MS"),
+        ("--at 1:drag=1,1:2,2:0", "drag=1,1:2,2:0: give a time"),
+        ("--at 1:scroll=100", "give scroll=PIXELS:MS"),
+        ("--at 1:scroll=100:NaN", "give scroll=PIXELS:MS"),
+        (
+            "--at 1:scroll=0:100",
+            "scroll=0:100: give 1 to 1000000 pixels",
+        ),
         ("--at 1:move=0", "move=0: the outputs count from 1 to 1"),
         ("--at 1:move=2", "move=2: the outputs count from 1 to 1"),
         (
@@ -105,6 +118,14 @@ fn nothing_is_left_after_an_exit_or_a_signal() {
             assert!(!Path::new(path).exists(), "{path} is left after {signal:?}");
         }
     }
+}
+
+#[test]
+fn input_that_reaches_no_window_is_named() {
+    let flags =
+        "--at 0.1:click=70,10 --at 0.2:close -- vkcube --wsi wayland --width 64 --height 64";
+    let ran = Ran::well(&mut sim(flags));
+    assert!(ran.err.contains("click=70,10 reached no window"), "{ran}");
 }
 
 #[test]

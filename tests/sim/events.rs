@@ -137,7 +137,11 @@ fn input_comes_with_its_time_and_is_released() {
         "{greeting}"
     );
 
-    for (action, what) in [(Action::Key, "key: 30"), (Action::Click, "button: 272")] {
+    for (action, what) in [
+        (Action::Key, "key: 30"),
+        (Action::Press("pagedown"), "key: 109"),
+        (Action::Click, "button: 272"),
+    ] {
         display.act(action).unwrap();
         let (time, mut events) = (display.inputs().pop().unwrap(), String::new());
         wait_until("the release", || {
@@ -155,6 +159,29 @@ fn input_comes_with_its_time_and_is_released() {
             assert!(events.contains(&part), "{part}: {events}");
         }
     }
+}
+
+#[test]
+fn every_action_parses_from_what_it_prints() {
+    let time = Duration::from_micros(2500);
+    for (text, action) in [
+        ("key", Action::Key),
+        ("key=f11", Action::Press("f11")),
+        ("click", Action::Click),
+        ("click=1,2", Action::ClickAt(1, 2)),
+        ("point=0,7", Action::Point(0, 7)),
+        ("drag=1,2:3,4:2.5", Action::Drag((1, 2), (3, 4), time)),
+        ("scroll=-40:2.5", Action::Scroll(-40, time)),
+    ] {
+        assert_eq!(text.parse::<Action>().unwrap(), action);
+        assert_eq!(action.to_string(), text);
+    }
+    let refusal = mapped().0.act(Action::Press("any")).unwrap_err();
+    assert!(
+        refusal
+            .to_string()
+            .starts_with("key=any: there is no such key")
+    );
 }
 
 #[test]
@@ -176,4 +203,5 @@ fn keys_go_to_the_newest_window_that_can_be_seen() {
     assert_eq!(press(&mut new), [1, 1]);
     display.act(Action::Hide).unwrap();
     assert_eq!((press(&mut new), display.inputs().len()), ([1, 1], 2));
+    assert_eq!(display.take_misses(), [Action::Key]);
 }

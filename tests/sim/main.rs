@@ -7,6 +7,8 @@ mod events;
 mod fences;
 mod input;
 mod limits;
+mod pointer;
 mod protocols;
+mod shell;
 
 use test_kit as support;

@@ -5,21 +5,18 @@
 use std::ffi::{CStr, c_char, c_int, c_void};
 use std::ptr::{null, null_mut};
 
-use ash::{khr, vk};
+use ash::vk;
 use winit::application::ApplicationHandler;
 use winit::event::WindowEvent;
 use winit::event_loop::{ActiveEventLoop, ControlFlow, EventLoop};
 use winit::platform::wayland::EventLoopBuilderExtWayland;
-use winit::raw_window_handle::{
-    HasDisplayHandle, HasWindowHandle, RawDisplayHandle, RawWindowHandle,
-};
 use winit::window::{Window, WindowId};
 
 use crate::support::process::symbol;
 use crate::support::vulkan::{Chain, FrameSpec, Gpu, Setup, Surface};
 use crate::toolkit::{FRAMES, NO_LAYER};
 
-type Pointer = *mut c_void;
+pub type Pointer = *mut c_void;
 
 /// Calls a function of a library, with the type of each argument and of the result.
 macro_rules! call {
@@ -28,6 +25,8 @@ macro_rules! call {
         symbol::<unsafe extern "C" fn($($type),*) $(-> $result)?>($library, name.unwrap())($($value),*)
     }};
 }
+
+pub(crate) use call;
 
 /// SDL's own Vulkan renderer, with vsync.
 fn sdl3_loop(hides: bool) {

@@ -6,6 +6,7 @@
 
 mod hosts;
 mod run;
+mod scrolling;
 mod simulated;
 mod toolkit;
 

@@ -10,7 +10,7 @@ use crate::support::program::waypace;
 pub const FRAMES: usize = 45;
 /// It is set for a program that runs on the driver's WSI alone.
 pub const NO_LAYER: &str = "TOOLKIT_WITHOUT_LAYER";
-const DATA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/toolkits/data");
+pub const DATA: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/toolkits/data");
 
 #[derive(Clone)]
 pub struct Toolkit {

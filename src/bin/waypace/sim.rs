@@ -29,12 +29,18 @@ const TIME_TO_LEAVE: Duration = Duration::from_secs(2);
 #[command(after_help = "\
 Actions:
   move=OUTPUT  refresh=HZ  unplug=OUTPUT  stall=MS  hide  show
-  resize=WxH  scale=FACTOR  key  click  close
+  resize=WxH  scale=FACTOR  close
+  key  key=NAME  click  click=X,Y  point=X,Y  drag=X,Y:X,Y:MS  scroll=PIXELS:MS
+
+X and Y are logical pixels from the window's top left corner. Positive PIXELS scroll down.
+A key's NAME is a to z, 0 to 9, f1 to f12, space, enter, escape, tab, backspace, delete,
+up, down, left, right, home, end, pageup or pagedown.
 
 Examples:
   waypace sim --refresh 48-144 -o vrr.jsonl -- ./game
   waypace sim --refresh 60 --refresh 144 --at 2:move=2 --at 4:stall=120 -- ./game
   waypace sim --like sway --at 5:close -- waypace run --low-latency -- ./game
+  waypace sim --at 1:point=100,80 --at 1:scroll=2000:2500 -o scroll.jsonl -- ./app
   waypace sim --input 97 -o keys.jsonl -- ./game && waypace report keys.jsonl")]
 pub struct Args {
     /// Add an output with a fixed rate such as 144, or a variable one such as 48-144.
@@ -128,6 +134,11 @@ fn start(args: &Args) -> Result<ExitCode, Failure> {
 
     for error in simulator.take_errors() {
         say(&format!("the simulator ended a connection: {error}"));
+    }
+    for action in simulator.take_misses() {
+        say(&format!(
+            "{action} reached no window: none was there, could be seen or took such input"
+        ));
     }
     drop(simulator);
     if (args.output.as_deref()).is_some_and(|capture| !report::summarize(capture)) {

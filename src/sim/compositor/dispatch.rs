@@ -31,6 +31,8 @@ fn is_among_the_last(file: &impl AsRawFd) -> bool {
 pub struct Clients {
     /// The backend's own list leaves out a client that was killed and is not yet closed.
     all: Vec<ClientId>,
+    /// Those whose sockets were full at the last flush.
+    full: Vec<ClientId>,
     errors: Arc<Errors>,
     /// The compositor has hung up, and admits nobody.
     pub dead: bool,
@@ -99,6 +101,20 @@ impl State {
                 self.clients.all.retain(|other| *other != client);
             }
         }
+    }
+
+    pub(super) fn flush(&mut self, backend: &mut Backend<Self>) {
+        if !self.is_stalled() {
+            let all = self.clients.all.iter().cloned();
+            let full = all.filter(|client| backend.flush(Some(client.clone())).is_err());
+            self.clients.full = full.collect();
+        }
+    }
+
+    /// Whether this object's client has left so much unread that a little more would end it.
+    pub(super) fn is_backed_up(&self, object: &ObjectId) -> bool {
+        let client = self.handle.get_client(object.clone());
+        client.is_ok_and(|client| self.clients.full.contains(&client))
     }
 
     /// Hangs up on every client.

@@ -8,7 +8,7 @@ use std::time::Duration;
 use wayland_server::backend::ObjectId;
 use wayland_server::backend::protocol::Argument::Uint;
 
-use super::protocols::output;
+use super::protocols::{output, pointer, seat};
 use super::{Answer, Presented, State};
 use crate::sim::model::{Event, Kind, Output, Shown};
 
@@ -88,6 +88,17 @@ impl State {
         }
         self.repaint(retrace);
         self.monotonic(retrace)
+    }
+
+    /// Tells the model, the seat and the windows what can be seen.
+    pub(super) fn update_scene(&mut self, time: u64) {
+        for (id, surface) in &self.surfaces {
+            let visible = self.visible(id);
+            self.display.set_visible(time, surface.number, visible);
+        }
+        seat::refocus(self);
+        pointer::refocus(self);
+        self.tell_suspension();
     }
 
     /// Covers every window, or shows them all, minimised ones too.

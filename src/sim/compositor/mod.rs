@@ -6,8 +6,10 @@
 mod dispatch;
 mod display;
 mod faults;
+mod gestures;
 mod history;
 mod log;
+mod places;
 mod protocols;
 mod rendering;
 mod schedule;
@@ -54,6 +56,7 @@ pub struct State {
     /// Whether each output is still there.
     plugged: Vec<bool>,
     schedule: Schedule,
+    gestures: gestures::Gestures,
     history: Option<History>,
     pub outbox: faults::Outbox,
     dice: faults::Dice,
@@ -84,6 +87,7 @@ impl State {
             objects: protocols::Objects::default(),
             plugged: vec![true; script.outputs.len()],
             schedule,
+            gestures: gestures::Gestures::default(),
             history,
             outbox: faults::Outbox::default(),
             dice: faults::Dice::new(script.faults.seed),
@@ -127,7 +131,7 @@ impl State {
         let rendering = self.waits_for_a_point().then_some(self.now + 1_000_000);
         let due = [
             self.display.next_event(),
-            self.schedule.due(),
+            self.next_scheduled(),
             self.outbox.due(),
             self.history.as_ref().and_then(History::ping_due),
             rendering,

@@ -3,13 +3,16 @@
 use std::collections::VecDeque;
 
 use super::State;
-use super::protocols::scale;
-use super::protocols::seat::{self, Button};
+use super::protocols::{scale, seat};
 use crate::Result;
+use crate::profile::InputKind;
 use crate::sim::action::Action;
+use crate::sim::keys;
 
 /// How long a key or a button stays down, so that a program which polls once a frame sees it.
 const HELD_DOWN: u64 = 40_000_000;
+/// The key of a plain press. Few programs pause or quit on it.
+const PLAIN_KEY: &str = "a";
 
 #[derive(Default)]
 pub struct Schedule {
@@ -19,8 +22,8 @@ pub struct Schedule {
     key_interval: Option<u64>,
     /// The time after the first frame of the next key at that interval.
     next_key: Option<u64>,
-    /// What is held down, and until when.
-    releases: VecDeque<(u64, Button)>,
+    /// Until when each key is held down, with its code.
+    releases: VecDeque<(u64, u32)>,
     /// When all clients are next pinged.
     ping: Option<u64>,
 }
@@ -56,22 +59,27 @@ impl Schedule {
         self.releases.front().map(|(time, _)| *time)
     }
 
-    pub(super) fn due(&self) -> Option<u64> {
-        let due = [
-            self.action_due(),
-            self.key_due(),
-            self.release_due(),
-            self.ping,
-        ];
-        due.into_iter().flatten().min()
+    pub(super) fn held_down(&self) -> u64 {
+        HELD_DOWN.min(self.key_interval.unwrap_or(u64::MAX) / 2)
     }
 }
 
 impl State {
+    pub(super) fn next_scheduled(&self) -> Option<u64> {
+        let due = [
+            self.schedule.action_due(),
+            self.schedule.key_due(),
+            self.schedule.release_due(),
+            self.schedule.ping,
+            self.gestures.due(),
+        ];
+        due.into_iter().flatten().min()
+    }
+
     /// Each action meets the display at its stated time, however late this thread runs.
     /// Those that fall in a stall wait for its end.
     pub(super) fn run_schedule(&mut self) {
-        while let Some(due) = self.schedule.due().filter(|&due| due <= self.now)
+        while let Some(due) = self.next_scheduled().filter(|&due| due <= self.now)
             && !self.is_stalled()
         {
             let time = due.max(self.display.stalled_until());
@@ -80,8 +88,10 @@ impl State {
             if schedule.ping.take_if(|ping| *ping == due).is_some() {
                 self.ping();
             } else if schedule.release_due() == Some(due) {
-                let button = schedule.releases[0].1;
-                self.release_button(button);
+                let code = schedule.releases[0].1;
+                self.release_key(code);
+            } else if self.gestures.due() == Some(due) {
+                self.continue_gesture(due);
             } else if schedule.action_due() == Some(due) {
                 if let Some((_, action)) = schedule.actions.pop_front() {
                     // Only a call of `act` can have unplugged its output since it was checked.
@@ -92,7 +102,7 @@ impl State {
                 let (elapsed, interval) = (self.now - due, schedule.key_interval.unwrap_or(1));
                 let step = (elapsed / interval + 1) * interval;
                 schedule.next_key = schedule.next_key.and_then(|next| next.checked_add(step));
-                self.press_button(Button::Key);
+                self.press_key(PLAIN_KEY);
             }
         }
     }
@@ -116,27 +126,44 @@ impl State {
             Action::Show => self.set_covered(time, false),
             Action::Resize(width, height) => self.resize_all(width as i32, height as i32),
             Action::Scale(factor) => scale::change(self, factor),
-            Action::Key => self.press_button(Button::Key),
-            Action::Click => self.press_button(Button::Left),
+            Action::Key => self.press_key_for(action, PLAIN_KEY),
+            Action::Press(name) => self.press_key_for(action, name),
+            Action::Click
+            | Action::ClickAt(..)
+            | Action::Point(..)
+            | Action::Drag(..)
+            | Action::Scroll(..) => self.use_pointer(time, action),
             Action::Close => self.close_all(),
         }
         Ok(())
     }
 
-    fn press_button(&mut self, button: Button) {
-        self.release_button(button);
-        if let Some(window) = seat::press(self, button) {
-            let held = HELD_DOWN.min(self.schedule.key_interval.unwrap_or(u64::MAX) / 2);
-            (self.schedule.releases).push_back((self.now + held, button));
-            self.record_input(&window, button);
+    fn press_key_for(&mut self, action: Action, name: &str) {
+        if !self.press_key(name) {
+            self.record_miss(action);
         }
     }
 
-    fn release_button(&mut self, button: Button) {
+    /// Tells whether the key reached a window.
+    fn press_key(&mut self, name: &str) -> bool {
+        let Ok((_, code)) = keys::find(name) else {
+            return false;
+        };
+        self.release_key(code);
+        let is_heard = seat::send_key(self, code, true);
+        if is_heard {
+            let until = self.now + self.schedule.held_down();
+            self.schedule.releases.push_back((until, code));
+            self.record_input(InputKind::Key);
+        }
+        is_heard
+    }
+
+    fn release_key(&mut self, code: u32) {
         let releases = &mut self.schedule.releases;
-        if let Some(place) = releases.iter().position(|(_, held)| *held == button) {
+        if let Some(place) = releases.iter().position(|(_, held)| *held == code) {
             releases.remove(place);
-            seat::release(self, button);
+            seat::send_key(self, code, false);
         }
     }
 }

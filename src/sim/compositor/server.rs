@@ -101,7 +101,7 @@ impl Server {
         let (backend, state) = &mut *guard;
         let result = work(state);
         state.written = state.read_clock();
-        flush(backend, state);
+        state.flush(backend);
         drop(guard);
         drop(self.shared.pass());
         self.shared.wake();
@@ -120,12 +120,6 @@ impl Server {
 impl Drop for Server {
     fn drop(&mut self) {
         self.finish();
-    }
-}
-
-fn flush(backend: &mut Backend<State>, state: &State) {
-    if !state.is_stalled() {
-        let _ = backend.flush(None);
     }
 }
 
@@ -188,7 +182,7 @@ impl Shared {
             state.read_clients(backend);
         }
         state.advance();
-        flush(backend, state);
+        state.flush(backend);
         guard
     }
 }

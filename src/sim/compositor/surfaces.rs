@@ -6,7 +6,6 @@ use std::sync::Arc;
 
 use wayland_server::backend::ObjectId;
 
-use super::protocols::seat;
 use super::protocols::shm::Buffer;
 use super::protocols::subsurface::Placement;
 use super::protocols::xdg::Shell;
@@ -62,6 +61,8 @@ pub struct Surface {
     pub extensions: Vec<ObjectId>,
     pub shell: Option<Shell>,
     pub placement: Option<Placement>,
+    /// Itself and its subsurfaces, from the bottom up. Some may have left it since.
+    pub stack: Vec<ObjectId>,
     pub entered: bool,
 }
 
@@ -106,6 +107,7 @@ impl State {
         self.objects.surfaces_by_number.insert(number, id.clone());
         let surface = Surface {
             number,
+            stack: vec![id.clone()],
             ..Surface::default()
         };
         self.surfaces.insert(id, surface);
@@ -123,15 +125,6 @@ impl State {
         let shown = (self.lineage(id)).take_while(|it| it.current.is_some() && joined(it));
         let shell = shown.last().and_then(|window| window.shell.as_ref());
         shell.is_some_and(Shell::shows) && !self.objects.covered
-    }
-
-    /// Tells the model and the seat what can be seen.
-    pub(super) fn update_scene(&mut self, time: u64) {
-        for (id, surface) in &self.surfaces {
-            let visible = self.visible(id);
-            self.display.set_visible(time, surface.number, visible);
-        }
-        seat::refocus(self);
     }
 
     /// What is in the current buffer of the surface with this id on the wire.

@@ -62,7 +62,10 @@ impl State {
             surface: self.surfaces[id].number,
             ready,
             set_barrier: record.set_barrier,
-            wait_barrier: record.wait_barrier && flaw != Some(Flaw::IgnoresBarriers),
+            // The protocol exempts a synchronised subsurface, which must keep up with its parent.
+            wait_barrier: record.wait_barrier
+                && flaw != Some(Flaw::IgnoresBarriers)
+                && !self.is_synchronised(id),
             timestamp: (record.timestamp).filter(|_| flaw != Some(Flaw::IgnoresTimestamps)),
             may_tear: record.lasting.async_hint,
             keeps_content: update.attached.is_none() && !self.script.empty_commits_discard,

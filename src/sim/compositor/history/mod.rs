@@ -12,6 +12,7 @@ use wayland_server::backend::ObjectId;
 use super::State;
 use crate::profile::Sink;
 use crate::profile::{Input, Quiet, Recorder, WindowInfo};
+use crate::sim::action::Action;
 use crate::sys::read_clock;
 use crate::timing::{FrameRecord, Outcome, StreamInfo};
 
@@ -44,6 +45,8 @@ pub struct History {
     frames: VecDeque<Frame>,
     committed: u64,
     inputs: VecDeque<u64>,
+    /// Actions of input that reached no window.
+    misses: VecDeque<Action>,
     /// What was last added to the compositor's clock to get `CLOCK_MONOTONIC`.
     offset: i64,
 }
@@ -90,6 +93,7 @@ impl History {
             frames: VecDeque::new(),
             committed: 0,
             inputs: VecDeque::new(),
+            misses: VecDeque::new(),
             offset: 0,
         }
     }
@@ -176,6 +180,14 @@ impl State {
 
     pub fn committed(&self) -> u64 {
         self.history.as_ref().map_or(0, |history| history.committed)
+    }
+
+    pub(super) fn record_miss(&mut self, action: Action) {
+        (self.history.iter_mut()).for_each(|history| remember(&mut history.misses, action));
+    }
+
+    pub fn take_misses(&mut self) -> Vec<Action> {
+        Vec::from_iter(self.history.iter_mut().flat_map(|it| it.misses.drain(..)))
     }
 
     pub fn inputs(&self) -> Vec<u64> {

@@ -5,7 +5,6 @@
 
 use wayland_server::backend::ObjectId;
 
-use super::super::protocols::seat::Button;
 use super::{History, State, remember};
 use crate::profile::{Input, InputKind};
 
@@ -21,7 +20,9 @@ impl History {
 }
 
 impl State {
-    pub(in crate::sim) fn record_input(&mut self, id: &ObjectId, button: Button) -> Option<()> {
+    /// An input has been sent to the window with the focus, or to a part of it.
+    pub(in crate::sim) fn record_input(&mut self, kind: InputKind) -> Option<()> {
+        let id = &self.objects.seat.focus.clone()?;
         let time = self.monotonic(self.now);
         let history = self.history.as_mut()?;
         remember(&mut history.inputs, time);
@@ -29,10 +30,6 @@ impl State {
         let serial = self.ping_window(id)?;
         let history = self.history.as_mut()?;
         let window = history.windows.get_mut(id)?;
-        let kind = match button {
-            Button::Key => InputKind::Key,
-            Button::Left => InputKind::Button,
-        };
         let input = Input::new(window.info.window, time, kind);
         window.unhandled.push_back((serial, input));
         if window.unhandled.len() > MOST_UNHANDLED {

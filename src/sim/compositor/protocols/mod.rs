@@ -14,6 +14,7 @@ mod decoration;
 pub mod dmabuf;
 mod fifo;
 pub mod output;
+pub mod pointer;
 mod positioner;
 mod presentation;
 pub mod scale;
@@ -24,6 +25,7 @@ mod surface;
 #[cfg(feature = "scripted")]
 mod syncobj;
 mod tearing;
+mod toplevels;
 mod viewporter;
 pub mod xdg;
 
@@ -122,7 +124,10 @@ pub struct Objects {
     /// Each bound `xdg_wm_base`.
     shells: Vec<ObjectId>,
     positioners: HashMap<ObjectId, positioner::Positioner>,
+    /// Each decoration's `xdg_toplevel`.
+    decorations: HashMap<ObjectId, ObjectId>,
     pub seat: seat::Seat,
+    pub pointer: pointer::Pointer,
     pub scale: scale::Scale,
     /// Each surface, by its name in the display model.
     pub surfaces_by_number: HashMap<u64, ObjectId>,

@@ -1,4 +1,4 @@
-//! `wl_seat`, with a keyboard and a pointer. The newest visible toplevel has the focus.
+//! `wl_seat`, its devices and the keyboard's events. The newest visible toplevel has the focus.
 
 use std::fs::File;
 use std::io::Write;
@@ -8,39 +8,15 @@ use rustix::fs::{MemfdFlags, memfd_create};
 use wayland_protocols::wp::input_timestamps::zv1::server::zwp_input_timestamps_manager_v1::ZwpInputTimestampsManagerV1;
 use wayland_server::Resource;
 use wayland_server::backend::ObjectId;
-use wayland_server::backend::protocol::Argument::{Array, Fd, Fixed, Int, Object, Uint};
+use wayland_server::backend::protocol::Argument::{Array, Fd, Int, Object, Uint};
 use wayland_server::protocol::wl_data_device_manager::WlDataDeviceManager;
 use wayland_server::protocol::wl_seat::WlSeat;
 
-use super::super::wire::{EventArg, text};
+use super::super::wire::text;
 use super::{Protocol, Request, State, Verdict};
+use crate::sim::keys::KEYS;
 
-/// It has one key, and includes nothing, so a client needs no files to compile it.
-const KEYMAP: &str = "xkb_keymap {
-    xkb_keycodes { minimum = 8; maximum = 255; <AC01> = 38; };
-    xkb_types { type \"ONE_LEVEL\" { modifiers = none; level_name[Level1] = \"Any\"; }; };
-    xkb_compatibility { };
-    xkb_symbols { key <AC01> { [ a ] }; };
-};\n\0";
-/// The kernel's `KEY_A` and `BTN_LEFT`. Few programs pause or quit on either.
-const KEY_A: u32 = 30;
-const BTN_LEFT: u32 = 0x110;
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Button {
-    Key,
-    Left,
-}
-
-impl Button {
-    /// The interface of its device.
-    fn device(self) -> &'static str {
-        match self {
-            Self::Key => "wl_keyboard",
-            Self::Left => "wl_pointer",
-        }
-    }
-}
+const KEYBOARD: &str = "wl_keyboard";
 
 #[derive(Default)]
 pub struct Seat {
@@ -48,7 +24,7 @@ pub struct Seat {
     devices: Vec<(ObjectId, Option<ObjectId>)>,
     /// Each `zwp_input_timestamps_v1`, and its device.
     timestamps: Vec<(ObjectId, ObjectId)>,
-    focus: Option<ObjectId>,
+    pub focus: Option<ObjectId>,
 }
 
 pub const PROTOCOL: Protocol = Protocol {
@@ -92,18 +68,37 @@ fn request(state: &mut State, request: &Request) -> Verdict {
                 send_keymap(state, &device);
             }
             state.objects.seat.devices.push((device, None));
-            cross(state, Button::Key);
+            state.update_scene(state.now);
         }
         _ => {}
     }
     Ok(())
 }
 
+/// It includes nothing, so a client needs no files to compile it.
+fn keymap() -> String {
+    let (mut codes, mut symbols) = (String::new(), String::new());
+    for (_, code, symbol) in KEYS {
+        // XKB's codes are the kernel's plus 8.
+        codes += &format!("<K{code}> = {}; ", code + 8);
+        symbols += &format!("key <K{code}> {{ [ {symbol} ] }}; ");
+    }
+    format!(
+        "xkb_keymap {{
+    xkb_keycodes {{ minimum = 8; maximum = 255; {codes}}};
+    xkb_types {{ type \"ONE_LEVEL\" {{ modifiers = none; level_name[Level1] = \"Any\"; }}; }};
+    xkb_compatibility {{ }};
+    xkb_symbols {{ {symbols}}};
+}};\n\0"
+    )
+}
+
 fn send_keymap(state: &State, keyboard: &ObjectId) {
+    let keymap = keymap();
     if let Ok(mut file) = memfd_create("keymap", MemfdFlags::CLOEXEC).map(File::from)
-        && file.write_all(KEYMAP.as_bytes()).is_ok()
+        && file.write_all(keymap.as_bytes()).is_ok()
     {
-        let args = [Uint(1), Fd(file.as_raw_fd()), Uint(KEYMAP.len() as u32)];
+        let args = [Uint(1), Fd(file.as_raw_fd()), Uint(keymap.len() as u32)];
         state.send(keyboard, "keymap", args);
     }
     // With no repeat, one press is one event.
@@ -115,81 +110,69 @@ pub fn refocus(state: &mut State) {
     let windows = (state.surfaces.iter())
         .filter(|(id, it)| it.extension("xdg_toplevel").is_some() && state.visible(id));
     let newest = windows.max_by_key(|(_, surface)| surface.number);
-    state.objects.seat.focus = newest.map(|(id, _)| id.clone());
-    cross(state, Button::Key);
-}
-
-/// Has each device of this kind leave a window that lost the focus, and enter the one with it.
-fn cross(state: &mut State, button: Button) {
-    let mut devices = std::mem::take(&mut state.objects.seat.devices);
-    let focus = state.objects.seat.focus.clone();
-    for (device, entered) in &mut devices {
-        let focus = focus.clone().filter(|focus| focus.same_client_as(device));
-        if device.interface().name != button.device() || *entered == focus {
-            continue;
-        }
-        let before = std::mem::replace(entered, focus);
-        if let Some(before) = before.filter(|before| state.surfaces.contains_key(before)) {
-            let serial = state.next_serial();
-            state.send(device, "leave", [Uint(serial), Object(before)]);
-        }
+    let focus = newest.map(|(id, _)| id.clone());
+    for (keyboard, entered) in state.cross(KEYBOARD, focus.as_ref()) {
         if let Some(window) = entered {
-            enter(state, device, window, button);
-        }
-        if button == Button::Left {
-            state.send(device, "frame", []);
+            let serial = state.next_serial();
+            let args = [Uint(serial), Object(window), Array(Box::default())];
+            state.send(&keyboard, "enter", args);
+            state.send(&keyboard, "modifiers", [serial, 0, 0, 0, 0].map(Uint));
         }
     }
-    state.objects.seat.devices = devices;
+    state.objects.seat.focus = focus;
 }
 
-fn enter(state: &mut State, device: &ObjectId, window: &ObjectId, button: Button) {
-    let serial = state.next_serial();
-    let mut args: Vec<EventArg> = vec![Uint(serial), Object(window.clone())];
-    if button == Button::Key {
-        args.push(Array(Box::default()));
-        state.send(device, "enter", args);
-        state.send(device, "modifiers", [serial, 0, 0, 0, 0].map(Uint));
-    } else {
-        let surface = &state.surfaces[window];
-        let lasting = &surface.pending.record.lasting;
-        let (scale, (across, down)) = (lasting.scale.unwrap_or(1), surface.size.unwrap_or((0, 0)));
-        let (width, height) = (lasting.destination).unwrap_or((across / scale, down / scale));
-        args.extend([width, height].map(|side| Fixed(side.saturating_mul(128))));
-        state.send(device, "enter", args);
+/// Presses or releases the key with this code. Tells whether a window listens.
+pub fn send_key(state: &mut State, code: u32, is_down: bool) -> bool {
+    let (serial, now) = (state.next_serial(), state.now);
+    for keyboard in state.listeners(KEYBOARD) {
+        state.send_timestamp(keyboard, now);
+        let args = [serial, (now / 1_000_000) as u32, code, is_down.into()];
+        state.send(keyboard, "key", args.map(Uint));
     }
+    state.listeners(KEYBOARD).next().is_some()
 }
 
-/// Presses a key or a button. Gives the window that it reached, if one listens.
-pub fn press(state: &mut State, button: Button) -> Option<ObjectId> {
-    cross(state, button);
-    send_state(state, button, true)
-}
-
-pub fn release(state: &mut State, button: Button) {
-    send_state(state, button, false);
-}
-
-fn send_state(state: &mut State, button: Button, pressed: bool) -> Option<ObjectId> {
-    let (serial, now, mut reached) = (state.next_serial(), state.now, None);
-    let seat = &state.objects.seat;
-    for (device, entered) in &seat.devices {
-        if device.interface().name != button.device() || entered.is_none() {
-            continue;
+impl State {
+    /// Has each device of this interface leave any surface other than `focus`.
+    /// Gives those whose surface has changed, each with the one that it is to enter.
+    pub(super) fn cross(
+        &mut self,
+        interface: &str,
+        focus: Option<&ObjectId>,
+    ) -> Vec<(ObjectId, Option<ObjectId>)> {
+        let mut devices = std::mem::take(&mut self.objects.seat.devices);
+        let mut changed = Vec::new();
+        for (device, entered) in &mut devices {
+            let focus = focus.filter(|focus| focus.same_client_as(device)).cloned();
+            if device.interface().name != interface || *entered == focus {
+                continue;
+            }
+            let before = std::mem::replace(entered, focus.clone());
+            if let Some(before) = before.filter(|before| self.surfaces.contains_key(before)) {
+                let serial = self.next_serial();
+                self.send(device, "leave", [Uint(serial), Object(before)]);
+            }
+            changed.push((device.clone(), focus));
         }
-        reached.clone_from(entered);
-        for (timestamps, _) in seat.timestamps.iter().filter(|(_, of)| of == device) {
-            let (seconds, nanoseconds) = (now / 1_000_000_000, now % 1_000_000_000);
+        self.objects.seat.devices = devices;
+        changed
+    }
+
+    /// The devices of this interface that have entered a surface.
+    pub(super) fn listeners(&self, interface: &str) -> impl Iterator<Item = &ObjectId> {
+        let devices = self.objects.seat.devices.iter();
+        let entered = devices.filter_map(|(device, entered)| entered.as_ref().map(|_| device));
+        entered.filter(move |device| device.interface().name == interface)
+    }
+
+    /// Gives the time of a device's next event to the nanosecond.
+    pub(super) fn send_timestamp(&self, device: &ObjectId, time: u64) {
+        let (seconds, nanoseconds) = (time / 1_000_000_000, time % 1_000_000_000);
+        let all = self.objects.seat.timestamps.iter();
+        for (timestamps, _) in all.filter(|(_, of)| of == device) {
             let args = [seconds >> 32, seconds, nanoseconds].map(|part| Uint(part as u32));
-            state.send(timestamps, "timestamp", args);
-        }
-        let args = |code| [serial, (now / 1_000_000) as u32, code, pressed.into()].map(Uint);
-        if button == Button::Key {
-            state.send(device, "key", args(KEY_A));
-        } else {
-            state.send(device, "button", args(BTN_LEFT));
-            state.send(device, "frame", []);
+            self.send(timestamps, "timestamp", args);
         }
     }
-    reached
 }

@@ -8,6 +8,8 @@ use super::{Protocol, Request, State, Verdict};
 
 pub struct Placement {
     pub parent: ObjectId,
+    /// Of its corner, from its parent's.
+    pub position: [i32; 2],
     /// Its commits wait for its parent's.
     pub synchronised: bool,
     /// The parent has applied a commit since the subsurface was made. Until then it is not shown.
@@ -15,6 +17,21 @@ pub struct Placement {
 }
 
 pub const PROTOCOL: Protocol = Protocol::new(WlSubcompositor::interface, 1, request);
+
+/// Takes a subsurface out of its parent's stack, and puts it in at the place that `choose` gives.
+fn restack(
+    state: &mut State,
+    parent: &ObjectId,
+    id: &ObjectId,
+    choose: impl Fn(&Vec<ObjectId>) -> usize,
+) {
+    let Some(mut stack) = state.surfaces.get(parent).map(|it| it.stack.clone()) else {
+        return;
+    };
+    stack.retain(|it| it != id && state.surfaces.contains_key(it));
+    stack.insert(choose(&stack), id.clone());
+    state.surface(parent).stack = stack;
+}
 
 fn request(state: &mut State, request: &Request) -> Verdict {
     let Some(id) = request
@@ -35,12 +52,15 @@ fn request(state: &mut State, request: &Request) -> Verdict {
             request.require(!circular, 1, "bad_parent")?;
             state.extend(request, 0, "bad_surface")?;
             state.surface(&parent).pending.children.push(id.clone());
+            restack(state, &parent, &id, Vec::len);
             state.surface(&id).placement = Some(Placement {
                 parent,
+                position: [0; 2],
                 synchronised: true,
                 joined: false,
             });
         }
+        ("set_position", Some(placement)) => placement.position = [request.int(0), request.int(1)],
         ("set_sync" | "set_desync", Some(placement)) => {
             placement.synchronised = request.name == "set_sync";
             if !state.is_synchronised(&id) {
@@ -59,6 +79,11 @@ fn request(state: &mut State, request: &Request) -> Verdict {
                 0,
                 "bad_surface",
             )?;
+            let above = usize::from(request.name == "place_above");
+            restack(state, &parent, &id, |stack| {
+                let place = stack.iter().position(|it| *it == other);
+                place.map_or(0, |place| place + above)
+            });
         }
         ("destroy", placement) => {
             *placement = None;

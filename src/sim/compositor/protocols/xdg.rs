@@ -5,17 +5,22 @@ use wayland_server::Resource;
 use wayland_server::backend::ObjectId;
 use wayland_server::backend::protocol::Argument::{Array, Int, Uint};
 
-use super::super::wire::require;
+use super::super::wire::{EventArg, require, version};
 use super::{OUTPUT_SIZE, Protocol, Request, State, Verdict, positioner};
 
 /// The states of a toplevel, as the protocol numbers them.
 const MAXIMIZED: u32 = 1;
 const FULLSCREEN: u32 = 2;
 const ACTIVATED: u32 = 4;
+const SUSPENDED: u32 = 9;
+/// The version that has that last state.
+const SUSPENDED_SINCE: u32 = 6;
+/// The requests that are obeyed, as the protocol numbers them: maximise, fill the screen, minimise.
+const CAPABILITIES: [u32; 3] = [2, 3, 4];
 
 /// One `xdg_surface`.
 pub struct Shell {
-    base: ObjectId,
+    pub(super) base: ObjectId,
     pub minimised: bool,
     pub title: Option<String>,
     pub app_id: Option<String>,
@@ -29,9 +34,13 @@ pub struct Shell {
     mapped: bool,
     serials: Vec<u32>,
     /// A popup's place and size, or the size that a toplevel was last asked to take.
-    geometry: [i32; 4],
+    pub geometry: [i32; 4],
+    /// The part of its surface that the user takes for the window.
+    pub window_geometry: Option<[i32; 4]>,
+    /// Its last configure said that it is suspended.
+    pub(super) suspended: bool,
     /// The state in which a toplevel fills its output.
-    fills: Option<u32>,
+    pub(super) fills: Option<u32>,
 }
 
 impl Shell {
@@ -48,6 +57,8 @@ impl Shell {
             mapped: false,
             serials: Vec::new(),
             geometry: [0; 4],
+            window_geometry: None,
+            suspended: false,
             fills: None,
         }
     }
@@ -69,7 +80,7 @@ pub const PROTOCOL: Protocol = Protocol {
         state.objects.shells.retain(|base| base != object);
         state.objects.positioners.remove(object);
     },
-    ..Protocol::new(XdgWmBase::interface, 3, request)
+    ..Protocol::new(XdgWmBase::interface, 6, request)
 };
 
 fn request(state: &mut State, request: &Request) -> Verdict {
@@ -138,6 +149,7 @@ fn window_request(state: &mut State, request: &Request, id: &ObjectId) -> Verdic
         }
         (_, "set_window_geometry") => {
             request.require(request.int(2).min(request.int(3)) > 0, 5, "invalid_size")?;
+            shell.window_geometry = Some(request.rectangle());
         }
         (_, "set_min_size" | "set_max_size") => {
             request.require(request.int(0).min(request.int(1)) >= 0, 2, "invalid_size")?;
@@ -194,14 +206,31 @@ pub fn check_commit(state: &mut State, id: &ObjectId) -> Verdict {
         shell.unmap();
         state.update_scene(state.now);
     } else if !std::mem::replace(&mut shell.greeted, true) {
+        if let Some(toplevel) = state.surfaces[id].extension("xdg_toplevel") {
+            state.send(toplevel, "wm_capabilities", [array(CAPABILITIES)]);
+        }
         configure(state, id);
     }
     Ok(())
 }
 
+fn array(words: impl IntoIterator<Item = u32>) -> EventArg {
+    Array(Box::new(
+        words.into_iter().flat_map(u32::to_ne_bytes).collect(),
+    ))
+}
+
+/// Whether it is a toplevel that is out of sight, and whose client knows the state for that.
+pub(super) fn is_suspended(state: &State, id: &ObjectId) -> bool {
+    let surface = &state.surfaces[id];
+    let knows = |toplevel| version(&state.handle, toplevel) >= SUSPENDED_SINCE;
+    (state.objects.covered || surface.shell.as_ref().is_some_and(|it| it.minimised))
+        && surface.extension("xdg_toplevel").is_some_and(knows)
+}
+
 /// Tells a window its state, once it has made its first commit.
 pub fn configure(state: &mut State, id: &ObjectId) {
-    let serial = state.next_serial();
+    let (serial, suspended) = (state.next_serial(), is_suspended(state, id));
     let surface = state.surface(id);
     let [xdg, toplevel, popup] =
         ["xdg_surface", "xdg_toplevel", "xdg_popup"].map(|name| surface.extension(name).cloned());
@@ -209,53 +238,14 @@ pub fn configure(state: &mut State, id: &ObjectId) {
         return;
     };
     shell.serials.push(serial);
+    shell.suspended = suspended;
     let (geometry @ [_, _, width, height], fills) = (shell.geometry, shell.fills);
     if let Some(toplevel) = toplevel {
         let (width, height) = fills.map_or((width, height), |_| OUTPUT_SIZE);
-        let states = fills.into_iter().chain([ACTIVATED]);
-        let states = Array(Box::new(states.flat_map(u32::to_ne_bytes).collect()));
+        let sight = if suspended { SUSPENDED } else { ACTIVATED };
+        let states = array(fills.into_iter().chain([sight]));
         state.send(&toplevel, "configure", [Int(width), Int(height), states]);
     }
     (popup.iter()).for_each(|popup| state.send(popup, "configure", geometry.map(Int)));
     (xdg.iter()).for_each(|xdg| state.send(xdg, "configure", [Uint(serial)]));
-}
-
-impl State {
-    /// Each `xdg_toplevel`, with its surface.
-    fn toplevels(&self) -> Vec<(ObjectId, ObjectId)> {
-        let surfaces = self.surfaces.iter();
-        let pairs =
-            surfaces.map(|(id, it)| Some((it.extension("xdg_toplevel")?.clone(), id.clone())));
-        pairs.flatten().collect()
-    }
-
-    pub fn resize_all(&mut self, width: i32, height: i32) {
-        for (_, id) in self.toplevels() {
-            if let Some(shell) = &mut self.surface(&id).shell {
-                (shell.geometry, shell.fills) = ([0, 0, width, height], None);
-            }
-            configure(self, &id);
-        }
-    }
-
-    pub fn close_all(&self) {
-        for (toplevel, _) in self.toplevels() {
-            self.send(&toplevel, "close", []);
-        }
-    }
-
-    /// Pings the client of a window or a subsurface, and gives the serial.
-    pub(in crate::sim) fn ping_window(&mut self, id: &ObjectId) -> Option<u32> {
-        let serial = self.next_serial();
-        let shell = self.lineage(id).find_map(|it| it.shell.as_ref())?;
-        self.send(&shell.base, "ping", [Uint(serial)]);
-        Some(serial)
-    }
-
-    pub fn ping(&mut self) {
-        let serial = self.next_serial();
-        for base in &self.objects.shells {
-            self.send(base, "ping", [Uint(serial)]);
-        }
-    }
 }
