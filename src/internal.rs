@@ -2,7 +2,8 @@
 //!
 //! A method that takes or gives one of these types is hidden too.
 
-pub use crate::settings::miss_rate;
+pub use crate::receipt::Receipt;
+pub use crate::settings::{limit, miss_rate};
 pub use crate::sys::read_clock;
 
 #[cfg(feature = "cli")]

@@ -47,6 +47,7 @@ mod log;
 pub mod profile;
 #[cfg(feature = "proxy")]
 pub mod proxy;
+mod receipt;
 mod settings;
 #[cfg(any(test, feature = "sim"))]
 pub mod sim;

@@ -20,6 +20,7 @@ const NAMES: &[&str] = &[
     "WAYPACE_OBSERVE",
     "WAYPACE_OFF",
     "WAYPACE_PULSE",
+    "WAYPACE_RECEIPTS",
     "WAYPACE_SCHEDULER",
 ];
 
@@ -75,6 +76,8 @@ pub(crate) struct Settings {
     /// The share of frames that may miss their turn, for the sake of latency.
     pub miss_rate: Option<f64>,
     pub capture: Option<PathBuf>,
+    /// A file for each `waypace run` that waits to hear what its flags have reached.
+    pub receipts: Vec<PathBuf>,
     gpu_passes: bool,
     /// The layer leaves the driver's WSI in charge.
     #[cfg_attr(not(feature = "layer"), allow(dead_code))]
@@ -184,7 +187,8 @@ impl Settings {
             "WAYPACE_MISS_RATE" => self.miss_rate = Some(miss_rate(&text)?),
             "WAYPACE_OBSERVE" => self.observe = choose(&text, SWITCH)?,
             "WAYPACE_GPU_PASSES" => self.gpu_passes = choose(&text, SWITCH)?,
-            "WAYPACE_FPS" => self.fps = Some(text.parse().map_err(|error| format!("{error}"))?),
+            "WAYPACE_FPS" => self.fps = limit(&text)?,
+            "WAYPACE_RECEIPTS" => self.receipts = std::env::split_paths(&value).collect(),
             "WAYPACE_CAPTURE" => self.capture = Some(value.into()),
             "WAYPACE_DISABLE" => return self.disable(&text),
             // The loader reads this one, from the layer's manifest.
@@ -211,6 +215,14 @@ impl Settings {
             None => Ok(()),
         }
     }
+}
+
+/// A limit on the frame rate. As in other tools, 0 is none.
+pub fn limit(text: &str) -> Result<Option<FrameRate>, String> {
+    if text.trim().parse() == Ok(0.0) {
+        return Ok(None);
+    }
+    text.parse().map(Some).map_err(|error| format!("{error}"))
 }
 
 /// The share, from 0 to 1, that a percentage of missed frames stands for.
@@ -274,6 +286,20 @@ mod tests {
                 include_str!("../docs/settings.md").contains(&format!("`{name}`")),
                 "{name}"
             );
+        }
+    }
+
+    #[test]
+    fn a_rate_of_zero_is_no_limit() {
+        for (rate, is_limited, complaints) in [
+            ("0", false, 0),
+            ("0.0", false, 0),
+            ("30", true, 0),
+            ("-1", false, 1),
+        ] {
+            let settings = parse(&[("WAYPACE_FPS", rate)]);
+            let found = (settings.fps.is_some(), settings.complaints.len());
+            assert_eq!(found, (is_limited, complaints), "{rate}");
         }
     }
 

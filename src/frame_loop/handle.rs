@@ -16,6 +16,7 @@ use super::timeline::Timeline;
 use super::timestamp::Timestamp;
 use super::{Policy, lock};
 use crate::profile::Recorder;
+use crate::receipt::Receipt;
 use crate::timing::{Engine, FrameRate, FrameStart};
 use crate::wayland::Surface;
 use crate::{Error, Result, log};
@@ -106,6 +107,7 @@ impl FrameLoop {
     }
 
     fn on(host: Host, policy: Policy) -> Self {
+        Receipt::FrameLoop.give();
         // A steady frame allocates nothing, even where several results come at once.
         host.with(|engine, _| engine.looped.reserve(64));
         Self {

@@ -12,6 +12,7 @@ use super::surface::Surface;
 use super::timing::Timing;
 use super::window::{State, Until, Window};
 use crate::profile::Recorder;
+use crate::receipt::Receipt;
 use crate::timing::markers::{Marker, Markers};
 use crate::timing::tracker::Tracker;
 use crate::timing::{
@@ -81,6 +82,7 @@ impl Surface {
     /// Lends the engine with the compositor's latest answers, and the time now beside `CLOCK_MONOTONIC`'s.
     pub(crate) fn with_engine<R>(&self, lend: impl FnOnce(&mut Engine, Reading) -> R) -> R {
         let (window, display) = (&self.window, self.display());
+        Receipt::PacedFrame.give();
         // Where feedback states no refresh, the output's mode stands in.
         display.outputs.follow(Duration::ZERO);
         let mut state = window.state_for_hold();
@@ -193,6 +195,7 @@ impl Timing {
         if held.is_err_and(|why| why != NotHeld::OwnTargets || min_interval.is_zero()) {
             return;
         }
+        Receipt::PacedFrame.give();
         let request = Request {
             asked: window.now(),
             min_interval,

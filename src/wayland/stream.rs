@@ -9,6 +9,7 @@ use super::surface::Surface;
 use super::timing::Timing;
 use super::window::{State, Until, Window};
 use crate::profile::Recorder;
+use crate::receipt::Receipt;
 use crate::timing::{
     Calls, Committer, FrameRate, Plan, Present, PresentMode, Rendering, Step, StreamInfo,
     SwapchainOptions, Ticket, Time,
@@ -48,6 +49,7 @@ impl Stream {
     pub fn open(surface: &Surface, config: StreamConfig) -> Result<Self> {
         let (window, display) = (&surface.window, surface.display());
         registry::wait_ready(display)?;
+        Receipt::Stream.give();
         let recording = config.recording.or_else(profile::ambient);
         let limit = config.limit.or(settings::get().fps);
         let limit = limit.filter(|_| config.committer != Committer::Observed);

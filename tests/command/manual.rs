@@ -71,12 +71,13 @@ fn the_readmes_commands_run() {
 
 #[test]
 fn the_other_pages_commands_run() {
-    const ELSEWHERE: [&str; 8] = [
+    const ELSEWHERE: [&str; 9] = [
         // `tests/harness` runs the gates on the steady clock, and `--gpu` with a stand-in driver.
         "weston-ci/run",
-        // `tests/profile` runs this gate, `tests/frame_loop` builds on the SDK, and
+        // `tests/profile` runs these gates, `tests/frame_loop` builds on the SDK, and
         // `tests/selftest` runs the selftest.
         "base.jsonl",
+        "compare base/",
         "install --sdk",
         "waypace selftest",
         // These need programs that only `weston-ci/clients` and `weston-ci/programs` install.

@@ -2,11 +2,12 @@
 
 use std::io::{BufRead, BufReader};
 use std::os::unix::process::ExitStatusExt;
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 
 use rustix::process::{Pid, Signal, kill_process};
 
 use crate::home::{Home, with_home_mounted};
+use crate::support::child::x_server;
 use crate::support::weston::Weston;
 
 /// The layers of the instance's chain in the loader's log, from the program down.
@@ -273,4 +274,97 @@ fn a_folder_that_cannot_be_trusted_or_used_is_named_with_the_cause() {
         log.contains("unpacked under XDG_RUNTIME_DIR") && log.contains("swapchain of"),
         "{log}"
     );
+}
+
+#[test]
+fn runs_to_a_folder_are_named_by_program_and_time_and_overwrite_nothing() {
+    let home = Home::new();
+    home.ok("date -u +%Y%m%d > days
+         for run in 1 2 3 4; do $W run -o new/runs/ -- /bin/true & done; wait
+         $W run -o new/runs -- $CUBE --c 3 && date -u +%Y%m%d >> days");
+    let (names, days) = (home.ok("ls new/runs"), home.ok("cat days"));
+    assert_eq!(names.lines().count(), 5, "{names}");
+    for (name, program) in names
+        .lines()
+        .zip(["true", "true", "true", "true", "vkcube"])
+    {
+        let is_of = |day| name.starts_with(&format!("{program}-{day}T"));
+        assert!(
+            days.lines().any(is_of) && name.ends_with(".jsonl"),
+            "{name}"
+        );
+    }
+    assert!(
+        home.ok("cat new/runs/vkcube-*")
+            .contains(r#""type":"frame""#)
+    );
+    home.refused("$W run -o days/ -- true", 125, "cannot write in days/");
+}
+
+/// Our lines that say that something was not done.
+fn complaints(home: &Home, script: &str) -> Vec<String> {
+    let said = home.ok(script);
+    let is_one = |line: &&str| line.contains("did nothing") || line.contains("no hold");
+    said.lines().filter(is_one).map(String::from).collect()
+}
+
+#[test]
+fn a_flag_that_did_nothing_gets_one_line_and_one_that_acted_gets_none() {
+    let (home, weston) = (Home::new(), Weston::start());
+    let (socket, cube) = (weston.socket(), "$CUBE --c 4");
+    for (flags, program, line) in [
+        ("--fps 30", "true", "nothing was limited: --fps did nothing"),
+        // It loads the layer, as a program on OpenGL may, and shows nothing with it.
+        ("--fps 30", "vulkaninfo --summary", "=zink"),
+        (
+            "--low-latency --driver",
+            "true",
+            "--low-latency and --driver did nothing",
+        ),
+        ("--proxy --fps 30", "true", "32-bit"),
+        ("--miss-rate 1", cube, "--miss-rate did nothing"),
+        ("--gpu-passes -o c", cube, "--gpu-passes did nothing"),
+        ("--low-latency", "$W demo --frames 3", "paces itself"),
+        ("--low-latency -o c", "$W demo --frames 3", "paces itself"),
+        ("--driver", "$W demo --frames 3", "--driver did nothing"),
+        ("--fps 0", "true", ""),
+        ("--fps 60 --miss-rate 1", "$W demo --frames 3", ""),
+        ("--fps 60", "$W run --driver -- $CUBE --c 4", ""),
+        ("--low-latency --miss-rate 1", cube, ""),
+    ] {
+        let script = format!("WAYLAND_DISPLAY={socket:?} $W run {flags} -- {program}");
+        let said = complaints(&home, &script);
+        let is_right = said.len() == usize::from(!line.is_empty()) && said.concat().contains(line);
+        assert!(is_right, "{script}: {said:?}");
+    }
+    assert_eq!(home.run("$W run --fps 30 -- sh -c 'exit 3'").0, Some(3));
+    assert_eq!(home.ok("find .cache -name '.tmp*'"), "");
+}
+
+#[test]
+fn on_x11_the_lack_of_a_hold_is_told_once_and_the_advice_suits_x11() {
+    let (home, weston) = (Home::new(), Weston::start());
+    let mut xwayland = Command::new("Xwayland");
+    xwayland.args(["-shm", "-geometry", "320x240"]);
+    let (_server, display) = x_server(xwayland.env("WAYLAND_DISPLAY", weston.socket()));
+    for (flags, line) in [
+        ("--low-latency", "not on Wayland"),
+        ("--low-latency -o c", "not on Wayland"),
+        ("--driver", "no swapchain of the driver's on Wayland"),
+    ] {
+        let script = format!("DISPLAY={display} $W run {flags} -- vkcube --wsi xcb --c 3");
+        let said = complaints(&home, &script);
+        assert!(
+            said.len() == 1 && said[0].contains(line),
+            "{flags}: {said:?}"
+        );
+    }
+    let advice = |before: &str| {
+        let said = home.ok(&format!("{before} $W run -o c -- true"));
+        ["--proxy", "Xwayland of its own", "=zink"].map(|cure| said.contains(cure))
+    };
+    assert_eq!(advice("DISPLAY="), [true, false, false]);
+    assert_eq!(advice(&format!("DISPLAY={display}")), [true; 3]);
+    let x11_alone = format!("DISPLAY={display} WAYLAND_DISPLAY=none");
+    assert_eq!(advice(&x11_alone), [false, false, true]);
 }

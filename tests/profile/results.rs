@@ -179,3 +179,28 @@ fn folders_are_gated_only_on_a_change_that_is_beyond_the_noise_and_past_the_limi
         .waypace("compare base none")
         .refused("none holds no .jsonl");
 }
+
+/// The arguments of the manual's line that runs `command`.
+fn in_the_manual(command: &str) -> &'static str {
+    let lines = include_str!("../../docs/ci.md").lines();
+    let mut commands = lines.filter_map(|line| Some(line.split_once("waypace ")?.1));
+    commands.find(|it| it.starts_with(command)).unwrap()
+}
+
+#[test]
+fn the_manuals_gates_pass_a_good_program_and_fail_one_that_died_or_slowed() {
+    let folder = Folder::new();
+    for (frames, status) in [(600, 0), (60, 1)] {
+        folder.record("game.jsonl", &cadence(vec![1; frames]));
+        assert_eq!(folder.waypace(in_the_manual("check")).code(), status);
+    }
+    folder.waypace(in_the_manual("report")).ok();
+    assert!(folder.read("pacing.xml").contains("below --min-frames"));
+
+    runs(&folder, "base", &[0, 1, 0, 2, 0]);
+    for (lost, status) in [([1, 0, 0, 9, 0], 0), ([9, 10, 11, 10, 12], 1)] {
+        runs(&folder, "branch", &lost);
+        assert_eq!(folder.waypace(in_the_manual("compare")).code(), status);
+        fs::remove_dir_all(folder.path("branch")).unwrap();
+    }
+}

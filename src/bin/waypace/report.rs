@@ -13,6 +13,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use waypace::internal::profile::Hold;
 use waypace::profile::Capture;
 
 use crate::capture::{self, Selection, remarks, words};
@@ -118,7 +119,7 @@ fn report(args: &Args) -> Result<(), String> {
 /// Prints a few lines about the capture at `path` on standard error.
 ///
 /// Returns false if it holds no frame, so that the caller can say why.
-pub fn summarize(path: &Path) -> bool {
+pub fn summarize(path: &Path, wants_passes: bool) -> bool {
     /// Menus and tooltips are windows too.
     const LISTED: usize = 4;
 
@@ -138,18 +139,27 @@ pub fn summarize(path: &Path) -> bool {
         return false;
     }
     windows.sort_by_key(|window| std::cmp::Reverse(window.presents()));
+    let mut has_passes = false;
     for window in windows.iter().take(LISTED) {
         let summary = window.summary_listing(0);
         say(&words::one_line(&summary));
+        // The layer has told of these already.
+        let is_told = matches!(summary.hold, Some(Hold::OtherPlatform | Hold::OwnTargets));
         let advice = [
             remarks::uneven_limit(&summary),
             remarks::standing_queue(&summary),
-            remarks::no_hold(&summary),
+            remarks::no_hold(&summary).filter(|_| !is_told),
         ];
         advice.iter().flatten().for_each(|advice| say(advice));
+        has_passes |= summary.spans.iter().any(|span| span.on_gpu);
     }
     if windows.len() > LISTED {
         say(&format!("and {} more windows", windows.len() - LISTED));
+    } else if wants_passes && !has_passes {
+        say(
+            "--gpu-passes did nothing, since no label was timed: the program must mark its \
+             passes with vkCmdBeginDebugUtilsLabelEXT",
+        );
     }
     say(&format!("for more, run: waypace report {}", path.display()));
     true

@@ -2,23 +2,24 @@
 
 pub mod child;
 mod environment;
+mod folder;
 pub mod launcher;
 pub mod preflight;
 mod proxy;
+mod receipts;
+mod summary;
 
 use std::ffi::OsString;
-use std::fs;
 use std::io::{self, ErrorKind};
 use std::os::unix::process::CommandExt;
 use std::path::{self, Path, PathBuf};
 use std::process::{self, Command, ExitCode, ExitStatus};
 
 use waypace::profile::Recorder;
-use waypace::timing::FrameRate;
 
-use crate::report;
 use crate::terminal::say;
 use child::Child;
+use receipts::Receipts;
 
 /// Run a program on waypace, and record, limit or pace its frames
 ///
@@ -30,6 +31,7 @@ Examples:
   waypace run -- vkcube --wsi wayland --display_timing
   waypace run --fps 24000/1001 -- ./player film.mkv
   waypace run -o game.jsonl -- ./game && waypace report game.jsonl
+  waypace run -o runs/ -- ./game
   waypace run --gpu-passes -o game.jsonl -- ./game
   waypace run --low-latency -- ./game
   waypace run --low-latency --miss-rate 2 -- ./game
@@ -37,7 +39,7 @@ Examples:
   waypace run --proxy -o gl.jsonl -- glmark2-wayland
   waypace run --observe -o driver.jsonl -- ./game")]
 pub struct Args {
-    /// Limit a Vulkan program's frame rate, such as 30, 23.976 or 24000/1001
+    /// Limit a Vulkan program's frame rate, such as 30, 23.976 or 24000/1001; 0 is no limit
     #[arg(long, value_name = "N", value_parser = rate)]
     fps: Option<String>,
     /// Hold a Vulkan program back, so that it starts each frame as late as it safely can
@@ -55,7 +57,7 @@ pub struct Args {
     /// Record any Wayland program, such as an OpenGL one, from between it and the compositor
     #[arg(long)]
     proxy: bool,
-    /// Record every present in this capture, and print a summary at the end
+    /// Record every present in this capture, or in a new one in FOLDER/, and print a summary at the end
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
     /// Also record the GPU's time for each debug label in a Vulkan program's command buffers
@@ -68,8 +70,7 @@ pub struct Args {
 
 /// Checks a rate, and keeps its text so that the layer gets it unrounded.
 fn rate(text: &str) -> Result<String, String> {
-    let checked = text.parse::<FrameRate>().map_err(|error| error.to_string());
-    checked.map(|_| text.to_owned())
+    waypace::internal::limit(text).map(|_| text.to_owned())
 }
 
 fn miss_rate(text: &str) -> Result<String, String> {
@@ -133,6 +134,17 @@ impl Args {
         all.into_iter().flatten()
     }
 
+    /// The flags that do nothing unless waypace reaches a window of the program's.
+    fn needs_window(&self) -> Vec<&str> {
+        let is_no_limit =
+            |flag, rate| flag == "--fps" && waypace::internal::limit(rate) == Ok(None);
+        let actions = self
+            .actions()
+            .filter(|&(flag, _, value)| !is_no_limit(flag, value));
+        let miss_rate = self.miss_rate.as_ref().map(|_| "--miss-rate");
+        actions.map(|it| it.0).chain(miss_rate).collect()
+    }
+
     /// Turns the layer on for `command`, as the flags say. Returns the layer's private folder.
     fn add_layer(&self, command: &mut Command) -> Result<PathBuf, String> {
         let folder = environment::add_layer(command, &preflight::loader()?)?;
@@ -181,13 +193,29 @@ fn start(args: &Args) -> Result<ExitCode, Failure> {
         Err(_) if args.proxy && action.is_none() && !args.observe => None,
         unpacked => Some(unpacked?),
     };
+    let flags = args.needs_window();
+    let receipts = unpacked.as_ref().filter(|_| !flags.is_empty());
+    let receipts = receipts.and_then(|folder| Receipts::ask(&mut command, folder));
+    let remark = |has_summary| {
+        let remarks = receipts.map(|it| it.remarks(&flags, has_summary));
+        remarks.iter().flatten().for_each(|remark| say(remark));
+    };
     let capture = match (&args.output, unpacked) {
-        (Some(output), _) => output.clone(),
-        _ if !args.observe && !args.proxy => return Err(cannot_start(command.exec())),
+        (Some(output), _) => folder::capture_for(output, program)?,
+        _ if !args.observe && !args.proxy => {
+            if flags.is_empty() {
+                return Err(cannot_start(command.exec()));
+            }
+            let status = Child::spawn(command).and_then(|mut child| child.wait());
+            let status = status.map_err(cannot_start)?;
+            remark(false);
+            return Ok(child::end_like(status));
+        }
         // Watching is for the summary, even if the capture is not wanted.
         (None, Some(unpacked)) => unpacked.join(format!("{}.jsonl", process::id())),
         (None, None) => return Err("--proxy needs a capture: give -o FILE".to_owned().into()),
     };
+    let has_wayland = compositor.is_some() || !preflight::has_x11() || args.proxy;
     let proxy = (args.proxy)
         .then(|| proxy::Detour::new(&mut command, compositor))
         .transpose()?;
@@ -203,7 +231,8 @@ fn start(args: &Args) -> Result<ExitCode, Failure> {
         }),
     };
     let status = status.map_err(cannot_start)?;
-    summarize(args, capture);
+    remark(true);
+    summary::print(args, capture, has_wayland);
     Ok(child::end_like(status))
 }
 
@@ -221,24 +250,6 @@ fn run_behind(
         socket.redirect();
     }
     status
-}
-
-fn summarize(args: &Args, capture: PathBuf) {
-    // Of the captures that nobody named, only the last is kept.
-    let last = capture.with_file_name("observed.jsonl");
-    let moved = args.output.is_none() && fs::rename(&capture, &last).is_ok();
-    let capture = if moved { last } else { capture };
-    if capture.is_file() && !report::summarize(&capture) {
-        say(if args.proxy {
-            "no frame was recorded. The program may use X11, and then needs an Xwayland of its \
-             own behind --proxy (see proxy.md in the manual), or may have handed its window to \
-             a process that was running already"
-        } else {
-            "no frame was recorded. If the program draws with OpenGL or in software, on Wayland \
-             or X11, record it with --proxy. If it uses Vulkan, a sandbox may hide the layer: \
-             WAYPACE_LOG=info shows what loads"
-        });
-    }
 }
 
 /// Writes the capture's header. Returns its recorder, and a path that holds wherever the program moves to.

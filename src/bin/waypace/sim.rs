@@ -141,7 +141,7 @@ fn start(args: &Args) -> Result<ExitCode, Failure> {
         ));
     }
     drop(simulator);
-    if (args.output.as_deref()).is_some_and(|capture| !report::summarize(capture)) {
+    if (args.output.as_deref()).is_some_and(|capture| !report::summarize(capture, false)) {
         say("no frame was recorded. The simulator has no X server, and takes only shared memory");
     }
     Ok(child::end_like(status))

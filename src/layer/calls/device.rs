@@ -35,6 +35,8 @@ fn role_of(instance: &Instance, info: &vk::DeviceCreateInfo<'_>, asked: &[&CStr]
         () if settings.observe || settings.capture.is_some() || settings.fps.is_some() => {
             Role::Watching
         }
+        // The user is to hear that the window is not on Wayland.
+        () if settings.low_latency || !settings.receipts.is_empty() => Role::Watching,
         () => Role::Idle,
     }
 }

@@ -21,10 +21,11 @@ use crate::layer::state::other_platform::{OtherPlatform, OtherWindow};
 use crate::layer::state::own::Own;
 use crate::layer::state::support::Support;
 use crate::layer::state::swapchain::LayerSwapchain;
+use crate::receipt::Receipt;
 use crate::sys::lock;
 use crate::vulkan::Swapchain;
 use crate::vulkan::verdict::Verdict;
-use crate::{Error, Result, log};
+use crate::{Error, Result, log, settings};
 
 type Allocator = *const vk::AllocationCallbacks<'static>;
 
@@ -173,6 +174,12 @@ fn watch(
         "a swapchain is not on Wayland: the driver presents it, a limit is kept by the clock, \
          and a capture has display times only if the program asks the driver for them"
     );
+    if settings::get().low_latency {
+        log::error!(
+            "there is no hold for low latency, since the window is not on Wayland, and nothing \
+             tells when its frames are shown: have the program use Wayland, or limit its rate"
+        );
+    }
     let window = instance
         .other_windows
         .get_or_make(info.surface, || Ok(OtherWindow::new()))
@@ -222,6 +229,7 @@ pub unsafe extern "system" fn create(
             if let Some(kept) = kept {
                 device.swapchains.insert(made, kept);
             }
+            Receipt::Layer.give();
             device.note_latest(made);
             out.write(made);
             Ok(())

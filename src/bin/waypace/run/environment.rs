@@ -70,7 +70,7 @@ fn given(variable: &str) -> Option<OsString> {
     env::var_os(variable).filter(|value| !value.is_empty())
 }
 
-fn append(
+pub fn append(
     command: &mut Command,
     variable: &str,
     default: &str,

@@ -12,6 +12,7 @@ use crate::layer::state::driver::Driver;
 use crate::layer::state::driver_targets::DriverTargets;
 use crate::layer::state::own::Standing;
 use crate::layer::state::swapchain::LayerSwapchain;
+use crate::receipt::Receipt;
 use crate::sys::lock;
 use crate::{Error, Result, log};
 
@@ -64,6 +65,7 @@ impl Creation<'_> {
         stage: Option<ext::Flags>,
     ) -> Result<LayerSwapchain> {
         let (device, surface) = (self.device, &self.support.surface);
+        Receipt::DriversSwapchain.give();
         if !device.wants_timing {
             return Ok(LayerSwapchain::Untimed(surface.window));
         }
