@@ -42,19 +42,36 @@ impl Runs {
             return None;
         }
         let all = [&self.values[..], &after.values].concat();
-        // Ranks count from the middle, and equal values share one.
-        let rank = |value: &f64| {
-            let sides = all.iter().map(|other| value.total_cmp(other) as i32);
-            f64::from(sides.sum::<i32>()) / 2.0
-        };
-        let sum: f64 = after.values.iter().map(rank).sum();
-        let squares: f64 = all.iter().map(|it| rank(it).powi(2)).sum();
-        let pairs = (sizes[0] * sizes[1]) as f64;
-        let variance = squares * pairs / (all.len() * (all.len() - 1)) as f64;
-        // The half is the correction for continuity.
-        let differs = sum.abs() - 0.5 > 1.96 * variance.sqrt();
-        Some(differs && sum * (after.median - self.median) > 0.0)
+        // Ranks count in half steps from the middle, and equal values share one.
+        let rank = |value: &f64| all.iter().map(|it| value.total_cmp(it) as isize).sum();
+        let ranks: Vec<isize> = all.iter().map(rank).collect();
+        let sum: isize = ranks[sizes[0]..].iter().sum();
+        let agrees = sum as f64 * (after.median - self.median) > 0.0;
+        Some(agrees && is_rare(&ranks, sizes[1], sum.unsigned_abs()))
     }
+}
+
+/// Whether at most 5% of the ways to draw so many of `ranks` sum to `distance` or more from 0.
+fn is_rare(ranks: &[isize], drawn: usize, distance: usize) -> bool {
+    let all = ranks.len();
+    // Counting would be slow, and the sums are by now close to normal.
+    if all > 40 {
+        let variance = (drawn * (all - drawn) * (all + 1)) as f64 / 3.0;
+        return distance as f64 - 1.0 > 1.96 * variance.sqrt();
+    }
+    // By the number drawn and their sum. Each rank is raised by `all`, so that none is negative.
+    let mut ways = vec![vec![0_u64; 2 * all * drawn + 1]; drawn + 1];
+    ways[0][0] = 1;
+    for (place, &rank) in ranks.iter().enumerate() {
+        for count in (0..drawn.min(place + 1)).rev() {
+            for sum in 0..=2 * all * count {
+                ways[count + 1][sum + all.saturating_add_signed(rank)] += ways[count][sum];
+            }
+        }
+    }
+    let sums = ways[drawn].iter().enumerate();
+    let far = sums.filter(|(sum, _)| sum.abs_diff(all * drawn) >= distance);
+    20 * far.map(|it| it.1).sum::<u64>() <= ways[drawn].iter().sum()
 }
 
 #[cfg(test)]
@@ -105,6 +122,15 @@ mod tests {
         });
         println!("of 2000: {alarms} false alarms, {found} found");
         assert!(alarms <= 50 && found >= 1900);
+    }
+
+    #[test]
+    fn many_runs_tell_a_shift_from_an_overlap() {
+        for count in [20, 30] {
+            let runs = |from: i32| Runs::of((from..from + count).map(f64::from)).unwrap();
+            let verdicts = [3, 6].map(|shift| runs(0).is_beyond_noise(&runs(shift)));
+            assert_eq!(verdicts, [Some(false), Some(true)], "{count}");
+        }
     }
 
     #[test]
