@@ -1,5 +1,7 @@
 //! Slips that Mesa's own WSI carries on with, and so must we.
 
+use std::sync::LazyLock;
+
 use crate::fixture::*;
 use crate::support::wait::wait_until;
 
@@ -43,12 +45,16 @@ fn any_transform_shows_the_frame_as_drawn() {
 #[test]
 fn any_scaling_is_ignored() {
     is_forgiven("scaling", |info| {
-        let scaled = |bits| {
-            let scaling = vk::SwapchainPresentScalingCreateInfoEXT::default()
-                .scaling_behavior(vk::PresentScalingFlagsEXT::from_raw(bits));
-            info.push_next(Box::leak(Box::new(scaling)))
+        type Scaling = vk::SwapchainPresentScalingCreateInfoEXT<'static>;
+        static SCALINGS: LazyLock<[Scaling; 3]> = LazyLock::new(|| {
+            let behaviours = [1, 2, 4].map(vk::PresentScalingFlagsEXT::from_raw);
+            behaviours.map(|it| Scaling::default().scaling_behavior(it))
+        });
+        let scaled = |scaling: &Scaling| Info {
+            p_next: std::ptr::from_ref(scaling).cast(),
+            ..info
         };
-        [1, 2, 4].map(scaled).into()
+        SCALINGS.iter().map(scaled).collect()
     });
 }
 

@@ -38,6 +38,7 @@ compositor_start() {
             "--socket=$SOCKET" "--refresh-rate=$rate")
         ;;
     mutter)
+        # Its first animation would stall it for up to a second.
         command=(MUTTER_DEBUG_DISABLE_ANIMATIONS=1 dbus-run-session -- "${TELL_PID[@]}" mutter --headless --wayland --no-x11
             --virtual-monitor "1024x640@$hertz" --wayland-display "$SOCKET")
         ;;
