@@ -23,7 +23,7 @@ pub enum Error {
     SurfaceLost(Arc<str>),
     /// The swapchain was retired or destroyed.
     OutOfDate,
-    /// The window has a swapchain that the new one does not retire.
+    /// The window has a swapchain already. Pass that one as `old`.
     WindowInUse,
     /// The swapchain never offered this time domain.
     UnknownTimeDomain(TimeDomain),
