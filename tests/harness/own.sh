@@ -51,3 +51,16 @@ test_an_own_compositor_runs_on_the_steady_drm_device_and_is_missed_there() {
     expect 125 $'waiting\nweston-ci: your compositor made no socket' \
         "$run" --steady --timeout 1 --compositor-command 'echo waiting; sleep 600' -- true </dev/null
 }
+
+test_the_manuals_gate_for_a_compositor_passes_a_good_build_and_fails_a_planted_freeze() {
+    local line lines waypace
+    waypace=$(cd "$harness/.." && realpath "${CARGO_TARGET_DIR:-target}")/debug
+    ln -s "$harness" weston-ci
+    mkdir build
+    printf '%s\n' '#!/bin/sh' 'exec weston --backend=drm --renderer=pixman --continue-without-input --no-config' >build/mine
+    chmod +x build/mine
+    mapfile -t lines < <(sed -n '/^```sh/,/^```$/{/^```/!p}' "$harness/../docs/selftest.md" | sed -z 's/\\\n//g')
+    for line in "${lines[@]}"; do expect 0 '' env PATH="$waypace:$PATH" TMPDIR="$PWD" sh -c "$line" </dev/null; done
+    grep -q 'tests="10" failures="0" errors="0" skipped="0"' selftest.xml || fail "$(<selftest.xml)"
+    [[ $output =~ pacing\ +FAILED && $output == *' 1 FAILED'* && $output != *noisy* ]] || fail "$output"
+}

@@ -85,6 +85,7 @@ fn cases() -> Vec<Case> {
             flawed(Flaw::Lags).cycle(8_000_000),
             &[
                 ("delay", COMPOSITOR, SLOW),
+                ("pacing", COMPOSITOR, SLOW),
                 ("absolute targets", SWAPCHAINS, SLOW),
                 ("relative targets", SWAPCHAINS, SLOW),
             ],

@@ -4,6 +4,7 @@
 
 mod cannot_run;
 mod faults;
+mod gate;
 mod outcome;
 mod steady;
 
@@ -48,7 +49,7 @@ fn nothing_is_wrong_on_every_compositor() {
     assert!(driver["version"].as_str().unwrap().starts_with("Mesa"));
     assert_eq!(outcome.json["settings"]["WAYPACE_FPS"], "10");
     assert!(
-        outcome.ran.err.contains("[1/23] the compositor"),
+        outcome.ran.err.contains("[1/24] the compositor"),
         "{outcome}"
     );
 }

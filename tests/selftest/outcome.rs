@@ -48,7 +48,7 @@ impl Outcome {
     #[track_caller]
     pub fn assert_all_passed(&self) {
         let statuses = Vec::from_iter(self.rows().iter().map(|row| &row["status"]));
-        assert_eq!(statuses, ["passed"; 23], "{self}");
+        assert_eq!(statuses, ["passed"; 24], "{self}");
         assert_eq!(self.ran.status.code(), Some(0), "{self}");
     }
 }

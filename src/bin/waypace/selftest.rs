@@ -2,20 +2,26 @@
 //!
 //! Each part runs in a process of its own, so that a hang or a crash is a row of the table.
 
+mod baseline;
 mod check;
 mod child;
 mod compositor;
 mod load;
 mod machine;
+mod pacing;
 mod presenter;
+mod print;
 mod report;
 mod versions;
 
+use std::fs;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use clap::ValueEnum;
 
+use self::baseline::Baseline;
 use self::check::{Finding, Part};
 use self::child::{Job, Message};
 use self::load::LoadMeter;
@@ -30,11 +36,18 @@ use crate::terminal;
 #[command(after_help = "Examples:
   waypace selftest
   waypace selftest --json > selftest.json   for a bug report
-  waypace selftest --only compositor        needs no Vulkan driver")]
+  waypace selftest --only compositor        needs no Vulkan driver
+  waypace selftest --baseline selftest.json --junit selftest.xml")]
 pub struct Args {
     /// Print JSON, with the versions of the compositor, the driver and the protocols
     #[arg(long)]
     json: bool,
+    /// Also write the result as JUnit's XML, for a CI system
+    #[arg(long, value_name = "FILE")]
+    junit: Option<PathBuf>,
+    /// Fail only where a check, the delay or the deadline is worse than in this earlier --json
+    #[arg(long, value_name = "FILE")]
+    baseline: Option<PathBuf>,
     /// Run only these parts
     #[arg(long, value_name = "PART", value_delimiter = ',')]
     only: Vec<Part>,
@@ -64,19 +77,27 @@ pub fn run(args: &Args) -> ExitCode {
         .filter(|part| args.only.is_empty() || args.only.contains(part))
         .collect();
     let mut report = Report::default();
-    report.error = test(&parts, &mut report).err();
+    report.error = test(&parts, args.baseline.as_deref(), &mut report).err();
     let printed = terminal::print(|out| match args.json {
         true => report.write_json(out),
         false => report.write_table(out),
     });
-    match report.error.take().or(printed.err()) {
+    let written = args.junit.as_ref().map_or(Ok(()), |path| {
+        fs::File::create(path)
+            .and_then(|mut file| report.write_junit(&mut file))
+            .map_err(|error| format!("cannot write {}: {error}", path.display()))
+    });
+    match report.error.take().or(printed.err()).or(written.err()) {
         Some(why) => terminal::trouble(why),
         None => ExitCode::from(u8::from(report.has_failure())),
     }
 }
 
 /// The error says why the test could not run.
-fn test(parts: &[Part], report: &mut Report) -> Result<(), String> {
+fn test(parts: &[Part], baseline: Option<&Path>, report: &mut Report) -> Result<(), String> {
+    report.baseline = baseline
+        .map(|path| Baseline::read(path, parts))
+        .transpose()?;
     let start = Instant::now();
     let deadline = |parts_left: usize| start + LIMIT - RESERVE * parts_left as u32;
     let mut ask = |job, whom: &str| {
@@ -109,7 +130,11 @@ fn test(parts: &[Part], report: &mut Report) -> Result<(), String> {
         let (meter, mut findings) = (LoadMeter::start(), Vec::new());
         if part == Part::Driver && report.driver.as_ref().is_some_and(|it| !it.presents) {
             let skipped = Finding::untried("the driver cannot present to this compositor");
-            report.add(part, vec![skipped; part.checks().len()], meter.finish());
+            report.add(
+                part,
+                vec![skipped; part.checks().len()],
+                meter.map(LoadMeter::finish),
+            );
             continue;
         }
         let show_progress = |done: usize| {
@@ -134,7 +159,7 @@ fn test(parts: &[Part], report: &mut Report) -> Result<(), String> {
                 },
             );
         findings.extend(run.err().map(child::Ending::into_finding));
-        report.add(part, findings, meter.finish());
+        report.add(part, findings, meter.map(LoadMeter::finish));
     }
     Ok(())
 }

@@ -30,6 +30,10 @@ use super::window::Window;
 /// The largest frame.
 const SIZE: (i32, i32) = (320, 180);
 const SECOND: i64 = 1_000_000_000;
+/// How long an answer is waited for.
+pub const PATIENCE: Duration = Duration::from_secs(1);
+/// How often the pulse is committed.
+const PULSE: Duration = Duration::from_millis(2);
 
 /// What goes with a frame, besides its buffer.
 #[derive(Clone, Copy)]
@@ -137,6 +141,34 @@ impl Committer {
         place
     }
 
+    /// Commits a frame at each frame callback, as an ordinary animation does, while `goes_on`
+    /// holds of the count so far and no callback is missing. Gives those frames, with their answers.
+    pub fn animate(
+        &mut self,
+        narrower: i32,
+        goes_on: impl Fn(usize) -> bool,
+    ) -> Outcome<Vec<PlainCommit>> {
+        let first = self.heard().frames.len();
+        while goes_on(self.heard().frames.len() - first) {
+            let place = self.commit(Request::Narrower(narrower));
+            if !self.wait(PATIENCE, |frames| frames[place].called_back)? {
+                break;
+            }
+        }
+        self.answers(first, 0)
+    }
+
+    /// Waits for the answers to the frames from `first` on, and gives those frames.
+    /// Each may take `step` nanoseconds longer than the one before.
+    pub fn answers(&mut self, first: usize, step: i64) -> Outcome<Vec<PlainCommit>> {
+        let count = self.heard().frames.len() - first;
+        let patience = PATIENCE + Duration::from_nanos(step as u64) * count as u32;
+        self.wait(patience, |frames| {
+            frames[first..].iter().all(|frame| frame.answered.is_some())
+        })?;
+        Ok(self.heard().frames[first..].to_vec())
+    }
+
     /// Handles events until `done` holds of the frames or `patience` runs out, and says which.
     pub fn wait(
         &mut self,
@@ -147,17 +179,22 @@ impl Committer {
         while !done(&self.heard().frames) && !was_last {
             // What lies in the socket after a stop of this process still counts.
             was_last = Instant::now() > deadline;
-            let turned = self.turn();
-            let refusal = || self.window.display.connection.protocol_error();
-            turned.map_err(|error| match refusal() {
-                Some(refusal) => format!("the compositor ended the connection: {refusal}"),
-                None => format!("the connection to the compositor ended: {error}"),
-            })?;
+            self.exchange(PULSE * if self.pulse.is_some() { 1 } else { 25 })?;
         }
         Ok(done(&self.heard().frames))
     }
 
-    fn turn(&mut self) -> Outcome<()> {
+    /// Sends the requests so far, and handles the first events that come within `timeout`.
+    pub fn exchange(&mut self, timeout: Duration) -> Outcome<()> {
+        let turned = self.turn(timeout);
+        let refusal = || self.window.display.connection.protocol_error();
+        Ok(turned.map_err(|error| match refusal() {
+            Some(refusal) => format!("the compositor ended the connection: {refusal}"),
+            None => format!("the connection to the compositor ended: {error}"),
+        })?)
+    }
+
+    fn turn(&mut self, timeout: Duration) -> Outcome<()> {
         let unless_blocked = |result| match result {
             Err(WaylandError::Io(error)) if error.kind() == ErrorKind::WouldBlock => Ok(()),
             other => other,
@@ -165,8 +202,7 @@ impl Committer {
         let queue = &self.window.display.queue;
         unless_blocked(queue.flush())?;
         if let Some(guard) = queue.prepare_read() {
-            let (socket, timeout) = (guard.connection_fd(), Duration::from_millis(2));
-            let timeout = Timespec::try_from(timeout)?;
+            let (socket, timeout) = (guard.connection_fd(), Timespec::try_from(timeout)?);
             if poll(&mut [PollFd::new(&socket, PollFlags::IN)], Some(&timeout)) == Ok(1) {
                 unless_blocked(guard.read().map(drop))?;
             } else if let Some((surface, buffer)) = &self.pulse {

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 /// A group of checks, which runs in one process.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize, clap::ValueEnum)]
 #[serde(rename_all = "kebab-case")]
 pub enum Part {
     /// The compositor alone, through plain Wayland requests
@@ -34,6 +34,7 @@ impl Part {
                 Refresh,
                 Delay,
                 Buffers,
+                Pacing,
                 Barrier,
                 CommitTiming,
                 Resizing,
@@ -60,6 +61,7 @@ pub enum Check {
     Timestamps,
     Refresh,
     Delay,
+    Pacing,
     Barrier,
     CommitTiming,
     FifoRate,
@@ -78,6 +80,7 @@ impl Check {
             Self::Timestamps => "timestamps",
             Self::Refresh => "refresh",
             Self::Delay => "delay",
+            Self::Pacing => "pacing",
             Self::Barrier => "barrier",
             Self::CommitTiming => "commit timing",
             Self::FifoRate => "FIFO rate",
@@ -97,6 +100,13 @@ impl Check {
             _ => true,
         }
     }
+
+    /// Whether a stutter that happens to fall into this check can make it slow. The others go by
+    /// the median of many frames.
+    pub fn minds_a_stutter(self) -> bool {
+        use Check::*;
+        !matches!(self, Pacing | Refresh | Delay | FifoRate | PresentWait)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
@@ -111,11 +121,59 @@ pub enum Grade {
     Untried,
 }
 
+/// What a grade comes to, given the load, the other checks and the baseline.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Status {
+    Passed,
+    Failed,
+    /// It failed in the baseline too, and is no worse.
+    FailedBefore,
+    TooNoisy,
+    Skipped,
+}
+
+impl Status {
+    pub fn words(self) -> &'static str {
+        match self {
+            Self::Passed => "passed",
+            Self::Failed => "FAILED",
+            Self::FailedBefore => "failed as before",
+            Self::TooNoisy => "too noisy to tell",
+            Self::Skipped => "skipped",
+        }
+    }
+}
+
+/// What the check of pacing measured.
+#[derive(Clone, Copy, Debug, Default, Deserialize, Serialize)]
+pub struct Pacing {
+    pub retraces: i64,
+    /// Those that showed no new frame.
+    pub missed_retraces: i64,
+    /// The longest time for which one frame stayed.
+    pub longest_frame_ns: i64,
+    pub refresh_ns: i64,
+    /// How long before its display time a frame must be committed.
+    pub deadline_ns: Option<i64>,
+}
+
+impl Pacing {
+    pub fn missed_share(self) -> f64 {
+        self.missed_retraces as f64 / self.retraces.max(1) as f64
+    }
+}
+
 #[derive(Clone, Debug, Deserialize, Serialize)]
 pub struct Finding {
     pub grade: Grade,
     /// What was measured, in words.
     pub figures: String,
+    /// From a commit to its display time, in the check of that.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub delay_ns: Option<i64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub pacing: Option<Pacing>,
 }
 
 impl Finding {
@@ -126,13 +184,19 @@ impl Finding {
             (_, true) => Grade::Slow,
             _ => Grade::Good,
         };
-        let figures = figures.into();
-        Self { grade, figures }
+        Self {
+            grade,
+            ..Self::untried(figures)
+        }
     }
 
     pub fn untried(why: impl Into<String>) -> Self {
-        let (grade, figures) = (Grade::Untried, why.into());
-        Self { grade, figures }
+        Self {
+            grade: Grade::Untried,
+            figures: why.into(),
+            delay_ns: None,
+            pacing: None,
+        }
     }
 
     /// Nine frames in ten must be shown. Load can cost some frames, but not all.

@@ -1,14 +1,11 @@
 //! The checks of the compositor alone.
 
-use std::time::Duration;
-
 use super::check::{Finding, MILLISECOND, intervals, median, ms, quantile};
 use super::child::Message;
+use super::pacing;
 use crate::client::plain::{Committer, Request};
 use crate::client::{Outcome, PlainCommit, Window};
 
-/// How long an answer is waited for.
-const PATIENCE: Duration = Duration::from_secs(1);
 /// How far a timestamp may miss an instant that it should not precede.
 const SLACK: i64 = MILLISECOND;
 /// A compositor may add the display's own delay to a timestamp, but no more than this.
@@ -19,8 +16,8 @@ pub fn check() -> Outcome<()> {
     let found = |finding| Message::Found(finding).send();
     let client = &mut Committer::new(Window::open("waypace selftest: the compositor")?)?;
     // The first frames map the window, which takes some compositors a while.
-    animate(client, 5, 0)?;
-    let frames = &animate(client, 30, 0)?;
+    client.animate(0, |count| count < 5)?;
+    let frames = &client.animate(0, |count| count < 30)?;
     found(Finding::of_frames(shown(frames).count(), frames.len()));
     if shown(frames).next().is_none() {
         return Ok(());
@@ -40,6 +37,7 @@ pub fn check() -> Outcome<()> {
         .clamp(MILLISECOND, 100 * MILLISECOND);
     found(delay(frames, cycle));
     found(buffers(frames));
+    found(pacing::check(client, cycle)?);
     found(barrier(client, cycle)?);
     found(commit_timing(client, cycle)?);
     found(resizing(client)?);
@@ -61,29 +59,6 @@ fn repeats(frames: &[PlainCommit]) -> (usize, bool) {
         count,
         count * 7 > frames.len() || steps.iter().any(|&step| step < 0),
     )
-}
-
-/// Waits for the answers to the frames from `first` on, and gives those frames.
-/// Each may take `step` nanoseconds longer than the one before.
-fn answers(client: &mut Committer, first: usize, step: i64) -> Outcome<Vec<PlainCommit>> {
-    let count = client.heard().frames.len() - first;
-    let patience = PATIENCE + Duration::from_nanos(step as u64) * count as u32;
-    client.wait(patience, |frames| {
-        frames[first..].iter().all(|frame| frame.answered.is_some())
-    })?;
-    Ok(client.heard().frames[first..].to_vec())
-}
-
-/// Commits a frame at each frame callback, as an ordinary animation does, until one is missing.
-fn animate(client: &mut Committer, count: usize, narrower: i32) -> Outcome<Vec<PlainCommit>> {
-    let first = client.heard().frames.len();
-    for _ in 0..count {
-        let place = client.commit(Request::Narrower(narrower));
-        if !client.wait(PATIENCE, |frames| frames[place].called_back)? {
-            break;
-        }
-    }
-    answers(client, first, 0)
 }
 
 /// A frame is shown after its commit and before its feedback comes. If the timestamps say
@@ -156,11 +131,11 @@ fn delay(frames: &[PlainCommit], cycle: i64) -> Finding {
         ms(to_answer)
     );
     // Triple buffering takes up to three cycles.
-    Finding::new(
-        false,
-        to_display > cycle * 7 / 2 || to_answer > cycle,
-        figures,
-    )
+    let is_slow = to_display > cycle * 7 / 2 || to_answer > cycle;
+    Finding {
+        delay_ns: Some(to_display),
+        ..Finding::new(false, is_slow, figures)
+    }
 }
 
 fn buffers(frames: &[PlainCommit]) -> Finding {
@@ -185,7 +160,7 @@ fn barrier(client: &mut Committer, cycle: i64) -> Outcome<Finding> {
     for _ in 0..COUNT {
         client.commit(Request::Barrier);
     }
-    let frames = answers(client, first, cycle)?;
+    let frames = client.answers(first, cycle)?;
     Ok(queued(&frames, cycle))
 }
 
@@ -211,13 +186,13 @@ fn commit_timing(client: &mut Committer, cycle: i64) -> Outcome<Finding> {
         ));
     }
     client.keep_output_awake();
-    animate(client, 1, 0)?;
+    client.animate(0, |count| count < 1)?;
     let (first, step) = (client.heard().frames.len(), cycle * 17 / 6);
     let start = client.heard().now().unwrap_or(0);
     for number in 1..=COUNT as i64 {
         client.commit(Request::Timestamp(start + number * step));
     }
-    let frames = answers(client, first, step)?;
+    let frames = client.answers(first, step)?;
     // A frame that is replaced before its time has been applied early, too.
     let is_early = |frame: &&PlainCommit| {
         let taken = frame.shown.or(frame.answered.map(|time| time + MAX_LEAD));
@@ -240,7 +215,8 @@ fn commit_timing(client: &mut Committer, cycle: i64) -> Outcome<Finding> {
 fn resizing(client: &mut Committer) -> Outcome<Finding> {
     let (changes, mut sizes_shown) = ([40, 80, 120], 0);
     for narrower in changes {
-        sizes_shown += usize::from(shown(&animate(client, 2, narrower)?).next().is_some());
+        let frames = client.animate(narrower, |count| count < 2)?;
+        sizes_shown += usize::from(shown(&frames).next().is_some());
     }
     Ok(Finding::of_sizes(sizes_shown, changes.len()))
 }

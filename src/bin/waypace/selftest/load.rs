@@ -1,11 +1,13 @@
 //! Whether the machine is too busy for a late frame to mean anything.
 
-use std::fs;
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
+use std::{env, fs};
 
 use serde::Serialize;
+
+use super::check::Finding;
 
 /// Each figure is a share of the time measured, from 0 to 1.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
@@ -18,8 +20,13 @@ pub struct Load {
 }
 
 impl Load {
-    pub fn is_high(self) -> bool {
-        self.stalled > 0.05 || self.processors > 0.85
+    /// Whether it would explain that `finding` is slow.
+    pub fn explains(self, finding: &Finding) -> bool {
+        // A short stall can cost a whole retrace, and few of those fail the check of pacing.
+        let missed = finding.pacing.map_or(0.0, |pacing| pacing.missed_share());
+        self.stalled > 0.05
+            || self.processors > 0.85
+            || (missed > 0.0 && self.stalled * 10.0 > missed)
     }
 }
 
@@ -32,7 +39,11 @@ pub struct LoadMeter {
 }
 
 impl LoadMeter {
-    pub fn start() -> Self {
+    /// On the harness's steady clock there is none: whatever is busy there is under test.
+    pub fn start() -> Option<Self> {
+        if env::var_os("WAYPACE_CI_STEADY").is_some_and(|value| !value.is_empty()) {
+            return None;
+        }
         let (stop, stopped) = mpsc::channel();
         let (start, before) = (Instant::now(), processor_ticks());
         let thread = thread::spawn(move || {
@@ -55,7 +66,7 @@ impl LoadMeter {
                 processors: working.unwrap_or(0.0),
             }
         });
-        Self { stop, thread }
+        Some(Self { stop, thread })
     }
 
     pub fn finish(self) -> Load {

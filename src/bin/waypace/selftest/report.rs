@@ -1,43 +1,18 @@
-//! From findings to passes and failures, whose fault each failure seems, and the printed forms.
+//! From findings to passes and failures, and whose fault each failure seems.
 
-use std::collections::BTreeMap;
-use std::io::{self, Write};
-use std::{env, iter};
+use std::iter;
 
 use serde::Serialize;
-use serde_json::json;
 
-use super::check::{Check, Finding, Grade, Part};
+use super::baseline::Baseline;
+use super::check::{Check, Finding, Grade, Part, Status};
 use super::load::Load;
 use super::versions::{Desktop, Driver};
-use crate::terminal::plain;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-enum Status {
-    Passed,
-    Failed,
-    TooNoisy,
-    Skipped,
-}
-
-impl Status {
-    const ALL: [Self; 4] = [Self::Passed, Self::Failed, Self::TooNoisy, Self::Skipped];
-
-    fn words(self) -> &'static str {
-        match self {
-            Self::Passed => "passed",
-            Self::Failed => "FAILED",
-            Self::TooNoisy => "too noisy to tell",
-            Self::Skipped => "skipped",
-        }
-    }
-}
 
 /// Whose fault a failure seems to be.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "kebab-case")]
-enum Suspect {
+pub enum Suspect {
     Compositor,
     Driver,
     Waypace,
@@ -46,15 +21,18 @@ enum Suspect {
 }
 
 pub struct Row {
-    part: Part,
-    check: Check,
-    finding: Finding,
-    status: Status,
-    load: Load,
+    pub part: Part,
+    pub check: Check,
+    pub finding: Finding,
+    pub status: Status,
+    /// The baseline's figures, if these are worse.
+    pub worse_than: Option<String>,
+    pub load: Option<Load>,
 }
 
 #[derive(Default)]
 pub struct Report {
+    pub baseline: Option<Baseline>,
     pub desktop: Option<Desktop>,
     pub driver: Option<Driver>,
     pub rows: Vec<Row>,
@@ -65,30 +43,51 @@ pub struct Report {
 
 impl Report {
     /// Adds a part's rows. Its findings stop short if a check ended the part.
-    pub fn add(&mut self, part: Part, mut findings: Vec<Finding>, load: Load) {
+    pub fn add(&mut self, part: Part, mut findings: Vec<Finding>, load: Option<Load>) {
         // One too many: the part failed while it tidied up, which goes against its last check.
         if findings.len() > part.checks().len() {
             findings.swap_remove(part.checks().len() - 1);
         }
         let rest = iter::repeat(Finding::untried("an earlier check ended this part"));
         for (&check, finding) in part.checks().iter().zip(findings.into_iter().chain(rest)) {
-            let status = match finding.grade {
-                Grade::Good => Status::Passed,
-                Grade::Slow if load.is_high() => Status::TooNoisy,
-                Grade::Slow | Grade::Wrong => Status::Failed,
-                Grade::Untried => Status::Skipped,
-            };
-            self.rows.push(Row {
-                part,
-                check,
-                finding,
-                status,
-                load,
-            });
+            self.rows.push(self.judge(part, check, finding, load));
         }
     }
 
-    fn count(&self, status: Status) -> usize {
+    fn judge(&self, part: Part, check: Check, mut finding: Finding, load: Option<Load>) -> Row {
+        let earlier = self.baseline.as_ref().and_then(|it| it.row(part, check));
+        let (grade, mut worse_than) = earlier.and_then(|it| it.worsened(&finding)).unzip();
+        let stutters = self.rows.iter().any(|row| {
+            let failed = matches!(row.status, Status::Failed | Status::FailedBefore);
+            row.check == Check::Pacing && row.finding.grade == Grade::Slow && failed
+        });
+        // What is wrong stays so, if it has only become slower.
+        let grade = grade.filter(|_| finding.grade != Grade::Wrong);
+        let status = match grade.unwrap_or(finding.grade) {
+            Grade::Good => Status::Passed,
+            Grade::Untried => Status::Skipped,
+            _ if worse_than.is_none() && earlier.is_some_and(|it| it.failed()) => {
+                Status::FailedBefore
+            }
+            Grade::Slow if load.is_some_and(|load| load.explains(&finding)) => Status::TooNoisy,
+            Grade::Slow if stutters && check.minds_a_stutter() => {
+                finding.figures += "; the compositor's pacing would explain that";
+                worse_than = None;
+                Status::Skipped
+            }
+            Grade::Slow | Grade::Wrong => Status::Failed,
+        };
+        Row {
+            part,
+            check,
+            finding,
+            status,
+            worse_than,
+            load,
+        }
+    }
+
+    pub fn count(&self, status: Status) -> usize {
         self.rows.iter().filter(|row| row.status == status).count()
     }
 
@@ -97,9 +96,9 @@ impl Report {
     }
 
     /// For a failure, the suspect and the evidence.
-    fn suspect(&self, row: &Row) -> Option<(Suspect, String)> {
+    pub fn suspect(&self, row: &Row) -> Option<(Suspect, String)> {
         let of = |part| self.rows.iter().filter(move |other| other.part == part);
-        let missed = |row: &Row| matches!(row.status, Status::Failed | Status::TooNoisy);
+        let missed = |row: &Row| !matches!(row.status, Status::Passed | Status::Skipped);
         let cause =
             of(Part::Compositor).find(|cause| missed(cause) && row.check.depends_on(cause.check));
         let own = of(Part::Own).find(|own| own.check == row.check);
@@ -122,7 +121,7 @@ impl Report {
             ),
             _ => match own.map(|own| own.status) {
                 Some(Status::Passed) => (Suspect::Driver, "waypace's own swapchain passed".into()),
-                Some(Status::Failed) => (
+                Some(Status::Failed | Status::FailedBefore) => (
                     Suspect::Waypace,
                     "both swapchains failed, and a plain client did not".into(),
                 ),
@@ -134,98 +133,11 @@ impl Report {
         };
         Some((suspect, why))
     }
-
-    pub fn write_json(&self, out: &mut dyn Write) -> io::Result<()> {
-        let checks = self.rows.iter().map(|row| {
-            let (suspect, evidence) = self.suspect(row).unzip();
-            json!({
-                "part": row.part, "check": row.check.name(), "grade": row.finding.grade, "status": row.status,
-                "figures": row.finding.figures, "suspect": suspect, "evidence": evidence, "load": row.load,
-            })
-        });
-        let text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
-        let settings: BTreeMap<_, _> = env::vars_os()
-            .map(|(name, value)| (text(name), text(value)))
-            .filter(|(name, _)| name.starts_with("WAYPACE_") && !name.starts_with("WAYPACE_CI_"))
-            .collect();
-        let kernel = std::fs::read_to_string("/proc/sys/kernel/osrelease").ok();
-        let report = json!({
-            "waypace": env!("CARGO_PKG_VERSION"),
-            "kernel": kernel.as_deref().map(str::trim),
-            "compositor": self.desktop,
-            "driver": self.driver,
-            "settings": settings,
-            "checks": checks.collect::<Vec<_>>(),
-            "log": self.log,
-            "error": self.error,
-        });
-        writeln!(out, "{report:#}")
-    }
-
-    pub fn write_table(&self, out: &mut dyn Write) -> io::Result<()> {
-        if self.rows.is_empty() {
-            return Ok(());
-        }
-        let mut lines = self.machine_lines();
-        for rows in self.rows.chunk_by(|a, b| a.part == b.part) {
-            lines.extend([String::new(), format!("Checks of {}", rows[0].part.title())]);
-            for row in rows {
-                let (name, status) = (row.check.name(), row.status.words());
-                lines.push(format!("  {name:<17} {status:<18} {}", row.finding.figures));
-                lines.extend(self.suspect(row).map(|(suspect, why)| {
-                    let whose = match suspect {
-                        Suspect::Compositor => "It seems the compositor's fault",
-                        Suspect::Driver => "It seems the fault of the driver's swapchain",
-                        Suspect::Waypace => "It seems waypace's fault",
-                        Suspect::Unknown => "Whose fault it is cannot be told",
-                    };
-                    format!("{:39}{whose}: {why}.", "")
-                }));
-            }
-        }
-        if !self.log.is_empty() {
-            lines.extend([String::new(), "Log".into()]);
-            lines.extend(self.log.iter().map(|line| format!("  {line}")));
-        }
-        let counts = Status::ALL
-            .into_iter()
-            .filter(|&status| self.count(status) > 0);
-        let counts: Vec<_> = counts
-            .map(|status| format!("{} {}", self.count(status), status.words()))
-            .collect();
-        lines.extend([String::new(), counts.join(", ") + "."]);
-        if self.count(Status::TooNoisy) > 0 {
-            lines.push("The machine was busy. Close other programs, and run it again.".into());
-        }
-        if self.has_failure() {
-            lines.push("For a bug report, attach what `waypace selftest --json` prints.".into());
-        }
-        lines
-            .iter()
-            .try_for_each(|line| writeln!(out, "{}", plain(line)))
-    }
-
-    fn machine_lines(&self) -> Vec<String> {
-        let desktop = self.desktop.as_ref();
-        let name = desktop.and_then(|it| it.version.as_deref().or(it.name.as_deref()));
-        let mut facts = vec![("compositor", name.unwrap_or("unknown").to_owned())];
-        if let Some(driver) = &self.driver {
-            facts.extend([
-                ("device", driver.device.clone()),
-                ("driver", format!("{}, {}", driver.name, driver.version)),
-                ("programs get", driver.choice.clone()),
-                ("waypace's buffers", driver.own_buffers.clone()),
-            ]);
-        }
-        let facts = facts
-            .iter()
-            .map(|(name, value)| format!("  {name:<17} {value}"));
-        iter::once("This machine".into()).chain(facts).collect()
-    }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::super::check::Pacing;
     use super::*;
 
     const BUSY: Load = Load {
@@ -243,9 +155,13 @@ mod tests {
                 } else {
                     Grade::Good
                 },
-                figures: String::new(),
+                ..Finding::untried("")
             };
-            report.add(part, part.checks().iter().map(finding).collect(), load);
+            report.add(
+                part,
+                part.checks().iter().map(finding).collect(),
+                Some(load),
+            );
         }
         report
     }
@@ -266,6 +182,45 @@ mod tests {
             );
             assert!(report(Grade::Wrong, &miss, load).has_failure());
         }
+    }
+
+    #[test]
+    fn a_stutter_fails_pacing_and_no_check_that_it_falls_into_by_chance() {
+        let misses = [
+            (Part::Compositor, Check::Pacing),
+            (Part::Compositor, Check::CommitTiming),
+            (Part::Own, Check::RelativeTargets),
+        ];
+        let counts = |grade, misses| {
+            let report = report(grade, misses, Load::default());
+            [Status::Failed, Status::Skipped].map(|status| report.count(status))
+        };
+        assert_eq!(counts(Grade::Slow, &misses), [1, 2]);
+        assert_eq!(counts(Grade::Slow, &misses[1..]), [2, 0]);
+        assert_eq!(counts(Grade::Wrong, &misses), [3, 0]);
+    }
+
+    #[test]
+    fn brief_stalls_excuse_only_as_many_missed_retraces_as_they_could_cost() {
+        let status = |missed_retraces, load| {
+            let finding = Finding {
+                pacing: Some(Pacing {
+                    retraces: 240,
+                    missed_retraces,
+                    ..Pacing::default()
+                }),
+                ..Finding::new(false, true, "")
+            };
+            let row = Report::default().judge(Part::Compositor, Check::Pacing, finding, load);
+            row.status
+        };
+        let load = Some(Load {
+            stalled: 0.002,
+            processors: 0.1,
+        });
+        assert_eq!(status(3, load), Status::TooNoisy);
+        assert_eq!(status(8, load), Status::Failed);
+        assert_eq!(status(3, None), Status::Failed);
     }
 
     #[test]
@@ -294,7 +249,7 @@ mod tests {
         for (done, failed, skipped) in [(2, 2, 4), (7, 6, 0)] {
             let mut report = Report::default();
             let findings = iter::repeat_n(good.clone(), done).chain([died.clone()]);
-            report.add(Part::Own, findings.collect(), BUSY);
+            report.add(Part::Own, findings.collect(), Some(BUSY));
             assert_eq!(report.rows[failed].status, Status::Failed);
             assert_eq!(report.count(Status::Skipped), skipped);
         }
