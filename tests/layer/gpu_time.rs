@@ -69,9 +69,9 @@ fn busy_time_is_that_of_the_programs_own_timestamps() {
         let surplus = (end - start + 1).checked_sub(own[0][place]).unwrap();
         surplus.max(end.abs_diff(own[1][place]))
     });
-    // A busy machine can only add to an error.
+    // On lavapipe a timestamp's cost depends on the machine, so the benchmark has the true error.
     let least = errors.min().unwrap();
-    assert!(least < MS / 5, "{least}");
+    assert!(least < own[0].iter().max().unwrap() / 3, "{least}");
 }
 
 #[test]
