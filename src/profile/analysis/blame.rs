@@ -7,7 +7,7 @@
 
 use super::cadence::{Interval, NEIGHBOURS, around};
 use super::cause::{Finding, Part};
-use super::spread::rank;
+use super::spread::{gather, rank};
 use super::targets::ASSUMED_CYCLE;
 use crate::profile::model::{Nanos, Record};
 
@@ -20,7 +20,7 @@ pub struct Late {
 
 /// Finds where the time went in each interval, of which the given length was expected.
 pub fn judge(frames: &[Record], breaks: Vec<(Interval, Nanos)>) -> Vec<Late> {
-    let mut holds: Vec<_> = frames.iter().filter_map(hold).collect();
+    let mut holds = gather(frames.iter().filter_map(hold));
     let least_hold = rank(&mut holds, 20).unwrap_or(0);
     let mut judge = Judge {
         frames,

@@ -65,7 +65,7 @@ pub fn intervals(
     if times == Times::Samples {
         return (Vec::new(), Vec::new());
     }
-    let mut intervals = Vec::new();
+    let mut intervals = Vec::with_capacity(frames.len());
     let mut hidden = Vec::new();
     let mut shown: Option<(usize, Nanos)> = None;
     // The first of the latest run of frames that were not shown.

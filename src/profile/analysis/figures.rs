@@ -9,7 +9,7 @@ use super::frame::animation_error;
 use super::gap::{Gap, GapKind};
 use super::inputs::{self, Reads};
 use super::rhythm::Rhythm;
-use super::spread::{Spread, slowest_hundredth};
+use super::spread::{Spread, gather, slowest_hundredth};
 use super::stutter::{self, Stutter};
 use super::summary::Summary;
 use super::targets::{early_for_target, even_limits, missed_target};
@@ -24,7 +24,7 @@ fn rate(interval_ms: Option<f64>) -> Option<f64> {
 
 /// The spread of some intervals, and the rate of the longest 1% of them.
 fn spread_and_low(intervals: impl Iterator<Item = Nanos>) -> (Option<Spread>, Option<f64>) {
-    let mut lengths: Vec<_> = intervals.collect();
+    let mut lengths = gather(intervals);
     (
         Spread::of(&mut lengths),
         rate(slowest_hundredth(&mut lengths)),
@@ -60,7 +60,7 @@ fn summary(timeline: &Timeline<'_>, listed: usize) -> Summary {
     let count = |test: fn(&Record) -> bool| records.iter().filter(|r| test(r)).count();
     let spread = |of: fn(&Record) -> Option<Nanos>| {
         let own = records.iter().filter(|record| !record.is_generated());
-        Spread::of(&mut own.filter_map(of).collect::<Vec<_>>())
+        Spread::of(&mut gather(own.filter_map(of)))
     };
 
     let mut rhythm = Rhythm::of(timeline);
@@ -110,7 +110,7 @@ fn summary(timeline: &Timeline<'_>, listed: usize) -> Summary {
     (rhythm.breaks).retain(|&(interval, _)| !samples.explain(timeline, interval));
     let active = (0..records.len()).filter(|&place| !rhythm.is_paused(place));
     let cpu_times = active.filter_map(|place| cpu_time(records, place, source));
-    let cpu_time_ms = Spread::of(&mut Vec::from_iter(cpu_times));
+    let cpu_time_ms = Spread::of(&mut gather(cpu_times));
     let gpu_time_ms = spread(Record::gpu_busy);
 
     let mut stutters = blame::judge(records, std::mem::take(&mut rhythm.breaks));

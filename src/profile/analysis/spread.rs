@@ -49,6 +49,13 @@ impl Spread {
     }
 }
 
+/// Collects into one allocation, since a vector that grows leaves its earlier ones in the heap.
+pub fn gather(values: impl Iterator<Item = Nanos>) -> Vec<Nanos> {
+    let mut all = Vec::with_capacity(values.size_hint().1.unwrap_or(0));
+    all.extend(values);
+    all
+}
+
 fn mean(values: &[Nanos]) -> f64 {
     let sum: i128 = values.iter().copied().map(i128::from).sum();
     sum as f64 / values.len() as f64 / 1e6

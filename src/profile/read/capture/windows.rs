@@ -155,6 +155,8 @@ impl Windows {
             && stream.outputs.len() < MAX_OUTPUTS
             && !stream.outputs.iter().any(|known| known == name)
         {
+            // There may be thousands of streams, and most have one output.
+            stream.outputs.reserve_exact(1);
             stream.outputs.push(name.to_string());
         }
     }
