@@ -3,6 +3,7 @@
 mod accuracy;
 mod board;
 mod calls;
+mod compare;
 mod cost;
 mod gpu;
 mod hidden;
@@ -24,6 +25,7 @@ fn main() {
         ["rate", label] => accuracy::rate(label),
         ["hidden", label] => hidden::run(label),
         ["calls", ref rest @ ..] => calls::main(rest),
+        ["compare", ref rest @ ..] => compare::main(rest),
         ["cost", ref rest @ ..] => cost::main(rest),
         ["child", ref job @ ..] => cost::child(job),
         ["board", ref rest @ ..] => board::main(rest),
