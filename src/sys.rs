@@ -7,6 +7,8 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, Once, PoisonError};
 use std::thread::{Builder, JoinHandle};
 
+use crate::timing::CpuTimes;
+
 /// Nanoseconds on a POSIX clock, unless this process cannot read it.
 pub fn read_clock(id: libc::clockid_t) -> Option<u64> {
     let mut time = libc::timespec {
@@ -132,14 +134,13 @@ pub(crate) fn thread_id() -> u32 {
     ID.with(|id| *id)
 }
 
-/// The calling thread's id, and the CPU time that it and its whole process have used.
-pub(crate) fn cpu_times() -> Option<(u32, u64, u64)> {
-    let own = read_clock(libc::CLOCK_THREAD_CPUTIME_ID)?;
-    Some((
-        thread_id(),
-        own,
-        read_clock(libc::CLOCK_PROCESS_CPUTIME_ID)?,
-    ))
+/// Those of the calling thread.
+pub(crate) fn cpu_times() -> Option<CpuTimes> {
+    Some(CpuTimes {
+        id: thread_id(),
+        own: read_clock(libc::CLOCK_THREAD_CPUTIME_ID)?,
+        process: read_clock(libc::CLOCK_PROCESS_CPUTIME_ID)?,
+    })
 }
 
 /// Whether this thread of ours is running or waiting for a CPU, as opposed to asleep.

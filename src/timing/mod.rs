@@ -43,7 +43,7 @@ pub(crate) use feedback::{Answer, OutputInfo, Shown};
 pub(crate) use key::{FrameKey, SwapchainId};
 pub(crate) use looped::LoopFrame;
 pub(crate) use pace::{FrameStart, HoldPoint, Prediction, Request, Round};
-pub(crate) use plan::{Calls, Committer, Plan, Protocols, Step, Ticket, Workarounds};
+pub(crate) use plan::{Calls, Committer, CpuTimes, Plan, Protocols, Step, Ticket, Workarounds};
 #[cfg(test)]
 pub(crate) use queue::MAX_QUEUE_SIZE;
 pub(crate) use record::{FrameRecord, GpuTime, Origin, Pacing, Span, StreamInfo, WorkSource};

@@ -131,9 +131,12 @@ impl Slots {
     pub fn acquire(&mut self, engine: &mut Engine, blocked: impl Fn() -> bool, now: Time) -> Next {
         // A compositor that copies a buffer releases it unshown. The queue must not grow by that.
         let (tracker, depth) = (engine.tracker(), self.slots.len());
-        let full = tracker.is_full_until(depth, |frame| frame.commit.shows_all);
-        let may_wait = self.free() > 0 && !tracker.visibility.is_hidden();
-        if let Some(until) = full.filter(|&until| may_wait && now < until && !blocked()) {
+        if self.free() > 0
+            && !tracker.visibility.is_hidden()
+            && let Some(until) = tracker.is_full_until(depth, |frame| frame.commit.shows_all)
+            && now < until
+            && !blocked()
+        {
             return Next::Wait(until);
         }
         // The one used last is likeliest to be in the cache, and spares may never be touched.

@@ -128,9 +128,9 @@ impl OtherPlatform {
         let now = now();
         self.mode.switch(new_mode);
         (self.next.present_id, self.next.mode) = (id, self.mode.mode);
-        if let Some((thread, own, all)) = self.sink.as_ref().and_then(|_| sys::cpu_times()) {
-            let next = &mut self.next;
-            (next.thread, next.thread_cpu, next.process_cpu) = (Some(thread), Some(own), Some(all));
+        if let Some(times) = self.sink.as_ref().and_then(|_| sys::cpu_times()) {
+            self.next.thread = Some(times.id);
+            (self.next.thread_cpu, self.next.process_cpu) = (Some(times.own), Some(times.process));
         }
         self.next.present_start = now.0;
         claims::take_declared(&mut self.next, self.window.number);

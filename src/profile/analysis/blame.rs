@@ -70,8 +70,7 @@ fn split(before: &Record, frame: &Record, since: Nanos) -> [Nanos; 4] {
     let free = before.returned.get().max(frame.work.get());
     let acquiring = within(frame.acquire.get().max(free), frame.acquired.get());
     let outside = (within(free, presenting) - acquiring).max(0);
-    let awake = (frame.waited()).map(|waited| frame.present - before.present - waited);
-    let application = awake.map_or(outside, |awake| awake.clamp(0, outside));
+    let application = outside.min(frame.awake_since(before).unwrap_or(outside));
     let rendering = within(presenting, frame.rendered.get());
     [
         application,

@@ -62,10 +62,10 @@ pub fn cpu_time(records: &[Record], place: usize, source: Source) -> Option<Nano
     // From outside, a client's work cannot be told from its waits.
     let before = before(records, place)
         .filter(|_| !source.sees_only_commits() && !record.hides_cpu_time())?;
-    let outside_calls = before.returned.get().map(|_| own_time(before, record));
-    let awake = since_present(records, place).zip(record.waited());
-    let awake = awake.map(|(interval, waited)| (interval - waited).max(0));
-    outside_calls.into_iter().chain(awake).min()
+    match before.returned.get() {
+        Some(_) => Some(own_time(before, record)),
+        None => record.awake_since(before),
+    }
 }
 
 /// The means of some frames, without their hitches.
@@ -101,13 +101,17 @@ impl Sample {
             limited_by: None,
         };
         // A wait that nobody saw looks like work, unless the thread's own clock bears that out.
-        let on_cpu = mean(&|place| records[place].cpu_since(before(records, place)?));
+        let on_cpu = |place: usize| records[place].cpu_since(before(records, place)?);
         let sees_all = |it: &Record| {
             timeline.source().is_capture() && !timeline.window.stream_of(it).misses_waits
         };
-        let waited = mean(&|it| records[it].waited().filter(|_| sees_all(&records[it])));
-        let sees_waits = sample.gpu.or(waited).is_some();
-        let is_work = sees_waits || on_cpu >= sample.cpu.map(|cpu| cpu / 5 * 4);
+        let waited = |place: usize| {
+            records[place]
+                .waited()
+                .filter(|_| sees_all(&records[place]))
+        };
+        let sees_waits = sample.gpu.or_else(|| mean(&waited)).is_some();
+        let is_work = sees_waits || mean(&on_cpu) >= sample.cpu.map(|cpu| cpu / 5 * 4);
         sample.limited_by = sample.judge(timeline, median, is_work);
         Some(sample)
     }
@@ -131,9 +135,10 @@ impl Sample {
         let grid = last.grid().map(|cycle| cycle as f64);
         let source = timeline.source();
         // PresentMon takes a wait outside the present call for work, so its CPU time may fill
-        // an interval that the display or the GPU sets.
+        // an interval that the display sets.
         let is_vsynced = !source.is_capture() && logged::keeps_refresh(frames);
-        let is_gpu = source == Source::PresentMon && self.gpu > Some(self.interval / 20 * 19);
+        // A GPU that never rests is the limit. The thread may be waiting for it through another.
+        let is_gpu = self.gpu > Some(self.interval / 20 * 19);
         (keeps(interval).filter(is_bound))
             .or(is_vsynced.then_some(LimitedBy::Display))
             .or(is_gpu.then_some(LimitedBy::Gpu))
@@ -150,8 +155,7 @@ impl Sample {
     fn by_work(&self, grid: Option<f64>) -> Option<LimitedBy> {
         let [cpu, gpu] = [self.cpu, self.gpu].map(|time| time.unwrap_or(0) as f64);
         let (most, sum, interval) = (cpu.max(gpu), cpu + gpu, self.interval as f64);
-        // A GPU that never rests is the limit. The thread may be waiting for it through another.
-        let side = match cpu > gpu && gpu < 0.95 * interval {
+        let side = match cpu > gpu {
             true => LimitedBy::Cpu,
             false => LimitedBy::Gpu,
         };

@@ -65,6 +65,9 @@ fn summary(timeline: &Timeline<'_>, listed: usize) -> Summary {
 
     let mut rhythm = Rhythm::of(timeline);
     let active = (0..records.len()).filter(|&place| !rhythm.is_paused(place));
+    let cpu_times = (active.clone()).filter_map(|place| cpu_time(records, place, source));
+    let cpu_time_ms = Spread::of(&mut gather(cpu_times));
+    let gpu_time_ms = spread(Record::gpu_busy);
     let present_intervals = active.filter_map(|place| since_present(records, place));
     let (present_interval_ms, presented_low) = spread_and_low(present_intervals.clone());
     let presented_fps = match times {
@@ -108,10 +111,6 @@ fn summary(timeline: &Timeline<'_>, listed: usize) -> Summary {
     let samples = Samples::of(timeline);
     let stretches = samples.stretches(timeline);
     (rhythm.breaks).retain(|&(interval, _)| !samples.explain(timeline, interval));
-    let active = (0..records.len()).filter(|&place| !rhythm.is_paused(place));
-    let cpu_times = active.filter_map(|place| cpu_time(records, place, source));
-    let cpu_time_ms = Spread::of(&mut gather(cpu_times));
-    let gpu_time_ms = spread(Record::gpu_busy);
 
     let mut stutters = blame::judge(records, std::mem::take(&mut rhythm.breaks));
     let mut stalls = stalls::find(records, &on_screen, &stutters);

@@ -166,6 +166,12 @@ impl Record {
         self.waited.after(0)
     }
 
+    /// The time since `before` was presented, outside the waits that were seen.
+    pub fn awake_since(&self, before: &Self) -> Option<Nanos> {
+        let interval = (self.since_present.get()).unwrap_or(self.present - before.present);
+        Some((interval - self.waited()?).max(0))
+    }
+
     pub fn gpu_start(&self) -> Option<Nanos> {
         self.gpu_start.after(self.present)
     }

@@ -14,7 +14,7 @@ use self::quirks::Quirks;
 pub(crate) use self::quirks::Workarounds;
 use self::target::ResolvedTarget;
 pub(super) use self::ticket::AskedTarget;
-pub(crate) use self::ticket::{Calls, Ticket};
+pub(crate) use self::ticket::{Calls, CpuTimes, Ticket};
 use super::Time;
 use super::tracker::{Commit, Probe, Tracker};
 

@@ -16,8 +16,15 @@ pub(in crate::timing) enum AskedTarget {
 pub(crate) struct Calls {
     pub acquire: Option<(Time, Time)>,
     pub present_start: Time,
-    /// The presenting thread's id, and the CPU time that it and its process have used.
-    pub thread: Option<(u32, u64, u64)>,
+    pub thread: Option<CpuTimes>,
+}
+
+/// A thread's id, and the nanoseconds on a CPU that it and its whole process have had.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct CpuTimes {
+    pub id: u32,
+    pub own: u64,
+    pub process: u64,
 }
 
 /// A present that has been admitted. It must be committed or abandoned.
