@@ -72,20 +72,19 @@ fn the_readmes_commands_run() {
 #[test]
 fn the_other_pages_commands_run() {
     const ELSEWHERE: [&str; 9] = [
-        // `tests/harness` runs the gates on the steady clock, and `--gpu` with a stand-in driver.
+        // `tests/harness` runs these on the steady clock, and `--gpu` with a stand-in driver.
         "weston-ci/run",
+        "perf record",
         // `tests/profile` runs these gates, `tests/frame_loop` builds on the SDK, and
         // `tests/selftest` runs the selftest.
         "base.jsonl",
         "compare base/",
+        "--min-fps 140",
         "install --sdk",
         "waypace selftest",
         // These need programs that only `weston-ci/clients` and `weston-ci/programs` install.
         "glxgears",
         "weston-ci/programs",
-        // No test runs these: a CI machine may not allow `perf`, nor keep 140 frames a second.
-        "perf record",
-        "--min-fps 140",
     ];
     let programs = tempfile::tempdir().unwrap();
     let cube = Ran::well(Command::new("which").arg("vkcube")).out;

@@ -78,3 +78,26 @@ test_the_manuals_gates_pass_a_good_program_and_fail_a_planted_hitch() {
     done
     [[ -s slow.jsonl ]] || fail "the manual plants no hitch"
 }
+
+# A host may forbid `perf`, and the guest never does. The game computes only in its one hitch.
+test_the_manuals_perf_recipe_finds_what_ran_in_a_stutter() {
+    local lines range waypace
+    waypace=$(cd "$harness/.." && realpath "${CARGO_TARGET_DIR:-target}")/debug
+    cat >godot <<'END'
+#!/bin/sh
+waypace demo --plain --quiet --frames 40 &
+until grep -qs displayed game.jsonl; do sleep 0.05; done
+kill -STOP $!
+sleep 0.05 && awk 'BEGIN { while (n++ < 200000); }' && sleep 0.05
+kill -CONT $!
+wait
+END
+    chmod +x godot
+    mapfile -t lines < <(grep '^perf ' "$harness/../docs/profiling.md")
+    expect 0 '' env PATH="$PWD:$waypace:$PATH" "$run" --steady --with linux-perf -- sh -c "${lines[0]}" </dev/null
+    expect 0 "${lines[1]% *}" "$waypace/waypace" report game.jsonl
+    range=$(grep -om1 'perf report.*' <<<"$output")
+    # shellcheck disable=SC2086 # It is a command line.
+    expect 0 '' "$run" --with linux-perf -- $range --stdio --quiet --sort comm
+    [[ ${output%%$'\n'*} == *awk* ]] || fail "$output"
+}

@@ -163,6 +163,10 @@ fn folders_are_gated_only_on_a_change_that_is_beyond_the_noise_and_past_the_limi
         let line = format!(r#"<polyline class="{side}" points="70,"#);
         assert_eq!(folder.read("page").matches(&line).count(), 5);
     }
+    assert_has(
+        &folder.read("page"),
+        &["<td>limited by</td><td>display</td>"],
+    );
     folder.waypace("compare base slow --max-fps-drop 11").ok();
     folder.waypace("compare slow base --max-fps-drop 0").ok();
 
@@ -193,6 +197,15 @@ fn the_manuals_gates_pass_a_good_program_and_fail_one_that_died_or_slowed() {
     for (frames, status) in [(600, 0), (60, 1)] {
         folder.record("game.jsonl", &cadence(vec![1; frames]));
         assert_eq!(folder.waypace(in_the_manual("check")).code(), status);
+    }
+    let testing = include_str!("../../docs/testing.md");
+    let on_gpu = testing.lines().find(|it| it.contains("--min-fps 140"));
+    let on_gpu = on_gpu.unwrap().split_once("waypace ").unwrap().1;
+    for (frames, status) in [(1440, 0), (432, 1)] {
+        let mut display = Display::variable();
+        (0..frames).for_each(|_| _ = display.present(LIGHT));
+        folder.record("game.jsonl", &display.frames);
+        assert_eq!(folder.waypace(on_gpu).code(), status);
     }
     folder.waypace(in_the_manual("report")).ok();
     assert!(folder.read("pacing.xml").contains("below --min-frames"));

@@ -39,6 +39,9 @@ pub fn write(
         r#"<section><h2>Figures</h2><p class="quiet">{legend}</p><table>
 <tr><th></th><th>A</th><th>B</th><th>B − A</th><th></th><th>Each run, from least to greatest</th></tr>"#
     )?;
+    if let Some([a, b]) = rows::limited_by(sides) {
+        writeln!(out, "<tr><td>limited by</td><td>{a}</td><td>{b}</td></tr>")?;
+    }
     for row in rows {
         let ([a, b], change, noise) = (row.cells(), row.change_cell(), row.noise_cell());
         let name = row.name.replace("  ", "&emsp;");
