@@ -181,6 +181,16 @@ impl Timing {
         }
     }
 
+    /// Queues more of the pulse's commits, and tells whether a timed frame needs it.
+    pub(crate) fn feed_pulse(&self) -> bool {
+        let window = &self.surface.window;
+        let is_needed = window.feed_pulse(&mut window.state.lock(), window.now());
+        if is_needed {
+            window.display.flush();
+        }
+        is_needed
+    }
+
     /// What tells this swapchain from any other: its window's number, and its id there.
     pub(crate) fn identity(&self) -> (u32, SwapchainId) {
         (self.surface.window.number, self.swapchain)

@@ -90,6 +90,18 @@ fn the_loops_get_their_results_on_every_compositor() {
     }
 }
 
+/// Headless Mutter releases the images of Mesa's timed frames only while it is kept awake.
+#[test]
+fn a_hidden_loop_on_the_drivers_swapchain_goes_on_on_every_compositor() {
+    with_layer(&[("WAYPACE_BUFFERS", "driver")], || {
+        play_all(
+            [2, 3, 9].map(|place| plans(30)[place]).into(),
+            0.0,
+            Window::open,
+        );
+    });
+}
+
 #[test]
 fn the_loops_get_their_results_on_a_gpu_that_cannot_present() {
     let variables = [&nvidia()[..], &[("WAYPACE_BUFFERS", "auto")]].concat();

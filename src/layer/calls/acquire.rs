@@ -53,6 +53,24 @@ unsafe fn acquire_own(
     }
 }
 
+/// The driver may be waiting for an image whose frame needs the pulse, which only a call of ours
+/// can feed. So while one does, it waits a slice at a time.
+fn beside_the_pulse(
+    driver: &Driver,
+    mut timeout: u64,
+    below: impl Fn(u64) -> VkResult<()>,
+) -> VkResult<()> {
+    const SLICE: u64 = 50_000_000;
+    while timeout > SLICE && driver.timed.timing.feed_pulse() {
+        match below(SLICE) {
+            Err(vk::Result::TIMEOUT) if timeout == u64::MAX => {}
+            Err(vk::Result::TIMEOUT) => timeout -= SLICE,
+            outcome => return outcome,
+        }
+    }
+    below(timeout)
+}
+
 /// The driver takes an image whose present we refused for one that the application still has.
 /// Once the driver has no other, we hand that one out again ourselves.
 unsafe fn acquire_drivers(
@@ -60,10 +78,11 @@ unsafe fn acquire_drivers(
     driver: &Driver,
     info: &vk::AcquireNextImageInfoKHR<'_>,
     index: *mut u32,
-    below: impl FnOnce(u64) -> VkResult<()>,
+    below: impl Fn(u64) -> VkResult<()>,
 ) -> VkResult<()> {
     let (start, refused) = (driver.now(), driver.refused_image());
-    let outcome = match (below(refused.map_or(info.timeout, |_| 0)), refused) {
+    let timeout = refused.map_or(info.timeout, |_| 0);
+    let outcome = match (beside_the_pulse(driver, timeout, below), refused) {
         // SAFETY: the semaphore and the fence are idle, since the driver's acquire failed. The
         // image's rendering ended before its present was refused, and `index` is writable.
         (Err(vk::Result::NOT_READY | vk::Result::TIMEOUT), Some(refused)) => unsafe {
@@ -92,7 +111,7 @@ unsafe fn acquire_any(
     device: &Device,
     info: &vk::AcquireNextImageInfoKHR<'_>,
     index: *mut u32,
-    below: impl FnOnce(u64) -> VkResult<()>,
+    below: impl Fn(u64) -> VkResult<()>,
 ) -> VkResult<()> {
     device.forget_payload(info.semaphore);
     let acquire = || match device.swapchains.get(info.swapchain).as_deref() {

@@ -129,15 +129,20 @@ impl Window {
         Some(pulse)
     }
 
-    /// Queues enough of the pulse's commits for every timed frame that is pending.
-    pub fn feed_pulse(&self, state: &mut State, now: Time) {
-        if let Some(pulse) = &mut state.objects.pulse
-            && let Some(until) = state.engine.pulse_until(now)
-            && let cycle = state.engine.tracker().refresh.pace()
-            && pulse.queue(now..until, cycle, &self.on_pulse)
-        {
+    /// Queues enough of the pulse's commits for every timed frame that is pending, and tells
+    /// whether there is such a frame.
+    pub fn feed_pulse(&self, state: &mut State, now: Time) -> bool {
+        let Some(pulse) = &mut state.objects.pulse else {
+            return false;
+        };
+        let (until, cycle) = (
+            state.engine.pulse_until(now),
+            state.engine.tracker().refresh.pace(),
+        );
+        if until.is_some_and(|until| pulse.queue(now..until, cycle, &self.on_pulse)) {
             self.display.flush_later();
         }
+        until.is_some()
     }
 
     pub(super) fn pulse_answered(&self) {
