@@ -176,6 +176,8 @@ impl Window {
         let mut state = self.state.lock();
         self.collect_renders(&mut state);
         state.engine.track(|tracker| tracker.advance(time));
+        // A hidden window's pulse gets no frame callback to be fed on.
+        self.feed_pulse(&mut state, self.now());
         self.publish(&mut state);
     }
 

@@ -48,6 +48,16 @@ fn the_example_gets_targets_and_display_times_with_no_layer() {
     assert!(frames.iter().any(is_timed), "{frames:?}");
 }
 
+/// Headless Mutter releases the images of Mesa's timed frames only while it is kept awake.
+#[test]
+fn the_example_goes_on_while_minimised() {
+    for _ in 0..2 {
+        let mut command = Command::new("timeout");
+        command.arg("60").arg(built("examples/paced"));
+        run(command.args(["--frames", "60", "--minimise-at", "20"]));
+    }
+}
+
 #[test]
 fn under_the_layer_the_example_is_held_once_and_recorded_once() {
     /// What the layer logs at each hold.
