@@ -58,8 +58,12 @@ impl Quirks {
         let last = tracker.frames().rfind(|frame| {
             frame.commit.token.is_some() && (frame.commit.may_be_timed || self.timed_is_stuck)
         })?;
+        // A frame that waited for its retrace is due at once. The next such frame would be
+        // a cycle late on an output that is still repainting.
+        let has_waited = last.commit.names_retrace && last.commit.timestamp.is_none();
+        let margin = if has_waited { 1 } else { PULSE_MARGIN };
         (self.pulse_left > 0 && tracker.refresh.vsync() == Some(false))
-            .then(|| last.due.max(now) + tracker.refresh.pace() * PULSE_MARGIN)
+            .then(|| last.due.max(now) + tracker.refresh.pace() * margin)
     }
 
     pub fn committed(&mut self, pulse: bool, timed: bool) {
