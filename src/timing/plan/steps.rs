@@ -145,11 +145,7 @@ impl Planning<'_> {
         plan.pulse |= timer && self.may_idle() && tracker.refresh.vsync().is_some();
         let waits = target.names_retrace && planner.quirks.waits_for_retrace(tracker);
         if timer && is_awake && tracker.visibility.was_seen() && !waits {
-            // Headless Mutter can show a frame a little before its timestamp. The half cycle
-            // that the nearest flag allows has room for that.
-            let room = (target.time - target.earliest) / 4;
-            let margin = room * u32::from(target.nearest && tracker.refresh.lacks_vsync());
-            plan.timestamp = (target.earliest > now).then_some(target.earliest + margin);
+            plan.timestamp = Some(target.earliest).filter(|&earliest| earliest > now);
             plan.may_be_timed = plan.timestamp.is_some();
             return Ok(());
         }

@@ -87,17 +87,6 @@ fn the_nearest_cycle_is_the_one_before_only_in_the_first_half() {
 }
 
 #[test]
-fn without_vsync_a_timestamp_for_the_nearest_cycle_has_room_to_be_met_early() {
-    let mut rig = Rig::new(EVERYTHING, Screen::headless(CYCLE)).warm();
-    rig.screen.keep_grid();
-    (0..8).for_each(|_| _ = rig.timed(Target::after(CYCLE * 2).nearest()));
-    let target = rig.now + CYCLE * 6;
-    rig.timed(Target::at(target.0).nearest());
-    let ahead = target - rig.wire().last().unwrap().plan.timestamp.unwrap();
-    assert!((millis(6)..millis(7)).contains(&ahead), "{ahead:?}");
-}
-
-#[test]
 fn relative_targets_count_from_the_display_of_the_frame_before() {
     for screen in [Screen::vsynced, Screen::headless] {
         for mut rig in rigs(|| screen(CYCLE)) {
