@@ -92,7 +92,11 @@ impl Capture {
         assert!(streams.iter().all(|stream| stream["observed"] == false));
         let frames = self.lines("frame");
         assert!(frames.iter().any(is_shown), "none was shown: {frames:?}");
-        for frame in frames.iter().filter(|frame| is_shown(frame)) {
+        // A paced frame's target is only the pacer's aim, and is not sent. Headless Mutter keeps
+        // no grid, so it can show such a frame sooner than its last ones foretold.
+        let is_mutter = std::env::var("WAYPACE_CI_COMPOSITOR").as_deref() == Ok("mutter");
+        let is_kept = |frame: &Value| !(is_mutter && frame["pacing"] == "held");
+        for frame in frames.iter().filter(|it| is_shown(it) && is_kept(it)) {
             let allowance = match frame["nearest"] == true {
                 true => frame["refresh"].as_i64().unwrap_or(0) / 2,
                 false => 0,
